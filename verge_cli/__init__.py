@@ -1,0 +1,1 @@
+"""Bayesian varying-effects regression with graph estimation."""

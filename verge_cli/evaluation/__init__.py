@@ -1,0 +1,1 @@
+"""Simulation, metrics, comparators and cross-validation."""

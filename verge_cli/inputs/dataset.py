@@ -1,0 +1,69 @@
+"""The prepared data, and the constants that prepared it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from verge_cli.arrays import Bools, Floats, Ints
+from verge_cli.errors import Note
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Variable(Record):
+    """A covariate or an adjustment variable.
+
+    A categorical one (binary included) is coded 0, 1, … in the order of `levels`. Any other is mapped from
+    [low, high] onto [0, 1]; a date is first turned into days since 1970-01-01.
+    """
+
+    name: str
+    kind: Literal["numeric", "categorical", "date"]
+    low: float = 0.0
+    high: float = 1.0
+    levels: tuple[str, ...] = ()
+
+
+class Encoding(Record):
+    """Names, and all that is needed to prepare new data as the training data were prepared."""
+
+    response: str
+    positive: tuple[str, ...] = ()
+    negative: tuple[str, ...] = ()
+    event: str | None = None
+    predictors: tuple[str, ...]
+    means: tuple[float, ...]
+    sds: tuple[float, ...]
+    transform: Literal["none", "clr", "log"] = "none"
+    pseudocount: float = 0.0
+    covariates: tuple[Variable, ...] = ()
+    adjust: tuple[Variable, ...] = ()
+    group: str | None = None
+    groups: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """n aligned rows, for training or for prediction.
+
+    x: (n, P) predictors, transformed and standardised with the training constants.
+    z: (n, K) covariates and adjust: (n, Q) adjustment variables, coded as their `Variable` says.
+    y: (n,) the response in the user's units; 0 or 1 if binary; the time if survival. None for new rows without it.
+    event: (n,) whether a survival time was observed.
+    group: (n,) positions in `encoding.groups`; -1 for a subject who was not in the training data.
+    network: (E, 2) the distinct edges of `model.graph` or `model.known_edges`, as predictor positions with i < j.
+    """
+
+    encoding: Encoding
+    ids: tuple[str, ...]
+    x: Floats
+    z: Floats
+    adjust: Floats
+    y: Floats | None = None
+    event: Bools | None = None
+    group: Ints | None = None
+    network: Ints | None = None
+    notes: tuple[Note, ...] = ()

@@ -1,0 +1,1 @@
+"""Priors, kernels, likelihoods and response families: mathematics, with no I/O."""

@@ -1,0 +1,1 @@
+"""Stored draws to probabilities, selections, effects, predictions and diagnostics."""

@@ -1,0 +1,1 @@
+"""Chains to workers: stopping, signals, progress and Slurm."""
