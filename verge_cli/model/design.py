@@ -1,0 +1,78 @@
+"""The regression as a linear model with standard-normal weights.
+
+A term's smooth coefficient is β = √constant · w₀ + √amplitude · Σ_l factor_l w_l, so its columns are x times those.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from verge_cli.arrays import Floats, Ints
+from verge_cli.model.compiled import compiled, inner
+from verge_cli.model.kernels import factorise
+from verge_cli.model.linalg import assign
+from verge_cli.model.noise import with_jitter
+from verge_cli.model.parameters import AMPLITUDE, CONSTANT, JITTER, THETA
+from verge_cli.model.space import Space
+
+
+class Design(NamedTuple):
+    """rows: (M, n) the fixed columns, then each term's. start: (s + 1,) where each term's rows begin.
+
+    average: (M,) what a unit of each weight adds to its term's coefficient, averaged over the subjects.
+    omitted: (n,) the variance of each response that the factors leave out.
+    """
+
+    rows: Floats
+    start: Ints
+    average: Floats
+    omitted: Floats
+
+
+@inner
+def term_rows(rows: Floats, average: Floats, x: Floats, values: Floats, factor: Floats) -> None:
+    """Fill in one term's (1 + m, n) rows and their (1 + m,) averages."""
+    average[0] = math.sqrt(values[CONSTANT])
+    assign(rows[0], average[0], x)
+    deviation = math.sqrt(values[AMPLITUDE])
+    for column in range(len(factor)):
+        out, source, total = rows[column + 1], factor[column], 0.0
+        for i in range(len(x)):
+            out[i] = deviation * source[i] * x[i]
+            total += source[i]
+        average[column + 1] = deviation * total / len(x)
+
+
+@compiled
+def make_design(space: Space, x: Floats, fixed: Floats, terms: Ints, values: Floats) -> Design:
+    """x: (P + 1, n). fixed: (q, n). terms and values: as in `Parameters`."""
+    n = x.shape[1]
+    start = np.empty(len(terms) + 1, np.int64)
+    start[0] = len(fixed)
+    omitted = np.zeros(n)
+    factors = []
+    for position in range(len(terms)):
+        factor, _, leftover = factorise(space, values[position][THETA:])
+        factors.append(factor)
+        start[position + 1] = start[position] + 1 + len(factor)
+        for i in range(n):
+            omitted[i] += values[position, AMPLITUDE] * x[terms[position], i] ** 2 * abs(leftover[i])
+    rows, average = np.empty((start[-1], n)), np.zeros(start[-1])
+    for column in range(len(fixed)):
+        assign(rows[column], 1.0, fixed[column])
+    for position in range(len(terms)):
+        first, end = start[position], start[position + 1]
+        term_rows(rows[first:end], average[first:end], x[terms[position]], values[position], factors[position])
+    return Design(rows, start, average, omitted)
+
+
+@compiled
+def row_variances(x: Floats, terms: Ints, values: Floats, noise_variance: float) -> Floats:
+    """(n,) the noise variance plus every term's jitter."""
+    variance = np.empty(x.shape[1])
+    for i in range(len(variance)):
+        variance[i] = noise_variance
+    for position in range(len(terms)):
+        variance = with_jitter(variance, values[position, JITTER], x[terms[position]])
+    return variance
