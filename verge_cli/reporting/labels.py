@@ -1,0 +1,72 @@
+"""Users' names, made to fit a figure while staying distinct."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from verge_cli.reporting.style import plain, styled
+
+LIMIT = 32
+_BREAK = re.compile(r"(?<=[ _;|,/\-])(?![ _;|,/\-])")
+_RANK = re.compile(r"[;|] *")
+
+
+def _shared_prefixes(names: Sequence[str]) -> dict[str, int]:
+    """How much of each name's start it shares with some other name."""
+    ordered = sorted(names)
+    shared = [0, *(len(os.path.commonprefix(pair)) for pair in zip(ordered, ordered[1:], strict=False)), 0]
+    return {name: max(shared[i], shared[i + 1]) for i, name in enumerate(ordered)}
+
+
+def _shorten(name: str, shared: int, limit: int) -> str:
+    """Keep the part that tells the name from the others: the end of a lineage, else where it first differs."""
+    if len(name) <= limit:
+        return name
+    earliest = len(name) - limit + 1
+    ranks = [rank.end() for rank in _RANK.finditer(name) if earliest <= rank.end() <= len(name) - 6]
+    if ranks:
+        return "…" + name[ranks[0] :]
+    if shared < limit // 2 and not _RANK.search(name):
+        return name[: limit - 1] + "…"
+    if shared >= earliest or _RANK.search(name):
+        return "…" + name[earliest:]
+    start = max(shared - limit // 4, 1)
+    return "…" + name[start : start + limit - 2] + "…"
+
+
+def short_names(names: Sequence[str], limit: int = LIMIT) -> dict[str, str]:
+    """A distinct label of at most `limit` characters for each name. Those that would clash get their position."""
+    shared = _shared_prefixes(names)
+    labels = [_shorten(plain(name), shared[name], limit) for name in names]
+    counts = Counter(labels)
+    for i, name in enumerate(names):
+        if counts[labels[i]] > 1 and labels[i] != name:
+            number = f" [{i + 1}]"
+            labels[i] = _shorten(plain(name), shared[name], limit - len(number)) + number
+    return dict(zip(names, labels, strict=True))
+
+
+@cache
+@styled()
+def text_width(text: str, size: float = 7, bold: bool = False) -> float:
+    """In inches."""
+    font = FontProperties(size=size, weight="bold" if bold else "normal")
+    return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n")) / 72
+
+
+def wrap(text: str, inches: float, size: float = 8, bold: bool = False) -> str:
+    """Break text into lines of this width: after a space or separator if possible, else anywhere."""
+    if not text or text_width(text, size, bold) <= inches:
+        return text
+    lines = [""]
+    for word in _BREAK.split(text):
+        for piece in [word] if text_width(word, size, bold) <= inches else word:
+            if lines[-1] and text_width((lines[-1] + piece).rstrip(), size, bold) > inches:
+                lines.append("")
+            lines[-1] += piece
+    return "\n".join(line.rstrip() for line in lines)
