@@ -1,0 +1,159 @@
+"""Synthetic training and test data, with their truth."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from verge_cli.arrays import Floats
+from verge_cli.evaluation.designs import LEVELS, Effect, Settings, direct_effect, true_edges, true_effects
+
+HUB_CORRELATION = 0.7
+VISIT_CORRELATION = 0.8
+EVENT_RATES = {"binary": 0.5, "survival": 0.7}
+LOG_TIME_INTERCEPT = 3.0
+POPULATION_ROWS = 50_000
+DECIMALS = 5
+
+
+class Rows(NamedTuple):
+    """x: (m, P), z: (m, K), and latent: (m,) the signal plus the subject's intercept and the noise."""
+
+    x: Floats
+    z: Floats
+    latent: Floats
+
+
+class Sample(NamedTuple):
+    """The two tables that a user would have, the covariates as numbers, and the response before any censoring."""
+
+    subjects: pd.DataFrame
+    predictors: pd.DataFrame
+    z: Floats
+    outcome: Floats
+
+
+@dataclass(frozen=True)
+class Simulation:
+    settings: Settings
+    seed: int
+    effects: list[Effect]
+    train: Sample
+    test: Sample
+
+    @property
+    def predictor_names(self) -> list[str]:
+        return _names("x", self.settings.predictors)
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return _names("z", self.settings.covariates)
+
+    @property
+    def edges(self) -> list[tuple[str, str]]:
+        names = self.predictor_names
+        return [(names[i], names[j]) for i, j in true_edges(self.settings)]
+
+    def config(self) -> dict[str, Any]:
+        """The config that fits the training files."""
+        settings = self.settings
+        survival = {"column": "time", "event": "event"} if settings.family == "survival" else {"column": "y"}
+        data: dict[str, Any] = {
+            "id": "id",
+            "response": {"file": "subjects.csv", **survival},
+            "predictors": {"file": "predictors.csv"},
+        }
+        if settings.covariates:
+            data["covariates"] = {"file": "subjects.csv", "columns": self.covariate_names}
+        if settings.visits > 1:
+            data["group"] = "subject"
+        model = {"family": settings.family, "kernel": settings.kernel}
+        return {"data": data, "model": model, "mcmc": {"seed": self.seed}, "output": "run"}
+
+
+def simulate(settings: Settings, seed: int) -> Simulation:
+    """Each part has its own random stream, so the training data do not depend on the number of test subjects."""
+    for_effects, for_population, for_train, for_test = np.random.default_rng(seed).spawn(4)
+    effects = true_effects(settings, for_effects)
+    population = _population(settings, effects, for_population)
+    train = _sample(settings, effects, population, settings.subjects, "s", for_train)
+    test = _sample(settings, effects, population, settings.test_subjects, "t", for_test)
+    return Simulation(settings, seed, effects, train, test)
+
+
+def _names(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number}" for number in range(1, count + 1)]
+
+
+def _clustered(count: int, predictors: int, size: int, rng: np.random.Generator) -> Floats:
+    """Unit variances; a leaf is its hub plus noise, which makes the precision matrix a star in each cluster."""
+    x = rng.standard_normal((count, predictors))
+    leaves = np.flatnonzero(np.arange(predictors) % size)
+    x[:, leaves] = HUB_CORRELATION * x[:, leaves - leaves % size] + np.sqrt(1 - HUB_CORRELATION**2) * x[:, leaves]
+    return x
+
+
+def _rows(settings: Settings, effects: list[Effect], subjects: int, predictors: int, rng: np.random.Generator) -> Rows:
+    visits, count = settings.visits, subjects * settings.visits
+    x = _clustered(count, predictors, settings.cluster_size, rng)
+    z = np.repeat(rng.uniform(-1, 1, (subjects, settings.covariates)), visits, axis=0)
+    if settings.categorical is not None:
+        z[:, settings.categorical] = np.repeat(rng.integers(len(LEVELS), size=subjects), visits)
+    latent = settings.noise * rng.standard_normal(count)
+    if visits > 1:
+        # A subject's predictors persist, as they do in life: that is what lets them stand in for the intercept.
+        lasting = np.repeat(_clustered(subjects, predictors, settings.cluster_size, rng), visits, axis=0)
+        x = np.sqrt(VISIT_CORRELATION) * lasting + np.sqrt(1 - VISIT_CORRELATION) * x
+        if settings.covariates:
+            z[:, 0] = 2 * (np.tile(np.arange(visits), subjects) + rng.uniform(size=count)) / visits - 1
+        subject_sd = 1.0 if settings.subject_sd is None else settings.subject_sd
+        latent += subject_sd * np.repeat(rng.standard_normal(subjects), visits)
+    x, z = x.round(DECIMALS), z.round(DECIMALS)
+    signal = direct_effect(settings, z) + sum(x[:, effect.predictor] * effect.at(z) for effect in effects)
+    return Rows(x, z, latent + settings.strength * signal)
+
+
+def _population(settings: Settings, effects: list[Effect], rng: np.random.Generator) -> Floats:
+    """Many latent responses, from which to set the threshold or the censoring that gives the event rate."""
+    if settings.family == "gaussian":
+        return np.empty(0)
+    needed = max((effect.predictor for effect in effects), default=0) + 1
+    return _rows(settings, effects, max(POPULATION_ROWS // settings.visits, 1), needed, rng).latent
+
+
+def _response(
+    settings: Settings, latent: Floats, population: Floats, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], Floats]:
+    """The response's columns, and its value before censoring."""
+    if settings.family == "gaussian":
+        y = latent.round(DECIMALS)
+        return {"y": y}, y
+    rate = settings.event_rate or EVENT_RATES[settings.family]
+    if settings.family == "binary":
+        happened = latent > np.quantile(population, 1 - rate)
+        return {"y": happened.astype(int)}, happened.astype(float)
+    spread = population.std()
+    centre = np.quantile(population - spread * rng.standard_normal(len(population)), rate)
+    censoring = centre + spread * rng.standard_normal(len(latent))
+    time = [float(f"{value:.6g}") for value in np.exp(LOG_TIME_INTERCEPT + np.minimum(latent, censoring))]
+    return {"time": np.array(time), "event": (latent <= censoring).astype(int)}, np.exp(LOG_TIME_INTERCEPT + latent)
+
+
+def _sample(
+    settings: Settings, effects: list[Effect], population: Floats, count: int, prefix: str, rng: np.random.Generator
+) -> Sample:
+    rows = _rows(settings, effects, count, settings.predictors, rng)
+    people = _names(prefix, count)
+    labels: dict[str, Any] = {"id": people}
+    if settings.visits > 1:
+        ids = [f"{person}_{visit}" for person in people for visit in _names("v", settings.visits)]
+        labels = {"id": ids, "subject": np.repeat(people, settings.visits)}
+    response, outcome = _response(settings, rows.latent, population, rng)
+    covariates = {
+        name: np.array(LEVELS)[rows.z[:, k].astype(int)] if k == settings.categorical else rows.z[:, k]
+        for k, name in enumerate(_names("z", settings.covariates))
+    }
+    predictors = pd.DataFrame(rows.x, columns=_names("x", settings.predictors))
+    predictors.insert(0, "id", labels["id"])
+    return Sample(pd.DataFrame(labels | response | covariates), predictors, rows.z, outcome)

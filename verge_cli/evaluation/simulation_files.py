@@ -1,0 +1,70 @@
+"""A simulation as the files that `fit`, `predict` and `plot --truth` read."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from verge_cli.errors import InputError
+from verge_cli.evaluation.designs import LEVELS
+from verge_cli.evaluation.files import make_folder, write_text
+from verge_cli.evaluation.simulate import DECIMALS, Simulation
+
+CURVE_POINTS = 101
+
+
+def write_simulation(simulation: Simulation, folder: Path, force: bool = False) -> None:
+    tables = {
+        "subjects.csv": simulation.train.subjects,
+        "predictors.csv": simulation.train.predictors,
+        "test_subjects.csv": simulation.test.subjects,
+        "test_predictors.csv": simulation.test.predictors,
+        "truth_effects.csv": truth_effects(simulation),
+        "truth_network.csv": pd.DataFrame(simulation.edges, columns=["source", "target"]),
+    }
+    texts = {
+        "truth.json": json.dumps(truth(simulation), indent=1) + "\n",
+        "config.yaml": yaml.safe_dump(simulation.config(), sort_keys=False, default_flow_style=None),
+    }
+    taken = [name for name in (*tables, *texts) if (folder / name).exists()]
+    if taken and not force:
+        raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another --out, or add --force.")
+    make_folder(folder)
+    for name, table in tables.items():
+        write_text(folder / name, table.to_csv(index=False, lineterminator="\n"))
+    for name, text in texts.items():
+        write_text(folder / name, text)
+
+
+def truth(simulation: Simulation) -> dict[str, Any]:
+    predictors, covariates = simulation.predictor_names, simulation.covariate_names
+    named = {predictors[effect.predictor]: effect for effect in simulation.effects}
+    return {
+        "settings": simulation.settings.model_dump(exclude_none=True),
+        "seed": simulation.seed,
+        "predictors": list(named),
+        "shapes": {name: effect.shape for name, effect in named.items()},
+        "covariates": {name: [covariates[k] for k in effect.covariates] for name, effect in named.items()},
+        "edges": simulation.edges,
+    }
+
+
+def truth_effects(simulation: Simulation) -> pd.DataFrame:
+    """Every true effect along every covariate, averaged over the training rows' other covariates as `effects` is."""
+    settings, predictors = simulation.settings, simulation.predictor_names
+    rows: list[tuple[str, str, str | float, float]] = []
+    for effect in simulation.effects:
+        name, average = predictors[effect.predictor], effect.at(simulation.train.z).mean()
+        if not settings.covariates:
+            rows.append((name, "", "", settings.strength * average))
+        for k, covariate in enumerate(simulation.covariate_names):
+            z, categorical = simulation.train.z.copy(), k == settings.categorical
+            grid = np.arange(len(LEVELS)) if categorical else np.linspace(-1, 1, CURVE_POINTS).round(2)
+            for value in grid:
+                z[:, k] = value
+                height = effect.at(z).mean() if k in effect.covariates else average
+                rows.append((name, covariate, LEVELS[int(value)] if categorical else value, settings.strength * height))
+    return pd.DataFrame(rows, columns=["predictor", "covariate", "value", "effect"]).round({"effect": DECIMALS})
