@@ -1,0 +1,129 @@
+"""The verdict on convergence. Automatic runs ask for it often, so it is quick and imports little."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from verge_cli.arrays import Floats, Ints
+from verge_cli.config.spec import Spec
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.posterior.indicators import covariate_estimates, edge_estimates, term_estimates
+from verge_cli.posterior.mixing import MIN_DRAWS, bulk_ess, evenly, rhat
+from verge_cli.sampler.draws import Draws
+
+MAX_RHAT, MIN_ESS = 1.01, 400
+MAX_PREDICTOR_ERROR, MAX_COVARIATE_ERROR, MAX_EDGE_ERROR = 0.02, 0.03, 0.05
+SCALARS = {"noise variance": "noise_variance", "model size": "model_size", "log-likelihood": "log_likelihood"}
+# A probability's error is at most about twice its distance from 0 or 1, so those this close are far inside any limit.
+_DECIDED = 0.002
+
+
+class Check(NamedTuple):
+    """One condition of convergence. For a set of probabilities, `item` is the one with the largest error."""
+
+    quantity: str
+    measure: Literal["rhat", "ess", "mcse", "draws"]
+    value: float
+    limit: float
+    item: str = ""
+
+    @property
+    def shortfall(self) -> float:
+        """About how many times the present draws would meet the limit."""
+        if math.isnan(self.value):
+            return math.inf
+        if self.measure == "rhat":
+            return (self.value - 1) / (self.limit - 1)
+        if self.measure == "mcse":
+            return (self.value / self.limit) ** 2
+        return self.limit / self.value if self.value else math.inf
+
+    @property
+    def passed(self) -> bool:
+        return self.shortfall <= 1
+
+    def __str__(self) -> str:
+        subject = f"{self.quantity} ({self.item})" if self.item else self.quantity
+        return {
+            "rhat": f"R-hat of the {subject} is {self.value:.3f} (at most {self.limit:.3g})",
+            "ess": f"ESS of the {subject} is {self.value:.0f} (at least {self.limit:.0f})",
+            "mcse": f"the standard error of a {subject} is {self.value:.3f} (at most {self.limit:.2g})",
+            "draws": f"the {subject} has {self.value:.0f} draws (at least {self.limit:.0f})",
+        }[self.measure]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    checks: tuple[Check, ...]
+
+    @property
+    def failures(self) -> tuple[Check, ...]:
+        """The worst first."""
+        return tuple(sorted((check for check in self.checks if not check.passed), key=lambda check: -check.shortfall))
+
+    @property
+    def converged(self) -> bool:
+        return not self.failures
+
+    @property
+    def shortfall(self) -> float:
+        """About how many times the present draws are needed: at most 1 once converged, and never above 1000."""
+        return min(max(check.shortfall for check in self.checks), 1000.0)
+
+
+def aligned(chains: Sequence[Draws]) -> list[Ints]:
+    """For each chain, as many evenly spaced draws as the shortest has: R-hat and ESS need chains of one length."""
+    shortest = min(len(chain) for chain in chains)
+    return [evenly(len(chain), shortest) for chain in chains]
+
+
+def scalar_series(chains: Sequence[Draws], field: str) -> Floats:
+    """(C, D) one of the chains' scalar fields."""
+    rows = [getattr(chain, field)[kept] for chain, kept in zip(chains, aligned(chains), strict=True)]
+    return np.array(rows, dtype=np.float64)
+
+
+def _scalar_checks(chains: Sequence[Draws], share: int) -> Iterator[Check]:
+    for quantity, field in SCALARS.items():
+        series = scalar_series(chains, field)
+        if np.ptp(series) == 0:
+            continue
+        # A lone chain's R-hat compares only two halves, and is that much noisier.
+        yield Check(quantity, "rhat", rhat(series), 1 + (MAX_RHAT - 1) * math.sqrt(share))
+        yield Check(quantity, "ess", bulk_ess(series), MIN_ESS / share)
+
+
+def _probability_checks(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int) -> Iterator[Check]:
+    names, covariates, slack = dataset.encoding.predictors, dataset.encoding.covariates, math.sqrt(share)
+    probability, error = (values[:-1] for values in term_estimates(chains, len(names), _DECIDED))
+    worst = int(error.argmax())
+    item = names[worst] if error[worst] else ""
+    yield Check("predictor PPI", "mcse", float(error[worst]), MAX_PREDICTOR_ERROR * slack, item)
+    selected = np.flatnonzero(probability >= 0.5)
+    if len(selected) and covariates:
+        error = covariate_estimates(chains, len(names), selected).error
+        row, k = divmod(int(error.argmax()), len(covariates))
+        item = f"{covariates[k].name} for {names[selected[row]]}" if error[row, k] else ""
+        yield Check("covariate PPI", "mcse", float(error[row, k]), MAX_COVARIATE_ERROR * slack, item)
+    if spec.model.graph == "learn":
+        error = edge_estimates(chains, _DECIDED).error
+        i, j = divmod(int(error.argmax()), len(names))
+        item = f"{names[i]} with {names[j]}" if error.any() else ""
+        yield Check("graph edge PPI", "mcse", float(error.max()), MAX_EDGE_ERROR * slack, item)
+
+
+def assess(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1) -> Assessment:
+    """Judge chains of any lengths. With `share` = 4 they need supply only a quarter of the precision.
+
+    A quantity that is constant in all chains passes. A chain with next to no draws fails the run, and the rest are
+    judged without it.
+    """
+    checks = []
+    if (shortest := min((len(chain) for chain in chains), default=0)) < MIN_DRAWS:
+        checks.append(Check("shortest chain", "draws", shortest, MIN_DRAWS))
+    if usable := [chain for chain in chains if len(chain) >= MIN_DRAWS]:
+        checks += [*_scalar_checks(usable, share), *_probability_checks(spec, dataset, usable, share)]
+    return Assessment(tuple(checks))
