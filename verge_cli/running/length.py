@@ -1,0 +1,75 @@
+"""When chains stop.
+
+An automatic run is judged only at the rungs of a fixed ladder of draw counts, and stops at the first that passes. Its
+length thus depends on the draws alone, and not on the workers, the clock or any interruption.
+"""
+
+import math
+from collections.abc import Sequence
+
+from verge_cli.config.spec import Spec
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.sampler.draws import Draws
+
+FIRST_RUNG = 250
+# The cap on time never leaves a chain with fewer draws than this, so that there is always something to summarise.
+FEWEST_DRAWS = 20
+
+
+def rung_from(draws: int) -> int:
+    """The first rung at or above a number of draws."""
+    rung = FIRST_RUNG
+    while rung < draws:
+        rung += rung // 4
+    return rung
+
+
+def warmup_steps(spec: Spec) -> int:
+    assert spec.mcmc.warmup != "auto", "the spec is not resolved"
+    return spec.mcmc.warmup
+
+
+def out_of_time(spec: Spec, elapsed: float) -> bool:
+    return spec.mcmc.draws == "auto" and elapsed >= 60 * spec.mcmc.max_minutes
+
+
+def judge(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1) -> tuple[bool, float]:
+    """Whether the chains have converged, and about how many times their draws are needed."""
+    # Imported on first use, when the workers are already sampling and need no copy of it.
+    from verge_cli.posterior.convergence import assess
+
+    assessment = assess(spec, dataset, chains, share)
+    return assessment.converged, assessment.shortfall if math.isfinite(assessment.shortfall) else 2.0
+
+
+class Goal:
+    """The number of draws that every chain is to reach next, and the number `expected` in the end."""
+
+    def __init__(self, spec: Spec, dataset: Dataset, at_least: int = 0, share: int = 1) -> None:
+        """No chain passes a rung until that rung has failed, so `at_least` the longest chain is where to go on."""
+        self._spec, self._dataset, self._share = spec, dataset, share
+        self.automatic = spec.mcmc.draws == "auto"
+        self.draws = rung_from(at_least) if spec.mcmc.draws == "auto" else spec.mcmc.draws
+        self.expected = self.draws
+
+    @property
+    def steps(self) -> int:
+        return warmup_steps(self._spec) + self.draws
+
+    @property
+    def steps_after(self) -> int:
+        """Where the chains will be sent if they fail at this goal."""
+        return warmup_steps(self._spec) + rung_from(self.draws + 1)
+
+    def settle(self, chains: Sequence[Draws]) -> bool:
+        """Whether chains that have all reached the goal may stop. If not, the goal moves up a rung."""
+        if not self.automatic:
+            return True
+        converged, shortfall = judge(self._spec, self._dataset, chains, self._share)
+        if not converged:
+            self.expected = rung_from(max(self.draws + 1, int(self.draws * shortfall)))
+            self.draws = rung_from(self.draws + 1)
+        return converged
+
+    def capped(self, elapsed: float, fewest_steps: int) -> bool:
+        return out_of_time(self._spec, elapsed) and fewest_steps >= warmup_steps(self._spec) + FEWEST_DRAWS

@@ -1,0 +1,66 @@
+"""Turning the signals that ask a run to stop into `Interrupted`, at a moment when stopping is safe."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from verge_cli.errors import Interrupted
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGHUP)
+
+
+class _Stop(BaseException):
+    """Not an `Exception`, so that it passes through libraries that catch those."""
+
+
+@dataclass
+class Watch:
+    """The first stop signal, once one has come."""
+
+    received: signal.Signals | None = None
+    deferred: bool = False
+
+    def __call__(self, number: int, frame: object) -> None:
+        if self.received is None:
+            self.received = signal.Signals(number)
+            self.check()
+
+    def check(self) -> None:
+        if self.received and not self.deferred:
+            raise _Stop
+
+    @contextmanager
+    def defer(self) -> Iterator[None]:
+        """Within this, a signal only sets `received`, and the caller stops when it has saved its work."""
+        self.check()
+        self.deferred = True
+        try:
+            yield
+        finally:
+            self.deferred = False
+
+
+@contextmanager
+def stop_signals() -> Iterator[Watch]:
+    """Within this, a stop signal raises `Interrupted` at once unless it is deferred. Nested uses share one watch."""
+    if threading.current_thread() is not threading.main_thread():
+        yield Watch()  # Python delivers signals to the main thread only.
+        return
+    current = signal.getsignal(signal.SIGTERM)
+    if isinstance(current, Watch):
+        yield current
+        return
+    watch = Watch()
+    hangup_ignored = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # As under nohup.
+    numbers = [number for number in STOP_SIGNALS if number != signal.SIGHUP or not hangup_ignored]
+    previous = {number: signal.signal(number, watch) for number in numbers}
+    try:
+        yield watch
+    except _Stop:
+        assert watch.received
+        raise Interrupted(f"{watch.received.name} received. Run again with --resume to go on.") from None
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -1,0 +1,107 @@
+"""Advancing a chain by a short stretch, and adding the stretch to its record."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from verge_cli.config.spec import Spec
+from verge_cli.errors import InputError
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.sampler.chain import Chain
+from verge_cli.sampler.draws import Draws
+from verge_cli.storage.record import ChainRecord
+
+
+class Order(NamedTuple):
+    """Take chain `index` on to `steps`, or as far as it gets in `seconds`.
+
+    state: where to start; None if the stepper has the chain from its last stretch, and empty for a new chain.
+    keep: the chains that the stepper should go on holding; None for all.
+    """
+
+    index: int  # type: ignore[assignment]
+    steps: int
+    seconds: float
+    state: dict[str, np.ndarray] | None
+    keep: frozenset[int] | None = None
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The new draws of a chain, if any, and where they leave it."""
+
+    index: int
+    draws: Draws | None
+    steps: int
+    seconds: float
+    acceptance: dict[str, tuple[int, int]]
+    state: dict[str, np.ndarray]
+
+
+class Stepper:
+    """Carries out orders, and keeps its chains alive between them."""
+
+    def __init__(self, spec: Spec, dataset: Dataset) -> None:
+        self._spec, self._dataset = spec, dataset
+        self._chains: dict[int, Chain] = {}
+
+    def __call__(self, order: Order) -> Stretch:
+        started = time.process_time()
+        if order.keep is not None:
+            self._chains = {index: chain for index, chain in self._chains.items() if index in order.keep}
+        if order.state is not None:
+            self._chains[order.index] = self._start(order.index, order.state)
+        chain = self._chains[order.index]
+        deadline = time.monotonic() + order.seconds
+        parts = []
+        while chain.steps < order.steps:
+            if (draw := chain.step()) is not None:
+                parts.append(draw)
+            if time.monotonic() >= deadline:
+                break
+        draws = Draws.join(parts) if parts else None
+        state = chain.snapshot()
+        return Stretch(order.index, draws, chain.steps, time.process_time() - started, chain.acceptance(), state)
+
+    def _start(self, index: int, state: dict[str, np.ndarray]) -> Chain:
+        chain = Chain(self._spec, self._dataset, index)
+        try:
+            if state:
+                chain.restore(state)
+        except (KeyError, ValueError) as error:
+            raise InputError(
+                f"{self._spec.output}: this verge cannot continue from the sampler state of chain {index} ({error}). "
+                "Resume with the version that wrote it, or start again with --force."
+            ) from error
+        return chain
+
+
+@dataclass
+class Track:
+    """A chain in progress. Its draws are joined only when they are asked for, as joining copies them all."""
+
+    latest: ChainRecord
+    _unjoined: list[Draws] = field(default_factory=list)
+
+    @property
+    def steps(self) -> int:
+        return self.latest.steps
+
+    def add(self, stretch: Stretch) -> None:
+        if stretch.draws is not None:
+            self._unjoined.append(stretch.draws)
+        self.latest = replace(
+            self.latest,
+            steps=stretch.steps,
+            seconds=self.latest.seconds + stretch.seconds,
+            acceptance=stretch.acceptance,
+            state=stretch.state,
+        )
+
+    def record(self) -> ChainRecord:
+        if self._unjoined:
+            self.latest = replace(self.latest, draws=Draws.join([self.latest.draws, *self._unjoined]))
+            self._unjoined.clear()
+        return self.latest

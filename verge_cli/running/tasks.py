@@ -1,0 +1,33 @@
+"""Independent tasks on the local cores."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from verge_cli.running.cores import worker_count
+from verge_cli.running.pool import Pool
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def run_tasks(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
+) -> Iterator[tuple[Item, Result]]:
+    """Each item with `function(item)`, in the order in which they finish. Only the results need to be picklable.
+
+    Call `ensure_compiled` first if the tasks sample, so that the workers share one copy of the compiled code.
+    """
+    todo = list(items)
+    if not todo:
+        return
+    waiting = iter(range(len(todo)))
+    with Pool(lambda number: (number, function(todo[number])), worker_count(len(todo), workers)) as pool:
+        for worker in pool.idle:
+            pool.send(worker, next(waiting))
+        for _ in todo:
+            received = pool.receive()
+            assert received
+            worker, (number, result) = received
+            if (following := next(waiting, None)) is not None:
+                pool.send(worker, following)
+            yield todo[number], result

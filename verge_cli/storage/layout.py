@@ -1,0 +1,33 @@
+"""The names in a chain file and in an output folder. docs/chain-format.md describes both."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from pydantic import TypeAdapter
+
+from verge_cli.inputs.dataset import Dataset
+
+FORMAT = "verge chain"
+FORMAT_VERSION = 1
+RESOLVED_CONFIG = "resolved.yaml"
+
+# The fields of a record that are attributes of the root group.
+NUMBERS = {"index": int, "steps": int, "finished": bool, "seconds": float, "elapsed": float, "minimum_draws": int}
+
+
+def chain_path(folder: Path, index: int) -> Path:
+    return folder / f"chain-{index}.h5"
+
+
+def chain_files(folder: Path) -> dict[int, Path]:
+    """The files in a folder that are named as chains are, in the order of their numbers."""
+    matches = (re.fullmatch(r"chain-(0|[1-9][0-9]*)\.h5", path.name) for path in folder.glob("chain-*.h5"))
+    return {index: chain_path(folder, index) for index in sorted(int(match[1]) for match in matches if match)}
+
+
+@cache
+def data_adapter(name: str) -> TypeAdapter[Any]:
+    """Converts a field of `Dataset` that is not an array to and from JSON."""
+    return TypeAdapter(get_type_hints(Dataset)[name])

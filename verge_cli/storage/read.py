@@ -1,0 +1,163 @@
+"""Reading chain files. A reader takes no lock, and a writer never changes a file that a reader has open."""
+
+import errno
+import json
+import time
+import zlib
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+from pydantic import ValidationError
+
+from verge_cli.config.spec import Spec
+from verge_cli.errors import InputError
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.sampler.draws import Draws
+from verge_cli.storage.compare import data_differences, listed, model_differences
+from verge_cli.storage.layout import FORMAT, FORMAT_VERSION, NUMBERS, chain_files, data_adapter
+from verge_cli.storage.record import ChainRecord
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ATTEMPTS = 5
+# What h5py raises depends on where in the file the damage lies.
+_DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
+
+
+class NotAChain(InputError):
+    """The file is not one that verge wrote, as opposed to one of its own that was damaged."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path} is not a verge chain file. Give the output folder of `verge fit`, or its chain-N.h5 files."
+        )
+
+
+def read_chain(path: Path) -> ChainRecord:
+    """One chain, with every checksum verified."""
+    path = Path(path)
+    attempts = 0
+    while True:
+        try:
+            with path.open("rb") as stream:
+                return _parse(stream, path)
+        except OSError as error:
+            # Over NFS, an open file goes stale when another machine replaces it with the next checkpoint.
+            attempts += 1
+            if error.errno != errno.ESTALE or attempts == _ATTEMPTS:
+                raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path and access.") from error
+            time.sleep(0.1 * attempts)
+
+
+def _parse(stream: BinaryIO, path: Path) -> ChainRecord:
+    if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
+        raise NotAChain(path)
+    try:
+        with h5py.File(stream, "r") as file:
+            _check_format(file, path)
+            return _record(file, path)
+    except ValidationError as error:
+        place = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{path}: this verge does not understand its `{place}`. Upgrade verge to read it.") from error
+    except _DAMAGE as error:
+        if isinstance(error, OSError) and error.errno in (errno.ESTALE, errno.EIO):
+            raise
+        raise InputError(
+            f"{path} is damaged or truncated ({error}). Restore it from a copy, "
+            "or delete it and run `verge fit --resume` to sample that chain again."
+        ) from error
+
+
+def _check_format(file: h5py.File, path: Path) -> None:
+    label = file.attrs["format"] if "format" in file.attrs else None  # noqa: SIM401 (`get` would hide damage)
+    if not isinstance(label, bytes) or label != FORMAT.encode():
+        raise NotAChain(path)
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in chain format {version}, and this verge reads up to format {FORMAT_VERSION}. Upgrade verge."
+        )
+
+
+def _verified(stored: h5py.Dataset) -> np.ndarray:
+    try:
+        array = np.asarray(stored[()])
+    except OSError as error:
+        if error.errno:
+            raise
+        raise ValueError(f"{stored.name} fails its checksum") from error
+    if zlib.crc32(array) != stored.attrs["crc32"]:
+        raise ValueError(f"{stored.name} fails its checksum")
+    return array
+
+
+def _record(file: h5py.File, path: Path) -> ChainRecord:
+    numbers: dict[str, Any] = {name: kind(file.attrs[name]) for name, kind in NUMBERS.items()}
+    acceptance = json.loads(_verified(file["acceptance"])[0])
+    return ChainRecord(
+        spec=Spec.model_validate_json(_verified(file["config"])[0]),
+        requested=Spec.model_validate_json(_verified(file["requested_config"])[0]),
+        dataset=_dataset(file["data"]),
+        draws=Draws(**{item.name: _verified(file["draws"][item.name]) for item in fields(Draws)}),
+        state={name: _verified(file["state"][name]) for name in file["state"]},
+        acceptance={move: (accepted, proposed) for move, (accepted, proposed) in acceptance.items()},
+        version=file.attrs["version"].decode(),
+        path=path,
+        **numbers,
+    )
+
+
+def _dataset(group: h5py.Group) -> Dataset:
+    known = {item.name for item in fields(Dataset)}
+    arrays = {name: _verified(group[name]) for name in group if name in known}
+    values: dict[str, Any] = {
+        name: data_adapter(name).validate_json(array[0]) if array.dtype.kind == "S" else array
+        for name, array in arrays.items()
+    }
+    return Dataset(**values)
+
+
+def find_chains(paths: Sequence[Path]) -> list[Path]:
+    """The chain files that folders and files stand for."""
+    found: list[Path] = []
+    for path in map(Path, paths):
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Give the output folder of `verge fit`, or its chain files.")
+        files = list(chain_files(path).values()) if path.is_dir() else [path]
+        if not files:
+            raise InputError(f"{path} holds no chain files (chain-0.h5, …). Give the output folder of `verge fit`.")
+        found += files
+    if not found:
+        raise InputError("No run was given. Give the output folder of `verge fit`, or its chain files.")
+    return found
+
+
+def read_run(paths: Sequence[Path]) -> list[ChainRecord]:
+    """Chains that may be pooled: of one data set and one model, and each only once. Some may have no draws yet."""
+    records: list[ChainRecord] = []
+    for path in find_chains(paths):
+        record = read_chain(path)
+        if records:
+            _check_poolable(records, record)
+            record = replace(record, dataset=records[0].dataset)  # One copy of the data serves them all.
+        records.append(record)
+    return records
+
+
+def _check_poolable(earlier: Sequence[ChainRecord], record: ChainRecord) -> None:
+    first = earlier[0]
+    differences = data_differences(first.dataset, record.dataset)
+    what = "data" if differences else "models"
+    if differences := differences or model_differences(first.spec, record.spec):
+        raise InputError(
+            f"{first.path} and {record.path} are chains of different {what}, and cannot be pooled: "
+            f"{listed(differences)}. Give the chains of one run."
+        )
+    for other in earlier:
+        if (other.index, other.spec.mcmc.seed) == (record.index, record.spec.mcmc.seed):
+            raise InputError(
+                f"{other.path} and {record.path} are the same chain (number {record.index} of seed "
+                f"{record.spec.mcmc.seed}), whose draws would count twice. Give only one of them."
+            )
