@@ -15,6 +15,8 @@ EVENT_RATES = {"binary": 0.5, "survival": 0.7}
 LOG_TIME_INTERCEPT = 3.0
 POPULATION_ROWS = 50_000
 DECIMALS = 5
+# Keeps the data's random numbers apart from those of chains that are given the same seed.
+STREAM = 104729
 
 
 class Rows(NamedTuple):
@@ -74,7 +76,7 @@ class Simulation:
 
 def simulate(settings: Settings, seed: int) -> Simulation:
     """Each part has its own random stream, so the training data do not depend on the number of test subjects."""
-    for_effects, for_population, for_train, for_test = np.random.default_rng(seed).spawn(4)
+    for_effects, for_population, for_train, for_test = np.random.default_rng([seed, STREAM]).spawn(4)
     effects = true_effects(settings, for_effects)
     population = _population(settings, effects, for_population)
     train = _sample(settings, effects, population, settings.subjects, "s", for_train)
