@@ -1,48 +1,145 @@
 """A config file, or a mapping, to a validated spec with absolute paths."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import ValidationError
 
-from verge_cli.config.spec import Spec
+from verge_cli.config.document import parse_document, read_document, read_yaml
+from verge_cli.config.explain import explain
+from verge_cli.config.mistakes import Key, Mistake, Origin, closest, quoted, refuse, shown
+from verge_cli.config.paths import PATH_KEYS, absent_files, section_at
+from verge_cli.config.rules import contradictions
+from verge_cli.config.spec import ROLES, Spec
 from verge_cli.errors import InputError
 
-
-def read_yaml(path: Path) -> Any:
-    try:
-        return yaml.safe_load(Path(path).read_text(encoding="utf-8"))
-    except (OSError, yaml.YAMLError) as error:
-        raise InputError(f"{path}: {error}") from None
+__all__ = ["load_spec", "read_yaml", "spec_from_mapping"]
 
 
-def spec_from_mapping(mapping: Mapping[str, Any], base: Path) -> Spec:
-    values = {key: dict(value) if isinstance(value, Mapping) else value for key, value in mapping.items()}
-    for role in ("response", "predictors", "covariates", "adjust"):
-        if source := values.get("data", {}).get(role):
-            source = dict(source) if isinstance(source, Mapping) else {"file": source}
-            values["data"][role] = source | {"file": source.get("file") and (base / source["file"]).resolve()}
-    for key in ("graph", "known_edges"):
-        if values.get("model", {}).get(key) not in (None, "learn", "none"):
-            values["model"][key] = (base / values["model"][key]).resolve()
-    if values.get("output"):
-        values["output"] = (base / values["output"]).resolve()
-    try:
-        return Spec.model_validate(values)
-    except ValidationError as error:
-        raise InputError(str(error)) from None
+def load_spec(path: Path | str, overrides: Sequence[str] = ()) -> Spec:
+    """Each override is KEY=VALUE. A path in one is relative to the working directory, as it was typed there."""
+    path = Path(os.path.abspath(path))
+    document = read_document(path)
+    if not isinstance(document.values, dict):
+        raise InputError(
+            f"{shown(path)} is not a config: that is YAML with a `data:` section. `verge init` writes one."
+        )
+    values, mistakes = document.values, document.mistakes
+    origin = Origin(path, document.lines, _override(values, overrides))
+    if values.get("output") is None:
+        values["output"] = f"runs/{path.stem}"
+    if section_at(values, ("model", "graph")).get("graph", "") is None:
+        mistakes.append(Mistake(("model", "graph"), "is blank. Write learn, none or a network's file."))
+    _expand_shorthands(values)
+    return _validate(values, path.parent, origin, [*mistakes, *_required(values)])
 
 
-def load_spec(path: Path, overrides: Sequence[str] = ()) -> Spec:
-    path = Path(path)
-    values = {"output": f"runs/{path.stem}"} | read_yaml(path)
+def spec_from_mapping(mapping: Mapping[str, Any], base: Path, overrides: Sequence[str] = ()) -> Spec:
+    """Paths are relative to `base`. No file is required, since the tables may come as data frames."""
+    values = _copied(mapping)
+    return _validate(values, Path(base), Origin(overridden=_override(values, overrides)), [])
+
+
+def _copied(value: Any) -> Any:
+    return {key: _copied(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+
+
+def _expand_shorthands(values: dict[str, Any]) -> None:
+    """A role may be just a path; covariates and adjustment variables may be just a list of columns."""
+    data = section_at(values, ("data", ""))
+    for role in ROLES:
+        if isinstance(data.get(role), str | os.PathLike):
+            data[role] = {"file": data[role]}
+        elif isinstance(data.get(role), list | tuple) and role in ("covariates", "adjust"):
+            data[role] = {"columns": data[role]}
+
+
+def _override(values: dict[str, Any], overrides: Sequence[str]) -> frozenset[Key]:
+    keys: list[Key] = []
     for override in overrides:
-        key, _, text = override.partition("=")
-        *sections, last = key.split(".")
+        dotted, equals, text = override.partition("=")
+        *outer, last = key = tuple(dotted.strip().split("."))
+        if not equals or not all(key):
+            raise InputError(f"--set {quoted(override)} is not KEY=VALUE. An example is --set mcmc.draws=2000.")
+        _expand_shorthands(values)
         section = values
-        for name in sections:
-            section = section.setdefault(name, {})
-        section[last] = yaml.safe_load(text)
-    return spec_from_mapping(values, path.parent)
+        for name in outer:
+            if not isinstance(section.get(name), dict):
+                section[name] = {}
+            section = section[name]
+        section[last] = _override_value(override, text.strip())
+        keys.append(key)
+    return frozenset(keys)
+
+
+def _override_value(override: str, text: str) -> Any:
+    """The shell has taken a plain value's quotes off, so its # and : are not YAML's."""
+    if text not in ("", "null", "~") and text[0] not in "[{\"'":
+        return text
+    try:
+        document = parse_document(text)
+        refuse(Origin(), document.mistakes)
+    except InputError as error:
+        raise InputError(f"--set {quoted(override)}: {error}") from None
+    return document.values
+
+
+def _required(values: dict[str, Any]) -> Iterator[Mistake]:
+    """A key that is there but misspelt or misplaced is reported as such, and not also as missing."""
+    for role, example in (("response", "{file: subjects.csv, column: age}"), ("predictors", "predictors.csv")):
+        key, section = ("data", role, "file"), values
+        for depth, part in enumerate(key):
+            if section.get(part) is None and not closest(part, set(section) - {part}):
+                yield Mistake(key[: max(depth + 1, 2)], f"is required. An example is `{role}: {example}` under data.")
+            if not isinstance(section.get(part), dict):
+                break
+            section = section[part]
+
+
+def _absolute_paths(values: dict[str, Any], base: Path, origin: Origin) -> Iterator[Mistake]:
+    for key in PATH_KEYS:
+        section = section_at(values, key)
+        value = section.get(key[-1])
+        if key[-1] == "graph" and isinstance(value, str) and value.lower() in ("learn", "none"):
+            section["graph"] = value.lower()
+        elif isinstance(value, str) and (not value or "\0" in value):
+            yield Mistake(key, f"{quoted(section.pop(key[-1]))} is not a path. Name a file or a folder.")
+        elif isinstance(value, str | os.PathLike):
+            start = Path.cwd() if origin.is_overridden(key) else base
+            section[key[-1]] = Path(os.path.realpath(start / os.path.expanduser(value)))
+
+
+def _remove(values: dict[str, Any], key: Key) -> None:
+    """Take out the setting that holds a mistake, or the nearest one around it that exists."""
+    while key and key[-1] not in section_at(values, key):
+        key = key[:-1]
+    if key:
+        del section_at(values, key)[key[-1]]
+
+
+def _validate(values: dict[str, Any], base: Path, origin: Origin, mistakes: list[Mistake]) -> Spec:
+    _expand_shorthands(values)
+    mistakes += _absolute_paths(values, base, origin)
+    spec, damaged = None, set()
+    # Going on without the faulty settings finds the other mistakes in the same pass.
+    for _ in range(3):
+        try:
+            spec = Spec.model_validate(values)
+            break
+        except ValidationError as error:
+            found = explain(error)
+        if not damaged:
+            mistakes += found
+        damaged |= {mistake.key[0] for mistake in found}
+        for mistake in found:
+            _remove(values, mistake.key)
+    # A default that stands in for a faulty setting could seem to contradict a sound one.
+    if spec and not damaged & {"data", "model"}:
+        mistakes += contradictions(spec)
+    if spec and mistakes:
+        mistakes += absent_files(spec)
+    refuse(origin, mistakes)
+    assert spec is not None
+    return spec.written_at(origin)

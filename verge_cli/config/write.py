@@ -1,11 +1,53 @@
 """A spec to YAML that can itself be run."""
 
+import os
 from pathlib import Path
+from typing import Any
 
 import yaml
 
+from verge_cli.config.paths import PATH_KEYS, section_at
+from verge_cli.config.rules import unused_priors
 from verge_cli.config.spec import Spec
 
 
+class _Dumper(yaml.SafeDumper):
+    """Lists of names go on one line."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(tuple, lambda dumper, names: dumper.represent_sequence("tag:yaml.org,2002:seq", names, True))
+
+
+def relative_path(path: Path, folder: Path) -> str:
+    """Relative, so that a project can be moved whole; but absolute if the two share only the root."""
+    path, folder = Path(os.path.realpath(path)), Path(os.path.realpath(folder))
+    if path.parts[:2] != folder.parts[:2]:
+        return path.as_posix()
+    text = Path(os.path.relpath(path, folder)).as_posix()
+    return f"./{text}" if text.lower() in ("learn", "none") or text.startswith("~") else text
+
+
+def spec_values(spec: Spec, folder: Path) -> dict[str, Any]:
+    """Every setting that has a value and a use, with paths as seen from `folder`."""
+    values = spec.model_dump(exclude_none=True, exclude={"priors": set(unused_priors(spec))})
+    for key in PATH_KEYS:
+        section = section_at(values, key)
+        if isinstance(section.get(key[-1]), Path):
+            section[key[-1]] = relative_path(section[key[-1]], folder)
+    for name, source in values["data"].items():
+        if isinstance(source, dict) and "file" in source:
+            values["data"][name] = {"file": source["file"]} | source
+    return values
+
+
+def inline(value: Any) -> str:
+    """One value as YAML on one line."""
+    text = yaml.dump([value], Dumper=_Dumper, default_flow_style=True, allow_unicode=True, sort_keys=False, width=10**9)
+    return text.strip()[1:-1]
+
+
 def dump_spec(spec: Spec, folder: Path) -> str:
-    return yaml.safe_dump(spec.model_dump(mode="json", exclude_none=True), sort_keys=False)
+    return yaml.dump(spec_values(spec, folder), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)

@@ -1,0 +1,109 @@
+"""The schema's validation errors, in words that say what to write."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from verge_cli.config.mistakes import Key, Mistake, closest, quoted, suggestion
+from verge_cli.config.spec import Spec
+
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+_EXPECTED = {
+    "float": "a number",
+    "finite": "a finite number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "one name",
+    "path": "one path",
+    "tuple": "a list of names, such as [age, sex]",
+    "dict": "a mapping, such as {name: value}",
+}
+
+
+def section_of(annotation: Any) -> type[BaseModel] | None:
+    """The section that a field holds, if it holds one."""
+    options = (annotation, *get_args(annotation))
+    return next((kind for kind in options if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
+
+
+def all_keys(section: type[BaseModel] = Spec) -> Iterator[str]:
+    """Every key, dotted."""
+    for name, field in section.model_fields.items():
+        yield name
+        if inner := section_of(field.annotation):
+            yield from (f"{name}.{key}" for key in all_keys(inner))
+
+
+def _locate(location: Key) -> tuple[Key, type[BaseModel]]:
+    """The config key in an error's location, without the names of union members; and the innermost section."""
+    section: type[BaseModel] = Spec
+    for depth, part in enumerate(location):
+        field = section.model_fields.get(str(part))
+        if field is None or get_origin(field.annotation) is dict:
+            break
+        if not (inner := section_of(field.annotation)):
+            return (*location[: depth + 1], *(p for p in location[depth + 1 :] if isinstance(p, int))), section
+        section = inner
+    return location, section
+
+
+def _unknown(key: Key, section: type[BaseModel]) -> str:
+    name, keys = str(key[-1]), list(section.model_fields)
+    if re.fullmatch(r"\w+:\S.*", name):
+        return "unknown key. Put a space after the colon."
+    if name.isdigit():
+        return "unknown key. Write numbers with a decimal point, not a comma."
+    if name != name.lstrip():
+        return "unknown key. Indent with plain spaces; this line has another kind of space."
+    if name in all_keys() and "." in name:
+        return "unknown key. In a file, write each part of a dotted key on its own line, indented."
+    homes = [dotted for dotted in all_keys() if dotted.rpartition(".")[2] == name]
+    nearby = [home for home in homes if home.startswith(f"{key[0]}.")]
+    is_distribution = key[0] == "priors" and len(key) == 3
+    if homes and not is_distribution and not (closest(name, keys) or "").startswith(name):
+        return f"unknown key here. Did you mean {' or '.join((nearby or homes)[:3])}? Check the indentation."
+    return f"unknown key. {suggestion(name, keys, 'keys here')}"
+
+
+def _expected(error: Mapping[str, Any], section: type[BaseModel]) -> str:
+    context, kind = error.get("ctx", {}), error["type"].split("_")[0]
+    for bound, words in _BOUNDS.items():
+        if bound in context:
+            return f"{words} {int(context[bound]):,}"
+    if kind == "literal":
+        return str(context["expected"]).replace("'", "")
+    if kind == "model":
+        return f"a section with keys ({', '.join(section.model_fields)})"
+    return _EXPECTED.get(kind, str(error["msg"]).removeprefix("Input should be "))
+
+
+def _hint(value: str, errors: list[Any]) -> str:
+    choices = re.findall(r"'(\w+)'", " ".join(error.get("ctx", {}).get("expected", "") for error in errors))
+    if match := closest(value, choices):
+        return f" Did you mean {match}?"
+    if re.fullmatch(r"[-+]?[0-9]+([, ][0-9]+)+(\.[0-9]+)?", value):
+        return " Write numbers with a decimal point, and nothing between thousands."
+    return " Write a share as a fraction: 0.001 for 0.1%." if value.endswith("%") else ""
+
+
+def _describe(key: Key, section: type[BaseModel], errors: list[Any]) -> str:
+    first, value = errors[0], errors[0]["input"]
+    if first["type"] == "extra_forbidden":
+        return _unknown(key, section)
+    if first["type"] == "missing":
+        return f"is missing. Give both {' and '.join(section.model_fields)}."
+    if first["type"] == "value_error":
+        return str(first["ctx"]["error"])
+    expected = ", or ".join(dict.fromkeys(_expected(error, section) for error in errors))
+    given = {dict: "a mapping", list: "a list", type(None): "blank"}.get(type(value)) or quoted(value)
+    return f"must be {expected}, not {given}.{_hint(value, errors) if isinstance(value, str) else ''}"
+
+
+def explain(error: ValidationError) -> list[Mistake]:
+    """One mistake for each key, although a key that takes a number or a word fails as both."""
+    grouped: dict[tuple[Key, type[BaseModel]], list[Any]] = {}
+    for item in error.errors(include_url=False)[:1000]:
+        grouped.setdefault(_locate(item["loc"]), []).append(item)
+    return [Mistake(key, _describe(key, section, errors)) for (key, section), errors in grouped.items()]

@@ -1,0 +1,88 @@
+"""Settings that are each valid but contradict one another."""
+
+from collections.abc import Iterator
+
+from verge_cli.config.mistakes import Mistake, listed, quoted
+from verge_cli.config.spec import Spec
+
+
+def unused_priors(spec: Spec) -> dict[str, str]:
+    """The priors of parameters that this model does not have, each with the reason."""
+    reasons = {
+        "noise_variance": spec.model.family == "binary" and "a binary model's noise variance is fixed at 1",
+        "group_variance": spec.data.group is None and "there is no data.group",
+        "known_edge_probability": spec.model.known_edges is None and "there is no model.known_edges",
+    }
+    return {key: reason for key, reason in reasons.items() if reason}
+
+
+def _response(spec: Spec) -> Iterator[Mistake]:
+    response, family, key = spec.data.response, spec.model.family, ("data", "response")
+    if response.positive and family == "gaussian":
+        yield Mistake((*key, "positive"), "a Gaussian response has no event. Set model.family: binary, or remove it.")
+    if response.event and family != "survival":
+        yield Mistake((*key, "event"), "only a survival time has one. Set model.family: survival, or remove it.")
+    if family == "survival" and not response.event:
+        text = "survival needs data.response.event, the column that says whether each time was observed."
+        yield Mistake(("model", "family"), text)
+
+
+def _one_role_each(spec: Spec) -> Iterator[Mistake]:
+    data = spec.data
+    taken: dict[str, str] = {}
+    for key, name in (
+        (("data", "response", "column"), data.response.column),
+        (("data", "response", "event"), data.response.event),
+        (("data", "group"), data.group),
+    ):
+        if name in taken:
+            yield Mistake(key, f"{quoted(name)} is already {taken[name]}. Name another column.")
+        elif name:
+            taken[name] = ".".join(key)
+    if data.id and data.id != data.group:
+        if data.id in taken:
+            yield Mistake(("data", "id"), f"{quoted(data.id)} is already {taken[data.id]}. Name another column.")
+        taken.setdefault(data.id, "data.id")
+    for role, source in (("predictors", data.predictors), ("covariates", data.covariates), ("adjust", data.adjust)):
+        for position, name in enumerate((source and source.columns) or ()):
+            if name in taken:
+                text = f"{quoted(name)} is already {taken[name]}. Remove it from this list."
+                yield Mistake(("data", role, "columns", position), text)
+
+
+def _columns(spec: Spec) -> Iterator[Mistake]:
+    predictors, key = spec.data.predictors, ("data", "predictors")
+    if predictors.pseudocount is not None and predictors.transform == "none":
+        yield Mistake((*key, "pseudocount"), "has no use without a transform. Add transform: clr or log, or remove it.")
+    if both := sorted(set(predictors.exclude) & set(spec.model.always_include)):
+        yield Mistake((*key, "exclude"), f"{listed(both)} is also in model.always_include. Remove it from one list.")
+    for role, source in (("covariates", spec.data.covariates), ("adjust", spec.data.adjust)):
+        if source and (both := sorted(set(source.categorical) & set(source.numeric))):
+            yield Mistake(("data", role, "numeric"), f"{listed(both)} is also categorical. Remove it from one list.")
+
+
+def _graph(spec: Spec) -> Iterator[Mistake]:
+    model, priors = spec.model, spec.priors
+    if model.known_edges and model.graph != "learn":
+        text = "raises the prior odds of edges in a learned graph. Set model.graph: learn, or remove it."
+        yield Mistake(("model", "known_edges"), text)
+    if model.graph == "none" and priors.b not in (None, "auto", 0):
+        yield Mistake(("priors", "b"), "must be 0 under model.graph: none. Remove one of the two.")
+    if priors.nu0 is not None and priors.nu1 is not None and priors.nu0 >= priors.nu1:
+        yield Mistake(("priors", "nu0"), f"must be below priors.nu1 ({priors.nu1:g}). Lower nu0 or raise nu1.")
+
+
+def _priors(spec: Spec) -> Iterator[Mistake]:
+    for key, reason in unused_priors(spec).items():
+        if getattr(spec.priors, key) is not None:
+            yield Mistake(("priors", key), f"has no use, since {reason}. Remove it.")
+    for predictor, pairs in spec.priors.pair_probabilities.items():
+        allowed = spec.model.modifiers.get(predictor)
+        for covariate, probability in pairs.items():
+            if probability > 0 and allowed is not None and covariate not in allowed:
+                text = f"model.modifiers rules this pair out. Add {quoted(covariate)} there, or remove it here."
+                yield Mistake(("priors", "pair_probabilities", predictor, covariate), text)
+
+
+def contradictions(spec: Spec) -> list[Mistake]:
+    return [mistake for rule in (_response, _one_role_each, _columns, _graph, _priors) for mistake in rule(spec)]
