@@ -27,7 +27,7 @@ def _build_key() -> str:
     """
     package = Path(__file__).parent.parent
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {package} {llvm.get_host_cpu_name()}".encode())
-    for path in sorted([*package.glob("model/*.py"), *package.glob("sampler/*.py")]):
+    for path in sorted([*package.glob("model/*.py"), *package.glob("sampler/**/*.py")]):
         source = path.read_bytes()
         if b"compiled import" in source or b"NamedTuple" in source or path.name == "compiled.py":
             digest.update(source + str(path.stat().st_mtime).encode())

@@ -21,7 +21,7 @@ _U, _N, _T, _L = (ord(letter) for letter in "UNTL")
 
 
 def _routine(library: str, name: str) -> Any:
-    """SciPy's Fortran routine as a function of one tuple. Calling it by symbol, not address, keeps callers cacheable."""
+    """SciPy's Fortran routine as a function of one tuple. A call by symbol, not address, can be cached."""
     symbol = f"verge_{name}"
     llvm.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
@@ -44,7 +44,9 @@ def _routine(library: str, name: str) -> Any:
     return intrinsic(lambda typing_context, arguments: (types.void(arguments), generate))
 
 
-_dgemm, _dgemv, _dsyrk, _dtrsm, _dtrsv = (_routine("blas", f"d{name}") for name in ("gemm", "gemv", "syrk", "trsm", "trsv"))
+_dgemm, _dgemv, _dsyrk, _dtrsm, _dtrsv = (
+    _routine("blas", f"d{name}") for name in ("gemm", "gemv", "syrk", "trsm", "trsv")
+)
 _dpotrf = _routine("lapack", "dpotrf")
 
 
@@ -77,6 +79,14 @@ def assign(out: Floats, weight: float, vector: Floats) -> None:
     """out = weight * vector"""
     for i in range(len(out)):
         out[i] = weight * vector[i]
+
+
+@inner
+def copy(vector: Floats) -> Floats:
+    """Unlike `vector.copy()`, this costs next to nothing to compile."""
+    out = np.empty(len(vector))
+    assign(out, 1.0, vector)
+    return out
 
 
 @inner

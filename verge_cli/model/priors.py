@@ -49,12 +49,16 @@ def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     """The spec with its baseline and every prior set. `b` may still be "auto"."""
     predictors, paper = dataset.x.shape[1], spec.model.preset == "paper"
     preset = _paper() if paper else _default(predictors, make_family(spec.model.family, dataset).variance)
-    open_values = {key: value for key, value in (_shared(predictors) | preset).items() if getattr(spec.priors, key) is None}
+    open_values = {
+        key: value for key, value in (_shared(predictors) | preset).items() if getattr(spec.priors, key) is None
+    }
     if spec.model.graph == "none":
         open_values["b"] = 0.0
     priors = spec.priors.model_copy(update=open_values)
     if priors.nu0 is not None and priors.nu1 is not None and priors.nu0 >= priors.nu1:
-        raise InputError(f"priors.nu0 ({priors.nu0:g}) must be below priors.nu1 ({priors.nu1:g}). Lower nu0 or raise nu1.")
+        raise InputError(
+            f"priors.nu0 ({priors.nu0:g}) must be below priors.nu1 ({priors.nu1:g}). Lower nu0 or raise nu1."
+        )
     # Centring removes a Gaussian response's mean, but not a latent one's, which therefore needs an intercept.
     plain_baseline = "none" if spec.model.family == "gaussian" else "constant"
     baseline = spec.model.baseline or (plain_baseline if paper else "varying")

@@ -1,0 +1,81 @@
+"""Settle everything that a config leaves open, from the data."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from verge_cli.arrays import Floats
+from verge_cli.config.spec import Spec
+from verge_cli.errors import Note
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.hyperpriors import make_prior
+from verge_cli.model.priors import fill_presets
+from verge_cli.model.problem import Problem
+from verge_cli.model.space import MAX_RANK
+from verge_cli.sampler.field import expected_size, prior_network
+
+_B_GRID = [step / 100 for step in range(51)]
+_WARMUP = 100
+
+
+def prior_sizes(spec: Spec, dataset: Dataset, b_values: Sequence[float]) -> Floats:
+    """The prior's expected number of predictors at each b, under the known network or that of the predictors alone."""
+    problem = Problem.build(fill_presets(spec, dataset), dataset)
+    prior, network = make_prior(problem), prior_network(problem)
+    return np.array([expected_size(prior, network, b) for b in b_values])
+
+
+def _settle_b(problem: Problem, check_prior: bool) -> tuple[float, list[Note]]:
+    given, always = problem.spec.priors.b, int(problem.forced[:-1].sum())
+    if isinstance(given, int | float) and (given == 0 or not check_prior or always == problem.predictors):
+        return float(given), []
+    if always == problem.predictors:
+        return 0.0, []
+    prior, network = make_prior(problem), prior_network(problem)
+    plain = expected_size(prior, network, 0.0)
+    limit = 2 * plain - always
+    safe = _B_GRID[max(bisect_right(_B_GRID, limit, key=lambda b: expected_size(prior, network, b)) - 1, 0)]
+    b = float(given) if isinstance(given, int | float) else safe
+    size = expected_size(prior, network, b)
+    sizes = f"the prior expects {size:.1f} of the {problem.predictors} predictors, against {plain:.1f} at b = 0"
+    if given == "auto":
+        return b, [Note(f"b: auto chose {b:g}; {sizes}.")]
+    if size <= limit:
+        return b, []
+    remedy = f"Use `b: auto`, which gives {safe:g}, or lower priors.a."
+    return b, [Note(f"priors.b = {b:g} is at or past the prior's phase transition: {sizes}. {remedy}", warning=True)]
+
+
+def _settle_likelihood(problem: Problem) -> tuple[str, list[Note]]:
+    """The low-rank likelihood is the faster unless the kernels' ranks, or the number of terms, come near n."""
+    n, chosen = len(problem.dataset.x), problem.spec.mcmc.likelihood
+    numeric = ~problem.space.categorical
+    rough = problem.spec.model.kernel != "squared_exponential" and bool(numeric.any())
+    if chosen == "auto":
+        many_covariates = problem.covariate_probability[:, numeric].sum(axis=1).mean() > 3
+        crowded = problem.forced.sum() > n
+        chosen = "dense" if (rough and n <= 2000) or ((many_covariates or crowded) and n <= 1000) else "low_rank"
+    if chosen == "dense" or not rough or n <= MAX_RANK:
+        return chosen, []
+    text = (
+        f"The {problem.spec.model.kernel} kernel can need more than the {MAX_RANK} columns that the low-rank "
+        "likelihood keeps. `verge diagnose` reports the error bound that this run meets. For the exact likelihood set "
+        "`mcmc.likelihood: dense`, whose time grows as n³."
+    )
+    return chosen, [Note(text, warning=True)]
+
+
+def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spec, tuple[Note, ...]]:
+    """The spec with its priors, baseline, likelihood and warm-up set, and what the user should know of them.
+
+    It depends on nothing random, and resolving twice changes nothing.
+    """
+    spec = fill_presets(spec, dataset)
+    problem = Problem.build(spec, dataset)
+    b, prior_notes = _settle_b(problem, check_prior)
+    likelihood, likelihood_notes = _settle_likelihood(problem)
+    warmup = _WARMUP if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
+    mcmc = spec.mcmc.model_copy(update={"likelihood": likelihood, "warmup": warmup})
+    resolved = spec.model_copy(update={"priors": spec.priors.model_copy(update={"b": b}), "mcmc": mcmc})
+    return resolved, (*prior_notes, *likelihood_notes)

@@ -1,0 +1,34 @@
+"""Dispersed starting points, so that chains which agree have had the chance not to."""
+
+import numpy as np
+from scipy.special import expit, gammaincinv
+
+from verge_cli.arrays import Floats
+from verge_cli.model.focus import State
+from verge_cli.model.hyperpriors import Prior
+from verge_cli.model.parameters import JITTER, THETA
+from verge_cli.model.problem import Problem
+
+_MOST_PREDICTORS = 30
+
+
+def starting_state(problem: Problem, prior: Prior, rng: np.random.Generator) -> State:
+    """A random model of up to three times the prior's size, with values from the middle of their priors."""
+    terms, v = problem.predictors + 1, problem.family.variance
+    share = rng.random() * min(3 * expit(prior.a), _MOST_PREDICTORS / terms, 1)
+    included = prior.forced | np.append(rng.random(terms - 1) < share, False)
+    values = np.zeros((terms, THETA + prior.alpha.shape[1]))
+    shape, scale = prior.variances[:THETA].T
+    precision = gammaincinv(shape, rng.uniform(0.1, 0.9, (terms, THETA))) / scale
+    values[:, :THETA] = 1 / np.maximum(precision, 0.01 / v)
+    values[:, THETA:] = rng.standard_exponential(prior.alpha.shape) * (rng.random(prior.alpha.shape) < prior.alpha)
+    values[-1, JITTER] = 0.0
+    noise, group = v * np.exp(rng.uniform(-2, 0.5, 2))
+    return State(included, values, np.array([noise if prior.free_noise else 1.0, group * (len(problem.group) > 0)]))
+
+
+def starting_response(problem: Problem, rng: np.random.Generator) -> Floats:
+    family = problem.family
+    if not family.is_latent:
+        return family.value
+    return family.draw_latent(np.zeros(len(family.value)), np.full(len(family.value), family.variance), rng)
