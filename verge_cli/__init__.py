@@ -1,1 +1,43 @@
-"""Bayesian varying-effects regression with graph estimation."""
+"""Bayesian varying-effects regression with graph estimation.
+
+    run = verge_cli.fit("configs/alzheimer.yaml")
+    run.ppi()
+
+The interface is imported on first use, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from verge_cli.errors import InputError, Interrupted, Note, VergeError
+from verge_cli.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from verge_cli.api import Run, VergeWarning, export, fit, fit_frames, load, summary, write_graphml, write_tables
+
+__all__ = [
+    "InputError",
+    "Interrupted",
+    "Note",
+    "Run",
+    "VergeError",
+    "VergeWarning",
+    "__version__",
+    "export",
+    "fit",
+    "fit_frames",
+    "load",
+    "summary",
+    "write_graphml",
+    "write_tables",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("verge_cli.api"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,180 @@
+"""The Python interface. The commands call these functions and the methods of `Run`, so the two cannot differ."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from verge_cli.config.spec import Spec
+from verge_cli.errors import Note
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.posterior.run import MAX_DRAWS, Location, Run
+from verge_cli.reporting.destination import claim
+from verge_cli.reporting.summary import summary_text
+from verge_cli.reporting.tables import write_table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+Notify = Callable[[Note], None]
+
+
+class VergeWarning(UserWarning):
+    """What a command would print as a warning."""
+
+
+def _warn(note: Note) -> None:
+    if note.warning:
+        warnings.warn(note.text, VergeWarning, stacklevel=2)
+
+
+def _told(run: Run, notify: Notify | None) -> Run:
+    for note in run.warnings:
+        (notify or _warn)(note)
+    if notify is None and run.has_draws and not run.converged:
+        _warn(Note(f"The run has not converged: {run.assessment.failures[0]}. See `diagnostics()`.", warning=True))
+    return run
+
+
+def _prepared(spec: Spec, frames: Mapping[str, Any] | None, notify: Notify | None) -> Dataset:
+    from verge_cli.inputs.load import load_dataset
+
+    dataset = load_dataset(spec, frames)
+    for note in dataset.notes:
+        (notify or _warn)(note)
+    return dataset
+
+
+def fit(
+    config: Location,
+    *,
+    overrides: Sequence[str] = (),
+    resume: bool = False,
+    force: bool = False,
+    chain: int | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+    notify: Notify | None = None,
+) -> Run:
+    """Fit a config file, as `verge fit` does. Each override is KEY=VALUE, as for `--set`.
+
+    `notify` receives every note. Without it, those that are warnings are raised as `VergeWarning`.
+    """
+    from verge_cli.config.load import load_spec
+    from verge_cli.running.fit import run_fit
+
+    spec = load_spec(Path(config), overrides)
+    dataset = _prepared(spec, None, notify)
+    options: dict[str, Any] = {"resume": resume, "force": force, "chain": chain, "workers": workers}
+    return _told(Run(run_fit(spec, dataset, **options, notify=notify or _warn, progress=progress)), notify)
+
+
+def fit_frames(
+    response: "DataFrame | Series",
+    predictors: "DataFrame",
+    covariates: "DataFrame | Series | None" = None,
+    *,
+    adjust: "DataFrame | Series | None" = None,
+    network: "DataFrame | None" = None,
+    config: Mapping[str, Any] | None = None,
+    output: Location | None = None,
+    resume: bool = False,
+    force: bool = False,
+    workers: int | None = None,
+    progress: bool = True,
+    notify: Notify | None = None,
+) -> Run:
+    """Fit data frames. `config` holds a config file's sections as dictionaries, without the files' names.
+
+    The chains are kept in `output`. Without it they go to a temporary folder, and the run lives only in memory.
+    """
+    import tempfile
+    from dataclasses import replace
+
+    from verge_cli.config.load import spec_from_mapping
+    from verge_cli.running.fit import run_fit
+
+    given = {"response": response, "predictors": predictors, "covariates": covariates, "adjust": adjust}
+    frames = {role: frame for role, frame in (given | {"network": network}).items() if frame is not None}
+    output = output or (config or {}).get("output")
+    with tempfile.TemporaryDirectory(prefix="verge-") as scratch:
+        spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd())
+        dataset = _prepared(spec, frames, notify)
+        options: dict[str, Any] = {"resume": resume, "force": force, "workers": workers}
+        records = run_fit(spec, dataset, **options, notify=notify or _warn, progress=progress)
+    return _told(Run(records if output else [replace(record, path=None) for record in records]), notify)
+
+
+def load(paths: Location | Iterable[Location], *, max_draws: int = MAX_DRAWS, notify: Notify | None = None) -> Run:
+    """A run from its output folder or its chain files, finished or not. `notify` is as for `fit`."""
+    return _told(Run.load(paths, max_draws), notify)
+
+
+def summary(run: Run, *, threshold: float | None = None, fdr: float | None = None, interval: float = 0.95) -> str:
+    """What `verge summarize` prints."""
+    return summary_text(run, threshold, fdr, interval)
+
+
+def write_tables(
+    run: Run,
+    folder: Location,
+    *,
+    threshold: float | None = None,
+    fdr: float | None = None,
+    interval: float = 0.95,
+    force: bool = False,
+) -> list[Path]:
+    """Write every table that the run has as CSV, each named after its method. Returns the files."""
+    encoding, rule = run.dataset.encoding, {"threshold": threshold, "fdr": fdr}
+    baseline = encoding.covariates and run.spec.model.baseline == "varying"
+    tables: list[tuple[str, dict[str, Any], object]] = [
+        ("ppi", rule, True),
+        ("covariate_ppi", rule, encoding.covariates),
+        ("baseline_ppi", rule, baseline),
+        ("graph", {}, run.spec.model.graph != "none"),
+        *[(name, rule | {"interval": interval}, True) for name in ("average_effects", "effects", "subject_effects")],
+        ("baseline", {"interval": interval}, baseline),
+        ("adjustment_effects", {"interval": interval}, encoding.adjust),
+        ("random_intercepts", {"interval": interval}, encoding.group),
+        ("fitted", {"interval": interval}, True),
+        ("diagnostics", {}, True),
+    ]
+    makers = {
+        Path(folder, f"{name}.csv"): partial(getattr(run, name), **options) for name, options, has in tables if has
+    }
+    for path in makers:
+        claim(path, force)
+    for path, make in makers.items():
+        write_table(make(), "csv", path)
+    return list(makers)
+
+
+def write_graphml(
+    run: Run, path: Location, *, threshold: float | None = None, fdr: float | None = None, force: bool = False
+) -> None:
+    """Write the graph for Cytoscape. `threshold` or `fdr` selects its edges."""
+    from verge_cli.posterior.selection import Rule
+    from verge_cli.reporting import graphml
+
+    claim(Path(path), force)
+    cut = Rule(threshold, fdr).cut if fdr is None else run.fdr(fdr, "edges").attrs["threshold"]
+    graphml.write_graphml(run, Path(path), cut)
+
+
+def export(
+    run: Run, path: Location, *, max_draws: int | None = None, force: bool = False, progress: bool = False
+) -> None:
+    """Write the draws as netCDF for ArviZ, thinned to `max_draws` in all if that is given."""
+    from tqdm import tqdm
+
+    from verge_cli.reporting.netcdf import write_netcdf
+
+    claim(Path(path), force)
+    with tqdm(unit=" draws", leave=False, delay=1, disable=None if progress else True) as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        write_netcdf(run, Path(path), max_draws, advance)

@@ -1,0 +1,80 @@
+"""The arguments and options that commands share, and the way they print."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from verge_cli.errors import Note
+
+if TYPE_CHECKING:
+    from verge_cli.posterior.run import Run
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+class Share(click.FloatRange):
+    """A number from 0 to 1. Click's own range lets NaN through."""
+
+    name = "number"
+
+    def __init__(self, open_ends: bool = False) -> None:
+        super().__init__(0, 1, min_open=open_ends, max_open=open_ends)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        share = click.FLOAT.convert(value, param, ctx)
+        if math.isnan(share) or 1 < share <= 100:
+            self.fail(f"{value} is not between 0 and 1. For 90%, give 0.9.", param, ctx)
+        return super().convert(share, param, ctx)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+run_argument = click.argument("paths", metavar="RUN...", nargs=-1, required=True, type=click.Path(path_type=Path))
+force_option = click.option("--force", is_flag=True, help="Replace output that exists.")
+format_option = click.option(
+    "--format",
+    type=click.Choice(["table", "csv", "json"]),
+    help="[default: table on a terminal, json for a .json file, else csv]",
+)
+out_option = click.option("--out", type=FILE, help="Write to this file instead of standard output.")
+table_options = together(format_option, out_option, force_option)
+threshold_option = click.option("--threshold", type=Share(), help="Select by this PPI.  [default: 0.5]")
+fdr_option = click.option("--fdr", type=Share(), help="Select by this false discovery rate instead.")
+selection_options = together(threshold_option, fdr_option)
+interval_option = click.option(
+    "--interval", type=Share(open_ends=True), default=0.95, show_default=True, help="The probability inside intervals."
+)
+max_draws_option = click.option(
+    "--max-draws",
+    type=click.IntRange(min=1),
+    default=400,
+    show_default=True,
+    help="How many evenly spaced draws curves and predictions use.",
+)
+
+
+def tell(notes: Iterable[Note]) -> None:
+    for note in notes:
+        click.echo(f"Warning: {note.text}" if note.warning else note.text, err=True)
+
+
+def open_run(paths: Sequence[Path], max_draws: int = 400, judge: bool = True) -> "Run":
+    """Load a run and warn of what limits it. `judge=False` is for commands that print the verdict themselves."""
+    from verge_cli.api import load
+
+    run = load(paths, max_draws=max_draws, notify=lambda note: tell([note]))
+    if judge and run.has_draws and not run.converged:
+        tell([Note("The run has not converged, so these numbers may change. `verge diagnose` says why.", True)])
+    return run

@@ -1,0 +1,82 @@
+"""predict."""
+
+import math
+from pathlib import Path
+
+import click
+
+from verge_cli.commands.options import (
+    FILE,
+    interval_option,
+    max_draws_option,
+    open_run,
+    run_argument,
+    table_options,
+    tell,
+)
+from verge_cli.reporting.destination import claim
+from verge_cli.reporting.tables import number, write_table
+
+
+def _times(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> list[float]:
+    return [click.FLOAT.convert(part, option, context) for value in values for part in value.split(",")]
+
+
+@click.command()
+@run_argument
+@click.option("--predictors", required=True, type=FILE, help="The new rows' predictors. Columns match by name.")
+@click.option("--covariates", type=FILE, help="Their covariates, adjustment variables and group, if in another file.")
+@click.option("--response", type=FILE, help="Their response, to score the predictions.")
+@click.option(
+    "--method",
+    type=click.Choice(["average", "median-model"]),
+    default="average",
+    show_default=True,
+    help="Average over all models, or use only the selected predictors and covariates.",
+)
+@click.option("--times", multiple=True, callback=_times, metavar="T1,T2", help="Add survival probabilities at these.")
+@interval_option
+@max_draws_option
+@table_options
+def predict(
+    paths: tuple[Path, ...],
+    predictors: Path,
+    covariates: Path | None,
+    response: Path | None,
+    method: str,
+    times: list[float],
+    interval: float,
+    max_draws: int,
+    format: str | None,
+    out: Path | None,
+    force: bool,
+) -> None:
+    """Predict the response of new rows.
+
+    The prediction is a mean, the probability of the event, or a median survival time.
+
+    \b
+    Example:
+      verge predict sim/run --predictors sim/test_predictors.csv --covariates sim/test_subjects.csv
+    """
+    from verge_cli.posterior.scores import LABELS
+
+    claim(out, force)
+    run = open_run(paths, max_draws)
+    new, encoding = run.new_data(predictors, covariates, response, method), run.dataset.encoding
+    tell(new.notes)
+    table = run.predict(new, method, interval, times)
+    if run.spec.model.family == "binary":
+        click.echo(
+            f"Predictions are probabilities that {encoding.response} is {' or '.join(encoding.positive)}.", err=True
+        )
+    if "known_subject" in table:
+        known = int(table["known_subject"].sum())
+        click.echo(f"Rows of known subjects: {known:,}. Rows of new subjects: {len(table) - known:,}.", err=True)
+    write_table(table, format, out)
+    if response is not None:
+        labels = LABELS | {"coverage": f"coverage of {interval * 100:g}% intervals"}
+        scores = [
+            f"{labels[k]} {'undefined' if math.isnan(v) else number(v, 4)}" for k, v in run.score(new, table).items()
+        ]
+        click.echo(f"On {len(table):,} rows: {', '.join(scores)}.", err=True)

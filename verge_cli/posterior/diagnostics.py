@@ -1,0 +1,107 @@
+"""The evidence on convergence as a table, and what to do when it fails."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from verge_cli.errors import Note
+from verge_cli.posterior.convergence import SCALARS, Assessment, scalar_series
+from verge_cli.posterior.mixing import MIN_DRAWS, bulk_ess, rhat
+from verge_cli.sampler.draws import Draws
+from verge_cli.storage.record import ChainRecord
+
+COLUMNS = ("quantity", "measure", "value", "limit", "passed", "item")
+MAX_APPROXIMATION_ERROR = 0.1
+# Past this many times the present draws, the chains more likely disagree than mix slowly.
+_HOPELESS = 30
+
+Row = tuple[str, str, float, float, bool | None, str | None]
+
+
+def _fact(quantity: str, measure: str, value: float, item: str | None = None) -> Row:
+    return quantity, measure, float(value), math.nan, None, item
+
+
+def _other_scalars(chains: Sequence[Draws]) -> Iterator[Row]:
+    if not (usable := [chain for chain in chains if len(chain) >= MIN_DRAWS]):
+        return
+    for quantity, field in SCALARS.items():
+        if np.ptp(series := scalar_series(usable, field)) == 0:
+            yield quantity, "constant", float(series[0, 0]), math.nan, True, None
+    if np.ptp(series := scalar_series(usable, "group_variance")):
+        yield _fact("group variance", "rhat", rhat(series))
+        yield _fact("group variance", "ess", bulk_ess(series))
+
+
+def _agreement(records: Sequence[ChainRecord]) -> Iterator[Row]:
+    """The correlation of the predictors' PPIs for the two chains that agree least."""
+    count = records[0].dataset.x.shape[1]
+    # Counts correlate as probabilities do.
+    tallies = [(record.index, np.bincount(record.draws.term, minlength=count + 1)[:-1]) for record in records]
+    pairs = itertools.combinations([(index, tally) for index, tally in tallies if np.ptp(tally)], 2)
+    if found := [(np.corrcoef(first, second)[0, 1], f"chains {i} and {j}") for (i, first), (j, second) in pairs]:
+        yield _fact("predictor PPI", "correlation", *min(found))
+
+
+def _acceptance(records: Sequence[ChainRecord]) -> Iterator[Row]:
+    for move in dict.fromkeys(move for record in records for move in record.acceptance):
+        accepted, proposed = np.sum([record.acceptance.get(move, (0, 0)) for record in records], axis=0)
+        if proposed:
+            yield _fact("move", "acceptance", accepted / proposed, move)
+
+
+def approximation_error(records: Sequence[ChainRecord]) -> float:
+    """The low-rank likelihood's error bound in the worst draw."""
+    return max(float(record.draws.approximation_error.max(initial=0)) for record in records)
+
+
+def rows(records: Sequence[ChainRecord], assessment: Assessment) -> list[tuple[Any, ...]]:
+    """The conditions of convergence, then what helps to read them."""
+    table: list[Row] = [(c.quantity, c.measure, c.value, c.limit, c.passed, c.item or None) for c in assessment.checks]
+    table += [*_other_scalars([record.draws for record in records]), *_agreement(records), *_acceptance(records)]
+    if records[0].spec.mcmc.likelihood == "low_rank":
+        table.append(_fact("low-rank likelihood", "error bound", approximation_error(records)))
+    return table + [_fact("chain", "draws", len(record.draws), str(record.index)) for record in records]
+
+
+def partial_note(records: Sequence[ChainRecord]) -> Note | None:
+    expected = records[0].spec.mcmc.chains
+    reasons = [f"only {len(records)} of the run's {expected} chains are here"] * (len(records) < expected)
+    if unfinished := sum(not record.finished for record in records):
+        reasons.append(f"{unfinished} of {len(records)} chains are still running or were interrupted")
+    if empty := sum(not len(record.draws) for record in records):
+        reasons.append(f"{empty} have no draws yet" if empty > 1 else "1 has no draws yet")
+    return Note(f"The draws are partial: {'; '.join(reasons)}.", warning=True) if reasons else None
+
+
+def approximation_note(records: Sequence[ChainRecord]) -> Note | None:
+    if (worst := approximation_error(records)) <= MAX_APPROXIMATION_ERROR:
+        return None
+    errors = np.concatenate([record.draws.approximation_error for record in records])
+    return Note(
+        f"The low-rank likelihood missed its error bound of {MAX_APPROXIMATION_ERROR} in "
+        f"{(errors > MAX_APPROXIMATION_ERROR).sum():,} of {len(errors):,} draws (at worst {worst:.3g}), because a "
+        "kernel's rank was too high. Fit again with `likelihood: dense` under `mcmc`, or with a smoother kernel.",
+        warning=True,
+    )
+
+
+def remedy(records: Sequence[ChainRecord], assessment: Assessment) -> str:
+    """What to do about a run that has not converged."""
+    if not all(record.finished for record in records):
+        return "Let the fit finish, or continue it with `verge fit CONFIG --resume`."
+    mcmc = records[0].spec.mcmc
+    if len(records) < mcmc.chains:
+        return "Give all of the run's chains, or run the missing ones with `verge fit CONFIG --resume`."
+    if mcmc.draws == "auto":
+        extend = "Run `verge fit CONFIG --resume`, with a higher mcmc.max_minutes if the fit ran out of time."
+    else:
+        extend = "Run `verge fit CONFIG --resume --set mcmc.draws=auto` to sample until it converges."
+    if assessment.shortfall > _HOPELESS and min(len(record.draws) for record in records) >= 1000:
+        return f"The chains may be in different modes: compare their traces with `verge plot`. {extend}"
+    if assessment.shortfall > _HOPELESS:
+        return f"It needs many more draws. {extend}"
+    return f"It needs roughly {math.ceil(assessment.shortfall)} times as many draws. {extend}"

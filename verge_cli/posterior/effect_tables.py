@@ -1,0 +1,105 @@
+"""The columns of the tables of effects, in the user's names and units."""
+
+from typing import Any
+
+import numpy as np
+
+from verge_cli.arrays import Bools, Floats, Ints
+from verge_cli.errors import InputError
+from verge_cli.inputs.dataset import Variable
+from verge_cli.model.problem import Problem
+from verge_cli.posterior import effects
+from verge_cli.posterior.inclusion import Inclusion
+from verge_cli.posterior.mixture import Band
+from verge_cli.posterior.selection_tables import Columns, term_names
+from verge_cli.posterior.thinned import Thinned
+
+_GRID_POINTS = 41
+# A numeric covariate with no more values than this, such as a count of alleles, is shown only at those values.
+_FEW_VALUES = 10
+
+
+def in_units(problem: Problem, term: int, band: Band, per: str = "unit") -> Band:
+    """A predictor's effect per unit or per standard deviation; the baseline on the response's scale."""
+    if per not in ("unit", "sd"):
+        raise InputError(f"Effects are per 'unit' or per 'sd' of their predictor, not per {per!r}.")
+    if term == problem.predictors:
+        return band.scaled(1.0, problem.family.offset)
+    return band.scaled(1 / problem.dataset.encoding.sds[term]) if per == "unit" else band
+
+
+def _effect_columns(problem: Problem, band: Band, suffix: str = "", exponential: str = "time_ratio") -> Columns:
+    columns = {f"{name}{suffix}": values for name, values in zip(("effect", "lower", "upper"), band, strict=True)}
+    if problem.family.name == "survival":
+        with np.errstate(over="ignore"):
+            for end, values in zip(("", "_lower", "_upper"), band, strict=True):
+                columns[f"{exponential}{end}{suffix}"] = np.exp(values)
+    return columns
+
+
+def _grid(variable: Variable, observed: Floats) -> Floats:
+    if variable.kind == "categorical":
+        return np.arange(float(len(variable.levels)))
+    values = np.unique(observed)
+    return values if len(values) <= _FEW_VALUES else np.linspace(0, 1, _GRID_POINTS)
+
+
+def _decode(variable: Variable, coded: Floats) -> list[Any]:
+    if variable.kind == "categorical":
+        return [variable.levels[int(code)] for code in coded]
+    values = variable.low + coded * (variable.high - variable.low)
+    if variable.kind == "date":
+        return np.datetime_as_string(np.round(values * 86400).astype("datetime64[s]"), unit="auto").tolist()
+    # Twelve digits of the range drop the rounding error of coding and decoding.
+    return np.round(values, 12 - int(np.ceil(np.log10(np.abs(values).max() or 1.0)))).tolist()
+
+
+def averages(inclusion: Inclusion, terms: Ints, interval: float) -> Columns:
+    problem, per_sd = inclusion.problem, inclusion.average_effects(terms, interval)
+    per_unit = per_sd.scaled(1 / np.array(problem.dataset.encoding.sds)[terms])
+    columns = {"predictor": term_names(inclusion)[terms], "ppi": inclusion.probability[terms]}
+    return columns | _effect_columns(problem, per_unit) | _effect_columns(problem, per_sd, "_per_sd")
+
+
+def curves(thinned: Thinned, terms: Ints, shown: Bools, interval: float, per: str) -> Columns:
+    """shown: (P + 1, K) the covariates to follow. A term with none has one row, for its average effect."""
+    problem, names = thinned.problem, term_names(thinned.inclusion)
+    variables = problem.dataset.encoding.covariates
+    grids = [_grid(variable, observed) for variable, observed in zip(variables, problem.dataset.z.T, strict=True)]
+    labels: list[tuple[str, str | None, Any]] = []
+    bands = []
+    for term in terms:
+        if not shown[term].any():
+            labels.append((names[term], None, None))
+            bands.append(in_units(problem, term, thinned.inclusion.average_effects(np.array([term]), interval), per))
+            continue
+        followed = {k: grid for k, grid in enumerate(grids) if shown[term, k]}
+        for k, band in effects.curves(thinned, int(term), followed, interval).items():
+            labels += [(names[term], variables[k].name, value) for value in _decode(variables[k], grids[k])]
+            bands.append(in_units(problem, term, band, per))
+    exponential = "median_time" if problem.predictors in terms else "time_ratio"
+    columns = _labelled(("predictor", "covariate", "value"), labels)
+    return columns | _effect_columns(problem, Band.join(bands), exponential=exponential)
+
+
+def _labelled(names: tuple[str, ...], labels: list[Any]) -> Columns:
+    return dict(zip(names, np.array(labels, dtype=object).reshape(-1, len(names)).T, strict=True))
+
+
+def subjects(thinned: Thinned, terms: Ints, interval: float, per: str) -> Columns:
+    problem, ids = thinned.problem, np.array(thinned.problem.dataset.ids, dtype=object)
+    bands = zip(terms, effects.at_subjects(thinned, terms, interval), strict=True)
+    band = Band.join(in_units(problem, term, band, per) for term, band in bands)
+    columns = {"id": np.tile(ids, len(terms)), "predictor": np.repeat(term_names(thinned.inclusion)[terms], len(ids))}
+    return columns | _effect_columns(problem, band)
+
+
+def adjustments(thinned: Thinned, interval: float) -> Columns:
+    labels, band = effects.adjustment(thinned, interval)
+    return _labelled(("variable", "level", "reference"), labels) | _effect_columns(thinned.problem, band)
+
+
+def intercepts(thinned: Thinned, interval: float) -> Columns:
+    problem = thinned.problem
+    band = effects.random_intercepts(thinned, interval) if len(problem.group) else Band.join([])
+    return {"subject": np.array(problem.dataset.encoding.groups, dtype=object)} | _effect_columns(problem, band)

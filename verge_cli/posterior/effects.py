@@ -1,0 +1,82 @@
+"""Posterior bands of the coefficients, per standard deviation of their predictors and given their inclusion."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from verge_cli.arrays import Floats, Ints
+from verge_cli.posterior.mixture import Band, band, blocks
+from verge_cli.posterior.thinned import CELLS, Thinned
+
+
+def at_points(thinned: Thinned, term: int, z: Floats, interval: float) -> Band:
+    """The smooth coefficient at each row of coded covariates z (m, K)."""
+
+    def part(rows: slice) -> Band:
+        moments = np.array([coefficient.at(z[rows]) for coefficient in thinned.coefficients(term)])
+        return band(moments[:, 0], moments[:, 1], interval)
+
+    return Band.join(part(rows) for rows in blocks(len(z), CELLS // (2 * len(thinned.positions))))
+
+
+def curves(thinned: Thinned, term: int, grids: Mapping[int, Floats], interval: float) -> dict[int, Band]:
+    """The smooth coefficient along each covariate's coded grid, averaged over the subjects' other covariates."""
+    moments: dict[int, list[tuple[Floats, Floats]]] = {covariate: [] for covariate in grids}
+    for coefficient in thinned.coefficients(term):
+        for covariate, grid in grids.items():
+            moments[covariate].append(coefficient.along(covariate, grid))
+    stacked = {covariate: np.array(values) for covariate, values in moments.items()}
+    return {covariate: band(values[:, 0], values[:, 1], interval) for covariate, values in stacked.items()}
+
+
+def subject_moments(thinned: Thinned, terms: Ints) -> Iterator[tuple[int, Floats, Floats]]:
+    """(term, mean, variance) of the training rows' own coefficients, for each draw that includes each term."""
+    users: dict[int, list[int]] = {}
+    for term in map(int, terms):
+        for position in thinned.including(term):
+            users.setdefault(int(position), []).append(term)
+    for position in thinned.each(sorted(users)):
+        draw = thinned.draw(position)
+        for term in users[position]:
+            yield term, *draw.at_subjects(draw.position(term))
+
+
+def at_subjects(thinned: Thinned, terms: Ints, interval: float) -> Iterator[Band]:
+    """Each term's coefficient for every training row, jitter included."""
+    rows = len(thinned.problem.dataset.x)
+    for part in blocks(len(terms), 4 * CELLS // (rows * len(thinned.positions))):
+        # Single precision halves the memory, and its rounding is far below the Monte Carlo error.
+        moments = {int(term): np.empty((2, len(thinned.including(term)), rows), np.float32) for term in terms[part]}
+        filled = dict.fromkeys(moments, 0)
+        for term, mean, variance in subject_moments(thinned, terms[part]):
+            moments[term][:, filled[term]] = mean, np.sqrt(variance)
+            filled[term] += 1
+        for term in terms[part]:
+            mean, deviation = moments.pop(int(term))
+            yield band(mean, np.square(deviation, dtype=np.float64), interval)
+
+
+def adjustment(thinned: Thinned, interval: float) -> tuple[list[tuple[str, str | None, str | None]], Band]:
+    """(variable, level, reference) and its effect: per unit, or of each level against the first."""
+    problem = thinned.problem
+    unit = np.diag(problem.fixed_scale)
+    labels: list[tuple[str, str | None, str | None]] = []
+    contrasts, column = [], int(problem.has_intercept)
+    for variable in problem.dataset.encoding.adjust:
+        if variable.kind == "categorical":
+            labels += [(variable.name, level, variable.levels[0]) for level in variable.levels[1:]]
+            contrasts += [unit[column + code] - unit[column] for code in range(1, len(variable.levels))]
+        else:
+            labels.append((variable.name, None, None))
+            contrasts.append(unit[column])
+        column += max(len(variable.levels), 1)
+    if not labels:
+        return [], Band.join([])
+    moments = np.array([draw.moments(np.array(contrasts).T, draw.fixed) for draw in thinned.draws()])
+    return labels, band(moments[:, 0], moments[:, 1], interval)
+
+
+def random_intercepts(thinned: Thinned, interval: float) -> Band:
+    """Each subject's random intercept."""
+    moments = np.array([draw.random_intercepts() for draw in thinned.draws()])
+    return band(moments[:, 0], moments[:, 1], interval)

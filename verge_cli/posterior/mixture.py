@@ -1,0 +1,75 @@
+"""Equal-weight mixtures of Gaussians: one component for each draw."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from verge_cli.arrays import Floats
+from verge_cli.errors import InputError
+
+_CELLS_AT_ONCE = 250_000
+
+
+class Band(NamedTuple):
+    """A posterior mean with its equal-tailed interval."""
+
+    mean: Floats
+    lower: Floats
+    upper: Floats
+
+    def scaled(self, factor: float | Floats, shift: float = 0.0) -> "Band":
+        return Band(*(values * factor + shift for values in self))
+
+    @staticmethod
+    def join(parts: Iterable["Band"]) -> "Band":
+        return Band(*np.hstack([np.empty((3, 0)), *(np.array(part).reshape(3, -1) for part in parts)]))
+
+
+def tails(interval: float) -> tuple[float, float]:
+    if not 0 < interval < 1:
+        raise InputError(f"The interval must lie between 0 and 1, not {interval:g}. For 90%, give 0.9.")
+    return (1 - interval) / 2, (1 + interval) / 2
+
+
+def blocks(total: int, size: int) -> Iterator[slice]:
+    size = max(size, 1)
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def _solve(mean: Floats, deviation: Floats, level: float) -> Floats:
+    """Newton's method inside a bracket that bisection takes over when a step leaves it."""
+    own = mean + deviation * ndtri(level)
+    low, high = own.min(axis=0), own.max(axis=0)
+    spread = np.sqrt(mean.var(axis=0) + (deviation**2).mean(axis=0))
+    x = np.clip(mean.mean(axis=0) + spread * ndtri(level), low, high)
+    open_ = np.flatnonzero(high > low)
+    for attempt in range(100):
+        if not len(open_):
+            break
+        here, width = x[open_], deviation[:, open_]
+        score = np.clip((here - mean[:, open_]) / width, -30, 30)
+        excess = ndtr(score).mean(axis=0) - level
+        density = (np.exp(-0.5 * score**2) / width).mean(axis=0) / math.sqrt(2 * math.pi)
+        low[open_], high[open_] = np.where(excess < 0, here, low[open_]), np.where(excess < 0, high[open_], here)
+        step = here - excess / density
+        trusted = (step >= low[open_]) & (step <= high[open_]) & (attempt < 20)
+        x[open_] = np.where(trusted, step, (low[open_] + high[open_]) / 2)
+        found = (trusted & (np.abs(excess) < 1e-7)) | (high[open_] - low[open_] < 1e-10 * spread[open_])
+        open_ = open_[~found]
+    return x
+
+
+def quantile(mean: Floats, variance: Floats, level: float) -> Floats:
+    """(m,) for m mixtures, whose components are the rows of `mean` and `variance` (D, m)."""
+    out = np.empty(mean.shape[1])
+    for part in blocks(len(out), _CELLS_AT_ONCE // len(mean)):
+        deviation = np.sqrt(np.maximum(variance[:, part].astype(np.float64), 1e-200))
+        out[part] = _solve(mean[:, part].astype(np.float64), deviation, level)
+    return out
+
+
+def band(mean: Floats, variance: Floats, interval: float) -> Band:
+    return Band(mean.mean(axis=0, dtype=np.float64), *(quantile(mean, variance, level) for level in tails(interval)))

@@ -1,0 +1,23 @@
+"""Finding the predictor that a user names."""
+
+import difflib
+
+from verge_cli.errors import InputError
+from verge_cli.posterior.inclusion import Inclusion
+from verge_cli.posterior.selection_tables import term_names
+
+
+def find_term(inclusion: Inclusion, predictor: str | int) -> int:
+    """The position of a predictor that has an effect to show."""
+    names = inclusion.problem.dataset.encoding.predictors
+    if isinstance(predictor, str) and predictor not in names:
+        close = difflib.get_close_matches(predictor, names, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else "`verge ppi` lists them."
+        raise InputError(f"The run has no predictor {predictor!r}. {hint}")
+    term = names.index(predictor) if isinstance(predictor, str) else int(predictor)
+    if not inclusion.counts[term]:
+        raise InputError(
+            f"No draw includes {term_names(inclusion)[term]!r}, so it has no effect to show. "
+            "To estimate one, name it under model.always_include and fit again."
+        )
+    return term

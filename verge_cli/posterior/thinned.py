@@ -1,0 +1,69 @@
+"""Evenly thinned draws and their conditional posteriors, which effects and predictions average over."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from verge_cli.arrays import Ints
+from verge_cli.posterior.inclusion import Inclusion
+from verge_cli.posterior.mixing import evenly
+
+if TYPE_CHECKING:
+    from verge_cli.posterior.coefficient import Coefficient, Draw
+
+# How many (draw, row) pairs are held at once. More rows than that take further passes over the draws.
+CELLS = 12_000_000
+_CACHE_BYTES = 256 * 2**20
+
+
+class Thinned:
+    def __init__(self, inclusion: Inclusion, max_draws: int) -> None:
+        self.inclusion, self.problem, self.max_draws = inclusion, inclusion.problem, max_draws
+        self.positions = evenly(len(inclusion.draws), max_draws)
+        self._coefficients: dict[tuple[int, int], Coefficient] = {}
+        self._room = _CACHE_BYTES
+
+    @cached_property
+    def _threads(self) -> ThreadpoolController:
+        import scipy.linalg  # noqa: F401  The controller sees only the libraries that are already loaded.
+
+        return ThreadpoolController()
+
+    def including(self, term: int) -> Ints:
+        """The thinned draws that include a term. If they are few, the draws that do are thinned instead."""
+        every = self.inclusion.draws_with(term)
+        shared = np.intersect1d(every, self.positions)
+        least = -(-self.max_draws // 4)
+        return shared if len(shared) >= least else every[evenly(len(every), least)]
+
+    def draw(self, position: int) -> "Draw":
+        from verge_cli.posterior.coefficient import Draw  # Most summaries need no compiled code, and start sooner.
+
+        return Draw(self.problem, self.inclusion.draws.parameters(position))
+
+    def each(self, positions: Iterable[int]) -> Iterator[int]:
+        """Loop with one BLAS thread: on matrices this small, NumPy's and SciPy's threads only hinder each other."""
+        with self._threads.limit(limits=1):
+            yield from map(int, positions)
+
+    def draws(self, positions: Iterable[int] | None = None) -> Iterator["Draw"]:
+        return (self.draw(position) for position in self.each(self.positions if positions is None else positions))
+
+    def coefficients(self, term: int) -> Iterator["Coefficient"]:
+        """A term's posterior in each draw that includes it."""
+        for position in self.each(self.including(term)):
+            yield self._coefficients.get((position, term)) or self._compute(position, term)
+
+    def _compute(self, position: int, term: int) -> "Coefficient":
+        """The draw's factorisation is the cost, so the other probable terms are kept too while there is room."""
+        draw = self.draw(position)
+        wanted = draw.coefficient(draw.position(term))
+        for place, other in enumerate(map(int, draw.parameters.terms)):
+            probable = other == term or self.inclusion.probability[other] >= 0.25
+            if probable and self._room > 0 and (position, other) not in self._coefficients:
+                kept = self._coefficients[position, other] = wanted if other == term else draw.coefficient(place)
+                self._room -= kept.nbytes
+        return wanted

@@ -1,0 +1,39 @@
+"""Output files: none is replaced unasked, and each appears whole or not at all."""
+
+import contextlib
+import errno
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from verge_cli.errors import InputError, VergeError
+
+_MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG)
+
+
+def claim(path: Path | None, force: bool) -> None:
+    """Call this before the work, so that nobody waits for a refusal."""
+    if path is not None and os.path.isfile(path) and not force:
+        raise InputError(f"{path} exists already. Choose another name, or add --force to replace it.")
+
+
+@contextlib.contextmanager
+def whole(path: Path) -> Iterator[Path]:
+    """Gives a draft to write, and moves it to `path` if all goes well. A device or a pipe is written directly."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".verge-{os.urandom(6).hex()}.tmp")
+    try:
+        if path.exists() and not path.is_file():
+            yield path
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch()
+        yield draft
+        draft.replace(target)
+    except OSError as error:
+        failure = VergeError if error.errno in _MACHINE_FAULTS else InputError
+        reason = os.strerror(error.errno) if error.errno else error
+        raise failure(f"{path} cannot be written: {reason}. Choose another place with --out.") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,209 @@
+"""A run on one screen."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from verge_cli.arrays import Floats, Ints
+from verge_cli.posterior import diagnostics, effect_tables
+from verge_cli.posterior.mixture import tails
+from verge_cli.posterior.run import Run
+from verge_cli.posterior.selection import EVIDENCE, Rule, bayes_factor
+from verge_cli.posterior.selection_tables import Columns
+from verge_cli.reporting.tables import align, number, printable
+
+_WIDTH, _MOST_ROWS, _MOST_NAMED = 100, 15, 4
+_SCALES = {"gaussian": "{}", "binary": "the probit of the event's probability", "survival": "log {}"}
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(printable(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
+
+
+def _listed(items: Sequence[str], most: int = _MOST_NAMED, separator: str = ", ") -> str:
+    return (
+        separator.join(items) if len(items) <= most else f"{separator.join(items[:most])} and {len(items) - most} more"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _estimate(mean: float, lower: float, upper: float) -> str:
+    return f"{number(mean)} ({number(lower)}, {number(upper)})"
+
+
+def _sampled(values: Floats, interval: float) -> str:
+    return _estimate(float(np.median(values)), *np.quantile(values, tails(interval)))
+
+
+def _heading(run: Run) -> Iterator[str]:
+    dataset, encoding, family = run.dataset, run.dataset.encoding, run.problem.family
+    response, size = encoding.response, _counted(len(dataset.x), "subject")
+    if encoding.group:
+        size = f"{len(dataset.x):,} rows from {_counted(len(encoding.groups), 'subject')}"
+    if family.name == "binary":
+        response += (
+            f" = {' or '.join(encoding.positive) or 1} (probit, {_counted(int((family.side > 0).sum()), 'event')})"
+        )
+    elif family.name == "survival":
+        response += f" (log-normal survival time, {_counted(int((family.side == 0).sum()), 'event')})"
+    covariates = _listed([variable.name for variable in encoding.covariates], 6)
+    yield from _wrapped(
+        f"{response} on {_counted(len(encoding.predictors), 'predictor')}; {size}; "
+        + (f"covariates {covariates}." if covariates else "no covariates.")
+    )
+    draws = _counted(sum(len(record.draws) for record in run.records), "draw")
+    state = ", partial" if run.partial else ""
+    yield f"Preset {run.spec.model.preset}; {draws} from {_counted(len(run.records), 'chain')}{state}."
+
+
+def _modifiers(run: Run, term: int, selected: np.ndarray) -> str:
+    """Selected covariates with evidence stand bare. Those that the data leave near their prior are in brackets."""
+    probability, prior = run.inclusion.covariate_probability[term], run.problem.covariate_probability[term]
+    factor = bayes_factor(probability, prior)
+    evident, undecided = [], []
+    for k in np.argsort(-probability, kind="stable"):
+        name = run.dataset.encoding.covariates[k].name
+        if prior[k] == 1:
+            evident.append(f"{name} (imposed)")
+        elif factor[k] >= EVIDENCE:
+            evident.append(f"{name} {probability[k]:.2f}{'' if selected[k] else ' (not selected)'}")
+        elif factor[k] > 1 / EVIDENCE or selected[k]:
+            undecided.append(f"{name} {probability[k]:.2f}")
+    return " ".join([_listed(evident) or "-", *([f"[{_listed(undecided, 3)}]"] if undecided else [])])
+
+
+def _effect_cells(columns: Columns, row: int, per_sd: bool) -> list[str]:
+    """An estimate and its interval, and for a survival time its ratio too."""
+    suffix = "_per_sd" if per_sd else ""
+    groups = [("effect", "lower", "upper"), ("time_ratio", "time_ratio_lower", "time_ratio_upper")]
+    return [_estimate(*(columns[name + suffix][row] for name in names)) for names in groups if names[0] in columns]
+
+
+def _selected_table(run: Run, terms: Ints, rule: Rule, interval: float) -> Iterator[str]:
+    encoding, survival = run.dataset.encoding, run.problem.family.name == "survival"
+    columns = effect_tables.averages(run.inclusion, terms[:_MOST_ROWS], interval)
+    chosen = run.inclusion.selected_covariates(rule)
+    rows = [["Predictor", "PPI", "Effect per unit", "Time ratio per SD" if survival else "Per SD", "Varies with (PPI)"]]
+    for row, term in enumerate(terms[:_MOST_ROWS]):
+        per_sd = _effect_cells(columns, row, True)[-1] if survival else number(columns["effect_per_sd"][row])
+        ppi = "kept" if run.problem.forced[term] else f"{columns['ppi'][row]:.2f}"
+        per_unit = _effect_cells(columns, row, False)[0]
+        rows.append([encoding.predictors[term], ppi, per_unit, per_sd, _modifiers(run, term, chosen[term])])
+    yield from align([row if encoding.covariates else row[:-1] for row in rows], right=(1, 2, 3))
+    if len(terms) > _MOST_ROWS:
+        yield f"... and {len(terms) - _MOST_ROWS:,} more: `verge effects --average` lists them all."
+    scale = _SCALES[run.problem.family.name].format(encoding.response)
+    unit = "" if encoding.transform == "none" else f" A unit is one of the {encoding.transform}-transformed predictor."
+    yield ""
+    yield from _wrapped(
+        f"Effects are on {scale}, averaged over the subjects and given that the predictor is included, "
+        f"with {interval * 100:g}% credible intervals.{unit}"
+    )
+
+
+def _selection(run: Run, rule: Rule, interval: float) -> Iterator[str]:
+    probability, names, forced = run.predictor_probabilities, run.dataset.encoding.predictors, run.problem.forced[:-1]
+    terms = run.inclusion.ranked(rule)
+    found = terms[~forced[terms]]
+    if forced.all():
+        yield "Every predictor is kept in the model: there is no selection."
+    elif len(found):
+        rate = f"expected false discovery rate {1 - probability[found].mean():.2f}"
+        yield f"Selected {len(found):,} of {_counted(int((~forced).sum()), 'predictor')} at {rule}; {rate}."
+    else:
+        yield f"No predictor is selected at {rule}{', beyond those kept in the model' if forced.any() else ''}."
+    others = [j for j in np.argsort(-probability, kind="stable")[len(terms) :][:_MOST_NAMED] if probability[j] >= 0.005]
+    if others:
+        lead = "Next most probable" if len(found) else "The most probable"
+        yield from _wrapped(f"{lead}: {', '.join(f'{names[j]} {probability[j]:.2f}' for j in others)}.")
+    if len(terms):
+        # Among equally probable predictors the largest effects lead, which matters when not all fit on the screen.
+        total = np.bincount(run.draws.term, run.draws.term_effect, len(names))[terms]
+        yield ""
+        yield from _selected_table(run, terms[np.lexsort((-np.abs(total), -probability[terms]))], rule, interval)
+
+
+def _covariate_notes(run: Run, rule: Rule) -> Iterator[str]:
+    baseline = bool(run.problem.forced[-1])
+    if not run.dataset.encoding.covariates or not (baseline or len(run.inclusion.ranked(rule))):
+        return
+    priors = np.unique(run.problem.covariate_probability)
+    prior = f"prior of {priors[0]:g}" if len(priors) == 1 else "prior"
+    yield from _wrapped(
+        f"A covariate in [brackets] stays near its {prior}: the data say little either way (Bayes factor "
+        f"1/{EVIDENCE:g} to {EVIDENCE:g}). One that is not listed has evidence against it, or was ruled out."
+    )
+    if baseline:
+        direct = _modifiers(run, -1, run.inclusion.selected_covariates(rule)[-1])
+        yield ""
+        yield from _wrapped(f"Direct effects of covariates (PPI): {direct.replace('-', 'none', direct[0] == '-')}.")
+
+
+def _adjustments(run: Run, interval: float) -> Iterator[str]:
+    if not run.dataset.encoding.adjust:
+        return
+    columns, items = effect_tables.adjustments(run.thinned, interval), []
+    for row, (name, level, reference) in enumerate(zip(*list(columns.values())[:3], strict=True)):
+        label = f"{name} per unit" if level is None else f"{name} {level} against {reference}"
+        items.append(f"{label} {', time ratio '.join(_effect_cells(columns, row, False))}")
+    yield from _wrapped(f"Adjusted for: {_listed(items, separator='; ')}.")
+
+
+def _graph(run: Run, rule: Rule) -> Iterator[str]:
+    if run.spec.model.graph == "none" or run.problem.predictors == 1:
+        return
+    edges, names = run.inclusion.selected_edges(Rule()), run.dataset.encoding.predictors
+    selected, learned = run.inclusion.selected(rule), run.spec.model.graph == "learn"
+    among = edges.take(selected[edges.source] & selected[edges.target])
+    items = [
+        f"{names[i]} -- {names[j]}" + (f" ({ppi:.2f}, {correlation:+.2f})" if learned else "")
+        for i, j, ppi, correlation in zip(*among, strict=True)
+    ]
+    text = f"The {'median' if learned else 'known'} graph has {_counted(len(edges.source), 'edge')}"
+    if items:
+        key = " (PPI, partial correlation)" if learned else ""
+        text += f"; among the selected predictors{key}: {_listed(items, 6)}"
+    elif len(edges.source) and selected.sum() > 1:
+        text += ", none of them between selected predictors"
+    yield from _wrapped(f"{text}.")
+
+
+def _variances(run: Run, interval: float) -> Iterator[str]:
+    draws, parts = run.draws, []
+    if not run.problem.forced[:-1].all():
+        lower, upper = np.quantile(draws.model_size, tails(interval), method="inverted_cdf")
+        parts.append(f"Predictors in the model: {draws.model_size.mean():.1f} ({lower}, {upper}).")
+    if run.problem.family.has_noise_variance:
+        parts.append(f"Noise SD: {_sampled(np.sqrt(draws.noise_variance), interval)}.")
+    if run.dataset.encoding.group:
+        parts.append(f"SD between subjects: {_sampled(np.sqrt(draws.group_variance), interval)}.")
+    yield from _wrapped(" ".join(parts))
+
+
+def verdict_text(run: Run, most: int = 2) -> str:
+    """Whether the run has converged; if not, its `most` worst failures and what to do."""
+    assessment = run.assessment
+    if not assessment.converged:
+        failures = _listed([str(check) for check in assessment.failures], most, "; ")
+        return "\n".join(
+            [*_wrapped(f"NOT CONVERGED: {failures}."), *_wrapped(diagnostics.remedy(run.records, assessment))]
+        )
+    forms = {"rhat": (max, "largest R-hat {:.3f}"), "ess": (min, "smallest ESS {:,.0f}")}
+    forms["mcse"] = (max, "largest standard error of a PPI {:.3f}")
+    values = {measure: [check.value for check in assessment.checks if check.measure == measure] for measure in forms}
+    figures = [form.format(worst(values[measure])) for measure, (worst, form) in forms.items() if values[measure]]
+    return f"Converged: {', '.join(figures)}."
+
+
+def summary_text(run: Run, threshold: float | None = None, fdr: float | None = None, interval: float = 0.95) -> str:
+    """The findings and the verdict on convergence. `run.warnings` belong beside it, on standard error."""
+    rule, lines = Rule(threshold, fdr), [*_heading(run), ""]
+    if not run.has_draws:
+        return "\n".join([*lines, "No draws yet: every chain is still in warm-up."])
+    lines += [*_selection(run, rule, interval), *_covariate_notes(run, rule)]
+    lines += [*_adjustments(run, interval), *_graph(run, rule), *_variances(run, interval)]
+    return "\n".join([*lines, "", verdict_text(run)])
