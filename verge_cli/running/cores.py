@@ -33,7 +33,9 @@ def cgroup_quotas(
         if controllers and "cpu" not in controllers.split(","):
             continue
         # Version 1 names its controllers and keeps the two numbers in two files; version 2 does neither.
-        root, files = (mount / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]) if controllers else (mount, ["cpu.max"])
+        root, files = (
+            (mount / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]) if controllers else (mount, ["cpu.max"])
+        )
         group = Path(name.lstrip("/"))
         for level in (group, *group.parents):
             with contextlib.suppress(OSError, ValueError):  # No such file, or "max".

@@ -1,5 +1,6 @@
 """Reading chain files. A reader takes no lock, and a writer never changes a file that a reader has open."""
 
+import contextlib
 import errno
 import json
 import time
@@ -27,13 +28,8 @@ _ATTEMPTS = 5
 _DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
 
 
-class NotAChain(InputError):
-    """The file is not one that verge wrote, as opposed to one of its own that was damaged."""
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(
-            f"{path} is not a verge chain file. Give the output folder of `verge fit`, or its chain-N.h5 files."
-        )
+def _not_a_chain(path: Path) -> InputError:
+    return InputError(f"{path} is not a verge chain file. Give the output folder of `verge fit`, or its chain files.")
 
 
 def read_chain(path: Path) -> ChainRecord:
@@ -52,9 +48,27 @@ def read_chain(path: Path) -> ChainRecord:
             time.sleep(0.1 * attempts)
 
 
+def is_foreign(path: Path) -> bool:
+    """Whether a file is someone else's, as opposed to a chain file, sound or damaged."""
+    try:
+        with path.open("rb") as stream:
+            if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
+                return True
+            with contextlib.suppress(*_DAMAGE), h5py.File(stream, "r") as file:
+                return not _is_labelled(file)
+    except OSError:
+        return True
+    return False
+
+
+def _is_labelled(file: h5py.File) -> bool:
+    label = file.attrs["format"] if "format" in file.attrs else None  # noqa: SIM401 (`get` would hide damage)
+    return isinstance(label, bytes) and label == FORMAT.encode()
+
+
 def _parse(stream: BinaryIO, path: Path) -> ChainRecord:
     if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
-        raise NotAChain(path)
+        raise _not_a_chain(path)
     try:
         with h5py.File(stream, "r") as file:
             _check_format(file, path)
@@ -72,9 +86,8 @@ def _parse(stream: BinaryIO, path: Path) -> ChainRecord:
 
 
 def _check_format(file: h5py.File, path: Path) -> None:
-    label = file.attrs["format"] if "format" in file.attrs else None  # noqa: SIM401 (`get` would hide damage)
-    if not isinstance(label, bytes) or label != FORMAT.encode():
-        raise NotAChain(path)
+    if not _is_labelled(file):
+        raise _not_a_chain(path)
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise InputError(
             f"{path} is in chain format {version}, and this verge reads up to format {FORMAT_VERSION}. Upgrade verge."

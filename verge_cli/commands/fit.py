@@ -1,0 +1,51 @@
+"""fit."""
+
+from pathlib import Path
+
+import click
+
+from verge_cli.commands.options import tell, together
+
+start_options = together(
+    click.argument("config", type=click.Path(path_type=Path)),
+    click.option("--resume", is_flag=True, help="Go on from the checkpoints, or start where there are none."),
+    click.option("--force", is_flag=True, help="Replace the run in the output folder."),
+    click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a config key. Repeatable."),
+)
+
+
+@click.command()
+@start_options
+@click.option("--chain", type=click.IntRange(min=0), help="Run only this chain, counting from 0: for array jobs.")
+@click.option("--workers", type=click.IntRange(min=1), help="Worker processes.  [default: one for each allotted core]")
+def fit(
+    config: Path, resume: bool, force: bool, overrides: tuple[str, ...], chain: int | None, workers: int | None
+) -> None:
+    """Sample the posterior, by default until it converges.
+
+    Ctrl-C saves every chain, and --resume goes on to the draws that an unbroken run would give.
+
+    \b
+    Example:
+      verge fit configs/alzheimer.yaml
+      verge fit configs/alzheimer.yaml --resume --set mcmc.draws=5000
+    """
+    from verge_cli.running.signals import stop_signals
+
+    with stop_signals():
+        from verge_cli import api
+
+        run = api.fit(
+            config,
+            overrides=overrides,
+            resume=resume,
+            force=force,
+            chain=chain,
+            workers=workers,
+            notify=lambda note: tell([note]),
+        )
+        if chain is None or run.spec.mcmc.chains == 1:
+            click.echo(api.summary(run))
+        else:
+            click.echo(f"Chain {chain} has {len(run.draws):,} draws. `verge diagnose` judges all chains together.")
+        click.echo(f"The run is in {run.spec.output}.", err=True)

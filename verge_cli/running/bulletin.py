@@ -1,0 +1,44 @@
+"""A small file beside each unfinished chain that tells `verge status` how far it is, or why it stopped."""
+
+import contextlib
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+# The file keeps its size and is rewritten in place, so that "the disk is full" can still be written to it.
+_SIZE = 4096
+
+
+@dataclass(frozen=True)
+class Bulletin:
+    """draws: the number expected in the end. ending: why the chain stopped, and `failed` unless a signal asked it to."""
+
+    steps: int
+    draws: int
+    seconds_left: float | None = None
+    ending: str = ""
+    failed: bool = False
+
+
+def _path(folder: Path, index: int) -> Path:
+    return folder / f".chain-{index}.status"
+
+
+def post_bulletin(folder: Path, index: int, bulletin: Bulletin) -> None:
+    """Never fails: a run is worth more than its progress report."""
+    content = json.dumps(asdict(bulletin) | {"ending": bulletin.ending[:600]}).encode()
+    with contextlib.suppress(OSError), open(os.open(_path(folder, index), os.O_WRONLY | os.O_CREAT, 0o666), "wb") as f:
+        f.write(content.ljust(_SIZE))
+
+
+def read_bulletin(folder: Path, index: int) -> Bulletin | None:
+    try:
+        return Bulletin(**json.loads(_path(folder, index).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def remove_bulletin(folder: Path, index: int) -> None:
+    with contextlib.suppress(OSError):
+        _path(folder, index).unlink()

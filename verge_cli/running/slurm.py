@@ -1,0 +1,127 @@
+"""Job arrays on Slurm, through submitit, whose jobs requeue themselves as often as they need to."""
+
+import contextlib
+import io
+import os
+import re
+import shlex
+import shutil
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import submitit
+from submitit.core.utils import DelayedSubmission, FailedJobError, FailedSubmissionError
+from submitit.slurm.slurm import _make_sbatch_string
+
+from verge_cli.config.spec import ClusterSpec
+from verge_cli.errors import InputError, Interrupted, VergeError
+from verge_cli.running.signals import stop_signals
+from verge_cli.running.slurm_options import is_one_word_to_sbatch, sbatch_parameters
+from verge_cli.running.slurm_queue import slurm_command
+from verge_cli.storage.files import ensure_writable, write_failure
+
+Item = TypeVar("Item")
+
+_ENDLESS = 10**9
+
+
+class Requeuing:
+    """One job's work: `function(item)`, which must go on from its own saved work when it is called again.
+
+    Submitit's handler would requeue the job from inside the warning signal, before any checkpoint. Ours takes its
+    place, so the function first saves its work and raises `Interrupted`, and only then is the job requeued.
+    """
+
+    def __init__(self, function: Callable[[Any], object], item: object) -> None:
+        self.function, self.item = function, item
+
+    def __call__(self) -> None:
+        try:
+            with stop_signals() as watch:
+                self.function(self.item)
+        except VergeError as error:
+            stopped = isinstance(error, Interrupted)
+            print(f"{'Stopped' if stopped else 'Error'}: {error}", file=sys.stderr, flush=True)
+            if stopped:
+                _requeue_if_due(watch.received)
+            raise SystemExit(error.exit_code) from None
+
+    def checkpoint(self) -> DelayedSubmission:
+        """Lets submitit requeue a job whose warning comes just before or after the work."""
+        return DelayedSubmission(self)
+
+
+def _requeue_if_due(received: signal.Signals | None) -> None:
+    """After the warning of the time limit, or on pre-emption. SIGTERM also comes from scancel, which must hold."""
+    environment = submitit.JobEnvironment()
+    signal.signal(signal.SIGUSR2, signal.SIG_IGN)
+    if received != signal.Signals[f"SIG{environment.USR_SIG}"]:
+        description = slurm_command("scontrol", "show", "job", environment.job_id).stdout
+        if not (re.search(r"\sJobState=RUNNING\s", description) and re.search(r"\sPreemptTime=\d", description)):
+            return
+    print(f"Requeueing job {environment.job_id}.", file=sys.stderr, flush=True)
+    if (answer := slurm_command("scontrol", "requeue", environment.job_id)).returncode:
+        print(f"Error: Slurm did not requeue the job: {answer.stderr.strip()}", file=sys.stderr, flush=True)
+
+
+def _check_folder(folder: Path) -> None:
+    if "%" in str(folder) or not is_one_word_to_sbatch(str(folder)):
+        raise InputError(
+            f"{folder}: Slurm cannot keep logs under a path with a %, a backslash or a line break. Use another folder."
+        )
+
+
+def job_script(count: int, cluster: ClusterSpec, folder: Path, name: str) -> str:
+    """The script that `submit_array` gives to sbatch for so many items. Slurm need not be installed."""
+    _check_folder(folder)
+    command = f"{shlex.quote(sys.executable)} -u -m submitit.core._submit {shlex.quote(str(folder))}"
+    array = count if count > 1 else None
+    return _make_sbatch_string(command, folder, map_count=array, **sbatch_parameters(cluster, name))
+
+
+def require_slurm() -> None:
+    if not (shutil.which("sbatch") and shutil.which("srun")):
+        raise InputError(
+            "Slurm's sbatch and srun are not on the PATH. Submit from a cluster's login node, or run here with "
+            "`verge fit`. Under other schedulers, run `verge fit CONFIG --chain I --resume` as an array job."
+        )
+
+
+def submit_array(
+    function: Callable[[Item], object], items: Sequence[Item], cluster: ClusterSpec, folder: Path, name: str
+) -> list[str]:
+    """Submit `function(item)` for each item as a job of one core, and return their ids. `folder` gets the logs.
+
+    The function must be importable, and must save its own results: see `Requeuing`.
+    """
+    _check_folder(folder)
+    require_slurm()
+    ensure_writable(folder)
+    executor = submitit.SlurmExecutor(folder, max_num_timeout=_ENDLESS)
+    executor.update_parameters(**sbatch_parameters(cluster, name))
+    try:
+        # Submitit prints sbatch's complaint as well as raising it.
+        with _outside_any_job(), contextlib.redirect_stderr(io.StringIO()):
+            jobs: list[Any] = executor.submit_array([Requeuing(function, item) for item in items])
+    except (FailedJobError, FailedSubmissionError) as error:
+        complaint = " ".join(str(error).split())
+        raise InputError(f"Slurm refused the jobs: {complaint}\nCheck the config's `cluster` section.") from error
+    except OSError as error:
+        raise write_failure(folder, error) from error
+    return [job.job_id for job in jobs]
+
+
+@contextlib.contextmanager
+def _outside_any_job() -> Iterator[None]:
+    """Jobs submitted from within a job would inherit its cores and memory. Submitit's `clean_env` hides too much:
+    the site's SLURM_CONF and the user's SBATCH_ACCOUNT as well."""
+    inside = "SLURM_JOB_ID" in os.environ
+    names = [name for name in os.environ if inside and name.startswith("SLURM_") and not name.startswith("SLURM_CONF")]
+    hidden = {name: os.environ.pop(name) for name in names}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)

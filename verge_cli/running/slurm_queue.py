@@ -1,0 +1,61 @@
+"""Asking Slurm about jobs. Only squeue and scontrol are used, as not every cluster has sacct."""
+
+import re
+import subprocess
+import time
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+_ENDED = {"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED"}
+_ENDED |= {"TIMEOUT"}
+_LONGEST_POLL_SECONDS = 30.0
+_LOG_TAIL_BYTES = 8000
+
+
+def slurm_command(*arguments: str) -> subprocess.CompletedProcess[str]:
+    """A command that is absent or hangs has failed like any other."""
+    try:
+        return subprocess.run(arguments, capture_output=True, text=True, errors="replace", timeout=60, check=False)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return subprocess.CompletedProcess(arguments, 1, "", str(error))
+
+
+def queued(job_ids: Collection[str]) -> dict[str, str] | None:
+    """The state of each of these jobs that has yet to end. None if Slurm does not answer."""
+    if not job_ids:
+        return {}
+    arrays = ",".join(sorted({job_id.partition("_")[0] for job_id in job_ids}))
+    answer = slurm_command("squeue", "--noheader", "--array", "--format=%i|%T|%r", f"--jobs={arrays}")
+    if answer.returncode:
+        return {} if "Invalid job id" in answer.stderr else None
+    rows = (line.strip().split("|", 2) for line in answer.stdout.splitlines() if line.count("|") >= 2)
+    return {
+        job_id: state.lower() + (f" ({reason})" if state == "PENDING" and reason != "None" else "")
+        for job_id, state, reason in rows
+        if job_id in job_ids and state not in _ENDED
+    }
+
+
+def wait_for(job_ids: Collection[str], tick: Callable[[], None] = lambda: None) -> None:
+    """Return when all the jobs have ended, however often they requeue. `tick` is called between looks."""
+    pause = 1.0
+    while queued(job_ids) != {}:
+        tick()
+        time.sleep(pause)
+        pause = min(1.1 * pause, _LONGEST_POLL_SECONDS)
+
+
+def log_path(folder: Path, job_id: str) -> Path:
+    return folder / f"{job_id}_0_log.out"
+
+
+def last_words(folder: Path, job_id: str) -> str:
+    """What the log of a job that failed says of the cause."""
+    try:
+        with log_path(folder, job_id).open("rb") as log:
+            log.seek(max(0, log.seek(0, 2) - _LOG_TAIL_BYTES))
+            lines = [line.strip() for line in log.read().decode(errors="replace").splitlines() if line.strip()]
+    except OSError:
+        return "it left no log: it was cancelled in the queue, or its node cannot reach this folder"
+    telling = [line for line in lines if re.search(r"Error: |slurmstepd.*error", line)]
+    return (telling or lines or ["its log is empty"])[-1]

@@ -1,0 +1,100 @@
+"""How each chain of a run stands: from its file, its claim, its bulletin and its Slurm job."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from verge_cli.errors import InputError
+from verge_cli.running.bulletin import Bulletin, read_bulletin
+from verge_cli.running.claims import Claim, chain_claim
+from verge_cli.running.jobs import read_jobs, slurm_folder
+from verge_cli.running.length import out_of_time, rung_from, warmup_steps
+from verge_cli.running.progress import position
+from verge_cli.running.slurm_queue import last_words, log_path, queued
+from verge_cli.storage.layout import chain_files, chain_path
+from verge_cli.storage.read import find_chains, read_chain
+from verge_cli.storage.record import ChainRecord
+
+
+class ChainStatus(NamedTuple):
+    """state: finished, running, queued, stopped, failed, damaged or absent. stored_draws: those in its file."""
+
+    chain: int | None
+    state: str
+    progress: str = ""
+    stored_draws: int | None = None
+    seconds_left: float | None = None
+    detail: str = ""
+
+
+class _Folder:
+    """What is known of a folder's Slurm jobs."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.files, self.jobs = path, chain_files(path), read_jobs(path)
+        self.queue = queued(self.jobs.values())
+
+
+def run_status(paths: Sequence[Path]) -> list[ChainStatus]:
+    """A row for each chain. For a folder, those that its run should have but that have no file yet are listed too."""
+    rows = []
+    for path in paths:
+        files = find_chains([path])
+        folder = _Folder(files[0].parent)
+        found = [_chain_status(file, folder) for file in files]
+        expected = max(chains for _, chains in found) if path.is_dir() else 0
+        rows += [status for status, _ in found]
+        rows += [ChainStatus(i, "absent", detail="not started") for i in range(expected) if i not in folder.files]
+    return rows
+
+
+def _chain_status(path: Path, folder: _Folder) -> tuple[ChainStatus, int]:
+    """Also how many chains the run has."""
+    index = next((index for index, file in folder.files.items() if file == path), None)
+    # In this order, a chain that finishes meanwhile is never taken for one that died.
+    claim = None if index is None else Claim.read(folder.path, chain_claim(index))
+    bulletin = None if index is None else read_bulletin(folder.path, index)
+    try:
+        record = read_chain(path)
+    except InputError as error:
+        if index is None:
+            raise
+        return ChainStatus(index, "damaged", detail=str(error)), 0
+    return _describe(record, claim, bulletin, folder), record.spec.mcmc.chains
+
+
+def _describe(record: ChainRecord, claim: Claim | None, bulletin: Bulletin | None, folder: _Folder) -> ChainStatus:
+    mcmc, stored = record.spec.mcmc, len(record.draws)
+    if record.finished:
+        detail = "reached mcmc.max_minutes" if out_of_time(record.spec, record.elapsed) else ""
+        return ChainStatus(record.index, "finished", f"{stored:,} draws", stored, detail=detail)
+    state, detail = _unfinished(record, claim, bulletin, folder)
+    live = bulletin if state == "running" else None
+    guess = bulletin.draws if bulletin else rung_from(max(stored, record.minimum_draws))
+    draws = guess if mcmc.draws == "auto" else mcmc.draws
+    steps = max(record.steps, live.steps if live else 0)
+    progress = position(steps, warmup_steps(record.spec), draws, mcmc.draws == "auto")
+    return ChainStatus(record.index, state, progress, stored, live.seconds_left if live else None, detail)
+
+
+def _unfinished(
+    record: ChainRecord, claim: Claim | None, bulletin: Bulletin | None, folder: _Folder
+) -> tuple[str, str]:
+    if record.path != chain_path(folder.path, record.index):
+        return "stopped", "a copy of an unfinished chain"
+    job, logs = folder.jobs.get(record.index), slurm_folder(folder.path)
+    in_queue = (folder.queue or {}).get(job or "")
+    if claim and not claim.abandoned():
+        return "running", f"job {job}, {claim.owner}" if in_queue else str(claim.owner)
+    if in_queue:
+        return "queued", f"job {job}: {'starting' if in_queue == 'running' else in_queue}"
+    if bulletin and bulletin.failed:
+        return "failed", bulletin.ending
+    if job and folder.queue is None:
+        return "queued", f"job {job}, as far as is known: Slurm does not answer here"
+    if job:
+        state = "stopped" if bulletin and bulletin.ending else "failed"
+        return state, f"job {job}: {last_words(logs, job)} (see {log_path(logs, job)})"
+    if claim:
+        return "failed", f"{claim.owner} was killed without warning, as by a limit on time or memory"
+    return "stopped", bulletin.ending if bulletin else ""

@@ -1,0 +1,126 @@
+"""The parent's loop while chains run: feed the workers, judge, report and save."""
+
+import contextlib
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from verge_cli.errors import Interrupted, VergeError
+from verge_cli.running.bulletin import Bulletin, post_bulletin, remove_bulletin
+from verge_cli.running.claims import BEAT_SECONDS, chain_claim
+from verge_cli.running.dispatch import Dispatcher
+from verge_cli.running.folder import Opened
+from verge_cli.running.length import Goal, warmup_steps
+from verge_cli.running.pool import Pool
+from verge_cli.running.progress import make_display
+from verge_cli.running.signals import Watch
+from verge_cli.running.stretch import Stepper, Track
+from verge_cli.storage.record import ChainRecord
+
+_TICK_SECONDS = 0.2
+
+
+class Supervisor:
+    """Takes unfinished chains to their goal. However that ends, their files then hold all that came back."""
+
+    def __init__(self, opened: Opened, records: Sequence[ChainRecord], share: int, workers: int, show: bool) -> None:
+        self._opened, self._workers = opened, workers
+        self._spec, self._dataset = records[0].spec, records[0].dataset
+        self._tracks = [Track(record) for record in records]
+        reached = max(max(len(record.draws), record.minimum_draws) for record in records)
+        self._goal = Goal(self._spec, self._dataset, reached, share)
+        self._display = make_display(show, warmup_steps(self._spec), self._goal.automatic)
+        self._first_steps = sum(record.steps for record in records)
+        self._earlier = max(record.elapsed for record in records)
+        self._started = self._shown = self._posted = time.monotonic()
+
+    @property
+    def _elapsed(self) -> float:
+        return self._earlier + time.monotonic() - self._started
+
+    def run(self, watch: Watch) -> list[ChainRecord]:
+        with watch.defer():
+            try:
+                self._post(self._bulletins())
+                with Pool(Stepper(self._spec, self._dataset), self._workers) as pool:
+                    finished = self._sample(Dispatcher(pool, self._tracks, self._goal), watch)
+                if finished:
+                    return self._finish()
+                self._save_unsaved()
+            except Exception as error:
+                with contextlib.suppress(VergeError):
+                    self._save_unsaved()
+                self._end(str(error).strip().splitlines()[-1] if str(error).strip() else repr(error), failed=True)
+                raise
+            assert watch.received
+            self._end(f"by {watch.received.name}", failed=False)
+            raise Interrupted(
+                f"{watch.received.name} received, and every chain is saved in {self._opened.folder}. "
+                "Run again with --resume to go on."
+            )
+
+    def _sample(self, dispatcher: Dispatcher, watch: Watch) -> bool:
+        """True when the chains may stop; False when a signal came first."""
+        checkpoints = self._opened.checkpoints
+        while not watch.received:
+            dispatcher.feed(checkpoints.slowest)
+            fewest = min(track.steps for track in self._tracks)
+            if self._goal.capped(self._elapsed, fewest):
+                return True
+            if fewest >= self._goal.steps:
+                if self._goal.settle([track.record().draws for track in self._tracks]):
+                    return True
+                continue
+            self._report()
+            if due := checkpoints.due(self._tracks, self._workers):
+                self._save(due)
+            dispatcher.collect(0 if due else _TICK_SECONDS)
+        return False
+
+    def _save(self, track: Track, finished: bool = False) -> ChainRecord:
+        return self._opened.checkpoints.save(replace(track.record(), finished=finished, elapsed=self._elapsed))
+
+    def _save_unsaved(self) -> None:
+        for track in self._opened.checkpoints.unsaved(self._tracks):
+            self._save(track)
+
+    def _finish(self) -> list[ChainRecord]:
+        records = [self._save(track, finished=True) for track in self._tracks]
+        for record in records:
+            remove_bulletin(self._opened.folder, record.index)
+        self._display.show({record.index: Bulletin(record.steps, len(record.draws)) for record in records}, last=True)
+        return records
+
+    def _end(self, ending: str, failed: bool) -> None:
+        bulletins = {i: replace(chain, ending=ending, failed=failed) for i, chain in self._bulletins().items()}
+        self._post(bulletins)
+        self._display.show(bulletins, last=True)
+
+    def _report(self) -> None:
+        self._opened.claims.beat()
+        now = time.monotonic()
+        if now - self._shown >= _TICK_SECONDS:
+            self._shown, bulletins = now, self._bulletins()
+            self._display.show(bulletins)
+            if now - self._posted >= BEAT_SECONDS:
+                self._posted = now
+                self._post(bulletins)
+
+    def _post(self, bulletins: dict[int, Bulletin]) -> None:
+        for index, bulletin in bulletins.items():
+            if self._opened.claims.holds(chain_claim(index)):
+                post_bulletin(self._opened.folder, index, bulletin)
+
+    def _bulletins(self) -> dict[int, Bulletin]:
+        return {
+            track.latest.index: Bulletin(track.steps, self._goal.expected, self._seconds_left(track))
+            for track in self._tracks
+        }
+
+    def _seconds_left(self, track: Track) -> float | None:
+        taken = sum(other.steps for other in self._tracks) - self._first_steps
+        if not taken:
+            return None
+        pace = (time.monotonic() - self._started) * len(self._tracks) / taken
+        left = pace * (warmup_steps(self._spec) + self._goal.expected - track.steps)
+        return max(0.0, min(left, 60 * self._spec.mcmc.max_minutes - self._elapsed) if self._goal.automatic else left)
