@@ -12,7 +12,7 @@ _SIZE = 4096
 
 @dataclass(frozen=True)
 class Bulletin:
-    """draws: the number expected in the end. ending: why the chain stopped, and `failed` unless a signal asked it to."""
+    """draws: the number expected in the end. ending: why the chain stopped; it `failed` unless by a signal."""
 
     steps: int
     draws: int

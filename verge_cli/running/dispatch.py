@@ -31,8 +31,8 @@ class Dispatcher:
             if stretch.steps <= self._goal.steps:
                 self._tracks[index].add(self._early.pop(index))
         for worker in self._pool.idle:
-            if (index := self._choose(worker)) is not None:
-                self._send(worker, index, at_least_seconds)
+            if (chosen := self._choose(worker)) is not None:
+                self._send(worker, chosen, at_least_seconds)
 
     def _choose(self, worker: int) -> int | None:
         """The chain furthest behind. Taking one from another worker costs a restore, so that comes second."""

@@ -21,7 +21,11 @@ def run_tasks(
     if not todo:
         return
     waiting = iter(range(len(todo)))
-    with Pool(lambda number: (number, function(todo[number])), worker_count(len(todo), workers)) as pool:
+
+    def numbered(number: int) -> tuple[int, Result]:
+        return number, function(todo[number])
+
+    with Pool(numbered, worker_count(len(todo), workers)) as pool:
         for worker in pool.idle:
             pool.send(worker, next(waiting))
         for _ in todo:

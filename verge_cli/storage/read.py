@@ -101,7 +101,7 @@ def _verified(stored: h5py.Dataset) -> np.ndarray:
         if error.errno:
             raise
         raise ValueError(f"{stored.name} fails its checksum") from error
-    if zlib.crc32(array) != stored.attrs["crc32"]:
+    if zlib.crc32(array.data) != stored.attrs["crc32"]:
         raise ValueError(f"{stored.name} fails its checksum")
     return array
 

@@ -102,5 +102,5 @@ def _store(group: h5py.Group, name: str, array: np.ndarray, packed: _Packed, com
     known, complete = len(packed.chunks) * rows, len(array) // rows * rows
     stored[known:] = array[known:]
     packed.chunks += [stored.id.read_direct_chunk((row, *corner))[1] for row in range(known, complete, rows)]
-    packed.crc = zlib.crc32(array[known:complete], packed.crc)
-    stored.attrs["crc32"] = np.int64(zlib.crc32(array[complete:], packed.crc))
+    packed.crc = zlib.crc32(array[known:complete].data, packed.crc)
+    stored.attrs["crc32"] = np.int64(zlib.crc32(array[complete:].data, packed.crc))
