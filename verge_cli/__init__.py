@@ -13,7 +13,8 @@ from verge_cli.errors import InputError, Interrupted, Note, VergeError
 from verge_cli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from verge_cli.api import Run, VergeWarning, export, fit, fit_frames, load, summary, write_graphml, write_tables
+    from verge_cli.api import Run, export, fit, fit_frames, load, summary, write_graphml, write_tables
+    from verge_cli.posterior.notices import VergeWarning
 
 __all__ = [
     "InputError",
@@ -36,7 +37,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module("verge_cli.api"), name)
+    return getattr(
+        importlib.import_module("verge_cli.posterior.notices" if name == "VergeWarning" else "verge_cli.api"), name
+    )
 
 
 def __dir__() -> list[str]:

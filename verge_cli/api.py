@@ -1,7 +1,6 @@
 """The Python interface. The commands call these functions and the methods of `Run`, so the two cannot differ."""
 
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.run import MAX_DRAWS, Location, Run
 from verge_cli.reporting.destination import claim
 from verge_cli.reporting.summary import summary_text
@@ -17,23 +17,12 @@ from verge_cli.reporting.tables import write_table
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
-Notify = Callable[[Note], None]
-
-
-class VergeWarning(UserWarning):
-    """What a command would print as a warning."""
-
-
-def _warn(note: Note) -> None:
-    if note.warning:
-        warnings.warn(note.text, VergeWarning, stacklevel=2)
-
 
 def _told(run: Run, notify: Notify | None) -> Run:
     for note in run.warnings:
-        (notify or _warn)(note)
+        (notify or warn)(note)
     if notify is None and run.has_draws and not run.converged:
-        _warn(Note(f"The run has not converged: {run.assessment.failures[0]}. See `diagnostics()`.", warning=True))
+        warn(Note(f"The run has not converged: {run.assessment.failures[0]}. See `diagnostics()`.", warning=True))
     return run
 
 
@@ -42,7 +31,7 @@ def _prepared(spec: Spec, frames: Mapping[str, Any] | None, notify: Notify | Non
 
     dataset = load_dataset(spec, frames)
     for note in dataset.notes:
-        (notify or _warn)(note)
+        (notify or warn)(note)
     return dataset
 
 
@@ -67,7 +56,7 @@ def fit(
     spec = load_spec(Path(config), overrides)
     dataset = _prepared(spec, None, notify)
     options: dict[str, Any] = {"resume": resume, "force": force, "chain": chain, "workers": workers}
-    return _told(Run(run_fit(spec, dataset, **options, notify=notify or _warn, progress=progress)), notify)
+    return _told(Run(run_fit(spec, dataset, **options, notify=notify or warn, progress=progress)), notify)
 
 
 def fit_frames(
@@ -102,7 +91,7 @@ def fit_frames(
         spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd())
         dataset = _prepared(spec, frames, notify)
         options: dict[str, Any] = {"resume": resume, "force": force, "workers": workers}
-        records = run_fit(spec, dataset, **options, notify=notify or _warn, progress=progress)
+        records = run_fit(spec, dataset, **options, notify=notify or warn, progress=progress)
     return _told(Run(records if output else [replace(record, path=None) for record in records]), notify)
 
 

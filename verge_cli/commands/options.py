@@ -70,11 +70,15 @@ def tell(notes: Iterable[Note]) -> None:
         click.echo(f"Warning: {note.text}" if note.warning else note.text, err=True)
 
 
+def tell_one(note: Note) -> None:
+    tell([note])
+
+
 def open_run(paths: Sequence[Path], max_draws: int = 400, judge: bool = True) -> "Run":
     """Load a run and warn of what limits it. `judge=False` is for commands that print the verdict themselves."""
     from verge_cli.api import load
 
-    run = load(paths, max_draws=max_draws, notify=lambda note: tell([note]))
+    run = load(paths, max_draws=max_draws, notify=tell_one)
     if judge and run.has_draws and not run.converged:
         tell([Note("The run has not converged, so these numbers may change. `verge diagnose` says why.", True)])
     return run

@@ -12,14 +12,17 @@ from verge_cli.commands.options import (
     open_run,
     run_argument,
     table_options,
-    tell,
+    tell_one,
 )
 from verge_cli.reporting.destination import claim
 from verge_cli.reporting.tables import number, write_table
 
 
 def _times(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> list[float]:
-    return [click.FLOAT.convert(part, option, context) for value in values for part in value.split(",")]
+    try:
+        return [float(part) for value in values for part in value.split(",")]
+    except ValueError:
+        raise click.BadParameter("give numbers with commas between them, as in --times 12,24.") from None
 
 
 @click.command()
@@ -63,8 +66,7 @@ def predict(
 
     claim(out, force)
     run = open_run(paths, max_draws)
-    new, encoding = run.new_data(predictors, covariates, response, method), run.dataset.encoding
-    tell(new.notes)
+    new, encoding = run.new_data(predictors, covariates, response, method, tell_one), run.dataset.encoding
     table = run.predict(new, method, interval, times)
     if run.spec.model.family == "binary":
         click.echo(

@@ -86,6 +86,8 @@ def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> P
 def predict(thinned: Thinned, new: Dataset, method: str, interval: float, times: Sequence[float]) -> Columns:
     family = thinned.problem.family.name
     _check(family, method, interval, times)
+    if not isinstance(new, Dataset) or new.encoding != thinned.problem.dataset.encoding:
+        raise InputError("Rows must be prepared by the run that predicts them: `run.predict(run.new_data(...))`.")
     median = MedianModel(thinned) if method == "median-model" else None
     pieces = list(blocks(len(new.x), CELLS // max(len(thinned.positions), 400))) or [slice(0, 0)]
     parts = [_FAMILIES[family](_predictive(thinned, _rows(new, rows), median), interval, times) for rows in pieces]

@@ -17,6 +17,7 @@ from verge_cli.posterior.convergence import Assessment, assess
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.mixture import Band
 from verge_cli.posterior.names import find_term
+from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.selection import Rule
 from verge_cli.posterior.thinned import Thinned
 from verge_cli.sampler.draws import Draws
@@ -220,19 +221,12 @@ class Run:
         covariates: "Location | DataFrame | None" = None,
         response: "Location | DataFrame | None" = None,
         method: str = "average",
+        notify: Notify = warn,
     ) -> Dataset:
-        """Files or frames of new rows, prepared as the training data were. Its `notes` hold any warnings.
+        """New rows, prepared as the training data were. A predictor that `method` does not use may be absent."""
+        from verge_cli.posterior.new_rows import read_new
 
-        A predictor that the method does not use may be absent.
-        """
-        from verge_cli.inputs.load import load_new
-
-        used = self.inclusion.selected(Rule()) if method == "median-model" else self.predictor_probabilities > 0
-        needed = {name for name, wanted in zip(self.dataset.encoding.predictors, used, strict=True) if wanted}
-        tables: list[Any] = [
-            Path(t) if isinstance(t, str | PathLike) else t for t in (predictors, covariates, response)
-        ]
-        return load_new(self.spec, self.dataset.encoding, tables[0], tables[1], tables[2], needed)
+        return read_new(self.inclusion, (predictors, covariates, response), method, notify)
 
     def predict(
         self, new: Dataset, method: str = "average", interval: float = 0.95, times: Sequence[float] | None = None
@@ -244,7 +238,8 @@ class Run:
         """
         from verge_cli.posterior.prediction import predict
 
-        columns = {"id": new.ids, **predict(self.thinned, new, method, interval, () if times is None else times)}
+        values = predict(self.thinned, new, method, interval, () if times is None else times)
+        columns = {"id": new.ids, **values}
         if len(self.problem.group):
             columns["known_subject"] = np.zeros(len(new.x), dtype=np.bool_) if new.group is None else new.group >= 0
         return _frame(columns)

@@ -98,10 +98,11 @@ def _selected_table(run: Run, terms: Ints, rule: Rule, interval: float) -> Itera
         yield f"... and {len(terms) - _MOST_ROWS:,} more: `verge effects --average` lists them all."
     scale = _SCALES[run.problem.family.name].format(encoding.response)
     unit = "" if encoding.transform == "none" else f" A unit is one of the {encoding.transform}-transformed predictor."
+    varying = " One that varies can average near 0: `verge effects` gives its curve." * bool(chosen[terms].any())
     yield ""
     yield from _wrapped(
         f"Effects are on {scale}, averaged over the subjects and given that the predictor is included, "
-        f"with {interval * 100:g}% credible intervals.{unit}"
+        f"with {interval * 100:g}% credible intervals.{unit}{varying}"
     )
 
 
@@ -133,6 +134,8 @@ def _covariate_notes(run: Run, rule: Rule) -> Iterator[str]:
         return
     priors = np.unique(run.problem.covariate_probability)
     prior = f"prior of {priors[0]:g}" if len(priors) == 1 else "prior"
+    if not len(run.inclusion.ranked(rule)):
+        yield ""
     yield from _wrapped(
         f"A covariate in [brackets] stays near its {prior}: the data say little either way (Bayes factor "
         f"1/{EVIDENCE:g} to {EVIDENCE:g}). One that is not listed has evidence against it, or was ruled out."

@@ -44,8 +44,8 @@ def align(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[st
     """Lines of padded columns. Those in `right` are aligned on the right."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pads = [str.rjust if column in right else str.ljust for column in range(len(widths))]
-    return ["  ".join(pad(*cell) for pad, *cell in zip(pads, row, widths, strict=True)).rstrip() for row in rows]
+    forms = [f"{'>' if column in right else '<'}{width}" for column, width in enumerate(widths)]
+    return ["  ".join(map(format, row, forms)).rstrip() for row in rows]
 
 
 def _rows(frame: "DataFrame") -> list[list[Any]]:

@@ -1,0 +1,23 @@
+"""Reading the rows to predict."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.load import load_new
+from verge_cli.posterior.inclusion import Inclusion
+from verge_cli.posterior.notices import Notify
+from verge_cli.posterior.selection import Rule
+
+
+def read_new(inclusion: Inclusion, tables: tuple[Any, Any, Any], method: str, notify: Notify) -> Dataset:
+    """tables: the predictors, covariates and response, each a path, a data frame or None."""
+    encoding = inclusion.problem.dataset.encoding
+    used = inclusion.selected(Rule()) if method == "median-model" else inclusion.counts[:-1] > 0
+    needed = {name for name, wanted in zip(encoding.predictors, used, strict=True) if wanted}
+    predictors, covariates, response = (Path(t) if isinstance(t, str | PathLike) else t for t in tables)
+    new = load_new(inclusion.problem.spec, encoding, predictors, covariates, response, needed)
+    for note in new.notes:
+        notify(note)
+    return new
