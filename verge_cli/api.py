@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.posterior.diagnostics import approximation_note
 from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.run import MAX_DRAWS, Location, Run
 from verge_cli.reporting.destination import claim
@@ -56,7 +57,13 @@ def fit(
     spec = load_spec(Path(config), overrides)
     dataset = _prepared(spec, None, notify)
     options: dict[str, Any] = {"resume": resume, "force": force, "chain": chain, "workers": workers}
-    return _told(Run(run_fit(spec, dataset, **options, notify=notify or warn, progress=progress)), notify)
+    run = Run(run_fit(spec, dataset, **options, notify=notify or warn, progress=progress))
+    if chain is None:
+        return _told(run, notify)
+    # A lone chain is partial by design, and is not judged by itself.
+    if note := approximation_note(run.records):
+        (notify or warn)(note)
+    return run
 
 
 def fit_frames(

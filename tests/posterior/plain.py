@@ -1,5 +1,7 @@
 """Small runs with made-up parameters, and the textbook Gaussian-process answers for them: n by n matrices only."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
@@ -11,6 +13,7 @@ from verge_cli.model.priors import fill_presets
 from verge_cli.posterior.run import Run
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.record import ChainRecord
+from verge_cli.storage.write import write_chain
 
 P, SDS = 4, (2.0, 0.5, 10.0, 1.0)
 COVARIATES = (
@@ -167,3 +170,29 @@ class Plain:
 
 def plain_draws(run, term=None):
     return [draw for draw in (Plain(run, d) for d in range(len(run.draws))) if term is None or term in draw.values]
+
+
+def long_records(lengths=(300, 300, 300, 300), finished=True, **model):
+    """Chains that visit the made-up draws independently, and so have converged."""
+    record, rng = make_run(**model).records[0], np.random.default_rng(6)
+    spec = record.spec.model_copy(
+        update={"mcmc": record.spec.mcmc.model_copy(update={"chains": len(lengths), "seed": 1})}
+    )
+    draws, records = record.draws, []
+    owners = {"term": np.repeat(np.arange(4), draws.term_count), "edge": np.repeat(np.arange(4), draws.edge_count)}
+    for index, length in enumerate(lengths):
+        picks, arrays = rng.choice(4, length, p=[0.5, 0.2, 0.15, 0.15]), {}
+        for name, array in draws.arrays().items():
+            owner = np.arange(4) if name.endswith("count") else owners.get(name[:4], np.arange(4))
+            arrays[name] = array[np.nonzero(picks[:, None] == owner)[1]]
+        arrays["log_likelihood"] = rng.normal(size=length)
+        chain = {"index": index, "draws": Draws(**arrays), "finished": finished, "acceptance": {"add": (index, 10)}}
+        records.append(replace(record, spec=spec, **chain))
+    return records
+
+
+def stored(records, folder):
+    folder.mkdir(exist_ok=True)
+    for record in records:
+        write_chain(record, folder / f"chain-{record.index}.h5")
+    return folder

@@ -68,12 +68,12 @@ def rows(records: Sequence[ChainRecord], assessment: Assessment) -> list[tuple[A
 
 
 def partial_note(records: Sequence[ChainRecord]) -> Note | None:
-    expected = records[0].spec.mcmc.chains
-    reasons = [f"only {len(records)} of the run's {expected} chains are here"] * (len(records) < expected)
+    expected = max(record.spec.mcmc.chains for record in records)
+    reasons = [f"only {len(records)} of the run's {expected} chains given"] * (len(records) < expected)
     if unfinished := sum(not record.finished for record in records):
-        reasons.append(f"{unfinished} of {len(records)} chains are still running or were interrupted")
+        reasons.append(f"{unfinished} of {len(records)} chains unfinished (still running, or interrupted)")
     if empty := sum(not len(record.draws) for record in records):
-        reasons.append(f"{empty} have no draws yet" if empty > 1 else "1 has no draws yet")
+        reasons.append(f"{empty} with no draws yet")
     return Note(f"The draws are partial: {'; '.join(reasons)}.", warning=True) if reasons else None
 
 
@@ -97,7 +97,7 @@ def remedy(records: Sequence[ChainRecord], assessment: Assessment) -> str:
     if len(records) < mcmc.chains:
         return "Give all of the run's chains, or run the missing ones with `verge fit CONFIG --resume`."
     if mcmc.draws == "auto":
-        extend = "Run `verge fit CONFIG --resume`, with a higher mcmc.max_minutes if the fit ran out of time."
+        extend = "Go on with `verge fit CONFIG --resume` (or `submit`), raising mcmc.max_minutes if time ran out."
     else:
         extend = "Run `verge fit CONFIG --resume --set mcmc.draws=auto` to sample until it converges."
     if assessment.shortfall > _HOPELESS and min(len(record.draws) for record in records) >= 1000:

@@ -1,0 +1,55 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.posterior.chains import indicator_draws
+from tests.posterior.plain import long_records, make_run
+from verge_cli.posterior.run import Run
+from verge_cli.reporting.summary import summary_text
+
+
+def run_with(probabilities, covariates=(0.2, 0.2, 0.2), alpha=0.2):
+    """One chain whose probabilities are exactly these."""
+    record, grid = make_run(extras=False, baseline="none").records[0], (np.arange(100) + 0.5) / 100
+    modified = np.broadcast_to(grid[:, None, None] < covariates, (100, 4, 3))
+    priors = record.spec.priors.model_copy(update={"covariate_probability": alpha})
+    draws = indicator_draws(grid[:, None] < probabilities, modified)
+    return Run([replace(record, draws=draws, spec=record.spec.model_copy(update={"priors": priors}))])
+
+
+@pytest.mark.parametrize(
+    ("covariates", "alpha", "expected"),
+    [
+        ((0.9, 0.2, 0.01), 0.2, "age 0.90 [site 0.20]"),
+        ((0.55, 0.1, 0.8), 0.5, "day 0.80 [age 0.55]"),
+        ((0.45, 0.01, 0.01), 0.2, "age 0.45 (not selected)"),
+        ((0.01, 0.01, 0.01), 0.2, "-"),
+    ],
+)
+def test_evidence_is_told_from_the_prior(covariates, alpha, expected):
+    lines = summary_text(run_with([1, 0, 0, 0], covariates, alpha)).splitlines()
+    assert next(line for line in lines if line.startswith("x0 ")).endswith(f"  {expected}")
+
+
+def test_it_says_when_nothing_is_selected():
+    text = summary_text(run_with([0.1, 0.3, 0, 0]))
+    assert "No predictor is selected at PPI >= 0.5.\nThe most probable: x1 0.30, x0 0.10." in text
+
+
+def test_the_numbers_are_the_tables():
+    run = Run(long_records())
+    text, row = " ".join(summary_text(run).split()), run.average_effects().iloc[1]
+    assert f"x1 {row.ppi:.2f} {row.effect:#.3g} ({row.lower:#.3g}, {row.upper:#.3g}) {row.effect_per_sd:#.3g}" in text
+    assert f"batch v against u {run.adjustment_effects().effect[1]:#.3g}" in text
+    assert f"x0 -- x1 ({run.graph().ppi[0]:.2f}, +{run.graph().partial_correlation[0]:.2f})" in text
+    assert "40 rows from 7 subjects" in text and "Converged: " in text
+
+
+@pytest.mark.parametrize(
+    ("family", "present", "absent"), [("binary", "y = yes (probit", "Noise SD"), ("survival", "Time ratio", "probit")]
+)
+def test_each_family_speaks_its_own_language_on_one_screen(family, present, absent):
+    text = summary_text(make_run(family=family))
+    assert present in text and absent not in text
+    assert len(text.splitlines()) <= 35 and max(map(len, text.splitlines())) <= 110

@@ -1,0 +1,113 @@
+"""Real fits, through Python and through the commands."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import verge_cli
+from verge_cli.commands.main import verge
+
+pytestmark = pytest.mark.filterwarnings("ignore:The run has not converged")
+MCMC = {"chains": 1, "seed": 1, "warmup": 30, "draws": 30}
+
+
+def cohort(n, seed):
+    rng = np.random.default_rng(seed)
+    index = pd.Index([f"s{seed}_{i}" for i in range(n)], name="id")
+    x = pd.DataFrame(rng.normal(5, 10, (n, 3)), index, ["strong", "b", "c"])
+    subjects = pd.DataFrame({"age": np.linspace(20, 80, n), "sex": rng.choice(["f", "m"], n)}, index)
+    signal = (x.strong - 5) * np.where(subjects.sex == "f", 0.3, 0.1)
+    return x, subjects.assign(y=100 + signal + 0.5 * rng.normal(size=n))
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    for frame, name in zip(cohort(80, 1), ("x", "subjects"), strict=True):
+        frame.to_csv(folder / f"{name}.csv")
+    (folder / "study.yaml").write_text(
+        "data:\n  response: {file: subjects.csv, column: y}\n  predictors: x.csv\n"
+        f"  covariates: {{file: subjects.csv, columns: [age, sex]}}\nmcmc: {MCMC}\noutput: run\n"
+    )
+    with pytest.warns(verge_cli.VergeWarning, match="not converged") as caught:
+        run = verge_cli.fit(folder / "study.yaml", progress=False)
+    assert caught[-1].filename == __file__
+    return folder, run
+
+
+def predict(study, tmp_path, x, subjects, *options):
+    x.to_csv(tmp_path / "x.csv"), subjects.to_csv(tmp_path / "z.csv")
+    files = ["--predictors", tmp_path / "x.csv", "--covariates", tmp_path / "z.csv"]
+    arguments = map(str, ["predict", study[0] / "run", *files, *options])
+    return CliRunner().invoke(verge, list(arguments), catch_exceptions=False)
+
+
+def test_effects_come_back_in_the_users_units(study):
+    table = study[1].effects().query("predictor == 'strong' and covariate == 'sex'")
+    assert table.value.tolist() == ["f", "m"]
+    np.testing.assert_allclose(table.effect, [0.3, 0.1], atol=0.03)
+    pd.testing.assert_frame_equal(verge_cli.load(str(study[0] / "run")).effects(), study[1].effects())
+
+
+def test_frames_give_the_files_fit_and_leave_nothing_behind(study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    x, subjects = (
+        pd.read_csv(study[0] / f"{n}.csv", index_col=0, float_precision="round_trip") for n in ("x", "subjects")
+    )
+    run = verge_cli.fit_frames(subjects.y, x, subjects[["age", "sex"]], config={"mcmc": MCMC}, progress=False)
+    pd.testing.assert_frame_equal(run.average_effects(), study[1].average_effects(), atol=1e-6)
+    assert not list(tmp_path.iterdir()) and run.records[0].path is None
+
+
+@pytest.mark.parametrize("method", ["average", "median-model"])
+def test_predict_matches_by_name_keeps_the_order_and_scores(method, study, tmp_path):
+    x, subjects = cohort(50, 2)
+    result = predict(
+        study, tmp_path, x.iloc[::-1, ::-1], subjects, "--response", tmp_path / "z.csv", "--method", method
+    )
+    printed, run = pd.read_csv(io.StringIO(result.stdout)), study[1]
+    assert list(printed) == ["id", "prediction", "lower", "upper"] and printed.id.tolist() == list(x.index[::-1])
+    table = run.predict(run.new_data(x, subjects), method)
+    np.testing.assert_allclose(printed.prediction[::-1], table.prediction)
+    y = subjects.y.to_numpy()
+    error, covered = np.mean((y - table.prediction) ** 2), np.mean((table.lower <= y) & (y <= table.upper))
+    assert error < 0.5 and f"PMSE {error:#.4g}, coverage of 95% intervals {covered:#.4g}" in result.stderr
+
+
+def test_predict_warns_outside_the_training_range(study, tmp_path):
+    x, subjects = cohort(5, 2)
+    result = predict(study, tmp_path, x, subjects.assign(age=95))
+    assert result.exit_code == 0 and "age" in result.stderr and "outside" in result.stderr
+    with pytest.warns(verge_cli.VergeWarning, match="age"):
+        study[1].new_data(x, subjects.assign(age=95))
+
+
+def test_predict_refuses_by_name(study, tmp_path):
+    x, subjects = cohort(5, 2)
+    cases = {
+        "unknown": (x, subjects.assign(sex="unknown")),
+        "strong": (x.drop(columns="strong"), subjects),
+        "sex": (x, subjects.drop(columns="sex")),
+    }
+    for name, tables in cases.items():
+        result = predict(study, tmp_path, *tables)
+        assert result.exit_code == 2 and name in result.stderr.partition("Error")[2]
+
+
+def test_the_median_model_needs_only_its_own_predictors(study, tmp_path):
+    x, subjects = cohort(5, 2)
+    tables = [predict(study, tmp_path, given, subjects, "--method", "median-model") for given in (x, x[["strong"]])]
+    np.testing.assert_allclose(*(pd.read_csv(io.StringIO(result.stdout)).prediction for result in tables))
+
+
+def test_a_frame_is_not_taken_for_prepared_rows(study):
+    with pytest.raises(verge_cli.InputError, match="new_data"):
+        study[1].predict(cohort(5, 2)[0])
+
+
+def test_every_public_name_exists():
+    assert all(getattr(verge_cli, name) for name in verge_cli.__all__)
+    assert not hasattr(verge_cli, "fitt")
