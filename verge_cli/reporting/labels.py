@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
 from verge_cli.reporting.style import plain, styled
@@ -70,3 +70,10 @@ def wrap(text: str, inches: float, size: float = 8, bold: bool = False) -> str:
                 lines.append("")
             lines[-1] += piece
     return "\n".join(line.rstrip() for line in lines)
+
+
+@styled()
+def undrawable(texts: Sequence[str]) -> list[str]:
+    """The characters that the font does not have."""
+    known = get_font(findfont(FontProperties())).get_charmap()
+    return sorted(character for character in set("".join(map(plain, texts))) if ord(character) not in known)

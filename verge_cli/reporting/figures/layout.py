@@ -1,0 +1,121 @@
+"""Where a network's nodes go, so that no two nodes or labels overlap."""
+
+from collections.abc import Hashable
+
+import networkx as nx
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.linalg import eigsh
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from verge_cli.arrays import Floats, Ints
+
+_STRESS_STEPS = 80
+
+
+def ring_order(graph: nx.Graph) -> list[Hashable]:
+    """The nodes in an order around a ring that keeps edges short: depth first, then improved by moving nodes."""
+    order: list[Hashable] = []
+    position = {node: i for i, node in enumerate(graph)}
+    for component in sorted(nx.connected_components(graph), key=lambda nodes: min(map(position.__getitem__, nodes))):
+        order += nx.dfs_preorder_nodes(graph, min(component, key=position.__getitem__))
+    index = {node: i for i, node in enumerate(order)}
+    edges = np.array([(index[a], index[b]) for a, b in graph.edges], dtype=np.int64).reshape(-1, 2)
+    return [order[i] for i in np.argsort(_shorten_chords(len(order), edges))]
+
+
+def _shorten_chords(count: int, edges: Ints) -> Ints:
+    """Each node's seat, after moving one node at a time to the seat where the chords are shortest in all."""
+    seats = np.arange(count)
+    targets = seats[:, None]
+    for _ in range(6):
+        before = seats
+        for node in np.unique(edges):
+            closed = seats - (seats > seats[node])
+            trials = closed + (closed >= targets)
+            trials[:, node] = targets[:, 0]
+            apart = np.abs(trials[:, edges[:, 0]] - trials[:, edges[:, 1]])
+            cost = np.minimum(apart, count - apart).sum(axis=1)
+            if cost.min() < cost[seats[node]]:
+                seats = trials[cost.argmin()]
+        if seats is before:
+            break
+    return seats
+
+
+def ring_points(count: int, width: float, row: float) -> Floats:
+    """(count, 2) points on an oval, down its right side and up its left, each a whole row from the next.
+
+    A label that runs outwards from each point then meets no other label and no chord.
+    """
+    right = (count + 1) // 2
+    points = []
+    for seats, side in ((right, 1), (count - right, -1)):
+        y = side * row * ((seats - 1) / 2 - np.arange(seats))
+        x = side * width / 2 * np.sqrt(1 - (y / (row * (right + 0.2) / 2)) ** 2)
+        points.append(np.column_stack([x, y]))
+    return np.vstack(points)
+
+
+def _stress_layout(distances: Floats) -> Floats:
+    """Points whose distances are close to those along a connected graph's edges, by stress majorisation."""
+    count = len(distances)
+    points = np.random.default_rng(0).normal(0, 0.1, (count, 2))
+    if count > 3:
+        centred = distances**2 - (distances**2).mean(axis=0)
+        values, vectors = eigsh(centred.mean(axis=1, keepdims=True) - centred, 2, which="LA", v0=points[:, 0])
+        points += vectors * np.sqrt(np.maximum(values, 0) / 2)
+    weights = 1 / (distances + np.eye(count)) ** 2 - np.eye(count)
+    inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / count)
+    pull = weights * distances
+    for _ in range(_STRESS_STEPS):
+        ratio = pull / np.maximum(cdist(points, points), 1e-9)
+        points = inverse @ (ratio.sum(axis=1)[:, None] * points - ratio @ points)
+    # The long axis goes across the page.
+    return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
+
+
+def _shelve(sizes: Floats) -> Floats:
+    """The top left corners at which boxes (m, 2) fill rows of about the page's shape, in their given order."""
+    width = max(sizes[:, 0].max(), 1.15 * np.sqrt(sizes.prod(axis=1).sum()))
+    corners, x, y, shelf = np.empty_like(sizes), 0.0, 0.0, 0.0
+    for i, (wide, tall) in enumerate(sizes):
+        if x > 0 and x + wide > width:
+            x, y, shelf = 0.0, y + shelf, 0.0
+        corners[i] = x, y
+        x, shelf = x + wide, max(shelf, tall)
+    return corners
+
+
+def spread(graph: nx.Graph, width: float, height: float) -> Floats:
+    """(nodes, 2) positions within this width and height, with each connected part in a place of its own."""
+    index = {node: i for i, node in enumerate(graph)}
+    components = sorted((sorted(map(index.__getitem__, c)) for c in nx.connected_components(graph)), key=len)[::-1]
+    adjacency = nx.to_scipy_sparse_array(graph, weight=None)
+    shapes = [_stress_layout(shortest_path(adjacency[c][:, c].toarray(), unweighted=True)) for c in components]
+    corners = _shelve(np.array([np.ptp(shape, axis=0) + 1 for shape in shapes]))
+    points = np.empty((len(index), 2))
+    for component, shape, corner in zip(components, shapes, corners, strict=True):
+        points[component] = shape - shape.min(axis=0) + corner
+    extent = np.maximum(np.ptp(points, axis=0), 1)
+    return points * [1, -1] * min(width / extent[0], height / extent[1])
+
+
+def separate(points: Floats, radii: Floats) -> Floats:
+    """Nudge discs apart until none overlap. Where they are jammed, the whole picture grows a little."""
+    points = points + np.random.default_rng(0).normal(0, 1e-3 * radii.min(), points.shape)
+    step = 0
+    while True:
+        first, second = KDTree(points).query_pairs(2 * radii.max(), output_type="ndarray").T
+        offset = points[first] - points[second]
+        distance = np.hypot(*offset.T)
+        overlap = np.maximum(radii[first] + radii[second] - distance, 0)
+        if not overlap.any():
+            return points
+        push = offset * ((0.5 * overlap + 0.02 * radii.min() * (overlap > 0)) / distance)[:, None]
+        np.add.at(points, first, push)
+        np.subtract.at(points, second, push)
+        step += 1
+        if step % 100 == 0:
+            points *= 1.02

@@ -1,0 +1,116 @@
+"""Pieces that several figures use."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
+from numpy.typing import ArrayLike
+
+from verge_cli.reporting.labels import text_width, wrap
+from verge_cli.reporting.style import BLUE, GREY, INK, VERMILION
+
+Key = dict[str, Artist]
+
+# A sign is always shown twice: by colour, and by shape or dash.
+POSITIVE: dict[str, Any] = {"marker": "^", "color": BLUE}
+NEGATIVE: dict[str, Any] = {"marker": "v", "color": VERMILION}
+HOLLOW: dict[str, Any] = {"marker": "o", "color": GREY, "markerfacecolor": "white", "markeredgewidth": 0.7}
+GUIDE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (4, 2))}
+TRUE_VALUE: dict[str, Any] = {"color": INK, "marker": "x", "markersize": 6, "zorder": 5}
+ZERO: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "zorder": 1}
+
+# Beyond this many points, an SVG or PDF holds them as a picture, so that it still opens quickly.
+MANY_POINTS = 2000
+_LARGEST_LOG = 200
+
+
+class _RoundExponentials(Locator):
+    """Ticks on an axis of logarithms, where their exponentials are round numbers."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        if max(-low, high) > _LARGEST_LOG:
+            return list(MaxNLocator(3).tick_values(low, high))
+        if high - low < 1.8:
+            ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(np.exp(low), np.exp(high)))
+            return list(np.log(ticks[ticks > 0]))
+        decades = np.arange(np.floor(low / np.log(10)), high / np.log(10) + 1)
+        decades = decades[decades % np.ceil((high - low) / 10) == 0]
+        return list(np.log(np.outer(10**decades, (1, 2, 5) if high - low < 4.5 else (1,))).ravel())
+
+
+def _exponential(value: float, position: int) -> str:
+    return f"{np.exp(value):.6g}" if abs(value) <= _LARGEST_LOG else f"exp({value:g})"
+
+
+class Quantity(NamedTuple):
+    """What an axis measures. If `logged`, the values are logarithms and the ticks show what they are logarithms of."""
+
+    label: str
+    logged: bool = False
+
+    def mark(self, axis: Axis, inches: float | None, size: float = 8) -> None:
+        """Set the ticks, and a label that fits this length if one is given."""
+        if inches is not None:
+            axis.set_label_text(wrap(self.label, inches, size), size=size)
+        axis.set_major_locator(_RoundExponentials() if self.logged else MaxNLocator(5, steps=[1, 2, 5, 10]))
+        if self.logged:
+            axis.set_major_formatter(FuncFormatter(_exponential))
+
+
+def symbol(**style: Any) -> Line2D:
+    """A marker for a key."""
+    return Line2D([], [], **{"linestyle": "none", "markersize": 5, **style})
+
+
+def stroke(**style: Any) -> Line2D:
+    """A line for a key."""
+    return Line2D([], [], **style)
+
+
+def key_columns(key: Key, inches: float) -> int:
+    """The most columns in which the key fits this width."""
+    widths = np.array([text_width(label) + 0.42 for label in key])
+    for columns in range(len(key), 1, -1):
+        if sum(part.max() for part in np.array_split(widths, columns)) <= inches:
+            return columns
+    return 1
+
+
+def add_key(figure: Figure, key: Key, place: Any = "outside lower center") -> Legend:
+    """A key below the figure. It is given its labels apart, as one that starts with `_` would be left out."""
+    columns = key_columns(key, figure.get_figwidth() - 0.2)
+    return figure.legend(list(key.values()), list(key), loc=place, ncols=columns, columnspacing=1.4, handletextpad=0.6)
+
+
+def cloud(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
+    """A scatter plot whose points get smaller and fainter as they get more."""
+    count = np.size(x)
+    size, alpha = (3.2, 0.65) if count <= 500 else (2.2, 0.45) if count <= 5000 else (1.2, 0.25)
+    defaults = {"marker": "o", "markersize": size, "alpha": alpha, "markeredgewidth": 0, "color": BLUE}
+    axes.plot(x, y, linestyle="none", rasterized=count > MANY_POINTS, **(defaults | style))
+
+
+def label_rows(axes: Axes, labels: Sequence[str]) -> None:
+    """One row for each label, from the top down."""
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y")
+
+
+def signed_intervals(axes: Axes, rows: ArrayLike, mean: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+    """Horizontal intervals, each with a triangle that points as its estimate's sign does."""
+    rows, mean, lower, upper = (np.asarray(values, dtype=float) for values in (rows, mean, lower, upper))
+    axes.axvline(0, **ZERO)
+    for chosen, style in ((mean >= 0, POSITIVE), (mean < 0, NEGATIVE)):
+        axes.hlines(rows[chosen], lower[chosen], upper[chosen], color=style["color"], linewidth=1.1)
+        axes.plot(mean[chosen], rows[chosen], linestyle="none", markersize=4.5, **style)

@@ -1,0 +1,146 @@
+"""The report's tables, as text for reading and numbers for sorting."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from verge_cli.inputs.dataset import Variable
+from verge_cli.reporting.view import View
+from verge_cli.reporting.wording import figure, outcome, unit_text
+
+# A browser sorts this many rows at once. The commands give longer tables in full.
+MOST_ROWS = 10_000
+_MOST_LEVELS = 30
+_MEASURES = {"rhat": "R-hat", "ess": "ESS", "mcse": "largest standard error"}
+
+# By a frame's column: its heading, and how to write its numbers, or None if it holds text.
+Layout = Mapping[str, tuple[str, Callable[[float], str] | None]]
+
+
+class Table(NamedTuple):
+    """columns: (heading, whether numeric). A cell is (text, what it sorts by), the latter None in a column of text."""
+
+    name: str
+    title: str
+    note: str
+    columns: list[tuple[str, bool]]
+    rows: list[list[tuple[str, str | None]]]
+
+
+def _fixed(value: float) -> str:
+    return f"{value:.3f}".replace("-", "−")
+
+
+def _measured(value: float) -> str:
+    return (
+        f"{value:,.0f}" if value >= 100 or value == int(value) else _fixed(value) if value >= 0.001 else figure(value)
+    )
+
+
+def _cell(value: Any, write: Callable[[float], str] | None) -> tuple[str, str | None]:
+    if pd.isna(value):
+        return "–", None if write is None else ""
+    if write is None:
+        return ("yes" if value else "no") if isinstance(value, bool | np.bool_) else str(value), None
+    return write(value), f"{value:.7g}"
+
+
+def _table(name: str, title: str, note: str, frame: pd.DataFrame, layout: Layout) -> Table:
+    if len(frame) > MOST_ROWS:
+        note += f" Only the first {MOST_ROWS:,} of {len(frame):,} rows are here; `verge summarize --out` writes all."
+    writers = [write for _, write in layout.values()]
+    rows = [list(map(_cell, row, writers)) for row in frame[list(layout)].head(MOST_ROWS).itertuples(index=False)]
+    return Table(name, title, note, [(heading, write is not None) for heading, write in layout.values()], rows)
+
+
+def _estimate(view: View, per: str, suffix: str = "") -> Layout:
+    survival = view.family == "survival"
+    names = ("time_ratio", "time_ratio_lower", "time_ratio_upper") if survival else ("effect", "lower", "upper")
+    headings = f"{'Time ratio' if survival else 'Effect'} {per}".strip(), "Lower", "Upper"
+    return {name + suffix: (heading, figure) for name, heading in zip(names, headings, strict=True)}
+
+
+_PREDICTOR: Layout = {"predictor": ("Predictor", None)}
+_PPI: Layout = {"ppi": ("PPI", _fixed)}
+_SELECTION: Layout = {**_PPI, "mcse": ("Standard error", _fixed), "selected": ("Selected", None)}
+
+
+def _selected(view: View) -> Table:
+    layout, frame = (
+        {**_PREDICTOR, **_PPI, **_estimate(view, "per unit"), **_estimate(view, "per SD", "_per_sd")},
+        view.averages,
+    )
+    if view.covariates:
+        chosen = view.covariate_ppi[view.covariate_ppi.selected].groupby("predictor").covariate.agg(", ".join)
+        frame, layout["covariates"] = frame.assign(covariates=frame.predictor.map(chosen)), ("Varies with", None)
+    note = (
+        f"Effects on {outcome(view)}, {unit_text(view)} and per standard deviation (SD), averaged over the subjects "
+        f"and given that the predictor is included, with {view.percent} credible intervals."
+    )
+    return _table("selected", "Selected predictors", note, frame, layout)
+
+
+def result_tables(view: View) -> Iterator[Table]:
+    if len(view.averages):
+        yield _selected(view)
+    note = "The posterior probability of inclusion (PPI), and its Monte Carlo standard error."
+    ranked = view.ppi.sort_values("ppi", ascending=False, kind="stable")
+    yield _table("predictors", "All predictors", note, ranked, {**_PREDICTOR, **_SELECTION})
+    if parts := [rows for rows in (*map(view.candidates, view.averages.predictor), view.baseline_ppi) if len(rows)]:
+        note = "The probability that a covariate modifies a selected predictor's effect. Near its prior, the data say little."
+        note += " The baseline's rows are for direct effects." * bool(len(view.baseline_ppi))
+        layout = {**_PREDICTOR, "covariate": ("Covariate", None), "prior": ("Prior", _fixed), **_SELECTION}
+        yield _table("covariates", "Covariates", note, pd.concat(parts), layout)
+    if len(view.adjustments):
+        note = f"Effects per unit, or of a level against the reference, with {view.percent} credible intervals."
+        layout = {name: (name.capitalize(), None) for name in ("variable", "level", "reference")}
+        yield _table("adjustments", "Adjustment variables", note, view.adjustments, layout | dict(_estimate(view, "")))
+    if view.run.spec.model.graph != "none":
+        layout, note = {"source": ("Predictor", None), "target": ("Neighbour", None)}, "The network that was given."
+        if view.run.spec.model.graph == "learn":
+            layout |= {**_PPI, "partial_correlation": ("Partial correlation", _fixed)}
+            note = "The median graph: every edge with a PPI above 0.5."
+        yield _table("edges", "Edges", note, view.edges, layout)
+
+
+def diagnostic_tables(view: View) -> Iterator[Table]:
+    frame = view.run.diagnostics()
+    frame["measure"] = frame.measure.replace(_MEASURES)
+    layout: Layout = {
+        "quantity": ("Quantity", None),
+        "item": ("Item", None),
+        "measure": ("Measure", None),
+        "value": ("Value", _measured),
+    }
+    note = (
+        "R-hat and standard errors must be at most their limit, and the effective sample size (ESS) at least its own."
+    )
+    verdict: Layout = {"limit": ("Limit", _measured), "passed": ("Passed", None)}
+    yield _table("checks", "Checks of convergence", note, frame[frame.passed.notna()], {**layout, **verdict})
+    yield _table("sampler", "The sampler", "These inform, and have no limit.", frame[frame.passed.isna()], layout)
+
+
+def _values(variable: Variable) -> str:
+    if variable.levels:
+        return ", ".join(variable.levels[:_MOST_LEVELS]) + ", …" * (len(variable.levels) > _MOST_LEVELS)
+    ends = (variable.low, variable.high)
+    return " to ".join(str(np.datetime64(int(end), "D")) if variable.kind == "date" else f"{end:g}" for end in ends)
+
+
+def _text_table(name: str, title: str, note: str, rows: list[tuple[str, ...]], headings: list[str]) -> Table:
+    return _table(name, title, note, pd.DataFrame(rows, columns=headings), {text: (text, None) for text in headings})
+
+
+def variable_table(view: View) -> Table:
+    roles = {"covariate": view.covariates, "adjustment": view.run.dataset.encoding.adjust}
+    rows: list[tuple[str, ...]] = [
+        (v.name, role, v.kind, _values(v)) for role, variables in roles.items() for v in variables
+    ]
+    return _text_table("variables", "Variables", "As they were understood.", rows, ["Name", "Role", "Type", "Values"])
+
+
+def label_table(view: View) -> Table:
+    rows: list[tuple[str, ...]] = [(label, name) for name, label in view.labels.items() if label != name]
+    return _text_table("labels", "Shortened names", "What the figures' labels stand for.", rows, ["Label", "Name"])
