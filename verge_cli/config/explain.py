@@ -36,9 +36,8 @@ def all_keys(section: type[BaseModel] = Spec) -> Iterator[str]:
             yield from (f"{name}.{key}" for key in all_keys(inner))
 
 
-def _locate(location: Key) -> tuple[Key, type[BaseModel]]:
+def _locate(location: Key, section: type[BaseModel]) -> tuple[Key, type[BaseModel]]:
     """The config key in an error's location, without the names of union members; and the innermost section."""
-    section: type[BaseModel] = Spec
     for depth, part in enumerate(location):
         field = section.model_fields.get(str(part))
         if field is None or get_origin(field.annotation) is dict:
@@ -49,7 +48,7 @@ def _locate(location: Key) -> tuple[Key, type[BaseModel]]:
     return location, section
 
 
-def _unknown(key: Key, section: type[BaseModel]) -> str:
+def _unknown(key: Key, section: type[BaseModel], root: type[BaseModel]) -> str:
     name, keys = str(key[-1]), list(section.model_fields)
     if re.fullmatch(r"\w+:\S.*", name):
         return "unknown key. Put a space after the colon."
@@ -57,9 +56,9 @@ def _unknown(key: Key, section: type[BaseModel]) -> str:
         return "unknown key. Write numbers with a decimal point, not a comma."
     if name != name.lstrip():
         return "unknown key. Indent with plain spaces; this line has another kind of space."
-    if name in all_keys() and "." in name:
+    if name in all_keys(root) and "." in name:
         return "unknown key. In a file, write each part of a dotted key on its own line, indented."
-    homes = [dotted for dotted in all_keys() if dotted.rpartition(".")[2] == name]
+    homes = [dotted for dotted in all_keys(root) if dotted.rpartition(".")[2] == name]
     nearby = [home for home in homes if home.startswith(f"{key[0]}.")]
     is_distribution = key[0] == "priors" and len(key) == 3
     if homes and not is_distribution and not (closest(name, keys) or "").startswith(name):
@@ -88,12 +87,13 @@ def _hint(value: str, errors: list[Any]) -> str:
     return " Write a share as a fraction: 0.001 for 0.1%." if value.endswith("%") else ""
 
 
-def _describe(key: Key, section: type[BaseModel], errors: list[Any]) -> str:
+def _describe(key: Key, section: type[BaseModel], root: type[BaseModel], errors: list[Any]) -> str:
     first, value = errors[0], errors[0]["input"]
     if first["type"] == "extra_forbidden":
-        return _unknown(key, section)
+        return _unknown(key, section, root)
     if first["type"] == "missing":
-        return f"is missing. Give both {' and '.join(section.model_fields)}."
+        required = [name for name, field in section.model_fields.items() if field.is_required()]
+        return f"is missing. Give {' and '.join(required)}."
     if first["type"] == "value_error":
         return str(first["ctx"]["error"])
     expected = ", or ".join(dict.fromkeys(_expected(error, section) for error in errors))
@@ -101,9 +101,9 @@ def _describe(key: Key, section: type[BaseModel], errors: list[Any]) -> str:
     return f"must be {expected}, not {given}.{_hint(value, errors) if isinstance(value, str) else ''}"
 
 
-def explain(error: ValidationError) -> list[Mistake]:
+def explain(error: ValidationError, root: type[BaseModel] = Spec) -> list[Mistake]:
     """One mistake for each key, although a key that takes a number or a word fails as both."""
     grouped: dict[tuple[Key, type[BaseModel]], list[Any]] = {}
     for item in error.errors(include_url=False)[:1000]:
-        grouped.setdefault(_locate(item["loc"]), []).append(item)
-    return [Mistake(key, _describe(key, section, errors)) for (key, section), errors in grouped.items()]
+        grouped.setdefault(_locate(item["loc"], root), []).append(item)
+    return [Mistake(key, _describe(key, section, root, errors)) for (key, section), errors in grouped.items()]

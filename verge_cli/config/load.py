@@ -15,7 +15,7 @@ from verge_cli.config.rules import contradictions
 from verge_cli.config.spec import ROLES, Spec
 from verge_cli.errors import InputError
 
-__all__ = ["load_spec", "read_yaml", "spec_from_mapping"]
+__all__ = ["apply_overrides", "load_spec", "read_yaml", "spec_from_mapping"]
 
 
 def load_spec(path: Path | str, overrides: Sequence[str] = ()) -> Spec:
@@ -27,7 +27,7 @@ def load_spec(path: Path | str, overrides: Sequence[str] = ()) -> Spec:
             f"{shown(path)} is not a config: that is YAML with a `data:` section. `verge init` writes one."
         )
     values, mistakes = document.values, document.mistakes
-    origin = Origin(path, document.lines, _override(values, overrides))
+    origin = Origin(path, document.lines, apply_overrides(values, overrides))
     if values.get("output") is None:
         values["output"] = f"runs/{path.stem}"
     if section_at(values, ("model", "graph")).get("graph", "") is None:
@@ -39,7 +39,7 @@ def load_spec(path: Path | str, overrides: Sequence[str] = ()) -> Spec:
 def spec_from_mapping(mapping: Mapping[str, Any], base: Path, overrides: Sequence[str] = ()) -> Spec:
     """Paths are relative to `base`. No file is required, since the tables may come as data frames."""
     values = _copied(mapping)
-    return _validate(values, Path(base), Origin(overridden=_override(values, overrides)), [])
+    return _validate(values, Path(base), Origin(overridden=apply_overrides(values, overrides)), [])
 
 
 def _copied(value: Any) -> Any:
@@ -56,7 +56,8 @@ def _expand_shorthands(values: dict[str, Any]) -> None:
             data[role] = {"columns": data[role]}
 
 
-def _override(values: dict[str, Any], overrides: Sequence[str]) -> frozenset[Key]:
+def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> frozenset[Key]:
+    """Change `values` in place, and return the keys that were set."""
     keys: list[Key] = []
     for override in overrides:
         dotted, equals, text = override.partition("=")

@@ -30,14 +30,16 @@ def relative_path(path: Path, folder: Path) -> str:
     return f"./{text}" if text.lower() in ("learn", "none") or text.startswith("~") else text
 
 
-def spec_values(spec: Spec, folder: Path) -> dict[str, Any]:
+def spec_values(spec: Spec, folder: Path, defaults: bool = True) -> dict[str, Any]:
     """Every setting that has a value and a use, with paths as seen from `folder`."""
-    values = spec.model_dump(exclude_none=True, exclude={"priors": set(unused_priors(spec))})
+    values = spec.model_dump(
+        exclude_none=True, exclude_defaults=not defaults, exclude={"priors": set(unused_priors(spec))}
+    )
     for key in PATH_KEYS:
         section = section_at(values, key)
         if isinstance(section.get(key[-1]), Path):
             section[key[-1]] = relative_path(section[key[-1]], folder)
-    for name, source in values["data"].items():
+    for name, source in values.get("data", {}).items():
         if isinstance(source, dict) and "file" in source:
             values["data"][name] = {"file": source["file"]} | source
     return values

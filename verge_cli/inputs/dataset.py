@@ -28,17 +28,24 @@ class Variable(Record):
 
 
 class Encoding(Record):
-    """Names, and all that is needed to prepare new data as the training data were prepared."""
+    """Names, and all that is needed to prepare new data as the training data were prepared.
+
+    positive, negative: a binary response's labels. observed, censored: the labels in a survival time's `event` column.
+    Under clr, the log ratio is to the geometric mean of `composition`.
+    """
 
     response: str
     positive: tuple[str, ...] = ()
     negative: tuple[str, ...] = ()
     event: str | None = None
+    observed: tuple[str, ...] = ()
+    censored: tuple[str, ...] = ()
     predictors: tuple[str, ...]
     means: tuple[float, ...]
     sds: tuple[float, ...]
     transform: Literal["none", "clr", "log"] = "none"
     pseudocount: float = 0.0
+    composition: tuple[str, ...] = ()
     covariates: tuple[Variable, ...] = ()
     adjust: tuple[Variable, ...] = ()
     group: str | None = None

@@ -1,8 +1,88 @@
 """How large a problem may be, and how much memory it will take."""
 
+from collections.abc import Iterator, Sequence
+
 from verge_cli.config.spec import Spec
-from verge_cli.inputs.dataset import Dataset
+from verge_cli.errors import InputError
+from verge_cli.inputs.dataset import Dataset, Variable
+from verge_cli.inputs.memory import require_memory
+
+MIN_SAMPLES = 3
+MAX_SAMPLES = 1_000_000
+MAX_DENSE_SAMPLES = 10_000
+MAX_COVARIATES = 50
+MAX_ADJUSTMENT_COLUMNS = 500
+MAX_PREDICTORS = 100_000
+MAX_GRAPH_PREDICTORS = 5_000
+
+# Python, NumPy and the compiled sampler in the first process, and what each worker adds to that.
+_PROGRAM, _WORKER = 250_000_000, 60_000_000
+# An automatic run's length and a draw's terms are not known beforehand; these are on the high side of usual.
+_USUAL_DRAWS, _USUAL_TERMS, _COLUMNS_PER_TERM = 2_000, 15, 20
+
+
+def _excesses(spec: Spec, samples: int, predictors: int, covariates: int, adjustment: int) -> Iterator[str]:
+    fewer = "Keep fewer with data.predictors.min_prevalence, min_abundance or columns"
+    graph = MAX_GRAPH_PREDICTORS if spec.model.graph == "learn" else MAX_PREDICTORS
+    dense = MAX_DENSE_SAMPLES if spec.mcmc.likelihood == "dense" else MAX_SAMPLES
+    for count, limit, what, remedy in (
+        (samples, MAX_SAMPLES, "samples", "Fit a random subset of them"),
+        (samples, dense, "samples under mcmc.likelihood: dense", "Set it to auto or low_rank"),
+        (predictors, MAX_PREDICTORS, "predictors", fewer),
+        (predictors, graph, "predictors with a learned graph", f"{fewer}, or set model.graph: none"),
+        (covariates, MAX_COVARIATES, "covariates", "List fewer in data.covariates.columns"),
+        (
+            adjustment,
+            MAX_ADJUSTMENT_COLUMNS,
+            "adjustment columns, one for each level",
+            "Use data.group for many levels",
+        ),
+    ):
+        if count > limit:
+            yield f"There are {count:,} {what}, and the limit is {limit:,}. {remedy}."
+
+
+def _columns(adjust: Sequence[Variable]) -> int:
+    return sum(len(variable.levels) or 1 for variable in adjust)
+
+
+def check_shape(
+    spec: Spec, samples: int, predictors: int, covariates: Sequence[object] = (), adjust: Sequence[Variable] = ()
+) -> None:
+    for text in _excesses(spec, samples, predictors, len(covariates), _columns(adjust)):
+        raise InputError(text)
+
+
+def _draw_bytes(spec: Spec, dataset: Dataset, terms: int) -> int:
+    samples, predictors = dataset.x.shape
+    edges = 2 * predictors if spec.model.graph == "learn" else 0
+    latent = samples if spec.model.family != "gaussian" else 0
+    return 100 + 8 * terms * (5 + dataset.z.shape[1]) + 8 * edges + 4 * latent
+
+
+def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:
+    """Bytes in all processes together, roughly. Every chain's state is held at once; only `workers` of them step."""
+    (samples, predictors), mcmc = dataset.x.shape, spec.mcmc
+    forced = len(spec.model.always_include) if spec.model.select_predictors else predictors
+    terms = min(forced + _USUAL_TERMS, predictors) + 1
+    columns = terms * min(_COLUMNS_PER_TERM, samples) + _columns(dataset.encoding.adjust)
+    regression = 8 * (3 * samples**2 if mcmc.likelihood == "dense" else columns * (2 * samples + columns))
+    graph = 8 * predictors**2 if spec.model.graph == "learn" else 0
+    draws = (_USUAL_DRAWS if mcmc.draws == "auto" else mcmc.draws) * _draw_bytes(spec, dataset, terms)
+    chain = 2 * dataset.x.nbytes + regression + 3 * graph + 3 * draws
+    return _PROGRAM + 3 * dataset.x.nbytes + mcmc.chains * chain + workers * (_WORKER + regression + 2 * graph)
 
 
 def check_size(spec: Spec, dataset: Dataset, workers: int) -> int:
-    return (workers + 1) * (200_000_000 + 4 * dataset.x.nbytes)
+    """The bytes of memory that a fit is expected to take. Refuses a problem past a limit or past the memory."""
+    check_shape(spec, *dataset.x.shape, dataset.encoding.covariates, dataset.encoding.adjust)
+    size = expected_memory(spec, dataset, workers)
+    options = [
+        "set model.graph: none" if spec.model.graph == "learn" and dataset.x.shape[1] > 500 else "",
+        "set mcmc.likelihood: low_rank" if spec.mcmc.likelihood == "dense" else "",
+        "lower mcmc.draws" if spec.mcmc.draws != "auto" and spec.mcmc.draws > _USUAL_DRAWS else "",
+        "use fewer chains, workers or predictors",
+    ]
+    # What this process already holds is not asked for again.
+    require_memory(size - _PROGRAM, "This fit", f"Ask for more memory, or {', or '.join(filter(None, options))}.")
+    return size

@@ -24,7 +24,9 @@ class RawVariable:
 class RawData:
     """x: (n, P) under the names in `predictors`. y and event: as in `Dataset`. group: (n,) positions in `groups`.
 
+    positive, negative: the labels of a binary response, or of a survival time's event.
     edges: the known network, by name. origin: what messages call the predictors' table.
+    has_zeros: whether any predictor is 0 in any row, those outside a subset included.
     """
 
     ids: tuple[str, ...]
@@ -42,6 +44,7 @@ class RawData:
     groups: tuple[str, ...] = ()
     edges: tuple[tuple[str, str], ...] | None = None
     notes: tuple[Note, ...] = ()
+    has_zeros: bool = False
     is_subset: bool = False
 
     def __len__(self) -> int:

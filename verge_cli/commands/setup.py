@@ -1,0 +1,118 @@
+"""init and check."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from verge_cli.commands.options import FILE, force_option, tell
+from verge_cli.errors import InputError, Note
+
+set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Set a config key. Repeatable."
+)
+
+
+def _names(given: tuple[str, ...]) -> list[str] | None:
+    return [name.strip() for text in given for name in text.split(",") if name.strip()] or None
+
+
+def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
+    """The config that init's options stand for."""
+    response = {key: options[key] for key in ("column", "event")} | {"positive": options["positive"] or None}
+    data = {
+        "id": options["id"],
+        "group": options["group"],
+        "response": {"file": options["response"] or options["predictors"], **response},
+        "predictors": {"file": options["predictors"], "transform": options["transform"]},
+    }
+    if options["covariates"] or options["covariate"]:
+        file = options["covariates"] or data["response"]["file"]
+        data["covariates"] = {"file": file, "columns": _names(options["covariate"])}
+    family = options["family"] or ("survival" if options["event"] else "binary" if options["positive"] else None)
+    return {"data": data, "model": {"family": family}, "mcmc": {"seed": 1}, "output": out.parent / "runs" / out.stem}
+
+
+@click.command()
+@click.option("--predictors", type=FILE, required=True, help="The table of predictors.")
+@click.option("--response", type=FILE, help="The table with the response.  [default: the predictors']")
+@click.option("--column", metavar="NAME", help="The response's column, if its table has several.")
+@click.option("--covariates", type=FILE, help="The table with the covariates.  [default: the response's]")
+@click.option("--covariate", metavar="NAME", multiple=True, help="A covariate's column. Repeat it, or use commas.")
+@click.option("--transform", type=click.Choice(["none", "clr", "log"]), help="For the predictors; clr suits counts.")
+@click.option("--family", type=click.Choice(["gaussian", "binary", "survival"]), help="[default: by the response]")
+@click.option("--positive", metavar="LABEL", multiple=True, help="A label that counts as the event. Repeatable.")
+@click.option("--event", metavar="NAME", help="The column that says whether a survival time was observed.")
+@click.option("--group", metavar="NAME", help="The subjects' column, for repeated measures.")
+@click.option("--id", metavar="NAME", help="The column of sample IDs.  [default: found]")
+@set_option
+@click.option("--out", type=FILE, default="verge.yaml", show_default=True, help="The config to write.")
+@force_option
+def init(overrides: tuple[str, ...], out: Path, force: bool, **options: Any) -> None:
+    """Write a commented config for your files.
+
+    The files are read first, so a config that is written is one that works.
+
+    \b
+    Example:
+      verge init --predictors data/atlas/taxa.csv --transform clr --out atlas.yaml \\
+          --response data/atlas/subjects.csv --column age --covariate region
+    """
+    import shlex
+
+    from verge_cli.inputs.starter import start_config
+    from verge_cli.storage.files import replace_file
+
+    if out.exists() and not force:
+        raise InputError(f"{out} exists. Give another name with --out, or replace it with --force.")
+    if out.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"--out {out}: a config's name ends in .yaml or .yml. Choose such a name.")
+    try:
+        text, notes = start_config(_sections(options, out), overrides, out.parent)
+    except InputError as error:
+        advice = (
+            "\nNothing was written. To give init a config key, add --set KEY=VALUE." if "data." in str(error) else ""
+        )
+        raise InputError(f"{error}{advice}".replace("Set data.response.column to", "Set --column to")) from None
+    tell(notes)
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out.parent} cannot be made: {error.strerror}. Choose another --out.") from None
+    replace_file(out, text.encode())
+    tell([Note(f"Wrote {out}. Next: verge check {shlex.quote(str(out))}")])
+
+
+@click.command()
+@click.argument("config", type=click.Path(path_type=Path))
+@set_option
+def check(config: Path, overrides: tuple[str, ...]) -> None:
+    """Validate a config and its data, and say what was understood.
+
+    Nothing is sampled or written.
+
+    \b
+    Example:
+      verge check configs/alzheimer.yaml
+    """
+    from verge_cli.config.load import load_spec
+    from verge_cli.inputs.describe import describe
+    from verge_cli.inputs.limits import check_size
+    from verge_cli.inputs.load import load_dataset
+    from verge_cli.running.cores import worker_count
+    from verge_cli.running.slurm_options import check_cluster
+
+    spec = load_spec(config, overrides)
+    check_cluster(spec.cluster, spec.origin)
+    dataset, workers = load_dataset(spec), worker_count(spec.mcmc.chains)
+    check_size(spec, dataset, workers)
+
+    # These load the compiled sampler, which a mistake in the inputs should not have to wait for.
+    from verge_cli.sampler.compile import ensure_compiled
+    from verge_cli.sampler.resolve import prior_sizes, resolve
+
+    ensure_compiled(lambda text: tell([Note(text)]))
+    resolved, notes = resolve(spec, dataset)
+    sizes = prior_sizes(resolved, dataset, [0.0, float(resolved.priors.b or 0)])
+    click.echo(describe(spec, resolved, dataset, sizes, check_size(resolved, dataset, workers), workers))
+    tell(note for note in (*dataset.notes, *notes) if note.warning)

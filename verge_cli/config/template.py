@@ -1,0 +1,75 @@
+"""The commented config that `verge init` writes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from verge_cli.config.spec import Spec
+from verge_cli.config.write import inline, spec_values
+
+# The keys that are always shown, each with the value to show while it is commented out, and what it is for.
+_GUIDE: dict[str, tuple[str, str]] = {
+    "data.id": ("subject", "the column to join the files on, if it is not found unaided"),
+    "data.response.file": ("", ""),
+    "data.response.column": ("", "what is to be explained"),
+    "data.predictors.file": ("", "its numeric columns are the candidates for selection"),
+    "data.predictors.exclude": ("[name]", "columns that are not predictors; or list those that are in `columns`"),
+    "data.predictors.transform": ("clr", "none, clr (for microbiome counts) or log"),
+    "data.predictors.min_abundance": ("0.001", "drop features with a lower mean relative abundance"),
+    "data.predictors.min_prevalence": ("0.1", "drop features present in a smaller share of the samples"),
+    "data.covariates.file": ("subjects.csv", "if it is not the response's file"),
+    "data.covariates.columns": ("[age, sex]", "what may change the predictors' effects"),
+    "data.covariates.categorical": ("[site]", "covariates whose numbers are codes for levels"),
+    "data.adjust": ("[batch]", "variables with plain linear effects"),
+    "data.group": ("subject", "for repeated measures: the column that says whose row it is"),
+    "data.missing": ("", "error, or drop to leave out incomplete and unmatched samples"),
+    "model.preset": ("", "default, or paper for the article's priors"),
+    "model.family": ("", "gaussian, binary or survival"),
+    "model.kernel": ("", "squared_exponential, matern32 or matern52"),
+    "model.graph": ("", "learn, none, or a file with columns source,target"),
+    "priors.a": ("-2.3", "log odds that a predictor is included; `verge check` shows every prior"),
+    "priors.b": ("auto", "how strongly neighbours in the graph are selected together"),
+    "priors.covariate_probability": ("0.2", "that a given covariate changes a given effect"),
+    "mcmc.chains": ("", ""),
+    "mcmc.seed": ("1", "the same seed gives the same draws"),
+    "mcmc.draws": ("", "auto runs until converged; or a number for each chain"),
+    "mcmc.max_minutes": ("", "the cap on auto"),
+    "output": ("", ""),
+}
+_HEADING = """\
+# A verge config. Paths are relative to this file. To use a setting that is commented out, remove its #.
+# `verge check` on this file says what is understood, and `verge fit` samples.
+"""
+_COMMENT_COLUMN = 40
+
+
+def _line(depth: int, text: str, comment: str, active: bool) -> str:
+    line = f"{'  ' * depth}{'' if active else '# '}{text}"
+    return f"{line:<{_COMMENT_COLUMN}} # {comment}" if comment else line
+
+
+def _is_set(value: Any) -> bool:
+    return value not in (None, (), {})
+
+
+def _lines(prefix: str, values: dict[str, Any], changed: dict[str, Any], hints: dict[str, Any]) -> Iterator[str]:
+    """changed: the values that are not defaults. They are always written, as are the guide's keys."""
+    depth = prefix.count(".")
+    guided = [key.removeprefix(prefix).split(".")[0] for key in _GUIDE if key.startswith(prefix)]
+    for name in dict.fromkeys([*guided, *changed]):
+        key, value = prefix + name, values.get(name)
+        example, comment = _GUIDE.get(key, ("", ""))
+        if any(other.startswith(f"{key}.") for other in _GUIDE) or (isinstance(value, dict) and depth == 0):
+            yield ("\n" if depth == 0 else "") + _line(depth, f"{name}:", comment, True)
+            yield from _lines(f"{key}.", value or {}, changed.get(name, {}), hints)
+        elif name in changed or (not example and _is_set(value)):
+            text = inline(changed.get(name, value))
+            yield ("\n" if depth == 0 else "") + _line(depth, f"{name}: {text}", comment, True)
+        else:
+            yield _line(depth, f"{name}: {inline(hints[key]) if key in hints else example}", comment, False)
+
+
+def config_template(spec: Spec, folder: Path, hints: dict[str, Any]) -> str:
+    """hints: by dotted key, values from the user's own files for the lines that are commented out."""
+    lines = _lines("", spec_values(spec, folder), spec_values(spec, folder, defaults=False), hints)
+    return _HEADING + "\n".join(lines) + "\n"

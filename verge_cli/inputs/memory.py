@@ -1,0 +1,43 @@
+"""How much memory this process may still take."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from verge_cli.errors import InputError
+
+# A machine that could not spare this much could not have started the program.
+_TRIVIAL = 50_000_000
+
+
+def _group_limits(membership: Path, root: Path) -> Iterator[int]:
+    """Containers and batch jobs are held to their control groups' limits, whatever the machine has."""
+    with suppress(OSError):
+        for line in membership.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            top, name = (root / "memory", "memory.limit_in_bytes") if controllers else (root, "memory.max")
+            inner = Path(group.lstrip("/"))
+            for folder in (inner, *inner.parents):
+                with suppress(OSError, ValueError):
+                    yield int((top / folder / name).read_text())
+
+
+def available_memory(membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> int:
+    import psutil
+
+    held = psutil.Process().memory_info().rss
+    limits = [max(limit - held, 0) for limit in _group_limits(membership, root)]
+    return int(min([psutil.virtual_memory().available, *limits]))
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
+
+
+def require_memory(size: int, purpose: str, remedy: str) -> None:
+    if size > _TRIVIAL and size > (available := available_memory()):
+        raise InputError(
+            f"{purpose} needs about {size_text(size)} of memory, and {size_text(available)} is available. {remedy}"
+        )

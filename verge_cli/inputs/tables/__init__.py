@@ -1,0 +1,1 @@
+"""One file or data frame, in whatever form, to a table of named columns."""
