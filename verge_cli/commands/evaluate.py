@@ -1,18 +1,58 @@
 """simulate, study, cv and sensitivity."""
 
+import math
+import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from verge_cli.errors import InputError
+from verge_cli.commands.options import (
+    FILE,
+    FOLDER,
+    Share,
+    force_option,
+    interval_option,
+    out_option,
+    selection_options,
+    table_options,
+    tell,
+    together,
+)
+from verge_cli.errors import InputError, Note
+from verge_cli.reporting.destination import claim, whole
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 DESIGNS = ("authors", "article", "no_signal", "scattered", "constant", "direct", "categorical", "interaction")
 KERNELS = ("squared_exponential", "matern32", "matern52")
+TABLES = ("predictors", "covariates", "edges", "shapes", "prediction", "calibration", "fdr", "differences", "time")
+
+config_options = together(
+    click.argument("config", type=FILE),
+    click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a config key; repeatable."),
+    click.option("--workers", type=click.IntRange(min=1), help="Fits at a time.  [default: the cores allotted]"),
+)
+
+
+class Numbers(click.ParamType):
+    """Finite numbers with commas between them."""
+
+    name = "numbers"
+
+    def __init__(self, each: click.ParamType) -> None:
+        self.each = each
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, ...]:
+        numbers = tuple(self.each.convert(part, param, ctx) for part in value.split(","))
+        if not all(map(math.isfinite, numbers)):
+            self.fail(f"{value} is not a list of numbers, such as 0.1,0.5.", param, ctx)
+        return numbers
 
 
 @click.command()
-@click.option("--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="The folder to write.")
+@click.option("--out", required=True, type=FOLDER, help="The folder to write.")
 @click.option("--design", type=click.Choice(DESIGNS), default="authors", show_default=True)
 @click.option("-n", "--subjects", default=200, show_default=True, help="Training subjects.")
 @click.option("-p", "--predictors", default=60, show_default=True, help="Predictors.")
@@ -52,3 +92,179 @@ def simulate(out: Path, seed: int, force: bool, **options: Any) -> None:
 def _option_problem(problem: Any) -> str:
     message = problem["msg"].removeprefix("Value error, ")
     return f"--{problem['loc'][0].replace('_', '-')}: {message}." if problem["loc"] else f"{message}."
+
+
+@click.command()
+@config_options
+@click.option("--table", "tables", multiple=True, type=click.Choice(TABLES), help="Print only this; repeatable.")
+@click.option(
+    "--format",
+    type=click.Choice(["table", "markdown", "csv", "json"]),
+    help="[default: table on a terminal, json or markdown by the file's ending, else csv]",
+)
+@out_option
+@force_option
+@click.option("--restart", is_flag=True, help="Discard this study's stored results, and run it again.")
+@click.option("--partial", is_flag=True, help="Run nothing: print the results stored so far.")
+@click.option("--slurm", is_flag=True, help="Submit the fits as a Slurm array, as the config's `cluster` says.")
+@click.option("--jobs", type=click.IntRange(min=1), help="With --slurm, the most array jobs to use.  [default: 50]")
+@click.option("--wait", is_flag=True, help="With --slurm, wait for the jobs and print the tables.")
+@click.option("--dry-run", is_flag=True, help="With --slurm, print the job script and submit nothing.")
+def study(config: Path, overrides: tuple[str, ...], out: Path | None, **options: Any) -> None:
+    """Compare methods on replicated simulations.
+
+    Each fit's result is stored, so the same command goes on where a study was stopped.
+
+    \b
+    Example:
+      verge study configs/studies/quick.yaml
+      verge study configs/studies/quick.yaml --table predictors --format markdown
+    """
+    from verge_cli.evaluation.study import running, tables
+    from verge_cli.evaluation.study.plan import load_study
+    from verge_cli.reporting.tables import choose_format, format_table
+
+    _check_study_options(options)
+    _reserve(options["force"], out)
+    plan = load_study(config, overrides)
+    if options["slurm"]:
+        from verge_cli.evaluation.study.cluster import study_script, submit_study
+
+        if options["dry_run"]:
+            return click.echo(study_script(plan, options["jobs"], options["restart"]))
+        submit_study(plan, options["jobs"], options["restart"], options["wait"], _notify)
+        if not options["wait"]:
+            return None
+    elif not options["partial"]:
+        running.run_locally(plan, options["restart"], options["workers"], _notify)
+    figures = tables.long_table(running.results(plan, _notify), options["tables"] or plan.tables)
+    format = options["format"] or ("markdown" if out and out.suffix == ".md" else choose_format(None, out))
+    if format in ("table", "markdown"):
+        return _write(tables.readable_tables(figures, plan.tasks[0].fdr_level, format == "markdown"), out)
+    return _write(format_table(figures, format), out)
+
+
+def _check_study_options(options: dict[str, Any]) -> None:
+    for name in ("jobs", "wait", "dry_run"):
+        if options[name] and not options["slurm"]:
+            raise InputError(f"--{name.replace('_', '-')} is for Slurm. Add --slurm, or leave it out.")
+    if options["partial"] and (options["restart"] or options["slurm"]):
+        raise InputError("--partial runs nothing, so it does not go with --restart or --slurm. Leave one out.")
+
+
+@click.command()
+@config_options
+@click.option("--folds", type=click.IntRange(min=2), default=5, show_default=True)
+@click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True, help="For the split into folds.")
+@interval_option
+@table_options
+@click.option("--selection", type=FILE, help="Write every predictor's frequency of selection to this file.")
+@click.option("--predictions", type=FILE, help="Write every method's held-out predictions to this file.")
+def cv(
+    config: Path, overrides: tuple[str, ...], selection: Path | None, predictions: Path | None, **options: Any
+) -> None:
+    """Cross-validate a config, beside the mean alone and the lasso.
+
+    \b
+    Example:
+      verge cv configs/alzheimer.yaml --set mcmc.chains=2 --set mcmc.draws=300
+    """
+    from verge_cli.config.load import load_spec
+    from verge_cli.evaluation.crossval import cross_validate
+
+    _reserve(options["force"], options["out"], selection, predictions)
+    spec = load_spec(config, overrides)
+    result = cross_validate(spec, options["folds"], options["interval"], options["workers"], _notify, options["seed"])
+    frequencies = result.selection()
+    beside = {"Share of the folds that selected each predictor": frequencies[frequencies["frequency"] > 0]}
+    _write_results(f"Scores over {options['folds']} folds", result.scores(), beside, options)
+    _write_files((frequencies, selection), (result.predictions(), predictions))
+    tell(result.verdict())
+
+
+@click.command()
+@config_options
+@click.option("--a", type=Numbers(click.FloatRange(-500, 500)), help="Values of a, such as --a=-3,-2.")
+@click.option("--b", type=Numbers(click.FloatRange(0, 500)), help="Values of b, such as 0,0.25,0.5.")
+@click.option("--alpha", type=Numbers(Share()), help="Values of the covariate probability.")
+@click.option("--nu0", type=Numbers(click.FloatRange(0, min_open=True)), help="Values of nu0.")
+@click.option("--crossed", is_flag=True, help="Fit every combination, instead of changing one prior at a time.")
+@selection_options
+@table_options
+@click.option("--grid", type=FILE, help="Write the table of fits to this file.")
+@click.option("--figure", type=FILE, help="A .png, .svg or .pdf.  [default: the config's output + -sensitivity.png]")
+def sensitivity(
+    config: Path, overrides: tuple[str, ...], grid: Path | None, figure: Path | None, **options: Any
+) -> None:
+    """Refit under other priors, and show which selections hold.
+
+    With no values given, each of a, b, alpha and nu0 is moved to either side of the config's.
+
+    \b
+    Example:
+      verge sensitivity configs/survival.yaml
+      verge sensitivity configs/survival.yaml --a=-3,-2 --b 0,0.25 --crossed --figure priors.pdf
+    """
+    from verge_cli.config.load import load_spec
+    from verge_cli.evaluation.sensitivity import analyse_sensitivity
+    from verge_cli.evaluation.sensitivity_figure import write_sensitivity_figure
+    from verge_cli.inputs.load import load_dataset
+    from verge_cli.posterior.selection import Rule
+    from verge_cli.reporting.style import FORMATS
+
+    if figure and figure.suffix.lower()[1:] not in FORMATS:
+        raise InputError(f"--figure {figure}: end the name in .png, .svg or .pdf.")
+    _reserve(options["force"], options["out"], grid, figure)
+    spec, rule = load_spec(config, overrides), Rule(options["threshold"], options["fdr"])
+    figure = figure or Path(f"{spec.output}-sensitivity.png")
+    _reserve(True, figure)
+    given = {"a": options["a"], "b": options["b"], "covariate_probability": options["alpha"], "nu0": options["nu0"]}
+    result = analyse_sensitivity(spec, load_dataset(spec), given, options["crossed"], rule, options["workers"], _notify)
+    beside = {"The fits, starting with the config's own": result.grid()}
+    _write_results(f"Selected under any prior ({rule})", result.selections(), beside, options)
+    _write_files((result.grid(), grid))
+    write_sensitivity_figure(result, figure)
+    tell([*result.verdict(), Note(f"Wrote {figure}.")])
+
+
+def _notify(note: Note) -> None:
+    tell([note])
+
+
+def _reserve(force: bool, *paths: Path | None) -> None:
+    """Many fits take long, so an output that cannot be written is refused before them."""
+    wanted = [path.absolute() for path in paths if path]
+    for path in wanted:
+        claim(path, force)
+        nearest = next(place for place in (path, *path.parents) if os.path.exists(place))
+        if not os.access(nearest, os.W_OK) or (nearest != path and not nearest.is_dir()):
+            raise InputError(f"{path} cannot be written, as {nearest} is not a writable folder. Choose another place.")
+        if wanted.count(path) > 1:
+            raise InputError(f"{path} is named for two outputs. Give each its own file.")
+
+
+def _write(text: str, out: Path | None) -> None:
+    if out is None:
+        click.echo(text, nl=False)
+    else:
+        with whole(out) as draft:
+            draft.write_text(text, encoding="utf-8", newline="")
+
+
+def _write_results(title: str, main: "DataFrame", beside: dict[str, "DataFrame"], options: dict[str, Any]) -> None:
+    """CSV and JSON hold one table. People get the others as well."""
+    from verge_cli.reporting.tables import choose_format, format_table
+
+    if (format := choose_format(options["format"], options["out"])) != "table":
+        return _write(format_table(main, format), options["out"])
+    tables = ({title: main} | beside).items()
+    blocks = (f"{name}\n" + (format_table(frame, format) if len(frame) else "(none)\n") for name, frame in tables)
+    return _write("\n".join(blocks), options["out"])
+
+
+def _write_files(*tables: tuple["DataFrame", Path | None]) -> None:
+    from verge_cli.reporting.tables import write_table
+
+    for frame, path in tables:
+        if path:
+            write_table(frame, None, path)

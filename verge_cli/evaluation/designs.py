@@ -7,13 +7,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from verge_cli.arrays import Floats
-from verge_cli.config.spec import OpenProbability, Positive, Section
+from verge_cli.config.spec import Section
+from verge_cli.config.values import OpenProbability, Positive
 
 Design = Literal["authors", "article", "no_signal", "scattered", "constant", "direct", "categorical", "interaction"]
 
 LEVELS = ("a", "b", "c")
 CONSTANTS = (0.3, 1.0, -0.8, 0.6, -1.0, 0.5)
 BUMP_WIDTH = 0.3
+MAX_LOG_SCALE = 5
 MAX_CELLS = 200_000_000
 COVARIATES_NEEDED = {"no_signal": 0, "constant": 0, "categorical": 2, "interaction": 2}
 
@@ -45,6 +47,8 @@ class Settings(Section):
             raise ValueError("an event rate needs the family binary or survival")
         if self.visits == 1 and self.subject_sd is not None:
             raise ValueError("a subject SD needs two or more visits")
+        if self.family == "survival" and max(self.strength, self.noise, self.subject_sd or 0) > MAX_LOG_SCALE:
+            raise ValueError(f"these act on log time: keep strength, noise and the subject SD at most {MAX_LOG_SCALE}")
         cells = (self.subjects + self.test_subjects) * self.visits * (self.predictors + self.covariates)
         if cells > MAX_CELLS:
             raise ValueError(f"{cells:,} values are past the limit of {MAX_CELLS:,}; use fewer subjects or predictors")

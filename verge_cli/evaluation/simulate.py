@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from verge_cli.arrays import Floats
+from verge_cli.arrays import Bools, Floats
 from verge_cli.evaluation.designs import LEVELS, Effect, Settings, direct_effect, true_edges, true_effects
 
 HUB_CORRELATION = 0.7
@@ -57,21 +57,34 @@ class Simulation:
         names = self.predictor_names
         return [(names[i], names[j]) for i, j in true_edges(self.settings)]
 
-    def config(self) -> dict[str, Any]:
-        """The config that fits the training files."""
-        settings = self.settings
-        survival = {"column": "time", "event": "event"} if settings.family == "survival" else {"column": "y"}
-        data: dict[str, Any] = {
-            "id": "id",
-            "response": {"file": "subjects.csv", **survival},
-            "predictors": {"file": "predictors.csv"},
-        }
-        if settings.covariates:
-            data["covariates"] = {"file": "subjects.csv", "columns": self.covariate_names}
-        if settings.visits > 1:
-            data["group"] = "subject"
-        model = {"family": settings.family, "kernel": settings.kernel}
-        return {"data": data, "model": model, "mcmc": {"seed": self.seed}, "output": "run"}
+    def true_predictors(self) -> Bools:
+        return np.isin(np.arange(self.settings.predictors), [effect.predictor for effect in self.effects])
+
+    def true_covariates(self) -> Bools:
+        """(P, K)"""
+        modifies = np.zeros((self.settings.predictors, self.settings.covariates), dtype=bool)
+        for effect in self.effects:
+            modifies[effect.predictor, list(effect.covariates)] = True
+        return modifies
+
+    def true_graph(self) -> Bools:
+        """(P, P), above the diagonal."""
+        joined = np.zeros((self.settings.predictors, self.settings.predictors), dtype=bool)
+        for i, j in true_edges(self.settings):
+            joined[i, j] = True
+        return joined
+
+
+def fit_config(settings: Settings, with_files: bool) -> dict[str, Any]:
+    """The config that fits the training data: as files, or as data frames."""
+    subjects, predictors = ({"file": f"{name}.csv"} if with_files else {} for name in ("subjects", "predictors"))
+    response = {"column": "time", "event": "event"} if settings.family == "survival" else {"column": "y"}
+    data: dict[str, Any] = {"id": "id", "response": subjects | response, "predictors": predictors}
+    if settings.covariates:
+        data["covariates"] = {**subjects, "columns": _names("z", settings.covariates)}
+    if settings.visits > 1:
+        data["group"] = "subject"
+    return {"data": data, "model": {"family": settings.family, "kernel": settings.kernel}}
 
 
 def simulate(settings: Settings, seed: int) -> Simulation:

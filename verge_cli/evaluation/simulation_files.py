@@ -10,8 +10,8 @@ import yaml
 
 from verge_cli.errors import InputError
 from verge_cli.evaluation.designs import LEVELS
-from verge_cli.evaluation.files import make_folder, write_text
-from verge_cli.evaluation.simulate import DECIMALS, Simulation
+from verge_cli.evaluation.simulate import DECIMALS, Simulation, fit_config
+from verge_cli.reporting.destination import whole
 
 CURVE_POINTS = 101
 
@@ -25,18 +25,20 @@ def write_simulation(simulation: Simulation, folder: Path, force: bool = False) 
         "truth_effects.csv": truth_effects(simulation),
         "truth_network.csv": pd.DataFrame(simulation.edges, columns=["source", "target"]),
     }
+    config = fit_config(simulation.settings, with_files=True) | {"mcmc": {"seed": simulation.seed}, "output": "run"}
     texts = {
         "truth.json": json.dumps(truth(simulation), indent=1) + "\n",
-        "config.yaml": yaml.safe_dump(simulation.config(), sort_keys=False, default_flow_style=None),
+        "config.yaml": yaml.safe_dump(config, sort_keys=False, default_flow_style=None),
     }
     taken = [name for name in (*tables, *texts) if (folder / name).exists()]
     if taken and not force:
         raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another --out, or add --force.")
-    make_folder(folder)
     for name, table in tables.items():
-        write_text(folder / name, table.to_csv(index=False, lineterminator="\n"))
+        with whole(folder / name) as draft:
+            table.to_csv(draft, index=False, lineterminator="\n")
     for name, text in texts.items():
-        write_text(folder / name, text)
+        with whole(folder / name) as draft:
+            draft.write_text(text, encoding="utf-8")
 
 
 def truth(simulation: Simulation) -> dict[str, Any]:
@@ -55,7 +57,7 @@ def truth(simulation: Simulation) -> dict[str, Any]:
 def truth_effects(simulation: Simulation) -> pd.DataFrame:
     """Every true effect along every covariate, averaged over the training rows' other covariates as `effects` is."""
     settings, predictors = simulation.settings, simulation.predictor_names
-    rows: list[tuple[str, str, str | float, float]] = []
+    rows: list[tuple[str, str, object, float]] = []
     for effect in simulation.effects:
         name, average = predictors[effect.predictor], effect.at(simulation.train.z).mean()
         if not settings.covariates:

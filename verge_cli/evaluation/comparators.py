@@ -1,0 +1,148 @@
+"""The methods that verge is compared with: the mean alone, the lasso and the pliable lasso."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LassoCV, LogisticRegression, lasso_path
+
+from verge_cli.arrays import Bools, Floats, Ints
+from verge_cli.evaluation.fitted import Fitted, Selection
+from verge_cli.evaluation.folds import assign_folds, events_of, splits
+from verge_cli.evaluation.metrics import kaplan_meier_masses
+from verge_cli.evaluation.pliable import tune
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.posterior.scores import log_loss
+
+INNER_FOLDS = 5
+PATH_LENGTH = 40
+PATH_DEPTH = 0.005
+# The logistic path is left once this many smaller penalties in a row have done no better.
+PATIENCE = 5
+
+
+class Extras(NamedTuple):
+    """The covariates and adjustment variables as standardised columns, and the variable that each came from."""
+
+    train: Floats
+    test: Floats
+    variable: Ints
+
+
+def fit_mean(family: str, train: Dataset, test: Dataset, interval: float) -> Fitted:
+    """Everyone gets the training mean: for survival the geometric mean, which ranks nobody."""
+    y, count = np.asarray(train.y), len(test.x)
+    if family != "gaussian":
+        centre = y.mean() if family == "binary" else np.exp(np.log(y).mean())
+        return Fitted(pd.DataFrame({"prediction": np.full(count, centre)}))
+    reach = stdtrit(len(y) - 1, 0.5 + interval / 2) * y.std(ddof=1) * np.sqrt(1 + 1 / len(y))
+    return Fitted(_with_interval(np.full(count, y.mean()), reach))
+
+
+def fit_lasso(family: str, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
+    """On the predictors and the other variables' main effects, tuned by cross-validation within the training rows."""
+    extras, y, fold = _extras(train, test), np.asarray(train.y), _inner_folds(family, train, seed)
+    x, new = np.hstack([train.x, extras.train]), np.hstack([test.x, extras.test])
+    with warnings.catch_warnings():
+        # Only the smallest penalties fail to converge, and cross-validation passes them over.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        if family == "binary":
+            predictions, path, chosen = _logistic_lasso(x, y, fold, new, seed)
+        elif family == "survival":
+            observed = np.ones(len(y), dtype=bool) if train.event is None else train.event
+            predictions, path, chosen = _linear_lasso(
+                x, np.log(y), kaplan_meier_masses(y, observed), fold, new, interval
+            )
+            predictions = np.exp(predictions[["prediction"]])
+        else:
+            predictions, path, chosen = _linear_lasso(x, y, np.ones(len(y)), fold, new, interval)
+    count = train.x.shape[1]
+    return Fitted(predictions, Selection(_entry(path)[:count], chosen[:count]))
+
+
+def fit_pliable_lasso(train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
+    extras = _extras(train, test)
+    tuned = tune(train.x, extras.train, np.asarray(train.y), _inner_folds("gaussian", train, seed))
+    prediction = tuned.problem.predict(tuned.path[tuned.best], test.x, extras.test)
+    active = tuned.path != 0
+    belongs = extras.variable[:, None] == np.arange(train.z.shape[1])
+    predictors, pairs = active.any(axis=1), active[:, 1:].transpose(0, 2, 1) @ belongs
+    return Fitted(
+        _with_interval(prediction, _normal_reach(tuned.error, interval)),
+        Selection(_entry(predictors), predictors[tuned.best]),
+        Selection(_entry(pairs), pairs[tuned.best]),
+    )
+
+
+def _linear_lasso(
+    x: Floats, y: Floats, weights: Floats, fold: Ints, new: Floats, interval: float
+) -> tuple[pd.DataFrame, Bools, Bools]:
+    """The predictions, which coefficients are not 0 along the path (L, columns), and which at the best penalty."""
+    if (weights > 0).sum() < 2 * INNER_FOLDS or np.ptp(y[weights > 0]) == 0:
+        nothing = np.zeros((1, x.shape[1]), dtype=bool)
+        centre = np.full(len(new), np.average(y, weights=weights))
+        return _with_interval(centre, _normal_reach(y.var(ddof=1), interval)), nothing, nothing[0]
+    kept = weights > 0
+    x, y, fold, weights = x[kept], y[kept], fold[kept], weights[kept] / weights[kept].mean()
+    model = LassoCV(alphas=PATH_LENGTH, eps=PATH_DEPTH, cv=splits(fold)).fit(x, y, sample_weight=weights)
+    centred = [(np.sqrt(weights) * (v - np.average(v, axis=0, weights=weights)).T).T for v in (x, y)]
+    path = lasso_path(*centred, alphas=model.alphas_)[1].T != 0
+    reach = _normal_reach(model.mse_path_.mean(axis=1).min(), interval)
+    return _with_interval(model.predict(new), reach), path, model.coef_ != 0
+
+
+def _logistic_lasso(x: Floats, y: Floats, fold: Ints, new: Floats, seed: int) -> tuple[pd.DataFrame, Bools, Bools]:
+    """As `_linear_lasso`, tuned by log loss."""
+
+    def fit(rows: Ints, penalty: float) -> LogisticRegression:
+        # liblinear penalises the intercept too; a large intercept_scaling makes that penalty negligible.
+        options = {"l1_ratio": 1.0, "solver": "liblinear", "intercept_scaling": 100.0, "random_state": seed % 2**32}
+        return LogisticRegression(C=1 / (len(rows) * penalty), **options).fit(x[rows], y[rows])
+
+    largest = np.abs(x.T @ (y - y.mean())).max() / len(y)
+    penalties = largest * np.geomspace(1, PATH_DEPTH, PATH_LENGTH)
+    usable = [(rows, held) for rows, held in splits(fold) if len(np.unique(y[rows])) == 2]
+    losses: list[float] = []
+    for penalty in penalties:
+        predicted = ((y[held], fit(rows, penalty).predict_proba(x[held])[:, 1]) for rows, held in usable)
+        losses.append(sum(len(truth) * log_loss(truth, probability) for truth, probability in predicted))
+        if len(losses) - 1 - np.argmin(losses) >= PATIENCE:
+            break
+    models = [fit(np.arange(len(y)), penalty) for penalty in penalties[: len(losses)]]
+    path, best = np.array([model.coef_[0] != 0 for model in models]), int(np.argmin(losses))
+    return pd.DataFrame({"prediction": models[best].predict_proba(new)[:, 1]}), path, path[best]
+
+
+def _extras(train: Dataset, test: Dataset) -> Extras:
+    values = np.vstack([np.hstack([data.z, data.adjust]) for data in (train, test)])
+    columns, variable = [], []
+    for position, about in enumerate((*train.encoding.covariates, *train.encoding.adjust)):
+        # Two levels need one column. With more, each has its own, so that no level is the reference.
+        codes = range(len(about.levels) == 2, len(about.levels))
+        parts = [values[:, position] == code for code in codes] or [values[:, position]]
+        columns += parts
+        variable += [position] * len(parts)
+    matrix, n = np.array(columns, dtype=np.float64).reshape(len(columns), len(values)).T, len(train.x)
+    spread = matrix[:n].std(axis=0, ddof=1)
+    matrix = (matrix - matrix[:n].mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+    return Extras(matrix[:n], matrix[n:], np.array(variable, dtype=np.int64))
+
+
+def _inner_folds(family: str, train: Dataset, seed: int) -> Ints:
+    return assign_folds(len(train.x), INNER_FOLDS, seed, train.group, events_of(family, train.y, train.event))
+
+
+def _entry(path: Bools) -> Floats:
+    """Higher for what enters the path sooner; 0 for what never does."""
+    return np.logical_or.accumulate(path, axis=0).mean(axis=0)
+
+
+def _normal_reach(squared_error: float, interval: float) -> float:
+    return float(ndtri(0.5 + interval / 2) * np.sqrt(squared_error))
+
+
+def _with_interval(prediction: Floats, reach: float) -> pd.DataFrame:
+    return pd.DataFrame({"prediction": prediction, "lower": prediction - reach, "upper": prediction + reach})

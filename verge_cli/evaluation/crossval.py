@@ -1,0 +1,181 @@
+"""K-fold cross-validation of a config, beside the mean alone and the lasso."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from verge_cli.arrays import Floats, Ints
+from verge_cli.config.spec import Spec
+from verge_cli.errors import InputError, Note
+from verge_cli.evaluation.comparators import INNER_FOLDS, fit_lasso, fit_mean
+from verge_cli.evaluation.fitted import Fitted, fit_verge
+from verge_cli.evaluation.folds import assign_folds, events_of
+from verge_cli.evaluation.metrics import censored_coverage
+from verge_cli.evaluation.parallel import fit_each, seeded
+from verge_cli.inputs.load import RawData, encode, load_raw, prepare
+from verge_cli.posterior import scores
+
+METHODS = ("verge", "lasso", "mean")
+# The score that the verdict rests on, and whether more of it is better.
+MAIN_SCORES = {"gaussian": ("pmse", False), "binary": ("log_loss", False), "survival": ("concordance", True)}
+# A difference counts when it is more than this many standard errors.
+CLEAR = 2.0
+
+
+class Fold(NamedTuple):
+    """predictors: those that the fold's filters kept."""
+
+    predictors: tuple[str, ...]
+    fits: dict[str, Fitted]
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    family: str
+    raw: RawData
+    fold: Ints
+    results: list[Fold]
+
+    def predictions(self) -> pd.DataFrame:
+        """id, fold, method, observed, prediction, lower, upper: each row as predicted without its fold."""
+        about = {"id": self.raw.ids, "fold": self.fold + 1}
+        observed = {"observed": self.raw.y} | ({} if self.raw.event is None else {"event": self.raw.event})
+        frames = [pd.DataFrame(about | {"method": name} | observed).join(self._held_out(name)) for name in METHODS]
+        return pd.concat(frames, ignore_index=True)
+
+    def scores(self) -> pd.DataFrame:
+        """measure, method, value, se; and difference, difference_se: verge's value less this method's, paired."""
+        measured = {method: dict(self._measures(self._held_out(method))) for method in METHODS}
+        rows = []
+        for measure, (ours, units) in measured["verge"].items():
+            for method in METHODS:
+                values = measured[method][measure][0]
+                gap = (math.nan, math.nan) if method == "verge" else mean_and_error(ours - values, units)
+                rows.append((measure, method, *mean_and_error(values, units), *gap))
+        frame = pd.DataFrame(rows, columns=["measure", "method", "value", "se", "difference", "difference_se"])
+        return frame[frame["value"].notna() | (frame["method"] == "verge")].reset_index(drop=True)
+
+    def selection(self) -> pd.DataFrame:
+        """predictor, frequency, mean_ppi, lasso_frequency. Where a fold filtered one out, its PPI is 0."""
+        totals = pd.DataFrame(
+            0.0, index=list(self.raw.predictors), columns=["frequency", "mean_ppi", "lasso_frequency"]
+        )
+        for names, fits in self.results:
+            ours, lasso = fits["verge"].predictors, fits["lasso"].predictors
+            assert lasso
+            ppi, selected = ours or np.ones((2, len(names)))
+            totals.loc[list(names)] += np.column_stack([selected, ppi, lasso.selected])
+        shares = (totals / len(self.results)).sort_values(["frequency", "mean_ppi"], ascending=False, kind="stable")
+        return shares.rename_axis("predictor").reset_index()
+
+    def verdict(self) -> list[Note]:
+        measure, rising = MAIN_SCORES[self.family]
+        table = self.scores()
+        table = table[table["measure"] == measure].set_index("method")
+        if table["difference_se"].notna().sum() < 2:
+            return [Note("Too few folds could be scored to compare the methods. Use fewer --folds.", warning=True)]
+        notes = [_compare(method, table, measure, rising) for method in ("mean", "lasso")]
+        samplings = [fits["verge"].sampling for _, fits in self.results]
+        if short := sum(not sampling.converged for sampling in samplings if sampling):
+            remedy = "Raise mcmc.draws or mcmc.max_minutes before relying on the selection frequencies."
+            notes.append(Note(f"{short} of {len(samplings)} folds did not converge. {remedy}", warning=True))
+        return notes
+
+    def _held_out(self, method: str) -> pd.DataFrame:
+        parts = (
+            result.fits[method].predictions.set_axis(np.flatnonzero(self.fold == number))
+            for number, result in enumerate(self.results)
+        )
+        return pd.concat(parts).sort_index().reindex(columns=["prediction", "lower", "upper"])
+
+    def _measures(self, predicted: pd.DataFrame) -> Iterator[tuple[str, tuple[Floats, Ints]]]:
+        """Each measure's values and their independent units: rows by subject, or folds for a measure of ranks."""
+        y, (centre, lower, upper) = np.asarray(self.raw.y), predicted.to_numpy().T
+        subjects = np.arange(len(y)) if self.raw.group is None else self.raw.group
+        if self.family == "gaussian":
+            yield "pmse", ((y - centre) ** 2, subjects)
+            yield "coverage", (1.0 * ((lower <= y) & (y <= upper)), subjects)
+        elif self.family == "binary":
+            yield "log_loss", (np.array([scores.log_loss(*row) for row in zip(y, centre, strict=True)]), subjects)
+            yield "brier", ((y - centre) ** 2, subjects)
+            yield "auc", self._by_fold(scores.auc, y, centre)
+        else:
+            event = np.asarray(self.raw.event)
+            yield "concordance", self._by_fold(scores.concordance, y, event, centre)
+            yield "coverage", self._by_fold(censored_coverage, y, event, lower, upper)
+
+    def _by_fold(self, measure: Callable[..., float], *columns: np.ndarray) -> tuple[Floats, Ints]:
+        """Ranks are not pooled, since each fold's predictions have an intercept of their own."""
+        folds = np.arange(len(self.results))
+        return np.array([measure(*(column[self.fold == number] for column in columns)) for number in folds]), folds
+
+
+def cross_validate(
+    spec: Spec, folds: int, interval: float, workers: int | None, notify: Callable[[Note], None], split_seed: int = 1
+) -> CrossValidation:
+    """Each fold learns its own filters, scaling, priors and graph from its training rows."""
+    spec, family, raw = seeded(spec), spec.model.family, load_raw(spec)
+    whole = prepare(raw, spec)
+    for note in whole.notes:
+        notify(note)
+    _check_folds(raw, family, folds)
+    fold = assign_folds(len(raw), folds, split_seed, raw.group, events_of(family, raw.y, raw.event))
+
+    def fit_fold(number: int) -> Fold:
+        try:
+            train = prepare(raw.subset(np.flatnonzero(fold != number)), spec)
+            test = encode(raw.subset(np.flatnonzero(fold == number)), train.encoding)
+        except InputError as error:
+            raise InputError(f"Without the rows of fold {number + 1}: {error} More --folds may help.") from error
+        fits = {
+            "verge": fit_verge(spec, train, test, interval)._replace(covariates=None, edges=None),
+            "lasso": fit_lasso(family, train, test, interval, split_seed),
+            "mean": fit_mean(family, train, test, interval),
+        }
+        return Fold(train.encoding.predictors, fits)
+
+    return CrossValidation(family, raw, fold, fit_each(fit_fold, range(folds), "fold", workers, (spec, whole)))
+
+
+def mean_and_error(values: Floats, units: Ints) -> tuple[float, float]:
+    """The mean of the values that are defined, and its standard error when only the units are independent."""
+    values, units = values[~np.isnan(values)], np.unique(units[~np.isnan(values)], return_inverse=True)[1]
+    if not len(values):
+        return math.nan, math.nan
+    totals = np.bincount(units, values - values.mean())
+    variance = totals @ totals * len(totals) / (len(totals) - 1) if len(totals) > 1 else math.nan
+    return float(values.mean()), math.sqrt(variance) / len(values)
+
+
+def _check_folds(raw: RawData, family: str, folds: int) -> None:
+    subject = np.arange(len(raw)) if raw.group is None else raw.group
+    count = len(np.unique(subject))
+    if folds > count:
+        raise InputError(f"There are {count} subjects, too few for {folds} folds. Lower --folds.")
+    if (left := count - math.ceil(count / folds)) < INNER_FOLDS:
+        raise InputError(f"{folds} folds leave {left} subjects to fit to, and at least {INNER_FOLDS} are needed.")
+    if (events := events_of(family, raw.y, raw.event)) is not None:
+        kinds = {"an event": events} | ({"no event": ~events} if family == "binary" else {})
+        for kind, rows in kinds.items():
+            if len(np.unique(subject[rows])) < 2:
+                raise InputError(f"Only one subject has {kind}, so one fold would train on none. It takes two or more.")
+
+
+def _compare(method: str, table: pd.DataFrame, measure: str, rising: bool) -> Note:
+    gap, error = table.loc[method, ["difference", "difference_se"]]
+    gain, other = gap if rising else -gap, "the mean alone" if method == "mean" else "the lasso"
+    figures = (
+        f"{scores.LABELS[measure]} {table.loc['verge', 'value']:.4g} against {table.loc[method, 'value']:.4g}; "
+        f"the difference has a standard error of {error:.2g}"
+    )
+    if abs(gain) > CLEAR * error:
+        judgement = f"predicts {'better' if gain > 0 else 'worse'} than {other}"
+    elif method == "mean":
+        judgement = f"does no better than {other}" + (", to within sampling error" if gain > 0 else "")
+    else:
+        judgement = f"and {other} cannot be told apart"
+    return Note(f"The model {judgement} ({figures}).")

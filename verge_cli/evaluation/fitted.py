@@ -1,0 +1,70 @@
+"""What any method gives for a training set and a test set, and how verge gives it."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from verge_cli.arrays import Bools, Floats
+from verge_cli.config.spec import Spec
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.posterior.run import MAX_DRAWS, Run
+from verge_cli.posterior.selection import Rule
+from verge_cli.running.memory import sample_in_memory
+
+
+class Selection(NamedTuple):
+    """score: what ranks the items, a probability if the method has one."""
+
+    score: Floats
+    selected: Bools
+
+
+class Sampling(NamedTuple):
+    """seconds: processor time for all chains, without the predictions. draws: in each chain."""
+
+    converged: bool
+    seconds: float
+    draws: int
+
+
+class Fitted(NamedTuple):
+    """predictors: (P,). covariates: (P, K). edges: (P, P), above the diagonal. None for what is not selected among."""
+
+    predictions: pd.DataFrame
+    predictors: Selection | None = None
+    covariates: Selection | None = None
+    edges: Selection | None = None
+    sampling: Sampling | None = None
+
+
+def fit_verge(
+    spec: Spec, train: Dataset, test: Dataset, interval: float, times: Sequence[float] = (), max_draws: int = MAX_DRAWS
+) -> Fitted:
+    """Selections are the median model, and predictions the average over the draws."""
+    began = time.process_time()
+    run = Run(sample_in_memory(spec, train), max_draws)
+    sampling = Sampling(run.converged, time.process_time() - began, len(run.records[0].draws))
+    predictors = Selection(run.predictor_probabilities, run.inclusion.selected(Rule()))
+    return Fitted(
+        run.predict(test, interval=interval, times=times),
+        predictors if spec.model.select_predictors else None,
+        covariate_selection(run, Rule()),
+        _edge_selection(run) if spec.model.graph == "learn" else None,
+        sampling,
+    )
+
+
+def covariate_selection(run: Run, rule: Rule) -> Selection:
+    """A pair is ranked by the probability that the predictor is in and the covariate modifies it."""
+    joint = run.predictor_probabilities[:, None] * np.nan_to_num(run.covariate_probabilities)
+    return Selection(joint, run.inclusion.selected_covariates(rule)[:-1])
+
+
+def _edge_selection(run: Run) -> Selection:
+    edges, count = run.inclusion.edges, run.problem.predictors
+    probability = np.zeros((count, count), dtype=np.float32)
+    probability[edges.source, edges.target] = edges.probability
+    return Selection(probability, probability > Rule().cut)

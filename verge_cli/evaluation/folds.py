@@ -1,0 +1,27 @@
+"""Folds that keep a subject's rows together and share out the events evenly."""
+
+import numpy as np
+
+from verge_cli.arrays import Bools, Floats, Ints
+
+
+def assign_folds(rows: int, folds: int, seed: int, group: Ints | None = None, events: Bools | None = None) -> Ints:
+    """(rows,) each row's fold. Subjects are shuffled, sorted by their share of events, and dealt out like cards."""
+    subject = np.arange(rows) if group is None else np.unique(group, return_inverse=True)[1]
+    sizes = np.bincount(subject)
+    order = np.random.default_rng(seed).permutation(len(sizes))
+    if events is not None:
+        order = order[np.argsort((np.bincount(subject, events) / sizes)[order], kind="stable")]
+    fold = np.empty(len(sizes), dtype=np.int64)
+    fold[order] = np.arange(len(sizes)) % folds
+    return fold[subject]
+
+
+def splits(fold: Ints) -> list[tuple[Ints, Ints]]:
+    """The training rows and the held-out rows of each fold."""
+    return [(np.flatnonzero(fold != number), np.flatnonzero(fold == number)) for number in np.unique(fold)]
+
+
+def events_of(family: str, y: Floats | None, event: Bools | None) -> Bools | None:
+    """What the family's folds are stratified by."""
+    return np.asarray(y) == 1 if family == "binary" else event

@@ -1,0 +1,69 @@
+"""How well a selection recovers the truth, and how well probabilities and intervals are calibrated."""
+
+import math
+
+import numpy as np
+from scipy.special import expit, logit
+
+from verge_cli.arrays import Bools, Floats
+from verge_cli.posterior.scores import auc
+
+CALIBRATION_EDGES = (0.0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1.0)
+
+
+def selection_metrics(truth: Bools, selected: Bools, score: Floats) -> dict[str, float]:
+    """A measure that the truth leaves undefined is NaN. Selecting nothing, or everything, has an MCC of 0."""
+    truth, selected = truth.ravel(), selected.ravel()
+    hits, false = int((truth & selected).sum()), int((~truth & selected).sum())
+    positives, negatives, chosen = int(truth.sum()), int((~truth).sum()), hits + false
+    spread = math.sqrt(positives * negatives * chosen * (len(truth) - chosen))
+    balance = hits * negatives - false * positives
+    return {
+        "tpr": hits / positives if positives else math.nan,
+        "fpr": false / negatives if negatives else math.nan,
+        "f1": 2 * hits / (positives + chosen) if positives else math.nan,
+        "mcc": balance / max(spread, 1) if positives and negatives else math.nan,
+        "auc": auc(truth, score.ravel()),
+        "false": false,
+    }
+
+
+def calibration_slope(happened: Floats, probability: Floats) -> float:
+    """The slope of a logistic regression on the predicted log odds: 1 if calibrated, less if overconfident."""
+    design = np.column_stack([np.ones(len(happened)), logit(np.clip(probability, 1e-6, 1 - 1e-6))])
+    if not 0 < auc(happened, design[:, 1]) < 1 or np.ptp(design[:, 1]) < 1e-9:
+        return math.nan
+    coefficients = np.zeros(2)
+    for _ in range(100):
+        fitted = expit(design @ coefficients)
+        information = design.T @ (design * (fitted * (1 - fitted))[:, None])
+        step = np.linalg.lstsq(information, design.T @ (happened - fitted))[0]
+        coefficients += step
+        if np.abs(step).max() < 1e-8:
+            return float(coefficients[1])
+    return math.nan
+
+
+def calibration_bins(happened: Floats, probability: Floats) -> Floats:
+    """(3, bins) the rows, the sum of their probabilities and their events, so that replicates can be added up."""
+    which = np.digitize(probability, CALIBRATION_EDGES[1:-1])
+    return np.array(
+        [np.bincount(which, weights, len(CALIBRATION_EDGES) - 1) for weights in (None, probability, happened)]
+    )
+
+
+def kaplan_meier_masses(time: Floats, event: Bools) -> Floats:
+    """The probability that the Kaplan-Meier estimate puts on each row: 0 for a censored one."""
+    order = np.lexsort((~event, time))
+    survival = np.cumprod(1 - event[order] / np.arange(len(time), 0, -1))
+    masses = np.empty(len(time))
+    masses[order] = -np.diff(survival, prepend=1.0)
+    return masses
+
+
+def censored_coverage(time: Floats, event: Bools, lower: Floats, upper: Floats) -> float:
+    """The Kaplan-Meier estimate of coverage, on a scale where every row's interval runs from 0 to 1."""
+    place = np.log(time / lower) / np.log(upper / lower)
+    if np.isnan(place).any() or not event.any():
+        return math.nan
+    return float(kaplan_meier_masses(place, event)[(place >= 0) & (place <= 1)].sum())

@@ -1,0 +1,73 @@
+"""Many fits on the local cores, with their progress on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from tqdm import tqdm
+
+from verge_cli.config.spec import Spec
+from verge_cli.errors import Interrupted, VergeError
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.limits import check_size
+from verge_cli.running.cores import worker_count
+from verge_cli.running.signals import stop_signals
+from verge_cli.running.tasks import run_tasks
+from verge_cli.sampler.compile import ensure_compiled
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+LOG_SECONDS = 30.0
+DEFAULT_SEED = 1
+
+
+def seeded(spec: Spec) -> Spec:
+    """These fits leave no file to record a drawn seed in, so a config without one gets a fixed seed."""
+    seed = DEFAULT_SEED if spec.mcmc.seed is None else spec.mcmc.seed
+    return spec.model_copy(update={"mcmc": spec.mcmc.model_copy(update={"seed": seed})})
+
+
+def load_sampler() -> None:
+    ensure_compiled(lambda text: print(text, file=sys.stderr))
+
+
+def fit_each(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    unit: str,
+    workers: int | None,
+    largest: tuple[Spec, Dataset] | None = None,
+    stored: bool = False,
+) -> list[Result]:
+    """The results in the items' order. `largest` is a fit whose size is checked against the limits first.
+
+    `stored` says that the function saves its own results, so that a stop loses only the fits in hand.
+    """
+    todo = list(items)
+    if largest:
+        check_size(*largest, worker_count(len(todo), workers))
+    try:
+        with stop_signals():
+            load_sampler()
+            return _run(function, todo, unit, workers)
+    except Interrupted:
+        if stored:
+            raise Interrupted("the finished fits are stored. Run the same command again to go on.") from None
+        raise VergeError("stopped by a signal. These fits are kept in memory only, so run it again.") from None
+
+
+def _run(function: Callable[[Item], Result], todo: list[Item], unit: str, workers: int | None) -> list[Result]:
+    results: dict[int, Result] = {}
+    logged = time.monotonic()
+    # tqdm's monitor is a thread, and a process with threads should not fork.
+    tqdm.monitor_interval = 0
+    with tqdm(total=len(todo), unit=unit, disable=None, leave=False) as bar:
+        for number, result in run_tasks(lambda number: function(todo[number]), range(len(todo)), workers):
+            results[number] = result
+            bar.update()
+            if bar.disable and time.monotonic() - logged > LOG_SECONDS:
+                logged = time.monotonic()
+                print(f"{len(results)} of {len(todo)} {unit}s done", file=sys.stderr)
+    return [results[number] for number in range(len(todo))]

@@ -1,0 +1,215 @@
+"""Refits over a grid of priors, to show which selections hold."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from verge_cli.arrays import Bools, Floats
+from verge_cli.config.spec import Spec
+from verge_cli.errors import InputError, Note
+from verge_cli.evaluation.parallel import fit_each, load_sampler, seeded
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.posterior.run import Run
+from verge_cli.posterior.selection import Rule
+from verge_cli.running.memory import sample_in_memory
+from verge_cli.sampler.resolve import prior_sizes, resolve
+
+CURVE_POINTS = 21
+# The prior has passed its phase transition once it expects this many times the predictors that it does at b = 0.
+TRANSITION = 2.0
+MAX_FITS = 1000
+
+
+class Point(NamedTuple):
+    """One setting of the priors, under their config keys."""
+
+    a: float
+    b: float
+    covariate_probability: float
+    nu0: float
+
+    def applied_to(self, spec: Spec) -> Spec:
+        return spec.model_copy(update={"priors": spec.priors.model_copy(update=self._asdict())})
+
+
+class Refit(NamedTuple):
+    """ppi and selected: (P, 1 + K), a predictor and then its covariates. The prior's size is at b = 0 and at b."""
+
+    ppi: Floats
+    selected: Bools
+    edges: int
+    prior_sizes: Floats
+    converged: bool
+
+
+class Curve(NamedTuple):
+    """The prior's expected number of predictors along b."""
+
+    b: Floats
+    size: Floats
+
+    @property
+    def transition(self) -> float | None:
+        """Where the size has doubled, by interpolation; None if it does not within the curve."""
+        limit = TRANSITION * self.size[0]
+        if not (self.size > limit).any():
+            return None
+        past = int((self.size > limit).argmax())
+        return float(np.interp(limit, self.size[past - 1 : past + 1], self.b[past - 1 : past + 1]))
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The first point is the config's own. curves: for each a, at the config's ν0; none if b plays no part."""
+
+    predictors: tuple[str, ...]
+    covariates: tuple[str, ...]
+    points: list[Point]
+    refits: list[Refit]
+    curves: dict[float, Curve]
+
+    @property
+    def ppi(self) -> Floats:
+        """(points, P, 1 + K)"""
+        return np.array([refit.ppi for refit in self.refits])
+
+    @property
+    def selected(self) -> Bools:
+        return np.array([refit.selected for refit in self.refits])
+
+    def items(self) -> list[tuple[int, int]]:
+        """The predictors selected under any prior, the steadiest first, each followed by its covariates that were."""
+        counts = self.selected.sum(axis=0)
+        order = np.lexsort((-self.ppi[0, :, 0], -counts[:, 0]))
+        return [(int(j), int(k)) for j in order for k in np.flatnonzero(counts[j])]
+
+    def names(self, item: tuple[int, int]) -> tuple[str, str | None]:
+        return self.predictors[item[0]], self.covariates[item[1] - 1] if item[1] else None
+
+    def selections(self) -> pd.DataFrame:
+        """predictor, covariate, ppi (under the config), min_ppi, max_ppi, frequency, holds"""
+        ppi, selected = self.ppi, self.selected
+        rows = [
+            (*self.names((j, k)), ppi[0, j, k], np.nanmin(ppi[:, j, k]), np.nanmax(ppi[:, j, k]))
+            + (selected[:, j, k].mean(), bool(selected[:, j, k].all()))
+            for j, k in self.items()
+        ]
+        return pd.DataFrame(rows, columns=["predictor", "covariate", "ppi", "min_ppi", "max_ppi", "frequency", "holds"])
+
+    def grid(self) -> pd.DataFrame:
+        """A row for each fit: its priors, the predictors expected before and after the data, and what it selects."""
+        rows = [
+            point._asdict()
+            | {
+                "prior_size": refit.prior_sizes[1],
+                "past_transition": bool(refit.prior_sizes[1] > TRANSITION * refit.prior_sizes[0]),
+                "model_size": refit.ppi[:, 0].sum(),
+                "selected": int(refit.selected[:, 0].sum()),
+                "edges": refit.edges,
+                "converged": refit.converged,
+            }
+            for point, refit in zip(self.points, self.refits, strict=True)
+        ]
+        return pd.DataFrame(rows)
+
+    def verdict(self) -> list[Note]:
+        chosen, count = self.selected[:, :, 0], len(self.points)
+        held, own, extra = chosen.all(axis=0).sum(), chosen[0].sum(), (chosen.any(axis=0) & ~chosen[0]).sum()
+        others = f"Under all {count} priors: {held}. Only under other priors: {extra}."
+        notes = [Note(f"Predictors selected under the config: {own}. {others}")]
+        if curve := self.curves.get(self.points[0].a):
+            place = f"at b = {curve.transition:.2f}" if curve.transition else f"beyond b = {curve.b[-1]:g}, if anywhere"
+            meaning = f"where it expects twice the {curve.size[0]:.1f} predictors that it does at b = 0"
+            notes.append(
+                Note(f"The prior's phase transition, {meaning}, is {place}. The config has {self.points[0].b:.3g}.")
+            )
+        if short := sum(not refit.converged for refit in self.refits):
+            text = f"{short} of {count} fits did not converge, so some differences may be Monte Carlo error."
+            notes.append(Note(f"{text} Raise mcmc.draws or mcmc.max_minutes.", warning=True))
+        return notes
+
+
+def make_grid(spec: Spec, dataset: Dataset, given: Mapping[str, Sequence[float]], crossed: bool) -> list[Point]:
+    """The resolved spec's own priors, then the others. If any values are given, only those priors vary."""
+    own = Point(*(getattr(spec.priors, key) for key in Point._fields))
+    idle = _idle_priors(spec, dataset)
+    given = {key: values for key, values in given.items() if values}
+    for key in given.keys() & idle.keys():
+        raise InputError(f"priors.{key} plays no part in this model, since {idle[key]}. Leave it out of the grid.")
+    if any(value >= (spec.priors.nu1 or 0) for value in given.get("nu0", ())):
+        raise InputError(f"--nu0 must be below priors.nu1, which is {spec.priors.nu1:g}. Give smaller values.")
+    axes = given or {key: values for key, values in _neighbours(own, spec).items() if key not in idle}
+    if crossed:
+        full = [sorted({value, *axes.get(key, ())}) for key, value in own._asdict().items()]
+        others = [Point(*values) for values in itertools.islice(itertools.product(*full), MAX_FITS + 1)]
+    else:
+        others = [own._replace(**{key: value}) for key, values in axes.items() for value in sorted(values)]
+    if len(others) > MAX_FITS:
+        raise InputError(f"The grid has more than {MAX_FITS:,} points. Give fewer values, or leave out --crossed.")
+    return list(dict.fromkeys([own, *others]))
+
+
+def analyse_sensitivity(
+    spec: Spec,
+    dataset: Dataset,
+    given: Mapping[str, Sequence[float]],
+    crossed: bool,
+    rule: Rule,
+    workers: int | None,
+    notify: Callable[[Note], None],
+) -> Sensitivity:
+    """`b: auto` is resolved once, under the config's priors, and stays put while the others vary."""
+    load_sampler()
+    spec, notes = resolve(seeded(spec), dataset)
+    for note in (*dataset.notes, *notes):
+        notify(note)
+    points = make_grid(spec, dataset, given, crossed)
+    refits = fit_each(lambda point: _refit(point, spec, dataset, rule), points, "fit", workers, (spec, dataset))
+    curves = {}
+    if "b" not in _idle_priors(spec, dataset):
+        along = np.linspace(0, max(1.0, *(point.b for point in points)), CURVE_POINTS)
+        for a in sorted({point.a for point in points}):
+            curves[a] = Curve(along, prior_sizes(points[0]._replace(a=a).applied_to(spec), dataset, along.tolist()))
+    covariates = tuple(variable.name for variable in dataset.encoding.covariates)
+    return Sensitivity(dataset.encoding.predictors, covariates, points, refits, curves)
+
+
+def _refit(point: Point, spec: Spec, dataset: Dataset, rule: Rule) -> Refit:
+    spec = point.applied_to(spec)
+    run = Run(sample_in_memory(spec, dataset))
+    inclusion = run.inclusion
+    return Refit(
+        np.column_stack([run.predictor_probabilities, run.covariate_probabilities]),
+        np.column_stack([inclusion.selected(rule), inclusion.selected_covariates(rule)[:-1]]),
+        len(inclusion.selected_edges(Rule()).source),
+        prior_sizes(spec, dataset, [0.0, point.b]),
+        run.converged,
+    )
+
+
+def _neighbours(own: Point, spec: Spec) -> dict[str, Sequence[float]]:
+    """A value on either side of each of the config's: odds or scales that differ by a factor of two to four."""
+    alpha = own.covariate_probability
+    return {
+        "a": [own.a - 1, own.a + 1],
+        "b": [0.0, own.b / 2, 1.5 * own.b] if own.b else [0.25, 0.5],
+        "covariate_probability": [factor * alpha / (1 - alpha + factor * alpha) for factor in (1 / 4, 4)],
+        "nu0": [value for value in (own.nu0 / 2, 2 * own.nu0) if value < (spec.priors.nu1 or 0)],
+    }
+
+
+def _idle_priors(spec: Spec, dataset: Dataset) -> dict[str, str]:
+    idle = {}
+    if spec.model.graph != "learn":
+        idle["nu0"] = "the graph is not learned"
+    if spec.model.graph == "none":
+        idle["b"] = "model.graph is none"
+    if not spec.model.select_predictors:
+        idle["a"] = idle["b"] = "model.select_predictors is false"
+    if not dataset.encoding.covariates:
+        idle["covariate_probability"] = "there are no covariates"
+    return idle

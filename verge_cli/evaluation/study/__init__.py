@@ -1,0 +1,1 @@
+"""Replicated comparisons of methods on simulated data."""

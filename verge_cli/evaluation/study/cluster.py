@@ -1,0 +1,65 @@
+"""A study's tasks as a Slurm array."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from verge_cli.config.mistakes import counted, shown
+from verge_cli.errors import InputError, Note, VergeError
+from verge_cli.evaluation.parallel import load_sampler
+from verge_cli.evaluation.study.plan import Study, Task
+from verge_cli.evaluation.study.running import discard, pending
+from verge_cli.evaluation.study.store import read_outcome, run_task
+from verge_cli.running.jobs import read_jobs, record_jobs, slurm_folder
+from verge_cli.running.slurm import job_script, require_slurm, submit_array
+from verge_cli.running.slurm_queue import last_words, queued, wait_for
+
+DEFAULT_JOBS = 50
+
+
+def study_script(study: Study, jobs: int | None, restart: bool) -> str:
+    count = len(_shares(study.tasks if restart else pending(study), jobs))
+    return job_script(count, study.cluster, slurm_folder(_home(study)), f"verge-{study.name}")
+
+
+def submit_study(study: Study, jobs: int | None, restart: bool, wait: bool, notify: Callable[[Note], None]) -> None:
+    study_script(study, jobs, restart)  # Finds any fault in the settings before a result is discarded.
+    require_slurm()
+    home, logs = _home(study), slurm_folder(_home(study))
+    if active := queued(read_jobs(home).values()):
+        arrays = " ".join(sorted({job.partition("_")[0] for job in active}))
+        raise InputError(f"This study already has jobs in Slurm's queue. Wait for them, or `scancel {arrays}` first.")
+    if restart:
+        discard(study)
+    if not (shares := _shares(pending(study), jobs)):
+        return notify(Note("Every fit is done, so nothing was submitted."))
+    ids = submit_array(partial(run_share, study.output), shares, study.cluster, logs, f"verge-{study.name}")
+    record_jobs(home, dict(enumerate(ids)))
+    notify(
+        Note(f"Submitted {counted(sum(map(len, shares)), 'fit')} in {counted(len(ids), 'job')}. Logs: {shown(logs)}")
+    )
+    if not wait:
+        return notify(Note("`--partial` prints the tables of the fits that are done."))
+    wait_for(ids)
+    for job, share in zip(ids, shares, strict=True):
+        if any(read_outcome(study.output, task) is None for task in share):
+            raise VergeError(f"job {job} did not finish its fits ({last_words(logs, job)}). Submit again to go on.")
+    return None
+
+
+def run_share(output: Path, tasks: Sequence[Task]) -> None:
+    """One job. After a requeue it passes over what it has done."""
+    load_sampler()
+    for task in tasks:
+        if read_outcome(output, task) is None:
+            run_task(output, task)
+
+
+def _home(study: Study) -> Path:
+    """Studies that share their results still have their own jobs."""
+    return study.output / "_jobs" / study.name
+
+
+def _shares(tasks: Sequence[Task], jobs: int | None) -> list[Sequence[Task]]:
+    count = min(jobs or DEFAULT_JOBS, len(tasks))
+    return [tasks[first::count] for first in range(count)]

@@ -1,0 +1,101 @@
+"""One task of a study: simulate, fit, and compare with the truth."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from verge_cli.arrays import Bools, Floats
+from verge_cli.evaluation.comparators import fit_lasso, fit_pliable_lasso
+from verge_cli.evaluation.fitted import Fitted, Selection, fit_verge
+from verge_cli.evaluation.metrics import calibration_bins, calibration_slope, selection_metrics
+from verge_cli.evaluation.simulate import Sample, Simulation, simulate
+from verge_cli.evaluation.study.plan import Task
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.load import RawData, encode, load_raw, prepare
+from verge_cli.posterior import scores
+from verge_cli.posterior.selection import control_fdr
+
+INTERVAL = 0.95
+# About the median of the simulated times.
+SURVIVAL_TIME = 20.0
+
+
+class Outcome(NamedTuple):
+    """measures: for each table, its figures. calibration: as `calibration_bins` gives it, or empty."""
+
+    measures: dict[str, dict[str, float]]
+    calibration: list[list[float]]
+
+
+def measure(task: Task) -> Outcome:
+    simulation, family = simulate(task.settings, task.seed), task.settings.family
+    train = prepare(_raw(task, simulation.train), task.spec)
+    test = encode(_raw(task, simulation.test), train.encoding)
+    began = time.process_time()
+    if task.method == "lasso":
+        fitted = fit_lasso(family, train, test, INTERVAL, task.seed)
+    elif task.method == "pliable_lasso":
+        fitted = fit_pliable_lasso(train, test, INTERVAL, task.seed)
+    else:
+        times = (SURVIVAL_TIME,) if family == "survival" else ()
+        fitted = fit_verge(task.spec, train, test, INTERVAL, times, task.prediction_draws)
+    timing = fitted.sampling._asdict() if fitted.sampling else {"seconds": time.process_time() - began}
+    measures = _selection_measures(simulation, fitted, task.fdr_level) | {"time": timing}
+    measures["prediction"] = _prediction_measures(family, simulation.test, test, fitted)
+    if (forecast := _forecast(family, simulation.test, fitted)) is None:
+        return Outcome(measures, [])
+    measures["prediction"]["calibration_slope"] = calibration_slope(*forecast)
+    return Outcome(measures, calibration_bins(*forecast).tolist())
+
+
+def _raw(task: Task, sample: Sample) -> RawData:
+    frames = {"response": sample.subjects, "predictors": sample.predictors}
+    return load_raw(task.spec, frames | ({"covariates": sample.subjects} if task.settings.covariates else {}))
+
+
+def _selection_measures(simulation: Simulation, fitted: Fitted, fdr_level: float) -> dict[str, dict[str, float]]:
+    predictors, covariates = simulation.true_predictors(), simulation.true_covariates()
+    measures = {}
+    if fitted.predictors:
+        measures["predictors"] = _against(predictors, fitted.predictors)
+        measures["shapes"] = _found_by_shape(simulation, fitted.predictors.selected)
+    if fitted.predictors and fitted.sampling:
+        chosen = control_fdr(fitted.predictors.score, fdr_level).chosen
+        measures["fdr"] = {"selected": int(chosen.sum()), "false": int((chosen & ~predictors).sum())}
+    if fitted.covariates and covariates.size:
+        measures["covariates"] = _against(covariates, fitted.covariates)
+    if fitted.edges and len(predictors) > 1:
+        pairs = np.triu_indices(len(predictors), 1)
+        edges = Selection(fitted.edges.score[pairs], fitted.edges.selected[pairs])
+        measures["edges"] = _against(simulation.true_graph()[pairs], edges)
+    return measures
+
+
+def _against(truth: Bools, selection: Selection) -> dict[str, float]:
+    return selection_metrics(truth, selection.selected, selection.score)
+
+
+def _found_by_shape(simulation: Simulation, selected: Bools) -> dict[str, float]:
+    """The strong predictors are all but the first, whose effect is a constant 0.3."""
+    found: dict[str, list[bool]] = {}
+    for position, effect in enumerate(simulation.effects):
+        for name in (effect.shape, "strong")[: 2 if position else 1]:
+            found.setdefault(name, []).append(selected[effect.predictor])
+    return {name: float(np.mean(hits)) for name, hits in found.items()}
+
+
+def _prediction_measures(family: str, sample: Sample, test: Dataset, fitted: Fitted) -> dict[str, float]:
+    measures = scores.score(family, test, fitted.predictions)
+    if family == "survival" and "lower" in fitted.predictions:
+        measures["coverage"] = scores.coverage(sample.outcome, *fitted.predictions[["lower", "upper"]].to_numpy().T)
+    return measures
+
+
+def _forecast(family: str, sample: Sample, fitted: Fitted) -> tuple[Floats, Floats] | None:
+    """What happened, and the probability that it was given. A simulation knows even the censored times."""
+    if family == "binary":
+        return sample.outcome, fitted.predictions["prediction"].to_numpy()
+    if (column := f"survival_{SURVIVAL_TIME:g}") in fitted.predictions:
+        return 1.0 * (sample.outcome > SURVIVAL_TIME), fitted.predictions[column].to_numpy()
+    return None

@@ -1,0 +1,45 @@
+"""Running the tasks that a study has yet to do, and gathering their results."""
+
+from collections.abc import Callable
+from functools import partial
+
+from verge_cli.config.mistakes import counted, shown
+from verge_cli.errors import InputError, Note
+from verge_cli.evaluation.parallel import fit_each
+from verge_cli.evaluation.study.plan import Study, Task
+from verge_cli.evaluation.study.store import read_outcome, result_path, run_task
+from verge_cli.evaluation.study.tables import Results, collect
+from verge_cli.storage.files import ensure_writable
+
+
+def pending(study: Study) -> list[Task]:
+    """In the order of their seeds, so that a study stopped early has all methods on the same data."""
+    todo = [task for task in study.tasks if read_outcome(study.output, task) is None]
+    return sorted(todo, key=lambda task: task.seed)
+
+
+def discard(study: Study) -> None:
+    """Removes the results of this study's tasks, and nothing else in the folder."""
+    ensure_writable(study.output)
+    for task in study.tasks:
+        result_path(study.output, task).unlink(missing_ok=True)
+
+
+def run_locally(study: Study, restart: bool, workers: int | None, notify: Callable[[Note], None]) -> None:
+    if restart:
+        discard(study)
+    if not (todo := pending(study)):
+        return
+    ensure_writable(study.output)
+    notify(Note(f"Running {len(todo):,} of {counted(len(study.tasks), 'fit')}. Results go to {shown(study.output)}."))
+    fit_each(partial(run_task, study.output), todo, "fit", workers, stored=True)
+
+
+def results(study: Study, notify: Callable[[Note], None]) -> Results:
+    outcomes = [read_outcome(study.output, task) for task in study.tasks]
+    absent = outcomes.count(None)
+    if absent == len(outcomes):
+        raise InputError(f"{shown(study.output)} holds no results of this study yet. Run it without --partial.")
+    if absent:
+        notify(Note(f"The tables are partial: {absent:,} of {counted(len(outcomes), 'fit')} have yet to run.", True))
+    return collect(study.tasks, outcomes)
