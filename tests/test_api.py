@@ -20,7 +20,7 @@ def cohort(n, seed):
     x = pd.DataFrame(rng.normal(5, 10, (n, 3)), index, ["strong", "b", "c"])
     subjects = pd.DataFrame({"age": np.linspace(20, 80, n), "sex": rng.choice(["f", "m"], n)}, index)
     signal = (x.strong - 5) * np.where(subjects.sex == "f", 0.3, 0.1)
-    return x, subjects.assign(y=100 + signal + 0.5 * rng.normal(size=n))
+    return x.round(4), subjects.assign(y=100 + signal + 0.5 * rng.normal(size=n)).round(4)
 
 
 @pytest.fixture(scope="module")
@@ -54,9 +54,7 @@ def test_effects_come_back_in_the_users_units(study):
 
 def test_frames_give_the_files_fit_and_leave_nothing_behind(study, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    x, subjects = (
-        pd.read_csv(study[0] / f"{n}.csv", index_col=0, float_precision="round_trip") for n in ("x", "subjects")
-    )
+    x, subjects = cohort(80, 1)
     run = verge_cli.fit_frames(subjects.y, x, subjects[["age", "sex"]], config={"mcmc": MCMC}, progress=False)
     pd.testing.assert_frame_equal(run.average_effects(), study[1].average_effects(), atol=1e-6)
     assert not list(tmp_path.iterdir()) and run.records[0].path is None
@@ -111,3 +109,32 @@ def test_a_frame_is_not_taken_for_prepared_rows(study):
 def test_every_public_name_exists():
     assert all(getattr(verge_cli, name) for name in verge_cli.__all__)
     assert not hasattr(verge_cli, "fitt")
+
+
+@pytest.mark.parametrize("role", ["graph", "known_edges"])
+def test_a_network_frame_has_the_role_that_it_is_given(role, tmp_path):
+    x, subjects = cohort(40, 3)
+    network = {role: pd.DataFrame({"source": ["b"], "target": ["c"]})}
+    verge_cli.fit_frames(subjects.y, x, config={"mcmc": MCMC}, output=tmp_path, progress=False, **network)
+    run = verge_cli.load(tmp_path)
+    assert run.dataset.network.tolist() == [[1, 2]] and (run.spec.model.graph == "learn") == (role == "known_edges")
+    assert "no covariates" in verge_cli.summary(run)
+    assert run.effects().effect[0] == pytest.approx(0.2, abs=0.06)
+    assert len(verge_cli.write_tables(run, tmp_path)) == 7
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "columns", "scores"),
+    [
+        ("binary", [], "", ["AUC 0.", "log loss 0.", "Brier score 0.", "probabilities that y is"]),
+        ("survival --visits 2", ["--times", "1,2.5"], ",survival_1,survival_2.5,known_subject", ["concordance 0."]),
+    ],
+)
+def test_predict_for_the_other_families(family, options, columns, scores, tmp_path):
+    simulate = f"simulate --out {tmp_path} -n 60 -p 6 -k 1 --test-subjects 20 --family {family}"
+    assert CliRunner().invoke(verge, simulate).exit_code == 0
+    verge_cli.fit(tmp_path / "config.yaml", overrides=[f"mcmc.{k}={v}" for k, v in MCMC.items()], progress=False)
+    files = f"--predictors {tmp_path}/test_predictors.csv --response {tmp_path}/test_subjects.csv"
+    result = CliRunner().invoke(verge, ["predict", str(tmp_path / "run"), *files.split(), *options])
+    assert result.stdout.startswith(f"id,prediction,lower,upper{columns}\n")
+    assert all(text in result.stderr for text in scores)

@@ -13,7 +13,7 @@ from verge_cli.errors import InputError, Interrupted, Note, VergeError
 from verge_cli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from verge_cli.api import Run, export, fit, fit_frames, load, summary, write_graphml, write_tables
+    from verge_cli.api import Run, export, fit, fit_frames, load, plot, report, summary, write_graphml, write_tables
     from verge_cli.posterior.notices import VergeWarning
 
 __all__ = [
@@ -28,6 +28,8 @@ __all__ = [
     "fit",
     "fit_frames",
     "load",
+    "plot",
+    "report",
     "summary",
     "write_graphml",
     "write_tables",

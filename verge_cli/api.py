@@ -72,7 +72,8 @@ def fit_frames(
     covariates: "DataFrame | Series | None" = None,
     *,
     adjust: "DataFrame | Series | None" = None,
-    network: "DataFrame | None" = None,
+    graph: "DataFrame | None" = None,
+    known_edges: "DataFrame | None" = None,
     config: Mapping[str, Any] | None = None,
     output: Location | None = None,
     resume: bool = False,
@@ -83,6 +84,7 @@ def fit_frames(
 ) -> Run:
     """Fit data frames. `config` holds a config file's sections as dictionaries, without the files' names.
 
+    `graph` is a fixed network and `known_edges` one that raises prior probabilities, each with source and target.
     The chains are kept in `output`. Without it they go to a temporary folder, and the run lives only in memory.
     """
     import tempfile
@@ -91,11 +93,14 @@ def fit_frames(
     from verge_cli.config.load import spec_from_mapping
     from verge_cli.running.fit import run_fit
 
-    given = {"response": response, "predictors": predictors, "covariates": covariates, "adjust": adjust}
-    frames = {role: frame for role, frame in (given | {"network": network}).items() if frame is not None}
+    frames = {"response": response, "predictors": predictors, "covariates": covariates, "adjust": adjust}
+    networks = {key: frame for key, frame in (("graph", graph), ("known_edges", known_edges)) if frame is not None}
+    frames["network"] = next(iter(networks.values()), None)
+    # The model knows a network's role by which of its keys holds a path, so a frame needs one that stands for it.
+    roles = [f"model.{key}={key}-data-frame" for key in networks]
     output = output or (config or {}).get("output")
     with tempfile.TemporaryDirectory(prefix="verge-") as scratch:
-        spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd())
+        spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd(), roles)
         dataset = _prepared(spec, frames, notify)
         options: dict[str, Any] = {"resume": resume, "force": force, "workers": workers}
         records = run_fit(spec, dataset, **options, notify=notify or warn, progress=progress)
@@ -174,3 +179,17 @@ def export(
             bar.update(done - bar.n)
 
         write_netcdf(run, Path(path), max_draws, advance)
+
+
+def plot(run: Run, folder: Location, *, truth: Location | None = None, **options: Any) -> list[Path]:
+    """Write the figures, and return the files. The options are those of `verge plot`."""
+    from verge_cli.reporting.gallery import write_figures
+
+    return write_figures(run, Path(folder), truth=None if truth is None else Path(truth), **{"notify": warn} | options)
+
+
+def report(run: Run, path: Location, **options: Any) -> None:
+    """Write the report. The options are those of `verge report`."""
+    from verge_cli.reporting.report import write_report
+
+    write_report(run, Path(path), **options)

@@ -72,9 +72,6 @@ def predict(
         click.echo(
             f"Predictions are probabilities that {encoding.response} is {' or '.join(encoding.positive)}.", err=True
         )
-    if "known_subject" in table:
-        known = int(table["known_subject"].sum())
-        click.echo(f"Rows of known subjects: {known:,}. Rows of new subjects: {len(table) - known:,}.", err=True)
     write_table(table, format, out)
     if response is not None:
         labels = LABELS | {"coverage": f"coverage of {interval * 100:g}% intervals"}
