@@ -171,8 +171,11 @@ def export(
 
     from verge_cli.reporting.netcdf import write_netcdf
 
+    class Bar(tqdm):
+        monitor_interval = 0  # No thread, since a later fit forks this process.
+
     claim(Path(path), force)
-    with tqdm(unit=" draws", leave=False, delay=1, disable=None if progress else True) as bar:
+    with Bar(unit=" draws", leave=False, delay=1, disable=None if progress else True) as bar:
 
         def advance(done: int, total: int) -> None:
             bar.total = total

@@ -125,14 +125,24 @@ class Draw(Conditional):
         """The diagonal of Σ⁻¹."""
         return 1 / self.leave_one_out()[1]
 
-    def at_subjects(self, position: int) -> Moments:
-        """Each training row's own coefficient: the smooth part and that row's jitter, which the data correlate."""
+    def _own(self, position: int) -> tuple[Floats, Floats, Floats]:
+        """At the training rows: a term's features, their leftover variance, and its jitter's covariance with y."""
         factor, deviations = self._factor(position)
-        values, weights = self.parameters.values[position], self._weights(position)
+        values = self.parameters.values[position]
         rows = deviations[:, None] * np.vstack([np.ones(len(self.response)), factor.rows])
         loading = values[JITTER] * self.problem.x[self.parameters.terms[position]]
+        return rows, values[AMPLITUDE] * np.maximum(factor.leftover, 0), loading
+
+    def subject_means(self, position: int) -> Floats:
+        """The means of `at_subjects`, which cost much less than its variances."""
+        rows, _, loading = self._own(position)
+        return self.mean[self.span(position)] @ rows + loading * self._residual
+
+    def at_subjects(self, position: int) -> Moments:
+        """Each training row's own coefficient: the smooth part and that row's jitter, which the data correlate."""
+        (rows, leftover, loading), weights = self._own(position), self._weights(position)
         variance = np.einsum("ij,ij->j", self._covariance(weights) @ rows - 2 * loading * self._gain(weights), rows)
-        variance += values[JITTER] - loading**2 * self._precision + values[AMPLITUDE] * np.maximum(factor.leftover, 0)
+        variance += self.parameters.values[position, JITTER] - loading**2 * self._precision + leftover
         return self.mean[weights] @ rows + loading * self._residual, np.maximum(variance, 0)
 
     def random_intercepts(self) -> Moments:

@@ -29,18 +29,6 @@ def curves(thinned: Thinned, term: int, grids: Mapping[int, Floats], interval: f
     return {covariate: band(values[:, 0], values[:, 1], interval) for covariate, values in stacked.items()}
 
 
-def subject_moments(thinned: Thinned, terms: Ints) -> Iterator[tuple[int, Floats, Floats]]:
-    """(term, mean, variance) of the training rows' own coefficients, for each draw that includes each term."""
-    users: dict[int, list[int]] = {}
-    for term in map(int, terms):
-        for position in thinned.including(term):
-            users.setdefault(int(position), []).append(term)
-    for position in thinned.each(sorted(users)):
-        draw = thinned.draw(position)
-        for term in users[position]:
-            yield term, *draw.at_subjects(draw.position(term))
-
-
 def at_subjects(thinned: Thinned, terms: Ints, interval: float) -> Iterator[Band]:
     """Each term's coefficient for every training row, jitter included."""
     rows = len(thinned.problem.dataset.x)
@@ -48,7 +36,8 @@ def at_subjects(thinned: Thinned, terms: Ints, interval: float) -> Iterator[Band
         # Single precision halves the memory, and its rounding is far below the Monte Carlo error.
         moments = {int(term): np.empty((2, len(thinned.including(term)), rows), np.float32) for term in terms[part]}
         filled = dict.fromkeys(moments, 0)
-        for term, mean, variance in subject_moments(thinned, terms[part]):
+        for term, draw in thinned.visits(terms[part]):
+            mean, variance = draw.at_subjects(draw.position(term))
             moments[term][:, filled[term]] = mean, np.sqrt(variance)
             filled[term] += 1
         for term in terms[part]:

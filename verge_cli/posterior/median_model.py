@@ -9,7 +9,6 @@ from verge_cli.arrays import Floats, Ints
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.kernels import Factor
 from verge_cli.model.parameters import AMPLITUDE, CONSTANT, JITTER, THETA
-from verge_cli.posterior.effects import subject_moments
 from verge_cli.posterior.mixing import evenly
 from verge_cli.posterior.selection import Rule
 from verge_cli.posterior.thinned import Thinned
@@ -35,8 +34,8 @@ class MedianModel:
         self.covariates = inclusion.selected_covariates(Rule())
         self.estimates = {int(term): np.zeros(len(thinned.problem.dataset.x)) for term in self.terms}
         counts = {term: len(thinned.including(term)) for term in self.estimates}
-        for term, mean, _ in subject_moments(thinned, self.terms):
-            self.estimates[term] += mean / counts[term]
+        for term, draw in thinned.visits(self.terms):
+            self.estimates[term] += draw.subject_means(draw.position(term)) / counts[term]
         self.complete = reduce(np.intersect1d, map(inclusion.draws_with, self.terms), np.arange(len(inclusion.draws)))
 
     def _positions(self, term: int) -> Ints:

@@ -52,6 +52,16 @@ class Thinned:
     def draws(self, positions: Iterable[int] | None = None) -> Iterator["Draw"]:
         return (self.draw(position) for position in self.each(self.positions if positions is None else positions))
 
+    def visits(self, terms: Ints) -> Iterator[tuple[int, "Draw"]]:
+        """Each term with each draw that includes it. A draw is factorised once for all its terms."""
+        users: dict[int, list[int]] = {}
+        for term in map(int, terms):
+            for position in self.including(term):
+                users.setdefault(int(position), []).append(term)
+        for position in self.each(sorted(users)):
+            draw = self.draw(position)
+            yield from ((term, draw) for term in users[position])
+
     def coefficients(self, term: int) -> Iterator["Coefficient"]:
         """A term's posterior in each draw that includes it."""
         for position in self.each(self.including(term)):
