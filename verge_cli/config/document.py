@@ -42,7 +42,7 @@ class _Builder:
         self.count = 0
 
     def stop(self, event: Any, text: str) -> NoReturn:
-        raise InputError(_placed(self.origin, event.start_mark.line + 1, text))
+        raise InputError(_placed(self.origin, _line(event), text))
 
     def admit(self, event: Any, depth: int) -> None:
         self.count += 1
@@ -86,7 +86,7 @@ class _Builder:
     def sequence(self, key: Key) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            self.document.lines[(*key, len(items))] = event.start_mark.line + 1
+            self.document.lines[(*key, len(items))] = _line(event)
             items.append(self.node(event, (*key, len(items))))
         return items
 
@@ -96,7 +96,7 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 self.stop(event, "a key must be a name, not a list, a mapping or an alias.")
-            name, line = unicodedata.normalize("NFC", event.value), event.start_mark.line + 1
+            name, line = unicodedata.normalize("NFC", event.value), _line(event)
             inner = (*key, name)
             if name in items:
                 text = f"already given on line {self.document.lines[inner]}. Keep one of them."
@@ -111,6 +111,10 @@ class _Builder:
                     self.stop(event, "<< merges mappings only. Give it an alias of one.")
                 inherited = parent | inherited
         return inherited | items
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
 
 
 def _typed(text: str) -> Any:

@@ -123,7 +123,8 @@ def _remove(values: dict[str, Any], key: Key) -> None:
 def _validate(values: dict[str, Any], base: Path, origin: Origin, mistakes: list[Mistake]) -> Spec:
     _expand_shorthands(values)
     mistakes += _absolute_paths(values, base, origin)
-    spec, damaged = None, set()
+    spec = None
+    damaged: set[str | int] = set()
     # Going on without the faulty settings finds the other mistakes in the same pass.
     for _ in range(3):
         try:

@@ -17,7 +17,7 @@ _GUIDE: dict[str, tuple[str, str]] = {
     "data.predictors.transform": ("clr", "none, clr (for microbiome counts) or log"),
     "data.predictors.min_abundance": ("0.001", "drop features with a lower mean relative abundance"),
     "data.predictors.min_prevalence": ("0.1", "drop features present in a smaller share of the samples"),
-    "data.covariates.file": ("subjects.csv", "if it is not the response's file"),
+    "data.covariates.file": ("subjects.csv", "by default the response's file"),
     "data.covariates.columns": ("[age, sex]", "what may change the predictors' effects"),
     "data.covariates.categorical": ("[site]", "covariates whose numbers are codes for levels"),
     "data.adjust": ("[batch]", "variables with plain linear effects"),

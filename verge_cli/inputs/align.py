@@ -141,7 +141,8 @@ def _place(alignment: Alignment, table: Table, candidates: Candidates, data: Dat
 
 def _reference(tables: Sequence[Table], candidates: Candidates, group: str | None) -> Table:
     """The predictors set the order, unless they have one row for each subject and another table has several."""
-    subjects = next((one for table in tables for one in candidates[table] if one.name == group), None)
+    columns = [one for table in tables for one in candidates[table] if one.name == group]
+    subjects = max(columns, key=lambda one: len(one.ids), default=None)
     if subjects is None or not subjects.repeated or len(subjects.table) <= len(tables[0]):
         return tables[0]
     per_subject = any(not one.repeated and Link(subjects, one).overlap > 0.5 for one in candidates[tables[0]])

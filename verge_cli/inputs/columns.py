@@ -18,6 +18,7 @@ from verge_cli.inputs.tables.vocabulary import MISSING, MISSING_NUMBER
 
 # Squares of larger values, summed, would overflow.
 LARGEST = 1e100
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _INFINITY = re.compile(r"[-+−]?(inf|infinity|∞)", re.IGNORECASE)
 
 
@@ -35,7 +36,7 @@ class MissingValues:
     @cached_property
     def numbers(self) -> list[float]:
         """Codes such as -999, which are missing also when written -999.0."""
-        return [float(code) for code in self.stated or () if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", code)]
+        return [float(code) for code in self.stated or () if _PLAIN_NUMBER.fullmatch(code)]
 
 
 def refuse_cell(table: Table, row: int, column: int, others: int, remedy: str = "") -> NoReturn:
@@ -56,18 +57,24 @@ def refuse_cell(table: Table, row: int, column: int, others: int, remedy: str = 
 
 
 def _natural_order(label: str) -> tuple[object, ...]:
-    if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label):
+    if _PLAIN_NUMBER.fullmatch(label):
         return 0, float(label), label
     parts = re.split("([0-9]{1,18})", label.casefold())
     return 1, [int(part) if at % 2 else part for at, part in enumerate(parts)], label
 
 
+def _meaning(label: str) -> str | float:
+    if _PLAIN_NUMBER.fullmatch(label):
+        return float(label)
+    return label.casefold() if label.casefold() in ("true", "false") else label
+
+
 def same_label(label: str, choices: Sequence[str]) -> str | None:
-    """R writes TRUE, pandas True and YAML true, and all mean the same."""
+    """The choice that a label stands for. Programs differ in how they write the same: TRUE or True, 1.5 or 1.50."""
     if label in choices:
         return label
-    folded = label.casefold()
-    return next((choice for choice in choices if choice.casefold() == folded in ("true", "false")), None)
+    matches = [choice for choice in choices if _meaning(choice) == _meaning(label)]
+    return matches[0] if len(matches) == 1 else None
 
 
 def lookalikes(levels: Sequence[str]) -> list[list[str]]:

@@ -15,6 +15,7 @@ from verge_cli.inputs.tables.vocabulary import MISSING_NUMBER, names_an_id, name
 
 BLANK_IDS = ("", "NA", "NaN", "#N/A")
 _MOST_EXAMINED = 12
+_PUNCTUATION = re.compile(r"\W")
 _COUNTER_NAMES = ("x", "#", "row", "index", "obs", "no", "no.")
 
 
@@ -29,9 +30,12 @@ class Strength(IntEnum):
 
 def loose(name: str) -> str:
     """What survives of an ID in Excel and in R."""
-    text = re.sub(r"^x(?=[0-9_])", "", name.casefold())
-    text = re.sub(r"^0*([0-9]+?)(\.0)?$", r"\1", text)
-    return re.sub(r"\W", ".", text)
+    text = name.casefold()
+    if text.startswith("x") and text[1:2] in tuple("0123456789_"):
+        text = text[1:]
+    if (digits := text.removesuffix(".0")).isdecimal():
+        return digits.lstrip("0") or "0"
+    return text if text.isalnum() else _PUNCTUATION.sub(".", text)
 
 
 def likely_cause(first: str, second: str) -> str:
@@ -104,6 +108,12 @@ def holds_ids(cells: Sequence[str]) -> bool:
     return not any(is_number(cell) and not cell.removesuffix(".0").isdecimal() for cell in cells[:200])
 
 
+def _holds_ranks(table: Table, column: int) -> bool:
+    """Ranks look like shuffled IDs, but the next column has the same values."""
+    following = table.used[table.used.index(column) + 1 :][:1]
+    return any(set(table.column(other)) == set(table.column(column)) for other in following)
+
+
 def _strength(table: Table, column: int) -> Strength | None:
     name, cells = table.names[column], table.column(column)
     distinct, words = len(set(cells)) / len(cells), sum(map(_is_word, cells[:200])) / len(cells[:200])
@@ -111,15 +121,17 @@ def _strength(table: Table, column: int) -> Strength | None:
         return Strength.NAMED if words > 0.5 or names_an_id(name) else Strength.LIKELY
     if names_samples(name) and (column == table.used[0] or words > 0.5 or holds_ids(cells)):
         return Strength.NAMED
-    if words <= 0.5 and not holds_ids(cells):
+    if words <= 0.5 and (not holds_ids(cells) or (_holds_ranks(table, column) and not names_an_id(name))):
         return None
-    if distinct > 0.5 and (names_an_id(name) or (words > 0.5 and column == table.used[0] and len(table.used) > 1)):
+    if distinct > 0.5 and (names_an_id(name) or (words > 0.5 and column == table.used[0])):
         return Strength.LIKELY
     return Strength.POSSIBLE if distinct > 0.9 and len(cells) > 3 else None
 
 
 def id_columns(table: Table, taken: Collection[str], shared: Collection[str]) -> list[IdColumn]:
     """The candidates, surest first. taken: columns that have another role. shared: names in the other tables."""
+    if len(table.used) == 1:
+        return []
     top = table.cells.row(0, table.used)
     kinds = (
         table.used[:1],

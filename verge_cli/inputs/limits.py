@@ -75,7 +75,7 @@ def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:
 
 def check_size(spec: Spec, dataset: Dataset, workers: int) -> int:
     """The bytes of memory that a fit is expected to take. Refuses a problem past a limit or past the memory."""
-    check_shape(spec, *dataset.x.shape, dataset.encoding.covariates, dataset.encoding.adjust)
+    check_shape(spec, len(dataset.x), dataset.x.shape[1], dataset.encoding.covariates, dataset.encoding.adjust)
     size = expected_memory(spec, dataset, workers)
     options = [
         "set model.graph: none" if spec.model.graph == "learn" and dataset.x.shape[1] > 500 else "",

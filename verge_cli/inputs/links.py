@@ -59,7 +59,7 @@ def _pairs(placed: Sequence[Table], table: Table, candidates: Candidates) -> lis
 def find_link(
     placed: Sequence[Table], table: Table, candidates: Candidates, group: str | None, row_numbers: bool
 ) -> Link | None:
-    """row_numbers: whether they may serve as IDs. A subjects' column that repeats says nothing of which row is which."""
+    """row_numbers: whether they may serve as IDs. A subjects' column that repeats cannot pick out a row."""
     links = [
         link
         for link in _pairs(placed, table, candidates)

@@ -117,7 +117,8 @@ def _with_group(raw: RawData, column: Column) -> RawData:
             f"{column} has {what}, so a random intercept cannot be estimated. Remove or change data.group."
         )
     sizes = np.bincount(codes)
-    text = f"Repeated measures: {len(groups):,} subjects in {quoted(column.name)}, with {sizes.min()} to {sizes.max()} rows each."
+    each = " to ".join(map(str, sorted({sizes.min(), sizes.max()})))
+    text = f"Repeated measures: {len(groups):,} subjects in {quoted(column.name)}, with {each} rows each."
     return replace(raw, group=codes, groups=groups, notes=(*raw.notes, Note(text)))
 
 

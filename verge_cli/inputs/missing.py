@@ -46,8 +46,8 @@ def complete_samples(gaps: Sequence[Gap], ids: Sequence[str], drop: bool) -> tup
         raise _refusal(gaps, int(lost.sum()), len(ids))
     lines = [f"Dropped {lost.sum():,} of {counted(len(ids), 'sample')} for missing values:"]
     for column, missing in gaps[:_MOST_COLUMNS]:
-        lines.append(f"{column}: {listed([ids[sample] for sample in np.flatnonzero(missing)], 20)}")
+        lines.append(f"{column}: {listed([ids[sample] for sample in np.flatnonzero(missing).tolist()], 20)}")
     if rest := gaps[_MOST_COLUMNS:]:
         others = np.flatnonzero(np.any([gap.missing for gap in rest], axis=0))
-        lines.append(f"{counted(len(rest), 'other column')}: {listed([ids[sample] for sample in others], 20)}")
+        lines.append(f"{counted(len(rest), 'other column')}: {listed([ids[sample] for sample in others.tolist()], 20)}")
     return ~lost, [Note("\n  ".join(lines), warning=True)]

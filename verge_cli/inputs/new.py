@@ -96,8 +96,8 @@ def _variable(column: Column, variable: Variable, spec: Spec, role: str) -> RawV
     for code, label in enumerate(raw.levels):
         if (level := same_label(label, variable.levels)) is None:
             raise InputError(
-                f"{column.place(int((raw.values == code).argmax()))}: the level {quoted(label)} was not in the training "
-                f"data, so the model cannot predict for it. {suggestion(label, variable.levels, 'levels')}"
+                f"{column.place(int((raw.values == code).argmax()))}: the level {quoted(label)} was not in the "
+                f"training data, so the model cannot predict for it. {suggestion(label, variable.levels, 'levels')}"
             )
         levels.append(level)
     return replace(raw, levels=tuple(levels))
@@ -157,7 +157,7 @@ def _load(spec: Spec, encoding: Encoding, sources: Sources, needed: Collection[s
     matrix = matrix.take(alignment.rows[table])
     labels = {
         encoding.group,
-        *(v.name for v in (*encoding.covariates, *encoding.adjust) if {"-", "none"} & set(v.levels)),
+        *(v.name for v in (*encoding.covariates, *encoding.adjust) if v.levels),
     }
     columns = {name: Column(home, at, alignment.rows[home]) for name, (home, at) in places.items()}
     gaps = [

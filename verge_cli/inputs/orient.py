@@ -26,8 +26,11 @@ def _sample_ids(table: Table) -> list[IdColumn]:
     return [one for one in id_columns(table, (), ()) if one.strength >= Strength.LIKELY and not one.is_row_number]
 
 
-def _ids_say_columns(table: Table, others: Sequence[Table]) -> bool | None:
-    """Whether the other tables' IDs are in the header. None if they are nowhere."""
+def _ids_say_columns(table: Table, others: Sequence[Table], declared: bool) -> bool | None:
+    """Whether the other tables' IDs are in the header. None if they are nowhere.
+
+    declared: whether the corner says that rows are features, which it still does once QIIME 2 has transposed a table.
+    """
     if not (known := [one for other in others for one in _sample_ids(other)]):
         return None
     own = id_columns(table, (), {one.name for one in known})
@@ -35,6 +38,8 @@ def _ids_say_columns(table: Table, others: Sequence[Table]) -> bool | None:
     across = max(_similarity(header, one.keys) for one in known)
     down = max((_similarity(mine.keys, one.keys) for mine in own for one in known), default=0.0)
     named = any(mine.name and mine.name == one.name for mine in own for one in known)
+    if declared:
+        return down <= max(across, 0.5)
     if named or not across:
         return False if named or down else None
     # Numbered columns overlap numbered samples by chance, so with numbers only a close match counts.
@@ -50,17 +55,16 @@ def _ids_say_columns(table: Table, others: Sequence[Table]) -> bool | None:
 def has_samples_in_columns(table: Table, wanted: Collection[str], others: Sequence[Table]) -> bool:
     """wanted: names that the config or the fitted model expects the table to have."""
     corner = table.names[table.used[0]]
-    if corner.casefold() in QIIME_FEATURE_HEADERS:
-        return True
+    declared = corner.casefold() in QIIME_FEATURE_HEADERS
     if len(table.used) < 2:
         return False
     across = len(set(wanted) & set(table.names))
     down = len(set(wanted) & set(table.column(table.used[0]))) if across < len(wanted) else 0
-    if (by_ids := _ids_say_columns(table, others)) is not None and not (across and not down):
+    if (by_ids := _ids_say_columns(table, others, declared)) is not None and not (across and not down):
         return by_ids
     if across or down:
         return down > across and not names_samples(corner)
-    return names_features(corner) and not any(map(is_number, table.column(table.used[0])))
+    return declared or (names_features(corner) and not any(map(is_number, table.column(table.used[0]))))
 
 
 def _is_annotation(table: Table, column: int, top: str) -> bool:

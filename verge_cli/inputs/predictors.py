@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,9 +44,10 @@ def _counts_rows(values: Floats) -> bool:
 
 def _is_unnamed_id(x: Floats) -> bool:
     """Whether the first column is serial numbers: rising throughout, or a shuffled count where the next is not."""
-    first, whole = x[:, 0], len(x) >= 10 and bool((x[:, 0] == np.round(x[:, 0])).all())
-    ranks = x.shape[1] > 1 and _counts_rows(np.sort(x[:, 1]))
-    return whole and x.shape[1] > 1 and not ranks and (bool((np.diff(first) > 0).all()) or _counts_rows(np.sort(first)))
+    if len(x) < 10 or x.shape[1] < 2 or not (x[:, 0] == np.round(x[:, 0])).all():
+        return False
+    shuffled = _counts_rows(np.sort(x[:, 0])) and not _counts_rows(np.sort(x[:, 1]))
+    return shuffled or bool((np.diff(x[:, 0]) > 0).all())
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,11 @@ class Matrix:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(self.table.names[column] for column in self.columns)
+
+    @cached_property
+    def range(self) -> tuple[float, float]:
+        """NaN if any cell is."""
+        return float(self.x.min(initial=np.inf)), float(self.x.max(initial=-np.inf))
 
     def take(self, samples: Ints) -> "Matrix":
         if np.array_equal(samples, np.arange(len(self.rows))):
@@ -86,6 +93,8 @@ class Matrix:
 
     def gaps(self, values: MissingValues) -> dict[int, Gap]:
         """By position, for the columns that have a missing value."""
+        if not values.numbers and not np.isnan(self.range[0]):
+            return {}
         samples, positions = np.nonzero(np.isnan(self.x))
         places = zip(self.rows[samples].tolist(), np.array(self.columns)[positions].tolist(), strict=True)
         cells = self.table.cells.gather(list(places))
@@ -101,7 +110,7 @@ class Matrix:
         return int(self.rows[sample]), self.columns[at]
 
     def refuse_non_numbers(self) -> None:
-        if not self.x.size or -LARGEST < self.x.min() <= self.x.max() < LARGEST:
+        if self.range[0] > -LARGEST and self.range[1] < LARGEST:
             return
         bad = ~(np.abs(self.x) < LARGEST)
         wordy = [self.columns[at] for at in np.flatnonzero(bad.all(axis=0))[:50]]
@@ -115,13 +124,14 @@ class Matrix:
         refuse_cell(self.table, *self._first(bad), int(bad.sum()) - 1)
 
     def refuse_below(self, floor: float, inclusive: bool, reason: str) -> None:
-        if self.x.size and ((lowest := self.x.min()) < floor or (inclusive and lowest == floor)):
+        if self.range[0] < floor or (inclusive and self.range[0] == floor):
             row, column = self._first(self.x <= floor if inclusive else self.x < floor)
             raise InputError(f"{self.table.place(row, column)}: {quoted(self.table.cells.cell(row, column))} {reason}")
 
     def refuse_empty_samples(self, ids: Sequence[str]) -> None:
         if len(empty := np.flatnonzero(~self.x.any(axis=1))):
+            names = listed([ids[sample] for sample in empty.tolist()])
             raise InputError(
                 f"{self.table.label}, {self.table.cells.place(int(self.rows[empty[0]]))}: every predictor is 0, so the "
-                f"sample has no composition. Remove {listed([ids[sample] for sample in empty])}, or set data.missing: drop."
+                f"sample has no composition. Remove {names}, or set data.missing: drop."
             )

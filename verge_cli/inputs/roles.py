@@ -25,7 +25,8 @@ def variable_settings(spec: Spec, role: str) -> CovariatesSpec:
 
 def stated_names(spec: Spec) -> dict[str, list[tuple[Key, str]]]:
     """For each role, the columns that the config names, with the key that names each."""
-    response, names = spec.data.response, {}
+    response = spec.data.response
+    names: dict[str, list[tuple[Key, str]]] = {}
     single = {"column": response.column, "event": response.event}
     names["response"] = [(("data", "response", key), name) for key, name in single.items() if name]
     for role in ("predictors", *VARIABLE_ROLES):

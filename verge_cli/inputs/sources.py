@@ -70,7 +70,8 @@ class Sources:
     def _can_do_without(self, table: Table, data: DataSpec) -> bool:
         """Row names, or the header of a table of features, hold IDs under no name or another one."""
         own = any(one.strength >= Strength.LIKELY and not one.is_row_number for one in id_columns(table, (), ()))
-        return self.holding(data.id) is not None and (own or data.match != "auto" or data.id == data.group)
+        by_subject = data.id == data.group or data.group in table.positions
+        return self.holding(data.id) is not None and (own or by_subject or data.match != "auto")
 
     def id_candidates(self, data: DataSpec, taken: Collection[str]) -> Candidates:
         """taken: the columns that have another role."""

@@ -7,8 +7,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
 from pydantic_core import SchemaValidator, core_schema
 
+from verge_cli.arrays import Floats
 from verge_cli.inputs.tables.records import INNER_COMMA, clean
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
@@ -31,7 +33,7 @@ _PATTERNS = {".": _patterns(".", ","), ",": _patterns(",", ".")}
 
 
 class NumberStyle(NamedTuple):
-    """grouped: whether the other mark may separate thousands. doubtful: whether 1.234 could be either."""
+    """grouped: whether 1,234 with the other mark is surely thousands. doubtful: whether neither mark is sure."""
 
     mark: str = "."
     grouped: bool = False
@@ -44,7 +46,7 @@ class NumberStyle(NamedTuple):
             return math.nan
         if plain.fullmatch(cell):
             return float(cell.translate(_NORMAL))
-        if (match := grouped.fullmatch(cell)) and (self.grouped or match[1] in _SPACERS):
+        if (match := grouped.fullmatch(cell)) and (self.grouped or not is_ambiguous(cell)):
             return float(cell.replace(match[1], "").translate(_NORMAL))
         return math.nan
 
@@ -66,12 +68,28 @@ class NumberStyle(NamedTuple):
         parts = [cells[start : start + 32] for start in range(0, count, 32)]
         return [value for part in parts for value in self.parse_row(",".join(part), len(part))]
 
+    def parse_rows(self, texts: Sequence[str], count: int) -> Floats:
+        """(len(texts), count)"""
+        values = _counts(",".join(texts)) if texts[0].replace(",", "").isdigit() else None
+        if values is None:
+            # struct turns a list into doubles in a third of NumPy's time.
+            pack = struct.Struct(f"{count}d").pack
+            values = np.frombuffer(b"".join([pack(*self.parse_row(text, count)) for text in texts]))
+        return values.reshape(len(texts), count)
 
-def pack_rows(rows: Iterator[list[float]], count: int, out: memoryview) -> None:
-    """Write rows of `count` numbers end to end; struct does it in a third of NumPy's time."""
-    packer = struct.Struct(f"{count}d")
-    for position, row in enumerate(rows):
-        packer.pack_into(out, position * packer.size, *row)
+
+def _counts(text: str) -> Floats | None:
+    """Cells that are all plain digits, summed place by place for all at once. Up to 15 digits that is exact."""
+    codes = np.frombuffer(f"{text},".encode(errors="replace"), dtype=np.uint8)
+    ends, digits = np.flatnonzero(codes == ord(",")), codes - ord("0")
+    lengths = np.diff(ends, prepend=-1) - 1
+    if np.count_nonzero(digits < 10) + len(ends) < len(codes) or lengths.min() < 1 or lengths.max() > 15:
+        return None
+    values = digits[ends - 1].astype(np.float64)
+    for place in range(1, lengths.max()):
+        longer = np.flatnonzero(lengths > place)
+        values[longer] += digits[ends[longer] - 1 - place] * 10.0**place
+    return values
 
 
 def is_ambiguous(cell: str) -> bool:

@@ -8,11 +8,11 @@ from typing import Any
 from verge_cli.config.mistakes import listed, shown
 from verge_cli.config.spec import Layout
 from verge_cli.errors import InputError
-from verge_cli.inputs.tables.archives import ZIP, open_zip, read_bytes, read_member
+from verge_cli.inputs.tables.archives import ZIP, open_zip, opened, read_bytes, read_member
 from verge_cli.inputs.tables.biom import HDF5, biom_table
 from verge_cli.inputs.tables.frames import frame_table
 from verge_cli.inputs.tables.table import Table, Where
-from verge_cli.inputs.tables.text import read_lines, text_table
+from verge_cli.inputs.tables.text import plain_lines, read_lines, text_table
 from verge_cli.inputs.tables.workbook import check_workbook, workbook_table
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -52,19 +52,30 @@ def _unzipped(data: bytes, label: str) -> bytes:
     return member
 
 
+def _refuse_other_forms(start: bytes, layout: Layout, where: Where) -> None:
+    if layout.sheet is not None:
+        raise InputError(f"{where.label} is not a workbook, so it has no sheets. Remove {where.key}.sheet.")
+    for pattern, form, remedy in _OTHER_FORMS:
+        if re.match(pattern, start):
+            raise InputError(f"{where.label} is {form}, not a table that verge reads. {remedy}.")
+
+
 def _file_table(path: Path, layout: Layout, where: Where) -> Table:
-    data = read_bytes(path, where.label)
+    with opened(path, where.label) as file:
+        if file.seekable() and layout.encoding is None:
+            start = file.peek()[:200]
+            if lines := plain_lines(file):
+                _refuse_other_forms(start, layout, where)
+                return text_table(lines, layout, where)
+            file.seek(0)
+        data = read_bytes(file, where.label)
     if data.startswith(ZIP):
         data = _unzipped(data, where.label)
     if data.startswith((ZIP, _OLD_EXCEL)):
         return workbook_table(data, layout, where)
-    if layout.sheet is not None:
-        raise InputError(f"{where.label} is not a workbook, so it has no sheets. Remove {where.key}.sheet.")
+    _refuse_other_forms(data[:200], layout, where)
     if data.startswith(HDF5):
         return biom_table(data, where)
-    for start, form, remedy in _OTHER_FORMS:
-        if re.match(start, data[:200]):
-            raise InputError(f"{where.label} is {form}, not a table that verge reads. {remedy}.")
     lines, warning = read_lines(data, layout, where)
     del data
     table = text_table(lines, layout, where)

@@ -45,11 +45,11 @@ class UnclosedQuote(ValueError):
 
 
 def clean(cell: str) -> str:
-    """Without padding, and with accents in one form, since macOS and Windows compose them differently."""
-    text = cell.strip(_PADDING).replace(INNER_COMMA, ",")
+    """On one line and without padding. Spaces and accents that look the same are made the same."""
+    text = cell.strip(_PADDING).replace(INNER_COMMA, ",").replace("\n", " ")
     if text.startswith('="') and text.endswith('"'):  # how exports keep Excel from dropping leading zeros
         text = text[2:-1]
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
 def join_cells(cells: Iterable[str]) -> str:
@@ -99,7 +99,7 @@ def _split_quoted(text: str, separator: str) -> list[str] | None:
     while position <= len(text):
         for pattern, quote in grammar.quoted:
             if match := pattern.match(text, position):
-                cells.append(match[1].replace(quote, '"').replace("\n", " "))
+                cells.append(match[1].replace(quote, '"'))
                 break
         else:
             if grammar.unfinished.match(text, position):

@@ -13,8 +13,11 @@ from verge_cli.arrays import Floats
 from verge_cli.config.mistakes import quoted
 from verge_cli.errors import Note
 from verge_cli.inputs.memory import require_memory
-from verge_cli.inputs.tables.numbers import NumberStyle, pack_rows
+from verge_cli.inputs.tables.numbers import NumberStyle
 from verge_cli.inputs.tables.records import Record, clean
+
+# Small enough to stay in the cache.
+_BLOCK_CELLS = 15_000
 
 
 class Cells(ABC):
@@ -61,6 +64,8 @@ class TextCells(Cells):
 
     def cell(self, row: int, column: int) -> str:
         text, after = self.records[row].text, self.width - 1 - column
+        if not column and after:  # the usual place for IDs, so it pays not to copy the rest of the row
+            return clean(text[: text.index(",")])
         return clean(text.split(",", column + 1)[column] if column <= after else text.rsplit(",", after + 1)[1])
 
     def gather(self, places: Sequence[tuple[int, int]]) -> list[str]:
@@ -80,9 +85,10 @@ class TextCells(Cells):
             text = text.split(",", first)[-1]
             return text.rsplit(",", after)[0]
 
-        values = np.empty((len(self), count))
-        rows = (self.style.parse_row(wanted(record.text), count) for record in self.records)
-        pack_rows(rows, count, values.reshape(-1).view(np.uint8).data)
+        values, step = np.empty((len(self), count)), max(_BLOCK_CELLS // count, 1)
+        for start in range(0, len(self), step):
+            texts = [wanted(record.text) for record in self.records[start : start + step]]
+            values[start : start + step] = self.style.parse_rows(texts, count)
         return values
 
 

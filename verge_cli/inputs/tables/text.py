@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from itertools import islice
+from typing import BinaryIO
 
 from verge_cli.config.mistakes import quoted
 from verge_cli.config.spec import Layout
@@ -46,6 +48,13 @@ def _guess_code_page(data: bytes) -> str:
     return best.encoding if best else "latin-1"
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Then a code page would garble every sound accent for the sake of a few stray bytes."""
+    text = data[:_EXAMINED].decode(errors="replace")
+    stray = text.count("\ufffd")
+    return len(re.findall(r"[^\x00-\x7f]", text)) - stray > 2 * stray
+
+
 def _decode(data: bytes, stated: str | None, where: Where) -> tuple[str, str | None]:
     """The text, and the code page if it had to be guessed."""
     known = _marked_encoding(data) or stated
@@ -53,7 +62,7 @@ def _decode(data: bytes, stated: str | None, where: Where) -> tuple[str, str | N
         return data.decode(known or "utf-8"), None
     except UnicodeError as error:
         start = getattr(error, "start", 0)
-        if known or not data[:start].isascii() and len(data[:start].decode()) < start - 2:
+        if known or _is_mostly_utf8(data):
             raise InputError(
                 f"{where.at(data.count(10, 0, start) + 1)} is not valid {known or 'utf-8'}: the file is damaged or in "
                 f"another encoding. Save it again as UTF-8, or set {where.key}.encoding."
@@ -64,7 +73,10 @@ def _decode(data: bytes, stated: str | None, where: Where) -> tuple[str, str | N
 
 def _split_lines(text: str, where: Where) -> list[str]:
     if "\0" in text:
-        raise InputError(f"{where.label} is not a text table, a workbook or a BIOM file. Save it as CSV.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{where.at(line)} has a zero byte, so this is not a text table or is damaged. Save it as CSV."
+        )
     lines = text.split("\n", MAX_RECORDS)
     if "\r" in text:
         lines = [part for line in lines for part in line.rstrip("\r").split("\r", MAX_RECORDS)]
@@ -75,6 +87,20 @@ def _split_lines(text: str, where: Where) -> list[str]:
     lines[-1] = lines[-1].rstrip("\x1a")
     lines[0] = lines[0].lstrip("\ufeff")
     return lines
+
+
+def plain_lines(stream: BinaryIO) -> list[str] | None:
+    """The lines of an ordinary UTF-8 file, without first holding it whole as bytes and as text. None for any other."""
+    lines = []
+    try:
+        for raw in islice(stream, MAX_RECORDS + 1):
+            line = raw.decode().rstrip("\r\n\x1a")
+            if "\r" in line or "\0" in line:
+                return None
+            lines.append(line)
+    except UnicodeDecodeError:
+        return None
+    return [lines[0].lstrip("\ufeff"), *lines[1:]] if 0 < len(lines) <= MAX_RECORDS else None
 
 
 def read_lines(data: bytes, layout: Layout, where: Where) -> tuple[list[str], str | None]:

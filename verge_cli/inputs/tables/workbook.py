@@ -47,9 +47,8 @@ def _choose_sheet(book: Any, wanted: str | None, where: Where) -> Any:
     if wanted is not None:
         numbered = {str(position + 1): name for position, name in enumerate(names)}
         if (name := wanted if wanted in names else numbered.get(wanted)) is None:
-            raise InputError(
-                f"{where.label} has no sheet {quoted(wanted)} ({where.key}.sheet). {suggestion(wanted, names, 'sheets')}"
-            )
+            advice = suggestion(wanted, names, "sheets")
+            raise InputError(f"{where.label} has no sheet {quoted(wanted)} ({where.key}.sheet). {advice}")
         return book.get_sheet_by_name(name)
     hidden = {sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible}
     sheets = [sheet for name in names if name not in hidden and (sheet := book.get_sheet_by_name(name)).height]
