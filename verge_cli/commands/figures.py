@@ -29,10 +29,10 @@ def plot(paths: tuple[Path, ...], out: Path, max_draws: int, **settings: Any) ->
     Example:
       verge plot runs/alzheimer --out figures --format pdf
     """
-    from verge_cli.reporting.gallery import write_figures
+    from verge_cli import api
 
     run = options.open_run(paths, max_draws)
-    for path in write_figures(run, out, notify=lambda note: options.tell([note]), **settings):
+    for path in api.plot(run, out, notify=options.tell_one, **settings):
         click.echo(path)
 
 
@@ -49,8 +49,8 @@ def report(paths: tuple[Path, ...], out: Path, max_draws: int, **settings: Any) 
     Example:
       verge report runs/alzheimer --out report.html
     """
-    claim(out, settings["force"])
-    from verge_cli.reporting.report import write_report
+    from verge_cli import api
 
-    write_report(options.open_run(paths, max_draws), out, **settings)
+    claim(out, settings["force"])
+    api.report(options.open_run(paths, max_draws), out, **settings)
     click.echo(f"Wrote {out}.", err=True)

@@ -96,15 +96,13 @@ def _variation(view: View, predictor: str) -> Iterator[str]:
         yield f"The model was set to let it vary with {listed(list(rows.covariate[imposed]))}."
     if weak := list(rows.covariate[rows.selected & ~evident & ~imposed]):
         yield f"It may vary with {listed(weak)}, but the data say little beyond the prior."
-    if (rows.prior > 0).any() and not rows.selected.any():
-        yield "No covariate was selected as changing it."
 
 
 def _headline(view: View) -> str:
     free, target = view.ppi[~view.ppi.kept], view.run.dataset.encoding.response
     target = event_text(view) if view.family == "binary" else target
     if free.empty:
-        return f"Every predictor was kept in the model of {target}, so nothing was selected. The largest effects lead."
+        return f"Every predictor was kept in the model of {target}, so nothing was selected."
     found, others = free[free.selected], " other" * bool(view.ppi.kept.any())
     rule = rule_text(view.rule).replace("PPI", "posterior probability of inclusion (PPI)")
     if found.empty:
@@ -115,13 +113,20 @@ def _headline(view: View) -> str:
     return (
         f"{len(found):,} of {counted(len(free), f'{others} predictor'.strip())} {'was' if len(found) == 1 else 'were'} "
         f"selected as associated with {target}, at {rule}. Under the model, the expected share of false selections "
-        f"among them is {1 - found.ppi.mean():.0%}."
+        f"is {f'{false:.0%}' if (false := 1 - found.ppi.mean()) >= 0.01 else 'below 1%'}."
     )
 
 
 def _context(view: View) -> Iterator[str]:
     if (more := len(view.averages) - _MOST_DESCRIBED) > 0:
         yield f"The table of selected predictors has {more:,} more."
+    if view.covariates and (
+        steady := sum(not view.candidates(name).selected.any() for name in view.averages.predictor)
+    ):
+        which = (
+            f"the other {counted(steady, 'association')}" if steady < len(view.averages) else "any selected association"
+        )
+        yield f"No covariate was found to change {which}, though a small change could be missed."
     others = view.ppi[~view.ppi.selected & (view.ppi.ppi >= 0.05)].nlargest(3, "ppi")
     if len(others):
         names = listed([f"{row.predictor} ({ppi_text(row.ppi)})" for row in others.itertuples()])

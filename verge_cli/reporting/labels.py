@@ -9,9 +9,11 @@ from functools import cache
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
-from verge_cli.reporting.style import plain, styled
+from verge_cli.reporting.style import FONT, plain, quiet_font
 
 LIMIT = 32
+# The height of a line of text, in inches.
+LINE = 0.13
 _BREAK = re.compile(r"(?<=[ _;|,/\-])(?![ _;|,/\-])")
 _RANK = re.compile(r"[;|] *")
 
@@ -34,7 +36,8 @@ def _shorten(name: str, shared: int, limit: int) -> str:
     if shared < limit // 2 and not _RANK.search(name):
         return name[: limit - 1] + "…"
     if shared >= earliest or _RANK.search(name):
-        return "…" + name[earliest:]
+        word = _BREAK.search(name, earliest, min(earliest + limit // 3, max(shared, earliest)))
+        return "…" + name[word.end() if word else earliest :]
     start = max(shared - limit // 4, 1)
     return "…" + name[start : start + limit - 2] + "…"
 
@@ -52,10 +55,10 @@ def short_names(names: Sequence[str], limit: int = LIMIT) -> dict[str, str]:
 
 
 @cache
-@styled()
+@quiet_font()
 def text_width(text: str, size: float = 7, bold: bool = False) -> float:
     """In inches."""
-    font = FontProperties(size=size, weight="bold" if bold else "normal")
+    font = FontProperties(family=[FONT], size=size, weight="bold" if bold else "normal")
     return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n")) / 72
 
 
@@ -72,8 +75,18 @@ def wrap(text: str, inches: float, size: float = 8, bold: bool = False) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-@styled()
+def side_by_side(labels: Sequence[str], inches: float) -> tuple[list[str], int, float]:
+    """Tick labels that each have this width: their texts, their rotation, and the height they take.
+
+    They lie flat, on several lines if need be, unless a word is too wide.
+    """
+    if all(text_width(word.rstrip()) <= inches for label in labels for word in _BREAK.split(label)):
+        wrapped = [wrap(label, inches, 7) for label in labels]
+        return wrapped, 0, LINE * max(label.count("\n") + 1 for label in wrapped)
+    return list(labels), 90, max(map(text_width, labels))
+
+
 def undrawable(texts: Sequence[str]) -> list[str]:
     """The characters that the font does not have."""
-    known = get_font(findfont(FontProperties())).get_charmap()
+    known = get_font(findfont(FontProperties(family=[FONT]))).get_charmap()
     return sorted(character for character in set("".join(map(plain, texts))) if ord(character) not in known)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from verge_cli.config.spec import Gamma, InverseGamma
+from verge_cli.config.spec import ROLES, Gamma, InverseGamma
 from verge_cli.errors import Note
 from verge_cli.model.priors import fill_presets
 from verge_cli.posterior import diagnostics
@@ -23,6 +23,11 @@ def _value(value: object) -> str:
     return f"{value:.3g}".replace("-", "−")
 
 
+def _ceiling(value: float) -> str:
+    """An upper bound is rounded up, so that it stays true."""
+    return f"{np.ceil(1000 * value) / 1000:.3f}"
+
+
 def _distribution(prior: Gamma | InverseGamma | None) -> str:
     assert prior is not None
     if isinstance(prior, Gamma):
@@ -39,26 +44,33 @@ def _preparation(view: View) -> Iterator[str]:
     if encoding.transform != "none":
         pseudocount = f" after adding {encoding.pseudocount:g}" * bool(encoding.pseudocount)
         yield f"Predictors were {_TRANSFORMS[encoding.transform]}{pseudocount}."
+    yield _scaling(view)
+
+
+def _scaling(view: View) -> str:
     scaled = any(not variable.levels for variable in view.covariates)
-    yield f"Each predictor was centred and scaled to unit variance{', and each numeric covariate mapped onto [0, 1]' * scaled}."
+    covariates = ", and each numeric covariate mapped onto [0, 1]" * scaled
+    return f"Each predictor was centred and scaled to unit variance{covariates}."
 
 
 def data_notes(view: View) -> list[Note]:
-    """What the reader of the files noted, then what every fit does."""
-    return [*view.run.dataset.notes, Note(list(_preparation(view))[-1] + " Results are in the original units.")]
+    """What the reader of the files noted, then what every fit does. A report travels, so it names no folders."""
+    spec, notes = view.run.spec, list(view.run.dataset.notes)
+    files = [source.file for role in ROLES if (source := getattr(spec.data, role))] + [spec.model.network_file]
+    for file in filter(None, files):
+        notes = [note._replace(text=note.text.replace(str(file), file.name)) for note in notes]
+    return [*notes, Note(f"{_scaling(view)} Effects are reported with this scaling undone, unless they are per SD.")]
 
 
 def _model(view: View) -> Iterator[str]:
     run = view.run
     model, encoding, side = run.spec.model, run.dataset.encoding, run.problem.family.side
+    events = counted(int((side > 0 if view.family == "binary" else side == 0).sum()), "event")
     target, form = {
         "gaussian": (encoding.response, "with normal errors"),
-        "binary": (
-            f"the probability of {event_text(view)} ({counted(int((side > 0).sum()), 'event')})",
-            "with a probit link",
-        ),
+        "binary": (f"the probability of {event_text(view)} ({events})", "with a probit link"),
         "survival": (
-            f"{encoding.response} ({counted(int((side == 0).sum()), 'event')}, {int((side != 0).sum()):,} right-censored)",
+            f"{encoding.response} ({events}, {int((side != 0).sum()):,} right-censored)",
             "as a log-normal accelerated failure time model",
         ),
     }[view.family]
@@ -98,10 +110,12 @@ def _graph(view: View) -> Iterator[str]:
             else f", raised to {_value(priors.known_edge_probability)} for a known network of {known}"
         )
         yield (
-            "A graph over the predictors was learned jointly, as a Gaussian graphical model with a spike-and-slab prior "
-            f"on its precision matrix (standard deviations ν0 = {_value(priors.nu0)} and ν1 = {_value(priors.nu1)}, "
+            "A graph over the predictors was learned jointly, as a Gaussian graphical model with a spike-and-slab "
+            f"prior on its precision matrix (SDs ν0 = {_value(priors.nu0)} and ν1 = {_value(priors.nu1)}, "
             f"λ = {_value(priors.graph_lambda)}, edge probability {_value(priors.edge_probability)}{raised})."
         )
+        if view.run.dataset.encoding.group:
+            yield "In its likelihood, each subject's rows together had the weight of one."
     elif spec.model.graph != "none":
         yield f"The graph over the predictors was fixed at a known network of {known}."
 
@@ -125,7 +139,8 @@ def _priors(view: View) -> Iterator[str]:
     if view.covariates:
         special = int((view.covariate_ppi.prior != priors.covariate_probability).sum())
         exceptions = f", except for {counted(special, 'pair')} set from prior knowledge" * bool(special)
-        yield f"A covariate modified a coefficient with prior probability {_value(priors.covariate_probability)}{exceptions}."
+        alpha = _value(priors.covariate_probability)
+        yield f"A covariate modified a coefficient with prior probability {alpha}{exceptions}."
     variances = {
         "precision of a coefficient's constant part": priors.constant_precision,
         "precision of its Gaussian process": priors.amplitude_precision,
@@ -143,15 +158,18 @@ def convergence_text(view: View) -> str:
         failures = [str(check) for check in run.assessment.failures]
         more = f"; and {counted(len(failures) - 3, 'further check')} failed" * (len(failures) > 3)
         return f"The chains had not converged: {'; '.join(failures[:3])}{more}."
-    values = {
-        m: [check.value for check in run.assessment.checks if check.measure == m] for m in ("rhat", "ess", "mcse")
-    }
-    # Bounds are rounded outwards, so that they stay true.
+    checks = run.assessment.checks
+    rhat, ess, mcse = ([check.value for check in checks if check.measure == name] for name in ("rhat", "ess", "mcse"))
+    quantities = listed([f"the {check.quantity}" for check in checks if check.measure == "ess"])
+    mixing = (
+        f"for {quantities}, rank-normalised split R-hat was at most {_ceiling(max(rhat))} and the bulk effective "
+        f"sample size at least {int(min(ess)):,}; "
+        if ess
+        else ""
+    )
     return (
-        f"The chains converged: rank-normalised split R-hat was at most {np.ceil(1000 * max(values['rhat'], default=1)) / 1000:.3f} "
-        f"and the bulk effective sample size at least {int(min(values['ess'], default=0)):,} for "
-        f"{listed([f'the {c.quantity}' for c in run.assessment.checks if c.measure == 'ess'])}, and the Monte Carlo "
-        f"standard errors of the monitored inclusion probabilities were at most {np.ceil(1000 * max(values['mcse'])) / 1000:.3f}."
+        f"The chains converged: {mixing}the Monte Carlo standard errors of the monitored inclusion probabilities were "
+        f"at most {_ceiling(max(mcse))}."
     )
 
 
@@ -166,7 +184,7 @@ def _sampling(view: View) -> Iterator[str]:
     )
     if mcmc.likelihood == "low_rank":
         bound = _value(diagnostics.approximation_error(run.records))
-        yield f"Kernels were approximated at low rank, with a bound of {bound} on the expected error of the log-likelihood."
+        yield f"Kernels were approximated at low rank, with an expected log-likelihood error of at most {bound}."
     yield from (note.text for note in run.warnings)
     yield convergence_text(view)
     items = ["predictors"] * (not view.ppi.kept.all()) + ["modifying covariates"] * bool(view.covariates)

@@ -89,7 +89,7 @@ def result_tables(view: View) -> Iterator[Table]:
     ranked = view.ppi.sort_values("ppi", ascending=False, kind="stable")
     yield _table("predictors", "All predictors", note, ranked, {**_PREDICTOR, **_SELECTION})
     if parts := [rows for rows in (*map(view.candidates, view.averages.predictor), view.baseline_ppi) if len(rows)]:
-        note = "The probability that a covariate modifies a selected predictor's effect. Near its prior, the data say little."
+        note = "The probability that a covariate modifies an effect. Near its prior, the data say little."
         note += " The baseline's rows are for direct effects." * bool(len(view.baseline_ppi))
         layout = {**_PREDICTOR, "covariate": ("Covariate", None), "prior": ("Prior", _fixed), **_SELECTION}
         yield _table("covariates", "Covariates", note, pd.concat(parts), layout)

@@ -17,7 +17,8 @@ from verge_cli.reporting.truth import Truth
 from verge_cli.reporting.view import View, decoded
 
 MOST_LEVELS, MOST_SPLITS = 40, len(COLOURS)
-_CURVE_POINTS, _SURFACE_POINTS, _LEVEL_LIMIT = 61, 21, 16
+_CURVE_POINTS, _SURFACE_POINTS = 61, 21
+_LEVEL_LIMIT, _AXIS_LIMIT = 18, 64
 # Only so many of a predictor's covariates are drawn in pairs, or the pairs would fill many pages.
 MOST_PAIRED = 3
 
@@ -41,10 +42,10 @@ def _grid(view: View, k: int, points: int = _CURVE_POINTS) -> Floats:
 
 def _scale(view: View, k: int, grid: Floats, note: str = "") -> Scale:
     variable = view.covariates[k]
-    label = view.labels[variable.name] + note
+    label = short_names([variable.name], _AXIS_LIMIT)[variable.name]
     if variable.levels:
-        return Scale(label, np.arange(float(len(grid))), _level_labels(variable, grid))
-    return Scale(label, decoded(variable, grid), is_date=variable.kind == "date")
+        return Scale(label, np.arange(float(len(grid))), _level_labels(variable, grid), note=note)
+    return Scale(label, decoded(variable, grid), is_date=variable.kind == "date", note=note)
 
 
 def _placed(variable: Variable, grid: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -59,7 +60,7 @@ def _along(view: View, term: int, title: str, rows: pd.DataFrame) -> Iterator[tu
     """A panel for each row of covariate PPIs, with the covariate's position and coded grid."""
     grids = {k: _grid(view, k) for k in rows.index}
     for k, band in effects.curves(view.run.thinned, term, grids, view.interval).items():
-        note = f" (PPI {rows.ppi[k]:.2f}{'' if rows.selected[k] else ', not selected'})"
+        note = f"(PPI {rows.ppi[k]:.2f}{'' if rows.selected[k] else ', not selected'})"
         estimate = Band(*effect_tables.in_units(view.run.problem, term, band))
         yield k, grids[k], Curves(title, _scale(view, k, grids[k], note), (estimate,))
 

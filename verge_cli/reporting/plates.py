@@ -21,7 +21,8 @@ NAMES = (
     *("predictors", "covariates", "effects", "joint-effects", "baseline", "adjustments", "intercepts"),
     *("network", "graph", "fit", "traces", "chains"),
 )
-_ROWS, _LEVELS_IN_A_COLUMN, _UNSELECTED_ROWS, _MOST_COVARIATES = 4, 11, 10, 20
+_SHORT_NAME = 20
+_ROWS, _LEVELS_IN_A_COLUMN, _UNSELECTED_ROWS, _MOST_COVARIATES = 3, 11, 10, 20
 
 
 class Plate(NamedTuple):
@@ -36,7 +37,7 @@ def _effect(view: View, per: str) -> Quantity:
     if view.family == "survival":
         return Quantity(f"Time ratio {per}".strip(), logged=True)
     target = "probit" if view.family == "binary" else view.labels[view.run.dataset.encoding.response]
-    return Quantity(f"Change in {target} {per}".strip())
+    return Quantity((f"Change in {target} {per}" if len(target) <= _SHORT_NAME else f"Effect {per}").strip())
 
 
 def _predictors(view: View, truth: Truth | None) -> Iterator[Plate]:
@@ -47,6 +48,7 @@ def _predictors(view: View, truth: Truth | None) -> Iterator[Plate]:
     if truth is not None and not view.covariates:
         true = [truth[name, ""][1][0] if (name, "") in truth else 0.0 for name in table.predictor]
         table["truth"] = np.multiply(true, view.run.dataset.encoding.sds)
+    table["place"] = table.predictor.map({name: place for place, name in enumerate(per_sd.index)})
     table["predictor"] = table.predictor.map(view.labels)
     caption = f"Each predictor's posterior probability of inclusion (PPI). Selection is at {rule_text(view.rule)}. "
     caption += "Grey bars reach two Monte Carlo standard errors. "
@@ -82,7 +84,11 @@ def _covariates(view: View) -> Iterator[Plate]:
     caption += " A dash marks a predictor that no draw includes." * bool(ppi.isna().any(axis=None))
     caption += f" Only the {len(shown)} most probable covariates are shown." * (len(shown) < len(columns))
     priors = np.unique(np.concatenate([table.prior for table in tables.values()]))
-    draw = partial(selection.draw_covariates, ppi[shown], chosen[shown], float(priors[0]) if len(priors) == 1 else None)
+    prior, label = (
+        float(priors[0]) if len(priors) == 1 else None,
+        "Predictor" if view.drawn else "Predictor\n(none selected)",
+    )
+    draw = partial(selection.draw_covariates, ppi[shown], chosen[shown], prior, label)
     yield Plate("covariates", "Selection of covariates", caption, draw)
 
 
@@ -124,9 +130,9 @@ def _effects(view: View, truth: Truth | None) -> Iterator[Plate]:
     yield from _pages("effects", "Varying effects", caption, panels.effect_panels(view, truth), 3, draw)
     caption = (
         f"Effects that vary with two covariates, {unit_text(view)}, with any other covariate at its median or most "
-        f"frequent level. A categorical covariate splits the effect by its levels (at most the {panels.MOST_SPLITS} most "
-        f"frequent), with {view.percent} credible intervals. Two numeric ones give a surface of the posterior mean, "
-        "whose contours are dashed where the association is negative; the points are the subjects."
+        f"frequent level. A categorical covariate splits the effect by its levels (at most the {panels.MOST_SPLITS} "
+        f"most frequent), with {view.percent} credible intervals. Two numeric ones give a surface of the posterior "
+        "mean, whose contours are dashed where the association is negative; the points are the subjects."
     )
     yield from _pages("joint-effects", "Two covariates together", caption, panels.joint_panels(view), 2, draw)
     response = view.labels[view.run.dataset.encoding.response]

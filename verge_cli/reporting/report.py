@@ -20,8 +20,8 @@ from verge_cli.reporting.view import View
 from verge_cli.reporting.wording import counted, listed, sample_text
 from verge_cli.version import VERSION
 
-# Figures are drawn at this resolution and shown at half of it, so that they are sharp on dense screens.
-_DPI = 230
+# Figures are drawn at more dots per inch than they are shown at, so that they are sharp on dense screens.
+_DPI, _SHOWN_DPI = 200, 120
 
 
 def _asset(name: str) -> str:
@@ -30,7 +30,7 @@ def _asset(name: str) -> str:
 
 def _embedded(number: int, plate: Plate) -> dict[str, Any]:
     figure = plate.draw()
-    width, height = (round(inches * _DPI / 2) for inches in figure.get_size_inches())
+    width, height = (round(inches * _SHOWN_DPI) for inches in figure.get_size_inches())
     png = base64.b64encode(figure_bytes(figure, "png", _DPI)).decode()
     return {"number": number, "png": png, "width": width, "height": height, **plate._asdict()}
 
@@ -44,7 +44,6 @@ def render(view: View) -> str:
     """Every value is escaped by the template. The page's own policy lets it run one script and fetch nothing."""
     run, script = view.run, _asset("report.js")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    remedy = "" if run.converged else f" {diagnostics.remedy(run.records, run.assessment)}"
     page = environment.from_string(_asset("report.html")).render(
         title=f"Associations with {run.dataset.encoding.response}",
         subtitle=_subtitle(view),
@@ -53,7 +52,8 @@ def render(view: View) -> str:
         tables=list(page_tables.result_tables(view)),
         figures=[_embedded(number, plate) for number, plate in enumerate(plates(view), 1)],
         labels=page_tables.label_table(view),
-        verdict=methods.convergence_text(view) + remedy,
+        verdict=methods.convergence_text(view),
+        remedy="" if run.converged else diagnostics.remedy(run.records, run.assessment),
         diagnostics=list(page_tables.diagnostic_tables(view)),
         notes=methods.data_notes(view),
         variables=page_tables.variable_table(view),

@@ -20,6 +20,8 @@ from verge_cli.reporting.destination import whole
 FORMATS = ("png", "svg", "pdf")
 # Inches: the width of a journal's page, so that the fonts print at the size they are set in.
 WIDTH = 7.2
+# It comes with matplotlib, so a figure is the same on every machine.
+FONT = "DejaVu Sans"
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
@@ -31,7 +33,7 @@ DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (
 _SETTINGS: dict[Any, Any] = {
     # A pair of dollar signs in a user's name must not start a formula.
     "text.parse_math": False,
-    "font.family": "DejaVu Sans",
+    "font.family": FONT,
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titleweight": "bold",
@@ -66,11 +68,17 @@ _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf":
 
 
 @contextmanager
+def quiet_font() -> Iterator[None]:
+    """Matplotlib would warn for every character that the font lacks, each time it measures one."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
+@contextmanager
 def styled() -> Iterator[None]:
     """Draw inside this, or decorate with `@styled()`. It sets aside the user's own matplotlibrc."""
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        # Matplotlib would warn for every character that the font lacks, each time it measures one.
-        warnings.filterwarnings("ignore", message="Glyph .* missing from|Matplotlib currently does not support")
+    with matplotlib.style.context(["default", _SETTINGS]), quiet_font():
         yield
 
 

@@ -15,6 +15,8 @@ from verge_cli.reporting.labels import short_names
 
 # Past this many selected predictors, as when all are kept in the model, only the leading ones are drawn.
 MOST_DRAWN = 50
+# Fitted values are only plotted, and this many draws place a point to within a tenth of its posterior spread.
+_FITTED_DRAWS = 100
 
 
 def decoded(variable: Variable, coded: Floats) -> Floats:
@@ -66,13 +68,14 @@ class View:
 
     @cached_property
     def averages(self) -> pd.DataFrame:
-        """The selected predictors, the most probable first and then the largest effect.
+        """The selected predictors, the most probable first; then those that vary, then the largest effects.
 
         `sign` is "mixed" where the interval of the average effect holds 0.
         """
         table = self.run.average_effects(self.interval, **self._selection)
         sign = np.select([table.lower > 0, table.upper < 0], ["positive", "negative"], "mixed")
-        order = np.lexsort((-table.effect_per_sd.abs(), -table.ppi))
+        varies = table.predictor.isin(self.covariate_ppi.predictor[self.covariate_ppi.selected])
+        order = np.lexsort((-table.effect_per_sd.abs(), ~varies, -table.ppi))
         return table.assign(sign=sign).iloc[order].reset_index(drop=True)
 
     @property
@@ -104,7 +107,7 @@ class View:
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
-        return self.run.fitted(self.interval)
+        return Run(self.run.records, min(self.run.max_draws, _FITTED_DRAWS)).fitted(self.interval)
 
     @cached_property
     def adjustments(self) -> pd.DataFrame:

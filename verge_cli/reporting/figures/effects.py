@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from verge_cli.arrays import Floats
 from verge_cli.reporting.figures import parts
-from verge_cli.reporting.labels import text_width, wrap
+from verge_cli.reporting.labels import LINE, side_by_side, wrap
 from verge_cli.reporting.style import BLUE, COLOURS, DASHES, INK, MARKERS, VERMILION, WIDTH, new_figure, styled
 
 _MOST_SUBJECTS = 1500
@@ -29,6 +29,7 @@ class Scale(NamedTuple):
     values: Floats
     levels: tuple[str, ...] = ()
     is_date: bool = False
+    note: str = ""
 
 
 class Band(NamedTuple):
@@ -61,14 +62,23 @@ class Surface:
     subjects: tuple[Floats, Floats]
 
 
+def _axis_label(scale: Scale, inches: float) -> str:
+    joined = f"{scale.label} {scale.note}".strip()
+    return joined if "\n" not in wrap(joined, inches) else f"{wrap(scale.label, inches)}\n{scale.note}".strip()
+
+
+def _level_ticks(scale: Scale, inches: float) -> tuple[list[str], int, float]:
+    return side_by_side(scale.levels, 0.86 * inches / (len(scale.levels) + 0.2)) if scale.levels else ([], 0, LINE)
+
+
 def _mark(axis: Any, scale: Scale, inches: float) -> None:
     """Ticks and a label for an axis of about this length."""
-    axis.set_label_text(wrap(scale.label, inches))
+    axis.set_label_text(_axis_label(scale, inches))
     if scale.levels:
-        crowded = max(map(text_width, scale.levels)) > 0.88 * inches / len(scale.levels)
-        axis.set_ticks(scale.values, scale.levels, rotation=90 if crowded else 0)
+        labels, rotation, _ = _level_ticks(scale, inches)
+        axis.set_ticks(scale.values, labels, rotation=rotation)
     elif scale.is_date:
-        locator = dates.AutoDateLocator(minticks=2, maxticks=5)
+        locator = dates.AutoDateLocator(minticks=2, maxticks=4 if inches < 2 else 6)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:
@@ -80,7 +90,7 @@ def _subjects(axes: Axes, x: Floats, y: Floats, scatter: bool) -> None:
     shown = rng.permutation(len(x))[:_MOST_SUBJECTS]
     # The subjects of a level stand beside its interval, spread out so that they can be told apart.
     shift = rng.uniform(-0.34, -0.12, len(shown)) if scatter else 0
-    axes.plot(x[shown] + shift, y[shown], linestyle="none", alpha=0.45 if len(x) < 500 else 0.25, zorder=3, **_SUBJECT)
+    axes.plot(x[shown] + shift, y[shown], linestyle="none", alpha=0.35 if len(x) < 500 else 0.2, zorder=3, **_SUBJECT)
 
 
 def _band(axes: Axes, scale: Scale, band: Band, index: int, count: int) -> Any:
@@ -149,16 +159,21 @@ def draw_effects(
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
     key = _key([panel for panel in panels if isinstance(panel, Curves) and not panel.split], interval)
-    figure = new_figure(2.15 * rows + 0.35 * bool(key) + 0.1, max(cell * columns, 3.6))
-    inches = cell - 0.65 if key else cell - 1.7
+    inches = cell - 0.7 if key else cell - 1.8
+    titles = [wrap(panel.title, inches, 7.5, bold=True) for panel in panels]
+    # Each row grows by what its text takes, so that every panel keeps the same height.
+    above = [LINE * title.count("\n") for title in titles]
+    below = [_level_ticks(p.scale, inches)[2] + LINE * _axis_label(p.scale, inches).count("\n") for p in panels]
+    text = sum(max(part[i : i + columns]) for part in (above, below) for i in range(0, len(panels), columns))
+    figure = new_figure(1.95 * rows + text + 0.35 * bool(key) + 0.1, max(cell * columns, 3.6))
     for i, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, i + 1)
-        axes.set_title(wrap(panel.title, cell - 0.75, 7.5, bold=True), size=7.5)
+        axes.set_title(titles[i], size=7.5)
         if isinstance(panel, Surface):
             _surface(axes, panel, effect, inches)
             continue
         _curves(axes, panel, inches)
-        effect.mark(axes.yaxis, 1.5, 7)
+        effect.mark(axes.yaxis, 1.45, 7)
         if zero:
             axes.axhline(0, **parts.ZERO)
     if key:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from verge_cli.arrays import Floats
 from verge_cli.reporting.figures import layout, parts
 from verge_cli.reporting.labels import text_width
-from verge_cli.reporting.style import BLUE, GREEN, INK, VERMILION, WIDTH, new_figure, styled
+from verge_cli.reporting.style import BLUE, GREEN, VERMILION, WIDTH, new_figure, styled
 
 # The most nodes that a page can name.
 MOST_NAMED = 130
@@ -20,7 +20,7 @@ _MOST_NUMBERED = 60
 _NODES: dict[str, tuple[str, dict[str, Any]]] = {
     "positive": ("Selected, positive average effect", parts.POSITIVE | {"markersize": 7}),
     "negative": ("Selected, negative average effect", parts.NEGATIVE | {"markersize": 7}),
-    "mixed": ("Selected, average effect of unclear sign", {"marker": "D", "color": INK, "markersize": 5}),
+    "mixed": ("Selected, average effect of unclear sign", parts.UNCLEAR | {"markersize": 7}),
     "other": ("Not selected", parts.HOLLOW | {"markersize": 4}),
     "covariate": ("Covariate", {"marker": "s", "color": GREEN, "markersize": 6}),
 }
@@ -63,22 +63,21 @@ def _draw_edges(axes: Axes, graph: nx.Graph, paths: list[Floats], weight: float)
     for kind, (_, style) in _EDGES.items():
         rows = [i for i, other in enumerate(kinds) if other == kind]
         if rows:
-            widths = weight * (0.55 + 2.2 * strength[rows])
+            widths = weight * (0.5 + 1.7 * strength[rows])
             axes.add_collection(LineCollection([paths[i] for i in rows], linewidths=widths, alpha=0.8, **style))
 
 
-def _draw_nodes(axes: Axes, graph: nx.Graph, place: dict[Any, Floats], sizes: dict[str, float]) -> None:
+def _draw_nodes(axes: Axes, graph: nx.Graph, place: dict[Any, Floats], changes: dict[str, dict[str, Any]]) -> None:
     for role, (_, style) in _NODES.items():
         points = [place[node] for node, other in graph.nodes("role") if other == role]
         if points:
-            size = sizes.get(role, style["markersize"])
-            axes.plot(*np.transpose(points), linestyle="none", **(style | {"markersize": size}))
+            axes.plot(*np.transpose(points), linestyle="none", **(style | changes.get(role, {})))
 
 
 def _chord(start: Floats, end: Floats, width: float) -> Floats:
     """A curve that leaves both nodes inwards, away from their labels, so that it passes through no other node."""
-    reach = min(0.45, 0.12 + 0.3 * float(np.hypot(*(start - end))))
-    inwards = [point * (1 - min(reach * width / 2.5 / float(np.hypot(*point)), 0.6)) for point in (start, end)]
+    reach = min(0.4 * width, 0.3 + 0.45 * float(np.hypot(*(start - end))))
+    inwards = [point * (1 - min(reach / float(np.hypot(*point)), 0.6)) for point in (start, end)]
     t = np.linspace(0, 1, 25)[:, None]
     return (1 - t) ** 3 * start + 3 * t * (1 - t) * ((1 - t) * inwards[0] + t * inwards[1]) + t**3 * end
 
@@ -88,13 +87,13 @@ def draw_ring(graph: nx.Graph) -> Figure:
     """Every node named, around an oval with the edges inside it."""
     order = layout.ring_order(graph)
     rows = (len(order) + 1) // 2
-    row, size = float(np.clip(4 / rows, 0.13, 0.4)), 7 if rows <= 40 else 6.5
+    row, size = float(np.clip(4.6 / rows, 0.13, 0.34 if rows > 5 else 0.5)), 7 if rows <= 40 else 6.5
     bold = {node: role != "other" for node, role in graph.nodes("role")}
     margin = max(text_width(label, size, bold[node]) for node, label in graph.nodes("label")) + 0.2
     oval = float(np.clip(WIDTH - 2 * margin, 2.4, max(rows * row, 2.4)))
     place = dict(zip(order, layout.ring_points(len(order), oval, row), strict=True))
     figure, axes = _canvas(graph, max(WIDTH, oval + 2 * margin), rows * row + 0.2)
-    _draw_edges(axes, graph, [_chord(place[a], place[b], oval) for a, b in graph.edges], 1 if rows <= 25 else 0.6)
+    _draw_edges(axes, graph, [_chord(place[a], place[b], oval) for a, b in graph.edges], 1 if rows <= 25 else 0.7)
     _draw_nodes(axes, graph, place, {})
     for node, (x, y) in place.items():
         side, weight = "left" if x > 0 else "right", "bold" if bold[node] else "normal"
@@ -120,10 +119,11 @@ def draw_map(graph: nx.Graph) -> Figure:
     figure, axes = _canvas(graph, width, height + 0.14 * lines)
     place = dict(zip(graph, points + [0, 0.07 * lines], strict=True))
     _draw_edges(axes, graph, [np.array([place[a], place[b]]) for a, b in graph.edges], 0.5)
-    _draw_nodes(axes, graph, place, {"other": dot})
+    _draw_nodes(axes, graph, place, {"other": {"markersize": dot}})
     plate = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none"}
     for i, node in enumerate(chosen):
-        axes.text(*place[node] + [0, 0.06], str(i + 1), ha="center", va="bottom", size=6, weight="bold", bbox=plate)
+        x, y = place[node]
+        axes.text(x, y + 0.06, str(i + 1), ha="center", va="bottom", size=6, weight="bold", bbox=plate)
         x, y = (i // lines - columns / 2) * column + 0.12, 0.07 * lines - height / 2 - 0.14 * (i % lines)
         axes.text(x, y, names[i], va="top", size=7)
     return figure

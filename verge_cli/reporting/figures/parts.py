@@ -21,6 +21,7 @@ Key = dict[str, Artist]
 # A sign is always shown twice: by colour, and by shape or dash.
 POSITIVE: dict[str, Any] = {"marker": "^", "color": BLUE}
 NEGATIVE: dict[str, Any] = {"marker": "v", "color": VERMILION}
+UNCLEAR: dict[str, Any] = {"marker": "d", "color": "#555555"}
 HOLLOW: dict[str, Any] = {"marker": "o", "color": GREY, "markerfacecolor": "white", "markeredgewidth": 0.7}
 GUIDE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (4, 2))}
 TRUE_VALUE: dict[str, Any] = {"color": INK, "marker": "x", "markersize": 6, "zorder": 5}
@@ -61,7 +62,7 @@ class Quantity(NamedTuple):
         """Set the ticks, and a label that fits this length if one is given."""
         if inches is not None:
             axis.set_label_text(wrap(self.label, inches, size), size=size)
-        axis.set_major_locator(_RoundExponentials() if self.logged else MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(_RoundExponentials() if self.logged else MaxNLocator(6, steps=[1, 2, 5, 10]))
         if self.logged:
             axis.set_major_formatter(FuncFormatter(_exponential))
 
@@ -95,7 +96,7 @@ def cloud(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
     """A scatter plot whose points get smaller and fainter as they get more."""
     count = np.size(x)
     size, alpha = (3.2, 0.65) if count <= 500 else (2.2, 0.45) if count <= 5000 else (1.2, 0.25)
-    defaults = {"marker": "o", "markersize": size, "alpha": alpha, "markeredgewidth": 0, "color": BLUE}
+    defaults: dict[str, Any] = {"marker": "o", "markersize": size, "alpha": alpha, "markeredgewidth": 0, "color": BLUE}
     axes.plot(x, y, linestyle="none", rasterized=count > MANY_POINTS, **(defaults | style))
 
 
@@ -107,10 +108,13 @@ def label_rows(axes: Axes, labels: Sequence[str]) -> None:
     axes.grid(axis="y")
 
 
-def signed_intervals(axes: Axes, rows: ArrayLike, mean: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-    """Horizontal intervals, each with a triangle that points as its estimate's sign does."""
+def signed_intervals(axes: Axes, rows: ArrayLike, mean: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Key:
+    """Horizontal intervals, each marked by the side of zero that it lies on."""
     rows, mean, lower, upper = (np.asarray(values, dtype=float) for values in (rows, mean, lower, upper))
     axes.axvline(0, **ZERO)
-    for chosen, style in ((mean >= 0, POSITIVE), (mean < 0, NEGATIVE)):
+    kinds = {"Positive": (lower > 0, POSITIVE), "Negative": (upper < 0, NEGATIVE)}
+    kinds["Sign unclear"] = (lower <= 0) & (upper >= 0), UNCLEAR
+    for chosen, style in kinds.values():
         axes.hlines(rows[chosen], lower[chosen], upper[chosen], color=style["color"], linewidth=1.1)
         axes.plot(mean[chosen], rows[chosen], linestyle="none", markersize=4.5, **style)
+    return {label: symbol(**style) for label, (chosen, style) in kinds.items() if chosen.any()}

@@ -8,7 +8,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from verge_cli.reporting.figures import parts
-from verge_cli.reporting.labels import text_width
+from verge_cli.reporting.labels import side_by_side, text_width
 from verge_cli.reporting.style import GREY, INK, WIDTH, new_figure, styled
 
 _FEWEST_NAMED, _MOST_NAMED, _RUNNERS_UP = 15, 50, 5
@@ -19,7 +19,7 @@ _SELECTED = {"marker": "o", "color": INK}
 def _points(axes: Axes, x: pd.Series, y: pd.Series, selected: pd.Series, size: float) -> None:
     for chosen, style in ((~selected, parts.HOLLOW | {"markersize": size}), (selected, _SELECTED)):
         many = chosen.sum() > parts.MANY_POINTS
-        axes.plot(x[chosen], y[chosen], linestyle="none", clip_on=False, rasterized=many, **style)
+        axes.plot(x[chosen], y[chosen], linestyle="none", clip_on=False, in_layout=False, rasterized=many, **style)
 
 
 def _overview(axes: Axes, table: pd.DataFrame, threshold: float) -> None:
@@ -46,9 +46,9 @@ def _ranking(axes: Axes, top: pd.DataFrame, threshold: float) -> None:
 
 @styled()
 def draw_predictors(table: pd.DataFrame, threshold: float, effect: parts.Quantity) -> Figure:
-    """table: predictor, ppi, mcse, selected, and for the selected effect, lower, upper and perhaps truth."""
+    """table: predictor, ppi, mcse, selected, and for the selected place, effect, lower, upper and perhaps truth."""
     count = int(np.clip(table.selected.sum() + _RUNNERS_UP, _FEWEST_NAMED, _MOST_NAMED))
-    ranked = table.assign(size=table.effect.abs()).sort_values(["selected", "ppi", "size"], ascending=False)
+    ranked = table.sort_values(["place", "ppi"], ascending=[True, False])
     top = ranked.head(count).reset_index(drop=True)
     heights = [1.55] * (len(top) < len(table)) + [_ROW * max(len(top), 4) + 0.9]
     figure = new_figure(sum(heights) + 0.3)
@@ -62,12 +62,11 @@ def draw_predictors(table: pd.DataFrame, threshold: float, effect: parts.Quantit
     key: parts.Key = {"Selected": parts.symbol(**_SELECTED)} if len(chosen) else {}
     key |= {"Not selected": parts.symbol(**parts.HOLLOW), f"Threshold, {threshold:.3g}": parts.stroke(**parts.GUIDE)}
     if len(chosen):
-        parts.signed_intervals(panels[1], chosen.index, chosen.effect, chosen.lower, chosen.upper)
+        key |= parts.signed_intervals(panels[1], chosen.index, chosen.effect, chosen.lower, chosen.upper)
         panels[1].set_title("Average effect")
         effect.mark(panels[1].xaxis, 2.3)
         panels[1].tick_params(axis="y", length=0)
         panels[1].grid(axis="y")
-        key |= {"Positive": parts.symbol(**parts.POSITIVE), "Negative": parts.symbol(**parts.NEGATIVE)}
         if "truth" in chosen:
             panels[1].plot(chosen.truth, chosen.index, linestyle="none", **parts.TRUE_VALUE)
             key["True value"] = parts.symbol(**parts.TRUE_VALUE)
@@ -85,14 +84,13 @@ def _cell(axes: Axes, row: int, column: int, probability: float, selected: bool)
 
 
 @styled()
-def draw_covariates(probabilities: pd.DataFrame, selected: pd.DataFrame, prior: float | None) -> Figure:
+def draw_covariates(probabilities: pd.DataFrame, selected: pd.DataFrame, prior: float | None, label: str) -> Figure:
     """Both tables have a row for each predictor and a column for each covariate. A missing value is undefined."""
     rows, columns = probabilities.shape
     margin = max(map(text_width, probabilities.index)) + 0.4
-    widest = max(map(text_width, probabilities.columns))
     cell = float(np.clip((WIDTH - margin - 1.2) / columns, 0.34, 0.9))
-    upright = widest > cell - 0.06
-    height = max(0.2 * rows, 1.3) + (widest if upright else 0.15) + 0.45
+    names, rotation, foot = side_by_side(list(probabilities.columns), cell - 0.1)
+    height = max(0.2 * rows, 1.3) + foot + 0.45
     figure = new_figure(height, margin + cell * columns + 1.2)
     axes = figure.subplots()
     values = probabilities.to_numpy(float)
@@ -100,9 +98,9 @@ def draw_covariates(probabilities: pd.DataFrame, selected: pd.DataFrame, prior: 
     mesh = axes.pcolormesh(*edges, values, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=0.8)
     for (row, column), probability in np.ndenumerate(values):
         _cell(axes, row, column, probability, bool(selected.iat[row, column]))
-    axes.set_xticks(range(columns), probabilities.columns, rotation=90 if upright else 0)
+    axes.set_xticks(range(columns), names, rotation=rotation)
     axes.set_yticks(range(rows), probabilities.index)
-    axes.set(ylim=(rows - 0.5, -0.5), xlabel="Covariate", ylabel="Predictor")
+    axes.set(ylim=(rows - 0.5, -0.5), xlabel="Covariate", ylabel=label)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     bar = figure.colorbar(mesh, ax=axes, shrink=min(1, 2 / (0.2 * rows)), aspect=14, fraction=0.1)
@@ -118,10 +116,10 @@ def draw_covariates(probabilities: pd.DataFrame, selected: pd.DataFrame, prior: 
 @styled()
 def draw_adjustments(table: pd.DataFrame, effect: parts.Quantity) -> Figure:
     """table: variable, effect, lower, upper."""
-    figure = new_figure(0.2 * len(table) + 1.1, max(map(text_width, table.variable)) + 3.6)
+    figure = new_figure(0.2 * len(table) + 1.35, max(map(text_width, table.variable)) + 3.6)
     axes = figure.subplots()
     parts.label_rows(axes, list(table.variable))
-    parts.signed_intervals(axes, np.arange(len(table)), table.effect, table.lower, table.upper)
+    parts.add_key(figure, parts.signed_intervals(axes, np.arange(len(table)), table.effect, table.lower, table.upper))
     axes.set_title("Adjustment variables")
     effect.mark(axes.xaxis, 2.6)
     return figure
