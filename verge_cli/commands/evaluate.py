@@ -175,9 +175,12 @@ def cv(
     _reserve(options["force"], options["out"], selection, predictions)
     spec = load_spec(config, overrides)
     result = cross_validate(spec, options["folds"], options["interval"], options["workers"], _notify, options["seed"])
-    frequencies = result.selection()
-    beside = {"Share of the folds that selected each predictor": frequencies[frequencies["frequency"] > 0]}
-    _write_results(f"Scores over {options['folds']} folds", result.scores(), beside, options)
+    scores, frequencies = result.scores(), result.selection()
+    readable = {
+        f"Scores over {options['folds']} folds": scores,
+        "Share of the folds that selected each predictor": frequencies[frequencies["frequency"] > 0],
+    }
+    _write_results(scores, readable, options)
     _write_files((frequencies, selection), (result.predictions(), predictions))
     tell(result.verdict())
 
@@ -220,8 +223,10 @@ def sensitivity(
     _reserve(True, figure)
     given = {"a": options["a"], "b": options["b"], "covariate_probability": options["alpha"], "nu0": options["nu0"]}
     result = analyse_sensitivity(spec, load_dataset(spec), given, options["crossed"], rule, options["workers"], _notify)
-    beside = {"The fits, starting with the config's own": result.grid()}
-    _write_results(f"Selected under any prior ({rule})", result.selections(), beside, options)
+    selections = result.selections()
+    sound = selections[~selections["only_past_transition"]].drop(columns="only_past_transition")
+    readable = {f"Selected under any prior ({rule})": sound, "The fits, starting with the config's": result.grid()}
+    _write_results(selections, readable, options)
     _write_files((result.grid(), grid))
     write_sensitivity_figure(result, figure)
     tell([*result.verdict(), Note(f"Wrote {figure}.")])
@@ -251,13 +256,13 @@ def _write(text: str, out: Path | None) -> None:
             draft.write_text(text, encoding="utf-8", newline="")
 
 
-def _write_results(title: str, main: "DataFrame", beside: dict[str, "DataFrame"], options: dict[str, Any]) -> None:
-    """CSV and JSON hold one table. People get the others as well."""
+def _write_results(main: "DataFrame", readable: dict[str, "DataFrame"], options: dict[str, Any]) -> None:
+    """CSV and JSON hold one table. People get the titled ones."""
     from verge_cli.reporting.tables import choose_format, format_table
 
     if (format := choose_format(options["format"], options["out"])) != "table":
         return _write(format_table(main, format), options["out"])
-    tables = ({title: main} | beside).items()
+    tables = readable.items()
     blocks = (f"{name}\n" + (format_table(frame, format) if len(frame) else "(none)\n") for name, frame in tables)
     return _write("\n".join(blocks), options["out"])
 

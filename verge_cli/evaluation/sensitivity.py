@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,10 @@ class Refit(NamedTuple):
     prior_sizes: Floats
     converged: bool
 
+    @property
+    def past_transition(self) -> bool:
+        return bool(self.prior_sizes[1] > TRANSITION * self.prior_sizes[0])
+
 
 class Curve(NamedTuple):
     """The prior's expected number of predictors along b."""
@@ -81,6 +86,12 @@ class Sensitivity:
     def selected(self) -> Bools:
         return np.array([refit.selected for refit in self.refits])
 
+    @cached_property
+    def only_past_transition(self) -> Bools:
+        """(P, 1 + K) what only priors past the transition select, the config's aside. Those select almost anything."""
+        sound = [not place or not refit.past_transition for place, refit in enumerate(self.refits)]
+        return self.selected.any(axis=0) & ~self.selected[sound].any(axis=0)
+
     def items(self) -> list[tuple[int, int]]:
         """The predictors selected under any prior, the steadiest first, each followed by its covariates that were."""
         counts = self.selected.sum(axis=0)
@@ -91,14 +102,18 @@ class Sensitivity:
         return self.predictors[item[0]], self.covariates[item[1] - 1] if item[1] else None
 
     def selections(self) -> pd.DataFrame:
-        """predictor, covariate, ppi (under the config), min_ppi, max_ppi, frequency, holds"""
-        ppi, selected = self.ppi, self.selected
-        rows = [
-            (*self.names((j, k)), ppi[0, j, k], np.nanmin(ppi[:, j, k]), np.nanmax(ppi[:, j, k]))
-            + (selected[:, j, k].mean(), bool(selected[:, j, k].all()))
-            for j, k in self.items()
-        ]
-        return pd.DataFrame(rows, columns=["predictor", "covariate", "ppi", "min_ppi", "max_ppi", "frequency", "holds"])
+        """predictor, covariate, ppi (under the config), min_ppi, max_ppi, frequency, holds, only_past_transition"""
+        items = self.items()
+        j, k = np.array(items, dtype=np.int64).reshape(-1, 2).T
+        ppi, selected = pd.DataFrame(self.ppi[:, j, k]), self.selected[:, j, k]
+        return pd.DataFrame(map(self.names, items), columns=["predictor", "covariate"]).assign(
+            ppi=ppi.iloc[0],
+            min_ppi=ppi.min(),
+            max_ppi=ppi.max(),
+            frequency=selected.mean(axis=0),
+            holds=selected.all(axis=0),
+            only_past_transition=self.only_past_transition[j, k],
+        )
 
     def grid(self) -> pd.DataFrame:
         """A row for each fit: its priors, the predictors expected before and after the data, and what it selects."""
@@ -106,7 +121,7 @@ class Sensitivity:
             point._asdict()
             | {
                 "prior_size": refit.prior_sizes[1],
-                "past_transition": bool(refit.prior_sizes[1] > TRANSITION * refit.prior_sizes[0]),
+                "past_transition": refit.past_transition,
                 "model_size": refit.ppi[:, 0].sum(),
                 "selected": int(refit.selected[:, 0].sum()),
                 "edges": refit.edges,
@@ -121,6 +136,9 @@ class Sensitivity:
         held, own, extra = chosen.all(axis=0).sum(), chosen[0].sum(), (chosen.any(axis=0) & ~chosen[0]).sum()
         others = f"Under all {count} priors: {held}. Only under other priors: {extra}."
         notes = [Note(f"Predictors selected under the config: {own}. {others}")]
+        if lavish := self.only_past_transition[:, 0].sum():
+            text = f"Of those, {lavish} need a prior past the phase transition. Only --format csv or json lists them."
+            notes.append(Note(text))
         if curve := self.curves.get(self.points[0].a):
             place = f"at b = {curve.transition:.2f}" if curve.transition else f"beyond b = {curve.b[-1]:g}, if anywhere"
             meaning = f"where it expects twice the {curve.size[0]:.1f} predictors that it does at b = 0"

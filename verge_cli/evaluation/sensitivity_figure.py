@@ -20,8 +20,9 @@ ROW_INCHES = 0.17
 def sensitivity_figure(result: Sensitivity) -> Figure:
     items = _shown_items(result)
     labels = [_label(point, result.points[0]) for point in result.points]
+    labels = [label + " *" * refit.past_transition for label, refit in zip(labels, result.refits, strict=True)]
     heights = [ROW_INCHES * min(len(items), MOST_ROWS) + 0.2] + [1.8] * bool(result.curves)
-    margins = 0.9 + 0.06 * max(map(len, labels)) + 0.6 * bool(result.curves)
+    margins = 1.1 + 0.06 * max(map(len, labels)) + 0.9 * bool(result.curves)
     figure = new_figure(sum(heights) + margins, max(WIDTH, 3 + 0.13 * len(labels)))
     axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     _draw_probabilities(axes[0], result, items, labels)
@@ -35,9 +36,10 @@ def write_sensitivity_figure(result: Sensitivity, path: Path) -> None:
 
 
 def _shown_items(result: Sensitivity) -> list[tuple[int, int]]:
-    """What was ever selected; if that is little, the most probable of the other predictors too."""
-    likeliest = np.argsort(-result.ppi[:, :, 0].max(axis=0), kind="stable")[:LEAST_PREDICTORS]
-    return list(dict.fromkeys([*result.items(), *((int(j), 0) for j in likeliest)]))
+    """What was selected short of the phase transition; if that is little, the most probable of the other predictors too."""
+    sound = [item for item in result.items() if not result.only_past_transition[item]]
+    likeliest = np.argsort(-result.ppi[0, :, 0], kind="stable")[:LEAST_PREDICTORS]
+    return list(dict.fromkeys([*sound, *((int(j), 0) for j in likeliest)]))
 
 
 def _label(point: Point, own: Point) -> str:
@@ -64,7 +66,9 @@ def _draw_probabilities(axes: Axes, result: Sensitivity, items: list[tuple[int, 
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     part = f": the first {len(shown)} of {len(items)} rows" if len(items) > len(shown) else ""
-    axes.set_title(f"Predictors and their covariates (a dot is a selection){part}")
+    axes.set_title(f"Predictors and their covariates{part}")
+    starred = any(refit.past_transition for refit in result.refits)
+    axes.set_xlabel("Prior (a dot is a selection" + "; * is past the phase transition" * starred + ")")
     axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.02, 1)), label="PPI")
 
 
@@ -77,4 +81,4 @@ def _draw_curves(axes: Axes, result: Sensitivity) -> None:
     axes.axvline(result.points[0].b, color=GREY, linewidth=0.8, label="the config's b")
     axes.set(xlabel="b", ylabel="Predictors expected\nunder the prior", ylim=(0, None))
     axes.set_title("Phase transition (a dot is where the number has doubled)")
-    axes.legend(loc="center right", bbox_to_anchor=(-0.12, 0.5))
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=4)

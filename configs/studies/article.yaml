@@ -1,0 +1,13 @@
+# The article's comparison at n = 200, P = 60, K = 3, beside the default preset.
+scenarios:
+  authors: {design: authors, test_subjects: 1000}
+methods: [default, paper, paper_no_graph, paper_no_selection, pliable_lasso, lasso]
+custom_methods:
+  paper_no_selection:   # the built-in method with one shorter chain, as every step visits all 60 predictors
+    model: {preset: paper, select_predictors: false, graph: none}
+    mcmc: {chains: 1, warmup: 60, draws: 60}
+tables: [predictors, covariates, edges, shapes, prediction, differences, time]
+replicates: 25
+first_seed: 1000   # seeds from 1000 up are kept out of all tuning
+mcmc: {chains: 2, draws: 200}
+output: ../../runs/studies   # shared with the other studies here, so that no fit is made twice

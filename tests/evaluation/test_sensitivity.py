@@ -1,0 +1,98 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from verge_cli.config.load import load_spec
+from verge_cli.evaluation.sensitivity import Curve, Point, Refit, Sensitivity, make_grid
+from verge_cli.evaluation.sensitivity_figure import sensitivity_figure
+from verge_cli.inputs.load import load_dataset
+from verge_cli.sampler.resolve import resolve
+
+
+@pytest.fixture(scope="module")
+def config(simulated):
+    return simulated(predictors=12, noise=0.5)
+
+
+def grid(config, given, crossed=False, overrides=()):
+    spec = load_spec(config, ["model.preset=paper", *overrides])
+    dataset = load_dataset(spec)
+    return make_grid(resolve(spec, dataset)[0], dataset, given, crossed)
+
+
+def test_strong_selections_hold_and_those_of_a_lavish_prior_do_not(config, briefly):
+    fits = config.with_name("grid.csv")
+    result = briefly("sensitivity", config, "--a=6", "--b=0,2", "--grid", fits)
+    assert result.exit_code == 0, result.output
+    table, fits = pd.read_csv(io.StringIO(result.stdout)), pd.read_csv(fits)
+    holds = table[table["covariate"].isna()].set_index("predictor")["holds"]
+    assert holds[["x2", "x4", "x5", "x6"]].all() and not holds[["x8", "x12"]].any()
+    assert fits["past_transition"].tolist() == [False, False, False, True]
+    assert fits["prior_size"][2] == pytest.approx(12 * 0.1 / 1.1, rel=0.02)
+    assert not table["only_past_transition"][table["predictor"] == "x12"].iloc[0]
+    assert "phase transition" in result.stderr
+    assert config.with_name("run-sensitivity.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_default_grid_moves_each_prior_both_ways_from_the_configs(config):
+    own, *others = grid(config, {})
+    assert own == pytest.approx((np.log(0.1), 0.5, 0.5, 0.05))
+    steps = np.sign(np.array(others) - own)
+    assert (np.abs(steps).sum(axis=1) == 1).all()
+    assert (steps.min(axis=0) == -1).all() and (steps.max(axis=0) == 1).all()
+    assert {(point.b, point.nu0) for point in grid(config, {}, overrides=["model.graph=none"])} == {(0, 0.05)}
+
+
+def test_a_crossed_grid_has_every_combination_once(config):
+    points = grid(config, {"b": [0, 0.5], "nu0": [0.02, 0.1]}, crossed=True)
+    assert sorted((point.b, point.nu0) for point in points) == [(b, nu0) for b in (0, 0.5) for nu0 in (0.02, 0.05, 0.1)]
+
+
+def test_what_only_a_prior_past_the_transition_selects_is_set_apart():
+    def refit(selected, size):
+        return Refit(np.array(selected)[:, None] * 0.9, np.array(selected)[:, None] > 0, 0, np.array([1, size]), True)
+
+    refits = [refit([1, 0, 0, 0], 1), refit([1, 1, 0, 0], 2), refit([1, 1, 1, 0], 3)]
+    result = Sensitivity(tuple("pqrs"), (), [Point(-2, b, 0.2, 0.05) for b in (0, 0.5, 1)], refits, {})
+    table = result.selections()
+    assert table[["predictor", "holds", "only_past_transition"]].to_numpy().tolist() == [
+        ["p", True, False],
+        ["q", False, False],
+        ["r", False, True],
+    ]
+    assert table["frequency"].tolist() == pytest.approx([1, 2 / 3, 1 / 3])
+    assert "Of those, 1 need" in result.verdict()[1].text
+
+
+def test_the_transition_is_where_the_size_doubles():
+    assert Curve(np.array([0, 0.5, 1]), np.array([4, 6, 10])).transition == 0.75
+    assert Curve(np.array([0, 1]), np.array([4, 7])).transition is None
+
+
+@pytest.mark.parametrize("chosen", [0, 60])
+def test_the_figure_copes_with_no_selection_and_with_too_many(chosen):
+    selected = np.arange(80)[:, None] < chosen
+    refit = Refit(0.9 * selected, selected, 0, np.ones(2), True)
+    names = tuple(f"${j}$ " + "long name " * 8 for j in range(80))
+    result = Sensitivity(names, (), [Point(-2, 0, 0.2, 0.05), Point(-1, 0, 0.2, 0.05)], [refit, refit], {})
+    axes = sensitivity_figure(result).axes[0]
+    assert len(axes.get_yticklabels()) == (50 if chosen else 5) and len(result.selections()) == chosen
+    assert ("first 50 of 60" in axes.get_title("left")) == bool(chosen)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--b=-1", "--b"),
+        ("--a=nan", "--a"),
+        ("--alpha=20", "between 0 and 1"),
+        ("--nu0=5", "below priors.nu1"),
+        ("--b=1 --set model.graph=none", "plays no part"),
+        ("--figure=f.gif", ".png"),
+    ],
+)
+def test_bad_grids_are_refused(config, briefly, options, message):
+    result = briefly("sensitivity", config, *options.split())
+    assert result.exit_code == 2 and message in result.stderr
