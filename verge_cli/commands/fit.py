@@ -32,7 +32,7 @@ def fit(
     """
     from verge_cli.running.signals import stop_signals
 
-    with stop_signals():
+    with stop_signals("Run again with --resume to go on."):
         from verge_cli import api
 
         run = api.fit(

@@ -92,7 +92,7 @@ class Pool(Generic[Task, Result]):
         code = process.exitcode or 0
         cause = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
         hint = ", which often means that memory ran out" if code == -signal.SIGKILL else ""
-        return VergeError(f"a worker (process {process.pid}) {cause}{hint}. Run again with --resume to go on.")
+        return VergeError(f"a worker (process {process.pid}) {cause}{hint}.")
 
 
 def _serve(function: Callable[[Any], Any], pipe: Connection, parent: int) -> None:
@@ -114,7 +114,7 @@ def _attempt(function: Callable[[Any], Any], task: Any) -> tuple[Any, Exception 
     except VergeError as error:
         return None, error
     except MemoryError:
-        return None, VergeError("a worker ran out of memory. Give it more, or use fewer --workers, and --resume.")
+        return None, VergeError("a worker ran out of memory. Give it more, or use fewer --workers.")
     except Exception:
         return None, RuntimeError(f"a worker failed:\n{traceback.format_exc()}")
 

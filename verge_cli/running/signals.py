@@ -23,9 +23,8 @@ class Watch:
     deferred: bool = False
 
     def __call__(self, number: int, frame: object) -> None:
-        if self.received is None:
-            self.received = signal.Signals(number)
-            self.check()
+        self.received = self.received or signal.Signals(number)
+        self.check()
 
     def check(self) -> None:
         if self.received and not self.deferred:
@@ -39,11 +38,11 @@ class Watch:
         try:
             yield
         finally:
-            self.deferred = False
+            self.deferred = self.received is not None  # A second signal must not disturb an orderly exit.
 
 
 @contextmanager
-def stop_signals() -> Iterator[Watch]:
+def stop_signals(advice: str = "") -> Iterator[Watch]:
     """Within this, a stop signal raises `Interrupted` at once unless it is deferred. Nested uses share one watch."""
     if threading.current_thread() is not threading.main_thread():
         yield Watch()  # Python delivers signals to the main thread only.
@@ -58,9 +57,11 @@ def stop_signals() -> Iterator[Watch]:
     previous = {number: signal.signal(number, watch) for number in numbers}
     try:
         yield watch
-    except _Stop:
-        assert watch.received
-        raise Interrupted(f"{watch.received.name} received. Run again with --resume to go on.") from None
+    except BaseException:
+        # Not only `_Stop`: an import or a compiler that it lands in may turn it into an error of its own.
+        if watch.received is None or watch.deferred:
+            raise
+        raise Interrupted(f"{watch.received.name} received. {advice}".strip()) from None
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -50,7 +50,9 @@ class Supervisor:
             except Exception as error:
                 with contextlib.suppress(VergeError):
                     self._save_unsaved()
-                self._end(str(error).strip().splitlines()[-1] if str(error).strip() else repr(error), failed=True)
+                self._end((str(error).strip() or repr(error)).splitlines()[-1], failed=True)
+                if type(error) is VergeError:
+                    raise VergeError(f"{error} The last checkpoint is intact, and --resume goes on from it.") from error
                 raise
             assert watch.received
             self._end(f"by {watch.received.name}", failed=False)

@@ -58,10 +58,7 @@ def remove_leftovers(path: Path) -> None:
 
 
 def write_failure(path: Path, error: OSError) -> VergeError:
-    return VergeError(
-        f"cannot write {path}: {error.strerror or error}. Any earlier checkpoint is intact: "
-        "make room or mend the fault, then run again with --resume."
-    )
+    return VergeError(f"cannot write {path}: {error.strerror or error}.")
 
 
 def ensure_writable(folder: Path) -> None:

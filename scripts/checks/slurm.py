@@ -1,0 +1,114 @@
+"""Submit runs to a real Slurm, and compare them with local runs.
+
+scripts/local-slurm python -m scripts.checks.slurm [plain] [cancel] [preempt] [requeue]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from scripts.checks.harness import Command, require, require_identical, settings, simulated_config, wait_until
+from verge_cli.running.jobs import read_jobs, slurm_folder
+from verge_cli.running.slurm_queue import log_path, queued, wait_for
+from verge_cli.running.status import run_status
+from verge_cli.sampler.compile import ensure_compiled
+from verge_cli.storage.read import read_run
+
+ENDLESS = 500_000
+COMMENT = 'it\'s "quoted"; $(touch never) #1'
+
+
+class Trial:
+    """A run in a folder whose name would break a careless script."""
+
+    def __init__(self, scratch: Path) -> None:
+        self.scratch, self.output = scratch, scratch / 'Ann\'s "best" $HOME run #2'
+        self.config = simulated_config(scratch / "my data", subjects=60, predictors=12)
+
+    def verge(self, *arguments: object) -> Command:
+        return Command(arguments, self.scratch / "log")
+
+    def submit(self, *options: str, **mcmc: object) -> Command:
+        return self.verge("submit", self.config, *options, *settings(output=self.output, **mcmc))
+
+    def status(self) -> list[dict]:
+        return [row._asdict() for row in run_status([self.output])]
+
+    def log(self) -> str:
+        path = log_path(slurm_folder(self.output), self.jobs[0])
+        return path.read_text() if path.exists() else ""
+
+    @property
+    def jobs(self) -> list[str]:
+        return list(read_jobs(self.output).values())
+
+    def wait_for_sampling(self) -> None:
+        wait_until(lambda: all(row["seconds_left"] for row in self.status()), seconds=300, pause=1)
+
+    def compare(self, **mcmc: object) -> None:
+        local = self.scratch / "local"
+        self.verge("fit", self.config, *settings(output=local, **mcmc)).succeed()
+        require_identical(self.output, local)
+
+    def cancel(self) -> None:
+        subprocess.run(["scancel", *self.jobs], check=True)
+        wait_for(self.jobs)
+
+
+def plain(trial: Trial) -> str:
+    refusal = trial.submit("--set=cluster.partition=nowhere", chains=2, draws=50)
+    require(refusal.wait() == 2 and "partition" in refusal.output, f"a bad partition passed:\n{refusal.output}")
+    trial.submit("--resume", "--wait", f"--set=cluster.options.comment={COMMENT}", chains=2, draws=50).succeed()
+    shown = subprocess.run(["scontrol", "show", "job", trial.jobs[0]], capture_output=True, text=True, check=True)
+    require(f"Comment={COMMENT}" in shown.stdout, f"an option's text was changed:\n{shown.stdout}")
+    trial.compare(chains=2, draws=50)
+    require("nothing to submit" in trial.submit("--resume", chains=2, draws=50).succeed(), "a finished run was sent")
+    return "an array of two chains gave the local draws"
+
+
+def cancel(trial: Trial) -> str:
+    trial.submit(chains=1, draws=ENDLESS).succeed()
+    trial.wait_for_sampling()
+    require(trial.submit("--resume", chains=1, draws=ENDLESS).wait() == 2, "a running chain was submitted again")
+    trial.cancel()
+    (row,) = trial.status()
+    require(row["state"] == "stopped" and "Requeueing" not in trial.log(), f"{row}\n{trial.log()}")
+    require(read_run([trial.output])[0].steps, "no checkpoint was made")
+    return "scancel left a checkpoint, and the job stayed cancelled"
+
+
+def preempt(trial: Trial) -> str:
+    trial.submit(chains=1, draws=ENDLESS).succeed()
+    trial.wait_for_sampling()
+    urgent = ["sbatch", "--partition=urgent", "--exclusive", f"--output={os.devnull}", "--wrap=sleep 1"]
+    subprocess.run(urgent, check=True, capture_output=True)
+    wait_until(lambda: "Resuming chain 0" in trial.log() or not queued(trial.jobs), seconds=300, pause=1)
+    require("Resuming chain 0" in trial.log(), f"the job did not come back:\n{trial.log()}")
+    trial.cancel()
+    return "a pre-empted job saved its chain, requeued and resumed"
+
+
+def requeue(trial: Trial) -> str:
+    pilot = trial.scratch / "pilot"
+    trial.verge("fit", trial.config, *settings(output=pilot, chains=1, draws=300)).succeed()
+    (record,) = read_run([pilot])
+    draws = round(75 * record.steps / record.seconds)  # More work than fits in a job of one minute.
+    trial.submit("--wait", "--set=cluster.time=1", chains=2, draws=draws).succeed(3600)
+    requeues = trial.log().count("Requeueing")
+    require(requeues and trial.log().count("Resuming chain 0") == requeues, f"no requeue:\n{trial.log()}")
+    trial.compare(chains=2, draws=draws)
+    return f"chain 0 met its time limit and requeued {requeues} times; 2 chains of {draws:,} draws equal the local ones"
+
+
+def main() -> None:
+    checks = {check.__name__: check for check in (plain, cancel, preempt, requeue)}
+    ensure_compiled(print)
+    for name in sys.argv[1:] or checks:
+        with tempfile.TemporaryDirectory() as scratch:
+            print(f"{name}: {checks[name](Trial(Path(scratch)))}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,147 @@
+"""Slurm's commands are stand-ins here. scripts/checks/slurm.py uses the real ones."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+
+import pytest
+from submitit.core.utils import DelayedSubmission
+
+from scripts.checks.harness import require_identical
+from verge_cli.config.spec import ClusterSpec
+from verge_cli.errors import InputError
+from verge_cli.running.slurm import Requeuing, job_script
+from verge_cli.running.slurm_options import minutes
+from verge_cli.running.slurm_queue import queued
+
+
+@pytest.fixture
+def slurm(tmp_path, monkeypatch):
+    """Sets what a command does. Every call is logged in `slurm.calls`."""
+    folder = tmp_path / "bin"
+    folder.mkdir()
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+
+    def define(name, body=""):
+        (folder / name).write_text(f'#!/bin/sh\necho {name} "$@" >>{shlex.quote(str(define.calls))}\n{body}\n')
+        (folder / name).chmod(0o755)
+
+    define.calls = tmp_path / "calls"
+    define.calls.touch()
+    for name in ("srun", "squeue", "scontrol"):
+        define(name)
+    define("sacct", "exit 1")
+    define("sbatch", "echo Submitted batch job 7")
+    return define
+
+
+@pytest.mark.parametrize(
+    ("time", "expected"),
+    [("90", 90), ("1:30", 2), ("1:30:00", 90), ("2-12", 3600), ("1-0:30", 1470), ("1-0:0:1", 1441), ("2h", None)],
+)
+def test_time_limits_are_read_as_sbatch_reads_them(time, expected):
+    assert minutes(time) == expected
+
+
+def test_the_script_keeps_text_as_text(tmp_path, slurm):
+    folder, comment = tmp_path / 'Ann\'s "run" $(touch x) #1', "a 'b' \"c\"; `d`"
+    options = {"comment": comment, "--exclusive": "", "cpus-per-task": "2", "hold": "false"}
+    script = job_script(4, ClusterSpec(partition="a b", time="2:00:00", memory="2G", options=options), folder, "n")
+    flags = [shlex.split(line)[1:] for line in script.splitlines() if line.startswith("#SBATCH")]
+    expected = ["--partition=a b", "--time=120", "--mem=2G", "--array=0-3%4", "--signal=USR2@120", "--requeue"]
+    assert all([flag] in flags for flag in [*expected, f"--comment={comment}", "--exclusive", "--cpus-per-task=2"])
+    assert script.count("cpus-per-task") == 1 and "--hold" not in script
+    slurm("srun", 'printf "%s\\n" "$@"')
+    arguments = subprocess.run(["bash", "-c", script], capture_output=True, text=True, cwd=tmp_path).stdout.splitlines()
+    assert arguments[-1] == str(folder) and sys.executable in arguments and not (tmp_path / "x").exists()
+
+
+@pytest.mark.parametrize(
+    ("cluster", "named"),
+    [
+        ({"time": "0"}, "cluster.time"),
+        ({"memory": "lots"}, "cluster.memory"),
+        ({"account": "a\ntouch x"}, "cluster.account: cannot hold a line break"),
+        ({"options": {"qos=a\nb": "c"}}, "not the long name"),
+        ({"options": {"array": "1-9"}}, "set by verge"),
+        ({"options": {"mem": "1G"}}, "cluster.memory instead"),
+    ],
+)
+def test_bad_cluster_settings_are_named(tmp_path, cluster, named):
+    with pytest.raises(InputError, match=named):
+        job_script(2, ClusterSpec(**cluster), tmp_path, "n")
+
+
+def test_a_folder_that_slurm_would_rename_is_refused(tmp_path):
+    with pytest.raises(InputError, match="%"):
+        job_script(2, ClusterSpec(), tmp_path / "top 5%j", "n")
+
+
+def test_a_dry_run_needs_no_slurm_and_writes_nothing(project, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert "#SBATCH --array=0-1" in project.verge("submit", project.config, "--dry-run").stdout
+    assert "not on the PATH" in project.verge("submit", project.config, code=2).stderr
+    assert not project.run.exists()
+
+
+def test_jobs_need_only_their_chain_files(project, slurm, reference):
+    script = project.verge("submit", project.config, "--dry-run").stdout
+    assert "chain 1 as job 7_1" in project.verge("submit", project.config).stdout
+    assert (project.run / "slurm" / "7_submission.sh").read_text() == script
+    slurm("squeue", "echo '7_0|PENDING|Priority'")
+    assert "scancel 7_0" in project.verge("submit", project.config, "--resume", code=2).stderr
+    (project.run / "slurm" / "7_1_0_log.out").write_text("slurmstepd: error: Detected 1 oom-kill event\nbye\n")
+    _, first, second = project.verge("status", project.run).stdout.splitlines()
+    assert "queued" in first and "pending (Priority)" in first and "failed" in second and "oom-kill" in second
+    (project.folder / "predictors.csv").unlink()
+    for index in (0, 1):
+        DelayedSubmission.load(project.run / "slurm" / f"7_{index}_submitted.pkl").result()
+    require_identical(project.run, reference)
+    assert "sacct" not in slurm.calls.read_text()
+
+
+def test_waiting_fails_if_a_chain_did_not_finish(project, slurm):
+    assert "left no log" in project.verge("submit", project.config, "--wait", code=1).stderr
+
+
+def test_a_refusal_by_slurm_is_passed_on(project, slurm):
+    slurm("sbatch", "echo 'sbatch: error: Invalid account' >&2; exit 1")
+    assert project.verge("submit", project.config, code=2).stderr.count("Invalid account") == 1
+
+
+def test_silence_from_slurm_is_not_the_end_of_a_job(slurm):
+    slurm("squeue", "echo 'Socket timed out' >&2; exit 1")
+    assert queued(["7_0"]) is None
+    slurm("squeue", "echo 'slurm_load_jobs error: Invalid job id specified' >&2; exit 1")
+    assert queued(["7_0"]) == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "description", "requeued"),
+    [
+        ("SIGUSR2", "JobState=RUNNING", True),
+        ("SIGTERM", "JobState=RUNNING PreemptTime=2026-01-01T00:00:00", True),
+        ("SIGTERM", "JobState=RUNNING PreemptTime=None", False),
+        ("SIGTERM", "JobState=COMPLETING PreemptTime=2026-01-01T00:00:00", False),
+    ],
+)
+def test_a_job_saves_and_only_then_requeues_unless_it_was_cancelled(slurm, monkeypatch, name, description, requeued):
+    for variable, value in {"SUBMITIT_EXECUTOR": "slurm", "SLURM_JOB_ID": "9"}.items():
+        monkeypatch.setenv(variable, value)
+    slurm("scontrol", f"echo 'JobId=9 {description} Partition=main'")
+
+    def work(item):
+        try:
+            signal.raise_signal(signal.Signals[name])
+        finally:
+            slurm.calls.write_text("saved\n")
+
+    try:
+        with pytest.raises(SystemExit, match="75"):
+            Requeuing(work, None)()
+    finally:
+        signal.signal(signal.SIGUSR2, signal.SIG_DFL)
+    calls = slurm.calls.read_text().splitlines()
+    assert calls[0] == "saved" and ("scontrol requeue 9" in calls) == requeued

@@ -1,0 +1,104 @@
+import os
+import signal
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from tests.storage.records import make_record
+from verge_cli.errors import InputError, VergeError
+from verge_cli.running import checkpoints, cores
+from verge_cli.running.claims import Claims
+from verge_cli.running.length import rung_from
+from verge_cli.running.stretch import Track
+from verge_cli.running.tasks import run_tasks
+
+
+@pytest.fixture
+def large_machine(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(16), raising=False)
+    monkeypatch.setattr(cores, "cgroup_quotas", list)
+    for name in cores._SCHEDULER_COUNTS:
+        monkeypatch.delenv(name, raising=False)
+    return monkeypatch
+
+
+def test_workers_are_limited_by_jobs_request_affinity_scheduler_and_quota(large_machine):
+    assert [cores.worker_count(*asked) for asked in [(4,), (99,), (99, 3), (99, 64)]] == [4, 16, 3, 16]
+    large_machine.setenv("SLURM_CPUS_PER_TASK", "6")
+    assert cores.worker_count(99, 8) == 6
+    large_machine.setattr(cores, "cgroup_quotas", lambda: [2.5, 8])
+    assert cores.worker_count(99) == 2
+    large_machine.setattr(cores, "cgroup_quotas", lambda: [0.5])
+    assert cores.worker_count(99) == 1
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "quotas"),
+    [
+        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "300000 100000"}, [3]),
+        ("0::/", {"cpu.max": "150000 100000"}, [1.5]),
+        ("3:cpu,cpuacct:/docker/x\n2:cpuset:/", {"cpu/cpu.cfs_quota_us": "200", "cpu/cpu.cfs_period_us": "100"}, [2]),
+        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, []),
+    ],
+)
+def test_quotas_of_both_versions_of_control_groups(tmp_path, membership, files, quotas):
+    for name, text in {"membership": membership, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert list(cores.cgroup_quotas(tmp_path / "membership", tmp_path)) == quotas
+
+
+def test_tasks_run_in_other_processes_with_one_blas_thread():
+    def task(number):
+        return number**2, os.getpid(), {library["num_threads"] for library in threadpool_info()}
+
+    with threadpool_limits(2):
+        results = dict(run_tasks(task, range(5)))
+    assert {item: result[0] for item, result in results.items()} == {n: n * n for n in range(5)}
+    assert all(pid != os.getpid() and threads == {1} for _, pid, threads in results.values())
+    assert list(run_tasks(task, [])) == []
+
+
+def refuse(item):
+    raise InputError("bad fold")
+
+
+@pytest.mark.parametrize(
+    ("task", "kind", "text"),
+    [
+        (refuse, InputError, "bad fold"),
+        (lambda item: 1 / 0, RuntimeError, "ZeroDivisionError"),
+        (lambda item: os.kill(os.getpid(), signal.SIGKILL), VergeError, "killed by SIGKILL"),
+    ],
+)
+def test_a_tasks_failure_reaches_the_caller(task, kind, text):
+    with pytest.raises(kind, match=text):
+        list(run_tasks(task, [1, 2]))
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(st.integers(0, 10**7))
+def test_the_ladder_is_the_same_from_wherever_it_is_joined(draws):
+    rung = rung_from(draws)
+    assert draws <= rung <= max(250, 1.25 * draws)
+    assert rung_from(rung) == rung == rung_from((draws + rung) // 2)
+
+
+@pytest.mark.parametrize(("cost", "interval"), [(0.1, 60), (4.0, 300)])
+def test_slow_checkpoints_thin_out(tmp_path, monkeypatch, cost, interval):
+    clock = SimpleNamespace(now=0.0)
+    clock.monotonic = lambda: clock.now
+    monkeypatch.setattr(checkpoints, "time", clock)
+    monkeypatch.setattr(checkpoints.ChainWriter, "write", lambda *_, guard: setattr(clock, "now", clock.now + cost))
+    saver, record = checkpoints.Checkpoints(tmp_path, Claims(tmp_path)), make_record()
+    saver.save(record)
+    saver.save(record)
+    tracks = [Track(replace(record, steps=record.steps + 1))]
+    clock.now += interval - 1
+    assert saver.due(tracks, workers=1) is None
+    clock.now += 2
+    assert saver.due(tracks, workers=1) is tracks[0] and cost / interval < 0.02
