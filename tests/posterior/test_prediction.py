@@ -18,7 +18,7 @@ BAND = ["prediction", "lower", "upper"]
 
 
 def new_rows(run):
-    return make_dataset(9, 3, extras=run.dataset.group is not None, new=True)
+    return make_dataset(9, 3, run.spec.model.family, extras=run.dataset.group is not None, new=True)
 
 
 def predictive(run, new):
