@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from tests.storage.records import make_record, plain
 from verge_cli.errors import InputError, VergeError
+from verge_cli.sampler.chain import Chain
 from verge_cli.storage import write
 from verge_cli.storage.files import ensure_writable, remove_leftovers
 from verge_cli.storage.read import is_foreign, read_chain
@@ -31,6 +32,15 @@ def test_every_field_comes_back_exactly(tmp_path, count):
     record = read_chain(tmp_path / "any name")
     assert plain(record) == plain(make_record(count))
     assert record.path == tmp_path / "any name"
+
+
+def test_texts_and_rows_larger_than_a_chunk_are_stored(tmp_path):
+    record = make_record()
+    dataset = replace(record.dataset, ids=tuple(map(str, range(50_000))), x=np.ones((2, 40_000)))
+    record, writer = replace(record, dataset=dataset, state={"row": np.ones((1, 40_000))}), ChainWriter()
+    for _ in range(2):
+        writer.write(record, tmp_path / "chain.h5")
+        assert plain(read_chain(tmp_path / "chain.h5")) == plain(record)
 
 
 @hypothesis_settings(derandomize=True, max_examples=12, deadline=None)
@@ -158,7 +168,7 @@ def test_a_bad_place_is_bad_input(path):
 
 
 def test_a_file_of_format_1_opens_whole():
-    """Users keep their chains for years. Never remake this file to make the test pass."""
+    """Users keep their chains for years. tests/data/make_format_1.py made the file, and says when to make it again."""
     record = read_chain(Path(__file__).parents[1] / "data" / "format-1.h5")
     assert (record.index, record.steps, record.finished, record.spec.mcmc.seed) == (0, 50, True, 1)
     assert record.dataset.encoding.predictors == tuple(f"x{j}" for j in range(1, 7))
@@ -166,4 +176,7 @@ def test_a_file_of_format_1_opens_whole():
     assert (record.requested.mcmc.likelihood, record.spec.mcmc.warmup) == ("auto", 10)
     draws = record.draws
     assert len(draws) == 40 and len(draws.term) == draws.term_count.sum() and len(draws.edge) == draws.edge_count.sum()
-    assert draws.term_values.shape == (len(draws.term), 5) and record.state and record.acceptance
+    assert draws.term_values.shape == (len(draws.term), 5) and record.acceptance
+    chain = Chain(record.spec, record.dataset, record.index)
+    chain.restore(record.state)
+    assert len(chain.step()) == 1 and chain.steps == 51

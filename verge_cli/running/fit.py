@@ -10,6 +10,7 @@ from verge_cli.inputs.limits import check_size
 from verge_cli.running.cores import worker_count
 from verge_cli.running.folder import Request, open_run
 from verge_cli.running.length import out_of_time
+from verge_cli.running.settings import with_chains
 from verge_cli.running.signals import stop_signals
 from verge_cli.running.supervise import Supervisor
 from verge_cli.storage.record import ChainRecord
@@ -31,10 +32,11 @@ def run_fit(
     Raises `Interrupted` if a signal stops the run, by which time every chain is saved.
     """
     alone = chain is not None
-    size = worker_count(1 if alone else spec.mcmc.chains, workers)
-    if workers and size < min(workers, 1 if alone else spec.mcmc.chains):
+    chains = 1 if alone else spec.mcmc.chains
+    size = worker_count(chains, workers)
+    if workers and size < min(workers, chains):
         notify(Note(f"Only {counted(size, 'core')} may be used here, so --workers {workers} is cut to that."))
-    check_size(spec, dataset, size)
+    check_size(with_chains(spec, chains), dataset, size)
     with stop_signals() as watch, open_run(Request(spec, dataset, resume, force, chain, alone, notify)) as opened:
         records = {record.index: record for record in opened.records}
         if todo := [record for record in opened.records if not record.finished]:

@@ -1,6 +1,7 @@
 """Progress on standard error: a bar for each chain on a terminal, and an occasional plain line in a log."""
 
 import contextlib
+import os
 import sys
 import time
 from collections.abc import Mapping
@@ -66,20 +67,27 @@ class Bars(Display):
         self._bars: dict[int, Any] = {}
 
     def _draw(self, chains: Mapping[int, Bulletin], last: bool) -> None:
-        from tqdm import tqdm
-
-        class Bar(tqdm):
-            monitor_interval = 0  # No thread, since this process may fork again.
-
         for row, (index, chain) in enumerate(chains.items()):
             if index not in self._bars:
-                self._bars[index] = Bar(desc=f"chain {index}", total=1, unit="", position=row, bar_format=_BAR)
+                self._bars[index] = _new_bar(f"chain {index}", row)
             bar = self._bars[index]
             bar.n, bar.total = chain.steps, max(chain.steps, self._warmup + chain.draws)
             bar.unit = self._text(chain, last).ljust(_BAR_TEXT_WIDTH)
             bar.refresh()
         for bar in self._bars.values() if last else ():
             bar.close()
+
+
+def _new_bar(label: str, row: int) -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # No thread, since this process may fork again.
+
+    # A terminal that does not know its size says 0, and tqdm would then draw nothing.
+    columns, rows = os.get_terminal_size(sys.stderr.fileno())
+    size = {"ncols": min(columns or 80, 110) - 1, "nrows": rows or 24}
+    return Bar(desc=label, total=1, unit="", position=row, bar_format=_BAR, **size)
 
 
 def make_display(wanted: bool, warmup: int, automatic: bool) -> Display:

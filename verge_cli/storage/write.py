@@ -39,7 +39,8 @@ class ChainWriter:
 
     def write(self, record: ChainRecord, path: Path, guard: Callable[[], None] = lambda: None) -> None:
         image = io.BytesIO()
-        with h5py.File(image, "w", libver=_HDF5_FORMAT) as file:
+        # Without a chunk cache, each chunk is compressed as it is written and can be read back as such.
+        with h5py.File(image, "w", libver=_HDF5_FORMAT, rdcc_nbytes=0) as file:
             _describe(file, record)
             data, draws, state = (file.create_group(name) for name in ("data", "draws", "state"))
             for name, array in _data_arrays(record.dataset).items():
