@@ -1,9 +1,10 @@
 """Submit runs to a real Slurm, and compare them with local runs.
 
-scripts/local-slurm python -m scripts.checks.slurm [plain] [cancel] [preempt] [requeue]
+scripts/local-slurm python -m scripts.checks.slurm [plain] [by_hand] [cancel] [preempt] [requeue]
 """
 
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -68,6 +69,19 @@ def plain(trial: Trial) -> str:
     return "an array of two chains gave the local draws"
 
 
+def by_hand(trial: Trial) -> str:
+    manual = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text()
+    script = next(block for block in manual.split("```") if "#SBATCH" in block).removeprefix("sh\n")
+    options = shlex.join(settings(output=trial.output, draws=50))
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    text = f"{script.rstrip()} {options}\n"
+    subprocess.run(
+        ["sbatch", "--wait", "-Q"], input=text, text=True, cwd=trial.config.parent, env=environment, check=True
+    )
+    trial.compare(draws=50)
+    return "the manual's array script gave the local draws"
+
+
 def cancel(trial: Trial) -> str:
     trial.submit(chains=1, draws=ENDLESS).succeed()
     trial.wait_for_sampling()
@@ -94,7 +108,7 @@ def requeue(trial: Trial) -> str:
     pilot = trial.scratch / "pilot"
     trial.verge("fit", trial.config, *settings(output=pilot, chains=1, draws=300)).succeed()
     (record,) = read_run([pilot])
-    draws = round(75 * record.steps / record.seconds)  # More work than fits in a job of one minute.
+    draws = round(60 * record.steps / record.seconds)  # A job of one minute is warned within 45 s.
     trial.submit("--wait", "--set=cluster.time=1", chains=2, draws=draws).succeed(3600)
     requeues = trial.log().count("Requeueing")
     require(requeues and trial.log().count("Resuming chain 0") == requeues, f"no requeue:\n{trial.log()}")
@@ -103,7 +117,7 @@ def requeue(trial: Trial) -> str:
 
 
 def main() -> None:
-    checks = {check.__name__: check for check in (plain, cancel, preempt, requeue)}
+    checks = {check.__name__: check for check in (plain, by_hand, cancel, preempt, requeue)}
     ensure_compiled(print)
     for name in sys.argv[1:] or checks:
         with tempfile.TemporaryDirectory() as scratch:

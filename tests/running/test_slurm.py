@@ -12,6 +12,7 @@ from submitit.core.utils import DelayedSubmission
 from scripts.checks.harness import require_identical
 from verge_cli.config.spec import ClusterSpec
 from verge_cli.errors import InputError
+from verge_cli.running.signals import STOP_SIGNALS
 from verge_cli.running.slurm import Requeuing, job_script
 from verge_cli.running.slurm_options import minutes
 from verge_cli.running.slurm_queue import queued
@@ -122,9 +123,12 @@ def test_silence_from_slurm_is_not_the_end_of_a_job(slurm):
     ("name", "description", "requeued"),
     [
         ("SIGUSR2", "JobState=RUNNING", True),
-        ("SIGTERM", "JobState=RUNNING PreemptTime=2026-01-01T00:00:00", True),
-        ("SIGTERM", "JobState=RUNNING PreemptTime=None", False),
-        ("SIGTERM", "JobState=COMPLETING PreemptTime=2026-01-01T00:00:00", False),
+        ("SIGUSR2", "", True),
+        ("SIGUSR2", "JobState=CANCELLED", False),
+        ("SIGTERM", "JobState=RUNNING", True),
+        ("SIGTERM", "JobState=COMPLETING", False),
+        ("SIGTERM", "", False),
+        ("SIGINT", "JobState=RUNNING", False),
     ],
 )
 def test_a_job_saves_and_only_then_requeues_unless_it_was_cancelled(slurm, monkeypatch, name, description, requeued):
@@ -138,10 +142,12 @@ def test_a_job_saves_and_only_then_requeues_unless_it_was_cancelled(slurm, monke
         finally:
             slurm.calls.write_text("saved\n")
 
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
     try:
         with pytest.raises(SystemExit, match="75"):
             Requeuing(work, None)()
     finally:
-        signal.signal(signal.SIGUSR2, signal.SIG_DFL)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     calls = slurm.calls.read_text().splitlines()
     assert calls[0] == "saved" and ("scontrol requeue 9" in calls) == requeued

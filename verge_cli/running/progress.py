@@ -86,7 +86,7 @@ def _new_bar(label: str, row: int) -> Any:
 
     # A terminal that does not know its size says 0, and tqdm would then draw nothing.
     columns, rows = os.get_terminal_size(sys.stderr.fileno())
-    size = {"ncols": min(columns or 80, 110) - 1, "nrows": rows or 24}
+    size = {"ncols": min(columns or 80, 110) - len("^C "), "nrows": rows or 24}
     return Bar(desc=label, total=1, unit="", position=row, bar_format=_BAR, **size)
 
 

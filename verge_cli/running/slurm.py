@@ -18,7 +18,7 @@ from submitit.slurm.slurm import _make_sbatch_string
 
 from verge_cli.config.spec import ClusterSpec
 from verge_cli.errors import InputError, Interrupted, VergeError
-from verge_cli.running.signals import stop_signals
+from verge_cli.running.signals import STOP_SIGNALS, stop_signals
 from verge_cli.running.slurm_options import is_one_word_to_sbatch, sbatch_parameters
 from verge_cli.running.slurm_queue import slurm_command
 from verge_cli.storage.files import ensure_writable, write_failure
@@ -43,6 +43,8 @@ class Requeuing:
             with stop_signals() as watch:
                 self.function(self.item)
         except VergeError as error:
+            for number in STOP_SIGNALS:
+                signal.signal(number, signal.SIG_IGN)  # Nothing is left to save, and the requeue must not be cut short.
             stopped = isinstance(error, Interrupted)
             print(f"{'Stopped' if stopped else 'Error'}: {error}", file=sys.stderr, flush=True)
             if stopped:
@@ -55,13 +57,17 @@ class Requeuing:
 
 
 def _requeue_if_due(received: signal.Signals | None) -> None:
-    """After the warning of the time limit, or on pre-emption. SIGTERM also comes from scancel, which must hold."""
+    """After the time limit's warning, or the SIGTERM of pre-emption.
+
+    scancel sends SIGTERM too, but by then the job is no longer RUNNING, and to requeue it would bring it back.
+    """
     environment = submitit.JobEnvironment()
-    signal.signal(signal.SIGUSR2, signal.SIG_IGN)
-    if received != signal.Signals[f"SIG{environment.USR_SIG}"]:
-        description = slurm_command("scontrol", "show", "job", environment.job_id).stdout
-        if not (re.search(r"\sJobState=RUNNING\s", description) and re.search(r"\sPreemptTime=\d", description)):
-            return
+    warning = signal.Signals[f"SIG{environment.USR_SIG}"]
+    if received not in (warning, signal.SIGTERM):
+        return
+    state = re.search(r"\sJobState=(\w+)", slurm_command("scontrol", "show", "job", environment.job_id).stdout)
+    if not (state[1] == "RUNNING" if state else received == warning):
+        return
     print(f"Requeueing job {environment.job_id}.", file=sys.stderr, flush=True)
     if (answer := slurm_command("scontrol", "requeue", environment.job_id)).returncode:
         print(f"Error: Slurm did not requeue the job: {answer.stderr.strip()}", file=sys.stderr, flush=True)
