@@ -19,20 +19,20 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 
-def _told(run: Run, notify: Notify | None) -> Run:
+def _told(run: Run, notify: Notify) -> Run:
     for note in run.warnings:
-        (notify or warn)(note)
-    if notify is None and run.has_draws and not run.converged:
-        warn(Note(f"The run has not converged: {run.assessment.failures[0]}. See `diagnostics()`.", warning=True))
+        notify(note)
+    if run.has_draws and not run.converged:
+        notify(Note("The run has not converged, so its numbers may change. `verge diagnose` says why.", warning=True))
     return run
 
 
-def _prepared(spec: Spec, frames: Mapping[str, Any] | None, notify: Notify | None) -> Dataset:
+def _prepared(spec: Spec, frames: Mapping[str, Any] | None, notify: Notify) -> Dataset:
     from verge_cli.inputs.load import load_dataset
 
     dataset = load_dataset(spec, frames)
     for note in dataset.notes:
-        (notify or warn)(note)
+        notify(note)
     return dataset
 
 
@@ -45,11 +45,11 @@ def fit(
     chain: int | None = None,
     workers: int | None = None,
     progress: bool = True,
-    notify: Notify | None = None,
+    notify: Notify = warn,
 ) -> Run:
     """Fit a config file, as `verge fit` does. Each override is KEY=VALUE, as for `--set`.
 
-    `notify` receives every note. Without it, those that are warnings are raised as `VergeWarning`.
+    `notify` receives every note. By default, those that are warnings are raised as `VergeWarning`.
     """
     from verge_cli.config.load import load_spec
     from verge_cli.running.fit import run_fit
@@ -57,12 +57,12 @@ def fit(
     spec = load_spec(Path(config), overrides)
     dataset = _prepared(spec, None, notify)
     options: dict[str, Any] = {"resume": resume, "force": force, "chain": chain, "workers": workers}
-    run = Run(run_fit(spec, dataset, **options, notify=notify or warn, progress=progress))
+    run = Run(run_fit(spec, dataset, **options, notify=notify, progress=progress))
     if chain is None:
         return _told(run, notify)
     # A lone chain is partial by design, and is not judged by itself.
     if note := approximation_note(run.records):
-        (notify or warn)(note)
+        notify(note)
     return run
 
 
@@ -80,7 +80,7 @@ def fit_frames(
     force: bool = False,
     workers: int | None = None,
     progress: bool = True,
-    notify: Notify | None = None,
+    notify: Notify = warn,
 ) -> Run:
     """Fit data frames. `config` holds a config file's sections as dictionaries, without the files' names.
 
@@ -103,11 +103,11 @@ def fit_frames(
         spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd(), roles)
         dataset = _prepared(spec, frames, notify)
         options: dict[str, Any] = {"resume": resume, "force": force, "workers": workers}
-        records = run_fit(spec, dataset, **options, notify=notify or warn, progress=progress)
+        records = run_fit(spec, dataset, **options, notify=notify, progress=progress)
     return _told(Run(records if output else [replace(record, path=None) for record in records]), notify)
 
 
-def load(paths: Location | Iterable[Location], *, max_draws: int = MAX_DRAWS, notify: Notify | None = None) -> Run:
+def load(paths: Location | Iterable[Location], *, max_draws: int = MAX_DRAWS, notify: Notify = warn) -> Run:
     """A run from its output folder or its chain files, finished or not. `notify` is as for `fit`."""
     return _told(Run.load(paths, max_draws), notify)
 

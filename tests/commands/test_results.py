@@ -58,6 +58,7 @@ def test_a_command_prints_the_python_table(command, folder):
 def test_a_partial_run_answers_and_says_so(command, partial):
     result = call(command, partial)
     assert result.exit_code == 0 and len(result.stdout.splitlines()) > 1
+    assert "not converged" in result.output.lower()
     assert "partial: 3 of 3 chains unfinished (still running, or interrupted); 1 with no draws yet" in result.stderr
 
 

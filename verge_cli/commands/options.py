@@ -78,7 +78,8 @@ def open_run(paths: Sequence[Path], max_draws: int = 400, judge: bool = True) ->
     """Load a run and warn of what limits it. `judge=False` is for commands that print the verdict themselves."""
     from verge_cli.api import load
 
-    run = load(paths, max_draws=max_draws, notify=tell_one)
-    if judge and run.has_draws and not run.converged:
-        tell([Note("The run has not converged, so these numbers may change. `verge diagnose` says why.", True)])
+    if judge:
+        return load(paths, max_draws=max_draws, notify=tell_one)
+    run = load(paths, max_draws=max_draws, notify=lambda note: None)
+    tell(run.warnings)
     return run

@@ -97,7 +97,9 @@ def _selected_table(run: Run, terms: Ints, rule: Rule, interval: float) -> Itera
     if len(terms) > _MOST_ROWS:
         yield f"... and {len(terms) - _MOST_ROWS:,} more: `verge effects --average` lists them all."
     scale = _SCALES[run.problem.family.name].format(encoding.response)
-    unit = "" if encoding.transform == "none" else f" A unit is one of the {encoding.transform}-transformed predictor."
+    unit = (
+        "" if encoding.transform == "none" else f" Units are those of the {encoding.transform}-transformed predictors."
+    )
     varying = " One that varies can average near 0: `verge effects` gives its curve." * bool(chosen[terms].any())
     yield ""
     yield from _wrapped(
