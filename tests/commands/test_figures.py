@@ -11,6 +11,7 @@ from tests.reporting.made_up import named_run
 from verge_cli.commands.main import verge
 from verge_cli.errors import InputError
 from verge_cli.posterior.run import Run
+from verge_cli.reporting.findings import findings
 from verge_cli.reporting.panels import effect_panels
 from verge_cli.reporting.style import new_figure, save_figure
 from verge_cli.reporting.truth import read_truth
@@ -85,5 +86,7 @@ def test_a_simulations_truth_lies_along_its_fitted_curves(tmp_path):
     for panel in strong:
         true = np.interp(panel.scale.values, *panel.truth)
         assert np.mean((panel.bands[0].mean - true) ** 2) < 0.25 * np.mean(true**2)
+    said = dict(findings(View(run)).predictors)
+    assert "changes direction" in said["x4"] and "changes direction" not in said["x6"]
     result = call("plot", tmp_path / "run", "--out", tmp_path / "figures", "--truth", tmp_path / "subjects.csv")
     assert result.exit_code == 2 and "no column 'predictor'" in result.stderr

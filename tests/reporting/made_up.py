@@ -19,11 +19,11 @@ COVARIATES = (
 )
 
 
-def named_run(predictors, selected, covariates=COVARIATES, edges=(), **model):
+def named_run(predictors, selected, covariates=COVARIATES, edges=(), sd=2.0, **model):
     """The first `selected` predictors are in every draw, and the next in 30%. The first varies with every covariate."""
     rng, n, length = np.random.default_rng(0), 40, 10
     names = (*AWKWARD, *map(LINEAGE.format, range(predictors)))[:predictors]
-    scaling = {"means": (0.0,) * predictors, "sds": (2.0,) * predictors}
+    scaling = {"means": (0.0,) * predictors, "sds": (sd,) * predictors}
     encoding = Encoding(response="<b>y</b> in $ & $", predictors=names, covariates=covariates, **scaling)
     z = np.array([np.arange(n) % len(v.levels) if v.levels else rng.random(n) for v in covariates]).reshape(-1, n).T
     x, ids = rng.normal(size=(n, predictors)), tuple(map(str, range(n)))

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 
 from tests.reporting.legibility import faults
 from verge_cli.reporting.figures import fit, layout
-from verge_cli.reporting.figures.parts import Quantity
+from verge_cli.reporting.figures.ticks import Quantity
 from verge_cli.reporting.style import new_figure
 
 
@@ -68,3 +68,13 @@ def test_a_cycle_goes_around_the_ring():
 def test_a_grid_is_laid_out_as_one():
     graph = nx.grid_2d_graph(6, 6)
     assert np.corrcoef(pdist(layout.spread(graph, 5, 5)), pdist(list(graph)))[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("limits", [(-1, 1), (2001, 2003), (1e6, 1e6 + 1), (1e-7, 2e-7), (-1e9, 3e9), (-3e-12, 4e-12)])
+def test_a_ticks_label_is_its_whole_value(limits):
+    axes = new_figure(2, 2).subplots()
+    axes.set_xlim(limits)
+    Quantity("x").mark(axes.xaxis, 2)
+    values = [float(label.get_text().replace("−", "-")) for label in axes.get_xticklabels()]
+    assert len(values) >= 2
+    np.testing.assert_allclose(values, axes.get_xticks(), rtol=0, atol=1e-6 * (limits[1] - limits[0]))

@@ -31,9 +31,9 @@ def with_effect(run, effect):
 @pytest.mark.parametrize(
     ("family", "effect", "expected"),
     [
-        ("gaussian", -0.5, "go with lower y, on average −0.500 per standard deviation"),
-        ("binary", 0.5, "go with a higher probability of y = yes, on average a probit of 0.500"),
-        ("survival", -0.5, "go with shorter y, on average a time ratio of 0.607"),
+        ("gaussian", -0.5, "go with lower y: −0.500 per standard deviation"),
+        ("binary", 0.5, "go with a higher probability of y = yes: a change in probit of 0.500"),
+        ("survival", -0.5, "go with shorter y: a time ratio of 0.607"),
         ("gaussian", 0.0, "has no clear direction"),
     ],
 )
@@ -48,9 +48,9 @@ def test_a_modifier_is_described_by_the_ends_of_its_curve():
     run = make_run()
     levels = run.effects(predictors=["x1"], per="sd")
     ends = levels.loc[sorted([levels.effect.idxmin(), levels.effect.idxmax()])]
-    first, second = (f"{figure(row.effect)} at {row.value}" for row in ends.itertuples())
+    first, second = (f"{figure(row.effect)} where {{}} is {row.value}" for row in ends.itertuples())
     found = findings(View(run))
-    assert found.predictors[1].text.endswith(f"It varies with site (PPI 0.67), from {first} to {second}.")
+    assert found.predictors[1].text.endswith(f"site (PPI 0.67), from {first} to {second}.".format("site", "it"))
     assert found.headline.startswith("2 of 4 predictors were selected") and found.headline.endswith("is 12%.")
     assert "do not show causes" in found.context[-1]
 

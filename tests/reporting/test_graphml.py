@@ -23,7 +23,7 @@ def test_the_attributes_are_the_tables(tmp_path, threshold, edges):
     graph = written(run, tmp_path, threshold)
     assert dict(graph.nodes("ppi")) == dict(run.ppi()[["predictor", "ppi"]].to_numpy())
     assert graph.nodes["x1"]["effect"] == run.average_effects().effect[1] and "effect" not in graph.nodes["x3"]
-    assert (graph.nodes["x1"]["selected"], graph.nodes["x1"]["covariates"]) == (True, "site")
+    assert (graph.nodes["x1"]["median_model"], graph.nodes["x1"]["covariates"]) == (True, "site")
     assert graph.nodes["x0"]["ppi_age"] == 1 and graph.number_of_edges() == edges
     for edge in run.graph(threshold).itertuples():
         sign = "positive" if edge.source == "x0" else "negative"

@@ -17,6 +17,11 @@ from verge_cli.reporting.view import View
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SITES = (Variable(name="site", kind="categorical", levels=tuple(f"University Hospital {i}" for i in range(20))),)
+RANGES = {"year": (2001, 2003), "large": (1e9, 3e9), "small": (1e-7, 2e-7), "offset": (1e6, 1e6 + 1)}
+UNITS = (
+    *(Variable(name=name, kind="numeric", low=low, high=high) for name, (low, high) in RANGES.items()),
+    *(Variable(name=f"{days} days", kind="date", low=18000, high=18000 + days) for days in (1, 3, 40, 200, 9000)),
+)
 
 # A run, the figures that it has, and those that are drawn here because they differ from the other runs'.
 CASES = {
@@ -42,6 +47,7 @@ CASES = {
         "predictors fit traces",
         "predictors traces",
     ),
+    "awkward units": (lambda: View(named_run(1, 1, UNITS, sd=1e-5, graph="none")), None, "effects"),
     "many levels": (lambda: View(named_run(2, 1, SITES, graph="none")), None, "effects network"),
 }
 

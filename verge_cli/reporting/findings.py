@@ -45,7 +45,7 @@ def _direction(view: View, row: Any) -> str:
     response, up = view.run.dataset.encoding.response, row.effect_per_sd > 0
     target, measure = {
         "gaussian": (f"{'higher' if up else 'lower'} {response}", ""),
-        "binary": (f"a {'higher' if up else 'lower'} probability of {event_text(view)}", "a probit of "),
+        "binary": (f"a {'higher' if up else 'lower'} probability of {event_text(view)}", "a change in probit of "),
         "survival": (f"{'longer' if up else 'shorter'} {response}", "a time ratio of "),
     }[view.family]
     estimate = (
@@ -54,7 +54,7 @@ def _direction(view: View, row: Any) -> str:
     )
     if row.sign == "mixed":
         return f"Averaged over the subjects, the association has no clear direction: {estimate}."
-    return f"Higher values go with {target}, on average {estimate}."
+    return f"On average, higher values go with {target}: {estimate}."
 
 
 def _value(view: View, k: int, coded: float) -> str:
@@ -70,15 +70,17 @@ def _value(view: View, k: int, coded: float) -> str:
 
 
 def _extremes(view: View, predictor: str, k: int) -> str:
-    z = view.run.dataset.z[:, k]
+    z, name = view.run.dataset.z[:, k], view.covariates[k].name
     grid = np.unique(z if view.covariates[k].levels else np.quantile(z, _WELL_OBSERVED, method="nearest"))
-    mean = effects.curves(view.run.thinned, view.position[predictor], {k: grid}, view.interval)[k].mean
     if len(grid) == 1:
-        return "though nearly all subjects share one value of it"
-    first, second = (
-        f"{_size(view, mean[i])} at {_value(view, k, grid[i])}" for i in sorted([mean.argmin(), mean.argmax()])
+        return ", though nearly all subjects share one value of it"
+    mean, lower, upper = effects.curves(view.run.thinned, view.position[predictor], {k: grid}, view.interval)[k]
+    first, second = sorted([mean.argmin(), mean.argmax()])
+    reverses = lower.max() > 0 > upper.min()
+    return (
+        f"{' and changes direction' * bool(reverses)}, from {_size(view, mean[first])} where {name} is "
+        f"{_value(view, k, grid[first])} to {_size(view, mean[second])} where it is {_value(view, k, grid[second])}"
     )
-    return f"from {first} to {second}"
 
 
 def _has_evidence(rows: pd.DataFrame) -> pd.Series:
@@ -89,7 +91,7 @@ def _variation(view: View, predictor: str) -> Iterator[str]:
     rows = view.candidates(predictor)
     evident, imposed = _has_evidence(rows), rows.prior == 1
     for row in rows[evident].head(_MOST_MODIFIERS).itertuples():
-        yield f"It varies with {row.covariate} ({ppi_text(row.ppi)}), {_extremes(view, predictor, row.Index)}."
+        yield f"It varies with {row.covariate} ({ppi_text(row.ppi)}){_extremes(view, predictor, row.Index)}."
     if more := list(rows.covariate[evident])[_MOST_MODIFIERS:]:
         yield f"It also varies with {listed(more)}."
     if imposed.any():
@@ -124,13 +126,15 @@ def _context(view: View) -> Iterator[str]:
         steady := sum(not view.candidates(name).selected.any() for name in view.averages.predictor)
     ):
         which = (
-            f"the other {counted(steady, 'association')}" if steady < len(view.averages) else "any selected association"
+            f"the other {counted(steady, 'association').removeprefix('1 ')}"
+            if steady < len(view.averages)
+            else "any selected association"
         )
         yield f"No covariate was found to change {which}, though a small change could be missed."
-    others = view.ppi[~view.ppi.selected & (view.ppi.ppi >= 0.05)].nlargest(3, "ppi")
+    others = view.ppi[~view.ppi.selected & (view.ppi.ppi >= 0.1)].nlargest(3, "ppi")
     if len(others):
         names = listed([f"{row.predictor} ({ppi_text(row.ppi)})" for row in others.itertuples()])
-        yield f"Closest to being selected: {names}."
+        yield f"Most probable among those not selected: {names}."
     if len(direct := view.baseline_ppi[_has_evidence(view.baseline_ppi)]):
         names = listed([f"{row.covariate} ({ppi_text(row.ppi)})" for row in direct.itertuples()])
         yield f"Apart from the predictors, {view.run.dataset.encoding.response} is associated with {names}."
@@ -148,7 +152,7 @@ def _context(view: View) -> Iterator[str]:
     if len(view.averages):
         adjusted = [variable.name for variable in view.run.dataset.encoding.adjust]
         yield (
-            f"These are associations, given the other predictors{f' and {listed(adjusted)}' * bool(adjusted)}; they do "
+            f"These are associations, given {listed(['the other predictors', *adjusted])}; they do "
             "not show causes. A selected predictor may stand in for one that is closely correlated with it."
         )
 

@@ -22,12 +22,14 @@ def _sign(value: float) -> dict[str, str]:
 
 
 def write_graphml(run: Run, path: Path, threshold: float = 0.5) -> None:
-    """Every predictor as a node, and the edges with a PPI above the threshold. `selected` is the median model."""
+    """Every predictor as a node, and the edges with a PPI above the threshold."""
     view, graph = View(run), nx.Graph()
     # An id may not hold spaces, and a name may.
     node = {name: f"n{j}" for name, j in view.position.items()}
     for row in view.ppi.to_dict("records"):
         name = row.pop("predictor")
+        # Cytoscape has its own column `selected`, which every click overwrites.
+        row["median_model"] = row.pop("selected")
         graph.add_node(node[name], name=plain(name), label=plain(name), **_defined(row))
     for row in view.averages.to_dict("records"):
         name = row.pop("predictor")

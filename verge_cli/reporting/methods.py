@@ -182,7 +182,7 @@ def _sampling(view: View) -> Iterator[str]:
         f"functions integrated out of the selection moves: {counted(len(lengths), 'chain')} of {each} after "
         f"{mcmc.warmup} warm-up sweeps, from seed {mcmc.seed}."
     )
-    if mcmc.likelihood == "low_rank":
+    if mcmc.likelihood == "low_rank" and view.covariates:
         bound = _value(diagnostics.approximation_error(run.records))
         yield f"Kernels were approximated at low rank, with an expected log-likelihood error of at most {bound}."
     yield from (note.text for note in run.warnings)

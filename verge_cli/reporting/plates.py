@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from verge_cli.posterior.selection_tables import BASELINE
 from verge_cli.reporting import graphs, panels
 from verge_cli.reporting.figures import chains, effects, fit, network, selection
-from verge_cli.reporting.figures.parts import Quantity
+from verge_cli.reporting.figures.ticks import Quantity
 from verge_cli.reporting.labels import short_names
 from verge_cli.reporting.truth import Truth
 from verge_cli.reporting.view import View
@@ -22,7 +22,7 @@ NAMES = (
     *("network", "graph", "fit", "traces", "chains"),
 )
 _SHORT_NAME = 20
-_ROWS, _LEVELS_IN_A_COLUMN, _UNSELECTED_ROWS, _MOST_COVARIATES = 3, 11, 10, 20
+_ROWS, _UNSELECTED_ROWS, _MOST_COVARIATES = 3, 10, 20
 
 
 class Plate(NamedTuple):
@@ -103,7 +103,7 @@ def _pages(
     """Panels in as few pages as hold them. One with many levels takes a page's whole width."""
     pages: list[tuple[list[effects.Curves | effects.Surface], int]] = []
     for wide, across in ((False, columns), (True, 1)):
-        group = [item for item in items if (len(item.scale.levels) > _LEVELS_IN_A_COLUMN) == wide]
+        group = [item for item in items if item.is_wide == wide]
         pages += [(group[start : start + across * _ROWS], across) for start in range(0, len(group), across * _ROWS)]
     for number, (page, across) in enumerate(pages, 1):
         cut = any(len(item.scale.levels) == panels.MOST_LEVELS for item in page)
@@ -180,6 +180,7 @@ def _networks(view: View) -> Iterator[Plate]:
         if left_out := graph.graph["left_out"]:
             caption += f" Left out for room: the least probable {counted(left_out, 'predictor')}."
         draw = network.draw_ring if len(graph) <= network.MOST_NAMED else network.draw_map
+        caption += " The selected predictors are numbered." * (draw is network.draw_map and bool(view.drawn))
         yield Plate("graph", "The whole graph", caption, partial(draw, graph))
 
 

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from verge_cli.arrays import Floats
 from verge_cli.reporting.figures import parts
+from verge_cli.reporting.figures.ticks import Quantity
 from verge_cli.reporting.style import COLOURS, DASHES, WIDTH, new_figure, styled
 
 _MOST_TRACED = 1000
@@ -37,8 +38,11 @@ def draw_traces(quantities: Mapping[str, Sequence[Floats]], names: Sequence[str]
     for (trace, side), (label, chains) in zip(grid, quantities.items(), strict=True):
         for values, colour in zip(chains, COLOURS, strict=False):
             shown = np.arange(0, len(values), -(-len(values) // _MOST_TRACED))
-            trace.plot(shown + 1, values[shown], color=colour, linewidth=0.4, alpha=0.7)
-        trace.set_ylabel(label)
+            trace.plot(
+                shown + 1, values[shown], color=colour, linewidth=0.4, alpha=0.7, marker="." * (len(values) < 20)
+            )
+        Quantity(label).mark(trace.yaxis, 1.3)
+        trace.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         trace.margins(x=0.005)
         _distributions(side, chains[:MOST_CHAINS])
     grid[-1, 0].set_xlabel("Draw, after warm-up")

@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from verge_cli.arrays import Floats
 from verge_cli.reporting.figures import parts
-from verge_cli.reporting.labels import LINE, side_by_side, wrap
+from verge_cli.reporting.figures.ticks import Quantity, mark_dates, mark_numbers
+from verge_cli.reporting.labels import LINE, side_by_side, text_width, wrap
 from verge_cli.reporting.style import BLUE, COLOURS, DASHES, INK, MARKERS, VERMILION, WIDTH, new_figure, styled
 
-_MOST_SUBJECTS = 1500
+_MOST_SUBJECTS, _LEVELS_IN_A_COLUMN, _INTERVALS_IN_A_COLUMN = 1500, 10, 18
 _SUBJECT: dict[str, Any] = {"marker": "o", "markersize": 2, "color": "#444444", "markeredgewidth": 0}
 _TRUTH: dict[str, Any] = {"color": VERMILION, "linestyle": (0, (3, 1.5)), "linewidth": 1.2, "zorder": 5}
 _TRUE_LEVEL = parts.TRUE_VALUE | {"color": VERMILION}
@@ -50,6 +51,14 @@ class Curves:
     subjects: tuple[Floats, Floats] | None = None
     truth: tuple[Floats, Floats] | None = None
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether its levels need a page's whole width."""
+        return (
+            len(self.scale.levels) > _LEVELS_IN_A_COLUMN
+            or len(self.scale.levels) * len(self.bands) > _INTERVALS_IN_A_COLUMN
+        )
+
 
 @dataclass(frozen=True)
 class Surface:
@@ -60,6 +69,7 @@ class Surface:
     second: Scale
     mean: Floats
     subjects: tuple[Floats, Floats]
+    is_wide: ClassVar[bool] = False
 
 
 def _axis_label(scale: Scale, inches: float) -> str:
@@ -68,7 +78,11 @@ def _axis_label(scale: Scale, inches: float) -> str:
 
 
 def _level_ticks(scale: Scale, inches: float) -> tuple[list[str], int, float]:
-    return side_by_side(scale.levels, 0.86 * inches / (len(scale.levels) + 0.2)) if scale.levels else ([], 0, LINE)
+    return (
+        side_by_side(scale.levels, 0.86 * inches / (len(scale.levels) + 0.2))
+        if scale.levels
+        else ([], 0, LINE * (1 + scale.is_date))
+    )
 
 
 def _mark(axis: Any, scale: Scale, inches: float) -> None:
@@ -78,11 +92,9 @@ def _mark(axis: Any, scale: Scale, inches: float) -> None:
         labels, rotation, _ = _level_ticks(scale, inches)
         axis.set_ticks(scale.values, labels, rotation=rotation)
     elif scale.is_date:
-        locator = dates.AutoDateLocator(minticks=2, maxticks=4 if inches < 2 else 6)
-        axis.set_major_locator(locator)
-        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        mark_dates(axis, 4 if inches < 2 else 6)
     else:
-        axis.set_major_locator(MaxNLocator(5 if np.abs(scale.values).max() < 1e4 else 3, steps=[1, 2, 5, 10]))
+        mark_numbers(axis)
 
 
 def _subjects(axes: Axes, x: Floats, y: Floats, scatter: bool) -> None:
@@ -118,7 +130,7 @@ def _curves(axes: Axes, panel: Curves, inches: float) -> None:
     _mark(axes.xaxis, scale, inches)
 
 
-def _surface(axes: Axes, panel: Surface, effect: parts.Quantity, inches: float) -> None:
+def _surface(axes: Axes, panel: Surface, effect: Quantity, inches: float) -> None:
     reach = float(np.abs(panel.mean).max()) or 1.0
     levels = MaxNLocator(9).tick_values(panel.mean.min() - 1e-3 * reach, panel.mean.max() + 1e-3 * reach)
     grid = panel.scale.values, panel.second.values, panel.mean, levels
@@ -152,7 +164,7 @@ def _key(panels: Sequence[Curves], interval: float) -> parts.Key:
 
 @styled()
 def draw_effects(
-    panels: Sequence[Curves | Surface], effect: parts.Quantity, interval: float, columns: int = 3, zero: bool = True
+    panels: Sequence[Curves | Surface], effect: Quantity, interval: float, columns: int = 3, zero: bool = True
 ) -> Figure:
     """A page of panels, whose full width would hold `columns` of them."""
     cell = WIDTH / columns
@@ -166,9 +178,13 @@ def draw_effects(
     below = [_level_ticks(p.scale, inches)[2] + LINE * _axis_label(p.scale, inches).count("\n") for p in panels]
     text = sum(max(part[i : i + columns]) for part in (above, below) for i in range(0, len(panels), columns))
     figure = new_figure(1.95 * rows + text + 0.35 * bool(key) + 0.1, max(cell * columns, 3.6))
+    # Wide tick labels narrow a panel, so long titles start above them instead of running off the page.
+    overhang = max(text_width(title, 7.5, True) for title in titles) - (cell - 1.15)
+    shift = ScaledTranslation(-max(overhang, 0), 0, figure.dpi_scale_trans)
     for i, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, i + 1)
-        axes.set_title(titles[i], size=7.5)
+        title = axes.set_title(titles[i], size=7.5)
+        title.set_transform(title.get_transform() + shift)
         if isinstance(panel, Surface):
             _surface(axes, panel, effect, inches)
             continue

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from verge_cli.arrays import Bools, Floats
 from verge_cli.reporting.figures import parts
-from verge_cli.reporting.figures.parts import Quantity
+from verge_cli.reporting.figures.ticks import Quantity
 from verge_cli.reporting.labels import wrap
 from verge_cli.reporting.style import BLUE, VERMILION, new_figure, styled
 

@@ -1,6 +1,6 @@
 """Where a network's nodes go, so that no two nodes or labels overlap."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 import networkx as nx
 import numpy as np
@@ -88,13 +88,21 @@ def _shelve(sizes: Floats) -> Floats:
     return corners
 
 
-def spread(graph: nx.Graph, width: float, height: float) -> Floats:
-    """(nodes, 2) positions within this width and height, with each connected part in a place of its own."""
+def spread(graph: nx.Graph, width: float, height: float, prominent: Collection[Hashable] = ()) -> Floats:
+    """(nodes, 2) positions within this width and height, with each connected part in a place of its own.
+
+    Parts with a prominent node come first, and if all parts are small they are enlarged to make room for labels.
+    """
     index = {node: i for i, node in enumerate(graph)}
-    components = sorted((sorted(map(index.__getitem__, c)) for c in nx.connected_components(graph)), key=len)[::-1]
-    adjacency = nx.to_scipy_sparse_array(graph, weight=None)
-    shapes = [_stress_layout(shortest_path(adjacency[c][:, c].toarray(), unweighted=True)) for c in components]
-    corners = _shelve(np.array([np.ptp(shape, axis=0) + 1 for shape in shapes]))
+    marked = {index[node] for node in prominent}
+    components = [sorted(map(index.__getitem__, nodes)) for nodes in nx.connected_components(graph)]
+    components.sort(key=lambda nodes: (marked.isdisjoint(nodes), -len(nodes)))
+    adjacency, shapes = nx.to_scipy_sparse_array(graph, weight=None), []
+    zoom = max(1, np.sqrt(len(graph)) / 12) if max(map(len, components)) < len(graph) / 10 else 1
+    for nodes in components:
+        distances = shortest_path(adjacency[nodes][:, nodes].toarray(), unweighted=True)
+        shapes.append(_stress_layout(distances) * (1 if marked.isdisjoint(nodes) else zoom))
+    corners = _shelve(np.array([1.1 * np.ptp(shape, axis=0) + 1 for shape in shapes]))
     points = np.empty((len(index), 2))
     for component, shape, corner in zip(components, shapes, corners, strict=True):
         points[component] = shape - shape.min(axis=0) + corner

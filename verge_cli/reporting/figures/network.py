@@ -110,7 +110,7 @@ def draw_map(graph: nx.Graph) -> Figure:
     radii = np.array(
         [0.15 if node in chosen else 0.05 if role != "other" else dot / 110 for node, role in graph.nodes("role")]
     )
-    points = layout.separate(layout.spread(graph, WIDTH - 0.6, 6), radii)
+    points = layout.separate(layout.spread(graph, WIDTH - 0.6, 6, chosen), radii)
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
     width, height = np.maximum(np.ptp(points, axis=0) + 0.4, [WIDTH, 0])
     column = max(map(text_width, names), default=1) + 0.25

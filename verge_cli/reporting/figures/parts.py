@@ -1,19 +1,17 @@
 """Pieces that several figures use."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 from numpy.typing import ArrayLike
 
-from verge_cli.reporting.labels import text_width, wrap
+from verge_cli.reporting.labels import text_width
 from verge_cli.reporting.style import BLUE, GREY, INK, VERMILION
 
 Key = dict[str, Artist]
@@ -29,42 +27,6 @@ ZERO: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "zorder": 1}
 
 # Beyond this many points, an SVG or PDF holds them as a picture, so that it still opens quickly.
 MANY_POINTS = 2000
-_LARGEST_LOG = 200
-
-
-class _RoundExponentials(Locator):
-    """Ticks on an axis of logarithms, where their exponentials are round numbers."""
-
-    def __call__(self) -> Sequence[float]:
-        assert self.axis is not None
-        low, high = sorted(self.axis.get_view_interval())
-        if max(-low, high) > _LARGEST_LOG:
-            return list(MaxNLocator(3).tick_values(low, high))
-        if high - low < 1.8:
-            ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(np.exp(low), np.exp(high)))
-            return list(np.log(ticks[ticks > 0]))
-        decades = np.arange(np.floor(low / np.log(10)), high / np.log(10) + 1)
-        decades = decades[decades % np.ceil((high - low) / 10) == 0]
-        return list(np.log(np.outer(10**decades, (1, 2, 5) if high - low < 4.5 else (1,))).ravel())
-
-
-def _exponential(value: float, position: int) -> str:
-    return f"{np.exp(value):.6g}" if abs(value) <= _LARGEST_LOG else f"exp({value:g})"
-
-
-class Quantity(NamedTuple):
-    """What an axis measures. If `logged`, the values are logarithms and the ticks show what they are logarithms of."""
-
-    label: str
-    logged: bool = False
-
-    def mark(self, axis: Axis, inches: float | None, size: float = 8) -> None:
-        """Set the ticks, and a label that fits this length if one is given."""
-        if inches is not None:
-            axis.set_label_text(wrap(self.label, inches, size), size=size)
-        axis.set_major_locator(_RoundExponentials() if self.logged else MaxNLocator(6, steps=[1, 2, 5, 10]))
-        if self.logged:
-            axis.set_major_formatter(FuncFormatter(_exponential))
 
 
 def symbol(**style: Any) -> Line2D:

@@ -8,6 +8,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from verge_cli.reporting.figures import parts
+from verge_cli.reporting.figures.ticks import Quantity
 from verge_cli.reporting.labels import side_by_side, text_width
 from verge_cli.reporting.style import GREY, INK, WIDTH, new_figure, styled
 
@@ -45,7 +46,7 @@ def _ranking(axes: Axes, top: pd.DataFrame, threshold: float) -> None:
 
 
 @styled()
-def draw_predictors(table: pd.DataFrame, threshold: float, effect: parts.Quantity) -> Figure:
+def draw_predictors(table: pd.DataFrame, threshold: float, effect: Quantity) -> Figure:
     """table: predictor, ppi, mcse, selected, and for the selected place, effect, lower, upper and perhaps truth."""
     count = int(np.clip(table.selected.sum() + _RUNNERS_UP, _FEWEST_NAMED, _MOST_NAMED))
     ranked = table.sort_values(["place", "ppi"], ascending=[True, False])
@@ -114,7 +115,7 @@ def draw_covariates(probabilities: pd.DataFrame, selected: pd.DataFrame, prior: 
 
 
 @styled()
-def draw_adjustments(table: pd.DataFrame, effect: parts.Quantity) -> Figure:
+def draw_adjustments(table: pd.DataFrame, effect: Quantity) -> Figure:
     """table: variable, effect, lower, upper."""
     figure = new_figure(0.2 * len(table) + 1.35, max(map(text_width, table.variable)) + 3.6)
     axes = figure.subplots()
@@ -126,7 +127,7 @@ def draw_adjustments(table: pd.DataFrame, effect: parts.Quantity) -> Figure:
 
 
 @styled()
-def draw_intercepts(table: pd.DataFrame, group: str, effect: parts.Quantity) -> Figure:
+def draw_intercepts(table: pd.DataFrame, group: str, effect: Quantity) -> Figure:
     """table: effect, lower, upper, with a row for each subject."""
     ranked, rank = table.sort_values("effect"), np.arange(1, len(table) + 1)
     figure = new_figure(2.6)
