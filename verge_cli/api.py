@@ -188,7 +188,8 @@ def plot(run: Run, folder: Location, *, truth: Location | None = None, **options
     """Write the figures, and return the files. The options are those of `verge plot`."""
     from verge_cli.reporting.gallery import write_figures
 
-    return write_figures(run, Path(folder), truth=None if truth is None else Path(truth), **{"notify": warn} | options)
+    options.setdefault("notify", warn)
+    return write_figures(run, Path(folder), truth=None if truth is None else Path(truth), **options)
 
 
 def report(run: Run, path: Location, **options: Any) -> None:
