@@ -7,6 +7,7 @@ from scipy.stats import sem
 from sklearn.metrics import log_loss
 
 from verge_cli.evaluation.crossval import mean_and_error
+from verge_cli.evaluation.metrics import censored_coverage
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +69,9 @@ def test_survival_with_repeated_rows_keeps_subjects_together(simulated, cross_va
     scores, held, _, _ = cross_validated(simulated(family="survival", visits=2, subjects=60))
     assert (held.groupby(held["id"].str.split("_").str[0])["fold"].nunique() == 1).all()
     assert scores.loc[("concordance", "verge"), "value"] > 0.65 > scores.loc[("concordance", "mean"), "value"]
+    ours = held[held["method"] == "verge"]
+    pooled = censored_coverage(*(ours[column].to_numpy() for column in ("observed", "event", "lower", "upper")))
+    assert scores.loc[("coverage", "verge"), "value"] == pytest.approx(pooled)
     assert 0.8 < scores.loc[("coverage", "verge"), "value"] <= 1
 
 

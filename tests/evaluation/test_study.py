@@ -62,6 +62,7 @@ def test_verge_recovers_an_easy_truth_and_beats_the_lasso(finished):
     assert mean["shapes", "default", "strong"] == 1
     assert min(mean[table, "default", "auc"] for table in ("predictors", "covariates", "edges")) > 0.9
     assert mean["prediction", "default", "pmse"] < 1 < mean["prediction", "lasso", "pmse"]
+    assert mean["covariates", "default", "mcc_at_fdr"] > 0.85
     assert 0.85 < mean["prediction", "default", "coverage"] <= 1
     gap = mean["prediction", "lasso", "pmse"] - mean["prediction", "default", "pmse"]
     assert mean["differences", "lasso", "pmse"] == pytest.approx(gap)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from verge_cli.arrays import Floats, Ints
 from verge_cli.config.spec import Spec
@@ -22,8 +23,6 @@ from verge_cli.posterior import scores
 METHODS = ("verge", "lasso", "mean")
 # The score that the verdict rests on, and whether more of it is better.
 MAIN_SCORES = {"gaussian": ("pmse", False), "binary": ("log_loss", False), "survival": ("concordance", True)}
-# A difference counts when it is more than this many standard errors.
-CLEAR = 2.0
 
 
 class Fold(NamedTuple):
@@ -78,7 +77,9 @@ class CrossValidation:
         table = table[table["measure"] == measure].set_index("method")
         if table["difference_se"].notna().sum() < 2:
             return [Note("Too few folds could be scored to compare the methods. Use fewer --folds.", warning=True)]
-        notes = [_compare(method, table, measure, rising) for method in ("mean", "lasso")]
+        values, units = dict(self._measures(self._held_out("verge")))[measure]
+        clear = stdtrit(len(np.unique(units[~np.isnan(values)])) - 1, 0.975)
+        notes = [_compare(method, table, measure, rising, clear) for method in ("mean", "lasso")]
         samplings = [fits["verge"].sampling for _, fits in self.results]
         if short := sum(not sampling.converged for sampling in samplings if sampling):
             remedy = "Raise mcmc.draws or mcmc.max_minutes before relying on the selection frequencies."
@@ -106,12 +107,18 @@ class CrossValidation:
         else:
             event = np.asarray(self.raw.event)
             yield "concordance", self._by_fold(scores.concordance, y, event, centre)
-            yield "coverage", self._by_fold(censored_coverage, y, event, lower, upper)
+            yield "coverage", self._jackknife(censored_coverage, y, event, lower, upper)
 
     def _by_fold(self, measure: Callable[..., float], *columns: np.ndarray) -> tuple[Floats, Ints]:
         """Ranks are not pooled, since each fold's predictions have an intercept of their own."""
         folds = np.arange(len(self.results))
         return np.array([measure(*(column[self.fold == number] for column in columns)) for number in folds]), folds
+
+    def _jackknife(self, measure: Callable[..., float], *columns: np.ndarray) -> tuple[Floats, Ints]:
+        """A pseudo-value for each fold, for a measure that one fold has too few rows to estimate."""
+        folds = np.arange(len(self.results))
+        without = np.array([measure(*(column[self.fold != number] for column in columns)) for number in folds])
+        return measure(*columns) + (len(folds) - 1) * (without.mean() - without), folds
 
 
 def cross_validate(
@@ -165,14 +172,15 @@ def _check_folds(raw: RawData, family: str, folds: int) -> None:
                 raise InputError(f"Only one subject has {kind}, so one fold would train on none. It takes two or more.")
 
 
-def _compare(method: str, table: pd.DataFrame, measure: str, rising: bool) -> Note:
+def _compare(method: str, table: pd.DataFrame, measure: str, rising: bool, clear: float) -> Note:
+    """A difference counts when it is more than `clear` standard errors."""
     gap, error = table.loc[method, ["difference", "difference_se"]]
     gain, other = gap if rising else -gap, "the mean alone" if method == "mean" else "the lasso"
     figures = (
         f"{scores.LABELS[measure]} {table.loc['verge', 'value']:.4g} against {table.loc[method, 'value']:.4g}; "
         f"the difference has a standard error of {error:.2g}"
     )
-    if abs(gain) > CLEAR * error:
+    if abs(gain) > clear * error:
         judgement = f"predicts {'better' if gain > 0 else 'worse'} than {other}"
     elif method == "mean":
         judgement = f"does no better than {other}" + (", to within sampling error" if gain > 0 else "")

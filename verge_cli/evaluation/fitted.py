@@ -51,16 +51,16 @@ def fit_verge(
     return Fitted(
         run.predict(test, interval=interval, times=times),
         predictors if spec.model.select_predictors else None,
-        covariate_selection(run, Rule()),
+        _covariate_selection(run),
         _edge_selection(run) if spec.model.graph == "learn" else None,
         sampling,
     )
 
 
-def covariate_selection(run: Run, rule: Rule) -> Selection:
+def _covariate_selection(run: Run) -> Selection:
     """A pair is ranked by the probability that the predictor is in and the covariate modifies it."""
     joint = run.predictor_probabilities[:, None] * np.nan_to_num(run.covariate_probabilities)
-    return Selection(joint, run.inclusion.selected_covariates(rule)[:-1])
+    return Selection(joint, run.inclusion.selected_covariates(Rule())[:-1])
 
 
 def _edge_selection(run: Run) -> Selection:

@@ -36,7 +36,7 @@ def write_sensitivity_figure(result: Sensitivity, path: Path) -> None:
 
 
 def _shown_items(result: Sensitivity) -> list[tuple[int, int]]:
-    """What was selected short of the phase transition; if that is little, the most probable of the other predictors too."""
+    """What was selected short of the phase transition; if that is little, the next most probable predictors too."""
     sound = [item for item in result.items() if not result.only_past_transition[item]]
     likeliest = np.argsort(-result.ppi[0, :, 0], kind="stable")[:LEAST_PREDICTORS]
     return list(dict.fromkeys([*sound, *((int(j), 0) for j in likeliest)]))

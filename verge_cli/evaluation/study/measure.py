@@ -65,11 +65,22 @@ def _selection_measures(simulation: Simulation, fitted: Fitted, fdr_level: float
         measures["fdr"] = {"selected": int(chosen.sum()), "false": int((chosen & ~predictors).sum())}
     if fitted.covariates and covariates.size:
         measures["covariates"] = _against(covariates, fitted.covariates)
+        if fitted.sampling:
+            within = _fdr_within_predictors(fitted.predictors, fitted.covariates, fdr_level)
+            measures["covariates"]["mcc_at_fdr"] = _against(covariates, within)["mcc"]
     if fitted.edges and len(predictors) > 1:
         pairs = np.triu_indices(len(predictors), 1)
         edges = Selection(fitted.edges.score[pairs], fitted.edges.selected[pairs])
         measures["edges"] = _against(simulation.true_graph()[pairs], edges)
     return measures
+
+
+def _fdr_within_predictors(predictors: Selection | None, pairs: Selection, level: float) -> Selection:
+    """The rule behind the published covariate table: each selected predictor's covariates are a family of their own."""
+    chosen = np.zeros(pairs.score.shape, dtype=bool)
+    for j in np.flatnonzero(predictors.selected) if predictors else range(len(chosen)):
+        chosen[j] = control_fdr(pairs.score[j] / (predictors.score[j] if predictors else 1), level).chosen
+    return Selection(pairs.score, chosen)
 
 
 def _against(truth: Bools, selection: Selection) -> dict[str, float]:

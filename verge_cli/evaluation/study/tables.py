@@ -37,7 +37,7 @@ DIFFERENCES = {
     "concordance": ("prediction", "concordance"),
 }
 _SHAPES = ("constant", "sine", "quadratic", "linear", "cosine", "bumps", "levels", "surface", "strong")
-_LABELS = {"f1": "F1"} | {word: word.upper() for word in ("tpr", "fpr", "mcc", "auc", "pmse", "fdr")}
+_LABELS = {"f1": "F1", "brier": "Brier"} | {word: word.upper() for word in ("tpr", "fpr", "mcc", "auc", "pmse", "fdr")}
 _DECIMALS = {"false": 2, "selected": 2, "seconds": 1, "longest": 1, "converged": 2, "draws": 0, "rows": 0}
 
 
