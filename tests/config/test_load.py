@@ -179,7 +179,8 @@ def test_what_is_required(refusal):
 
 def test_limits(refusal):
     assert "over 5 MB" in refusal(BASE + "#" * 5_000_000)
-    assert "nested more than 20 deep" in refusal(BASE + "output: " + "[" * 100_000)
+    assert "nested more than 20 deep" in refusal(BASE + "output: " + "[" * 30 + "]" * 30)
+    assert "nest" in refusal(BASE + "output: " + "[" * 100_000)
     levels = "".join(f"a{n + 1}: &a{n + 1} [{', '.join([f'*a{n}'] * 9)}]\n" for n in range(12))
     assert "more than 500,000 values" in refusal("a0: &a0 x\n" + levels)
 

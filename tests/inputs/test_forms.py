@@ -274,6 +274,14 @@ def test_a_response_alone_in_its_file(study, form):
     study.assert_clean(study.load("data.response={file: y.csv}", y=text))
 
 
+@pytest.mark.parametrize("title", ["", "Results, second wave\n\n"])
+@pytest.mark.parametrize("separator", ";\t| ")
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_one_decimal_comma_in_each_row_is_not_a_separator(study, title, separator, quoting):
+    rows = [["bmi"], *([row[0], repr(float(row[1])).replace(".", ",")] for row in cells(study.subjects)[1:])]
+    study.assert_clean(study.load("data.response=y.csv", y=title + joined(rows, separator, quoting)))
+
+
 def test_quotes_and_line_breaks_inside_cells(study):
     text = study.subjects.replace("Lyon", '"Lyon, ""old""\ntown"').replace("Zürich", '"a \\"b\\""')
     assert study.load(subjects=text).encoding.covariates[1].levels == ('a "b"', 'Lyon, "old" town', "New York")
@@ -287,8 +295,7 @@ def test_one_file_for_every_role(study):
 @pytest.mark.parametrize("index", [None, "subject"])
 @pytest.mark.parametrize("nullable", [False, True])
 def test_data_frames(study, index, nullable):
-    options = {"index_col": index, "float_precision": "round_trip"}
-    subjects, proteins = (pd.read_csv(name, **options) for name in ("subjects.csv", "proteins.csv"))
+    subjects, proteins = (pd.read_csv(name, index_col=index) for name in ("subjects.csv", "proteins.csv"))
     if nullable:
         subjects, proteins = subjects.convert_dtypes().astype({"site": "category"}), proteins.convert_dtypes()
     frames = {"response": subjects.iloc[::-1], "covariates": subjects, "predictors": proteins}

@@ -37,7 +37,7 @@ __all__ = ["RawData", "encode", "load_dataset", "load_new", "load_raw", "prepare
 
 
 def _is_same_column(matrix: Matrix, at: int, other: Column) -> bool:
-    return Column(matrix.table, matrix.columns[at], matrix.rows).cells == other.cells
+    return np.array_equal(matrix.x[:, at], [other.parsed[cell] for cell in other.cells], equal_nan=True)
 
 
 def _predictors(roles: Roles, others: Sequence[Column], missing: MissingValues) -> tuple[Matrix, list[Gap]]:

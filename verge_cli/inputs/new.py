@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from verge_cli.config.mistakes import counted, listed, quoted, suggestion
+from verge_cli.config.mistakes import closest, counted, listed, quoted, suggestion
 from verge_cli.config.spec import DataSpec, Source, Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.align import Alignment, align
@@ -42,11 +42,10 @@ def _table_with(sources: Sources, name: str, first: str) -> Table:
     tables = [sources.tables[role] for role in (first, *sources.tables) if role in sources.tables]
     if found := next((table for table in tables if name in table.positions), None):
         return found
-    remedy = "" if first in sources.tables else f" Give the table that has it with --{first}."
-    raise InputError(
-        f"{tables[0].label} has no column {quoted(name)}, which the model needs. "
-        f"{suggestion(name, tables[0].names, 'columns')}{remedy}"
-    )
+    remedy = f"Give the table that has it with --{first}."
+    if first in sources.tables or closest(name, tables[0].names):
+        remedy = suggestion(name, tables[0].names, "columns")
+    raise InputError(f"{tables[0].label} has no column {quoted(name)}, which the model needs. {remedy}")
 
 
 def _places(sources: Sources, encoding: Encoding) -> dict[str, tuple[Table, int]]:

@@ -62,9 +62,11 @@ class NumberStyle(NamedTuple):
                 with suppress(ValueError):
                     return list(map(float, pointed.split(",")))
         cells = text.split(",")
+        if "" in cells or "NA" in cells:
+            return self.parse_row(",".join("NaN" if cell in ("", "NA") else cell for cell in cells), count)
         if count <= 32:
             return [self.parse(clean(cell)) for cell in cells]
-        # One NA should not send a thousand sound cells down the slow route.
+        # One odd cell should not send a thousand sound cells down the slow route.
         parts = [cells[start : start + 32] for start in range(0, count, 32)]
         return [value for part in parts for value in self.parse_row(",".join(part), len(part))]
 

@@ -38,7 +38,7 @@ def _starts_with_units(rows: Sequence[Record]) -> bool:
 def _footer_length(rows: Sequence[Record], width: int) -> int:
     """Remarks under a table come after a blank line and are too short to be rows."""
     for count, (row, above) in enumerate(zip(rows[:-20:-1], rows[-2::-1], strict=False), start=1):
-        cells = [cell for cell in row.cells() if cell]
+        cells = [cell for cell in row.cells() if cell] or [""]
         remark = len(cells) == 1 or (2 * len(cells) <= width and " " in cells[0])
         if not remark or is_number(cells[0]) or (width == 1 and not is_number(rows[0].cells()[0])):
             break

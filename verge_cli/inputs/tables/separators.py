@@ -45,7 +45,7 @@ def _is_one_column(lines: Sequence[str], where: Where) -> bool:
     cells = [line.strip() for line in lines]
     texts = [at for at, cell in enumerate(cells) if not is_number(cell) and cell.casefold() not in MISSING_NUMBER]
     start = next((at for at in texts if at + 1 not in texts), None)
-    if start is None or "," in re.sub('"[^"]*"', "", cells[start]) or len(texts) * 2 > len(cells) + 1:
+    if start is None or "," in _outside_quotes(cells[start]) or len(texts) * 2 > len(cells) + 1:
         return False
     body = cells[start + 1 :]
     firsts = [cell.split(",")[0] for cell in body]
@@ -59,26 +59,46 @@ def _is_one_column(lines: Sequence[str], where: Where) -> bool:
     return True
 
 
-def choose_separator(lines: Sequence[str], where: Where, decimal: str | None) -> str:
-    sample = list(islice((line for line in lines if line.strip() and not line.startswith("#")), _SAMPLE_LINES))
-    support = dict.fromkeys(_CANDIDATES, 0)
+def _outside_quotes(line: str) -> str:
+    return re.sub('"[^"]*"', '""', line)
+
+
+def _commas_are_decimal(lines: Sequence[str], separator: str) -> bool:
+    """Whether, split at `separator`, the rows have commas only inside numbers. `lines` have no quoted text."""
+    explained = [
+        all(fits(cell.strip(), ",") for cell in line.split(separator, 200)[:200] if "," in cell) for line in lines
+    ]
+    if separator != " ":
+        return all(explained[len(lines) // 2 :])
+    # "Sample 1,25" is more likely an ID and a count, so there must be a header that has no commas either.
+    first = next((at for at, line in enumerate(lines) if "," in line and explained[at]), 0)
+    return first > 0 and all(explained[first - 1 :])
+
+
+def _supports(sample: Sequence[str], decimal: str | None) -> dict[str, int]:
+    bare, support = list(map(_outside_quotes, sample)), dict.fromkeys(_CANDIDATES, 0)
     for separator in _CANDIDATES:
-        present = any(separator in line for line in sample[len(sample) // 2 :])
+        present = any(separator in line.strip(" ") for line in bare[len(bare) // 2 :])
         if present and (records := split_records(sample, separator, strict=False)):
             support[separator] = _support(records) if separator != " " or _spaces_separate(records, sample) else 0
-    if all(line.count("\t") == line.count(",\t") + line.count(";\t") for line in sample) and any(
-        map(support.get, ",;")
+    if (support[","] or support[";"]) and all(
+        line.count("\t") == line.count(",\t") + line.count(";\t") for line in bare
     ):
         support["\t"] = 0  # they are only padding
-    if decimal == "," and '"' not in "".join(sample[-3:]):
+    stated = decimal == "," and '"' not in "".join(sample[-3:])
+    if stated or any(support[rival] and _commas_are_decimal(bare, rival) for rival in "\t;| "):
         support[","] = 0
-    if support[" "] and support[" "] == support[","] and not any("," in line for line in sample[:1]):
-        support[","] -= all(is_number(line.split()[-1]) and "," in line.split()[-1] for line in sample[-3:])
+    return support
+
+
+def choose_separator(lines: Sequence[str], where: Where, decimal: str | None) -> str:
+    sample = list(islice((line for line in lines if line.strip() and not line.startswith("#")), _SAMPLE_LINES))
+    support = _supports(sample, decimal)
     best = max(support, key=support.__getitem__)
     if best == "," and not decimal and _is_one_column(sample, where):
         return NO_SEPARATOR
     if support[best]:
         return best
     # Rows that disagree with the header are for the header's reader to name.
-    stated = [separator for separator in "\t;," if sample and separator in re.sub('"[^"]*"', "", sample[0])]
+    stated = [separator for separator in "\t;," if sample and separator in _outside_quotes(sample[0])]
     return stated[0] if stated and sum(stated[0] in line for line in sample) > 1 and not decimal else NO_SEPARATOR
