@@ -90,7 +90,7 @@ class Sensitivity:
     def only_past_transition(self) -> Bools:
         """(P, 1 + K) what only priors past the transition select, the config's aside. Those select almost anything."""
         sound = [not place or not refit.past_transition for place, refit in enumerate(self.refits)]
-        return self.selected.any(axis=0) & ~self.selected[sound].any(axis=0)
+        return np.asarray(self.selected.any(axis=0) & ~self.selected[sound].any(axis=0))
 
     def items(self) -> list[tuple[int, int]]:
         """The predictors selected under any prior, the steadiest first, each followed by its covariates that were."""
