@@ -70,7 +70,7 @@ def make_design(space: Space, x: Floats, fixed: Floats, terms: Ints, values: Flo
 @compiled
 def row_variances(x: Floats, terms: Ints, values: Floats, noise_variance: float) -> Floats:
     """(n,) the noise variance plus every term's jitter."""
-    variance = np.empty(x.shape[1])
+    variance: Floats = np.empty(x.shape[1])
     for i in range(len(variance)):
         variance[i] = noise_variance
     for position in range(len(terms)):

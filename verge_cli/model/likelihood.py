@@ -61,7 +61,7 @@ def put_in(data: Data, state: State, parts: Parts, term: int, candidate: Candida
 @inner
 def make_background(data: Data, state: State, parts: Parts) -> Background:
     """All the terms that are now included."""
-    variance = np.empty(data.x.shape[1])
+    variance: Floats = np.empty(data.x.shape[1])
     for i in range(len(variance)):
         variance[i] = state.variances[0]
     for term in range(len(state.included)):

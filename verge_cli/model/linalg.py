@@ -63,7 +63,7 @@ def exp_negative(distance: float) -> float:
     r = (power - whole) * 0.6931471805599453
     tail = 1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r / 479001600))))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * tail))))))
-    return series * _float_from_bits((np.int64(np.int32(whole)) + 1023) << 52)
+    return series * _float_from_bits((np.int64(np.int32(whole)) + 1023) << 52)  # type: ignore[call-arg]
 
 
 @inner

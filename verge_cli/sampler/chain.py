@@ -13,9 +13,10 @@ from verge_cli.model.likelihood import make_parts
 from verge_cli.model.parameters import Parameters
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.draws import Draws
-from verge_cli.sampler.graph import Graph, make_graph_model
+from verge_cli.sampler.graph import Graph
+from verge_cli.sampler.graph_model import make_graph_model
 from verge_cli.sampler.guide import make_partners, make_schedule, make_screen
-from verge_cli.sampler.metropolis import MOVES
+from verge_cli.sampler.metropolis import MOVES, REWIRE
 from verge_cli.sampler.moves.collapsed_noise import walk_collapsed_noise
 from verge_cli.sampler.moves.latent import Fitted, update_latent
 from verge_cli.sampler.moves.noise import update_noise
@@ -29,11 +30,11 @@ _WORD = 2**64
 def _sweeps_per_step(problem: Problem) -> int:
     """Enough for draws to be worth storing, and for a large graph's sweep not to take all the time."""
     beside_graph = problem.predictors // 100 if problem.spec.model.graph == "learn" else 0
-    return max(4 if problem.family.is_latent else 2, min(beside_graph, 10))
+    return max(3 if problem.family.is_latent else 1, min(beside_graph, 10))
 
 
 class Chain:
-    """A step is one sweep of the graph and a few of the regression. After warm-up each step gives a draw.
+    """A step is one sweep of the graph and one or more of the regression. After warm-up each step gives a draw.
 
     The spec must be resolved and have a seed. `family` replaces the one that the spec and the data imply.
     """
@@ -58,9 +59,9 @@ class Chain:
     def step(self) -> Draws | None:
         if self.steps == self.warmup:
             self.tallies[:] = 0
-        pairs = np.empty((0, 2), dtype=np.int64)
+        pairs: Ints = np.empty((0, 2), dtype=np.int64)
         if self.graph:
-            self.graph.sweep(self.state.included, self.prior.b, self.rng)
+            self.graph.sweep(self.state.included, self.prior.b, self.tallies[REWIRE], self.rng)
             pairs = self.graph.pairs()
             self.network = make_network(pairs, self.problem.predictors)
         draw = None
@@ -75,7 +76,8 @@ class Chain:
 
     def _draw_coefficients(self, recording: bool) -> tuple[Conditional, Fitted]:
         state, terms = self.state, np.flatnonzero(self.state.included)
-        conditional = Conditional(self.problem, Parameters(terms, state.values[terms], *state.variances, self.response))
+        noise, group = state.variances
+        conditional = Conditional(self.problem, Parameters(terms, state.values[terms], noise, group, self.response))
         if self.prior.free_noise and 8 * len(terms) > len(self.response):
             conditional = walk_collapsed_noise(conditional, self.prior, self.tallies, self.rng)
             state.variances[0] = conditional.parameters.noise_variance
@@ -163,7 +165,7 @@ class Chain:
             "uinteger": words[5],
         }
         self.steps = int(snapshot["steps"][0])
-        self.tallies[:] = snapshot["tallies"]
+        self.tallies[: len(snapshot["tallies"])] = snapshot["tallies"]
         self.state.included[:] = False
         self.state.included[snapshot["terms"]] = True
         self.state.values[snapshot["terms"]] = snapshot["values"]

@@ -8,7 +8,8 @@ from verge_cli.arrays import Ints
 from verge_cli.model.compiled import compiled
 from verge_cli.model.hyperpriors import Network, Prior, inclusion_log_odds, make_network
 from verge_cli.model.problem import Problem
-from verge_cli.sampler.graph import Graph, make_graph_model
+from verge_cli.sampler.graph import Graph
+from verge_cli.sampler.graph_model import make_graph_model
 
 # The answers describe the prior, so they must not depend on the run's seed.
 _SEED = 0
@@ -39,10 +40,10 @@ def expected_size(prior: Prior, network: Network, b: float) -> float:
 def _median_graph(problem: Problem) -> Ints:
     rng = np.random.default_rng(_SEED)
     graph, nobody = Graph(make_graph_model(problem), rng), np.zeros(problem.predictors + 1, dtype=np.bool_)
-    sweeps = max(15, min(200, 12_000 // problem.predictors))
+    sweeps = max(9, min(75, 4500 // problem.predictors))
     counts = np.zeros(graph.edges.shape, dtype=np.int16)
-    for sweep in range(-max(10, sweeps // 3), sweeps):
-        graph.sweep(nobody, 0.0, rng)
+    for sweep in range(-max(8, sweeps // 3), sweeps):
+        graph.sweep(nobody, 0.0, np.zeros(2, np.int64), rng)
         counts += graph.edges & (sweep >= 0)
     return np.argwhere(np.triu(counts > sweeps / 2))
 

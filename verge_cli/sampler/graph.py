@@ -5,41 +5,34 @@ from scipy.linalg import lapack
 
 from verge_cli.arrays import Bools, Floats, Ints
 from verge_cli.errors import VergeError
-from verge_cli.model.problem import Problem
-from verge_cli.sampler.moves.edges import GraphModel, update_edges
-
-
-def make_graph_model(problem: Problem) -> GraphModel:
-    """A subject's rows share one unit of weight: repeats say little more about how predictors are connected."""
-    priors, x = problem.spec.priors.model_dump(), problem.x[:-1]
-    rows = float(x.shape[1])
-    if len(problem.group):
-        x = x / np.sqrt(np.bincount(problem.group)[problem.group])
-        rows = float(len(np.unique(problem.group)))
-    known = np.zeros((len(x), len(x)), dtype=np.bool_)
-    if problem.dataset.network is not None:
-        source, target = problem.dataset.network.T
-        known[source, target] = known[target, source] = True
-    plain, raised = priors["edge_probability"], priors["known_edge_probability"]
-    widths = float(priors["nu0"]), float(priors["nu1"]), float(priors["graph_lambda"])
-    return GraphModel(x @ x.T, rows, known, plain / (1 - plain), raised / (1 - raised), *widths)
+from verge_cli.sampler.graph_guide import make_graph_guide
+from verge_cli.sampler.graph_model import GraphModel
+from verge_cli.sampler.moves.edges import update_edges
+from verge_cli.sampler.moves.rewire import rewire
 
 
 class Graph:
     """precision: (P, P) Ω. edges: (P, P) G. It starts with no edges and a random diagonal."""
 
     def __init__(self, model: GraphModel, rng: np.random.Generator) -> None:
-        self.model = model
+        self.model, self.guide = model, make_graph_guide(model)
         self.precision = np.diag(np.exp(rng.uniform(-0.5, 1.5, len(model.scatter))))
         self.edges = np.zeros(self.precision.shape, dtype=np.bool_)
+        self._lower = np.tri(len(self.edges), dtype=np.bool_)
 
-    def sweep(self, included: Bools, b: float, rng: np.random.Generator) -> None:
-        # Inverting afresh keeps rounding errors from building up, and leaves Ω as the only state to store.
+    def inverse(self) -> Floats:
+        """Ω⁻¹. Computing it afresh for each sweep keeps rounding errors from building up, and leaves less to store."""
         factor, failed = lapack.dpotrf(self.precision.T, lower=False, clean=False)
         if failed:
             raise VergeError("The predictors' precision matrix became singular. Raise priors.graph_lambda.")
-        inverse = lapack.dpotri(factor, lower=False, overwrite_c=True)[0].T
-        update_edges(self.model, self.precision, self.edges, inverse, included, b, rng.permutation(len(inverse)), rng)
+        upper = lapack.dpotri(factor, lower=False, overwrite_c=True)[0]
+        return np.ascontiguousarray(np.where(self._lower, upper.T, upper))
+
+    def sweep(self, included: Bools, b: float, tally: Ints, rng: np.random.Generator) -> None:
+        """tally: that of `rewire`, the one move here that can be rejected as a whole."""
+        state = self.model, self.precision, self.edges, self.inverse(), np.exp(2 * b * included)
+        rewire(*state, self.guide.pairs, self.guide.chances, tally, rng)
+        update_edges(*state, rng.permutation(len(self.edges)), self.guide.relinks, rng)
 
     def pairs(self) -> Ints:
         """(E, 2) the edges, each with its lower predictor first."""

@@ -15,8 +15,6 @@ from verge_cli.sampler.metropolis import EXCHANGE, FLIP, LENGTH_SCALE, WALK_AMPL
 _POLYNOMIAL_SHARES = np.array([0.25, 0.06, 0.02])
 _MAX_CONTRASTS = 8
 _PARTNERS = 8
-_MAX_FLIPS = 4
-ANY_COVARIATE = -1
 
 
 class Screen(NamedTuple):
@@ -93,10 +91,11 @@ def make_partners(problem: Problem) -> Partners:
 
 
 def make_schedule(problem: Problem) -> Ints:
-    """(turns, 2): the moves made on each visit to an included term, each with the covariate that it is for."""
+    """(turns, 3): the moves of a visit to an included term. A row has a move, its covariate and N, for 1 time in N.
+
+    θ mixes slowest and so has most turns. A new constant or amplitude reuses the low-rank candidate: it is nearly free.
+    """
     covariates = len(problem.space.z)
-    flips = range(covariates) if covariates <= _MAX_FLIPS else [ANY_COVARIATE] * _MAX_FLIPS
-    turns = [(FLIP, k) for k in flips] + [(EXCHANGE, 0)] * (covariates > 1) + [(LENGTH_SCALE, 0)] * (covariates > 0)
-    # A new constant or amplitude reuses the low-rank candidate, so it is nearly free there.
-    turns += [(WALK_CONSTANT, 0), (WALK_AMPLITUDE, 0)] * (1 if problem.dense else 2)
-    return np.array(turns, dtype=np.int64)
+    turns = [(FLIP, k, min(covariates, 3)) for k in range(covariates)] + [(EXCHANGE, 0, 3)] * (covariates > 1)
+    rest = [(LENGTH_SCALE, 0, 1)] * (covariates > 0) + [(WALK_CONSTANT, 0, 1), (WALK_AMPLITUDE, 0, 1)]
+    return np.array(turns + rest * (1 if problem.dense else 3), dtype=np.int64)

@@ -19,9 +19,10 @@ MOVES = (
     "noise_trade",
     "collapsed_noise",
     "stretch",
+    "rewire",
 )
 ADD, DELETE, SWAP, FLIP, EXCHANGE, LENGTH_SCALE, WALK_CONSTANT, WALK_AMPLITUDE = range(8)
-NOISE_WALK, NOISE_REFRESH, NOISE_TRADE, COLLAPSED_NOISE, STRETCH = range(8, len(MOVES))
+NOISE_WALK, NOISE_REFRESH, NOISE_TRADE, COLLAPSED_NOISE, STRETCH, REWIRE = range(8, len(MOVES))
 
 
 def decide(tally: Ints, log_ratio: float, rng: np.random.Generator) -> bool:

@@ -11,37 +11,45 @@ column's pass, so that each column reads and writes the triangle once.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from verge_cli.arrays import Bools, Floats, Ints
 from verge_cli.model.compiled import compiled, inner
 from verge_cli.model.linalg import dot
-
-
-class GraphModel(NamedTuple):
-    """scatter: (P, P) S = X'X from `rows` rows. known: (P, P) the pairs whose prior odds are `known_odds`."""
-
-    scatter: Floats
-    rows: float
-    known: Bools
-    odds: float
-    known_odds: float
-    nu0: float
-    nu1: float
-    rate: float
+from verge_cli.sampler.graph_model import GraphModel, edge_odds
+from verge_cli.sampler.moves.relink import Column, relink
 
 
 @inner
-def _advance_row(row: Floats, old: Floats, gain: float, new: Floats, loss: float, change: Floats, count: int) -> float:
-    """row += gain * old - loss * new over `count` entries. Returns its product with `change`."""
-    total = 0.0
-    for i in range(count):
-        value = row[i] + gain * old[i] - loss * new[i]
-        row[i] = value
-        total += value * change[i]
-    return total
+def _update_entries(
+    model: GraphModel, column: Column, old: Floats, gain: float, new: Floats, rng: np.random.Generator
+) -> None:
+    """Turn the last column's A into this one's, A + gain · old old' - new new' / new_j, while updating the entries."""
+    j, entries, edges, product, odds = column.j, column.entries, column.edges, column.product, column.odds
+    triangle, scatter, spike, slab = column.triangle, model.scatter[j], model.spike, model.slab
+    c, loss, change = scatter[j] + model.rate, 1 / new[j], np.zeros(len(new))
+    for k in range(len(new)):
+        up, down, moved = gain * old[k], loss * new[k], 0.0
+        diagonal = triangle[k, k] + up * old[k] - down * new[k]
+        for i in range(k + 1):
+            value = triangle[k, i] + up * old[i] - down * new[i]
+            triangle[k, i] = value
+            moved += value * change[i]
+        # Before any change, Au is the column of Ω⁻¹ over minus its diagonal entry.
+        product[k] = moved - down
+        if k == j:
+            continue
+        h = -scatter[k] - c * (product[k] - diagonal * entries[k])
+        narrow, wide = 1 / (c * diagonal + spike), 1 / (c * diagonal + slab)
+        ratio = odds[k] * math.sqrt(wide / narrow) * math.exp(0.5 * h * h * (wide - narrow))
+        present = rng.random() * ratio >= 1 if edges[k] else rng.random() < ratio
+        variance = wide if present else narrow
+        entry = h * variance + math.sqrt(variance) * rng.standard_normal()
+        step = entry - entries[k]
+        change[k], entries[k], edges[k] = step, entry, present
+        for i in range(k + 1):
+            product[i] += step * triangle[k, i]
 
 
 @compiled
@@ -50,44 +58,26 @@ def update_edges(
     precision: Floats,
     edges: Bools,
     inverse: Floats,
-    included: Bools,
-    b: float,
+    bonus: Floats,
     order: Ints,
+    relinks: Ints,
     rng: np.random.Generator,
 ) -> None:
-    """Update `precision` and `edges` in place. The lower triangle of `inverse` must hold Ω⁻¹, and is used up."""
+    """Update `precision` and `edges` in place. The lower triangle of `inverse` must hold Ω⁻¹, and is used up.
+
+    relinks: (P,) how many `relink` moves each column gets while its A is at hand.
+    """
     size = len(precision)
-    spike, slab, bonus = 1 / model.nu0**2, 1 / model.nu1**2, math.exp(2 * b)
-    pending, pending_weight = np.zeros(size), 0.0
-    column, product, change = np.empty(size), np.empty(size), np.empty(size)
+    pending, weight, current, product = np.zeros(size), 0.0, np.empty(size), np.empty(size)
     for j in order:
         for k in range(size):
-            column[k] = (inverse[j, k] if k < j else inverse[k, j]) + pending_weight * pending[j] * pending[k]
-            change[k] = 0.0
-        c, pivot = model.scatter[j, j] + model.rate, 1 / column[j]
-        for k in range(size):
-            row = inverse[k]
-            moved = _advance_row(row, pending, pending_weight * pending[k], column, pivot * column[k], change, k + 1)
-            # `product` becomes Au. Before any change that is the column of Ω⁻¹ over minus its diagonal entry.
-            product[k] = moved - pivot * column[k]
-            if k == j:
-                continue
-            h = -model.scatter[j, k] - c * (product[k] - row[k] * precision[j, k])
-            narrow, wide = 1 / (c * row[k] + spike), 1 / (c * row[k] + slab)
-            odds = model.known_odds if model.known[j, k] else model.odds
-            odds *= (bonus if included[j] and included[k] else 1.0) * model.nu0 / model.nu1
-            odds *= math.sqrt(wide / narrow) * math.exp(0.5 * h * h * (wide - narrow))
-            present = rng.random() * odds >= 1 if edges[j, k] else rng.random() < odds
-            variance = wide if present else narrow
-            entry = h * variance + math.sqrt(variance) * rng.standard_normal()
-            step = entry - precision[j, k]
-            change[k], precision[j, k], edges[j, k] = step, entry, present
-            for i in range(k + 1):
-                product[i] += step * row[i]
-        schur = rng.standard_gamma(model.rows / 2 + 1) * 2 / c
+            current[k] = (inverse[j, k] if k < j else inverse[k, j]) + weight * pending[j] * pending[k]
+        column = Column(j, precision[j], edges[j], edge_odds(model, bonus, j), inverse, product)
+        _update_entries(model, column, pending, weight, current, rng)
+        relink(model, column, relinks[j], rng)
+        schur = rng.standard_gamma(model.rows / 2 + 1) * 2 / (model.scatter[j, j] + model.rate)
         product[j] = 0.0
         precision[j, j] = schur + dot(precision[j], product)
-        product[j] = -1.0
+        product[j], weight = -1.0, 1 / schur
         for k in range(size):
             precision[k, j], edges[k, j], pending[k] = precision[j, k], edges[j, k], product[k]
-        pending_weight = 1 / schur

@@ -21,7 +21,8 @@ from verge_cli.model.noise import log_density, make_noise
 from verge_cli.model.parameters import JITTER
 from verge_cli.sampler.metropolis import NOISE_REFRESH, NOISE_TRADE, NOISE_WALK, accept
 
-_NOISE_WALKS = 4
+# Each variance's turns. The noise variance only walks.
+_TURNS = (NOISE_REFRESH, NOISE_TRADE, NOISE_WALK, NOISE_TRADE, NOISE_TRADE, NOISE_WALK)
 
 
 @inner
@@ -46,18 +47,17 @@ def _propose(variances: Floats, prior: Prior, move: int, place: int, n: int, rng
         return 0.0
     log_ratio = -log_variance_prior(prior, kind, variances[place])
     # Steps range evenly in their logarithm: from the width that n rows leave, to one that leaps between modes.
-    shortest, longest = 2.4 * math.sqrt(2 / n), 10.0 if move == NOISE_TRADE else 2.0
+    shortest, longest = 2.4 * math.sqrt(2 / n), 8.0 if move == NOISE_TRADE else 2.0
     if kind == JITTER:
-        shortest = 1.0
+        shortest = 0.7
     step = rng.standard_normal() * shortest * (longest / shortest) ** (rng.random() ** (3.0 if place == 0 else 1.0))
     if move == NOISE_WALK:
         variances[place] *= math.exp(step)
     else:
-        noise = np.int64(NOISE)
-        log_ratio -= log_variance_prior(prior, noise, variances[0])
+        log_ratio -= log_variance_prior(prior, NOISE, variances[0])
         total, odds = variances[0] + variances[place], variances[place] / variances[0] * math.exp(step)
         variances[0], variances[place] = total / (1 + odds), total * odds / (1 + odds)
-        log_ratio += log_variance_prior(prior, noise, variances[0])
+        log_ratio += log_variance_prior(prior, NOISE, variances[0])
     return log_ratio + log_variance_prior(prior, kind, variances[place])
 
 
@@ -74,8 +74,8 @@ def update_noise(
     for place in range(len(variances) - 1, -1, -1):
         if (place == 0 and not prior.free_noise) or (place == 1 and len(data.group) == 0):
             continue
-        for turn in range(_NOISE_WALKS if place == 0 else 6 if place == 1 else 3):
-            move = NOISE_WALK + (turn % 3 if place else 0)
+        for turn in _TURNS:
+            move = turn if place else NOISE_WALK
             if move == NOISE_TRADE and not prior.free_noise:
                 continue
             assign(proposed, 1.0, variances)

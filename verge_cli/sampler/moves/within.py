@@ -30,7 +30,7 @@ def _flip(values: Floats, covariate: int, rng: np.random.Generator) -> float:
 
     A strong effect tolerates an idle covariate only at a small θ, which the prior seldom proposes.
     """
-    column = THETA + (covariate if covariate >= 0 else pick(len(values) - THETA, rng))
+    column = THETA + covariate
     if values[column] > 0:
         theta, values[column] = values[column], 0.0
         return _log_birth_density(theta)
@@ -75,7 +75,7 @@ def _length_scale(values: Floats, rng: np.random.Generator) -> float:
         return -math.inf
     step = rng.standard_normal() * (0.5 if rng.random() < 0.5 else 1.3)
     values[column] *= math.exp(step)
-    values[AMPLITUDE] *= math.exp(-pick(np.int64(3), rng) * step)
+    values[AMPLITUDE] *= math.exp(-int(3 * rng.random()) * step)
     return step
 
 
@@ -115,6 +115,8 @@ def refine(
     current = log_likelihood + log_smooth_prior(prior, term, values)
     for turn in range(len(schedule)):
         move = schedule[turn, 0]
+        if pick(schedule[turn, 2], rng):
+            continue
         assign(proposed, 1.0, values)
         log_hastings = _propose(proposed, move, schedule[turn, 1], rng)
         log_prior = log_smooth_prior(prior, term, proposed)
