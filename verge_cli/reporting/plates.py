@@ -14,7 +14,7 @@ from verge_cli.reporting.figures import chains, effects, fit, network, selection
 from verge_cli.reporting.figures.ticks import Quantity
 from verge_cli.reporting.labels import short_names
 from verge_cli.reporting.truth import Truth
-from verge_cli.reporting.view import View
+from verge_cli.reporting.view import MOST_DRAWN, View
 from verge_cli.reporting.wording import counted, outcome, rule_text, unit_text
 
 NAMES = (
@@ -144,7 +144,7 @@ def _effects(view: View, truth: Truth | None) -> Iterator[Plate]:
 
 def _other_terms(view: View) -> Iterator[Plate]:
     encoding, intervals = view.run.dataset.encoding, f"with {view.percent} credible intervals"
-    if len(table := view.adjustments.copy()):
+    if len(table := view.adjustments.head(MOST_DRAWN)):
         variables, names = {variable.name: variable for variable in encoding.adjust}, []
         for row in table.itertuples():
             variable, label = variables[row.variable], view.labels[row.variable]
@@ -153,6 +153,7 @@ def _other_terms(view: View) -> Iterator[Plate]:
                 f"{label}: {levels[row.level]} vs {levels[row.reference]}" if levels else f"{label}, per {unit}"
             )
         caption = f"The adjustment variables' linear effects on {outcome(view)}, {intervals}."
+        caption += f" Only the first {len(table)} are drawn." * (len(table) < len(view.adjustments))
         draw = partial(selection.draw_adjustments, table.assign(variable=names), _effect(view, ""))
         yield Plate("adjustments", "Adjustment variables", caption, draw)
     if encoding.group:

@@ -144,6 +144,12 @@ def _surface(axes: Axes, panel: Surface, effect: Quantity, inches: float) -> Non
     _mark(axes.yaxis, panel.second, 1.6)
 
 
+def _entitle(axes: Axes, text: str, inches: float) -> None:
+    """Wide tick labels can narrow a panel to this width, so a longer title starts above them and stays on the page."""
+    title, overhang = axes.set_title(text, size=7.5, pad=8), max(text_width(text, 7.5, True) - inches, 0)
+    title.set_transform(title.get_transform() + ScaledTranslation(-overhang, 0, axes.figure.dpi_scale_trans))
+
+
 def _key(panels: Sequence[Curves], interval: float) -> parts.Key:
     key: parts.Key = {}
     for panel in panels:
@@ -178,13 +184,9 @@ def draw_effects(
     below = [_level_ticks(p.scale, inches)[2] + LINE * _axis_label(p.scale, inches).count("\n") for p in panels]
     text = sum(max(part[i : i + columns]) for part in (above, below) for i in range(0, len(panels), columns))
     figure = new_figure(1.95 * rows + text + 0.35 * bool(key) + 0.1, max(cell * columns, 3.6))
-    # Wide tick labels narrow a panel, so long titles start above them instead of running off the page.
-    overhang = max(text_width(title, 7.5, True) for title in titles) - (cell - 1.15)
-    shift = ScaledTranslation(-max(overhang, 0), 0, figure.dpi_scale_trans)
     for i, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, i + 1)
-        title = axes.set_title(titles[i], size=7.5)
-        title.set_transform(title.get_transform() + shift)
+        _entitle(axes, titles[i], cell - 1.1)
         if isinstance(panel, Surface):
             _surface(axes, panel, effect, inches)
             continue
