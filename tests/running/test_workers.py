@@ -88,7 +88,7 @@ def test_the_ladder_is_the_same_from_wherever_it_is_joined(draws):
     assert rung_from(rung) == rung == rung_from((draws + rung) // 2)
 
 
-@pytest.mark.parametrize(("cost", "interval"), [(0.1, 60), (4.0, 300)])
+@pytest.mark.parametrize(("cost", "interval"), [(0.1, 60), (3.0, 300)])
 def test_slow_checkpoints_thin_out(tmp_path, monkeypatch, cost, interval):
     clock = SimpleNamespace(now=0.0)
     clock.monotonic = lambda: clock.now

@@ -11,9 +11,14 @@ from verge_cli.storage.layout import chain_path
 from verge_cli.storage.record import ChainRecord
 from verge_cli.storage.write import ChainWriter
 
-# A round of checkpoints may take this long for each worker, 1.3% of the default interval, before rounds thin out.
-_BUDGET_SECONDS = 0.8
+# Writing out again what was stored before may take this long for each worker, 1% of the default interval.
+_BUDGET_SECONDS = 0.6
 _MOST_THINNING = 20
+
+
+def thinning(cost: float) -> float:
+    """By how much the interval grows when rewriting the chains takes `cost` seconds for each worker."""
+    return min(max(1.0, cost / _BUDGET_SECONDS), _MOST_THINNING)
 
 
 class Checkpoints:
@@ -42,14 +47,15 @@ class Checkpoints:
 
     def unsaved(self, tracks: Sequence[Track]) -> list[Track]:
         """The chains that are ahead of their files, the longest unsaved first."""
-        ahead = [track for track in tracks if track.steps != self._written[track.latest.index][0]]
-        return sorted(ahead, key=lambda track: self._written[track.latest.index][1])
+        ahead = [track for track in tracks if track.steps != self._written[track.record.index][0]]
+        return sorted(ahead, key=lambda track: self._written[track.record.index][1])
 
     def due(self, tracks: Sequence[Track], workers: int) -> Track | None:
         """One chain at a time, so that the workers are fed in between."""
-        thinning = min(max(1.0, sum(self._cost.values()) / workers / _BUDGET_SECONDS), _MOST_THINNING)
+        rewriting = sum(cost - self._writer.compressing_seconds(index) for index, cost in self._cost.items())
+        factor = thinning(rewriting / workers)
         for track in self.unsaved(tracks)[:1]:
-            waited = time.monotonic() - self._written[track.latest.index][1]
-            if waited >= track.latest.spec.mcmc.checkpoint_seconds * thinning:
+            waited = time.monotonic() - self._written[track.record.index][1]
+            if waited >= track.record.spec.mcmc.checkpoint_seconds * factor:
                 return track
         return None

@@ -18,8 +18,8 @@ _STATE_BYTES_PER_SECOND = 1e7
 class Dispatcher:
     def __init__(self, pool: Pool[Order, Stretch], tracks: Sequence[Track], goal: Goal) -> None:
         self._pool, self._goal = pool, goal
-        self._tracks = {track.latest.index: track for track in tracks}
-        self._longest_stretch = tracks[0].latest.spec.mcmc.checkpoint_seconds
+        self._tracks = {track.record.index: track for track in tracks}
+        self._longest_stretch = tracks[0].record.spec.mcmc.checkpoint_seconds
         self._holder: dict[int, int] = {}
         self._running: set[int] = set()
         # Stretches beyond the goal, taken rather than wait for the verdict. They count only if the verdict is no.
@@ -44,7 +44,7 @@ class Dispatcher:
         return choices[0] if choices else None
 
     def _send(self, worker: int, index: int, at_least_seconds: float) -> None:
-        record = self._tracks[index].latest
+        record = self._tracks[index].record
         steps = self._goal.steps if record.steps < self._goal.steps else self._goal.steps_after
         sending = sum(array.nbytes for array in record.state.values()) / _STATE_BYTES_PER_SECOND
         seconds = min(max(_STRETCH_SECONDS, sending, at_least_seconds), self._longest_stretch)

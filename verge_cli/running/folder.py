@@ -121,31 +121,35 @@ def _read_config(path: Path) -> str:
 
 def _prepare(request: Request, claims: Claims, checkpoints: Checkpoints) -> list[ChainRecord]:
     stored = _read_stored(request, claims) if request.resume else {}
-    blank = _blank_from(request, stored) if stored else _join_others(request)
-    notes: tuple[Note, ...] = ()
-    if is_new := blank is None:
+    if blank := _blank_from(request, stored) if stored else _join_others(request):
+        records = _put_in_place(request, blank, stored, checkpoints)
+        claims.take([_SETUP], queue=True)
+    else:
         blank, notes = new_run(request.spec, request.dataset)
-    assert blank
+        # Jobs that start together set up one at a time, so that the first one's seed and settings become everyone's.
+        claims.take([_SETUP], queue=True)
+        joined = _join_others(request)
+        records = _put_in_place(request, joined or blank, {}, checkpoints)
+        for note in () if joined else notes:
+            request.notify(note)
+    _write_config(records[0].spec, request.folder, refresh=not all(record.finished for record in records))
+    claims.release(_SETUP)
+    return records
+
+
+def _put_in_place(
+    request: Request, blank: ChainRecord, stored: dict[int, ChainRecord], checkpoints: Checkpoints
+) -> list[ChainRecord]:
     records = _reopened(request, blank, stored)
-    # Jobs that start together set up one at a time, so that the first one's seed and settings become everyone's.
-    claims.take([_SETUP], queue=True)
-    if is_new and (joined := _join_others(request)):
-        records = _reopened(request, joined, stored)
-    elif is_new and request.spec.mcmc.seed is None:
-        notes += (Note(f"No seed was given, so {blank.spec.mcmc.seed} was drawn and recorded."),)
     if request.force:
         _remove_run(request)
     if request.chain is None and not queued(read_jobs(request.folder).values()):
         forget_jobs(request.folder)  # Their logs no longer explain how the chains stand.
     for position, record in enumerate(records):
         remove_leftovers(chain_path(request.folder, record.index))
+        remove_bulletin(request.folder, record.index)
         if not (record.finished and stored[record.index].finished):
-            remove_bulletin(request.folder, record.index)
             records[position] = checkpoints.save(record)
-    _write_config(records[0].spec, request.folder, refresh=not all(record.finished for record in records))
-    claims.release(_SETUP)
-    for note in notes:
-        request.notify(note)
     return records
 
 

@@ -30,7 +30,7 @@ def sample_in_memory(spec: Spec, dataset: Dataset) -> list[ChainRecord]:
             if goal.capped(time.monotonic() - started, last.steps):
                 break
             if last.steps < goal.steps:
-                last.add(stepper(Order(last.latest.index, goal.steps, _TURN_SECONDS, None if last.steps else {})))
-            elif goal.settle([track.record().draws for track in tracks]):
+                last.add(stepper(Order(last.record.index, goal.steps, _TURN_SECONDS, None if last.steps else {})))
+            elif goal.settle([track.record.draws for track in tracks]):
                 break
-    return [replace(track.record(), finished=True, elapsed=time.monotonic() - started) for track in tracks]
+    return [replace(track.record, finished=True, elapsed=time.monotonic() - started) for track in tracks]

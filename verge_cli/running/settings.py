@@ -21,6 +21,7 @@ def new_run(requested: Spec, dataset: Dataset) -> tuple[ChainRecord, tuple[Note,
     spec, notes = resolve(requested, dataset)
     if spec.mcmc.seed is None:
         spec = _updated(spec, "mcmc", {"seed": secrets.randbelow(2**31)})
+        notes += (Note(f"No seed was given, so {spec.mcmc.seed} was drawn and recorded."),)
     return ChainRecord(spec, dataset, 0, Chain(spec, dataset, 0).empty_draws(), requested=requested), notes
 
 

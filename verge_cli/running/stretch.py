@@ -1,7 +1,7 @@
 """Advancing a chain by a short stretch, and adding the stretch to its record."""
 
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,30 +78,35 @@ class Stepper:
         return chain
 
 
-@dataclass
 class Track:
-    """A chain in progress. Its draws are joined only when they are asked for, as joining copies them all."""
+    """A chain in progress. Its draws lie in arrays with room to spare, so that adding some seldom copies the rest."""
 
-    latest: ChainRecord
-    _unjoined: list[Draws] = field(default_factory=list)
+    def __init__(self, record: ChainRecord) -> None:
+        self.record = record
+        self._room = record.draws.arrays()
 
     @property
     def steps(self) -> int:
-        return self.latest.steps
+        return self.record.steps
 
     def add(self, stretch: Stretch) -> None:
-        if stretch.draws is not None:
-            self._unjoined.append(stretch.draws)
-        self.latest = replace(
-            self.latest,
+        self.record = replace(
+            self.record,
+            draws=self.record.draws if stretch.draws is None else self._extended(stretch.draws),
             steps=stretch.steps,
-            seconds=self.latest.seconds + stretch.seconds,
+            seconds=self.record.seconds + stretch.seconds,
             acceptance=stretch.acceptance,
             state=stretch.state,
         )
 
-    def record(self) -> ChainRecord:
-        if self._unjoined:
-            self.latest = replace(self.latest, draws=Draws.join([self.latest.draws, *self._unjoined]))
-            self._unjoined.clear()
-        return self.latest
+    def _extended(self, draws: Draws) -> Draws:
+        arrays = self.record.draws.arrays()
+        for name, new in draws.arrays().items():
+            used = len(arrays[name])
+            end = used + len(new)
+            if end > len(self._room[name]):
+                self._room[name] = np.empty((2 * end, *new.shape[1:]), new.dtype)
+                self._room[name][:used] = arrays[name]
+            self._room[name][used:end] = new
+            arrays[name] = self._room[name][:end]
+        return Draws(**arrays)

@@ -70,7 +70,7 @@ class Supervisor:
             if self._goal.capped(self._elapsed, fewest):
                 return True
             if fewest >= self._goal.steps:
-                if self._goal.settle([track.record().draws for track in self._tracks]):
+                if self._goal.settle([track.record.draws for track in self._tracks]):
                     return True
                 continue
             self._report()
@@ -80,7 +80,7 @@ class Supervisor:
         return False
 
     def _save(self, track: Track, finished: bool = False) -> ChainRecord:
-        return self._opened.checkpoints.save(replace(track.record(), finished=finished, elapsed=self._elapsed))
+        return self._opened.checkpoints.save(replace(track.record, finished=finished, elapsed=self._elapsed))
 
     def _save_unsaved(self) -> None:
         for track in self._opened.checkpoints.unsaved(self._tracks):
@@ -115,7 +115,7 @@ class Supervisor:
 
     def _bulletins(self) -> dict[int, Bulletin]:
         return {
-            track.latest.index: Bulletin(track.steps, self._goal.expected, self._seconds_left(track))
+            track.record.index: Bulletin(track.steps, self._goal.expected, self._seconds_left(track))
             for track in self._tracks
         }
 

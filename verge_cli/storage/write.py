@@ -5,6 +5,7 @@ A file is built in memory and then put in place whole. HDF5 thus never meets a f
 
 import io
 import json
+import time
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
@@ -29,6 +30,7 @@ class _Packed:
 
     chunks: list[bytes] = field(default_factory=list)
     crc: int = 0
+    seconds: float = 0.0  # What compressing the newest rows took.
 
 
 class ChainWriter:
@@ -51,6 +53,10 @@ class ChainWriter:
                 # The state's large matrices are noise to a compressor, and are new at every checkpoint.
                 _store(state, name, array, _Packed(), compress=array.dtype != np.float64)
         replace_file(path, image.getbuffer(), guard)
+
+    def compressing_seconds(self, index: int) -> float:
+        """The part of a chain's last write that went on its new draws, and that no longer interval would save."""
+        return sum(packed.seconds for (chain, _), packed in self._packed.items() if chain == index)
 
 
 def write_chain(record: ChainRecord, path: Path) -> None:
@@ -101,7 +107,9 @@ def _store(group: h5py.Group, name: str, array: np.ndarray, packed: _Packed, com
     for number, content in enumerate(packed.chunks):
         stored.id.write_direct_chunk((number * rows, *corner), content)
     known, complete = len(packed.chunks) * rows, len(array) // rows * rows
+    started = time.monotonic()
     stored[known:] = array[known:]
+    packed.seconds = time.monotonic() - started
     packed.chunks += [stored.id.read_direct_chunk((row, *corner))[1] for row in range(known, complete, rows)]
     packed.crc = zlib.crc32(array[known:complete].data, packed.crc)
     stored.attrs["crc32"] = np.int64(zlib.crc32(array[complete:].data, packed.crc))
