@@ -195,8 +195,9 @@ def _fit(view: View) -> Iterator[Plate]:
         no, yes = short_names(outcomes).values()
         draw = partial(fit.draw_binary_fit, view.fitted, response, (no, yes))
         caption = (
-            "The middle and right panels group the subjects by fitted probability. Under the model about 95% of the "
-            "groups' mean residuals fall in the shaded band."
+            "The middle and right panels group the subjects by fitted probability. The band is two standard errors of "
+            "a group's mean residual. Each subject's outcome pulls its own fitted value, so even a sound model can "
+            "slope upwards here."
         )
     elif view.family == "survival":
         draw = partial(
