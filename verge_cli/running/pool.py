@@ -20,6 +20,7 @@ from typing import Any, Generic, Self, TypeVar
 from threadpoolctl import threadpool_limits
 
 from verge_cli.errors import VergeError
+from verge_cli.running.allocator import keep_freed_memory
 from verge_cli.running.signals import STOP_SIGNALS
 
 Task = TypeVar("Task")
@@ -101,6 +102,7 @@ def _serve(function: Callable[[Any], Any], pipe: Connection, parent: int) -> Non
         signal.signal(number, signal.SIG_IGN)
     _end_with(parent)
     threadpool_limits(1)
+    keep_freed_memory()
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[name] = "1"  # For libraries that a task has yet to load.
     with contextlib.suppress(EOFError, ConnectionError):

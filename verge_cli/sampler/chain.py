@@ -15,7 +15,7 @@ from verge_cli.model.problem import Problem
 from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.graph import Graph
 from verge_cli.sampler.graph_model import make_graph_model
-from verge_cli.sampler.guide import make_partners, make_schedule, make_screen
+from verge_cli.sampler.guide import make_partners, make_schedule, make_screen, sweeps_per_step
 from verge_cli.sampler.metropolis import MOVES, REWIRE
 from verge_cli.sampler.moves.collapsed_noise import walk_collapsed_noise
 from verge_cli.sampler.moves.latent import Fitted, update_latent
@@ -25,12 +25,6 @@ from verge_cli.sampler.moves.swap import swap
 from verge_cli.sampler.start import starting_response, starting_state
 
 _WORD = 2**64
-
-
-def _sweeps_per_step(problem: Problem) -> int:
-    """Enough for draws to be worth storing, and for a large graph's sweep not to take all the time."""
-    beside_graph = problem.predictors // 100 if problem.spec.model.graph == "learn" else 0
-    return max(3 if problem.family.is_latent else 1, min(beside_graph, 10))
 
 
 class Chain:
@@ -44,7 +38,7 @@ class Chain:
             raise ValueError("A chain needs a resolved spec with a seed.")
         problem = self.problem = Problem(spec, dataset, family) if family else Problem.build(spec, dataset)
         self.rng = np.random.Generator(np.random.PCG64(np.random.SeedSequence(spec.mcmc.seed, spawn_key=(index,))))
-        self.warmup, self.sweeps = spec.mcmc.warmup, _sweeps_per_step(problem)
+        self.warmup, self.sweeps = spec.mcmc.warmup, sweeps_per_step(problem)
         self.data = Data(problem.x, problem.fixed, problem.group, problem.space, problem.dense)
         self.prior = make_prior(problem)
         self.screen, self.partners = make_screen(problem, self.prior), make_partners(problem)

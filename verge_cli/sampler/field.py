@@ -40,9 +40,9 @@ def expected_size(prior: Prior, network: Network, b: float) -> float:
 def _median_graph(problem: Problem) -> Ints:
     rng = np.random.default_rng(_SEED)
     graph, nobody = Graph(make_graph_model(problem), rng), np.zeros(problem.predictors + 1, dtype=np.bool_)
-    sweeps = max(9, min(75, 4500 // problem.predictors))
+    sweeps = max(7, min(75, 4500 // problem.predictors))
     counts = np.zeros(graph.edges.shape, dtype=np.int16)
-    for sweep in range(-max(8, sweeps // 3), sweeps):
+    for sweep in range(-max(10, sweeps // 3), sweeps):
         graph.sweep(nobody, 0.0, np.zeros(2, np.int64), rng)
         counts += graph.edges & (sweep >= 0)
     return np.argwhere(np.triu(counts > sweeps / 2))

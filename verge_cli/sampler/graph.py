@@ -32,7 +32,8 @@ class Graph:
         """tally: that of `rewire`, the one move here that can be rejected as a whole."""
         state = self.model, self.precision, self.edges, self.inverse(), np.exp(2 * b * included)
         rewire(*state, self.guide.pairs, self.guide.chances, tally, rng)
-        update_edges(*state, rng.permutation(len(self.edges)), self.guide.relinks, rng)
+        visits = (self.guide.visits + rng.random(len(self.edges))).astype(np.int64)
+        update_edges(*state, rng.permutation(np.repeat(np.arange(len(visits)), visits)), self.guide.relinks, rng)
 
     def pairs(self) -> Ints:
         """(E, 2) the edges, each with its lower predictor first."""

@@ -12,34 +12,62 @@ from verge_cli.arrays import Floats, Ints
 from verge_cli.sampler.graph_model import GraphModel
 
 _NEAREST = 8
+# A correlation within this many standard errors of 0 may be chance.
+_CHANCE = 5.0
 # Two predictors with this inflation and this correlation are visited on every pass.
 _INFLATED, _CORRELATED = 5.5, 0.8
 _PASSES = 3
+# From this many predictors on, a sweep favours the columns whose edges are in doubt.
+_LARGE = 400
+_BUSY_SHARE, _BUSY_VISITS, _OTHER_VISITS = 0.2, 2.0, 0.35
 
 
 class GraphGuide(NamedTuple):
-    """pairs: (any, 2) and chances: (any, 2), for `rewire`. relinks: (P,) for `update_edges`."""
+    """pairs: (any, 2) and chances: (any, 2), for `rewire`.
+
+    visits: (P,) how often a sweep updates each column, on average. relinks: (P,) for `update_edges`.
+    """
 
     pairs: Ints
     chances: Floats
+    visits: Floats
     relinks: Ints
 
 
-def _inflation(correlation: Floats) -> Floats:
+def _regress_on_nearest(correlation: Floats, rows: float) -> tuple[Ints, Floats]:
+    """Each predictor and its nearest, and its row of their inverse correlation matrix, without chance correlates."""
     size = min(_NEAREST + 1, len(correlation))
     strength = np.abs(correlation) + np.eye(len(correlation))
     nearest = np.argsort(-strength, axis=1, kind="stable")[:, :size]
-    blocks = correlation[nearest[:, :, None], nearest[:, None, :]] + 0.01 * np.eye(size)
-    return np.linalg.inv(blocks)[:, 0, 0]
+    real = np.take_along_axis(strength, nearest, axis=1) > min(_CHANCE / np.sqrt(rows), 0.5)
+    blocks = correlation[nearest[:, :, None], nearest[:, None, :]] * (real[:, :, None] & real[:, None, :])
+    blocks[:, np.arange(size), np.arange(size)] = 1.01
+    return nearest, np.linalg.inv(blocks)[:, 0]
+
+
+def _visits(correlation: Floats, nearest: Ints, regression: Floats) -> Floats:
+    """An edge is in doubt when one predictor correlates with what the other's nearest leave unexplained."""
+    if len(correlation) < _LARGE:
+        return np.ones(len(correlation))
+    inflation = regression[:, 0]
+    leftover = sum(regression[:, [place]] * correlation[nearest[:, place]] for place in range(nearest.shape[1]))
+    scores = leftover / np.sqrt(inflation)[:, None]
+    scores = np.abs(scores + scores.T)
+    np.put_along_axis(scores, np.where(regression != 0, nearest, nearest[:, :1]), 0, axis=1)
+    doubt = np.minimum(scores, scores.T).max(axis=1)
+    busy = (doubt >= np.quantile(doubt, 1 - _BUSY_SHARE)) | (inflation > 2 * _INFLATED)
+    return np.where(busy, _BUSY_VISITS, _OTHER_VISITS)
 
 
 def make_graph_guide(model: GraphModel) -> GraphGuide:
     scale = np.sqrt(model.scatter.diagonal())
     correlation = model.scatter / scale / scale[:, None]
-    inflation = _inflation(correlation)
+    nearest, regression = _regress_on_nearest(correlation, model.rows)
+    inflation = regression[:, 0]
     closeness, weight = np.triu(np.abs(correlation), 1) / _CORRELATED, np.sqrt(inflation / _INFLATED)
     pairs = np.argwhere(closeness**2 * np.outer(weight**3, weight**3) > 0.01)
     closeness, weight = closeness[pairs[:, 0], pairs[:, 1]], weight[pairs].prod(axis=1)
     chances = np.minimum(1, np.column_stack([0.5 * closeness**12 * weight**2, closeness**2 * weight**3]))
     relinks = np.clip(np.rint(1.5 * inflation) - 2, 1, 8).astype(np.int64)
-    return GraphGuide(np.tile(pairs, (_PASSES, 1)), np.tile(chances, (_PASSES, 1)), relinks)
+    visits = _visits(correlation, nearest, regression)
+    return GraphGuide(np.tile(pairs, (_PASSES, 1)), np.tile(chances, (_PASSES, 1)), visits, relinks)

@@ -99,3 +99,9 @@ def make_schedule(problem: Problem) -> Ints:
     turns = [(FLIP, k, min(covariates, 3)) for k in range(covariates)] + [(EXCHANGE, 0, 3)] * (covariates > 1)
     rest = [(LENGTH_SCALE, 0, 1)] * (covariates > 0) + [(WALK_CONSTANT, 0, 1), (WALK_AMPLITUDE, 0, 1)]
     return np.array(turns + rest * (1 if problem.dense else 3), dtype=np.int64)
+
+
+def sweeps_per_step(problem: Problem) -> int:
+    """Enough for draws to be worth storing, and for a large graph's sweep not to take all the time."""
+    beside_graph = problem.predictors // 100 if problem.spec.model.graph == "learn" else 0
+    return max(3 if problem.family.is_latent else 1, min(beside_graph, 10))

@@ -14,9 +14,9 @@ from verge_cli.model.priors import fill_presets
 from verge_cli.model.problem import Problem
 from verge_cli.model.space import MAX_RANK
 from verge_cli.sampler.field import expected_size, prior_network
+from verge_cli.sampler.guide import sweeps_per_step
 
 _B_GRID = [step / 100 for step in range(51)]
-_WARMUP = 100
 
 
 def prior_sizes(spec: Spec, dataset: Dataset, b_values: Sequence[float]) -> Floats:
@@ -66,6 +66,11 @@ def _settle_likelihood(problem: Problem) -> tuple[str, list[Note]]:
     return chosen, [Note(text, warning=True)]
 
 
+def _automatic_warmup(problem: Problem) -> int:
+    """Chains forget their start in a few dozen sweeps. Beside a large graph, a step has many sweeps."""
+    return 60 if sweeps_per_step(problem) >= 5 else 100
+
+
 def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spec, tuple[Note, ...]]:
     """The spec with its priors, baseline, likelihood and warm-up set, and what the user should know of them.
 
@@ -75,7 +80,7 @@ def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spe
     problem = Problem.build(spec, dataset)
     b, prior_notes = _settle_b(problem, check_prior)
     likelihood, likelihood_notes = _settle_likelihood(problem)
-    warmup = _WARMUP if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
+    warmup = _automatic_warmup(problem) if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
     mcmc = spec.mcmc.model_copy(update={"likelihood": likelihood, "warmup": warmup})
     resolved = spec.model_copy(update={"priors": spec.priors.model_copy(update={"b": b}), "mcmc": mcmc})
     return resolved, (*prior_notes, *likelihood_notes)

@@ -14,29 +14,39 @@ from verge_cli.model.compiled import inner
 from verge_cli.model.focus import Candidate, Data, View
 from verge_cli.model.hyperpriors import Prior, log_smooth_prior
 from verge_cli.model.likelihood import make_candidate, score
-from verge_cli.model.linalg import assign
+from verge_cli.model.linalg import assign, dot
 from verge_cli.model.parameters import AMPLITUDE, CONSTANT, THETA
 from verge_cli.sampler.metropolis import EXCHANGE, FLIP, LENGTH_SCALE, WALK_CONSTANT, accept, pick
 
-
-@inner
-def _log_birth_density(theta: float) -> float:
-    return math.log(0.6 * math.exp(-theta) + 0.25 * 10 * math.exp(-10 * theta) + 0.15 * 100 * math.exp(-100 * theta))
+# A term whose amplitude is this many times its sampling variance, or more, is offered smaller θ.
+_STRONG = 1000.0
 
 
 @inner
-def _flip(values: Floats, covariate: int, rng: np.random.Generator) -> float:
-    """Switch a covariate off, or on with θ from a mixture of exponentials with means 1, 0.1 and 0.01.
+def _birth_rates(amplitude: float, information: float) -> tuple[float, float, float, float]:
+    least = max(1.0, amplitude * information / _STRONG)
+    return 1.0, least, 10 * least, 100 * least
+
+
+@inner
+def _flip(values: Floats, covariate: int, information: float, rng: np.random.Generator) -> float:
+    """Switch a covariate off, or on with θ from a mixture of exponentials.
 
     A strong effect tolerates an idle covariate only at a small θ, which the prior seldom proposes.
     """
-    column = THETA + covariate
-    if values[column] > 0:
-        theta, values[column] = values[column], 0.0
-        return _log_birth_density(theta)
-    component = rng.random()
-    values[column] = rng.standard_exponential() * (1.0 if component < 0.6 else 0.1 if component < 0.85 else 0.01)
-    return -_log_birth_density(values[column])
+    shares, rates = (0.05, 0.55, 0.25, 0.15), _birth_rates(values[AMPLITUDE], information)
+    theta = before = values[THETA + covariate]
+    if before == 0:
+        remaining, component = rng.random(), 0
+        while component < 3 and remaining >= shares[component]:
+            remaining -= shares[component]
+            component += 1
+        theta = rng.standard_exponential() / rates[component]
+    values[THETA + covariate] = theta - before
+    density = 0.0
+    for component in range(4):
+        density += shares[component] * rates[component] * math.exp(-rates[component] * theta)
+    return math.log(density) if before else -math.log(density)
 
 
 @inner
@@ -87,9 +97,9 @@ def _walk(values: Floats, column: int, rng: np.random.Generator) -> float:
 
 
 @inner
-def _propose(values: Floats, move: int, covariate: int, rng: np.random.Generator) -> float:
+def _propose(values: Floats, move: int, covariate: int, information: float, rng: np.random.Generator) -> float:
     if move == FLIP:
-        return _flip(values, covariate, rng)
+        return _flip(values, covariate, information, rng)
     if move == EXCHANGE:
         return _exchange(values, rng)
     if move == LENGTH_SCALE:
@@ -112,13 +122,14 @@ def refine(
 ) -> Candidate:
     """Run the schedule on a term's values, in place. Returns the candidate for the θ that it ends with."""
     x, proposed = data.x[term], np.empty(len(values))
+    information = dot(view.noise.scale, view.noise.scale)
     current = log_likelihood + log_smooth_prior(prior, term, values)
     for turn in range(len(schedule)):
         move = schedule[turn, 0]
         if pick(schedule[turn, 2], rng):
             continue
         assign(proposed, 1.0, values)
-        log_hastings = _propose(proposed, move, schedule[turn, 1], rng)
+        log_hastings = _propose(proposed, move, schedule[turn, 1], information, rng)
         log_prior = log_smooth_prior(prior, term, proposed)
         if log_hastings + log_prior == -math.inf:
             continue
