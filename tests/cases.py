@@ -1,6 +1,9 @@
 """Small data sets, short runs, and the model in plain linear algebra."""
 
+import os
+
 import numpy as np
+import pytest
 
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
@@ -9,6 +12,7 @@ from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.resolve import resolve
 
 LIKELIHOODS = ("low_rank", "dense")
+slow = pytest.mark.skipif(not os.environ.get("VERGE_SLOW_TESTS"), reason="Slow: set VERGE_SLOW_TESTS=1 to run it.")
 
 
 def variables(prefix, values, categorical):

@@ -6,14 +6,16 @@ the paired differences give a z-score. The simulation here shares no code with t
 """
 
 from dataclasses import dataclass, field
+from unittest.mock import patch
 
 import numpy as np
 
 from tests.cases import as_dataset, plain_log_density, plain_term, resolved
 from verge_cli.model.families import Family
+from verge_cli.sampler import chain as chain_module
 from verge_cli.sampler.chain import Chain
 
-# The suite computes some hundreds of z-scores: a correct sampler passes all with probability 0.98.
+# The suite computes some hundreds of z-scores: a correct sampler passes all with probability 0.96.
 LIMIT = 4.0
 ROWS, PREDICTORS, VARIANCE, BOUND = 12, 3, 0.7, -0.3
 PRIORS = {
@@ -45,10 +47,20 @@ class Case:
     grouped: bool = False
     adjusted: bool = False
     extra: dict = field(default_factory=dict)
+    # Moves to leave out, so that many sweeps of the others are cheap and their faults are not mended.
+    without: tuple = ()
+
+
+NOISE_MOVES = Case(baseline="varying", graph="edges.csv", grouped=True, without=("scan", "swap"))
+LATENT_MOVES = Case(family="binary", baseline="varying", graph="edges.csv", adjusted=True, without=("scan", "swap"))
 
 
 def z_scores(before, after):
-    change = np.array(after, dtype=float) - np.array(before, dtype=float)
+    """For the mean of each statistic, and for the spread of each that takes many values."""
+    both = np.array([before, after], dtype=float)
+    varied = both[:, :, [len(np.unique(column)) > 2 for column in both[0].T]]
+    both = np.concatenate([both, np.abs(varied - varied.mean(axis=(0, 1)))], axis=2)
+    change = both[1] - both[0]
     spread = change.std(axis=0, ddof=1)
     return change.mean(axis=0) * np.sqrt(len(change)) / np.where(spread > 0, spread, 1)
 
@@ -168,12 +180,13 @@ def joint_z_scores(case, replicates, seed=0):
         chain = Chain(spec, design.dataset(x), index, design.family(y))
         # With so few predictors every addition would be tried, and the screen would drop out of the ratio.
         chain.screen = chain.screen._replace(floor=0.1, boldness=1.0)
-        chain.response, chain.sweeps = y, 3
+        chain.response, chain.sweeps = y, 8 if case.without else 3
         for target, source in zip(chain.state, (included, values, variances), strict=True):
             target[:] = source
         if chain.graph:
             chain.graph.precision[:], chain.graph.edges[:] = precision, edges
             precision, edges = chain.graph.precision, chain.graph.edges
-        chain.step()
+        with patch.dict(vars(chain_module), dict.fromkeys(case.without, lambda *_: None)):
+            chain.step()
         after.append(design.statistics(x, chain.response, *chain.state, precision, edges))
     return z_scores(before, after)

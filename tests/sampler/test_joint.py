@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.sampler.joint import LIMIT, Case, joint_z_scores
+from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, Case, joint_z_scores
 
 KNOWLEDGE = {"always_include": ["x3"], "known_edges": "edges.csv"}
 CASES = {
@@ -25,4 +25,11 @@ CASES = {
 def test_a_step_keeps_the_joint_distribution(name):
     scores = joint_z_scores(CASES[name], 1500)
     assert np.count_nonzero(scores) >= 15
+    assert np.abs(scores).max() < LIMIT, scores.round(1)
+
+
+@pytest.mark.parametrize("case", [NOISE_MOVES, LATENT_MOVES], ids=["noise", "latent"])
+def test_moves_that_others_could_hide_keep_it_on_their_own(case):
+    scores = joint_z_scores(case, 1500)
+    assert np.count_nonzero(scores) >= 4
     assert np.abs(scores).max() < LIMIT, scores.round(1)

@@ -28,7 +28,7 @@ _WORD = 2**64
 
 
 class Chain:
-    """A step is one sweep of the graph and one or more of the regression. After warm-up each step gives a draw.
+    """A step sweeps the graph and then the regression, each once or a few times. After warm-up it gives a draw.
 
     The spec must be resolved and have a seed. `family` replaces the one that the spec and the data imply.
     """
@@ -55,7 +55,8 @@ class Chain:
             self.tallies[:] = 0
         pairs: Ints = np.empty((0, 2), dtype=np.int64)
         if self.graph:
-            self.graph.sweep(self.state.included, self.prior.b, self.tallies[REWIRE], self.rng)
+            for _ in range(self.graph.guide.sweeps):
+                self.graph.sweep(self.state.included, self.prior.b, self.tallies[REWIRE], self.rng)
             pairs = self.graph.pairs()
             self.network = make_network(pairs, self.problem.predictors)
         draw = None

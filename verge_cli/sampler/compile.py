@@ -1,6 +1,8 @@
 """Compile the sampler once, before any worker starts."""
 
 import fcntl
+import os
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -41,13 +43,33 @@ def _one_at_a_time() -> Iterator[None]:
         yield
 
 
+def _fill_cache() -> bool:
+    """Compile in a child process, so that this one runs the cached code as every later one will.
+
+    Numba links freshly compiled functions to other copies of their callees than cached ones, which rounds some sums
+    differently. A first run could then not be resumed or repeated bit for bit.
+    """
+    if not (child := os.fork()):
+        try:
+            _exercise()
+            os._exit(0)
+        finally:
+            os._exit(1)
+    try:
+        return os.waitpid(child, 0)[1] == 0
+    except BaseException:
+        with suppress(OSError):
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
+        raise
+
+
 def ensure_compiled(notify: Callable[[str], None]) -> None:
     """Load the compiled code, or say that it must be built and build it."""
     ready = cache_folder() / "ready"
-    if ready.exists():
-        _exercise()
-        return
-    notify("Compiling the sampler. This happens once, and takes up to a minute.")
-    with _one_at_a_time():
-        _exercise()
-        ready.touch()
+    if not ready.exists():
+        notify("Compiling the sampler. This happens once, and takes up to a minute.")
+        with _one_at_a_time():
+            if not ready.exists() and _fill_cache():
+                ready.touch()
+    _exercise()  # If the child failed, this meets the same fault and reports it.

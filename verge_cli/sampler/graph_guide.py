@@ -17,6 +17,8 @@ _CHANCE = 5.0
 # Two predictors with this inflation and this correlation are visited on every pass.
 _INFLATED, _CORRELATED = 5.5, 0.8
 _PASSES = 3
+# The visits of a pass to unlinked pairs, for each predictor, above which close pairs abound.
+_CLOSE_PAIRS = 0.15
 # From this many predictors on, a sweep favours the columns whose edges are in doubt.
 _LARGE = 400
 _BUSY_SHARE, _BUSY_VISITS, _OTHER_VISITS = 0.2, 2.0, 0.35
@@ -26,12 +28,14 @@ class GraphGuide(NamedTuple):
     """pairs: (any, 2) and chances: (any, 2), for `rewire`.
 
     visits: (P,) how often a sweep updates each column, on average. relinks: (P,) for `update_edges`.
+    sweeps: in each step. Where close pairs abound the graph mixes more slowly than the regression, and gets two.
     """
 
     pairs: Ints
     chances: Floats
     visits: Floats
     relinks: Ints
+    sweeps: int
 
 
 def _regress_on_nearest(correlation: Floats, rows: float) -> tuple[Ints, Floats]:
@@ -69,5 +73,6 @@ def make_graph_guide(model: GraphModel) -> GraphGuide:
     closeness, weight = closeness[pairs[:, 0], pairs[:, 1]], weight[pairs].prod(axis=1)
     chances = np.minimum(1, np.column_stack([0.5 * closeness**12 * weight**2, closeness**2 * weight**3]))
     relinks = np.clip(np.rint(1.5 * inflation) - 2, 1, 8).astype(np.int64)
+    sweeps = 2 if chances[:, 0].sum() > _CLOSE_PAIRS * len(correlation) else 1
     visits = _visits(correlation, nearest, regression)
-    return GraphGuide(np.tile(pairs, (_PASSES, 1)), np.tile(chances, (_PASSES, 1)), visits, relinks)
+    return GraphGuide(np.tile(pairs, (_PASSES, 1)), np.tile(chances, (_PASSES, 1)), visits, relinks, sweeps)

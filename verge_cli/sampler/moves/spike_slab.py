@@ -39,18 +39,43 @@ def draw_entries(
 
 
 @inner
-def _tighten(covariance: Floats, mean: Floats, size: int, entry: int, gain: float, scratch: Floats) -> float:
-    """Add `gain` to one entry's prior precision, in place. Returns the log of the change in the integral."""
-    growth = 1 + gain * covariance[entry, entry]
-    weight, centre = gain / growth, mean[entry]
-    for row in range(size):
+def _tighten(covariance: Floats, mean: Floats, entry: int, gain: float, scratch: Floats) -> None:
+    """Add `gain` to one entry's prior precision, in place."""
+    weight, centre = gain / (1 + gain * covariance[entry, entry]), mean[entry]
+    for row in range(len(mean)):
         scratch[row] = covariance[entry, row]
-    for row in range(size):
+    for row in range(len(mean)):
         step = weight * scratch[row]
         mean[row] -= step * centre
-        for column in range(size):
+        for column in range(len(mean)):
             covariance[row, column] -= step * scratch[column]
-    return -0.5 * (math.log(growth) + weight * centre * centre)
+
+
+@inner
+def _flip_ratio(
+    covariance: Floats, mean: Floats, present: Bools, odds: Floats, gap: float, flips: Ints, small: Floats
+) -> float:
+    """The posterior ratio for flipping these entries: `_tighten` for each in turn, on their own rows alone.
+
+    gap: the spike's precision less the slab's. small: scratch, whose last row takes the means.
+    """
+    count, means, squared, exponent = len(flips), len(small) - 1, 1.0, 0.0
+    for row in range(count):
+        small[means, row] = mean[flips[row]]
+        for column in range(row + 1):
+            small[row, column] = covariance[flips[row], flips[column]]
+    for last in range(count - 1, -1, -1):
+        entry = flips[last]
+        gain, prior = (gap, 1 / odds[entry]) if present[entry] else (-gap, odds[entry])
+        shrink, centre = 1 / (1 + gain * small[last, last]), small[means, last]
+        squared *= prior * prior * shrink
+        exponent -= 0.5 * gain * shrink * centre * centre
+        for row in range(last):
+            step = gain * shrink * small[last, row]
+            small[means, row] -= step * centre
+            for column in range(row + 1):
+                small[row, column] -= step * small[last, column]
+    return math.sqrt(squared) * math.exp(exponent)
 
 
 @inner
@@ -84,22 +109,14 @@ def shuffle_edges(
     roots, mean, toggled = np.zeros((size, size)), np.empty(size), np.zeros(size)
     for row in range(size):
         roots[row, row] = 1.0
-        odds[row] = math.log(odds[row])
     linalg.solve_rows(_factorise(curvature, present, spike, slab), roots)
     covariance = linalg.cross_products(roots, roots)
     linalg.project(mean, covariance, linear)
-    flips, small, small_mean, scratch = np.empty(6, np.int64), np.empty((6, 6)), np.empty(6), np.empty(max(size, 6))
+    flips, small, scratch = np.empty(6, np.int64), np.empty((7, 6)), np.empty(size)
     for _ in range(_TRIES_PER_ENTRY * size):
-        count, log_ratio = _propose(flips, present, rng), 0.0
-        for row in range(count):
-            small_mean[row] = mean[flips[row]]
-            for column in range(count):
-                small[row, column] = covariance[flips[row], flips[column]]
-        for row in range(count - 1, -1, -1):
-            sign = 1.0 if present[flips[row]] else -1.0
-            log_ratio += _tighten(small, small_mean, row + 1, row, sign * gap, scratch) - sign * odds[flips[row]]
-        if log_ratio > -rng.standard_exponential():
+        count = _propose(flips, present, rng)
+        if count and rng.random() < _flip_ratio(covariance, mean, present, odds, gap, flips[:count], small):
             for entry in flips[:count]:
-                _tighten(covariance, mean, size, entry, gap if present[entry] else -gap, scratch)
+                _tighten(covariance, mean, entry, gap if present[entry] else -gap, scratch)
                 present[entry], toggled[entry] = not present[entry], 1 - toggled[entry]
     return linalg.dot(toggled, toggled) > 0

@@ -1,0 +1,77 @@
+"""Binary and censored responses against integration over the prior, with no Markov chain and no latent response."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.special import log_ndtr, ndtri
+
+from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
+
+ROWS, A, ALPHA, SAMPLES = 12, -0.5, 0.4, 200_000
+PRIORS = {
+    "a": A,
+    "covariate_probability": ALPHA,
+    "constant_precision": {"shape": 2, "rate": 1},
+    "amplitude_precision": {"shape": 2, "rate": 2},
+    "jitter_precision": {"shape": 2, "rate": 0.2},
+}
+
+
+def make_data(family):
+    rng = np.random.default_rng(5)
+    x, z = rng.standard_normal((ROWS, 2)), np.arange(ROWS)[:, None] % 3 / 2
+    latent = 1.6 * x[:, 0] * (2 * z[:, 0] - 0.6) + 0.6 * rng.standard_normal(ROWS)
+    if family == "binary":
+        return scaled_dataset(x, z, latent > 0.2)
+    return scaled_dataset(x, z, np.exp(np.minimum(latent, 0.4)), event=latent < 0.4)
+
+
+def draw_term(rng, x, levels):
+    """From the prior: the term's part of the mean and of the variance, and whether z modifies it."""
+    modified = rng.random(SAMPLES) < ALPHA
+    theta = rng.exponential(size=SAMPLES) * modified
+    constant, amplitude, jitter = (rate / rng.gamma(2, size=(SAMPLES, 1)) for rate in (1, 2, 0.2))
+    kernel = np.exp(-theta[:, None, None] * np.subtract.outer([0, 0.5, 1], [0, 0.5, 1]) ** 2) + 1e-9 * np.eye(3)
+    smooth = (np.linalg.cholesky(kernel) @ rng.standard_normal((SAMPLES, 3, 1)))[:, levels, 0]
+    return (
+        (np.sqrt(constant) * rng.standard_normal((SAMPLES, 1)) + np.sqrt(amplitude) * smooth) * x,
+        jitter * x**2,
+        modified,
+    )
+
+
+def integrate(family, dataset):
+    """Each predictor's PPI, the first one's covariate PPI, and the mean of the log noise variance."""
+    rng, y = np.random.default_rng(0), dataset.y
+    terms = [draw_term(rng, x, (2 * dataset.z[:, 0]).astype(int)) for x in dataset.x.T]
+    if family == "binary":
+        offset, v, noise = ndtri(y.mean()), 2, np.ones((SAMPLES, 1))
+    else:
+        offset, v, noise = np.log(y).mean(), np.log(y).var(ddof=1), 1 / rng.gamma(1, size=(SAMPLES, 1))
+    intercept, weights = offset + np.sqrt(v) * rng.standard_normal((SAMPLES, 1)), {}
+    for model in itertools.product([0, 1], repeat=2):
+        mean = intercept + sum(term[0] * on for term, on in zip(terms, model, strict=True))
+        sd = np.sqrt(noise + sum(term[1] * on for term, on in zip(terms, model, strict=True)))
+        if family == "binary":
+            log_likelihood = log_ndtr((2 * y - 1) * mean / sd)
+        else:
+            score = (np.log(y) - mean) / sd
+            log_likelihood = np.where(dataset.event, -0.5 * score**2 - np.log(sd), log_ndtr(-score))
+        weights[model] = np.exp(A * sum(model) + log_likelihood.sum(axis=1))
+    total, first, second = sum(weights.values()), weights[1, 0] + weights[1, 1], weights[0, 1] + weights[1, 1]
+    assert total.sum() ** 2 / (total**2).sum() > 1000
+    ppi = [first.sum() / total.sum(), second.sum() / total.sum()]
+    return ppi, first @ terms[0][2] / first.sum(), total @ np.log(noise[:, 0]) / total.sum()
+
+
+@pytest.mark.parametrize("family", ["binary", "survival"])
+def test_a_latent_family_matches_brute_force(family):
+    dataset = make_data(family)
+    ppi, covariate, log_noise = integrate(family, dataset)
+    for likelihood in LIKELIHOODS:
+        spec = resolved(dataset, likelihood, PRIORS, preset="paper", family=family, graph="none")
+        draws = sample(spec, dataset, 2500)
+        assert inclusion(draws, 2) == pytest.approx(ppi, abs=0.03)
+        assert modification(draws, 0)[0] == pytest.approx(covariate, abs=0.04)
+        assert np.log(draws.noise_variance).mean() == pytest.approx(log_noise, abs=0.06)

@@ -1,0 +1,134 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
+from verge_cli.config.load import spec_from_mapping
+from verge_cli.inputs.load import load_dataset
+from verge_cli.model import compiled
+from verge_cli.sampler.chain import Chain
+from verge_cli.sampler.draws import Draws
+from verge_cli.sampler.resolve import resolve
+
+both = pytest.mark.parametrize("likelihood", LIKELIHOODS)
+
+
+def arrays(n, p, k, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.standard_normal((n, p)), rng.random((n, k)), rng.standard_normal(n)
+
+
+def fit(x, z, y, likelihood, draws=300, **model):
+    dataset = scaled_dataset(x, z, y)
+    return sample(resolved(dataset, likelihood, **model), dataset, draws)
+
+
+@both
+@pytest.mark.parametrize("family", ["gaussian", "binary"])
+def test_a_new_chain_goes_on_from_a_snapshot_bit_for_bit(likelihood, family):
+    x, z, y = arrays(30, 6, 2)
+    dataset = scaled_dataset(x, z, y + x[:, 0] > 0, group=np.arange(30) // 2)
+    spec = resolved(dataset, likelihood, warmup=3, family=family)
+    whole, hopping, parts = sample(spec, dataset, 9), Chain(spec, dataset, 0), []
+    for _ in range(12):
+        parts.append(hopping.step())
+        snapshot, hopping = hopping.snapshot(), Chain(spec, dataset, 0)
+        hopping.restore(snapshot)
+    for name, array in Draws.join([hopping.empty_draws(), *parts[3:]]).arrays().items():
+        assert array.dtype == getattr(whole, name).dtype == getattr(hopping.empty_draws(), name).dtype
+        assert np.array_equal(array, getattr(whole, name)), name
+
+
+def test_chains_start_apart():
+    dataset = scaled_dataset(*arrays(30, 40, 2))
+    states = [Chain(resolved(dataset), dataset, index).state for index in range(8)]
+    assert len({state.included.tobytes() for state in states}) >= 7
+    assert np.ptp(np.log([state.variances[0] for state in states])) > 1
+
+
+def test_each_compiled_function_has_one_signature():
+    """A second would be compiled in the middle of a run, by every worker and without a word."""
+    x, z, y = arrays(20, 3, 0)
+    for dataset in (scaled_dataset(x, z, y), scaled_dataset(x[:, :1], x[:, 1:], y, group=np.arange(20) // 2)):
+        for likelihood in LIKELIHOODS:
+            sample(resolved(dataset, likelihood, warmup=1, baseline="none"), dataset, 2)
+    indexes = list(compiled.cache_folder().rglob("*.nbi"))
+    assert len(indexes) >= 10
+    assert [path.name for path in compiled.cache_folder().rglob("*.2.nbc")] == []
+
+
+@both
+@pytest.mark.parametrize(("n", "p", "k"), [(60, 1, 1), (60, 2, 2), (30, 80, 1), (60, 5, 0)])
+def test_odd_shapes_find_the_one_real_effect(likelihood, n, p, k):
+    x, z, noise = arrays(n, p, k)
+    draws = fit(x, z, 2 * x[:, 0] + noise, likelihood, 200)
+    probabilities = inclusion(draws, p)
+    assert probabilities[0] > 0.99
+    # Among 80 predictors and 30 rows, one can follow the noise by chance. Only such a one may be selected.
+    by_chance = np.abs(np.corrcoef(noise, x.T)[0, 2:]) * np.sqrt(n) > 2.5
+    assert np.all(probabilities[1:][~by_chance] < 0.5) and by_chance.sum() <= 2
+    assert draws.term_effect[draws.term == 0].mean() == pytest.approx(2 * x[:, 0].std(), abs=0.5)
+
+
+@both
+def test_near_copies_share_their_effect(likelihood):
+    x, z, noise = arrays(60, 8, 1)
+    x[:, 1] = x[:, 0] + 1e-6 * x[:, 1]
+    draws = fit(x, z, 2 * x[:, 0] + noise, likelihood, 800)
+    first, second = inclusion(draws, 8)[:2]
+    assert first + second >= 1 and first == pytest.approx(second, abs=0.12)
+    assert np.mean(draws.edge == 1) * len(draws.edge) == len(draws)
+
+
+@both
+def test_pure_noise_selects_nothing(likelihood):
+    x, z, y = arrays(100, 20, 2)
+    draws = fit(x, z, y, likelihood)
+    assert inclusion(draws, 20).max() < 0.5
+    assert draws.noise_variance.mean() == pytest.approx(y.var(), rel=0.15)
+
+
+@both
+def test_a_response_without_noise_is_fitted(likelihood):
+    x, z, _ = arrays(80, 4, 2)
+    draws = fit(x, z, x[:, 0] * np.sin(3 * z[:, 1]), likelihood, 100)
+    assert inclusion(draws, 4)[0] == 1 and modification(draws, 0)[1] == 1
+    assert np.all(np.isfinite(draws.log_likelihood))
+
+
+def test_without_selection_every_predictor_stays_in():
+    x, z, noise = arrays(40, 6, 2)
+    draws = fit(x, z, 4 * x[:, 0] * (z[:, 1] - 0.5) + 0.3 * noise, "auto", 100, select_predictors=False)
+    assert np.all(draws.model_size == 6) and modification(draws, 0)[1] > 0.95
+
+
+def test_a_forbidden_covariate_never_enters():
+    x, z, noise = arrays(40, 2, 2)
+    draws = fit(x, z, 4 * x[:, 0] * z[:, 1] + 0.3 * noise, "auto", 100, modifiers={"x1": ["z1"]})
+    assert modification(draws, 0)[1] == 0
+
+
+@both
+def test_the_default_preset_does_not_see_units(likelihood, tmp_path):
+    x, z, noise = arrays(50, 5, 2, seed=3)
+    y = 0.5 * x[:, 0] + x[:, 1] * (z[:, 0] - 0.3) + noise
+    table = pd.DataFrame(np.column_stack([y, z, x]), columns=["y", "z1", "z2", "x1", "x2", "x3", "x4", "x5"])
+    results = []
+    for seed, frame in enumerate([table, table * [1e-7, 365, -2, 1e6, 1, 1e-3, -1, 5] + [4e-6, 9, 0, 1e7, 3, 0, 1, 1]]):
+        frame.to_csv(tmp_path / "data.csv", index=False)
+        covariates = {"file": "data.csv", "columns": ["z1", "z2"]}
+        data = {"response": {"file": "data.csv", "column": "y"}, "predictors": "data.csv", "covariates": covariates}
+        spec = spec_from_mapping({"data": data, "mcmc": {"seed": seed, "likelihood": likelihood}}, tmp_path)
+        dataset = load_dataset(spec)
+        draws = sample(resolve(spec, dataset)[0], dataset, 2500)
+        results.append([*inclusion(draws, 5), *modification(draws, 5)])
+    assert np.abs(np.array(results[0][:5]) - 0.5).min() < 0.4
+    assert results[0] == pytest.approx(results[1], abs=0.05)
+
+
+def test_a_chain_needs_a_resolved_spec():
+    dataset = scaled_dataset(*arrays(10, 2, 1))
+    spec = resolved(dataset)
+    unseeded = spec.model_copy(update={"mcmc": spec.mcmc.model_copy(update={"seed": None})})
+    with pytest.raises(ValueError, match="seed"):
+        Chain(unseeded, dataset, 0)
