@@ -12,5 +12,5 @@ methods: [default]
 tables: [predictors, covariates, prediction, differences, fdr]
 replicates: 25
 first_seed: 1000   # seeds from 1000 up are kept out of all tuning
-mcmc: {chains: 2, draws: 200}
+mcmc: {chains: 2, draws: 300}
 output: ../../runs/studies   # shared with the other studies here, so that no fit is made twice

@@ -8,13 +8,21 @@ from verge_cli.model.problem import Problem
 from verge_cli.sampler.graph import Graph
 from verge_cli.sampler.graph_guide import make_graph_guide
 from verge_cli.sampler.graph_model import make_graph_model
+from verge_cli.sampler.moves.block import update_block
 from verge_cli.sampler.moves.edges import update_edges
 from verge_cli.sampler.moves.rewire import rewire
+
+
+def block_step(state, rng):
+    for members in ([0, 1, 2], [3, 1]):
+        update_block(*state, np.array(members), rng)
+
 
 STEPS = {
     "entries": entries_step(update_edges, 0),
     "relink": entries_step(update_edges, 8),
     "rewire": rewire_step(rewire),
+    "block": block_step,
 }
 
 
@@ -37,13 +45,14 @@ def test_each_move_keeps_the_joint_distribution(name):
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
-def test_rewiring_keeps_the_inverse_up_to_date():
+def test_rewiring_and_blocks_keep_the_inverse_up_to_date():
     rng, tally = np.random.default_rng(0), np.zeros(2, np.int64)
     graph = Graph(graph_model(twins(1)), rng)
     for _ in range(10):
         graph.sweep(np.zeros(24, bool), 0.0, np.zeros(2, np.int64), rng)
     inverse, pairs = graph.inverse(), np.array([[0, 1], [2, 0], [1, 2]] * 50)
     rewire(graph.model, graph.precision, graph.edges, inverse, np.ones(24), pairs, np.ones((150, 2)), tally, rng)
+    update_block(graph.model, graph.precision, graph.edges, inverse, np.ones(24), np.array([2, 0, 9]), rng)
     assert tally[0] > 10
     assert inverse == pytest.approx(np.linalg.inv(graph.precision), abs=1e-9)
     assert np.array_equal(graph.precision, graph.precision.T) and np.array_equal(graph.edges, graph.edges.T)
@@ -69,6 +78,8 @@ def test_a_subjects_rows_weigh_as_one():
 def test_a_large_graphs_sweep_favours_a_doubtful_edge_and_reaches_every_column():
     x = np.random.default_rng(0).standard_normal((200, 400))
     x[:, 1] += 0.34 * x[:, 0]
-    visits = make_graph_guide(graph_model(x)).visits
+    guide = make_graph_guide(graph_model(x))
+    visits = guide.visits
+    assert [0, 1] in [list(members) for members in guide.blocks]
     assert visits.min() > 0 and visits.mean() < 1
     assert visits[0] == visits[1] == visits.max() > 1

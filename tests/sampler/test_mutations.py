@@ -20,7 +20,7 @@ from verge_cli.sampler import chain
 def rebuilt(move, right="", wrong="", **replaced):
     """The names in a move's module after one edit, compiled afresh and kept out of the cache."""
     source = Path(importlib.import_module(f"verge_cli.sampler.moves.{move}").__file__).read_text()
-    assert not right or source.count(right) == 1
+    assert right in source
     names = {"uncached": lambda function: compiled.numba.njit(**compiled._OPTIONS)(function)}
     exec(source.replace(right, wrong).replace("@compiled", "@uncached"), names)
     names.update(replaced)
@@ -39,7 +39,7 @@ OLD_PRIOR = (
 FAULTS = [
     ("collapsed_noise", "walk_collapsed_noise", NOISE_PRIOR, "log_ratio = 0.0", NOISE_MOVES),
     ("latent", "update_latent", "log_jacobian = len(fixed) * whole", "log_jacobian = 0", LATENT_MOVES),
-    ("noise", "update_noise", "log_ratio -= log_variance_prior(prior, NOISE, variances[0])", "pass", NOISE_MOVES),
+    ("noise", "update_noise", "log_variance_prior(prior, NOISE, variances[0])", "0.0", NOISE_MOVES),
     ("selection", "scan", " - math.log(attempt)", "", DEFAULT),
     pytest.param("selection", "scan", "log_pattern(prior.alpha[term], values) - ", "-", DEFAULT, marks=slow),
     pytest.param("swap", "swap", OLD_PRIOR, "", DEFAULT, marks=slow),

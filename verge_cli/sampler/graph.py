@@ -7,6 +7,7 @@ from verge_cli.arrays import Bools, Floats, Ints
 from verge_cli.errors import VergeError
 from verge_cli.sampler.graph_guide import make_graph_guide
 from verge_cli.sampler.graph_model import GraphModel
+from verge_cli.sampler.moves.block import update_block
 from verge_cli.sampler.moves.edges import update_edges
 from verge_cli.sampler.moves.rewire import rewire
 
@@ -32,6 +33,8 @@ class Graph:
         """tally: that of `rewire`, the one move here that can be rejected as a whole."""
         state = self.model, self.precision, self.edges, self.inverse(), np.exp(2 * b * included)
         rewire(*state, self.guide.pairs, self.guide.chances, tally, rng)
+        for members in self.guide.blocks:
+            update_block(*state, members, rng)
         visits = (self.guide.visits + rng.random(len(self.edges))).astype(np.int64)
         update_edges(*state, rng.permutation(np.repeat(np.arange(len(visits)), visits)), self.guide.relinks, rng)
 

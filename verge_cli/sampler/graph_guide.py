@@ -21,13 +21,16 @@ _PASSES = 3
 _CLOSE_PAIRS = 0.15
 # From this many predictors on, a sweep favours the columns whose edges are in doubt.
 _LARGE = 400
-_BUSY_SHARE, _BUSY_VISITS, _OTHER_VISITS = 0.2, 2.0, 0.35
+_BUSY_SHARE, _BUSY_VISITS, _OTHER_VISITS = 0.2, 1.3, 0.4
+# The edges most in doubt, up to this share of the columns, also get a block of their two clusters.
+_BLOCK_SHARE = 0.08
 
 
 class GraphGuide(NamedTuple):
     """pairs: (any, 2) and chances: (any, 2), for `rewire`.
 
     visits: (P,) how often a sweep updates each column, on average. relinks: (P,) for `update_edges`.
+    blocks: the members of each, for `update_block`.
     sweeps: in each step. Where close pairs abound the graph mixes more slowly than the regression, and gets two.
     """
 
@@ -35,6 +38,7 @@ class GraphGuide(NamedTuple):
     chances: Floats
     visits: Floats
     relinks: Ints
+    blocks: tuple[Ints, ...]
     sweeps: int
 
 
@@ -49,18 +53,23 @@ def _regress_on_nearest(correlation: Floats, rows: float) -> tuple[Ints, Floats]
     return nearest, np.linalg.inv(blocks)[:, 0]
 
 
-def _visits(correlation: Floats, nearest: Ints, regression: Floats) -> Floats:
-    """An edge is in doubt when one predictor correlates with what the other's nearest leave unexplained."""
+def _attention(correlation: Floats, nearest: Ints, regression: Floats) -> tuple[Floats, tuple[Ints, ...]]:
+    """Each column's visits, and the blocks.
+
+    An edge is in doubt when one predictor correlates with what the other's nearest leave unexplained.
+    """
     if len(correlation) < _LARGE:
-        return np.ones(len(correlation))
-    inflation = regression[:, 0]
+        return np.ones(len(correlation)), ()
+    inflation, cluster = regression[:, 0], np.where(regression != 0, nearest, nearest[:, :1])
     leftover = sum(regression[:, [place]] * correlation[nearest[:, place]] for place in range(nearest.shape[1]))
     scores = leftover / np.sqrt(inflation)[:, None]
     scores = np.abs(scores + scores.T)
-    np.put_along_axis(scores, np.where(regression != 0, nearest, nearest[:, :1]), 0, axis=1)
-    doubt = np.minimum(scores, scores.T).max(axis=1)
+    np.put_along_axis(scores, cluster, 0, axis=1)
+    scores = np.minimum(scores, scores.T)
+    doubt = scores.max(axis=1)
     busy = (doubt >= np.quantile(doubt, 1 - _BUSY_SHARE)) | (inflation > 2 * _INFLATED)
-    return np.where(busy, _BUSY_VISITS, _OTHER_VISITS)
+    pairs = np.argwhere(np.triu(scores > np.quantile(doubt, 1 - _BLOCK_SHARE)))
+    return np.where(busy, _BUSY_VISITS, _OTHER_VISITS), tuple(np.unique(cluster[pair]) for pair in pairs)
 
 
 def make_graph_guide(model: GraphModel) -> GraphGuide:
@@ -74,5 +83,6 @@ def make_graph_guide(model: GraphModel) -> GraphGuide:
     chances = np.minimum(1, np.column_stack([0.5 * closeness**12 * weight**2, closeness**2 * weight**3]))
     relinks = np.clip(np.rint(1.5 * inflation) - 2, 1, 8).astype(np.int64)
     sweeps = 2 if chances[:, 0].sum() > _CLOSE_PAIRS * len(correlation) else 1
-    visits = _visits(correlation, nearest, regression)
-    return GraphGuide(np.tile(pairs, (_PASSES, 1)), np.tile(chances, (_PASSES, 1)), visits, relinks, sweeps)
+    visits, blocks = _attention(correlation, nearest, regression)
+    passes = (_PASSES if len(correlation) < _LARGE or sweeps > 1 else 1, 1)
+    return GraphGuide(np.tile(pairs, passes), np.tile(chances, passes), visits, relinks, blocks, sweeps)

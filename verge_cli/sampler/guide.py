@@ -103,5 +103,5 @@ def make_schedule(problem: Problem) -> Ints:
 
 def sweeps_per_step(problem: Problem) -> int:
     """Enough for draws to be worth storing, and for a large graph's sweep not to take all the time."""
-    beside_graph = problem.predictors // 100 if problem.spec.model.graph == "learn" else 0
-    return max(3 if problem.family.is_latent else 1, min(beside_graph, 10))
+    beside_graph = problem.predictors // 70 if problem.spec.model.graph == "learn" else 0
+    return max(3 if problem.family.is_latent else 1, min(beside_graph, 14))

@@ -68,7 +68,7 @@ def _settle_likelihood(problem: Problem) -> tuple[str, list[Note]]:
 
 def _automatic_warmup(problem: Problem) -> int:
     """Chains forget their start in a few dozen sweeps. Beside a large graph, a step has many sweeps."""
-    return 60 if sweeps_per_step(problem) >= 5 else 100
+    return 60 if sweeps_per_step(problem) >= 7 else 100
 
 
 def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spec, tuple[Note, ...]]:

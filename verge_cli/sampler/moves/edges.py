@@ -16,7 +16,7 @@ import numpy as np
 
 from verge_cli.arrays import Bools, Floats, Ints
 from verge_cli.model.compiled import compiled, inner
-from verge_cli.model.linalg import dot
+from verge_cli.model.linalg import copy
 from verge_cli.sampler.graph_model import GraphModel, edge_odds
 from verge_cli.sampler.moves.relink import Column, relink
 
@@ -72,12 +72,16 @@ def update_edges(
     for j in order:
         for k in range(size):
             current[k] = (inverse[j, k] if k < j else inverse[k, j]) + weight * pending[j] * pending[k]
+        before = copy(precision[j])
         column = Column(j, precision[j], edges[j], edge_odds(model, bonus, j), inverse, product)
         _update_entries(model, column, pending, weight, current, rng)
         relink(model, column, relinks[j], rng)
         schur = rng.standard_gamma(model.rows / 2 + 1) * 2 / (model.scatter[j, j] + model.rate)
-        product[j] = 0.0
-        precision[j, j] = schur + dot(precision[j], product)
+        # u'Au changes by (u after - u before)'(Au after + Au before). Put so, it holds for a block of Ω too.
+        growth, pivot = schur - 1 / current[j], 1 / current[j]
+        for k in range(size):
+            growth += (precision[j, k] - before[k]) * (product[k] - pivot * current[k])
+        precision[j, j] += growth
         product[j], weight = -1.0, 1 / schur
         for k in range(size):
             precision[k, j], edges[k, j], pending[k] = precision[j, k], edges[j, k], product[k]
