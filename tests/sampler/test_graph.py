@@ -82,4 +82,3 @@ def test_a_large_graphs_sweep_favours_a_doubtful_edge_and_reaches_every_column()
     visits = guide.visits
     assert [0, 1] in [list(members) for members in guide.blocks]
     assert visits.min() > 0 and visits.mean() < 1
-    assert visits[0] == visits[1] == visits.max() > 1

@@ -41,7 +41,8 @@ FAULTS = [
     ("latent", "update_latent", "log_jacobian = len(fixed) * whole", "log_jacobian = 0", LATENT_MOVES),
     ("noise", "update_noise", "log_variance_prior(prior, NOISE, variances[0])", "0.0", NOISE_MOVES),
     ("selection", "scan", " - math.log(attempt)", "", DEFAULT),
-    pytest.param("selection", "scan", "log_pattern(prior.alpha[term], values) - ", "-", DEFAULT, marks=slow),
+    pytest.param("selection", "scan", "log_pattern(alpha, values) - ", "-", DEFAULT, marks=slow),
+    pytest.param("selection", "scan", " - math.log(mixture)", "", DEFAULT, marks=slow),
     pytest.param("swap", "swap", OLD_PRIOR, "", DEFAULT, marks=slow),
 ]
 

@@ -35,8 +35,8 @@ class Graph:
         rewire(*state, self.guide.pairs, self.guide.chances, tally, rng)
         for members in self.guide.blocks:
             update_block(*state, members, rng)
-        visits = (self.guide.visits + rng.random(len(self.edges))).astype(np.int64)
-        update_edges(*state, rng.permutation(np.repeat(np.arange(len(visits)), visits)), self.guide.relinks, rng)
+        columns = np.flatnonzero(rng.random(len(self.edges)) < self.guide.visits)
+        update_edges(*state, rng.permutation(columns), self.guide.relinks, rng)
 
     def pairs(self) -> Ints:
         """(E, 2) the edges, each with its lower predictor first."""

@@ -19,17 +19,14 @@ _INFLATED, _CORRELATED = 5.5, 0.8
 _PASSES = 3
 # The visits of a pass to unlinked pairs, for each predictor, above which close pairs abound.
 _CLOSE_PAIRS = 0.15
-# From this many predictors on, a sweep favours the columns whose edges are in doubt.
-_LARGE = 400
-_BUSY_SHARE, _BUSY_VISITS, _OTHER_VISITS = 0.2, 1.3, 0.4
-# The edges most in doubt, up to this share of the columns, also get a block of their two clusters.
-_BLOCK_SHARE = 0.08
+# From this many predictors on, a sweep visits only some columns, and spends the time on blocks around doubtful edges.
+_LARGE, _VISITS, _COLUMNS_PER_BLOCK = 400, 0.42, 8
 
 
 class GraphGuide(NamedTuple):
     """pairs: (any, 2) and chances: (any, 2), for `rewire`.
 
-    visits: (P,) how often a sweep updates each column, on average. relinks: (P,) for `update_edges`.
+    visits: (P,) the chance that a sweep updates each column. relinks: (P,) for `update_edges`.
     blocks: the members of each, for `update_block`.
     sweeps: in each step. Where close pairs abound the graph mixes more slowly than the regression, and gets two.
     """
@@ -53,23 +50,20 @@ def _regress_on_nearest(correlation: Floats, rows: float) -> tuple[Ints, Floats]
     return nearest, np.linalg.inv(blocks)[:, 0]
 
 
-def _attention(correlation: Floats, nearest: Ints, regression: Floats) -> tuple[Floats, tuple[Ints, ...]]:
-    """Each column's visits, and the blocks.
+def _doubtful_blocks(correlation: Floats, nearest: Ints, regression: Floats) -> tuple[Ints, ...]:
+    """The two clusters at the ends of each edge that is likely to be in doubt.
 
-    An edge is in doubt when one predictor correlates with what the other's nearest leave unexplained.
+    That is where a predictor correlates with another, and with what the other's nearest leave unexplained. The
+    weights are a rule of thumb, which found the slowest edges of simulated graphs.
     """
-    if len(correlation) < _LARGE:
-        return np.ones(len(correlation)), ()
     inflation, cluster = regression[:, 0], np.where(regression != 0, nearest, nearest[:, :1])
     leftover = sum(regression[:, [place]] * correlation[nearest[:, place]] for place in range(nearest.shape[1]))
     scores = leftover / np.sqrt(inflation)[:, None]
-    scores = np.abs(scores + scores.T)
+    scores = np.abs(scores + scores.T + 0.5 * correlation) * np.outer(inflation, inflation) ** 0.1
     np.put_along_axis(scores, cluster, 0, axis=1)
-    scores = np.minimum(scores, scores.T)
-    doubt = scores.max(axis=1)
-    busy = (doubt >= np.quantile(doubt, 1 - _BUSY_SHARE)) | (inflation > 2 * _INFLATED)
-    pairs = np.argwhere(np.triu(scores > np.quantile(doubt, 1 - _BLOCK_SHARE)))
-    return np.where(busy, _BUSY_VISITS, _OTHER_VISITS), tuple(np.unique(cluster[pair]) for pair in pairs)
+    scores = np.triu(np.minimum(scores, scores.T))
+    least = np.partition(scores.ravel(), -len(scores) // _COLUMNS_PER_BLOCK)[-len(scores) // _COLUMNS_PER_BLOCK]
+    return tuple(np.unique(cluster[pair]) for pair in np.argwhere(scores > least))
 
 
 def make_graph_guide(model: GraphModel) -> GraphGuide:
@@ -83,6 +77,8 @@ def make_graph_guide(model: GraphModel) -> GraphGuide:
     chances = np.minimum(1, np.column_stack([0.5 * closeness**12 * weight**2, closeness**2 * weight**3]))
     relinks = np.clip(np.rint(1.5 * inflation) - 2, 1, 8).astype(np.int64)
     sweeps = 2 if chances[:, 0].sum() > _CLOSE_PAIRS * len(correlation) else 1
-    visits, blocks = _attention(correlation, nearest, regression)
-    passes = (_PASSES if len(correlation) < _LARGE or sweeps > 1 else 1, 1)
+    large = len(correlation) >= _LARGE
+    visits = np.where(large & (inflation < 2 * _INFLATED), _VISITS, 1.0)
+    blocks = _doubtful_blocks(correlation, nearest, regression) if large else ()
+    passes = (1 if large and sweeps == 1 else _PASSES, 1)
     return GraphGuide(np.tile(pairs, passes), np.tile(chances, passes), visits, relinks, blocks, sweeps)

@@ -2,10 +2,11 @@
 
 An included predictor is always offered deletion. An excluded one is offered addition with a probability q that a
 cheap screen gives it, so that the likelihood is spent on the few that have a chance. Its covariates are proposed with
-the screen's probabilities, and everything else from the prior. The screen sees only the other terms, so it is the same
-in both directions, and an addition is accepted with the ratio
+the screen's probabilities. The rest comes from the prior, but for an amplitude that is boosted at times: a curved
+effect needs one far out in the prior's tail. The screen sees only the other terms, so it is the same in both
+directions, and an addition is accepted with the ratio
 
-    prior odds · likelihood ratio · prior(covariates) / (proposal(covariates) · q)
+    prior odds · likelihood ratio · prior(covariates, amplitude) / (proposal(covariates, amplitude) · q)
 
 and a deletion with its inverse.
 """
@@ -17,16 +18,24 @@ import numpy as np
 from verge_cli.arrays import Floats, Ints
 from verge_cli.model.compiled import compiled, inner
 from verge_cli.model.focus import Data, Parts, State, View
-from verge_cli.model.hyperpriors import Network, Prior, draw_variance, inclusion_log_odds, log_pattern
+from verge_cli.model.hyperpriors import (
+    Network,
+    Prior,
+    draw_variance,
+    inclusion_log_odds,
+    log_pattern,
+    log_variance_prior,
+)
 from verge_cli.model.likelihood import information, make_background, make_candidate, make_view, put_in, score, take_out
 from verge_cli.model.linalg import dot
-from verge_cli.model.parameters import JITTER, THETA
+from verge_cli.model.parameters import AMPLITUDE, JITTER, THETA
 from verge_cli.sampler.guide import Screen
 from verge_cli.sampler.metropolis import ADD, DELETE, accept
 from verge_cli.sampler.moves.within import refine
 
 # The screen's evidence is capped so that a covariate's proposal probability stays a number.
 _MAX_EVIDENCE = 50.0
+_BOOST = 25.0
 
 
 @inner
@@ -53,9 +62,29 @@ def _estimate_factor(chances: Floats, data: Data, screen: Screen, alpha: Floats,
 
 
 @inner
-def _draw_values(values: Floats, prior: Prior, chances: Floats, rng: np.random.Generator) -> None:
+def _boost_chance(chances: Floats, alpha: Floats) -> float:
+    """It grows with what the screen adds to a covariate's prior probability, and is at most 0.7."""
+    gain = 0.0
+    for k in range(len(alpha)):
+        if alpha[k] < 1:
+            gain = max(gain, 2 * (chances[k] - alpha[k]) / (1 - alpha[k]))
+    return 0.7 * gain
+
+
+@inner
+def _log_prior_over_proposal(values: Floats, prior: Prior, chances: Floats, alpha: Floats) -> float:
+    boosted, amplitude = _boost_chance(chances, alpha), values[AMPLITUDE]
+    shift = log_variance_prior(prior, AMPLITUDE, amplitude / _BOOST) - log_variance_prior(prior, AMPLITUDE, amplitude)
+    mixture = 1 - boosted + boosted * math.exp(min(shift, 700.0))
+    return log_pattern(alpha, values) - log_pattern(chances, values) - math.log(mixture)
+
+
+@inner
+def _draw_values(values: Floats, prior: Prior, chances: Floats, alpha: Floats, rng: np.random.Generator) -> None:
     for kind in range(THETA):
         values[kind] = draw_variance(prior, kind, rng)
+    if rng.random() < _boost_chance(chances, alpha):
+        values[AMPLITUDE] *= _BOOST
     for k in range(len(chances)):
         values[THETA + k] = rng.standard_exponential() if rng.random() < chances[k] else 0.0
 
@@ -95,8 +124,8 @@ def scan(
             if not was_in:
                 if rng.random() >= attempt:
                     continue
-                _draw_values(values, prior, chances, rng)
-            log_odds += log_pattern(prior.alpha[term], values) - log_pattern(chances, values) - math.log(attempt)
+                _draw_values(values, prior, chances, prior.alpha[term], rng)
+            log_odds += _log_prior_over_proposal(values, prior, chances, prior.alpha[term]) - math.log(attempt)
         view = make_view(data, background, x, values[JITTER])
         candidate = make_candidate(data, view, x, values)
         log_likelihood = score(data, view, x, candidate, values)
