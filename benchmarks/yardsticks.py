@@ -11,9 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.baseline import default_priors, run_baseline
 from verge_cli.config.load import load_spec
+from verge_cli.config.spec import Spec
 from verge_cli.evaluation.designs import Settings
 from verge_cli.evaluation.simulate import simulate
 from verge_cli.evaluation.simulation_files import write_simulation
+from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.mixing import bulk_ess
 from verge_cli.running.tasks import run_tasks
@@ -60,12 +62,16 @@ def _cholesky_microseconds() -> float:
     return 1e6 * float(np.median(times))
 
 
+def simulated(seed: int, subjects: int, overrides: list[str]) -> tuple[Spec, Dataset]:
+    with tempfile.TemporaryDirectory() as folder:
+        write_simulation(simulate(Settings(subjects=subjects), seed), Path(folder))
+        spec = load_spec(Path(folder) / "config.yaml", overrides)
+        return spec, load_dataset(spec)
+
+
 def _race(seed: int) -> dict[str, float]:
     """Both samplers on one data set, each timed after its warm-up. The baseline starts at the true model."""
-    with tempfile.TemporaryDirectory() as folder:
-        write_simulation(simulate(Settings(), seed), Path(folder))
-        spec = load_spec(Path(folder) / "config.yaml", ["mcmc.seed=1"])
-        dataset = load_dataset(spec)
+    spec, dataset = simulated(seed, 200, ["mcmc.seed=1"])
     spec, predictors = resolve(spec, dataset)[0], dataset.x.shape[1]
     chain = Chain(spec, dataset, 0)
     for _ in range(chain.warmup):
