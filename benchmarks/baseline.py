@@ -43,8 +43,8 @@ def paper_priors(predictors: int) -> Priors:
 
 def default_priors(predictors: int, y: np.ndarray, b: float) -> Priors:
     """`b` is the number that `b: auto` came to."""
-    a, edge, v = np.log(min(0.1, 6 / predictors)), paper_priors(predictors).edge_probability, float(y.var(ddof=1))
-    return Priors(a, b, 0.2, edge, (0.5, 0.002 * v), (1, 0.02 * v), (1, 0.0001 * v), (1, 0.01 * v), "varying")
+    a, edge, v = np.log(min(0.06, 6 / predictors)), paper_priors(predictors).edge_probability, float(y.var(ddof=1))
+    return Priors(a, b, 0.15, edge, (0.5, 0.002 * v), (0.5, 0.01 * v), (1, 0.0001 * v), (1, 0.01 * v), "varying")
 
 
 @dataclass(frozen=True)

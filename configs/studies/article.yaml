@@ -8,6 +8,6 @@ custom_methods:
     mcmc: {chains: 1, warmup: 60, draws: 60}
 tables: [predictors, covariates, edges, shapes, prediction, differences, time]
 replicates: 25
-first_seed: 1000   # seeds from 1000 up are kept out of all tuning
+first_seed: 2000   # seeds from 2000 up are kept out of all tuning
 mcmc: {chains: 2, draws: 300}
 output: ../../runs/studies   # shared with the other studies here, so that no fit is made twice

@@ -13,6 +13,6 @@ custom_methods:
   converged: {mcmc: {chains: 4, draws: auto, max_minutes: 10}}
 tables: [predictors, shapes, prediction, calibration, time]
 replicates: 10
-first_seed: 1000   # seeds from 1000 up are kept out of all tuning
+first_seed: 2000   # seeds from 2000 up are kept out of all tuning
 mcmc: {chains: 2, draws: 200}
 output: ../../runs/studies   # shared with the other studies here, so that no fit is made twice

@@ -4,6 +4,6 @@ scenarios:
   no_signal_repeated: {design: no_signal, subjects: 50, visits: 4, replicates: 50, methods: [default, default_no_group]}
 methods: [default]
 tables: [predictors]
-first_seed: 1000   # seeds from 1000 up are kept out of all tuning
+first_seed: 2000   # seeds from 2000 up are kept out of all tuning
 mcmc: {chains: 2, draws: 300}
 output: ../../runs/studies   # shared with the other studies here, so that no fit is made twice

@@ -5,6 +5,6 @@ scenarios:
 methods: [default, paper]
 tables: [predictors, covariates, prediction, differences]
 replicates: 25
-first_seed: 1000   # seeds from 1000 up are kept out of all tuning
+first_seed: 2000   # seeds from 2000 up are kept out of all tuning
 mcmc: {chains: 2, draws: 300}
 output: ../../runs/studies   # shared with the other studies here, so that no fit is made twice

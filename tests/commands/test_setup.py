@@ -32,7 +32,7 @@ def test_a_new_user_needs_no_editor():
         assert expected in checked.stdout
     variance = pd.read_csv(ATLAS / "subjects.csv")["age"].var()
     assert re.search(rf"noise_variance +shape 1, scale {0.01 * variance:.4g}", checked.stdout)
-    assert f"({21 / 11:.1f} without the graph)" in checked.stdout  # prior odds of 1 to 10 for each of 21
+    assert f"({21 * 0.06 / 1.06:.1f} without the graph)" in checked.stdout  # prior odds of 0.06 for each of 21
     short = ["--set", "mcmc.draws=20", "--set", "mcmc.warmup=5", "--set", "mcmc.chains=1"]
     assert run("fit", "study/atlas.yaml", *short).exit_code == 0
     assert "21 predictors" in run("summarize", "study/runs/atlas").stdout

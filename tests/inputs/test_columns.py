@@ -173,11 +173,13 @@ class TestSurvival:
         assert "List those in data.response.positive" in study.refusal(*self.SETTINGS, subjects=subjects)
         assert study.load(*self.SETTINGS, "data.response.positive=2").event.tolist() == [False, True, True] * 2
 
-    def test_a_column_that_marks_censoring_is_not_taken_for_events(self, study):
-        subjects = study.with_column(study.subjects, "censored", "011011")
-        assert "not clear which" in study.refusal(
-            "model.family=survival", "data.response.event=censored", subjects=subjects
-        )
+    @pytest.mark.parametrize("name", ["censored", "cens", "CNSR", "alive", "Survived", "event_free"])
+    def test_a_column_that_marks_censoring_is_not_taken_for_events(self, study, name):
+        settings = "model.family=survival", f"data.response.event={name}"
+        subjects = study.with_column(study.subjects, name, "011011")
+        assert "not clear which" in study.refusal(*settings, subjects=subjects)
+        subjects = study.with_column(study.subjects, name, ["dead", "alive"] * 3)
+        assert study.load(*settings, subjects=subjects).event.tolist() == [True, False] * 3
 
     def test_no_events_and_times_not_above_zero(self, study):
         assert "no events" in study.refusal(

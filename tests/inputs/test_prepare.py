@@ -187,6 +187,8 @@ class TestNewData:
         fresh = new(study, data, *settings, covariates=frame, response=frame)
         assert not fresh.event.any() and fresh.group.tolist() == [2, 1, 2, -1, 1, -1]
         assert new(study, data, *settings, covariates=frame.drop(columns="site")).group.tolist() == [-1] * 6
+        notes = new(study, data, *settings, covariates=frame.rename(columns={"site": "SITE"})).notes
+        assert any(note.warning and "new subject. Is it 'SITE'?" in note.text for note in notes)
 
 
 class TestLimits:

@@ -68,7 +68,7 @@ def test_a_factor_leaves_out_what_it_says(seed, n, kernel, scale, dense):
 
 
 @quick
-@given(seeds, st.integers(1, 40), st.floats(0, 50), st.sampled_from([1e-60, 1, 1e60]))
+@given(seeds, st.integers(1, 40), st.floats(0, 50), st.sampled_from([1e-150, 1e-60, 1, 1e60, 1e80, 1e150]))
 def test_whitening_inverts_the_noise(seed, n, between, unit):
     rng = np.random.default_rng(seed)
     variance, group = rng.exponential(size=n) + 0.01, rng.integers(5, size=n)

@@ -109,6 +109,8 @@ class Plain:
         y = np.log(self.data.y) if self.model.family == "survival" else self.data.y
         binary = self.model.family == "binary"
         self.offset, self.v = (norm.ppf(y.mean()), 2.0) if binary else (y.mean(), y.var(ddof=1))
+        if self.model.family == "survival":  # The censored fit has a test of its own.
+            self.offset, self.v = run.problem.family.offset, run.problem.family.variance
         self.y = y - self.offset if self.parameters.latent is None else self.parameters.latent
         self.covariance = self.signal(self.data, self.data) + np.diag(self.noise(self.data))
 

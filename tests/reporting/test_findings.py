@@ -79,7 +79,7 @@ def test_only_a_finished_and_converged_run_has_no_warning():
 def test_the_methods_give_this_runs_settings():
     text = " ".join(methods.methods(View(named_run(100, 2, kernel="matern52"), Rule(fdr=0.1), 0.9)))
     settings = ["100 predictors in 40 subjects", "Matérn 5/2", "a = −2.81 and b = 0.25.", "edge probability 0.0202"]
-    settings += ["1 chain of 10 draws after 11 warm-up sweeps, from seed 7", "false discovery rate of 0.1", "90% cred"]
+    settings += ["1 chain of 10 draws after 11 warm-up steps, from seed 7", "false discovery rate of 0.1", "90% cred"]
     assert [words for words in [*settings, "Ren, Peterson and Vannucci", "version 1."] if words not in text] == []
     assert "random intercept" not in text and "low rank" not in text
 

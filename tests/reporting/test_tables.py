@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from verge_cli.errors import InputError, VergeError
-from verge_cli.reporting.destination import whole
+from verge_cli.reporting.destination import claim, whole
 from verge_cli.reporting.tables import format_table, number, write_table
 
 FRAME = pd.DataFrame({"name": ["=1+1", 'é, "b"'], "ppi": [-0.25, np.nan], "selected": [True, False], "n": [1, 20]})
@@ -83,3 +83,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     assert caught.value.exit_code == 1 and path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
     with pytest.raises(InputError, match="cannot be written"):
         write_table(FRAME, None, path / "below.csv")
+
+
+def test_text_is_not_written_under_a_workbooks_name(tmp_path):
+    with pytest.raises(InputError, match="Name a .csv file"):
+        claim(tmp_path / "table.XLSX", force=True)

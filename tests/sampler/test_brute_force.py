@@ -7,6 +7,7 @@ import pytest
 from scipy.special import log_ndtr, ndtri
 
 from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
+from verge_cli.model.families import make_family
 
 ROWS, A, ALPHA, SAMPLES = 12, -0.5, 0.4, 200_000
 PRIORS = {
@@ -48,7 +49,8 @@ def integrate(family, dataset):
     if family == "binary":
         offset, v, noise = ndtri(y.mean()), 2, np.ones((SAMPLES, 1))
     else:
-        offset, v, noise = np.log(y).mean(), np.log(y).var(ddof=1), 1 / rng.gamma(1, size=(SAMPLES, 1))
+        scale = make_family(family, dataset)  # Only the intercept's prior comes from this.
+        offset, v, noise = scale.offset, scale.variance, 1 / rng.gamma(1, size=(SAMPLES, 1))
     intercept, weights = offset + np.sqrt(v) * rng.standard_normal((SAMPLES, 1)), {}
     for model in itertools.product([0, 1], repeat=2):
         mean = intercept + sum(term[0] * on for term, on in zip(terms, model, strict=True))

@@ -132,3 +132,16 @@ def test_a_chain_needs_a_resolved_spec():
     unseeded = spec.model_copy(update={"mcmc": spec.mcmc.model_copy(update={"seed": None})})
     with pytest.raises(ValueError, match="seed"):
         Chain(unseeded, dataset, 0)
+
+
+@both
+def test_vague_gamma_priors_keep_the_chain_finite(likelihood):
+    x, z, noise = arrays(60, 6, 2)
+    dataset = scaled_dataset(x, z, 2 * x[:, 0] + noise)
+    vague = dict.fromkeys(
+        ["constant_precision", "amplitude_precision", "jitter_precision"], {"shape": 0.01, "rate": 0.01}
+    )
+    draws = sample(resolved(dataset, likelihood, vague), dataset, 400)
+    assert np.all(np.isfinite(draws.log_likelihood))
+    assert list(inclusion(draws, 6) > 0.5) == [True] + [False] * 5
+    assert draws.term_effect[draws.term == 0].mean() == pytest.approx(2 * x[:, 0].std(), abs=0.5)

@@ -57,7 +57,7 @@ def test_the_presets_are_those_of_the_docs():
     v, default = dataset.y.var(ddof=1), resolve(Spec(model={"graph": "none"}), dataset)[0]
     paper = resolve(Spec(model={"preset": "paper"}), dataset, check_prior=False)[0]
     for spec, expected in [
-        (default, [math.log(0.06), 0, 0.2, 0.5, 0.002 * v, 1, 0.02 * v, 1, 0.0001 * v, 1, 0.01 * v]),
+        (default, [math.log(0.06), 0, 0.15, 0.5, 0.002 * v, 0.5, 0.01 * v, 1, 0.0001 * v, 1, 0.01 * v]),
         (paper, [math.log(0.1), 0.5, 0.5, 1, 1, 1, 1, 1, 0.01, 1, 1]),
     ]:
         priors = spec.priors.model_dump()
@@ -91,3 +91,11 @@ def test_auto_chooses_a_likelihood_and_never_approximates_a_rough_kernel_in_sile
     spec, notes = resolve(Spec(model={"kernel": kernel, "graph": "none"}), data(n))
     assert spec.mcmc.likelihood == expected
     assert any(note.warning and "likelihood: dense" in note.text for note in notes) == warned
+
+
+def test_a_latent_response_without_an_intercept_gets_a_warning():
+    rng = np.random.default_rng(0)
+    dataset = scaled_dataset(rng.standard_normal((20, 2)), rng.random((20, 1)), np.arange(20) % 2)
+    for baseline, warnings in (("none", 1), ("constant", 0)):
+        notes = resolve(Spec(model={"family": "binary", "baseline": baseline, "graph": "none"}), dataset)[1]
+        assert sum(note.warning and "baseline: constant" in note.text for note in notes) == warnings

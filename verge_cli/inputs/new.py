@@ -149,6 +149,12 @@ def _with_response(raw: RawData, spec: Spec, encoding: Encoding, columns: dict[s
     return replace(raw, y=response.y, event=response.event)
 
 
+def _no_group_note(sources: Sources, group: str) -> Note:
+    near = closest(group, [name for table in sources.distinct for name in table.names])
+    text = f"No table has the column {quoted(group)}, so every row is taken to be of a new subject."
+    return Note(f"{text} Is it {quoted(near)}?" if near else text, warning=True)
+
+
 def _load(spec: Spec, encoding: Encoding, sources: Sources, needed: Collection[str] | None) -> Dataset:
     table, missing = sources.tables["predictors"], MissingValues(spec.data.missing_values)
     matrix, places = _required_matrix(table, encoding, needed), _places(sources, encoding)
@@ -181,6 +187,8 @@ def _load(spec: Spec, encoding: Encoding, sources: Sources, needed: Collection[s
     if encoding.group in columns:
         groups, codes = columns[encoding.group].labels()
         raw = replace(raw, group=codes, groups=groups)
+    elif encoding.group:
+        notes.append(_no_group_note(sources, encoding.group))
     dataset = encode(_with_response(raw, spec, encoding, columns) if "response" in sources.tables else raw, encoding)
     dataset = replace(dataset, x=np.nan_to_num(dataset.x, nan=0.0))
     return replace(dataset, notes=(*notes, *_extrapolations(dataset)))

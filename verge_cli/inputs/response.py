@@ -1,5 +1,6 @@
 """The response: a number, one of two outcomes, or a time that may be censored."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ from verge_cli.inputs.dates import looks_like_dates
 _KEY = "data.response.positive"
 _EVENTS = {"1", "true", "t", "yes", "y", "event", "observed", "dead", "died", "death", "deceased"}
 _NON_EVENTS = {"0", "false", "f", "no", "n", "censored", "alive", "living"}
+_YES_OR_NO = {"1", "0", "true", "false", "t", "f", "yes", "no", "y", "n"}
+# In a column with such a name, yes may well mean that the event did not happen.
+_NAMES_A_NON_EVENT = re.compile(r"cens|cnsr|alive|living|surviv|free|lost|no.?event", re.IGNORECASE)
 _CASES = _EVENTS - {"t", "y"} | {"case", "positive", "pos", "present", "disease", "diseased", "+"}
 _CONTROLS = _NON_EVENTS - {"f", "n", "0"} | {"control", "healthy", "normal", "negative", "neg", "absent", "none", "-"}
 
@@ -70,11 +74,8 @@ def _event_labels(column: Column, positive: Sequence[str] | None) -> Labels:
     levels, _ = column.labels()
     if positive is not None:
         return _stated(column, levels, positive)
-    if (
-        any(level.casefold() not in _EVENTS | _NON_EVENTS for level in levels)
-        or "censor" in column.name.casefold()
-        or column.name.casefold() == "cnsr"
-    ):
+    words = {level.casefold() for level in levels}
+    if not words <= _EVENTS | _NON_EVENTS or (words <= _YES_OR_NO and _NAMES_A_NON_EVENT.search(column.name)):
         raise InputError(
             f"{column} has the values {listed(levels)}, and it is not clear which of them mean that the event was "
             f"observed. List those in {_KEY}."

@@ -1,5 +1,7 @@
 """The exact likelihood: every coefficient integrated out, and one n by n Cholesky factorisation for each score."""
 
+import math
+
 import numpy as np
 
 from verge_cli.arrays import Floats
@@ -9,6 +11,10 @@ from verge_cli.model.focus import Background, Candidate, Data, View
 from verge_cli.model.kernels import kernel_row
 from verge_cli.model.noise import LOG_2PI, Noise
 from verge_cli.model.parameters import AMPLITUDE, CONSTANT
+
+# Beside a variance this many times its own, the noise is lost to rounding. Very vague priors propose such variances,
+# although their posterior probability is negligible.
+_RESOLUTION = 1e10
 
 
 @inner
@@ -63,6 +69,8 @@ def information(view: View, x: Floats) -> float:
 
 @inner
 def score(view: View, x: Floats, candidate: Candidate, values: Floats) -> float:
+    if (values[CONSTANT] + values[AMPLITUDE]) * linalg.dot(view.noise.scale, view.noise.scale) > _RESOLUTION * len(x):
+        return math.nan
     covariance = np.empty((len(x), len(x)))
     add_term(covariance, view.matrix, 1.0, x, candidate.kernel, values)
     return _factorise(covariance, view.response)[0]

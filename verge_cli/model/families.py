@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
-from verge_cli.arrays import Floats
+from verge_cli.arrays import Bools, Floats
 from verge_cli.inputs.dataset import Dataset
 
 
@@ -50,12 +50,8 @@ class Family:
         return latent
 
 
-def _centred(name: str, y: Floats, side: Floats) -> Family:
-    return Family(name, float(y.mean()), float(y.var(ddof=1)), y - y.mean(), side)
-
-
 def _gaussian(y: Floats, dataset: Dataset) -> Family:
-    return _centred("gaussian", y, np.zeros(len(y)))
+    return Family("gaussian", float(y.mean()), float(y.var(ddof=1)), y - y.mean(), np.zeros(len(y)))
 
 
 def _binary(y: Floats, dataset: Dataset) -> Family:
@@ -64,9 +60,33 @@ def _binary(y: Floats, dataset: Dataset) -> Family:
     return Family("binary", offset, 2.0, np.full(len(y), -offset), 2 * y - 1)
 
 
+def _censored_moments(values: Floats, censored: Bools) -> tuple[float, float]:
+    """The maximum-likelihood mean and variance of a normal sample in which some values are lower bounds.
+
+    With few events the recorded values crowd at the end of follow-up, and their own variance is far too small. Half an
+    event, shared between their mean plus and minus one standard deviation, keeps the maximum finite.
+    """
+    centre, spread = values.mean(), values.std(ddof=1)
+    rows = np.column_stack([np.ones(len(values) + 2), -np.append((values - centre) / spread, [-1, 1])])
+    hidden, weight = np.append(censored, [False, False]), np.append(np.ones(len(values)), [0.25, 0.25])
+    events, estimate = weight[~hidden].sum(), np.array([0.0, 1.0])
+    # Newton's method in (mean / sd, 1 / sd), where the log-likelihood is concave (Olsen, 1978).
+    for _ in range(100):
+        score = rows @ estimate
+        hazard = np.exp(-0.5 * score**2 - log_ndtr(score)) / np.sqrt(2 * np.pi)
+        gradient = rows.T @ (weight * np.where(hidden, hazard, -score)) + [0, events / estimate[1]]
+        curvature = rows.T * (weight * np.where(hidden, hazard * (hazard + score), 1)) @ rows
+        step = np.linalg.solve(curvature + np.diag([0, events / estimate[1] ** 2]), gradient)
+        estimate += step / max(1, -2 * step[1] / estimate[1])
+        if np.abs(step).max() < 1e-12:
+            break
+    return float(centre + spread * estimate[0] / estimate[1]), float(spread / estimate[1]) ** 2
+
+
 def _survival(y: Floats, dataset: Dataset) -> Family:
-    censored = np.zeros(len(y)) if dataset.event is None else 1.0 - dataset.event
-    return _centred("survival", np.log(y), censored)
+    censored = np.zeros(len(y), np.bool_) if dataset.event is None else ~dataset.event
+    offset, variance = _censored_moments(np.log(y), censored)
+    return Family("survival", offset, variance, np.log(y) - offset, censored.astype(np.float64))
 
 
 _FAMILIES: dict[str, Callable[[Floats, Dataset], Family]] = {

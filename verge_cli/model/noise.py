@@ -27,15 +27,18 @@ class Noise(NamedTuple):
 
 @inner
 def _sum_of_logs(values: Floats) -> float:
-    """One logarithm for each eight values. They are taken relative to the first so that no product overflows."""
-    total, unit, whole = len(values) * math.log(values[0]), 1 / values[0], len(values) // 8 * 8
-    for start in range(0, whole, 8):
-        product = 1.0
-        for i in range(8):
-            product *= values[start + i] * unit
-        total += math.log(product)
-    for i in range(whole, len(values)):
-        total += math.log(values[i] * unit)
+    """One logarithm for each eight values, unless their product would leave the range of a float."""
+    total = 0.0
+    for start in range(0, len(values), 8):
+        end, product, extreme = min(start + 8, len(values)), 1.0, False
+        for i in range(start, end):
+            product *= values[i]
+            extreme |= not 1e-35 < values[i] < 1e35
+        if extreme:
+            for i in range(start, end):
+                total += math.log(values[i])
+        else:
+            total += math.log(product)
     return total
 
 

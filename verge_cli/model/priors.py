@@ -34,11 +34,11 @@ def _paper() -> dict[str, Any]:
 
 def _default(predictors: int, v: float) -> dict[str, Any]:
     return {
-        "a": math.log(min(0.1, 6 / predictors)),
+        "a": math.log(min(0.06, 6 / predictors)),
         "b": "auto",
-        "covariate_probability": 0.2,
+        "covariate_probability": 0.15,
         "constant_precision": Gamma(shape=0.5, rate=0.002 * v),
-        "amplitude_precision": Gamma(shape=1, rate=0.02 * v),
+        "amplitude_precision": Gamma(shape=0.5, rate=0.01 * v),
         "jitter_precision": Gamma(shape=1, rate=0.0001 * v),
         "noise_variance": InverseGamma(shape=1, scale=0.01 * v),
         "group_variance": InverseGamma(shape=0.5, scale=0.01 * v),

@@ -9,7 +9,7 @@ from verge_cli.arrays import Bools, Floats
 KERNELS = ("squared_exponential", "matern32", "matern52")
 
 # A low-rank factor grows until the trace of what it leaves out is below this, or until it has this many rows.
-LOW_RANK_TOLERANCE = 1e-4
+LOW_RANK_TOLERANCE = 3e-5
 MAX_RANK = 600
 # The dense likelihood's factors leave out only rounding error, this much for each subject.
 _ROUNDING = 1e-12

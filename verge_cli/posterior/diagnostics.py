@@ -84,7 +84,8 @@ def approximation_note(records: Sequence[ChainRecord]) -> Note | None:
     return Note(
         f"The low-rank likelihood missed its error bound of {MAX_APPROXIMATION_ERROR} in "
         f"{(errors > MAX_APPROXIMATION_ERROR).sum():,} of {len(errors):,} draws (at worst {worst:.3g}), because a "
-        "kernel's rank was too high. Fit again with `likelihood: dense` under `mcmc`, or with a smoother kernel.",
+        "kernel's rank or amplitude was too high. Fit again with `likelihood: dense` under `mcmc`, or with a "
+        "smoother kernel.",
         warning=True,
     )
 

@@ -13,6 +13,8 @@ _MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG)
 
 def claim(path: Path | None, force: bool) -> None:
     """Call this before the work, so that nobody waits for a refusal."""
+    if path is not None and path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InputError(f"{path}: verge does not write workbooks. Name a .csv file, which spreadsheets open.")
     if path is not None and os.path.isfile(path) and not force:
         raise InputError(f"{path} exists already. Choose another name, or add --force to replace it.")
 

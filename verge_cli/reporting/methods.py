@@ -180,7 +180,7 @@ def _sampling(view: View) -> Iterator[str]:
     yield (
         "The posterior was sampled with a partially collapsed Metropolis-within-Gibbs sampler, with the coefficient "
         f"functions integrated out of the selection moves: {counted(len(lengths), 'chain')} of {each} after "
-        f"{mcmc.warmup} warm-up sweeps, from seed {mcmc.seed}."
+        f"{mcmc.warmup} warm-up steps, from seed {mcmc.seed}."
     )
     if mcmc.likelihood == "low_rank" and view.covariates:
         bound = _value(diagnostics.approximation_error(run.records))

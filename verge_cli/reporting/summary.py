@@ -152,8 +152,13 @@ def _adjustments(run: Run, interval: float) -> Iterator[str]:
     if not run.dataset.encoding.adjust:
         return
     columns, items = effect_tables.adjustments(run.thinned, interval), []
+    dates = {variable.name for variable in run.dataset.encoding.adjust if variable.kind == "date"}
     for row, (name, level, reference) in enumerate(zip(*list(columns.values())[:3], strict=True)):
-        label = f"{name} per unit" if level is None else f"{name} {level} against {reference}"
+        label = (
+            f"{name} per {'day' if name in dates else 'unit'}"
+            if level is None
+            else f"{name} {level} against {reference}"
+        )
         items.append(f"{label} {', time ratio '.join(_effect_cells(columns, row, False))}")
     yield from _wrapped(f"Adjusted for: {_listed(items, separator='; ')}.")
 

@@ -1,6 +1,7 @@
 """How many predictors the prior expects: the Markov random field's mean size, by Gibbs sampling."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from verge_cli.sampler.graph_model import make_graph_model
 
 # The answers describe the prior, so they must not depend on the run's seed.
 _SEED = 0
+_GRAPHS = 5
 
 
 @compiled
@@ -31,25 +33,26 @@ def _mean_size(prior: Prior, network: Network, sweeps: int, rng: np.random.Gener
     return total / sweeps
 
 
-def expected_size(prior: Prior, network: Network, b: float) -> float:
+def expected_size(prior: Prior, networks: list[Network], b: float) -> float:
     """Every b gets the same random numbers, which makes the estimate rise with b as the truth does."""
-    sweeps = max(200, min(4000, 200_000 // len(prior.forced)))
-    return _mean_size(prior._replace(b=float(b)), network, sweeps, np.random.default_rng(_SEED))
+    sweeps, rng = max(200, min(4000, 200_000 // len(prior.forced)) // len(networks)), np.random.default_rng(_SEED)
+    return float(np.mean([_mean_size(prior._replace(b=float(b)), network, sweeps, rng) for network in networks]))
 
 
-def _median_graph(problem: Problem) -> Ints:
+def _sampled_graphs(problem: Problem) -> Iterator[Ints]:
+    """A median graph would be too sparse, as it drops the edges that take turns."""
     rng = np.random.default_rng(_SEED)
     graph, nobody = Graph(make_graph_model(problem), rng), np.zeros(problem.predictors + 1, dtype=np.bool_)
-    sweeps = max(7, min(75, 4500 // problem.predictors))
-    counts = np.zeros(graph.edges.shape, dtype=np.int16)
-    for sweep in range(-max(10, sweeps // 3), sweeps):
-        graph.sweep(nobody, 0.0, np.zeros(2, np.int64), rng)
-        counts += graph.edges & (sweep >= 0)
-    return np.argwhere(np.triu(counts > sweeps / 2))
+    spacing = max(1, min(7, 900 // problem.predictors))
+    for sweeps in [8 + 2 * spacing] + [spacing] * (_GRAPHS - 1):
+        for _ in range(sweeps):
+            graph.sweep(nobody, 0.0, np.zeros(2, np.int64), rng)
+        yield graph.pairs()
 
 
-def prior_network(problem: Problem) -> Network:
-    """The known network, or the median graph learned from the predictors alone."""
-    graph = problem.spec.model.graph
-    edges = _median_graph(problem) if graph == "learn" else None if graph == "none" else problem.dataset.network
-    return make_network(edges, problem.predictors)
+def prior_networks(problem: Problem) -> list[Network]:
+    """The known network, or a few graphs drawn given the predictors alone."""
+    graph, size = problem.spec.model.graph, problem.predictors
+    if graph == "learn":
+        return [make_network(edges, size) for edges in _sampled_graphs(problem)]
+    return [make_network(None if graph == "none" else problem.dataset.network, size)]

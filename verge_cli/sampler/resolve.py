@@ -13,7 +13,7 @@ from verge_cli.model.hyperpriors import make_prior
 from verge_cli.model.priors import fill_presets
 from verge_cli.model.problem import Problem
 from verge_cli.model.space import MAX_RANK
-from verge_cli.sampler.field import expected_size, prior_network
+from verge_cli.sampler.field import expected_size, prior_networks
 from verge_cli.sampler.guide import sweeps_per_step
 
 _B_GRID = [step / 100 for step in range(51)]
@@ -22,8 +22,8 @@ _B_GRID = [step / 100 for step in range(51)]
 def prior_sizes(spec: Spec, dataset: Dataset, b_values: Sequence[float]) -> Floats:
     """The prior's expected number of predictors at each b, under the known network or that of the predictors alone."""
     problem = Problem.build(fill_presets(spec, dataset), dataset)
-    prior, network = make_prior(problem), prior_network(problem)
-    return np.array([expected_size(prior, network, b) for b in b_values])
+    prior, networks = make_prior(problem), prior_networks(problem)
+    return np.array([expected_size(prior, networks, b) for b in b_values])
 
 
 def _settle_b(problem: Problem, check_prior: bool) -> tuple[float, list[Note]]:
@@ -32,12 +32,12 @@ def _settle_b(problem: Problem, check_prior: bool) -> tuple[float, list[Note]]:
         return float(given), []
     if always == problem.predictors:
         return 0.0, []
-    prior, network = make_prior(problem), prior_network(problem)
-    plain = expected_size(prior, network, 0.0)
+    prior, networks = make_prior(problem), prior_networks(problem)
+    plain = expected_size(prior, networks, 0.0)
     limit = 2 * plain - always
-    safe = _B_GRID[max(bisect_right(_B_GRID, limit, key=lambda b: expected_size(prior, network, b)) - 1, 0)]
+    safe = _B_GRID[max(bisect_right(_B_GRID, limit, key=lambda b: expected_size(prior, networks, b)) - 1, 0)]
     b = float(given) if isinstance(given, int | float) else safe
-    size = expected_size(prior, network, b)
+    size = expected_size(prior, networks, b)
     sizes = f"the prior expects {size:.1f} of the {problem.predictors} predictors, against {plain:.1f} at b = 0"
     if given == "auto":
         return b, [Note(f"b: auto chose {b:g}; {sizes}.")]
@@ -66,6 +66,16 @@ def _settle_likelihood(problem: Problem) -> tuple[str, list[Note]]:
     return chosen, [Note(text, warning=True)]
 
 
+def _baseline_notes(problem: Problem) -> list[Note]:
+    if problem.has_intercept or not problem.family.is_latent:
+        return []
+    text = (
+        f"model.baseline is none, but a {problem.family.name} response cannot be centred exactly. With no intercept, "
+        "the effects can be badly biased. Use `baseline: constant`."
+    )
+    return [Note(text, warning=True)]
+
+
 def _automatic_warmup(problem: Problem) -> int:
     """Chains forget their start in a few dozen sweeps. Beside a large graph, a step has many sweeps."""
     return 60 if sweeps_per_step(problem) >= 7 else 100
@@ -83,4 +93,4 @@ def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spe
     warmup = _automatic_warmup(problem) if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
     mcmc = spec.mcmc.model_copy(update={"likelihood": likelihood, "warmup": warmup})
     resolved = spec.model_copy(update={"priors": spec.priors.model_copy(update={"b": b}), "mcmc": mcmc})
-    return resolved, (*prior_notes, *likelihood_notes)
+    return resolved, (*prior_notes, *likelihood_notes, *_baseline_notes(problem))
