@@ -28,7 +28,7 @@ PRIORS = {
     "nu0": 0.2,
     "nu1": 1.5,
     "graph_lambda": 1.2,
-    "constant_precision": {"shape": 1.5, "rate": 0.4},
+    "constant_precision": {"shape": 0.4, "rate": 0.002},  # Vague enough to be tamed for proposals.
     "amplitude_precision": {"shape": 2, "rate": 2.5},
     "jitter_precision": {"shape": 2.5, "rate": 0.3},
     "noise_variance": {"shape": 3, "scale": 1.2},

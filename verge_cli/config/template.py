@@ -29,7 +29,7 @@ _GUIDE: dict[str, tuple[str, str]] = {
     "model.graph": ("", "learn, none, or a file with columns source,target"),
     "priors.a": ("-2.3", "log odds that a predictor is included; `verge check` shows every prior"),
     "priors.b": ("auto", "how strongly neighbours in the graph are selected together"),
-    "priors.covariate_probability": ("0.2", "that a given covariate changes a given effect"),
+    "priors.covariate_probability": ("0.15", "that a given covariate changes a given effect"),
     "mcmc.chains": ("", ""),
     "mcmc.seed": ("1", "the same seed gives the same draws"),
     "mcmc.draws": ("", "auto runs until converged; or a number for each chain"),

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, gammaln
 
 from verge_cli.arrays import Floats, Ints
 from verge_cli.model.hyperpriors import Network, Prior, make_network
-from verge_cli.model.parameters import AMPLITUDE, CONSTANT
+from verge_cli.model.parameters import AMPLITUDE, CONSTANT, JITTER
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.metropolis import EXCHANGE, FLIP, LENGTH_SCALE, WALK_AMPLITUDE, WALK_CONSTANT
 
@@ -23,6 +23,7 @@ class Screen(NamedTuple):
     basis: (B, n) functions of one covariate each, with mean square 1; covariate k has rows start[k]:start[k + 1].
     variance: (B,) their prior variances. effect_variance: that of the average coefficient.
     An addition is tried with probability `boldness` times its estimated odds, and at least `floor`.
+    source: the prior from which it draws a new term's variances. log_normaliser: the real prior's, less that one's.
     """
 
     basis: Floats
@@ -31,6 +32,8 @@ class Screen(NamedTuple):
     effect_variance: float
     boldness: float
     floor: float
+    source: Prior
+    log_normaliser: float
 
 
 class Partners(NamedTuple):
@@ -53,9 +56,24 @@ def _covariate_basis(z: Floats, categorical: bool) -> tuple[Floats, Floats]:
     return orthogonal.T[1:] * np.sqrt(len(z)), shares
 
 
-def make_screen(problem: Problem, prior: Prior) -> Screen:
+def _tamed(prior: Prior, v: float) -> Prior:
+    """The prior itself, unless it is so vague that its draws would hardly ever be of use, as Ga(0.01, 0.01)'s are."""
+    variances = prior.variances.copy()
+    for kind, least_scale in ((CONSTANT, 0.01 * v), (AMPLITUDE, 0.01 * v), (JITTER, 0.0)):
+        if variances[kind, 0] < 0.5:
+            variances[kind] = 0.5, max(variances[kind, 1], least_scale)
+    return prior._replace(variances=variances)
+
+
+def _log_normaliser(prior: Prior) -> float:
     shape, scale = prior.variances.T
-    median = scale / np.maximum(gammaincinv(shape, 0.5), 1e-3)
+    return float(np.sum(shape * np.log(scale) - gammaln(shape)))
+
+
+def make_screen(problem: Problem, prior: Prior) -> Screen:
+    source = _tamed(prior, problem.family.variance)
+    shape, scale = source.variances.T
+    median = scale / gammaincinv(shape, 0.5)
     pieces = [_covariate_basis(*pair) for pair in zip(problem.space.z, problem.space.categorical, strict=True)]
     return Screen(
         basis=np.ascontiguousarray(np.vstack([np.empty((0, problem.x.shape[1])), *(rows for rows, _ in pieces)])),
@@ -64,6 +82,8 @@ def make_screen(problem: Problem, prior: Prior) -> Screen:
         effect_variance=float(median[CONSTANT] + median[AMPLITUDE]),
         boldness=4.0,
         floor=min(1.0, max(0.002, 4 / problem.predictors)),
+        source=source,
+        log_normaliser=_log_normaliser(prior) - _log_normaliser(source),
     )
 
 

@@ -2,11 +2,11 @@
 
 An included predictor is always offered deletion. An excluded one is offered addition with a probability q that a
 cheap screen gives it, so that the likelihood is spent on the few that have a chance. Its covariates are proposed with
-the screen's probabilities. The rest comes from the prior, but for an amplitude that is boosted at times: a curved
-effect needs one far out in the prior's tail. The screen sees only the other terms, so it is the same in both
+the screen's probabilities. The rest comes from the prior, tamed if it is very vague. The amplitude is boosted at times:
+a curved effect needs one far out in the prior's tail. The screen sees only the other terms, so it is the same in both
 directions, and an addition is accepted with the ratio
 
-    prior odds · likelihood ratio · prior(covariates, amplitude) / (proposal(covariates, amplitude) · q)
+    prior odds · likelihood ratio · prior(values) / (proposal(values) · q)
 
 and a deletion with its inverse.
 """
@@ -72,11 +72,14 @@ def _boost_chance(chances: Floats, alpha: Floats) -> float:
 
 
 @inner
-def _log_prior_over_proposal(values: Floats, prior: Prior, chances: Floats, alpha: Floats) -> float:
+def _log_prior_over_proposal(values: Floats, prior: Prior, screen: Screen, chances: Floats, alpha: Floats) -> float:
+    source, total = screen.source, screen.log_normaliser + log_pattern(alpha, values) - log_pattern(chances, values)
+    for kind in range(THETA):
+        total += log_variance_prior(prior, kind, values[kind]) - log_variance_prior(source, kind, values[kind])
     boosted, amplitude = _boost_chance(chances, alpha), values[AMPLITUDE]
-    shift = log_variance_prior(prior, AMPLITUDE, amplitude / _BOOST) - log_variance_prior(prior, AMPLITUDE, amplitude)
+    shift = log_variance_prior(source, AMPLITUDE, amplitude / _BOOST) - log_variance_prior(source, AMPLITUDE, amplitude)
     mixture = 1 - boosted + boosted * math.exp(min(shift, 700.0))
-    return log_pattern(alpha, values) - log_pattern(chances, values) - math.log(mixture)
+    return total - math.log(mixture)
 
 
 @inner
@@ -124,8 +127,8 @@ def scan(
             if not was_in:
                 if rng.random() >= attempt:
                     continue
-                _draw_values(values, prior, chances, prior.alpha[term], rng)
-            log_odds += _log_prior_over_proposal(values, prior, chances, prior.alpha[term]) - math.log(attempt)
+                _draw_values(values, screen.source, chances, prior.alpha[term], rng)
+            log_odds += _log_prior_over_proposal(values, prior, screen, chances, prior.alpha[term]) - math.log(attempt)
         view = make_view(data, background, x, values[JITTER])
         candidate = make_candidate(data, view, x, values)
         log_likelihood = score(data, view, x, candidate, values)
