@@ -27,7 +27,7 @@ _GUIDE: dict[str, tuple[str, str]] = {
     "model.family": ("", "gaussian, binary or survival"),
     "model.kernel": ("", "squared_exponential, matern32 or matern52"),
     "model.graph": ("", "learn, none, or a file with columns source,target"),
-    "priors.a": ("-2.3", "log odds that a predictor is included; `verge check` shows every prior"),
+    "priors.a": ("-2.8", "log odds that a predictor is included; `verge check` shows every prior"),
     "priors.b": ("auto", "how strongly neighbours in the graph are selected together"),
     "priors.covariate_probability": ("0.15", "that a given covariate changes a given effect"),
     "mcmc.chains": ("", ""),
