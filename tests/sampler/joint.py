@@ -180,6 +180,7 @@ def joint_z_scores(case, replicates, seed=0):
         chain = Chain(spec, design.dataset(x), index, design.family(y))
         # With so few predictors every addition would be tried, and the screen would drop out of the ratio.
         chain.screen = chain.screen._replace(floor=0.1, boldness=1.0)
+        chain.steps = chain.warmup - 1  # Past the part of warm-up that has another prior.
         chain.response, chain.sweeps = y, 8 if case.without else 3
         for target, source in zip(chain.state, (included, values, variances), strict=True):
             target[:] = source

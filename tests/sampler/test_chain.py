@@ -3,7 +3,10 @@ import pandas as pd
 import pytest
 
 from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
-from verge_cli.config.load import spec_from_mapping
+from verge_cli.config.load import load_spec, spec_from_mapping
+from verge_cli.evaluation.designs import Settings
+from verge_cli.evaluation.simulate import simulate
+from verge_cli.evaluation.simulation_files import write_simulation
 from verge_cli.inputs.load import load_dataset
 from verge_cli.model import compiled
 from verge_cli.sampler.chain import Chain
@@ -145,3 +148,13 @@ def test_vague_gamma_priors_keep_the_chain_finite(likelihood):
     assert np.all(np.isfinite(draws.log_likelihood))
     assert list(inclusion(draws, 6) > 0.5) == [True] + [False] * 5
     assert draws.term_effect[draws.term == 0].mean() == pytest.approx(2 * x[:, 0].std(), abs=0.5)
+
+
+def test_warm_up_finds_effects_that_mask_each_other(tmp_path):
+    """Here x2 to x5 are worth adding only together. Under the real prior alone, 2 chains in 10 find them in time."""
+    write_simulation(simulate(Settings(subjects=100), 2012), tmp_path)
+    spec = load_spec(tmp_path / "config.yaml", ["mcmc.seed=1"])
+    dataset = load_dataset(spec)
+    spec = resolve(spec, dataset)[0]
+    noise = [sample(spec, dataset, 1, index).noise_variance[0] for index in range(10)]
+    assert np.sum(np.array(noise) < 3) >= 6

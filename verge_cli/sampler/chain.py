@@ -22,7 +22,7 @@ from verge_cli.sampler.moves.latent import Fitted, update_latent
 from verge_cli.sampler.moves.noise import update_noise
 from verge_cli.sampler.moves.selection import scan
 from verge_cli.sampler.moves.swap import swap
-from verge_cli.sampler.start import starting_response, starting_state
+from verge_cli.sampler.start import generous_prior, starting_response, starting_state
 
 _WORD = 2**64
 
@@ -83,6 +83,8 @@ class Chain:
 
     def _update_terms(self, terms: Ints, fitted: Fitted) -> None:
         data, prior, state, tallies, rng = self.data, self.prior, self.state, self.tallies, self.rng
+        if self.steps < self.warmup // 2:
+            prior = generous_prior(prior)
         self.response = fitted.response
         residual = fitted.response - fitted.weights @ fitted.design.rows
         update_noise(data, prior, state, terms[terms < self.problem.predictors], residual, tallies, rng)

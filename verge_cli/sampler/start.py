@@ -1,5 +1,7 @@
 """Dispersed starting points, so that chains which agree have had the chance not to."""
 
+import math
+
 import numpy as np
 from scipy.special import expit, gammaincinv
 
@@ -9,7 +11,7 @@ from verge_cli.model.hyperpriors import Prior
 from verge_cli.model.parameters import JITTER, THETA
 from verge_cli.model.problem import Problem
 
-_MOST_PREDICTORS = 30
+_MOST_PREDICTORS, _GENEROUS_SIZE = 30, 20
 
 
 def starting_state(problem: Problem, prior: Prior, rng: np.random.Generator) -> State:
@@ -25,6 +27,19 @@ def starting_state(problem: Problem, prior: Prior, rng: np.random.Generator) -> 
     values[-1, JITTER] = 0.0
     noise, group = v * np.exp(rng.uniform(-2, 0.5, 2))
     return State(included, values, np.array([noise if prior.free_noise else 1.0, group * (len(problem.group) > 0)]))
+
+
+def generous_prior(prior: Prior) -> Prior:
+    """The prior for the first half of warm-up, which lets more predictors and covariates in.
+
+    With few subjects, effects that mask each other are worth adding together but not one at a time, and a chain can
+    miss them for thousands of steps. Dropping a needless term has no such barrier. b is 0 so that the raised a cannot
+    tip the field past its phase transition.
+    """
+    terms, covariates = prior.alpha.shape
+    a = max(prior.a, min(prior.a + 1.5, math.log(_GENEROUS_SIZE / terms)))
+    alpha = np.maximum(prior.alpha, np.minimum(3 * prior.alpha, min(0.4, 1.2 / max(covariates, 1))))
+    return prior._replace(a=a, b=0.0, alpha=alpha)
 
 
 def starting_response(problem: Problem, rng: np.random.Generator) -> Floats:
