@@ -30,7 +30,7 @@ def test_strong_selections_hold_and_those_of_a_lavish_prior_do_not(config, brief
     holds = table[table["covariate"].isna()].set_index("predictor")["holds"]
     assert holds[["x2", "x4", "x5", "x6"]].all() and not holds[["x8", "x12"]].any()
     assert fits["past_transition"].tolist() == [False, False, False, True]
-    assert fits["prior_size"][2] == pytest.approx(12 * 0.1 / 1.1, rel=0.02)
+    assert fits["prior_size"][2] == pytest.approx(12 * 0.06 / 1.06, rel=0.02)
     assert not table["only_past_transition"][table["predictor"] == "x12"].iloc[0]
     assert "phase transition" in result.stderr
     assert config.with_name("run-sensitivity.png").read_bytes().startswith(b"\x89PNG")

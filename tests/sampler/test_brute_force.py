@@ -75,5 +75,7 @@ def test_a_latent_family_matches_brute_force(family):
         spec = resolved(dataset, likelihood, PRIORS, preset="paper", family=family, graph="none")
         draws = sample(spec, dataset, 2500)
         assert inclusion(draws, 2) == pytest.approx(ppi, abs=0.03)
-        assert modification(draws, 0)[0] == pytest.approx(covariate, abs=0.04)
         assert np.log(draws.noise_variance).mean() == pytest.approx(log_noise, abs=0.06)
+        # Too few of those draws include x1 to estimate its covariate's probability, so condition on it.
+        spec = spec.model_copy(update={"model": spec.model.model_copy(update={"always_include": ("x1",)})})
+        assert modification(sample(spec, dataset, 2000), 0)[0] == pytest.approx(covariate, abs=0.04)

@@ -80,7 +80,7 @@ def test_near_copies_share_their_effect(likelihood):
     draws = fit(x, z, 2 * x[:, 0] + noise, likelihood, 800)
     first, second = inclusion(draws, 8)[:2]
     assert first + second >= 1 and first == pytest.approx(second, abs=0.12)
-    assert np.mean(draws.edge == 1) * len(draws.edge) == len(draws)
+    assert np.count_nonzero(draws.edge == 1) == len(draws)
 
 
 @both
