@@ -25,7 +25,7 @@ from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.resolve import resolve
 
 SEEDS = (101, 102)
-BASELINE_SECONDS, BASELINE_WARMUP, DRAWS = 150, 1500, 3000
+BASELINE_SECONDS, BASELINE_WARMUP, DRAWS = 100, 1500, 3000
 
 
 def traces(chains: list[Draws], predictors: int) -> tuple[np.ndarray, np.ndarray]:
