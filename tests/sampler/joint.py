@@ -52,6 +52,8 @@ class Case:
 
 
 NOISE_MOVES = Case(baseline="varying", graph="edges.csv", grouped=True, without=("scan", "swap"))
+SWAPS = Case(graph="edges.csv", without=("scan", "update_noise"))
+SELECTION = Case(graph="edges.csv", without=("swap", "update_noise"))
 LATENT_MOVES = Case(family="binary", baseline="varying", graph="edges.csv", adjusted=True, without=("scan", "swap"))
 
 
@@ -180,6 +182,11 @@ def joint_z_scores(case, replicates, seed=0):
         chain = Chain(spec, design.dataset(x), index, design.family(y))
         # With so few predictors every addition would be tried, and the screen would drop out of the ratio.
         chain.screen = chain.screen._replace(floor=0.1, boldness=1.0)
+        if case is SWAPS:  # These predictors are seldom correlated enough for the sampler to try.
+            chain.partners.weight[:] = 0.45
+        if case is SELECTION:  # A screen that sees evidence everywhere, and so boosts amplitudes; no other move mends.
+            chain.screen = chain.screen._replace(basis=6 * chain.screen.basis)
+            chain.schedule = chain.schedule[:0]
         chain.steps = chain.warmup - 1  # Past the part of warm-up that has another prior.
         chain.response, chain.sweeps = y, 8 if case.without else 3
         for target, source in zip(chain.state, (included, values, variances), strict=True):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, Case, joint_z_scores
+from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_z_scores
 
 KNOWLEDGE = {"always_include": ["x3"], "known_edges": "edges.csv"}
 CASES = {
@@ -28,7 +28,9 @@ def test_a_step_keeps_the_joint_distribution(name):
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
-@pytest.mark.parametrize("case", [NOISE_MOVES, LATENT_MOVES], ids=["noise", "latent"])
+@pytest.mark.parametrize(
+    "case", [NOISE_MOVES, LATENT_MOVES, SWAPS, SELECTION], ids=["noise", "latent", "swaps", "selection"]
+)
 def test_moves_that_others_could_hide_keep_it_on_their_own(case):
     scores = joint_z_scores(case, 1500)
     assert np.count_nonzero(scores) >= 4

@@ -12,7 +12,7 @@ import pytest
 
 from tests.cases import slow
 from tests.sampler.graph_joint import entries_step, graph_z_scores, rewire_step
-from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, Case, joint_z_scores
+from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_z_scores
 from verge_cli.model import compiled
 from verge_cli.sampler import chain
 
@@ -28,22 +28,21 @@ def rebuilt(move, right="", wrong="", **replaced):
 
 
 def detected(scores):
-    return np.abs(scores).max() > LIMIT
+    """The opposite of passing, so a move that leaves the parameter space and gives NaN is caught too."""
+    return not np.abs(scores).max() < LIMIT
 
 
 DEFAULT = Case(baseline="varying")
 NOISE_PRIOR = "log_ratio -= current.log_likelihood + log_variance_density(shape, scale, before)"
-OLD_PRIOR = (
-    "log_ratio -= inclusion_log_odds(prior, network, state.included, old) + log_pattern(prior.alpha[old], values)"
-)
+NEW_PRIOR = "new) + log_pattern(prior.alpha[new]"
 FAULTS = [
     ("collapsed_noise", "walk_collapsed_noise", NOISE_PRIOR, "log_ratio = 0.0", NOISE_MOVES),
     ("latent", "update_latent", "log_jacobian = len(fixed) * whole", "log_jacobian = 0", LATENT_MOVES),
     ("noise", "update_noise", "log_variance_prior(prior, NOISE, variances[0])", "0.0", NOISE_MOVES),
     ("selection", "scan", " - math.log(attempt)", "", DEFAULT),
     pytest.param("selection", "scan", "log_pattern(alpha, values) - ", "-", DEFAULT, marks=slow),
-    pytest.param("selection", "scan", " - math.log(mixture)", "", DEFAULT, marks=slow),
-    pytest.param("swap", "swap", OLD_PRIOR, "", DEFAULT, marks=slow),
+    pytest.param("selection", "scan", " - math.log(mixture)", "", SELECTION, marks=slow),
+    pytest.param("swap", "swap", NEW_PRIOR, NEW_PRIOR.replace("new", "old"), SWAPS, marks=slow),
 ]
 
 
