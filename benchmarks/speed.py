@@ -1,6 +1,7 @@
 """Time to a converged answer, from command to exit. `scripts/benchmark [CASE…]` runs it; keep the machine idle.
 
 Every fit has 4 chains, the default preset and a warm compile cache. The simulations use the `authors` design.
+`scripts/benchmark real FOLDER` measures accuracy on real data instead.
 """
 
 import argparse
@@ -30,10 +31,11 @@ SIMULATED = {
     "article": (range(101, 111), [], []),
     "n2000": ([101], ["-n", "2000"], []),
     "n20000": ([101], ["-n", "20000"], []),
-    "p1000": ([101], ["-p", "1000"], []),
+    "p1000": (range(2000, 2005), ["-p", "1000"], []),
+    "p5000": ([101], ["-n", "300", "-p", "5000"], []),
     "p10000": ([101], ["-p", "10000"], ["--set", "model.graph=none"]),
 }
-CASES = ["start", "yardsticks", "article", "alzheimer", "combo", "n2000", "n20000", "p1000", "p10000"]
+CASES = ["start", "yardsticks", "article", "alzheimer", "combo", "n2000", "n20000", "p1000", "p5000", "p10000"]
 STRONG = ["x2", "x3", "x4", "x5", "x6"]
 
 
@@ -132,6 +134,10 @@ def run_case(case: str, work: Path, combo: Path) -> Iterator[tuple[str, dict[str
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["real"]:
+        from benchmarks import real
+
+        return real.main(sys.argv[2:])
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
     parser.add_argument("--combo", type=Path, default=ROOT / "data/combo", help="the folder of the COMBO files")
@@ -144,6 +150,7 @@ def main() -> None:
     for case in arguments.cases or CASES:
         for name, figures in run_case(case, arguments.out.resolve(), arguments.combo.resolve()):
             print(f"{name}: {json.dumps({key: float(f'{value:.4g}') for key, value in figures.items()})}", flush=True)
+    return None
 
 
 if __name__ == "__main__":

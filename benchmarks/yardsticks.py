@@ -65,7 +65,7 @@ def _cholesky_microseconds() -> float:
 def simulated(seed: int, subjects: int, overrides: list[str]) -> tuple[Spec, Dataset]:
     with tempfile.TemporaryDirectory() as folder:
         write_simulation(simulate(Settings(subjects=subjects), seed), Path(folder))
-        spec = load_spec(Path(folder) / "config.yaml", overrides)
+        spec = load_spec(Path(folder) / "config.yaml", ["model.preset=classic", *overrides])
         return spec, load_dataset(spec)
 
 

@@ -1,13 +1,29 @@
 """The package's folders depend on each other one way only."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
+from verge_cli.families import FAMILIES
+from verge_cli.kernels import KERNELS
+
 PACKAGE = Path(__file__).parents[1] / "verge_cli"
 ORDER = ["config", "inputs", "model", "sampler", "storage", "posterior", "running", "reporting", "evaluation"]
-ORDER = ["version", "arrays", "errors", *ORDER, "api", "__init__", "commands", "__main__"]
+ORDER = [
+    "version",
+    "errors",
+    "common",
+    "numerics",
+    "families",
+    "kernels",
+    *ORDER,
+    "api",
+    "__init__",
+    "commands",
+    "__main__",
+]
 
 
 def imported_layers(path):
@@ -30,3 +46,32 @@ def test_a_layer_imports_only_those_before_it(layer):
 
 def test_every_folder_has_a_place_in_the_order():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(ORDER)
+
+
+def nodes(kind):
+    return [
+        (path, node)
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, kind)
+    ]
+
+
+@pytest.mark.parametrize(("folder", "names"), [("families", FAMILIES), ("kernels", KERNELS)])
+def test_only_its_own_folder_tests_for_a_name(folder, names):
+    """By comparing with it, or by a table that it is a key of."""
+    places = [(path, [node.left, *node.comparators]) for path, node in nodes(ast.Compare)]
+    places += [(path, filter(None, node.keys)) for path, node in nodes(ast.Dict)]
+    found = {
+        (path.name, part.value)
+        for path, sides in places
+        for side in sides
+        for part in ast.walk(side)
+        if isinstance(part, ast.Constant) and part.value in names and path.parent.name != folder
+    }
+    assert len(places) > 100 and found == set()
+
+
+def test_no_two_classes_share_a_name():
+    counts = Counter(node.name for _, node in nodes(ast.ClassDef) if node.col_offset == 0)
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.identification import joint_separation
 from verge_cli.posterior.diagnostics import approximation_note
 from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.run import MAX_DRAWS, Location, Run
+from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.destination import claim
 from verge_cli.reporting.summary import summary_text
 from verge_cli.reporting.tables import write_table
@@ -27,10 +29,17 @@ def _told(run: Run, notify: Notify) -> Run:
     return run
 
 
-def _prepared(spec: Spec, frames: Mapping[str, Any] | None, notify: Notify) -> Dataset:
-    from verge_cli.inputs.load import load_dataset
+def _finished(run: Run, notify: Notify) -> Run:
+    """The warnings about the data alone were given before sampling."""
+    for note in joint_separation(run.problem, run.inclusion.ranked(Rule())) if run.has_draws else ():
+        notify(note)
+    return _told(run, notify)
 
-    dataset = load_dataset(spec, frames)
+
+def _prepared(spec: Spec, frames: Mapping[str, Any] | None, continues: bool, notify: Notify) -> Dataset:
+    from verge_cli.running.settings import dataset_for_run
+
+    dataset = dataset_for_run(spec, frames, continues)
     for note in dataset.notes:
         notify(note)
     return dataset
@@ -55,11 +64,11 @@ def fit(
     from verge_cli.running.fit import run_fit
 
     spec = load_spec(Path(config), overrides)
-    dataset = _prepared(spec, None, notify)
+    dataset = _prepared(spec, None, resume or (chain is not None and not force), notify)
     options: dict[str, Any] = {"resume": resume, "force": force, "chain": chain, "workers": workers}
     run = Run(run_fit(spec, dataset, **options, notify=notify, progress=progress))
     if chain is None:
-        return _told(run, notify)
+        return _finished(run, notify)
     # A lone chain is partial by design, and is not judged by itself.
     if note := approximation_note(run.records):
         notify(note)
@@ -101,10 +110,10 @@ def fit_frames(
     output = output or (config or {}).get("output")
     with tempfile.TemporaryDirectory(prefix="verge-") as scratch:
         spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd(), roles)
-        dataset = _prepared(spec, frames, notify)
+        dataset = _prepared(spec, frames, resume, notify)
         options: dict[str, Any] = {"resume": resume, "force": force, "workers": workers}
         records = run_fit(spec, dataset, **options, notify=notify, progress=progress)
-    return _told(Run(records if output else [replace(record, path=None) for record in records]), notify)
+    return _finished(Run(records if output else [replace(record, path=None) for record in records]), notify)
 
 
 def load(paths: Location | Iterable[Location], *, max_draws: int = MAX_DRAWS, notify: Notify = warn) -> Run:
@@ -133,8 +142,11 @@ def write_tables(
         ("ppi", rule, True),
         ("covariate_ppi", rule, encoding.covariates),
         ("baseline_ppi", rule, baseline),
+        ("curve_ppi", rule, run.spec.model.curves),
+        ("credible_sets", {}, run.spec.model.select_predictors),
         ("graph", {}, run.spec.model.graph != "none"),
         *[(name, rule | {"interval": interval}, True) for name in ("average_effects", "effects", "subject_effects")],
+        ("curve_effects", rule | {"interval": interval}, run.spec.model.curves),
         ("baseline", {"interval": interval}, baseline),
         ("adjustment_effects", {"interval": interval}, encoding.adjust),
         ("random_intercepts", {"interval": interval}, encoding.group),
@@ -155,7 +167,6 @@ def write_graphml(
     run: Run, path: Location, *, threshold: float | None = None, fdr: float | None = None, force: bool = False
 ) -> None:
     """Write the graph for Cytoscape. `threshold` or `fdr` selects its edges."""
-    from verge_cli.posterior.selection import Rule
     from verge_cli.reporting import graphml
 
     claim(Path(path), force)
@@ -186,7 +197,7 @@ def export(
 
 def plot(run: Run, folder: Location, *, truth: Location | None = None, **options: Any) -> list[Path]:
     """Write the figures, and return the files. The options are those of `verge plot`."""
-    from verge_cli.reporting.gallery import write_figures
+    from verge_cli.reporting.figure_files import write_figures
 
     options.setdefault("notify", warn)
     return write_figures(run, Path(folder), truth=None if truth is None else Path(truth), **options)

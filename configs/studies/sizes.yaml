@@ -2,7 +2,7 @@
 scenarios:
   six_covariates: {covariates: 6}
   hundred_subjects: {subjects: 100}
-methods: [default, paper]
+methods: [classic, paper]
 tables: [predictors, covariates, prediction, differences]
 replicates: 25
 first_seed: 2000   # seeds from 2000 up are kept out of all tuning

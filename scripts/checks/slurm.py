@@ -61,7 +61,8 @@ class Trial:
 def plain(trial: Trial) -> str:
     refusal = trial.submit("--set=cluster.partition=nowhere", chains=2, draws=50)
     require(refusal.wait() == 2 and "partition" in refusal.output, f"a bad partition passed:\n{refusal.output}")
-    trial.submit("--resume", "--wait", f"--set=cluster.options.comment={COMMENT}", chains=2, draws=50).succeed()
+    options = f"--set=cluster.options.comment={COMMENT}", "--set=cluster.options.export=NONE"
+    trial.submit("--resume", "--wait", *options, chains=2, draws=50).succeed()
     shown = subprocess.run(["scontrol", "show", "job", trial.jobs[0]], capture_output=True, text=True, check=True)
     require(f"Comment={COMMENT}" in shown.stdout, f"an option's text was changed:\n{shown.stdout}")
     trial.compare(chains=2, draws=50)

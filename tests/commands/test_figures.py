@@ -11,11 +11,11 @@ from tests.reporting.made_up import named_run
 from verge_cli.commands.main import verge
 from verge_cli.errors import InputError
 from verge_cli.posterior.run import Run
+from verge_cli.reporting.effect_curves import effect_plots
 from verge_cli.reporting.findings import findings
-from verge_cli.reporting.panels import effect_panels
+from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import new_figure, save_figure
 from verge_cli.reporting.truth import read_truth
-from verge_cli.reporting.view import View
 
 
 def call(*arguments):
@@ -81,12 +81,12 @@ def test_a_simulations_truth_lies_along_its_fitted_curves(tmp_path):
     settings = [part for key in ("chains=1", "warmup=60", "draws=20", "seed=1") for part in ("--set", f"mcmc.{key}")]
     assert call("fit", tmp_path / "config.yaml", "--workers", 1, *settings).exit_code == 0
     run = Run.load(tmp_path / "run")
-    strong = effect_panels(View(run), read_truth(tmp_path, run.dataset.encoding))[:5]
+    strong = effect_plots(Results(run), read_truth(tmp_path, run.dataset.encoding))[:5]
     assert {panel.title for panel in strong} == {"x2", "x3", "x4", "x5", "x6"}
     for panel in strong:
         true = np.interp(panel.scale.values, *panel.truth)
         assert np.mean((panel.bands[0].mean - true) ** 2) < 0.25 * np.mean(true**2)
-    said = dict(findings(View(run)).predictors)
+    said = dict(findings(Results(run)).predictors)
     assert "changes direction" in said["x4"] and "changes direction" not in said["x6"]
     result = call("plot", tmp_path / "run", "--out", tmp_path / "figures", "--truth", tmp_path / "subjects.csv")
     assert result.exit_code == 2 and "no column 'predictor'" in result.stderr

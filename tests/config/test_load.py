@@ -6,9 +6,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from verge_cli.config.data_spec import ROLES, Layout, Source
 from verge_cli.config.explain import all_keys
 from verge_cli.config.load import load_spec, read_yaml, spec_from_mapping
-from verge_cli.config.spec import ROLES, Gamma, InverseGamma, Layout, Source, Spec
+from verge_cli.config.spec import Gamma, InverseGamma, Spec
 from verge_cli.config.write import dump_spec
 from verge_cli.errors import InputError
 

@@ -7,7 +7,7 @@ from scipy.stats import sem
 from sklearn.metrics import log_loss
 
 from verge_cli.evaluation.crossval import mean_and_error
-from verge_cli.evaluation.metrics import censored_coverage
+from verge_cli.numerics.scores import censored_coverage
 
 
 @pytest.fixture(scope="module")

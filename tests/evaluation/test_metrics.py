@@ -11,6 +11,7 @@ from sklearn.linear_model import LogisticRegression
 
 from verge_cli.evaluation import metrics
 from verge_cli.evaluation.folds import assign_folds
+from verge_cli.numerics.scores import censored_coverage, kaplan_meier_masses
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -27,6 +28,7 @@ def test_selection_metrics_are_scikit_learns(seed):
             "mcc": reference.matthews_corrcoef(truth, selected),
             "auc": reference.roc_auc_score(truth, score),
             "false": reference.confusion_matrix(truth, selected)[0, 1],
+            "found": reference.confusion_matrix(truth, selected)[1, 1],
         }
     )
 
@@ -57,7 +59,7 @@ def test_calibration_bins_hold_counts_and_sums():
 def test_kaplan_meier_is_scipys_also_with_ties():
     rng = np.random.default_rng(2)
     time, event = rng.integers(1, 12, 60).astype(float), rng.random(60) < 0.6
-    masses, curve = metrics.kaplan_meier_masses(time, event), ecdf(CensoredData.right_censored(time, ~event)).cdf
+    masses, curve = kaplan_meier_masses(time, event), ecdf(CensoredData.right_censored(time, ~event)).cdf
     assert [masses[time <= point].sum() for point in curve.quantiles] == pytest.approx(curve.probabilities)
 
 
@@ -67,7 +69,7 @@ def test_coverage_is_recovered_under_censoring(reach):
     centre = rng.standard_normal(20_000)
     true, censoring = np.exp(centre + rng.standard_normal(20_000)), np.exp(1.5 * rng.standard_normal(20_000))
     bounds = np.exp(centre - reach), np.exp(centre + reach)
-    estimate = metrics.censored_coverage(np.minimum(true, censoring), true <= censoring, *bounds)
+    estimate = censored_coverage(np.minimum(true, censoring), true <= censoring, *bounds)
     assert estimate == pytest.approx(2 * norm.cdf(reach) - 1, abs=0.015)
 
 

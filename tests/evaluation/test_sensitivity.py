@@ -45,6 +45,13 @@ def test_the_default_grid_moves_each_prior_both_ways_from_the_configs(config):
     assert {(point.b, point.nu0) for point in grid(config, {}, overrides=["model.graph=none"])} == {(0, 0.05)}
 
 
+def test_the_default_graph_has_no_nu0_unless_one_is_asked_for(config, briefly):
+    assert {point.nu0 for point in grid(config, {}, overrides=["model.preset=default"])} == {None}
+    fits = config.with_name("nu0.csv")
+    result = briefly("sensitivity", config, "--nu0=0.1", "--grid", fits, "--figure", config.with_name("nu0.png"))
+    assert "every fit here has that prior" in result.stderr and pd.read_csv(fits)["nu0"].tolist() == [0.05, 0.1]
+
+
 def test_a_crossed_grid_has_every_combination_once(config):
     points = grid(config, {"b": [0, 0.5], "nu0": [0.02, 0.1]}, crossed=True)
     assert sorted((point.b, point.nu0) for point in points) == [(b, nu0) for b in (0, 0.5) for nu0 in (0.02, 0.05, 0.1)]

@@ -12,7 +12,7 @@ from scipy.stats import norm
 from verge_cli.commands.evaluate import DESIGNS, KERNELS
 from verge_cli.commands.main import verge
 from verge_cli.config.load import load_spec
-from verge_cli.evaluation.designs import Design, Settings
+from verge_cli.evaluation.designs import PREDICTORS_NEEDED, Design, Settings
 from verge_cli.evaluation.simulate import simulate
 from verge_cli.evaluation.simulation_files import truth_effects
 from verge_cli.inputs.load import load_dataset
@@ -92,13 +92,15 @@ def test_visits_share_their_subjects_intercept_and_follow_each_other_in_time():
 @settings(derandomize=True, max_examples=20, deadline=None)
 @given(st.sampled_from(DESIGNS), st.integers(1, 40), st.integers(2, 6), st.integers(0, 99))
 def test_any_size_works_and_the_training_data_do_not_depend_on_the_test_size(design, p, k, seed):
+    p = max(p, PREDICTORS_NEEDED.get(design, 1))
+    true = {"no_signal": 0, "null": 0, "varying": 3, "curved": 1, "u-shape": 2, "dense": 30, "twenty": 20}
     first, second = (
         simulate(Settings(design=design, subjects=9, predictors=p, covariates=k, test_subjects=size), seed)
         for size in (1, 4)
     )
     assert first.train.subjects.equals(second.train.subjects)
     assert first.train.predictors.shape == (9, p + 1)
-    assert first.true_predictors().sum() == (0 if design == "no_signal" else min(p, 6))
+    assert first.true_predictors().sum() == true.get(design, min(p, 6))
 
 
 def test_true_curves_are_scaled_and_averaged_over_the_other_covariates():

@@ -105,7 +105,7 @@ def test_restart_replaces_only_this_studys_results(config):
 def test_tables_print_as_markdown_and_json(finished, config):
     lines = run(config, "--table", "prediction", "--format", "markdown").stdout.splitlines()
     row = finished[1].loc["prediction", "default", "pmse"]
-    assert lines[2] == "| scenario | method | data sets | PMSE | coverage |" and len(lines) == 6
+    assert lines[2] == "| scenario | method | data sets | PMSE | coverage | error |" and len(lines) == 6
     assert lines[4].startswith(f"| small | default | 2 | {row['mean']:.3f} ({row['sd']:.3f}) |")
     assert len(json.loads(run(config, "--format", "json").stdout)) == len(finished[1])
     assert run(config, "--out", str(config)).exit_code == 2 and config.read_text() == CONFIG
@@ -126,7 +126,7 @@ def test_a_slurm_job_does_what_a_local_run_does(config):
     [
         ("family: binary", {"auc", "log_loss", "brier", "calibration_slope"}),
         ("family: survival", {"concordance", "coverage", "calibration_slope"}),
-        ("visits: 2", {"pmse", "coverage"}),
+        ("visits: 2", {"pmse", "coverage", "error"}),
     ],
 )
 def test_each_family_has_its_own_measures(tmp_path, settings, expected):

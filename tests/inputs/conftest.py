@@ -1,11 +1,12 @@
 """A small clean study that each test writes again in some other form."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from verge_cli.config.load import spec_from_mapping
 from verge_cli.errors import InputError
-from verge_cli.inputs.load import load_dataset
+from verge_cli.inputs.load import load_dataset, load_raw
 
 SUBJECTS = """\
 subject,bmi,age,site
@@ -95,3 +96,57 @@ class Study:
 def study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Study(tmp_path)
+
+
+class Omics:
+    """Thirty samples of counts and their subjects, for a test to write as some pipeline would."""
+
+    def __init__(self, folder, seed=0):
+        rng = np.random.default_rng(seed)
+        self.folder, ids = folder, pd.Index([f"S{n:02}" for n in range(1, 31)], name="id")
+        names = ["alpha", "beta", "gamma", "delta", "kappa", "omega"]
+        self.counts = pd.DataFrame(rng.integers(1, 900, (30, 6)), ids, names)
+        columns = {"bmi": rng.normal(25, 3, 30).round(2), "age": rng.integers(20, 70, 30), "sex": ["F", "M"] * 15}
+        self.subjects = pd.DataFrame(columns, ids)
+        self.write(self.counts, self.subjects)
+
+    def write(self, predictors=None, subjects=None, **others):
+        for name, table in {"x": predictors, "subjects": subjects, **others}.items():
+            if table is not None:
+                text = (
+                    table if isinstance(table, str) else table.to_csv(index=not isinstance(table.index, pd.RangeIndex))
+                )
+                (self.folder / f"{name}.csv").write_text(text, encoding="utf-8")
+
+    def spec(self, *settings):
+        data = {
+            "response": {"file": "subjects.csv", "column": "bmi"},
+            "predictors": "x.csv",
+            "covariates": ["age", "sex"],
+        }
+        return spec_from_mapping({"data": data}, self.folder, settings)
+
+    def raw(self, predictors=None, *settings, **files):
+        self.write(predictors, **files)
+        return load_raw(self.spec(*settings))
+
+    def refusal(self, predictors=None, *settings, **files):
+        with pytest.raises(InputError) as caught:
+            self.raw(predictors, *settings, **files)
+        return str(caught.value)
+
+    def assert_right(self, raw, counts=None):
+        counts = self.counts if counts is None else counts
+        assert raw.predictors == tuple(counts) and raw.ids == tuple(counts.index)
+        np.testing.assert_array_equal(raw.x, counts)
+        np.testing.assert_array_equal(raw.y, self.subjects["bmi"][counts.index])
+
+    @staticmethod
+    def told(raw, warning=None):
+        return "\n".join(note.text for note in raw.notes if warning in (None, note.warning))
+
+
+@pytest.fixture
+def omics(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Omics(tmp_path)

@@ -194,7 +194,7 @@ class TestSurvival:
 class TestKnowledge:
     def test_all_misspelt_names_are_reported_together(self, study):
         message = study.refusal(
-            "data.response.column=BMI",
+            "data.response.column=BMI2",
             "model.always_include=[IL6]",
             "model.modifiers={cafe: [age], IL 6: [sites]}",
             "priors.pair_probabilities={café: {ages: 0.5}}",

@@ -161,7 +161,7 @@ class TestNewData:
         ("old", "changed", "expected"),
         [
             ("28,Zürich", "28,Zurich", "line 4, column 'site': the level 'Zurich' was not in the training data"),
-            (",age,", ",Age,", "has no column 'age', which the model needs. Did you mean 'Age'?"),
+            (",age,", ",ages,", "has no column 'age', which the model needs. Did you mean 'ages'?"),
             (",28,", ",,", "line 4, column 'age': blank"),
             ("S-03", "S-33", "1 ID in proteins.csv but not subjects.csv: 'S-03'"),
         ],
@@ -187,8 +187,8 @@ class TestNewData:
         fresh = new(study, data, *settings, covariates=frame, response=frame)
         assert not fresh.event.any() and fresh.group.tolist() == [2, 1, 2, -1, 1, -1]
         assert new(study, data, *settings, covariates=frame.drop(columns="site")).group.tolist() == [-1] * 6
-        notes = new(study, data, *settings, covariates=frame.rename(columns={"site": "SITE"})).notes
-        assert any(note.warning and "new subject. Is it 'SITE'?" in note.text for note in notes)
+        notes = new(study, data, *settings, covariates=frame.rename(columns={"site": "sites"})).notes
+        assert any(note.warning and "new subject. Is it 'sites'?" in note.text for note in notes)
 
 
 class TestLimits:

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from verge_cli.config.spec import Layout
+from verge_cli.config.data_spec import Layout
 from verge_cli.errors import InputError
-from verge_cli.inputs.tables.numbers import NumberStyle
-from verge_cli.inputs.tables.read import read_table
+from verge_cli.inputs.read.formats import read_table
+from verge_cli.inputs.read.numbers import NumberStyle
 
 quick = settings(derandomize=True, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck))
 words = st.from_regex(r"[bcdkéüW][a-z0-9ßé ,;#'\"|_.-]{0,8}[xyz]", fullmatch=True)

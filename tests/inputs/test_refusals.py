@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from verge_cli.errors import InputError
-from verge_cli.inputs.tables import archives, text
+from verge_cli.inputs.read import archives, text
 
 
 @pytest.mark.parametrize(

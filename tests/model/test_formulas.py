@@ -5,19 +5,20 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import truncnorm
 
 from tests.cases import LIKELIHOODS, as_dataset, plain_kernel, plain_log_density, plain_term, resolved
-from verge_cli.model import likelihood as focus
+from verge_cli.kernels import KERNELS
 from verge_cli.model.conditional import Conditional
-from verge_cli.model.families import Family
-from verge_cli.model.focus import Data, State
-from verge_cli.model.kernels import Factor
-from verge_cli.model.linalg import exp_negative
-from verge_cli.model.noise import make_noise, whiten_rows
-from verge_cli.model.parameters import Parameters
+from verge_cli.model.correlation import Factor
+from verge_cli.model.covariates import LOW_RANK_TOLERANCE, make_covariates
+from verge_cli.model.likelihood import scoring
+from verge_cli.model.likelihood.stages import Data
+from verge_cli.model.noise.covariance import make_noise, whiten_rows
+from verge_cli.model.noise.subjects import Subjects
+from verge_cli.model.parameters import Parameters, TermValues
 from verge_cli.model.problem import Problem
-from verge_cli.model.space import KERNELS, LOW_RANK_TOLERANCE, make_space
+from verge_cli.model.terms import get_term
+from verge_cli.numerics.linalg import exp_negative
 
 quick = settings(max_examples=30, deadline=None, derandomize=True, database=None)
 seeds, kernels, likelihoods = st.integers(0, 2**32), st.sampled_from(KERNELS), st.sampled_from(LIKELIHOODS)
@@ -31,10 +32,15 @@ class Example:
         self.z = np.column_stack([rng.random(n), np.arange(n) % 3])
         group = np.arange(n) // 3 if grouped else None
         dataset = as_dataset(rng.standard_normal((n, 3)), self.z, rng.standard_normal(n), (1,), group=group)
-        self.problem = Problem.build(resolved(dataset, likelihood, graph="none", kernel=kernel), dataset)
+        spec = resolved(dataset, likelihood, preset="classic", graph="none", kernel=kernel)
+        self.problem = Problem.build(spec, dataset)
         self.values = rng.exponential(size=(4, 5)) * np.where(rng.random((4, 5)) < [1, 1, 1, 0.7, 0.4], 1, 0)
         self.values[3, 2] = 0
-        self.parameters = Parameters(np.arange(4), self.values, 0.1 + rng.random(), 0.6 * grouped)
+        self.parameters = Parameters(
+            np.arange(4),
+            TermValues(*self.values[:, :3].T, self.values[:, 3:]).take(slice(None)),
+            {"noise_variance": 0.1 + rng.random(), "group_variance": 0.6 * grouped},
+        )
         self.terms = [
             plain_term(x, self.z, row, (1,), kernel) for x, row in zip(self.problem.x, self.values, strict=True)
         ]
@@ -60,7 +66,7 @@ def test_the_vectorised_exponential():
 def test_a_factor_leaves_out_what_it_says(seed, n, kernel, scale, dense):
     rng = np.random.default_rng(seed)
     z, theta = np.column_stack([rng.random((n, 2)), rng.integers(3, size=n)]), scale * rng.integers(3, size=3)
-    factor = Factor.build(make_space(z, [False, False, True], kernel, dense), theta)
+    factor = Factor.build(make_covariates(z, [False, False, True], kernel, dense), theta)
     omitted = plain_kernel(z, theta, (2,), kernel) - factor.rows.T @ factor.rows
     assert omitted.diagonal() == pytest.approx(factor.leftover, abs=1e-10)
     assert np.linalg.eigvalsh(omitted)[0] > -1e-7
@@ -68,12 +74,19 @@ def test_a_factor_leaves_out_what_it_says(seed, n, kernel, scale, dense):
 
 
 @quick
-@given(seeds, st.integers(1, 40), st.floats(0, 50), st.sampled_from([1e-150, 1e-60, 1, 1e60, 1e80, 1e150]))
-def test_whitening_inverts_the_noise(seed, n, between, unit):
+@given(
+    seeds,
+    st.integers(1, 40),
+    st.floats(0, 50),
+    st.sampled_from([1e-150, 1e-60, 1, 1e60, 1e80, 1e150]),
+    st.integers(0, 4),
+)
+def test_whitening_inverts_the_noise(seed, n, between, unit, cosines):
     rng = np.random.default_rng(seed)
     variance, group = rng.exponential(size=n) + 0.01, rng.integers(5, size=n)
-    covariance = np.diag(variance) + between * (group[:, None] == group)
-    noise = make_noise(unit * variance, group, unit * between)
+    curves, scale = rng.standard_normal((n, cosines)), rng.exponential(size=5)[group]
+    covariance = np.diag(variance) + (between * scale + curves @ curves.T) * (group[:, None] == group)
+    noise = make_noise(unit * variance, Subjects(group, float(unit * between), np.sqrt(unit) * curves, scale))
     transposed = whiten_rows(noise, np.eye(n), False)
     assert unit * transposed @ transposed.T == pytest.approx(np.linalg.inv(covariance), abs=1e-8)
     assert np.sqrt(unit) * whiten_rows(noise, np.eye(n), True) == pytest.approx(np.sqrt(unit) * transposed.T)
@@ -111,20 +124,22 @@ def test_drawn_weights_have_the_posteriors_moments(n):
 
 
 @numba.njit
-def focus_scores(data, state, parts, term):
-    focus.take_out(data, state, parts, term)
-    x, values, background = data.x[term], state.values[term], focus.make_background(data, state, parts)
-    without, view = focus.make_view(data, background, x, 0.0), focus.make_view(data, background, x, values[2])
-    score = focus.score(data, view, x, focus.make_candidate(data, view, x, values), values)
-    return without.log_likelihood, score, focus.information(data, without, x), without.residual
+def term_scores(data, model, noise, j):
+    scoring.take_out(data, model, j)
+    x, term, others = data.x[j], get_term(model.values, j), scoring.make_others(data, model, noise)
+    without, jittered = (
+        scoring.factorise_others(data, others, x, 0.0),
+        scoring.factorise_others(data, others, x, term.jitter),
+    )
+    score = scoring.score(data, jittered, x, scoring.make_candidate(data, jittered, x, term.theta), term)
+    return without.log_likelihood, score, scoring.information(data, without, x), without.residual
 
 
 @quick
 @given(examples, st.integers(0, 3))
-def test_the_focus_is_scored_as_a_gaussian(example, term):
+def test_one_term_is_scored_against_the_others_as_a_gaussian(example, term):
     problem, conditional = example.problem, Conditional(example.problem, example.parameters)
-    data = Data(problem.x, problem.fixed, problem.group, problem.space, problem.dense)
-    state = State(np.ones(4, bool), example.values, np.array(example.parameters[2:4]))
+    data = Data(problem.x, problem.covariates, problem.dense, problem.has_jitter)
     design, weights = conditional.design, conditional.draw(example.rng)
     y, background = example.y.copy(), example.covariance - example.terms[term]
     for other in set(range(4)) - {term} if not problem.dense else ():
@@ -135,20 +150,19 @@ def test_the_focus_is_scored_as_a_gaussian(example, term):
         y -= weights[span] @ design.rows[span] - (direction @ weights[span]) * lead
         background += np.outer(lead, lead) + np.diag(example.values[other, 2] * problem.x[other] ** 2)
         background -= example.terms[other]
-    parts = focus.make_parts(data, state, example.y, design, weights)
-    without, score, information, residual = focus_scores(data, state, parts, term)
+    model = scoring.blank_model(
+        data,
+        np.ones(4, bool),
+        example.parameters.values,
+        example.y,
+        conditional.noise_variance,
+        conditional.subjects,
+        problem.fixed,
+    )
+    scoring.fill_model(data, model, design, weights)
+    without, score, information, residual = term_scores(data, model, make_noise(model.variance, model.subjects), term)
     assert without == pytest.approx(plain_log_density(y, background), abs=1e-7)
     assert residual == pytest.approx(np.linalg.solve(background, y), abs=1e-7)
     assert information == pytest.approx(problem.x[term] @ np.linalg.solve(background, problem.x[term]))
     exact = plain_log_density(y, background + example.terms[term])
     assert score == pytest.approx(exact, abs=1e-7 if problem.dense else 2e-3)
-
-
-@pytest.mark.parametrize(("side", "mean"), [(1, 0.5), (-1, 0.5), (1, -80.0), (-1, 80.0)])
-def test_latent_draws_follow_the_truncated_normal_far_into_its_tail(side, mean):
-    family = Family("binary", 0.0, 2.0, np.full(20_000, 0.2), np.full(20_000, float(side)))
-    latent = family.draw_latent(np.full(20_000, mean), np.full(20_000, 4.0), np.random.default_rng(0))
-    bound = (0.2 - mean) / 2
-    exact = truncnorm(*((bound, np.inf) if side > 0 else (-np.inf, bound)), loc=mean, scale=2)
-    assert np.all(side * (latent - 0.2) > 0)
-    assert exact.cdf(np.quantile(latent, [0.05, 0.5, 0.95])) == pytest.approx([0.05, 0.5, 0.95], abs=0.012)

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
-from verge_cli.model.priors import fill_presets
+from verge_cli.model.presets import fill_presets
 from verge_cli.posterior.run import Run
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.record import ChainRecord
@@ -62,7 +62,8 @@ def make_run(
     n=40, family="gaussian", extras=True, baseline="varying", kernel="squared_exponential", likelihood="dense"
 ):
     rng, dataset = np.random.default_rng(5), make_dataset(n, 1, family, extras)
-    model, mcmc = {"family": family, "baseline": baseline, "kernel": kernel}, {"likelihood": likelihood, "chains": 1}
+    model = {"preset": "classic", "family": family, "baseline": baseline, "kernel": kernel}
+    mcmc = {"likelihood": likelihood, "chains": 1}
     spec = fill_presets(Spec.model_validate({"model": model, "mcmc": mcmc}), dataset)
     patterns = [{j: theta for j, theta in pattern.items() if j < P or baseline == "varying"} for pattern in PATTERNS]
     terms = np.array([j for pattern in patterns for j in pattern])
@@ -72,6 +73,7 @@ def make_run(
     draws = Draws(
         noise_variance=np.ones(count) if family == "binary" else rng.uniform(0.2, 0.5, count),
         group_variance=rng.uniform(0.2, 0.5, count) * extras,
+        subject_scale=np.outer(np.ones(count), np.linspace(0.5, 3, 7)),
         log_likelihood=rng.normal(size=count),
         model_size=np.array([sum(j < P for j in pattern) for pattern in patterns]),
         approximation_error=np.zeros(count),
@@ -105,13 +107,14 @@ class Plain:
 
     def __init__(self, run, draw):
         self.data, self.model, self.parameters = run.dataset, run.spec.model, run.draws.parameters(draw)
-        self.values = dict(zip(self.parameters.terms.tolist(), self.parameters.values, strict=True))
+        self.values = dict(zip(self.parameters.terms.tolist(), np.column_stack(self.parameters.values), strict=True))
         y = np.log(self.data.y) if self.model.family == "survival" else self.data.y
         binary = self.model.family == "binary"
         self.offset, self.v = (norm.ppf(y.mean()), 2.0) if binary else (y.mean(), y.var(ddof=1))
         if self.model.family == "survival":  # The censored fit has a test of its own.
-            self.offset, self.v = run.problem.family.offset, run.problem.family.variance
+            self.offset, self.v = run.problem.latent.offset, run.problem.latent.variance
         self.y = y - self.offset if self.parameters.latent is None else self.parameters.latent
+        self.intercept_variances = self.parameters.group_variance * self.parameters.shared["subject_scale"]
         self.covariance = self.signal(self.data, self.data) + np.diag(self.noise(self.data))
 
     def kernel(self, term, a, b, mask=1):
@@ -139,7 +142,7 @@ class Plain:
         total = total + self.v * (self.model.baseline != "none")
         if self.data.group is not None:
             total += self.v * self.adjustments(a) @ self.adjustments(b).T
-            total += self.parameters.group_variance * ((a.group[:, None] == b.group) & (b.group >= 0))
+            total += self.intercept_variances[b.group] * ((a.group[:, None] == b.group) & (b.group >= 0))
         return total
 
     def noise(self, data):

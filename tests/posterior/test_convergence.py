@@ -8,7 +8,7 @@ from tests.posterior.chains import indicator_draws, markov
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.posterior.convergence import assess
-from verge_cli.posterior.indicators import covariate_estimates, edge_estimates, term_estimates
+from verge_cli.posterior.indicators import covariate_estimates, edge_codes, edge_estimates, term_estimates
 from verge_cli.posterior.mixing import bulk_ess, evenly, rhat
 
 ENCODING = Encoding(
@@ -72,7 +72,7 @@ def test_a_covariate_seen_in_one_draw_is_not_certain():
 def test_edges_and_predictors_share_one_estimator():
     series = markov(np.random.default_rng(3), 400, 0.4, 0.7, 9)
     chains = [indicator_draws(series, edges=series)]
-    np.testing.assert_allclose(edge_estimates(chains).error, term_estimates(chains, 9).error[:-1])
+    np.testing.assert_allclose(edge_estimates(chains, edge_codes(chains)).error, term_estimates(chains, 9).error[:-1])
 
 
 def run(length=1000, predictor=0.0, covariate=0.0, edge=0.0, chains=4):

@@ -65,7 +65,7 @@ def test_adjustments_and_random_intercepts(made_up, tolerance):
     fixed = [d.marginals(d.v * contrasts @ contrasts.T, d.v * contrasts @ d.adjustments(data).T) for d in draws]
     assert_allclose(adjusted[BAND], band(fixed).T, atol=tolerance)
     assert adjusted.iloc[2, :3].tolist() == ["batch", "w", "u"]
-    random = [d.marginals(np.eye(7) * (s := d.parameters.group_variance), s * member) for d in draws]
+    random = [d.marginals(np.diag(s := d.intercept_variances), s[:, None] * member) for d in draws]
     assert_allclose(intercepts[BAND], band(random).T, atol=tolerance)
 
 

@@ -9,7 +9,9 @@ from sklearn import metrics
 
 from tests.posterior.plain import make_run
 from verge_cli.errors import InputError
-from verge_cli.posterior import scores
+from verge_cli.families import get_family
+from verge_cli.families.base import Scored
+from verge_cli.numerics import scores
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import control_fdr
 
@@ -93,8 +95,9 @@ def test_binary_scores_equal_scikit_learns():
     probability = rng.integers(1, 10, 200) / 10
     y = 1.0 * (rng.random(200) < probability)
     assert scores.auc(y, probability) == pytest.approx(metrics.roc_auc_score(y, probability))
-    assert scores.log_loss(y, probability) == pytest.approx(metrics.log_loss(y, probability))
-    assert scores.brier(y, probability) == pytest.approx(metrics.brier_score_loss(y, probability))
+    found = get_family("binary").score(Scored(y, None, probability, probability, probability))
+    assert found["log_loss"] == pytest.approx(metrics.log_loss(y, probability))
+    assert found["brier"] == pytest.approx(metrics.brier_score_loss(y, probability))
     assert np.isnan(scores.auc(np.ones(200), probability))
 
 

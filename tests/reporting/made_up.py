@@ -1,13 +1,11 @@
 """Runs whose draws are made up, so that a test can choose what is selected and what everything is called."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tests.posterior.chains import indicator_draws
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
-from verge_cli.model.priors import fill_presets
+from verge_cli.model.presets import fill_presets
 from verge_cli.posterior.run import Run
 from verge_cli.storage.record import ChainRecord
 
@@ -33,13 +31,14 @@ def named_run(predictors, selected, covariates=COVARIATES, edges=(), sd=2.0, **m
     modified = np.zeros((length, predictors, len(covariates)))
     modified[:, 0] = 1
     codes = np.array([i * predictors + j for i, j in edges], dtype=np.int64)
-    draws = replace(
-        indicator_draws(included, modified),
+    draws = indicator_draws(
+        included,
+        modified,
         edge_count=np.full(length, len(codes)),
         edge=np.tile(codes, length),
         edge_correlation=np.tile(rng.uniform(-0.6, 0.6, len(codes)), length),
     )
-    settings = {"model": {"baseline": "constant"} | model, "priors": {"b": 0.25}}
+    settings = {"model": {"preset": "classic", "baseline": "constant"} | model, "priors": {"b": 0.25}}
     spec = Spec.model_validate(settings | {"mcmc": {"chains": 1, "seed": 7, "warmup": 11, "likelihood": "dense"}})
     return Run([ChainRecord(fill_presets(spec, dataset), dataset, 0, draws, finished=True)], max_draws=2)
 

@@ -14,18 +14,28 @@ from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting import methods, page_tables
 from verge_cli.reporting.findings import cautions, findings
-from verge_cli.reporting.view import View
+from verge_cli.reporting.results import Results
 from verge_cli.reporting.wording import figure
+from verge_cli.sampler.draws import Draws
+from verge_cli.version import VERSION
 
 
 def with_priors(run, **priors):
     spec = run.spec.model_copy(update={"priors": run.spec.priors.model_copy(update=priors)})
-    return View(Run([replace(run.records[0], spec=spec)]))
+    return Results(Run([replace(run.records[0], spec=spec)]))
 
 
 def with_effect(run, effect):
     record = run.records[0]
-    return View(Run([replace(record, draws=replace(record.draws, term_effect=np.full(len(run.draws.term), effect)))]))
+    return Results(
+        Run(
+            [
+                replace(
+                    record, draws=Draws(**record.draws.arrays() | {"term_effect": np.full(len(run.draws.term), effect)})
+                )
+            ]
+        )
+    )
 
 
 @pytest.mark.parametrize(
@@ -38,9 +48,9 @@ def with_effect(run, effect):
     ],
 )
 def test_the_direction_is_put_in_the_familys_terms(family, effect, expected):
-    view = with_effect(make_run(family=family), effect)
-    assert expected in findings(view).predictors[0].text
-    per_sd = next(page_tables.result_tables(view)).rows[0][5][1]
+    results = with_effect(make_run(family=family), effect)
+    assert expected in findings(results).predictors[0].text
+    per_sd = next(page_tables.result_tables(results)).rows[0][5][1]
     assert float(per_sd) == pytest.approx(np.exp(effect) if family == "survival" else effect)
 
 
@@ -49,7 +59,7 @@ def test_a_modifier_is_described_by_the_ends_of_its_curve():
     levels = run.effects(predictors=["x1"], per="sd")
     ends = levels.loc[sorted([levels.effect.idxmin(), levels.effect.idxmax()])]
     first, second = (f"{figure(row.effect)} where {{}} is {row.value}" for row in ends.itertuples())
-    found = findings(View(run))
+    found = findings(Results(run))
     assert found.predictors[1].text.endswith(f"site (PPI 0.67), from {first} to {second}.".format("site", "it"))
     assert found.headline.startswith("2 of 4 predictors were selected") and found.headline.endswith("is 12%.")
     assert "do not show causes" in found.context[-1]
@@ -61,26 +71,28 @@ def test_a_covariate_that_sits_at_its_prior_is_not_called_a_finding():
 
 
 def test_it_says_when_nothing_is_selected_or_nothing_could_be():
-    found = findings(View(named_run(5, 0)))
+    found = findings(Results(named_run(5, 0)))
     assert found.headline.startswith("No predictor was selected") and not found.predictors
     assert "(PPI 0.30)" in found.context[0]
-    assert "Every predictor was kept" in findings(View(named_run(2, 2, select_predictors=False))).headline
+    assert "Every predictor was kept" in findings(Results(named_run(2, 2, select_predictors=False))).headline
 
 
 def test_only_a_finished_and_converged_run_has_no_warning():
     records = long_records()
-    assert cautions(View(Run(records))) == []
-    assert "partial" in cautions(View(Run([replace(records[0], finished=False), *records[1:]])))[0].text
-    assert cautions(View(make_run()))[0].lead == "This run has not converged."
-    assert "The chains converged" in methods.convergence_text(View(Run(records)))
+    assert cautions(Results(Run(records))) == []
+    assert "partial" in cautions(Results(Run([replace(records[0], finished=False), *records[1:]])))[0].text
+    assert cautions(Results(make_run()))[0].lead == "This run has not converged."
+    assert "The chains converged" in methods.convergence_text(Results(Run(records)))
     assert "had not converged" in methods.methods(with_priors(make_run(), b=0.1))[-1]
 
 
 def test_the_methods_give_this_runs_settings():
-    text = " ".join(methods.methods(View(named_run(100, 2, kernel="matern52"), Rule(fdr=0.1), 0.9)))
+    text = " ".join(methods.methods(Results(named_run(100, 2, kernel="matern52"), Rule(fdr=0.1), 0.9)))
     settings = ["100 predictors in 40 subjects", "Matérn 5/2", "a = −2.81 and b = 0.25.", "edge probability 0.0202"]
     settings += ["1 chain of 10 draws after 11 warm-up steps, from seed 7", "false discovery rate of 0.1", "90% cred"]
-    assert [words for words in [*settings, "Ren, Peterson and Vannucci", "version 1."] if words not in text] == []
+    assert [
+        words for words in [*settings, "Ren, Peterson and Vannucci", f"version {VERSION}"] if words not in text
+    ] == []
     assert "random intercept" not in text and "low rank" not in text
 
 
@@ -98,4 +110,4 @@ def test_notes_do_not_give_away_folders():
     data = Spec.model_validate({"data": {"predictors": {"file": file}}}).data
     dataset = replace(record.dataset, notes=(Note(f"Dropped 2 rows of {file}.", True),))
     run = Run([replace(record, spec=record.spec.model_copy(update={"data": data}), dataset=dataset)])
-    assert methods.data_notes(View(run))[0] == Note("Dropped 2 rows of x.csv.", True)
+    assert methods.data_notes(Results(run))[0] == Note("Dropped 2 rows of x.csv.", True)

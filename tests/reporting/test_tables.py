@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from verge_cli.errors import InputError, VergeError
-from verge_cli.reporting.destination import claim, whole
+from verge_cli.reporting.destination import claim, output_file
 from verge_cli.reporting.tables import format_table, number, write_table
 
 FRAME = pd.DataFrame({"name": ["=1+1", 'é, "b"'], "ppi": [-0.25, np.nan], "selected": [True, False], "n": [1, 20]})
@@ -77,7 +77,7 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (path := tmp_path / "table.csv").write_text("old")
-    with pytest.raises(VergeError, match="No space left") as caught, whole(path) as draft:
+    with pytest.raises(VergeError, match="No space left") as caught, output_file(path) as draft:
         draft.write_text("half")
         raise OSError(errno.ENOSPC, "full")
     assert caught.value.exit_code == 1 and path.read_text() == "old" and list(tmp_path.iterdir()) == [path]

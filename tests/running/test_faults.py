@@ -10,7 +10,7 @@ import pytest
 
 from scripts.checks.harness import has_ended, settings, wait_until
 from verge_cli.running import folder
-from verge_cli.running.bulletin import read_bulletin
+from verge_cli.running.status_file import read_status_file
 from verge_cli.storage.read import read_run
 
 ENDLESS = settings(draws=10**5)
@@ -30,12 +30,12 @@ def require_same_start(project, reference):
 
 @pytest.fixture
 def prompt(monkeypatch):
-    monkeypatch.setattr("verge_cli.running.dispatch._STRETCH_SECONDS", 0.02)
+    monkeypatch.setattr("verge_cli.running.dispatch._SEGMENT_SECONDS", 0.02)
     monkeypatch.setattr("verge_cli.running.supervise.BEAT_SECONDS", 0.0)
 
 
 def wait_for_steps(project):
-    project.wait_for(lambda: all((posted := read_bulletin(project.run, index)) and posted.steps for index in (0, 1)))
+    project.wait_for(lambda: all((posted := read_status_file(project.run, index)) and posted.steps for index in (0, 1)))
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2"])
@@ -53,7 +53,7 @@ def test_a_signal_saves_every_chain_and_exits_75(project, reference, prompt, nam
 
 
 def test_a_signal_before_sampling_exits_75_too(project, monkeypatch):
-    monkeypatch.setattr(folder, "ensure_compiled", lambda notify: signal.raise_signal(signal.SIGUSR1))
+    monkeypatch.setattr(folder, "ensure_compiled", lambda *_: signal.raise_signal(signal.SIGUSR1))
     assert "SIGUSR1" in project.fit(code=75).stderr
     assert signal.getsignal(signal.SIGUSR1) == signal.SIG_DFL
 

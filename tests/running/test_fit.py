@@ -41,11 +41,11 @@ def test_a_terminal_gets_a_bar_for_each_chain(project):
 
 @pytest.mark.parametrize("draws", [30, "auto"])
 def test_workers_do_not_change_the_draws(project, short_ladder, monkeypatch, draws):
-    """Three chains on two workers change hands; stretches of one step make that happen often."""
+    """Three chains on two workers change hands; segments of one step make that happen often."""
     monkeypatch.setattr(cores, "allotted_cores", lambda: 3)
     options = settings(chains=3, draws=draws)
     project.fit("--workers=1", *options)
-    monkeypatch.setattr("verge_cli.running.dispatch._STRETCH_SECONDS", 0.0)
+    monkeypatch.setattr("verge_cli.running.dispatch._SEGMENT_SECONDS", 0.0)
     for workers in (2, 3):
         project.fit(f"--workers={workers}", *options, *settings(output=project.folder / str(workers)))
         require_identical(project.folder / str(workers), project.run)

@@ -57,7 +57,9 @@ def test_resume_of_a_finished_run_touches_nothing(finished, options):
 
 def test_a_move_a_comment_and_the_way_of_running_are_no_change(finished, tmp_path):
     finished.edit("seed: 1, ", "checkpoint_seconds: 5, max_minutes: 3, ")
-    finished.edit("output: run", "output: run  # mine\ncluster: {time: 5}\npriors: {b: auto, nu1: 5}")
+    finished.edit(
+        "output: run", "output: run  # mine\ncluster: {time: 5}\npriors: {b: auto, covariate_probability: 0.15}"
+    )
     finished.edit("predictors.csv", "renamed.csv")
     (finished.folder / "predictors.csv").rename(finished.folder / "renamed.csv")
     moved = shutil.move(finished.folder, tmp_path / "moved")
@@ -80,7 +82,7 @@ def test_stored_choices_and_digits_win_over_this_machines(finished):
 @pytest.mark.parametrize(
     ("setting", "named"),
     [
-        ("priors.nu0=0.1", "priors.nu0 (0.05, then 0.1)"),
+        ("priors.nu0=0.1", "priors.nu0 (not set, then 0.1)"),
         ("priors.b=0.011", "priors.b"),
         ("model.kernel=matern52", "model.kernel"),
         ("mcmc.seed=2", "mcmc.seed (1, then 2)"),

@@ -12,6 +12,7 @@ from submitit.core.utils import DelayedSubmission
 from scripts.checks.harness import require_identical
 from verge_cli.config.spec import ClusterSpec
 from verge_cli.errors import InputError
+from verge_cli.evaluation.study import cluster as study
 from verge_cli.running.signals import STOP_SIGNALS
 from verge_cli.running.slurm import Requeuing, job_script
 from verge_cli.running.slurm_options import minutes
@@ -57,6 +58,7 @@ def test_the_script_keeps_text_as_text(tmp_path, slurm):
     slurm("srun", 'printf "%s\\n" "$@"')
     arguments = subprocess.run(["bash", "-c", script], capture_output=True, text=True, cwd=tmp_path).stdout.splitlines()
     assert arguments[-1] == str(folder) and sys.executable in arguments and not (tmp_path / "x").exists()
+    assert "--export=ALL" in arguments
 
 
 @pytest.mark.parametrize(
@@ -92,7 +94,7 @@ def test_jobs_need_only_their_chain_files(project, slurm, reference):
     assert "chain 1 as job 7_1" in project.verge("submit", project.config).stdout
     assert (project.run / "slurm" / "7_submission.sh").read_text() == script
     slurm("squeue", "echo '7_0|PENDING|Priority'")
-    assert "scancel 7_0" in project.verge("submit", project.config, "--resume", code=2).stderr
+    assert "`scancel 7`" in project.verge("submit", project.config, "--resume", code=2).stderr
     (project.run / "slurm" / "7_1_0_log.out").write_text("slurmstepd: error: Detected 1 oom-kill event\nbye\n")
     _, first, second = project.verge("status", project.run).stdout.splitlines()
     assert "queued" in first and "pending (Priority)" in first and "failed" in second and "oom-kill" in second
@@ -107,6 +109,16 @@ def test_waiting_fails_if_a_chain_did_not_finish(project, slurm):
     assert "left no log" in project.verge("submit", project.config, "--wait", code=1).stderr
 
 
+def test_jobs_are_looked_for_on_the_cluster_that_took_them(project, slurm):
+    slurm("sbatch", "echo Submitted batch job 7 on cluster far")
+    slurm("squeue", """case "$*" in *--clusters=far*--jobs=7) printf 'CLUSTER: far\\n7_0|RUNNING|None\\n';; esac""")
+    project.verge("submit", project.config, "--set=cluster.options.clusters=near,far")
+    assert "`scancel --clusters=far 7`" in project.verge("submit", project.config, "--resume", code=2).stderr
+    (project.run / "slurm" / "7_1_0_log.out").write_text("Error: no room\n")
+    _, first, second = project.verge("status", project.run).stdout.splitlines()
+    assert "queued" in first and "no room" in second
+
+
 def test_a_refusal_by_slurm_is_passed_on(project, slurm):
     slurm("sbatch", "echo 'sbatch: error: Invalid account' >&2; exit 1")
     assert project.verge("submit", project.config, code=2).stderr.count("Invalid account") == 1
@@ -117,6 +129,17 @@ def test_silence_from_slurm_is_not_the_end_of_a_job(slurm):
     assert queued(["7_0"]) is None
     slurm("squeue", "echo 'slurm_load_jobs error: Invalid job id specified' >&2; exit 1")
     assert queued(["7_0"]) == {}
+
+
+def exit_code(work):
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+    try:
+        with pytest.raises(SystemExit) as caught:
+            Requeuing(work, None)()
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    return caught.value.code
 
 
 @pytest.mark.parametrize(
@@ -142,12 +165,18 @@ def test_a_job_saves_and_only_then_requeues_unless_it_was_cancelled(slurm, monke
         finally:
             slurm.calls.write_text("saved\n")
 
-    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-    try:
-        with pytest.raises(SystemExit, match="75"):
-            Requeuing(work, None)()
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+    assert exit_code(work) == 75
     calls = slurm.calls.read_text().splitlines()
     assert calls[0] == "saved" and ("scontrol requeue 9" in calls) == requeued
+
+
+@pytest.mark.parametrize(("name", "stopped_in", "code"), [("SIGUSR2", 1, 1), ("SIGUSR2", 2, 75), ("SIGTERM", 1, 75)])
+def test_a_studys_job_that_gets_nowhere_in_its_time_is_not_requeued(slurm, monkeypatch, name, stopped_in, code):
+    for variable, value in {"SUBMITIT_EXECUTOR": "slurm", "SLURM_JOB_ID": "9"}.items():
+        monkeypatch.setenv(variable, value)
+    slurm("scontrol", "echo 'JobId=9 JobState=RUNNING'")
+    number = signal.Signals[name]
+    monkeypatch.setattr(study, "read_outcome", lambda _, task: "done" if task == 0 else None)
+    monkeypatch.setattr(study, "run_task", lambda _, task: task == stopped_in and signal.raise_signal(number))
+    assert exit_code(lambda _: study.run_share(None, [0, 1, 2])) == code
+    assert ("scontrol requeue 9" in slurm.calls.read_text()) == (code == 75)

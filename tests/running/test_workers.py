@@ -10,10 +10,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.storage.records import make_record
 from verge_cli.errors import InputError, VergeError
+from verge_cli.inputs.memory import require_memory
 from verge_cli.running import checkpoints, cores
 from verge_cli.running.claims import Claims
 from verge_cli.running.length import rung_from
-from verge_cli.running.stretch import Track
+from verge_cli.running.segments import Track
 from verge_cli.running.tasks import run_tasks
 
 
@@ -52,8 +53,16 @@ def test_quotas_of_both_versions_of_control_groups(tmp_path, membership, files, 
     assert list(cores.cgroup_quotas(tmp_path / "membership", tmp_path)) == quotas
 
 
-def test_tasks_run_in_other_processes_with_one_blas_thread():
+@pytest.fixture(params=["forked", "fresh"])
+def either_start(request, monkeypatch):
+    monkeypatch.setenv("VERGE_NO_FORK", "1" * (request.param == "fresh"))
+
+
+def test_tasks_run_in_other_processes_with_one_blas_thread(either_start):
     def task(number):
+        import numpy  # noqa: F401
+
+        print("What a task prints stays out of its result.", flush=True)
         return number**2, os.getpid(), {library["num_threads"] for library in threadpool_info()}
 
     with threadpool_limits(2):
@@ -63,19 +72,16 @@ def test_tasks_run_in_other_processes_with_one_blas_thread():
     assert list(run_tasks(task, [])) == []
 
 
-def refuse(item):
-    raise InputError("bad fold")
-
-
 @pytest.mark.parametrize(
     ("task", "kind", "text"),
     [
-        (refuse, InputError, "bad fold"),
+        (lambda item: require_memory(10**18, "A fold", ""), InputError, "A fold needs"),
+        (lambda item: bytearray(10**18), VergeError, "ran out of memory"),
         (lambda item: 1 / 0, RuntimeError, "ZeroDivisionError"),
         (lambda item: os.kill(os.getpid(), signal.SIGKILL), VergeError, "killed by SIGKILL"),
     ],
 )
-def test_a_tasks_failure_reaches_the_caller(task, kind, text):
+def test_a_tasks_failure_reaches_the_caller(either_start, task, kind, text):
     with pytest.raises(kind, match=text):
         list(run_tasks(task, [1, 2]))
 

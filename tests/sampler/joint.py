@@ -5,14 +5,17 @@ them one. So over independent replicates, any function of parameters and data ha
 the paired differences give a z-score. The simulation here shares no code with the sampler.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
-from unittest.mock import patch
+from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 from tests.cases import as_dataset, plain_log_density, plain_term, resolved
-from verge_cli.model.families import Family
-from verge_cli.sampler import chain as chain_module
+from verge_cli.families.latent import LatentForm
+from verge_cli.model.noise.base import NoiseModel, RowNoise
+from verge_cli.model.problem import Problem
 from verge_cli.sampler.chain import Chain
 
 # The suite computes some hundreds of z-scores: a correct sampler passes all with probability 0.96.
@@ -49,12 +52,42 @@ class Case:
     extra: dict = field(default_factory=dict)
     # Moves to leave out, so that many sweeps of the others are cheap and their faults are not mended.
     without: tuple = ()
+    # Whether each row's noise has a mean and a variance of its own.
+    uneven: bool = False
+    # Whether the limits that gate moves on size are lowered to what three predictors reach.
+    gates_open: bool = False
 
 
-NOISE_MOVES = Case(baseline="varying", graph="edges.csv", grouped=True, without=("scan", "swap"))
-SWAPS = Case(graph="edges.csv", without=("scan", "update_noise"))
-SELECTION = Case(graph="edges.csv", without=("swap", "update_noise"))
-LATENT_MOVES = Case(family="binary", baseline="varying", graph="edges.csv", adjusted=True, without=("scan", "swap"))
+NOISE_MOVES = Case(baseline="varying", graph="edges.csv", grouped=True, without=("selection", "swap"), uneven=True)
+COLLAPSED_NOISE = Case(baseline="varying", graph="edges.csv", without=("selection", "swap", "variances"), uneven=True)
+SWAPS = Case(graph="edges.csv", without=("selection", "variances"))
+SELECTION = Case(graph="edges.csv", without=("swap", "variances"))
+LATENT_MOVES = Case(
+    family="binary", baseline="varying", graph="edges.csv", adjusted=True, without=("selection", "swap")
+)
+LOW_GATES = {
+    "verge_cli.sampler.graph.precision.effort._LARGE": 2,
+    "verge_cli.sampler.graph.precision.effort._COLUMNS_PER_BLOCK": 1,
+    "verge_cli.sampler.graph.precision.effort._NEAREST": 1,
+    "verge_cli.sampler.graph.precision.effort._INFLATED": 1.0,
+    "verge_cli.sampler.graph.precision.effort._CORRELATED": 0.3,
+    "verge_cli.sampler.regression.moves.swap._PARTNERS": 1,
+}
+
+
+class Outcome(NamedTuple):
+    """made: how often each kind of proposal was made, over all replicates."""
+
+    scores: np.ndarray
+    made: Counter
+
+
+class GivenNoise(NoiseModel):
+    def __init__(self, noise):
+        self.noise = noise
+
+    def rows(self, shared):
+        return self.noise
 
 
 def z_scores(before, after):
@@ -113,11 +146,14 @@ class _Design:
         centred = (self.adjust - self.adjust.mean(0)) / self.adjust.std(0, ddof=1)
         self.fixed_covariance = VARIANCE * (centred @ centred.T + (case.baseline != "none"))
         self.censoring = rng.normal(0.3, 0.7, ROWS)
+        self.noise = RowNoise(np.sin(np.arange(ROWS)) * case.uneven, np.exp(np.cos(2 * np.arange(ROWS)) * case.uneven))
         self.known = np.array([[0, 1]]) if case.graph != "learn" or "known_edges" in case.extra else None
 
     def covariance(self, x, included, values, variances):
         total = (
-            self.fixed_covariance + variances[0] * np.eye(ROWS) + variances[1] * (self.subject[:, None] == self.subject)
+            self.fixed_covariance
+            + variances[0] * np.diag(self.noise.variance)
+            + variances[1] * (self.subject[:, None] == self.subject)
         )
         x = np.column_stack([x, np.ones(ROWS)])
         for term in np.flatnonzero(included):
@@ -126,9 +162,9 @@ class _Design:
 
     def family(self, y):
         if self.case.family == "binary":
-            return Family("binary", 0.0, VARIANCE, np.full(ROWS, BOUND), np.sign(y - BOUND))
+            return LatentForm(0.0, VARIANCE, np.full(ROWS, BOUND), np.sign(y - BOUND))
         bound = self.censoring if self.case.family == "survival" else np.inf
-        return Family(self.case.family, 0.0, VARIANCE, np.minimum(y, bound), (y > bound) * 1.0)
+        return LatentForm(0.0, VARIANCE, np.minimum(y, bound), (y > bound) * 1.0)
 
     def dataset(self, x):
         group = self.subject if self.case.grouped else None
@@ -137,7 +173,9 @@ class _Design:
     def statistics(self, x, y, included, values, variances, precision, edges):
         active = (values[:, 3:] > 0) & included[:, None]
         logs = np.log(np.where(included[:, None] & (values > 0), values, 1))
-        fit = plain_log_density(y, self.covariance(x, included, values, variances))
+        fit = plain_log_density(
+            y - np.sqrt(variances[0]) * self.noise.mean, self.covariance(x, included, values, variances)
+        )
         terms = [*included, included.sum(), *active.sum(0), *active[:2, 0], *logs.sum(0), logs[:, 3] @ logs[:, 1]]
         noise = [np.log(variances[0]), np.log(variances[1] or 1), np.log(variances[0]) * included.sum()]
         graph = [included[:-1] @ (edges * 1) @ included[:-1], *graph_statistics(precision, edges, x)]
@@ -166,35 +204,65 @@ def _draw_structures(case, design, rng, count):
     return draw_graphs(rng, count, PREDICTORS, edge_probability, inclusion, PRIORS["b"], fixed)
 
 
-def joint_z_scores(case, replicates, seed=0):
+def _prepare(chain, case):
+    moves = {move.name: move for move in chain.moves}
+    selection = moves["selection"]
+    # With so few predictors every addition would be tried, and the screen would drop out of the ratio.
+    selection.screen = selection.screen._replace(floor=0.1, boldness=1.0)
+    if case is SWAPS:  # These predictors are seldom correlated enough for the sampler to try.
+        moves["swap"].partners.weight[:] = 0.45
+    if case is SELECTION:  # A screen that sees evidence everywhere, and so boosts amplitudes; no other move mends.
+        selection.screen = selection.screen._replace(basis=6 * selection.screen.basis)
+        selection.schedule = selection.schedule[:0]
+    assert set(case.without) <= set(moves)
+    chain.moves = [move for move in chain.moves if move.name not in case.without]
+    chain.steps = chain.warmup - 1  # Past the part of warm-up that has another prior.
+    chain.sweeps = 8 if case.without else 3
+
+
+def _set_state(state, y, included, values, variances):
+    state.response, state.included[:] = y, included
+    for target, source in zip(state.values, (*values[:, :3].T, values[:, 3:]), strict=True):
+        target[:] = source
+    state.shared["noise_variance"], state.shared["group_variance"] = variances
+
+
+def _get_state(state):
+    variances = state.shared["noise_variance"], state.shared["group_variance"]
+    return state.response, state.included, np.column_stack(state.values), variances
+
+
+def joint_test(case, replicates, seed=0):
     rng = np.random.default_rng(seed)
     design = _Design(case, rng)
-    model = {"kernel": case.kernel, "baseline": case.baseline, "graph": case.graph} | case.extra
+    model = {
+        "preset": "classic",
+        "family": case.family,
+        "kernel": case.kernel,
+        "baseline": case.baseline,
+        "graph": case.graph,
+    } | case.extra
     spec = resolved(design.dataset(np.eye(ROWS, PREDICTORS)), case.likelihood, PRIORS, warmup=10, **model)
-    before, after = [], []
-    for index, (precision, edges, chosen) in enumerate(_draw_structures(case, design, rng, replicates)):
-        # A subject's rows weigh as one in the graph's likelihood, which is exact when they are the same.
-        x = draw_rows(rng, precision, design.subject.max() + 1)[design.subject]
-        included, values, variances = _draw_parameters(case, rng, chosen)
-        y = np.linalg.cholesky(design.covariance(x, included, values, variances)) @ rng.standard_normal(ROWS)
-        before.append(design.statistics(x, y, included, values, variances, precision, edges))
+    before, after, made = [], [], Counter()
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in LOW_GATES.items() if case.gates_open else ():
+            patch.setattr(name, value)
+        for index, (precision, edges, chosen) in enumerate(_draw_structures(case, design, rng, replicates)):
+            # A subject's rows weigh as one in the graph's likelihood, which is exact when they are the same.
+            x = draw_rows(rng, precision, design.subject.max() + 1)[design.subject]
+            included, values, variances = _draw_parameters(case, rng, chosen)
+            y = np.linalg.cholesky(design.covariance(x, included, values, variances)) @ rng.standard_normal(ROWS)
+            y += np.sqrt(variances[0]) * design.noise.mean
+            before.append(design.statistics(x, y, included, values, variances, precision, edges))
 
-        chain = Chain(spec, design.dataset(x), index, design.family(y))
-        # With so few predictors every addition would be tried, and the screen would drop out of the ratio.
-        chain.screen = chain.screen._replace(floor=0.1, boldness=1.0)
-        if case is SWAPS:  # These predictors are seldom correlated enough for the sampler to try.
-            chain.partners.weight[:] = 0.45
-        if case is SELECTION:  # A screen that sees evidence everywhere, and so boosts amplitudes; no other move mends.
-            chain.screen = chain.screen._replace(basis=6 * chain.screen.basis)
-            chain.schedule = chain.schedule[:0]
-        chain.steps = chain.warmup - 1  # Past the part of warm-up that has another prior.
-        chain.response, chain.sweeps = y, 8 if case.without else 3
-        for target, source in zip(chain.state, (included, values, variances), strict=True):
-            target[:] = source
-        if chain.graph:
-            chain.graph.precision[:], chain.graph.edges[:] = precision, edges
-            precision, edges = chain.graph.precision, chain.graph.edges
-        with patch.dict(vars(chain_module), dict.fromkeys(case.without, lambda *_: None)):
+            dataset = design.dataset(x)
+            chain = Chain(spec, dataset, index, Problem(spec, dataset, design.family(y), GivenNoise(design.noise)))
+            _prepare(chain, case)
+            _set_state(chain.state, y, included, values, variances)
+            if chain.graph:
+                chain.graph.precision[:], chain.graph.edges[:] = precision, edges
+                precision, edges = chain.graph.precision, chain.graph.edges
             chain.step()
-        after.append(design.statistics(x, chain.response, *chain.state, precision, edges))
-    return z_scores(before, after)
+            after.append(design.statistics(x, *_get_state(chain.state), precision, edges))
+            made.update({name[6:]: tally[1] for name, tally in chain.snapshot().items() if name.startswith("tally_")})
+    return Outcome(z_scores(before, after), made)

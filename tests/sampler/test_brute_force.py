@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import log_ndtr, ndtri
 
-from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
-from verge_cli.model.families import make_family
+from tests.cases import SLOW_IF_DENSE, inclusion, modification, resolved, sample, scaled_dataset
+from verge_cli.families import get_family
 
 ROWS, A, ALPHA, SAMPLES = 12, -0.5, 0.4, 200_000
 PRIORS = {
@@ -49,7 +49,7 @@ def integrate(family, dataset):
     if family == "binary":
         offset, v, noise = ndtri(y.mean()), 2, np.ones((SAMPLES, 1))
     else:
-        scale = make_family(family, dataset)  # Only the intercept's prior comes from this.
+        scale = get_family(family).latent_form(dataset.response)  # Only the intercept's prior comes from this.
         offset, v, noise = scale.offset, scale.variance, 1 / rng.gamma(1, size=(SAMPLES, 1))
     intercept, weights = offset + np.sqrt(v) * rng.standard_normal((SAMPLES, 1)), {}
     for model in itertools.product([0, 1], repeat=2):
@@ -68,14 +68,14 @@ def integrate(family, dataset):
 
 
 @pytest.mark.parametrize("family", ["binary", "survival"])
-def test_a_latent_family_matches_brute_force(family):
+@pytest.mark.parametrize("likelihood", SLOW_IF_DENSE)
+def test_a_latent_family_matches_brute_force(family, likelihood):
     dataset = make_data(family)
     ppi, covariate, log_noise = integrate(family, dataset)
-    for likelihood in LIKELIHOODS:
-        spec = resolved(dataset, likelihood, PRIORS, preset="paper", family=family, graph="none")
-        draws = sample(spec, dataset, 2500)
-        assert inclusion(draws, 2) == pytest.approx(ppi, abs=0.03)
-        assert np.log(draws.noise_variance).mean() == pytest.approx(log_noise, abs=0.06)
-        # Too few of those draws include x1 to estimate its covariate's probability, so condition on it.
-        spec = spec.model_copy(update={"model": spec.model.model_copy(update={"always_include": ("x1",)})})
-        assert modification(sample(spec, dataset, 2000), 0)[0] == pytest.approx(covariate, abs=0.04)
+    spec = resolved(dataset, likelihood, PRIORS, preset="paper", family=family, graph="none")
+    draws = sample(spec, dataset, 2500)
+    assert inclusion(draws, 2) == pytest.approx(ppi, abs=0.03)
+    assert np.log(draws.noise_variance).mean() == pytest.approx(log_noise, abs=0.06)
+    # Too few of those draws include x1 to estimate its covariate's probability, so condition on it.
+    spec = spec.model_copy(update={"model": spec.model.model_copy(update={"always_include": ("x1",)})})
+    assert modification(sample(spec, dataset, 2000), 0)[0] == pytest.approx(covariate, abs=0.04)

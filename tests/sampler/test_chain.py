@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,9 @@ from verge_cli.evaluation.designs import Settings
 from verge_cli.evaluation.simulate import simulate
 from verge_cli.evaluation.simulation_files import write_simulation
 from verge_cli.inputs.load import load_dataset
-from verge_cli.model import compiled
+from verge_cli.numerics.cache import cache_folder
 from verge_cli.sampler.chain import Chain
+from verge_cli.sampler.compile import ensure_built
 from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.resolve import resolve
 
@@ -46,25 +49,28 @@ def test_chains_start_apart():
     dataset = scaled_dataset(*arrays(30, 40, 2))
     states = [Chain(resolved(dataset), dataset, index).state for index in range(8)]
     assert len({state.included.tobytes() for state in states}) >= 7
-    assert np.ptp(np.log([state.variances[0] for state in states])) > 1
+    assert np.ptp(np.log([state.shared["noise_variance"] for state in states])) > 1
 
 
 def test_each_compiled_function_has_one_signature():
     """A second would be compiled in the middle of a run, by every worker and without a word."""
+    ensure_built()
     x, z, y = arrays(20, 3, 0)
     for dataset in (scaled_dataset(x, z, y), scaled_dataset(x[:, :1], x[:, 1:], y, group=np.arange(20) // 2)):
         for likelihood in LIKELIHOODS:
             sample(resolved(dataset, likelihood, warmup=1, baseline="none"), dataset, 2)
-    indexes = list(compiled.cache_folder().rglob("*.nbi"))
+    indexes = list(cache_folder().rglob("*.nbi"))
     assert len(indexes) >= 10
-    assert [path.name for path in compiled.cache_folder().rglob("*.2.nbc")] == []
+    built = json.loads((cache_folder() / "manifest.json").read_bytes())
+    assert {path.relative_to(cache_folder()).as_posix() for path in indexes} <= set(built)
+    assert [path.name for path in cache_folder().rglob("*.2.nbc")] == []
 
 
 @both
 @pytest.mark.parametrize(("n", "p", "k"), [(60, 1, 1), (60, 2, 2), (30, 80, 1), (60, 5, 0)])
 def test_odd_shapes_find_the_one_real_effect(likelihood, n, p, k):
     x, z, noise = arrays(n, p, k)
-    draws = fit(x, z, 2 * x[:, 0] + noise, likelihood, 200)
+    draws = fit(x, z, 2 * x[:, 0] + noise, likelihood, 800)
     probabilities = inclusion(draws, p)
     assert probabilities[0] > 0.99
     # Among 80 predictors and 30 rows, one can follow the noise by chance. Only such a one may be selected.

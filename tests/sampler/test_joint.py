@@ -1,16 +1,23 @@
 """Every move, in every form of the model, leaves the joint distribution of parameters and data alone."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
-from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_z_scores
+from tests.cases import slow
+from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_test
+from tests.sampler.whole_model import Whole, whole_joint_test
+from verge_cli.sampler.graph.precision import moves as graph
+from verge_cli.sampler.metropolis import load_moves
+from verge_cli.sampler.regression import moves as regression
 
 KNOWLEDGE = {"always_include": ["x3"], "known_edges": "edges.csv"}
 CASES = {
     "paper": Case(),
     "paper-dense": Case("dense"),
-    "default": Case(baseline="varying", adjusted=True, extra=KNOWLEDGE),
-    "default-dense-matern32": Case("dense", kernel="matern32", baseline="varying", adjusted=True, extra=KNOWLEDGE),
+    "classic": Case(baseline="varying", adjusted=True, extra=KNOWLEDGE),
+    "classic-dense-matern32": Case("dense", kernel="matern32", baseline="varying", adjusted=True, extra=KNOWLEDGE),
     "grouped-matern52-known-graph": Case(kernel="matern52", baseline="constant", graph="edges.csv", grouped=True),
     "binary-grouped-matern32": Case(
         family="binary", kernel="matern32", baseline="varying", grouped=True, adjusted=True
@@ -18,12 +25,16 @@ CASES = {
     "binary-dense": Case("dense", family="binary", baseline="constant"),
     "survival": Case(family="survival", baseline="varying"),
     "survival-dense-grouped-matern52": Case("dense", "survival", "matern52", grouped=True),
+    "uneven-noise": Case(baseline="varying", uneven=True),
+    "uneven-noise-survival-dense-grouped": Case("dense", "survival", baseline="constant", grouped=True, uneven=True),
+    "moves-gated-on-size": Case(gates_open=True),
 }
+SLOW = ("paper-dense", "classic-dense-matern32", "binary-dense", "survival-dense-grouped-matern52")
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=slow) if name in SLOW else name for name in CASES])
 def test_a_step_keeps_the_joint_distribution(name):
-    scores = joint_z_scores(CASES[name], 1500)
+    scores = joint_test(CASES[name], 1500).scores
     assert np.count_nonzero(scores) >= 15
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
@@ -32,6 +43,15 @@ def test_a_step_keeps_the_joint_distribution(name):
     "case", [NOISE_MOVES, LATENT_MOVES, SWAPS, SELECTION], ids=["noise", "latent", "swaps", "selection"]
 )
 def test_moves_that_others_could_hide_keep_it_on_their_own(case):
-    scores = joint_z_scores(case, 1500)
+    scores = joint_test(case, 1500).scores
     assert np.count_nonzero(scores) >= 4
     assert np.abs(scores).max() < LIMIT, scores.round(1)
+
+
+def test_the_cases_reach_every_kind_of_proposal():
+    """A move that is gated on the problem's size, or is new, must not pass by never being made."""
+    made = sum((joint_test(case, 40).made for case in CASES.values()), Counter())
+    made += whole_joint_test(Whole(grouped=True), 40).made
+    moves = load_moves(regression.__name__, regression.MOVES) + load_moves(graph.__name__, graph.MOVES)
+    rare = {name: made[name] for move in moves for name in move.proposals or [move.name] if made[name] < 40}
+    assert len(moves) >= 9 and rare == {}

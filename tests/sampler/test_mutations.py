@@ -1,79 +1,142 @@
-"""The joint-distribution tests fail when an acceptance ratio is broken on purpose.
-
-Each fault is an edit to the sampler's own source. A compiled one takes seconds to build, so most of those run only
-with VERGE_SLOW_TESTS=1.
-"""
+"""The joint-distribution tests fail when an acceptance ratio is broken on purpose, and otherwise pass on that build."""
 
 import importlib
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pytest
 
-from tests.cases import slow
-from tests.sampler.graph_joint import entries_step, graph_z_scores, rewire_step
-from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_z_scores
-from verge_cli.model import compiled
-from verge_cli.sampler import chain
+from tests.sampler.all_graphs import move_z_scores
+from tests.sampler.faults import Fault, planted, switched_on
+from tests.sampler.graph_joint import block_step, entries_step, graph_z_scores, rewire_step
+from tests.sampler.joint import COLLAPSED_NOISE, LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_test
+from tests.sampler.whole_model import Whole, sparsity_z_scores, whole_joint_test
 
 
-def rebuilt(move, right="", wrong="", **replaced):
-    """The names in a move's module after one edit, compiled afresh and kept out of the cache."""
-    source = Path(importlib.import_module(f"verge_cli.sampler.moves.{move}").__file__).read_text()
-    assert right in source
-    names = {"uncached": lambda function: compiled.numba.njit(**compiled._OPTIONS)(function)}
-    exec(source.replace(right, wrong).replace("@compiled", "@uncached"), names)
-    names.update(replaced)
-    return names
+def on_regression(case):
+    return lambda: joint_test(case, 700).scores
 
 
-def detected(scores):
-    """The opposite of passing, so a move that leaves the parameter space and gives NaN is caught too."""
-    return not np.abs(scores).max() < LIMIT
+def on_default(move, replicates, **case):
+    return lambda: whole_joint_test(Whole(only=(move,), **case), replicates).scores
 
 
-DEFAULT = Case(baseline="varying")
-NOISE_PRIOR = "log_ratio -= current.log_likelihood + log_variance_density(shape, scale, before)"
-NEW_PRIOR = "new) + log_pattern(prior.alpha[new]"
-FAULTS = [
-    ("collapsed_noise", "walk_collapsed_noise", NOISE_PRIOR, "log_ratio = 0.0", NOISE_MOVES),
-    ("latent", "update_latent", "log_jacobian = len(fixed) * whole", "log_jacobian = 0", LATENT_MOVES),
-    ("noise", "update_noise", "log_variance_prior(prior, NOISE, variances[0])", "0.0", NOISE_MOVES),
-    ("selection", "scan", " - math.log(attempt)", "", DEFAULT),
-    pytest.param("selection", "scan", "log_pattern(alpha, values) - ", "-", DEFAULT, marks=slow),
-    pytest.param("selection", "scan", " - math.log(mixture)", "", SELECTION, marks=slow),
-    pytest.param("swap", "swap", NEW_PRIOR, NEW_PRIOR.replace("new", "old"), SWAPS, marks=slow),
-]
+def on_graph(module, function, make_step):
+    def test():
+        move = getattr(importlib.import_module(f"verge_cli.{module}"), function)
+        return graph_z_scores(make_step(move), 3000)
+
+    return test
 
 
-@pytest.mark.parametrize(("move", "function", "right", "wrong", "case"), FAULTS, ids=lambda value: str(value)[:20])
-def test_a_broken_regression_move_is_caught(monkeypatch, move, function, right, wrong, case):
-    monkeypatch.setattr(chain, function, rebuilt(move, right, wrong)[function])
-    assert detected(joint_z_scores(case, 1500))
-
-
-@slow
-@pytest.mark.parametrize(
-    ("right", "wrong"),
-    [("return math.log(density) if before else -math.log(density)", "return 0.0"), ("return step", "return 0.0")],
+WITHIN, SELECT, SWAP, COLLAPSED, LATENT, VARIANCES = (
+    f"sampler.regression.moves.{name}"
+    for name in ("within", "selection", "swap", "collapsed_noise", "latent", "variances")
 )
-def test_a_broken_move_within_a_term_is_caught(monkeypatch, right, wrong):
-    monkeypatch.setattr(chain, "scan", rebuilt("selection", refine=rebuilt("within", right, wrong)["refine"])["scan"])
-    assert detected(joint_z_scores(DEFAULT, 1500))
+RELINK, EDGES, BLOCK, REWIRE = (
+    f"sampler.graph.precision.moves.{name}" for name in ("relink", "edges", "block", "rewire")
+)
+BACKGROUND, SPARSITY, CURVES, SCALES, SHAPE = (
+    f"sampler.regression.moves.{name}"
+    for name in ("background", "sparsity", "subject_curves", "subject_scales", "noise_shape")
+)
+FLIP, SHIFT, EXCHANGE = (f"sampler.graph.neighbourhoods.moves.{name}" for name in ("flip", "shift", "exchange"))
+flip, shift, exchange = (partial(move_z_scores, f"edge_{name}") for name in ("flip", "shift", "exchange"))
+curves, shape = on_default("subject_curves", 2000, grouped=True), on_default("noise_shape", 500)
+scales = on_default("subject_scales", 300, grouped=True)
+background = on_default("background", 600)
+whole, noise = on_regression(Case(baseline="varying")), on_regression(NOISE_MOVES)
+# Each build's modules, and the faults in them.
+BUILDS = {
+    "terms": (
+        [WITHIN, SELECT, SWAP],
+        [
+            Fault(SELECT, "math.log(attempt)", "0.0", whole),
+            Fault(SELECT, "log_pattern(alpha, term.theta)", "0.0", whole),
+            Fault(SELECT, "math.log(mixture)", "0.0", on_regression(SELECTION)),
+            Fault(SWAP, "prior.alpha[new]", "prior.alpha[old]", on_regression(SWAPS)),
+            Fault(WITHIN, "math.log(density)", "0.0", whole),
+            Fault(
+                WITHIN,
+                "Term(term.constant, amplitude, term.jitter, theta), step",
+                "Term(term.constant, amplitude, term.jitter, theta), 0.0",
+                whole,
+            ),
+        ],
+    ),
+    "noise": (
+        [COLLAPSED, LATENT, VARIANCES],
+        [
+            Fault(COLLAPSED, "current.log_likelihood", "proposed.log_likelihood", on_regression(COLLAPSED_NOISE)),
+            Fault(LATENT, "len(fixed) * whole", "0.0", on_regression(LATENT_MOVES)),
+            Fault(VARIANCES, "log_variance_prior(prior.noise, variances[_NOISE])", "0.0", noise),
+            Fault(VARIANCES, "deviation * rows.mean[i]", "0.0", noise),
+        ],
+    ),
+    "default": (
+        [BACKGROUND, SPARSITY, CURVES, SCALES, SHAPE],
+        [
+            Fault(BACKGROUND, "white @ white - log_determinant", "white @ white", background),
+            Fault(BACKGROUND, "logit(probabilities)", "np.zeros(2)", background),
+            Fault(SPARSITY, "self.coupling * edge_ends", "-self.coupling * edge_ends", sparsity_z_scores),
+            Fault(CURVES, "log_variance_density(prior, variance)", "log_variance_density(prior, proposed)", curves),
+            Fault(CURVES, "freedom + len(drawn)", "freedom + len(drawn) - 1", curves),
+            Fault(SCALES, "np.log(len(FREEDOMS))", "0.0", scales),
+            Fault(SCALES, "shape + size / 2", "shape + size", scales),
+            Fault(SHAPE, "math.log(point.shape[WIDTH])", "0.0", shape),
+            Fault(SHAPE, "(peak * factor * scale) ** 2", "1.1 * (peak * factor * scale) ** 2", shape),
+            Fault(SHAPE, "(slope - slopes[h])", "slope", shape),
+            Fault(SHAPE, "rng.random() * running[OUTLIER, i]", "0.9 * rng.random() * running[OUTLIER, i]", shape),
+        ],
+    ),
+    "neighbourhoods": (
+        [FLIP, SHIFT, EXCHANGE],
+        [
+            Fault(FLIP, "math.log(chance)", "0.0", flip),
+            Fault(FLIP, "gain(target, state, k, NOBODY, j)", "0.0", flip),
+            Fault(SHIFT, "math.log(count_of(near, i) / count_of(near, k))", "0.0", shift),
+            # Most crossings can be proposed from both ends, where errors in this factor nearly cancel.
+            Fault(SHIFT, "math.log(degree[k] / degree[i])", "math.log(degree[i] / degree[k])", partial(shift, 20_000)),
+            Fault(SHIFT, "gain(target, state, other, k, i)", "0.0", shift),
+            Fault(SHIFT, "_is_likely(proposals, j, i)", "True", shift),
+            Fault(EXCHANGE, "gain(target, state, other, k, i)", "0.0", exchange),
+        ],
+    ),
+    "precision": (
+        [RELINK, EDGES, BLOCK, REWIRE],
+        [
+            Fault(
+                EDGES,
+                "math.sqrt(wide / narrow)",
+                "1.0",
+                on_graph(EDGES, "update_edges", partial(entries_step, relinks=0)),
+            ),
+            Fault(RELINK, "(count + 1)", "1", on_graph(EDGES, "update_edges", partial(entries_step, relinks=8))),
+            Fault(BLOCK, "bonus[members]", "np.ones(size)", on_graph(BLOCK, "update_block", block_step)),
+            Fault(
+                REWIRE,
+                "accept(tally, log_ratio, rng)",
+                "accept(tally, 0.0 * log_ratio, rng)",
+                on_graph(REWIRE, "rewire", rewire_step),
+            ),
+        ],
+    ),
+}
 
 
-def test_a_broken_edge_move_is_caught():
-    update_edges = rebuilt("edges", "odds[k] * math.sqrt(wide / narrow) *", "odds[k] *")["update_edges"]
-    assert detected(graph_z_scores(entries_step(update_edges, 0), 1500))
+def largest(scores):
+    """A NaN is no detection: it would mean that the fault, or the test, is broken in some other way."""
+    assert np.isfinite(scores).all()
+    return float(np.abs(scores).max())
 
 
-@slow
-def test_a_broken_relink_is_caught():
-    relink = rebuilt("relink", "(count + 1) * _weigh", "_weigh")["relink"]
-    assert detected(graph_z_scores(entries_step(rebuilt("edges", relink=relink)["update_edges"], 8), 6000))
-
-
-@slow
-def test_a_broken_rewire_is_caught():
-    rewire = rebuilt("rewire", "accept(tally, log_ratio, rng)", "accept(tally, 0.0, rng)")["rewire"]
-    assert detected(graph_z_scores(rewire_step(rewire), 6000))
+@pytest.mark.parametrize("name", BUILDS)
+def test_each_fault_is_caught_and_the_unbroken_build_passes(name):
+    modules, faults = BUILDS[name]
+    with planted(modules, faults):
+        controls = [largest(test()) for test in dict.fromkeys(fault.test for fault in faults)]
+        broken = {}
+        for number, fault in enumerate(faults, 1):
+            with switched_on(number):
+                broken[fault.right] = largest(fault.test())
+    assert max(controls) < LIMIT < min(broken.values()), (controls, broken)

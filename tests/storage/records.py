@@ -1,5 +1,6 @@
 """Chain records made of random numbers, with every optional part present."""
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from verge_cli.sampler.draws import Draws
 from verge_cli.storage.record import ChainRecord
 
 ROWS = 5
+# Near enough to any test's folder for a chain file to keep the way there.
+NETWORK = Path(tempfile.gettempdir()).resolve() / "data" / "edges.csv"
 
 
 def make_dataset():
@@ -59,7 +62,7 @@ def make_draws(count, seed=0):
 
 
 def make_record(count=8, index=0, seed=1):
-    requested = Spec(model=ModelSpec(graph=Path("/data/edges.csv")), priors=PriorsSpec(a=-2.3, b="auto"))
+    requested = Spec(model=ModelSpec(graph=NETWORK), priors=PriorsSpec(a=-2.3, b="auto"))
     spec = requested.model_copy(update={"priors": PriorsSpec(a=-2.3, b=0.25), "mcmc": McmcSpec(seed=seed, warmup=3)})
     state = {"random": np.array([2**64 - 1, 5], dtype=np.uint64), "matrix": np.eye(3), "scalar": np.array(2.5)}
     draws = make_draws(count, index)
@@ -85,6 +88,8 @@ def plain(value):
     """Anything in a record, in a form that `==` compares exactly."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, value.tobytes()
-    if isinstance(value, ChainRecord | Dataset | Draws):
+    if isinstance(value, Draws):
+        return plain(value.arrays())
+    if isinstance(value, ChainRecord | Dataset):
         return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__ if name != "path"}
     return {key: plain(item) for key, item in value.items()} if isinstance(value, dict) else value

@@ -12,11 +12,13 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from tests.storage.records import make_record, plain
+from verge_cli.common.files import ensure_writable, remove_leftovers
 from verge_cli.errors import InputError, VergeError
 from verge_cli.sampler.chain import Chain
+from verge_cli.sampler.draws import Draws
 from verge_cli.storage import write
-from verge_cli.storage.files import ensure_writable, remove_leftovers
 from verge_cli.storage.read import is_foreign, read_chain
+from verge_cli.storage.upgrades import FORMAT_VERSION
 from verge_cli.storage.write import ChainWriter, write_chain
 
 
@@ -115,8 +117,8 @@ def test_other_files_are_not_chains(tmp_path):
 
 def test_a_later_format_asks_for_an_upgrade(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format 2.*Upgrade"):
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(InputError, match=f"format {FORMAT_VERSION + 1}.*Upgrade"):
         read_chain(path)
 
 
@@ -167,16 +169,37 @@ def test_a_bad_place_is_bad_input(path):
             ensure_writable(folder)
 
 
-def test_a_file_of_format_1_opens_whole():
-    """Users keep their chains for years. tests/data/make_format_1.py made the file, and says when to make it again."""
-    record = read_chain(Path(__file__).parents[1] / "data" / "format-1.h5")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_file_of_each_format_opens_whole_and_goes_on(version):
+    """Users keep their chains for years. tests/data/make_chain_file.py made the files."""
+    path = Path(__file__).parents[1] / "data" / f"format-{version}.h5"
+    record = read_chain(path)
     assert (record.index, record.steps, record.finished, record.spec.mcmc.seed) == (0, 50, True, 1)
     assert record.dataset.encoding.predictors == tuple(f"x{j}" for j in range(1, 7))
     assert record.dataset.x.shape == (30, 6) and record.dataset.x.std(axis=0, ddof=1) == pytest.approx(1)
-    assert (record.requested.mcmc.likelihood, record.spec.mcmc.warmup) == ("auto", 10)
-    draws = record.draws
-    assert len(draws) == 40 and len(draws.term) == draws.term_count.sum() and len(draws.edge) == draws.edge_count.sum()
-    assert draws.term_values.shape == (len(draws.term), 5) and record.acceptance
+    assert (record.requested.mcmc.likelihood, record.spec.mcmc.warmup, len(record.draws)) == ("auto", 10, 40)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == version
+        assert plain(record.draws) == plain({name: array[()] for name, array in file["draws"].items()})
     chain = Chain(record.spec, record.dataset, record.index)
     chain.restore(record.state)
+    assert chain.acceptance() == record.acceptance != {}
     assert len(chain.step()) == 1 and chain.steps == 51
+
+
+def test_an_array_that_the_reader_has_never_heard_of_is_kept_and_pooled(tmp_path):
+    old = make_record()
+    extra = {"heat": np.arange(8.0), "term_rank": np.arange(len(old.draws.term))}
+    write_chain(replace(old, draws=Draws(**old.draws.arrays(), **extra)), tmp_path / "chain.h5")
+    new = read_chain(tmp_path / "chain.h5").draws
+    assert len(new.head(3).term_rank) == old.draws.term_count[:3].sum() > 3
+    pooled = Draws.join([old.draws, new])
+    np.testing.assert_array_equal(pooled.heat, [np.nan] * 8 + list(range(8)))
+    np.testing.assert_array_equal(pooled.term_rank, [0] * len(new.term) + list(extra["term_rank"]))
+
+
+def test_a_file_without_one_of_the_first_formats_arrays_is_damaged(path):
+    with h5py.File(path, "r+") as file:
+        del file["draws/term"]
+    with pytest.raises(InputError, match="damaged.*no draws/term"):
+        read_chain(path)

@@ -64,12 +64,12 @@ def submit(config: Path, resume: bool, force: bool, overrides: tuple[str, ...], 
       verge submit configs/alzheimer.yaml --set cluster.time=30 --wait
     """
     from verge_cli.config.load import load_spec
-    from verge_cli.inputs.load import load_dataset
     from verge_cli.running.folder import output_folder
+    from verge_cli.running.settings import dataset_for_run
     from verge_cli.running.submit import chains_script, submit_chains
 
     spec = load_spec(config, overrides)
-    script, dataset, output = chains_script(spec), load_dataset(spec), output_folder(spec)
+    script, dataset, output = chains_script(spec), dataset_for_run(spec, continues=resume), output_folder(spec)
     tell(dataset.notes)
     if dry_run:
         click.echo(script, nl=False)
@@ -85,13 +85,13 @@ def submit(config: Path, resume: bool, force: bool, overrides: tuple[str, ...], 
 
 def _wait(output: Path, job_ids: Sequence[str]) -> None:
     from verge_cli import api
-    from verge_cli.running.slurm_queue import wait_for
+    from verge_cli.running.slurm_queue import cancel_command, wait_for
     from verge_cli.running.status import run_status
 
     try:
         wait_for(job_ids)
     except KeyboardInterrupt:
-        raise Interrupted(f"no longer waiting, but the jobs go on. `scancel {' '.join(job_ids)}` ends them.") from None
+        raise Interrupted(f"no longer waiting, but the jobs go on. `{cancel_command(job_ids)}` ends them.") from None
     rows = run_status([output])
     if any(row.state != "finished" for row in rows):
         raise VergeError(f"not every chain finished. Mend the cause, and submit with --resume.\n{_status_text(rows)}")

@@ -20,14 +20,42 @@ from verge_cli.commands.options import (
     together,
 )
 from verge_cli.errors import InputError, Note
-from verge_cli.reporting.destination import claim, whole
+from verge_cli.families import FAMILIES
+from verge_cli.kernels import KERNELS
+from verge_cli.reporting.destination import claim, output_file
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-DESIGNS = ("authors", "article", "no_signal", "scattered", "constant", "direct", "categorical", "interaction")
-KERNELS = ("squared_exponential", "matern32", "matern52")
-TABLES = ("predictors", "covariates", "edges", "shapes", "prediction", "calibration", "fdr", "differences", "time")
+DESIGNS = (
+    "authors",
+    "article",
+    "no_signal",
+    "scattered",
+    "constant",
+    "direct",
+    "categorical",
+    "interaction",
+    "null",
+    "varying",
+    "curved",
+    "u-shape",
+    "dense",
+    "twenty",
+)
+NOISE_KINDS = ("normal", "outliers", "t3", "skewed", "uneven")
+TABLES = (
+    "predictors",
+    "covariates",
+    "curves",
+    "edges",
+    "shapes",
+    "prediction",
+    "calibration",
+    "fdr",
+    "differences",
+    "time",
+)
 
 config_options = together(
     click.argument("config", type=FILE),
@@ -59,8 +87,9 @@ class Numbers(click.ParamType):
 @click.option("-k", "--covariates", default=3, show_default=True, help="Covariates.")
 @click.option("--test-subjects", default=500, show_default=True, help="Subjects in the test files.")
 @click.option("--noise", default=1.0, show_default=True, help="The noise's standard deviation.")
+@click.option("--noise-kind", type=click.Choice(NOISE_KINDS), default=NOISE_KINDS[0], show_default=True)
 @click.option("--strength", default=1.0, show_default=True, help="A factor on every effect.")
-@click.option("--family", type=click.Choice(["gaussian", "binary", "survival"]), default="gaussian", show_default=True)
+@click.option("--family", type=click.Choice(FAMILIES), default=FAMILIES[0], show_default=True)
 @click.option("--event-rate", type=float, help="The share of events (binary: 0.5) or of uncensored times (0.7).")
 @click.option("--visits", default=1, show_default=True, help="Rows for each subject; z1 is then the time of the visit.")
 @click.option("--subject-sd", type=float, help="With visits, the standard deviation of subjects' intercepts (1).")
@@ -122,11 +151,13 @@ def study(config: Path, overrides: tuple[str, ...], out: Path | None, **options:
     """
     from verge_cli.evaluation.study import running, tables
     from verge_cli.evaluation.study.plan import load_study
+    from verge_cli.evaluation.study.store import with_stored_model
     from verge_cli.reporting.tables import choose_format, format_table
 
     _check_study_options(options)
     _reserve(options["force"], out)
     plan = load_study(config, overrides)
+    plan = plan if options["restart"] else with_stored_model(plan, _notify)
     if options["slurm"]:
         from verge_cli.evaluation.study.cluster import study_script, submit_study
 
@@ -190,7 +221,7 @@ def cv(
 @click.option("--a", type=Numbers(click.FloatRange(-500, 500)), help="Values of a, such as --a=-3,-2.")
 @click.option("--b", type=Numbers(click.FloatRange(0, 500)), help="Values of b, such as 0,0.25,0.5.")
 @click.option("--alpha", type=Numbers(Share()), help="Values of the covariate probability.")
-@click.option("--nu0", type=Numbers(click.FloatRange(0, min_open=True)), help="Values of nu0.")
+@click.option("--nu0", type=Numbers(click.FloatRange(0, min_open=True)), help="Values of the article's nu0.")
 @click.option("--crossed", is_flag=True, help="Fit every combination, instead of changing one prior at a time.")
 @selection_options
 @table_options
@@ -201,7 +232,7 @@ def sensitivity(
 ) -> None:
     """Refit under other priors, and show which selections hold.
 
-    With no values given, each of a, b, alpha and nu0 is moved to either side of the config's.
+    With no values given, each of a, b, alpha and any nu0 is moved to either side of the config's.
 
     \b
     Example:
@@ -252,7 +283,7 @@ def _write(text: str, out: Path | None) -> None:
     if out is None:
         click.echo(text, nl=False)
     else:
-        with whole(out) as draft:
+        with output_file(out) as draft:
             draft.write_text(text, encoding="utf-8", newline="")
 
 

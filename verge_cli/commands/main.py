@@ -1,6 +1,8 @@
 """The `verge` command. Subcommands import their heavy libraries when they run, so that `--help` is instant."""
 
+import gc
 import importlib
+import io
 import os
 import sys
 
@@ -18,6 +20,7 @@ COMMANDS = {
     "submit": "cluster",
     "summarize": "results",
     "ppi": "results",
+    "sets": "results",
     "graph": "results",
     "fdr": "results",
     "effects": "results",
@@ -49,6 +52,27 @@ class Commands(click.Group):
         except VergeError as error:
             click.echo(f"{'Stopped' if error.exit_code == 75 else 'Error'}: {error}", err=True)
             ctx.exit(error.exit_code)
+        except (MemoryError, ImportError, OSError) as error:
+            if not _lacks_memory(error):
+                raise
+            click.echo("Error: memory ran out. Ask for more, raise `ulimit -v`, or use less data.", err=True)
+            ctx.exit(VergeError.exit_code)
+
+
+def _lacks_memory(error: BaseException | None) -> bool:
+    """A library that there is no room to load says so only in the loader's words, perhaps in an earlier error."""
+    if error is None:
+        return False
+    unloadable = any(words in str(error) for words in ("failed to map segment", "Cannot allocate memory"))
+    return isinstance(error, MemoryError) or unloadable or _lacks_memory(error.__context__)
+
+
+def _accept_any_text() -> None:
+    """A letter that the terminal lacks is escaped. Files and pipes get UTF-8 on Windows, as they do elsewhere."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            utf8 = sys.platform == "win32" and not stream.isatty() and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if utf8 else None, errors="backslashreplace")
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -64,6 +88,9 @@ def verge() -> None:
 
 
 def main() -> None:
+    # Importing NumPy, numba and pandas makes many objects and little garbage. Looking for it so often slows the start.
+    gc.set_threshold(50_000)
     # The matrices are small and chains have a process each, so BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _accept_any_text()
     verge(sys.argv[1:], prog_name="verge")

@@ -62,19 +62,16 @@ def predict(
     Example:
       verge predict sim/run --predictors sim/test_predictors.csv --covariates sim/test_subjects.csv
     """
-    from verge_cli.posterior.scores import LABELS
-
     claim(out, force)
     run = open_run(paths, max_draws)
-    new, encoding = run.new_data(predictors, covariates, response, method, tell_one), run.dataset.encoding
+    new = run.new_data(predictors, covariates, response, method, tell_one)
     table = run.predict(new, method, interval, times)
-    if run.spec.model.family == "binary":
-        click.echo(
-            f"Predictions are probabilities that {encoding.response} is {' or '.join(encoding.positive)}.", err=True
-        )
+    if run.wording.prediction:
+        click.echo(run.wording.prediction, err=True)
     write_table(table, format, out)
     if response is not None:
-        labels = LABELS | {"coverage": f"coverage of {interval * 100:g}% intervals"}
+        labels = {score.name: score.label for score in run.problem.family.scores}
+        labels |= {"coverage": f"coverage of {interval * 100:g}% intervals"}
         scores = [
             f"{labels[k]} {'undefined' if math.isnan(v) else number(v, 4)}" for k, v in run.score(new, table).items()
         ]

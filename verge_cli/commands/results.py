@@ -1,4 +1,4 @@
-"""summarize, ppi, graph, fdr, effects and diagnose."""
+"""summarize, ppi, sets, graph, fdr, effects and diagnose."""
 
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from verge_cli.commands.options import (
     run_argument,
     selection_options,
     table_options,
+    tell,
 )
 from verge_cli.reporting.destination import claim
 from verge_cli.reporting.tables import choose_format, write_table
@@ -54,6 +55,7 @@ def summarize(paths: Paths, out: Path | None, force: bool, max_draws: int, **cho
     from verge_cli import api
 
     run = open_run(paths, max_draws, judge=False)
+    tell(run.limits)
     click.echo(api.summary(run, **choices))
     if out is not None:
         written = api.write_tables(run, out, force=force, **choices)
@@ -64,10 +66,20 @@ def summarize(paths: Paths, out: Path | None, force: bool, max_draws: int, **cho
 @run_argument
 @click.option("--covariates", is_flag=True, help="Of each covariate modifying each predictor, given its inclusion.")
 @click.option("--baseline", is_flag=True, help="Of each covariate affecting the response directly.")
+@click.option(
+    "--curves", is_flag=True, help="Of each effect bending in its predictor's own value, given its inclusion."
+)
 @selection_options
 @table_options
 def ppi(
-    paths: Paths, covariates: bool, baseline: bool, format: str | None, out: Path | None, force: bool, **rule: Any
+    paths: Paths,
+    covariates: bool,
+    baseline: bool,
+    curves: bool,
+    format: str | None,
+    out: Path | None,
+    force: bool,
+    **rule: Any,
 ) -> None:
     """List posterior probabilities of inclusion.
 
@@ -76,11 +88,36 @@ def ppi(
       verge ppi runs/alzheimer
       verge ppi runs/alzheimer --covariates --fdr 0.1 --out covariates.csv
     """
+    _one_of(curves=curves, baseline=baseline, covariates=covariates and not baseline)
     claim(out, force)
     run = open_run(paths)
-    table = (run.baseline_ppi if baseline else run.covariate_ppi if covariates else run.ppi)(**rule)
-    if table.empty:
+    make = run.baseline_ppi if baseline else run.covariate_ppi if covariates else run.curve_ppi if curves else run.ppi
+    table = make(**rule)
+    if table.empty and curves:
+        _say("This run's model has no curves. Fit with `model.curves: true`.")
+    elif table.empty:
         _say("This run has no varying baseline." if run.dataset.encoding.covariates else "This run has no covariates.")
+    write_table(table, format, out)
+
+
+@click.command()
+@run_argument
+@click.option(
+    "--level", type=Share(open_ends=True), default=0.95, show_default=True, help="The least probability of a set."
+)
+@table_options
+def sets(paths: Paths, level: float, format: str | None, out: Path | None, force: bool) -> None:
+    """List credible sets: correlated predictors, one of which matters.
+
+    \b
+    Example:
+      verge sets runs/alzheimer
+      verge sets runs/alzheimer --level 0.9 --out sets.csv
+    """
+    claim(out, force)
+    table = open_run(paths).credible_sets(level)
+    if table.empty:
+        _say(f"No group of correlated predictors holds one that matters with a probability of {level:g}.")
     write_table(table, format, out)
 
 
@@ -143,6 +180,7 @@ _EFFECTS = {
     None: ("effects", _NONE_SELECTED),
     "subjects": ("subject_effects", _NONE_SELECTED),
     "average": ("average_effects", _NONE_SELECTED),
+    "curves": ("curve_effects", _NONE_SELECTED),
     "baseline": ("baseline", "This run has no baseline that varies with covariates."),
     "adjustment": ("adjustment_effects", "This run has no adjustment variables (data.adjust)."),
     "random_intercepts": ("random_intercepts", "This run has no repeated measures (data.group)."),
@@ -153,6 +191,7 @@ _EFFECTS = {
 @run_argument
 @click.option("--subjects", is_flag=True, help="Each subject's own coefficient.")
 @click.option("--average", is_flag=True, help="Averages over the subjects, per unit and per standard deviation.")
+@click.option("--curves", is_flag=True, help="The response along each predictor's own values, less that at its mean.")
 @click.option("--baseline", is_flag=True, help="The response at the predictors' means, along each covariate.")
 @click.option("--adjustment", is_flag=True, help="The effects of the adjustment variables.")
 @click.option("--random-intercepts", is_flag=True, help="Each subject's intercept, with repeated measures.")
@@ -191,6 +230,8 @@ def effects(paths: Paths, format: str | None, out: Path | None, force: bool, **g
     elif "per" in accepted:
         unit = "unit" if given["per"] == "unit" else "standard deviation"
         _say(f"Effects are per {unit} of the predictor, given that it is included.")
+    if "effect" in table and table.effect.isna().any():
+        _say("An effect is left empty where it is not estimable, because its predictor is constant in that level.")
     write_table(table, format, out)
 
 

@@ -7,6 +7,7 @@ import click
 
 from verge_cli.commands.options import FILE, force_option, tell
 from verge_cli.errors import InputError, Note
+from verge_cli.families import FAMILIES, family_taking
 
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Set a config key. Repeatable."
@@ -24,12 +25,16 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
         "id": options["id"],
         "group": options["group"],
         "response": {"file": options["response"] or options["predictors"], **response},
-        "predictors": {"file": options["predictors"], "transform": options["transform"]},
+        "predictors": {
+            "file": options["predictors"],
+            **{key: options[key] for key in ("transform", "taxonomy", "rank")},
+        },
     }
     if options["covariates"] or options["covariate"]:
         file = options["covariates"] or data["response"]["file"]
         data["covariates"] = {"file": file, "columns": _names(options["covariate"])}
-    family = options["family"] or ("survival" if options["event"] else "binary" if options["positive"] else None)
+    keys = [key for key in ("event", "positive") if options[key]]
+    family = options["family"] or (family_taking(*keys).name if keys else None)
     return {"data": data, "model": {"family": family}, "mcmc": {"seed": 1}, "output": out.parent / "runs" / out.stem}
 
 
@@ -40,7 +45,9 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
 @click.option("--covariates", type=FILE, help="The table with the covariates.  [default: the response's]")
 @click.option("--covariate", metavar="NAME", multiple=True, help="A covariate's column. Repeat it, or use commas.")
 @click.option("--transform", type=click.Choice(["none", "clr", "log"]), help="For the predictors; clr suits counts.")
-@click.option("--family", type=click.Choice(["gaussian", "binary", "survival"]), help="[default: by the response]")
+@click.option("--taxonomy", type=FILE, help="The features' lineages, if the table does not have them.")
+@click.option("--rank", metavar="RANK", help="Sum the features to this rank, such as genus.  [default: proposed]")
+@click.option("--family", type=click.Choice(FAMILIES), help="[default: by the response]")
 @click.option("--positive", metavar="LABEL", multiple=True, help="A label that counts as the event. Repeatable.")
 @click.option("--event", metavar="NAME", help="The column that says whether a survival time was observed.")
 @click.option("--group", metavar="NAME", help="The subjects' column, for repeated measures.")
@@ -60,8 +67,8 @@ def init(overrides: tuple[str, ...], out: Path, force: bool, **options: Any) -> 
     """
     import shlex
 
+    from verge_cli.common.files import replace_file
     from verge_cli.inputs.starter import start_config
-    from verge_cli.storage.files import replace_file
 
     if out.exists() and not force:
         raise InputError(f"{out} exists. Give another name with --out, or replace it with --force.")
@@ -96,9 +103,9 @@ def check(config: Path, overrides: tuple[str, ...]) -> None:
       verge check configs/alzheimer.yaml
     """
     from verge_cli.config.load import load_spec
-    from verge_cli.inputs.describe import describe
     from verge_cli.inputs.limits import check_size
     from verge_cli.inputs.load import load_dataset
+    from verge_cli.reporting.description import describe
     from verge_cli.running.cores import worker_count
     from verge_cli.running.slurm_options import check_cluster
 

@@ -10,7 +10,9 @@ from typing import Any, NoReturn
 
 import yaml
 
-from verge_cli.config.mistakes import Key, Mistake, Origin, absent_file, quoted, refuse, shown
+from verge_cli.common.files import absent_file
+from verge_cli.common.wording import quoted, shown
+from verge_cli.config.mistakes import Key, Mistake, Origin, refuse
 from verge_cli.errors import InputError
 
 MAX_BYTES = 5_000_000

@@ -6,7 +6,8 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from verge_cli.config.mistakes import Key, Mistake, closest, quoted, suggestion
+from verge_cli.common.wording import closest, quoted, suggestion
+from verge_cli.config.mistakes import Key, Mistake
 from verge_cli.config.spec import Spec
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}

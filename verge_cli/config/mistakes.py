@@ -1,17 +1,17 @@
 """Mistakes in a config, gathered into one message that gives each its line."""
 
-import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from verge_cli.common.wording import shown
+from verge_cli.config.values import Key
 from verge_cli.errors import InputError
 
-Key = tuple[str | int, ...]
+__all__ = ["Key", "Mistake", "Origin", "refuse"]
 
 _MOST_REPORTED = 30
-_LONGEST_SHOWN = 100
 
 
 class Mistake(NamedTuple):
@@ -57,59 +57,3 @@ def refuse(origin: Origin, mistakes: Iterable[Mistake]) -> None:
         more = [f"and {len(ordered) - len(texts)} more"] if len(ordered) > len(texts) else []
         heading = f"{shown(origin.file) if origin.file else 'The config'} has {len(ordered)} mistakes:"
         raise InputError("\n  ".join([heading, *texts, *more]))
-
-
-def shown(path: Path) -> str:
-    """A path as short as it can be while still leading to the file."""
-    try:
-        return str(path.relative_to(Path.cwd()))
-    except (ValueError, OSError):
-        return str(path)
-
-
-def quoted(text: object) -> str:
-    """A user's text in quotes, with invisible characters made visible."""
-    whole = str(text)
-    return repr(whole if len(whole) <= _LONGEST_SHOWN else whole[:_LONGEST_SHOWN] + "…")
-
-
-def listed(names: Sequence[object], most: int = 8) -> str:
-    first = ", ".join(map(quoted, names[:most]))
-    return first if len(names) <= most else f"{first} and {len(names) - most:,} more"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def closest(name: str, choices: Iterable[str]) -> str | None:
-    """The choice that a misspelling most likely stands for."""
-    folded = {choice.casefold()[:_LONGEST_SHOWN]: choice for choice in choices if choice}
-    matches = difflib.get_close_matches(name.casefold()[:_LONGEST_SHOWN], folded, n=1, cutoff=0.65)
-    return folded[matches[0]] if matches else None
-
-
-def suggestion(name: str, choices: Sequence[str], noun: str) -> str:
-    """A sentence that proposes the nearest choice, or else lists them."""
-    if "," in name and name.split(",")[0].strip() in choices:
-        return f"Put a list in brackets: [{name}]."
-    if match := closest(name, choices):
-        return f"Did you mean {quoted(match)}?"
-    named = [choice for choice in choices if choice]
-    return f"The {noun} are {listed(named, 16)}." if named else f"There are no {noun}."
-
-
-def absent_file(path: Path) -> str | None:
-    """Why the file cannot be read, if it is not there."""
-    try:
-        if path.is_dir():
-            return f"{shown(path)} is a folder. Name a file in it."
-        if path.exists():
-            return None
-        match = closest(path.name, [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else [])
-    except (OSError, ValueError) as error:
-        return f"{quoted(path)} cannot be reached ({getattr(error, 'strerror', error)}). Check the path."
-    remedy = f"Did you mean {quoted(match)}?" if match else "Check the path; in a config it is relative to the config."
-    if "\\" in str(path):
-        remedy = "Separate folders with / in place of \\."
-    return f"{shown(path)} does not exist. {remedy}"

@@ -1,18 +1,21 @@
 """The settings that are paths."""
 
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from verge_cli.config.mistakes import Key, Mistake, absent_file
-from verge_cli.config.spec import ROLES, Spec
+from verge_cli.config.data_spec import ROLES
+from verge_cli.config.values import Key
 
 INPUT_KEYS: tuple[Key, ...] = (
     *(("data", role, "file") for role in ROLES),
+    ("data", "predictors", "taxonomy"),
     ("model", "graph"),
     ("model", "known_edges"),
 )
 PATH_KEYS: tuple[Key, ...] = (*INPUT_KEYS, ("output",))
+_GRAPH_WORDS = ("learn", "none")
 
 
 def section_at(values: Any, key: Key) -> Any:
@@ -22,10 +25,41 @@ def section_at(values: Any, key: Key) -> Any:
     return values if isinstance(values, dict) else {}
 
 
-def absent_files(spec: Spec) -> Iterator[Mistake]:
-    values = spec.model_dump(include={"data", "model"})
-    for key in INPUT_KEYS:
-        path = section_at(values, key).get(key[-1])
-        if isinstance(path, Path) and (reason := absent_file(path)):
-            choices = " The choices are learn, none or a network's file." if key[-1] == "graph" else ""
-            yield Mistake(key, reason + choices)
+def relative_path(path: Path, folder: Path) -> str:
+    """Relative, so that a project can be moved whole; but absolute if the two share only the root."""
+    path, folder = Path(os.path.realpath(path)), Path(os.path.realpath(folder))
+    if path.parts[:2] != folder.parts[:2]:
+        return path.as_posix()
+    return _unmistakable(Path(os.path.relpath(path, folder)).as_posix())
+
+
+def _unmistakable(text: str) -> str:
+    return f"./{text}" if text.lower() in _GRAPH_WORDS or text.startswith("~") else text
+
+
+def _paths_in(values: dict[str, Any]) -> Iterator[tuple[Any, str | int]]:
+    """The section and the key of each path in a config that is in its JSON form."""
+    for key in PATH_KEYS:
+        section = section_at(values, key)
+        if section.get(key[-1]) not in (None, *_GRAPH_WORDS):
+            yield section, key[-1]
+
+
+def shareable(values: dict[str, Any], folder: Path) -> dict[str, str]:
+    """Take the absolute paths out of a config in its JSON form, and return what each became.
+
+    A file that shares only the root with `folder` keeps just its name.
+    """
+    changes = {}
+    for section, key in _paths_in(values):
+        path = Path(relative := relative_path(Path(section[key]), folder))
+        changes[section[key]] = _unmistakable(path.name) if path.is_absolute() else relative
+        section[key] = changes[section[key]]
+    return changes
+
+
+def anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The reverse of `shareable`, as far as it has one. Paths that are absolute already stay as they are."""
+    for section, key in _paths_in(values):
+        section[key] = os.path.normpath(os.path.join(os.path.realpath(folder), section[key]))
+    return values

@@ -1,30 +1,37 @@
-"""Settings that are each valid but contradict one another."""
+"""Checks of a whole spec: settings that contradict one another, and files that are not there."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from pathlib import Path
 
-from verge_cli.config.mistakes import Mistake, listed, quoted
+from verge_cli.common.files import absent_file
+from verge_cli.common.wording import listed, quoted
+from verge_cli.config.mistakes import Mistake, refuse
+from verge_cli.config.paths import INPUT_KEYS, section_at
 from verge_cli.config.spec import Spec
+from verge_cli.families import family_taking, get_family
 
 
 def unused_priors(spec: Spec) -> dict[str, str]:
     """The priors of parameters that this model does not have, each with the reason."""
+    family = get_family(spec.model.family)
     reasons = {
-        "noise_variance": spec.model.family == "binary" and "a binary model's noise variance is fixed at 1",
+        "noise_variance": not family.has_noise_variance and f"a {family.title} model's noise variance is fixed at 1",
         "group_variance": spec.data.group is None and "there is no data.group",
+        "background_limit": spec.model.background is False and "model.background is false",
         "known_edge_probability": spec.model.known_edges is None and "there is no model.known_edges",
     }
     return {key: reason for key, reason in reasons.items() if reason}
 
 
 def _response(spec: Spec) -> Iterator[Mistake]:
-    response, family, key = spec.data.response, spec.model.family, ("data", "response")
-    if response.positive and family == "gaussian":
-        yield Mistake((*key, "positive"), "a Gaussian response has no event. Set model.family: binary, or remove it.")
-    if response.event and family != "survival":
-        yield Mistake((*key, "event"), "only a survival time has one. Set model.family: survival, or remove it.")
-    if family == "survival" and not response.event:
-        text = "survival needs data.response.event, the column that says whether each time was observed."
-        yield Mistake(("model", "family"), text)
+    response, family = spec.data.response, get_family(spec.model.family)
+    for key in ("positive", "event"):
+        if getattr(response, key) and key not in family.keys:
+            remedy = f"Set model.family: {family_taking(key).name}, or remove it."
+            yield Mistake(("data", "response", key), f"a {family.title} response has no use for it. {remedy}")
+    for key, meaning in family.required_keys.items():
+        if not getattr(response, key):
+            yield Mistake(("model", "family"), f"{family.name} needs data.response.{key}, {meaning}.")
 
 
 def _one_role_each(spec: Spec) -> Iterator[Mistake]:
@@ -56,7 +63,11 @@ def _columns(spec: Spec) -> Iterator[Mistake]:
         yield Mistake((*key, "pseudocount"), "has no use without a transform. Add transform: clr or log, or remove it.")
     if both := sorted(set(predictors.exclude) & set(spec.model.always_include)):
         yield Mistake((*key, "exclude"), f"{listed(both)} is also in model.always_include. Remove it from one list.")
+    if both := sorted(set(predictors.exclude) & set(predictors.keep)):
+        yield Mistake((*key, "keep"), f"{listed(both)} is also in exclude. Remove it from one list.")
     for role, source in (("covariates", spec.data.covariates), ("adjust", spec.data.adjust)):
+        if source and (both := sorted(set(source.reference) & set(source.numeric))):
+            yield Mistake(("data", role, "reference"), f"{listed(both)} is numeric, so it has no levels. Remove it.")
         if source and (both := sorted(set(source.categorical) & set(source.numeric))):
             yield Mistake(("data", role, "numeric"), f"{listed(both)} is also categorical. Remove it from one list.")
 
@@ -86,3 +97,20 @@ def _priors(spec: Spec) -> Iterator[Mistake]:
 
 def contradictions(spec: Spec) -> list[Mistake]:
     return [mistake for rule in (_response, _one_role_each, _columns, _graph, _priors) for mistake in rule(spec)]
+
+
+def absent_files(spec: Spec) -> Iterator[Mistake]:
+    values = spec.model_dump(include={"data", "model"})
+    for key in INPUT_KEYS:
+        path = section_at(values, key).get(key[-1])
+        if isinstance(path, Path) and (reason := absent_file(path)):
+            choices = " The choices are learn, none or a network's file." if key[-1] == "graph" else ""
+            yield Mistake(key, reason + choices)
+
+
+def require_files(spec: Spec, given: Collection[str]) -> None:
+    """given: the roles whose tables come as data frames, and so need no file."""
+    replaced = {*given, *(("graph", "known_edges") if "network" in given else ())}
+    refuse(spec.origin, (mistake for mistake in absent_files(spec) if mistake.key[1] not in replaced))
+    if "predictors" not in given and spec.data.predictors.file is None:
+        refuse(spec.origin, [Mistake(("data", "predictors"), "is required. Name the predictors' file.")])

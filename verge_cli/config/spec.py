@@ -1,115 +1,52 @@
 """The run spec: every config key, with its type, range and default."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr
 
+from verge_cli.config.data_spec import DataSpec
 from verge_cli.config.mistakes import Origin
 from verge_cli.config.values import (
-    DECIMAL_MARKS,
-    SEPARATORS,
     AnyCase,
-    DateFormat,
-    EncodingName,
     Name,
     Names,
     OpenProbability,
     Option,
     Positive,
     Probability,
-    SomeNames,
+    Section,
     Whole,
-    by_name,
 )
+from verge_cli.families import FAMILIES
+from verge_cli.kernels import KERNELS
 
 Auto = Annotated[Literal["auto"], AnyCase]
-ROLES = ("response", "predictors", "covariates", "adjust")
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _skip_blanks(cls, values: Any) -> Any:
-        """A key with no value, such as a section whose lines are all commented out, keeps its default."""
-        if not isinstance(values, Mapping):
-            return values
-        return {key: value for key, value in values.items() if value is not None or key not in cls.model_fields}
-
-
-class Layout(Section):
-    """How a table is written. None leaves it to be recognised."""
-
-    sheet: Name | None = None
-    encoding: EncodingName | None = None
-    separator: Annotated[Literal["comma", "tab", "semicolon", "pipe", "space"], by_name(SEPARATORS)] | None = None
-    decimal: Annotated[Literal["point", "comma"], by_name(DECIMAL_MARKS)] | None = None
-    header_line: Annotated[int, Field(ge=0)] | None = None
-    row_names: bool | None = None
-
-
-class Source(Layout):
-    """A table of samples. `file` is None when it was given as a data frame, or is another role's table."""
-
-    file: Path | None = None
-    id: Name | None = None
-    samples: Annotated[Literal["rows", "columns"], AnyCase] | None = None
-
-
-class ResponseSpec(Source):
-    column: Name | None = None
-    positive: SomeNames | None = None
-    event: Name | None = None
-
-
-class PredictorsSpec(Source):
-    columns: SomeNames | None = None
-    exclude: Names = ()
-    transform: Annotated[Literal["none", "clr", "log"], AnyCase] = "none"
-    pseudocount: Annotated[float, Field(ge=0)] | None = None
-    min_abundance: Probability = 0.0
-    min_prevalence: Probability = 0.0
-
-
-class CovariatesSpec(Source):
-    columns: Names | None = None
-    categorical: Names = ()
-    numeric: Names = ()
-    date_format: DateFormat | None = None
-
-
-class NetworkSpec(Layout):
-    """How to read the file that `model.graph` or `model.known_edges` names."""
-
-    ignore_unknown: bool = False
-
-
-class DataSpec(Section):
-    id: Name | None = None
-    match: Annotated[Literal["auto", "id", "loose", "position"], AnyCase] = "auto"
-    response: ResponseSpec = ResponseSpec()
-    predictors: PredictorsSpec = PredictorsSpec()
-    covariates: CovariatesSpec | None = None
-    adjust: CovariatesSpec | None = None
-    network: NetworkSpec | None = None
-    group: Name | None = None
-    missing: Annotated[Literal["error", "drop"], AnyCase] = "error"
-    missing_values: Names | None = None
+if TYPE_CHECKING:
+    FamilyName = str
+    KernelName = str
+else:
+    FamilyName = Annotated[Literal[FAMILIES], AnyCase]
+    KernelName = Annotated[Literal[KERNELS], AnyCase]
 
 
 class ModelSpec(Section):
-    preset: Annotated[Literal["default", "paper"], AnyCase] = "default"
-    family: Annotated[Literal["gaussian", "binary", "survival"], AnyCase] = "gaussian"
-    kernel: Annotated[Literal["squared_exponential", "matern32", "matern52"], AnyCase] = "squared_exponential"
+    """None leaves the baseline, the noise, or one of the parts after it, to the preset."""
+
+    preset: Annotated[Literal["default", "classic", "paper"], AnyCase] = "default"
+    family: FamilyName = FAMILIES[0]
+    kernel: KernelName = KERNELS[0]
     baseline: Annotated[Literal["varying", "constant", "none"], AnyCase] | None = None
     graph: Annotated[Literal["learn", "none"] | Path, Field(union_mode="left_to_right")] = "learn"
     known_edges: Path | None = None
     select_predictors: bool = True
     always_include: Names = ()
     modifiers: dict[Name, Names] = {}
+    noise: Annotated[Literal["robust", "normal"], AnyCase] | None = None
+    curves: bool | None = None
+    background: bool | None = None
+    subject_curves: bool | None = None
+    sparsity: Annotated[Literal["learn", "fixed"], AnyCase] | None = None
 
     @property
     def network_file(self) -> Path | None:
@@ -143,6 +80,7 @@ class PriorsSpec(Section):
     jitter_precision: Gamma | None = None
     noise_variance: InverseGamma | None = None
     group_variance: InverseGamma | None = None
+    background_limit: Positive | None = None
 
 
 class McmcSpec(Section):
@@ -178,6 +116,12 @@ class Spec(Section):
     def origin(self) -> Origin:
         """The file and lines that the settings came from, for messages about mistakes found in the data."""
         return self._origin
+
+    @property
+    def has_precision_graph(self) -> bool:
+        """Whether the graph is learned under the article's prior, as it is once any part of that prior is given."""
+        given = any(value is not None for value in (self.priors.nu0, self.priors.nu1, self.priors.graph_lambda))
+        return self.model.graph == "learn" and (given or self.model.preset != "default")
 
     def written_at(self, origin: Origin) -> "Spec":
         spec = self.model_copy()

@@ -4,16 +4,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from verge_cli.common.wording import listed
 from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline, spec_values
+from verge_cli.families import FAMILIES
+from verge_cli.kernels import KERNELS
 
 # The keys that are always shown, each with the value to show while it is commented out, and what it is for.
-_GUIDE: dict[str, tuple[str, str]] = {
+_SHOWN_KEYS: dict[str, tuple[str, str]] = {
     "data.id": ("subject", "the column to join the files on, if it is not found unaided"),
     "data.response.file": ("", ""),
     "data.response.column": ("", "what is to be explained"),
     "data.predictors.file": ("", "its numeric columns are the candidates for selection"),
     "data.predictors.exclude": ("[name]", "columns that are not predictors; or list those that are in `columns`"),
+    "data.predictors.rank": ("genus", "sum features with lineages to this rank, from phylum to species"),
     "data.predictors.transform": ("clr", "none, clr (for microbiome counts) or log"),
     "data.predictors.min_abundance": ("0.001", "drop features with a lower mean relative abundance"),
     "data.predictors.min_prevalence": ("0.1", "drop features present in a smaller share of the samples"),
@@ -23,11 +27,14 @@ _GUIDE: dict[str, tuple[str, str]] = {
     "data.adjust": ("[batch]", "variables with plain linear effects"),
     "data.group": ("subject", "for repeated measures: the column that says whose row it is"),
     "data.missing": ("", "error, or drop to leave out incomplete and unmatched samples"),
-    "model.preset": ("", "default, or paper for the article's priors"),
-    "model.family": ("", "gaussian, binary or survival"),
-    "model.kernel": ("", "squared_exponential, matern32 or matern52"),
+    "model.preset": ("", "default; classic for release 1.0's model; paper for the article's"),
+    "model.family": ("", listed(FAMILIES, show=str, last=" or ")),
+    "model.kernel": ("", listed(KERNELS, show=str, last=" or ")),
+    "model.noise": ("normal", "robust allows for outliers, skew and an uneven spread"),
+    "model.curves": ("false", "whether an effect may bend in the predictor's own value"),
+    "model.background": ("false", "whether every predictor may have a small effect"),
     "model.graph": ("", "learn, none, or a file with columns source,target"),
-    "priors.a": ("-2.8", "log odds that a predictor is included; `verge check` shows every prior"),
+    "priors.a": ("-2.8", "fixes the log odds that a predictor is included; `verge check` shows every prior"),
     "priors.b": ("auto", "how strongly neighbours in the graph are selected together"),
     "priors.covariate_probability": ("0.15", "that a given covariate changes a given effect"),
     "mcmc.chains": ("", ""),
@@ -53,13 +60,13 @@ def _is_set(value: Any) -> bool:
 
 
 def _lines(prefix: str, values: dict[str, Any], changed: dict[str, Any], hints: dict[str, Any]) -> Iterator[str]:
-    """changed: the values that are not defaults. They are always written, as are the guide's keys."""
+    """changed: the values that are not defaults. They are always written, as are `_SHOWN_KEYS`."""
     depth = prefix.count(".")
-    guided = [key.removeprefix(prefix).split(".")[0] for key in _GUIDE if key.startswith(prefix)]
-    for name in dict.fromkeys([*guided, *changed]):
+    shown = [key.removeprefix(prefix).split(".")[0] for key in _SHOWN_KEYS if key.startswith(prefix)]
+    for name in dict.fromkeys([*shown, *changed]):
         key, value = prefix + name, values.get(name)
-        example, comment = _GUIDE.get(key, ("", ""))
-        if any(other.startswith(f"{key}.") for other in _GUIDE) or (isinstance(value, dict) and depth == 0):
+        example, comment = _SHOWN_KEYS.get(key, ("", ""))
+        if any(other.startswith(f"{key}.") for other in _SHOWN_KEYS) or (isinstance(value, dict) and depth == 0):
             yield ("\n" if depth == 0 else "") + _line(depth, f"{name}:", comment, True)
             yield from _lines(f"{key}.", value or {}, changed.get(name, {}), hints)
         elif name in changed or (not example and _is_set(value)):

@@ -3,11 +3,15 @@
 import codecs
 import re
 from collections import Counter
+from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from verge_cli.config.mistakes import listed
+from verge_cli.common.wording import listed
+
+# Where a setting is in a config, such as ("priors", "a"). A number is a position in a list.
+Key = tuple[str | int, ...]
 
 SEPARATORS = {"comma": ",", "tab": "\t", "semicolon": ";", "pipe": "|", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -72,3 +76,15 @@ Whole = BeforeValidator(_whole)
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 OpenProbability = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _skip_blanks(cls, values: Any) -> Any:
+        """A key with no value, such as a section whose lines are all commented out, keeps its default."""
+        if not isinstance(values, Mapping):
+            return values
+        return {key: value for key, value in values.items() if value is not None or key not in cls.model_fields}

@@ -1,12 +1,11 @@
 """A spec to YAML that can itself be run."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from verge_cli.config.paths import PATH_KEYS, section_at
+from verge_cli.config.paths import PATH_KEYS, relative_path, section_at
 from verge_cli.config.rules import unused_priors
 from verge_cli.config.spec import Spec
 
@@ -19,15 +18,6 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_representer(tuple, lambda dumper, names: dumper.represent_sequence("tag:yaml.org,2002:seq", names, True))
-
-
-def relative_path(path: Path, folder: Path) -> str:
-    """Relative, so that a project can be moved whole; but absolute if the two share only the root."""
-    path, folder = Path(os.path.realpath(path)), Path(os.path.realpath(folder))
-    if path.parts[:2] != folder.parts[:2]:
-        return path.as_posix()
-    text = Path(os.path.relpath(path, folder)).as_posix()
-    return f"./{text}" if text.lower() in ("learn", "none") or text.startswith("~") else text
 
 
 def spec_values(spec: Spec, folder: Path, defaults: bool = True) -> dict[str, Any]:

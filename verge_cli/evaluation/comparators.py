@@ -9,13 +9,13 @@ from scipy.special import ndtri, stdtrit
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV, LogisticRegression, lasso_path
 
-from verge_cli.arrays import Bools, Floats, Ints
+from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.evaluation.fitted import Fitted, Selection
 from verge_cli.evaluation.folds import assign_folds, events_of, splits
-from verge_cli.evaluation.metrics import kaplan_meier_masses
 from verge_cli.evaluation.pliable import tune
+from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.posterior.scores import log_loss
+from verge_cli.numerics.scores import log_losses
 
 INNER_FOLDS = 5
 PATH_LENGTH = 40
@@ -32,46 +32,39 @@ class Extras(NamedTuple):
     variable: Ints
 
 
-def fit_mean(family: str, train: Dataset, test: Dataset, interval: float) -> Fitted:
+def fit_mean(family: Family, train: Dataset, test: Dataset, interval: float) -> Fitted:
     """Everyone gets the training mean: for survival the geometric mean, which ranks nobody."""
-    y, count = np.asarray(train.y), len(test.x)
-    if family != "gaussian":
-        centre = y.mean() if family == "binary" else np.exp(np.log(y).mean())
-        return Fitted(pd.DataFrame({"prediction": np.full(count, centre)}))
+    y = family.to_linear(train.response.y)
     reach = stdtrit(len(y) - 1, 0.5 + interval / 2) * y.std(ddof=1) * np.sqrt(1 + 1 / len(y))
-    return Fitted(_with_interval(np.full(count, y.mean()), reach))
+    return Fitted(_in_units(family, _with_interval(np.full(len(test.x), y.mean()), reach)))
 
 
-def fit_lasso(family: str, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
+def fit_lasso(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
     """On the predictors and the other variables' main effects, tuned by cross-validation within the training rows."""
     extras, y, fold = _extras(train, test), np.asarray(train.y), _inner_folds(family, train, seed)
     x, new = np.hstack([train.x, extras.train]), np.hstack([test.x, extras.test])
     with warnings.catch_warnings():
         # Only the smallest penalties fail to converge, and cross-validation passes them over.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        if family == "binary":
+        if family.lasso_loss == "logistic":
             predictions, path, chosen = _logistic_lasso(x, y, fold, new, seed)
-        elif family == "survival":
-            observed = np.ones(len(y), dtype=bool) if train.event is None else train.event
-            predictions, path, chosen = _linear_lasso(
-                x, np.log(y), kaplan_meier_masses(y, observed), fold, new, interval
-            )
-            predictions = np.exp(predictions[["prediction"]])
         else:
-            predictions, path, chosen = _linear_lasso(x, y, np.ones(len(y)), fold, new, interval)
+            weights = family.lasso_weights(train.response)
+            linear, path, chosen = _linear_lasso(x, family.to_linear(y), weights, fold, new, interval)
+            predictions = _in_units(family, linear)
     count = train.x.shape[1]
     return Fitted(predictions, Selection(_entry(path)[:count], chosen[:count]))
 
 
-def fit_pliable_lasso(train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
+def fit_pliable_lasso(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
     extras = _extras(train, test)
-    tuned = tune(train.x, extras.train, np.asarray(train.y), _inner_folds("gaussian", train, seed))
+    tuned = tune(train.x, extras.train, family.to_linear(train.response.y), _inner_folds(family, train, seed))
     prediction = tuned.problem.predict(tuned.path[tuned.best], test.x, extras.test)
     active = tuned.path != 0
     belongs = extras.variable[:, None] == np.arange(train.z.shape[1])
     predictors, pairs = active.any(axis=1), active[:, 1:].transpose(0, 2, 1) @ belongs
     return Fitted(
-        _with_interval(prediction, _normal_reach(tuned.error, interval)),
+        _in_units(family, _with_interval(prediction, _normal_reach(tuned.error, interval))),
         Selection(_entry(predictors), predictors[tuned.best]),
         Selection(_entry(pairs), pairs[tuned.best]),
     )
@@ -108,7 +101,7 @@ def _logistic_lasso(x: Floats, y: Floats, fold: Ints, new: Floats, seed: int) ->
     losses: list[float] = []
     for penalty in penalties:
         predicted = ((y[held], fit(rows, penalty).predict_proba(x[held])[:, 1]) for rows, held in usable)
-        losses.append(sum(len(truth) * log_loss(truth, probability) for truth, probability in predicted))
+        losses.append(sum(float(log_losses(truth, probability).sum()) for truth, probability in predicted))
         if len(losses) - 1 - np.argmin(losses) >= PATIENCE:
             break
     models = [fit(np.arange(len(y)), penalty) for penalty in penalties[: len(losses)]]
@@ -131,8 +124,8 @@ def _extras(train: Dataset, test: Dataset) -> Extras:
     return Extras(matrix[:n], matrix[n:], np.array(variable, dtype=np.int64))
 
 
-def _inner_folds(family: str, train: Dataset, seed: int) -> Ints:
-    return assign_folds(len(train.x), INNER_FOLDS, seed, train.group, events_of(family, train.y, train.event))
+def _inner_folds(family: Family, train: Dataset, seed: int) -> Ints:
+    return assign_folds(len(train.x), INNER_FOLDS, seed, train.group, events_of(family, train.response))
 
 
 def _entry(path: Bools) -> Floats:
@@ -146,3 +139,9 @@ def _normal_reach(squared_error: float, interval: float) -> float:
 
 def _with_interval(prediction: Floats, reach: float) -> pd.DataFrame:
     return pd.DataFrame({"prediction": prediction, "lower": prediction - reach, "upper": prediction + reach})
+
+
+def _in_units(family: Family, linear: pd.DataFrame) -> pd.DataFrame:
+    """Least squares gives no interval for a response that is seen only in part."""
+    columns = ["prediction"] if family.is_latent else linear.columns
+    return pd.DataFrame({name: family.from_linear(linear[name].to_numpy()) for name in columns})

@@ -9,20 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.evaluation.comparators import INNER_FOLDS, fit_lasso, fit_mean
 from verge_cli.evaluation.fitted import Fitted, fit_verge
 from verge_cli.evaluation.folds import assign_folds, events_of
-from verge_cli.evaluation.metrics import censored_coverage
 from verge_cli.evaluation.parallel import fit_each, seeded
+from verge_cli.families import get_family
+from verge_cli.families.base import Family, Score, Scored
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
-from verge_cli.posterior import scores
 
 METHODS = ("verge", "lasso", "mean")
-# The score that the verdict rests on, and whether more of it is better.
-MAIN_SCORES = {"gaussian": ("pmse", False), "binary": ("log_loss", False), "survival": ("concordance", True)}
 
 
 class Fold(NamedTuple):
@@ -34,7 +32,7 @@ class Fold(NamedTuple):
 
 @dataclass(frozen=True)
 class CrossValidation:
-    family: str
+    family: Family
     raw: RawData
     fold: Ints
     results: list[Fold]
@@ -72,14 +70,13 @@ class CrossValidation:
         return shares.rename_axis("predictor").reset_index()
 
     def verdict(self) -> list[Note]:
-        measure, rising = MAIN_SCORES[self.family]
-        table = self.scores()
-        table = table[table["measure"] == measure].set_index("method")
+        score, table = self.family.cv_scores[0], self.scores()
+        table = table[table["measure"] == score.name].set_index("method")
         if table["difference_se"].notna().sum() < 2:
             return [Note("Too few folds could be scored to compare the methods. Use fewer --folds.", warning=True)]
-        values, units = dict(self._measures(self._held_out("verge")))[measure]
+        values, units = dict(self._measures(self._held_out("verge")))[score.name]
         clear = stdtrit(len(np.unique(units[~np.isnan(values)])) - 1, 0.975)
-        notes = [_compare(method, table, measure, rising, clear) for method in ("mean", "lasso")]
+        notes = [_compare(method, table, score, clear) for method in ("mean", "lasso")]
         samplings = [fits["verge"].sampling for _, fits in self.results]
         if short := sum(not sampling.converged for sampling in samplings if sampling):
             remedy = "Raise mcmc.draws or mcmc.max_minutes before relying on the selection frequencies."
@@ -95,42 +92,30 @@ class CrossValidation:
 
     def _measures(self, predicted: pd.DataFrame) -> Iterator[tuple[str, tuple[Floats, Ints]]]:
         """Each measure's values and their independent units: rows by subject, or folds for a measure of ranks."""
-        y, (centre, lower, upper) = np.asarray(self.raw.y), predicted.to_numpy().T
-        subjects = np.arange(len(y)) if self.raw.group is None else self.raw.group
-        if self.family == "gaussian":
-            yield "pmse", ((y - centre) ** 2, subjects)
-            yield "coverage", (1.0 * ((lower <= y) & (y <= upper)), subjects)
-        elif self.family == "binary":
-            yield "log_loss", (np.array([scores.log_loss(*row) for row in zip(y, centre, strict=True)]), subjects)
-            yield "brier", ((y - centre) ** 2, subjects)
-            yield "auc", self._by_fold(scores.auc, y, centre)
-        else:
-            event = np.asarray(self.raw.event)
-            yield "concordance", self._by_fold(scores.concordance, y, event, centre)
-            yield "coverage", self._jackknife(censored_coverage, y, event, lower, upper)
-
-    def _by_fold(self, measure: Callable[..., float], *columns: np.ndarray) -> tuple[Floats, Ints]:
-        """Ranks are not pooled, since each fold's predictions have an intercept of their own."""
+        rows = Scored.of(np.asarray(self.raw.y), self.raw.event, predicted)
+        subjects = np.arange(len(self.raw)) if self.raw.group is None else self.raw.group
         folds = np.arange(len(self.results))
-        return np.array([measure(*(column[self.fold == number] for column in columns)) for number in folds]), folds
-
-    def _jackknife(self, measure: Callable[..., float], *columns: np.ndarray) -> tuple[Floats, Ints]:
-        """A pseudo-value for each fold, for a measure that one fold has too few rows to estimate."""
-        folds = np.arange(len(self.results))
-        without = np.array([measure(*(column[self.fold != number] for column in columns)) for number in folds])
-        return measure(*columns) + (len(folds) - 1) * (without.mean() - without), folds
+        for score in self.family.cv_scores:
+            if score.over == "rows":
+                yield score.name, (np.asarray(score.function(rows)), subjects)
+            elif score.over == "folds":
+                # Ranks are not pooled, since each fold's predictions have an intercept of their own.
+                yield score.name, (np.array([score.of(rows.take(self.fold == number)) for number in folds]), folds)
+            else:
+                without = np.array([score.of(rows.take(self.fold != number)) for number in folds])
+                yield score.name, (score.of(rows) + (len(folds) - 1) * (without.mean() - without), folds)
 
 
 def cross_validate(
     spec: Spec, folds: int, interval: float, workers: int | None, notify: Callable[[Note], None], split_seed: int = 1
 ) -> CrossValidation:
     """Each fold learns its own filters, scaling, priors and graph from its training rows."""
-    spec, family, raw = seeded(spec), spec.model.family, load_raw(spec)
+    spec, family, raw = seeded(spec), get_family(spec.model.family), load_raw(spec)
     whole = prepare(raw, spec)
     for note in whole.notes:
         notify(note)
-    _check_folds(raw, family, folds)
-    fold = assign_folds(len(raw), folds, split_seed, raw.group, events_of(family, raw.y, raw.event))
+    _check_folds(raw, family.strata(whole.response), folds)
+    fold = assign_folds(len(raw), folds, split_seed, raw.group, events_of(family, whole.response))
 
     def fit_fold(number: int) -> Fold:
         try:
@@ -158,26 +143,24 @@ def mean_and_error(values: Floats, units: Ints) -> tuple[float, float]:
     return float(values.mean()), math.sqrt(variance) / len(values)
 
 
-def _check_folds(raw: RawData, family: str, folds: int) -> None:
+def _check_folds(raw: RawData, strata: dict[str, Bools], folds: int) -> None:
     subject = np.arange(len(raw)) if raw.group is None else raw.group
     count = len(np.unique(subject))
     if folds > count:
         raise InputError(f"There are {count} subjects, too few for {folds} folds. Lower --folds.")
     if (left := count - math.ceil(count / folds)) < INNER_FOLDS:
         raise InputError(f"{folds} folds leave {left} subjects to fit to, and at least {INNER_FOLDS} are needed.")
-    if (events := events_of(family, raw.y, raw.event)) is not None:
-        kinds = {"an event": events} | ({"no event": ~events} if family == "binary" else {})
-        for kind, rows in kinds.items():
-            if len(np.unique(subject[rows])) < 2:
-                raise InputError(f"Only one subject has {kind}, so one fold would train on none. It takes two or more.")
+    for kind, rows in strata.items():
+        if len(np.unique(subject[rows])) < 2:
+            raise InputError(f"Only one subject has {kind}, so one fold would train on none. It takes two or more.")
 
 
-def _compare(method: str, table: pd.DataFrame, measure: str, rising: bool, clear: float) -> Note:
+def _compare(method: str, table: pd.DataFrame, score: Score, clear: float) -> Note:
     """A difference counts when it is more than `clear` standard errors."""
     gap, error = table.loc[method, ["difference", "difference_se"]]
-    gain, other = gap if rising else -gap, "the mean alone" if method == "mean" else "the lasso"
+    gain, other = gap if score.higher_is_better else -gap, "the mean alone" if method == "mean" else "the lasso"
     figures = (
-        f"{scores.LABELS[measure]} {table.loc['verge', 'value']:.4g} against {table.loc[method, 'value']:.4g}; "
+        f"{score.label} {table.loc['verge', 'value']:.4g} against {table.loc[method, 'value']:.4g}; "
         f"the difference has a standard error of {error:.2g}"
     )
     if abs(gain) > clear * error:

@@ -1,23 +1,53 @@
 """The simulation designs: which predictors matter, and how their effects vary."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from verge_cli.arrays import Floats
-from verge_cli.config.spec import Section
-from verge_cli.config.values import OpenProbability, Positive
+from verge_cli.common.arrays import Floats
+from verge_cli.common.wording import listed
+from verge_cli.config.spec import FamilyName, KernelName
+from verge_cli.config.values import OpenProbability, Positive, Section
+from verge_cli.families import FAMILIES, all_families, get_family
+from verge_cli.kernels import KERNELS
 
-Design = Literal["authors", "article", "no_signal", "scattered", "constant", "direct", "categorical", "interaction"]
+Design = Literal[
+    "authors",
+    "article",
+    "no_signal",
+    "scattered",
+    "constant",
+    "direct",
+    "categorical",
+    "interaction",
+    "null",
+    "varying",
+    "curved",
+    "u-shape",
+    "dense",
+    "twenty",
+]
+NoiseKind = Literal["normal", "outliers", "t3", "skewed", "uneven"]
 
 LEVELS = ("a", "b", "c")
 CONSTANTS = (0.3, 1.0, -0.8, 0.6, -1.0, 0.5)
 BUMP_WIDTH = 0.3
-MAX_LOG_SCALE = 5
 MAX_CELLS = 200_000_000
-COVARIATES_NEEDED = {"no_signal": 0, "constant": 0, "categorical": 2, "interaction": 2}
+COVARIATES_NEEDED = {
+    "no_signal": 0,
+    "constant": 0,
+    "categorical": 2,
+    "interaction": 2,
+    "varying": 2,
+    "u-shape": 0,
+    "dense": 0,
+    "twenty": 0,
+}
+PREDICTORS_NEEDED = {"varying": 27, "u-shape": 14, "dense": 30, "twenty": 20}
+# For the designs with many constant effects: how many, and their size.
+MANY = {"dense": (30, 0.18), "twenty": (20, 0.45)}
 
 
 class Settings(Section):
@@ -29,26 +59,39 @@ class Settings(Section):
     predictors: Annotated[int, Field(ge=1)] = 60
     covariates: Annotated[int, Field(ge=0)] = 3
     noise: Positive = 1.0
+    noise_kind: NoiseKind = "normal"
     strength: Positive = 1.0
-    family: Literal["gaussian", "binary", "survival"] = "gaussian"
+    family: FamilyName = FAMILIES[0]
     event_rate: OpenProbability | None = None
     visits: Annotated[int, Field(ge=1)] = 1
     subject_sd: Annotated[float, Field(ge=0)] | None = None
-    kernel: Literal["squared_exponential", "matern32", "matern52"] = "squared_exponential"
+    kernel: KernelName = KERNELS[0]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_a_name(cls, values: Any) -> Any:
+        """YAML reads `design: null` as a blank."""
+        return values | {"design": "null"} if isinstance(values, dict) and values.get("design", "") is None else values
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         needed = COVARIATES_NEEDED.get(self.design, 1)
         if self.covariates < needed:
             raise ValueError(f"the design {self.design} needs {needed} or more covariates; raise covariates")
-        if self.family == "binary" and self.noise != 1:
-            raise ValueError("a binary response has its noise fixed at 1; change strength instead")
-        if self.family == "gaussian" and self.event_rate is not None:
-            raise ValueError("an event rate needs the family binary or survival")
+        if self.predictors < (needed := PREDICTORS_NEEDED.get(self.design, 1)):
+            raise ValueError(f"the design {self.design} needs {needed} or more predictors; raise predictors")
+        if self.noise_kind == "uneven" and not self.covariates:
+            raise ValueError("uneven noise follows the first covariate; raise covariates")
+        family = get_family(self.family)
+        if not family.has_noise_variance and self.noise != 1:
+            raise ValueError(f"a {family.title} response has its noise fixed at 1; change strength instead")
+        if family.event_rate is None and self.event_rate is not None:
+            names = [other.name for other in all_families() if other.event_rate]
+            raise ValueError(f"an event rate needs the family {listed(names, show=str, last=' or ')}")
         if self.visits == 1 and self.subject_sd is not None:
             raise ValueError("a subject SD needs two or more visits")
-        if self.family == "survival" and max(self.strength, self.noise, self.subject_sd or 0) > MAX_LOG_SCALE:
-            raise ValueError(f"these act on log time: keep strength, noise and the subject SD at most {MAX_LOG_SCALE}")
+        if max(self.strength, self.noise, self.subject_sd or 0) > (most := family.largest_simulated_scale):
+            raise ValueError(f"these act on a logarithm: keep strength, noise and the subject SD at most {most}")
         cells = (self.subjects + self.test_subjects) * self.visits * (self.predictors + self.covariates)
         if cells > MAX_CELLS:
             raise ValueError(f"{cells:,} values are past the limit of {MAX_CELLS:,}; use fewer subjects or predictors")
@@ -65,16 +108,41 @@ class Settings(Section):
 
 
 class Effect(NamedTuple):
-    """One predictor's coefficient: `function` takes one array for each of `covariates`."""
+    """One predictor's coefficient. `function` takes each of `covariates`, or its own values if it curves."""
 
     predictor: int
     shape: str
     covariates: tuple[int, ...]
     function: Callable[..., Floats | float]
+    curves: bool = False
 
-    def at(self, z: Floats) -> Floats:
-        """(m,) the coefficient at each row of z (m, K)."""
-        return np.zeros(len(z)) + self.function(*(z[:, k] for k in self.covariates))
+    def at(self, z: Floats, x: Floats) -> Floats:
+        """(m,) the coefficient at each row of z (m, K) and of all the predictors x (m, any)."""
+        arguments = [x[:, self.predictor]] if self.curves else [z[:, k] for k in self.covariates]
+        return np.zeros(len(z)) + self.function(*arguments)
+
+
+_FEW = {
+    "varying": [
+        Effect(0, "constant", (), lambda: 0.5),
+        Effect(13, "linear", (0,), lambda z: 0.3 + 0.7 * z),
+        Effect(26, "step", (1,), lambda z: 0.9 * (z > 0)),
+    ],
+    "curved": [Effect(0, "curved", (), lambda x: 0.6 + 0.5 * x, curves=True)],
+    "u-shape": [Effect(0, "curved", (), lambda x: 0.7 * x, curves=True), Effect(13, "constant", (), lambda: 0.5)],
+}
+
+
+def shaped_noise(kind: NoiseKind, normal: Floats, z: Floats, rng: np.random.Generator) -> Floats:
+    """Noise with mean 0 and variance 1, made from standard normal values.
+
+    Outliers are added later, in training only.
+    """
+    if kind == "t3":
+        return normal / np.sqrt(rng.chisquare(3, len(normal)))
+    if kind == "skewed":
+        return (np.exp(normal) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1))
+    return normal * np.exp(0.9 * z[:, 0]) / np.sqrt(np.sinh(1.8) / 1.8) if kind == "uneven" else normal
 
 
 def true_edges(settings: Settings) -> list[tuple[int, int]]:
@@ -84,9 +152,15 @@ def true_edges(settings: Settings) -> list[tuple[int, int]]:
 
 
 def true_effects(settings: Settings, rng: np.random.Generator) -> list[Effect]:
-    """The six effects, or as many as there are predictors, before they are multiplied by the strength."""
-    if settings.design == "no_signal":
+    """The effects before they are multiplied by the strength. Of the article's six, as many as there are predictors."""
+    if settings.design in ("no_signal", "null"):
         return []
+    if settings.design in _FEW:
+        return _FEW[settings.design]
+    if settings.design in MANY:
+        count, size = MANY[settings.design]
+        chosen, signs = np.sort(rng.choice(settings.predictors, count, replace=False)), rng.choice([-1, 1], count)
+        return [Effect(int(j), "constant", (), _constant(sign * size)) for j, sign in zip(chosen, signs, strict=True)]
     if settings.design == "constant":
         effects = [Effect(j, "constant", (), _constant(value)) for j, value in enumerate(CONSTANTS)]
     else:
@@ -96,6 +170,8 @@ def true_effects(settings: Settings, rng: np.random.Generator) -> list[Effect]:
 
 def direct_effect(settings: Settings, z: Floats) -> Floats:
     """(m,) the part of the response that the first covariate causes by itself."""
+    if settings.design == "null":
+        return 0.5 * z[:, 0]
     return 2 * np.sin(np.pi * z[:, 0] / 2) if settings.design == "direct" else np.zeros(len(z))
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from verge_cli.arrays import Bools, Floats
+from verge_cli.common.arrays import Bools, Floats
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.posterior.run import MAX_DRAWS, Run
@@ -31,13 +31,17 @@ class Sampling(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """predictors: (P,). covariates: (P, K). edges: (P, P), above the diagonal. None for what is not selected among."""
+    """predictors, curves: (P,).
+
+    covariates: (P, K). edges: (P, P), above the diagonal. None for what is not selected among.
+    """
 
     predictions: pd.DataFrame
     predictors: Selection | None = None
     covariates: Selection | None = None
     edges: Selection | None = None
     sampling: Sampling | None = None
+    curves: Selection | None = None
 
 
 def fit_verge(
@@ -54,6 +58,7 @@ def fit_verge(
         _covariate_selection(run),
         _edge_selection(run) if spec.model.graph == "learn" else None,
         sampling,
+        _curve_selection(run) if run.spec.model.curves else None,
     )
 
 
@@ -61,6 +66,11 @@ def _covariate_selection(run: Run) -> Selection:
     """A pair is ranked by the probability that the predictor is in and the covariate modifies it."""
     joint = run.predictor_probabilities[:, None] * np.nan_to_num(run.covariate_probabilities)
     return Selection(joint, run.inclusion.selected_covariates(Rule())[:-1])
+
+
+def _curve_selection(run: Run) -> Selection:
+    joint = run.predictor_probabilities * np.nan_to_num(run.inclusion.theta_probability[:-1, -1])
+    return Selection(joint, run.inclusion.selected_curves(Rule()))
 
 
 def _edge_selection(run: Run) -> Selection:

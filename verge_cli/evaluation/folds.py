@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from verge_cli.arrays import Bools, Floats, Ints
+from verge_cli.common.arrays import Bools, Ints
+from verge_cli.families.base import Family
+from verge_cli.families.response import Response
 
 
 def assign_folds(rows: int, folds: int, seed: int, group: Ints | None = None, events: Bools | None = None) -> Ints:
@@ -22,6 +24,6 @@ def splits(fold: Ints) -> list[tuple[Ints, Ints]]:
     return [(np.flatnonzero(fold != number), np.flatnonzero(fold == number)) for number in np.unique(fold)]
 
 
-def events_of(family: str, y: Floats | None, event: Bools | None) -> Bools | None:
+def events_of(family: Family, response: Response) -> Bools | None:
     """What the family's folds are stratified by."""
-    return np.asarray(y) == 1 if family == "binary" else event
+    return next(iter(family.strata(response).values()), None)

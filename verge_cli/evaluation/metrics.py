@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import expit, logit
 
-from verge_cli.arrays import Bools, Floats
-from verge_cli.posterior.scores import auc
+from verge_cli.common.arrays import Bools, Floats
+from verge_cli.numerics.scores import auc
 
 CALIBRATION_EDGES = (0.0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1.0)
 
@@ -25,6 +25,7 @@ def selection_metrics(truth: Bools, selected: Bools, score: Floats) -> dict[str,
         "mcc": balance / max(spread, 1) if positives and negatives else math.nan,
         "auc": auc(truth, score.ravel()),
         "false": false,
+        "found": hits,
     }
 
 
@@ -50,20 +51,3 @@ def calibration_bins(happened: Floats, probability: Floats) -> Floats:
     return np.array(
         [np.bincount(which, weights, len(CALIBRATION_EDGES) - 1) for weights in (None, probability, happened)]
     )
-
-
-def kaplan_meier_masses(time: Floats, event: Bools) -> Floats:
-    """The probability that the Kaplan-Meier estimate puts on each row: 0 for a censored one."""
-    order = np.lexsort((~event, time))
-    survival = np.cumprod(1 - event[order] / np.arange(len(time), 0, -1))
-    masses = np.empty(len(time))
-    masses[order] = -np.diff(survival, prepend=1.0)
-    return masses
-
-
-def censored_coverage(time: Floats, event: Bools, lower: Floats, upper: Floats) -> float:
-    """The Kaplan-Meier estimate of coverage, on a scale where every row's interval runs from 0 to 1."""
-    place = np.log(time / lower) / np.log(upper / lower)
-    if np.isnan(place).any() or not event.any():
-        return math.nan
-    return float(kaplan_meier_masses(place, event)[(place >= 0) & (place <= 1)].sum())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.evaluation.folds import splits
 
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 0.9)

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from verge_cli.arrays import Bools, Floats
+from verge_cli.common.arrays import Bools, Floats
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.evaluation.parallel import fit_each, load_sampler, seeded
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.presets import ARTICLE_GRAPH
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.running.memory import sample_in_memory
@@ -26,12 +27,12 @@ MAX_FITS = 1000
 
 
 class Point(NamedTuple):
-    """One setting of the priors, under their config keys."""
+    """One setting of the priors, under their config keys. Only the article's graph has a nu0."""
 
     a: float
     b: float
     covariate_probability: float
-    nu0: float
+    nu0: float | None
 
     def applied_to(self, spec: Spec) -> Spec:
         return spec.model_copy(update={"priors": spec.priors.model_copy(update=self._asdict())})
@@ -120,6 +121,7 @@ class Sensitivity:
         rows = [
             point._asdict()
             | {
+                "nu0": point.nu0 or np.nan,
                 "prior_size": refit.prior_sizes[1],
                 "past_transition": refit.past_transition,
                 "model_size": refit.ppi[:, 0].sum(),
@@ -182,6 +184,9 @@ def analyse_sensitivity(
 ) -> Sensitivity:
     """`b: auto` is resolved once, under the config's priors, and stays put while the others vary."""
     load_sampler()
+    if given.get("nu0") and spec.model.graph == "learn" and not spec.has_precision_graph:
+        notify(Note("nu0 belongs to the article's graph prior, so every fit here has that prior."))
+        spec = spec.model_copy(update={"priors": spec.priors.model_copy(update=ARTICLE_GRAPH)})
     spec, notes = resolve(seeded(spec), dataset)
     for note in (*dataset.notes, *notes):
         notify(note)
@@ -216,7 +221,7 @@ def _neighbours(own: Point, spec: Spec) -> dict[str, Sequence[float]]:
         "a": [own.a - 1, own.a + 1],
         "b": [0.0, own.b / 2, 1.5 * own.b] if own.b else [0.25, 0.5],
         "covariate_probability": [factor * alpha / (1 - alpha + factor * alpha) for factor in (1 / 4, 4)],
-        "nu0": [value for value in (own.nu0 / 2, 2 * own.nu0) if value < (spec.priors.nu1 or 0)],
+        "nu0": [value for value in (own.nu0 / 2, 2 * own.nu0) if value < (spec.priors.nu1 or 0)] if own.nu0 else [],
     }
 
 

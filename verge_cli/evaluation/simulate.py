@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from verge_cli.arrays import Bools, Floats
-from verge_cli.evaluation.designs import LEVELS, Effect, Settings, direct_effect, true_edges, true_effects
+from verge_cli.common.arrays import Bools, Floats
+from verge_cli.evaluation.designs import LEVELS, Effect, Settings, direct_effect, shaped_noise, true_edges, true_effects
+from verge_cli.families import get_family
 
 HUB_CORRELATION = 0.7
 VISIT_CORRELATION = 0.8
-EVENT_RATES = {"binary": 0.5, "survival": 0.7}
-LOG_TIME_INTERCEPT = 3.0
+TRACKING = 0.6
+OUTLIERS = (10, -12)
 POPULATION_ROWS = 50_000
 DECIMALS = 5
 # Keeps the data's random numbers apart from those of chains that are given the same seed.
@@ -20,19 +21,22 @@ STREAM = 104729
 
 
 class Rows(NamedTuple):
-    """x: (m, P), z: (m, K), and latent: (m,) the signal plus the subject's intercept and the noise."""
+    """x: (m, P), z: (m, K), mean: (m,) the signal, and latent: that plus the subject's intercept and the noise."""
 
     x: Floats
     z: Floats
+    mean: Floats
     latent: Floats
 
 
 class Sample(NamedTuple):
-    """The two tables that a user would have, the covariates as numbers, and the response before any censoring."""
+    """The two tables that a user would have, and what lies behind them. outcome: the response before any censoring."""
 
     subjects: pd.DataFrame
     predictors: pd.DataFrame
+    x: Floats
     z: Floats
+    mean: Floats
     outcome: Floats
 
 
@@ -67,6 +71,9 @@ class Simulation:
             modifies[effect.predictor, list(effect.covariates)] = True
         return modifies
 
+    def true_curves(self) -> Bools:
+        return np.isin(np.arange(self.settings.predictors), [e.predictor for e in self.effects if e.curves])
+
     def true_graph(self) -> Bools:
         """(P, P), above the diagonal."""
         joined = np.zeros((self.settings.predictors, self.settings.predictors), dtype=bool)
@@ -78,7 +85,7 @@ class Simulation:
 def fit_config(settings: Settings, with_files: bool) -> dict[str, Any]:
     """The config that fits the training data: as files, or as data frames."""
     subjects, predictors = ({"file": f"{name}.csv"} if with_files else {} for name in ("subjects", "predictors"))
-    response = {"column": "time", "event": "event"} if settings.family == "survival" else {"column": "y"}
+    response = dict(get_family(settings.family).simulated_columns)
     data: dict[str, Any] = {"id": "id", "response": subjects | response, "predictors": predictors}
     if settings.covariates:
         data["covariates"] = {**subjects, "columns": _names("z", settings.covariates)}
@@ -115,7 +122,7 @@ def _rows(settings: Settings, effects: list[Effect], subjects: int, predictors: 
     z = np.repeat(rng.uniform(-1, 1, (subjects, settings.covariates)), visits, axis=0)
     if settings.categorical is not None:
         z[:, settings.categorical] = np.repeat(rng.integers(len(LEVELS), size=subjects), visits)
-    latent = settings.noise * rng.standard_normal(count)
+    normal, intercepts = rng.standard_normal(count), np.zeros(count)
     if visits > 1:
         # A subject's predictors persist, as they do in life: that is what lets them stand in for the intercept.
         lasting = np.repeat(_clustered(subjects, predictors, settings.cluster_size, rng), visits, axis=0)
@@ -123,52 +130,43 @@ def _rows(settings: Settings, effects: list[Effect], subjects: int, predictors: 
         if settings.covariates:
             z[:, 0] = 2 * (np.tile(np.arange(visits), subjects) + rng.uniform(size=count)) / visits - 1
         subject_sd = 1.0 if settings.subject_sd is None else settings.subject_sd
-        latent += subject_sd * np.repeat(rng.standard_normal(subjects), visits)
+        intercepts = subject_sd * np.repeat(rng.standard_normal(subjects), visits)
+    if settings.design == "curved":
+        # The first hub tracks the first covariate, as taxa track age, and takes its leaves along.
+        change = TRACKING * np.sqrt(3) * z[:, 0] + (np.sqrt(1 - TRACKING**2) - 1) * x[:, 0]
+        x[:, 0] += change
+        x[:, 1 : settings.cluster_size] += HUB_CORRELATION * change[:, None]
     x, z = x.round(DECIMALS), z.round(DECIMALS)
-    signal = direct_effect(settings, z) + sum(x[:, effect.predictor] * effect.at(z) for effect in effects)
-    return Rows(x, z, latent + settings.strength * signal)
+    signal = direct_effect(settings, z) + sum(x[:, effect.predictor] * effect.at(z, x) for effect in effects)
+    noise = settings.noise * shaped_noise(settings.noise_kind, normal, z, rng)
+    return Rows(x, z, settings.strength * signal, noise + intercepts + settings.strength * signal)
 
 
 def _population(settings: Settings, effects: list[Effect], rng: np.random.Generator) -> Floats:
     """Many latent responses, from which to set the threshold or the censoring that gives the event rate."""
-    if settings.family == "gaussian":
+    if get_family(settings.family).event_rate is None:
         return np.empty(0)
     needed = max((effect.predictor for effect in effects), default=0) + 1
     return _rows(settings, effects, max(POPULATION_ROWS // settings.visits, 1), needed, rng).latent
-
-
-def _response(
-    settings: Settings, latent: Floats, population: Floats, rng: np.random.Generator
-) -> tuple[dict[str, np.ndarray], Floats]:
-    """The response's columns, and its value before censoring."""
-    if settings.family == "gaussian":
-        y = latent.round(DECIMALS)
-        return {"y": y}, y
-    rate = settings.event_rate or EVENT_RATES[settings.family]
-    if settings.family == "binary":
-        happened = latent > np.quantile(population, 1 - rate)
-        return {"y": happened.astype(int)}, happened.astype(float)
-    spread = population.std()
-    centre = np.quantile(population - spread * rng.standard_normal(len(population)), rate)
-    censoring = centre + spread * rng.standard_normal(len(latent))
-    time = [float(f"{value:.6g}") for value in np.exp(LOG_TIME_INTERCEPT + np.minimum(latent, censoring))]
-    return {"time": np.array(time), "event": (latent <= censoring).astype(int)}, np.exp(LOG_TIME_INTERCEPT + latent)
 
 
 def _sample(
     settings: Settings, effects: list[Effect], population: Floats, count: int, prefix: str, rng: np.random.Generator
 ) -> Sample:
     rows = _rows(settings, effects, count, settings.predictors, rng)
+    if settings.noise_kind == "outliers" and prefix == "s":
+        rows.latent[rng.choice(len(rows.x), 2, replace=False)] += settings.noise * np.array(OUTLIERS)
     people = _names(prefix, count)
     labels: dict[str, Any] = {"id": people}
     if settings.visits > 1:
         ids = [f"{person}_{visit}" for person in people for visit in _names("v", settings.visits)]
         labels = {"id": ids, "subject": np.repeat(people, settings.visits)}
-    response, outcome = _response(settings, rows.latent, population, rng)
+    family = get_family(settings.family)
+    response, outcome = family.simulate(rows.latent, population, settings.event_rate or family.event_rate or 0.0, rng)
     covariates = {
         name: np.array(LEVELS)[rows.z[:, k].astype(int)] if k == settings.categorical else rows.z[:, k]
         for k, name in enumerate(_names("z", settings.covariates))
     }
     predictors = pd.DataFrame(rows.x, columns=_names("x", settings.predictors))
     predictors.insert(0, "id", labels["id"])
-    return Sample(pd.DataFrame(labels | response | covariates), predictors, rows.z, outcome)
+    return Sample(pd.DataFrame(labels | response | covariates), predictors, rows.x, rows.z, rows.mean, outcome)

@@ -11,7 +11,7 @@ import yaml
 from verge_cli.errors import InputError
 from verge_cli.evaluation.designs import LEVELS
 from verge_cli.evaluation.simulate import DECIMALS, Simulation, fit_config
-from verge_cli.reporting.destination import whole
+from verge_cli.reporting.destination import output_file
 
 CURVE_POINTS = 101
 
@@ -34,10 +34,10 @@ def write_simulation(simulation: Simulation, folder: Path, force: bool = False) 
     if taken and not force:
         raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another --out, or add --force.")
     for name, table in tables.items():
-        with whole(folder / name) as draft:
+        with output_file(folder / name) as draft:
             table.to_csv(draft, index=False, lineterminator="\n")
     for name, text in texts.items():
-        with whole(folder / name) as draft:
+        with output_file(folder / name) as draft:
             draft.write_text(text, encoding="utf-8")
 
 
@@ -59,7 +59,7 @@ def truth_effects(simulation: Simulation) -> pd.DataFrame:
     settings, predictors = simulation.settings, simulation.predictor_names
     rows: list[tuple[str, str, object, float]] = []
     for effect in simulation.effects:
-        name, average = predictors[effect.predictor], effect.at(simulation.train.z).mean()
+        name, average = predictors[effect.predictor], effect.at(simulation.train.z, simulation.train.x).mean()
         if not settings.covariates:
             rows.append((name, "", "", settings.strength * average))
         for k, covariate in enumerate(simulation.covariate_names):
@@ -67,6 +67,6 @@ def truth_effects(simulation: Simulation) -> pd.DataFrame:
             grid = np.arange(len(LEVELS)) if categorical else np.linspace(-1, 1, CURVE_POINTS).round(2)
             for value in grid:
                 z[:, k] = value
-                height = effect.at(z).mean() if k in effect.covariates else average
+                height = effect.at(z, simulation.train.x).mean() if k in effect.covariates else average
                 rows.append((name, covariate, LEVELS[int(value)] if categorical else value, settings.strength * height))
     return pd.DataFrame(rows, columns=["predictor", "covariate", "value", "effect"]).round({"effect": DECIMALS})

@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from verge_cli.arrays import Bools, Floats, Ints
+from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.errors import Note
+from verge_cli.families.response import Labels, Response
 
 
-class Record(BaseModel):
+class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Variable(Record):
+class Variable(Frozen):
     """A covariate or an adjustment variable.
 
     A categorical one (binary included) is coded 0, 1, … in the order of `levels`. Any other is mapped from
@@ -27,11 +29,26 @@ class Variable(Record):
     levels: tuple[str, ...] = ()
 
 
-class Encoding(Record):
+class Taxa(Frozen):
+    """How a table's features were summed to taxa.
+
+    cumulative: whether a taxon's own column included those under it.
+    lineages: each taxon's short name with its lineage.
+    members: each feature with the taxon that it went into, where the features' names are not lineages themselves.
+    """
+
+    rank: str
+    cumulative: bool = False
+    lineages: tuple[tuple[str, str], ...] = ()
+    members: tuple[tuple[str, str], ...] = ()
+
+
+class Encoding(Frozen):
     """Names, and all that is needed to prepare new data as the training data were prepared.
 
     positive, negative: a binary response's labels. observed, censored: the labels in a survival time's `event` column.
     Under clr, the log ratio is to the geometric mean of `composition`.
+    reading: the value of `data.reading` that the data were read with. What release 1.0 stored has none, and is classic.
     """
 
     response: str
@@ -50,6 +67,18 @@ class Encoding(Record):
     adjust: tuple[Variable, ...] = ()
     group: str | None = None
     groups: tuple[str, ...] = ()
+    taxa: Taxa | None = None
+    reading: Literal["default", "classic"] = "classic"
+
+    @property
+    def lineages(self) -> tuple[str, ...]:
+        """The lineage of each predictor, if the features were summed to taxa. Otherwise empty."""
+        known = dict(self.taxa.lineages) if self.taxa else {}
+        return tuple(known.get(name, "") for name in self.predictors) if known else ()
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.positive or self.observed, self.negative or self.censored)
 
 
 @dataclass(frozen=True)
@@ -74,3 +103,7 @@ class Dataset:
     group: Ints | None = None
     network: Ints | None = None
     notes: tuple[Note, ...] = ()
+
+    @property
+    def response(self) -> Response:
+        return Response(np.array(self.y, dtype=np.float64), self.event, self.encoding.labels)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError
+from verge_cli.families import get_family
 from verge_cli.inputs.dataset import Dataset, Variable
 from verge_cli.inputs.memory import require_memory
 
@@ -18,7 +19,7 @@ MAX_GRAPH_PREDICTORS = 5_000
 # Python, NumPy and the compiled sampler in the first process, and what each worker adds to that.
 _PROGRAM, _WORKER = 250_000_000, 60_000_000
 # An automatic run's length and a draw's terms are not known beforehand; these are on the high side of usual.
-_USUAL_DRAWS, _USUAL_TERMS, _COLUMNS_PER_TERM = 2_000, 15, 20
+_USUAL_DRAWS, _USUAL_TERMS, _COLUMNS_PER_TERM, _BACKGROUND_COLUMNS = 2_000, 15, 20, 400
 
 
 def _excesses(spec: Spec, samples: int, predictors: int, covariates: int, adjustment: int) -> Iterator[str]:
@@ -53,11 +54,17 @@ def check_shape(
         raise InputError(text)
 
 
+def _may_have(spec: Spec, part: bool | None) -> bool:
+    """A part of the model that the config leaves open is in the default preset only."""
+    return spec.model.preset == "default" if part is None else part
+
+
 def _draw_bytes(spec: Spec, dataset: Dataset, terms: int) -> int:
     samples, predictors = dataset.x.shape
     edges = 2 * predictors if spec.model.graph == "learn" else 0
-    latent = samples if spec.model.family != "gaussian" else 0
-    return 100 + 8 * terms * (5 + dataset.z.shape[1]) + 8 * edges + 4 * latent
+    latent = samples if get_family(spec.model.family).is_latent else 0
+    components = samples * _may_have(spec, spec.model.noise and spec.model.noise == "robust")
+    return 100 + 8 * terms * (6 + dataset.z.shape[1]) + 8 * edges + 4 * latent + components
 
 
 def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:
@@ -66,11 +73,15 @@ def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:
     forced = len(spec.model.always_include) if spec.model.select_predictors else predictors
     terms = min(forced + _USUAL_TERMS, predictors) + 1
     columns = terms * min(_COLUMNS_PER_TERM, samples) + _columns(dataset.encoding.adjust)
+    columns += min(samples, predictors, _BACKGROUND_COLUMNS) * _may_have(spec, spec.model.background)
     regression = 8 * (3 * samples**2 if mcmc.likelihood == "dense" else columns * (2 * samples + columns))
-    graph = 8 * predictors**2 if spec.model.graph == "learn" else 0
+    graph = 8 * predictors**2 * spec.has_precision_graph
+    # The default graph's correlations are shared, and each chain keeps a small factor for each predictor.
+    shared, own = (10 * predictors**2, 16_000 * predictors) if spec.model.graph == "learn" and not graph else (0, 0)
     draws = (_USUAL_DRAWS if mcmc.draws == "auto" else mcmc.draws) * _draw_bytes(spec, dataset, terms)
-    chain = 2 * dataset.x.nbytes + regression + 3 * graph + 3 * draws
-    return _PROGRAM + 3 * dataset.x.nbytes + mcmc.chains * chain + workers * (_WORKER + regression + 2 * graph)
+    chain = 2 * dataset.x.nbytes + regression + 3 * graph + own + 3 * draws
+    worker = _WORKER + regression + 2 * graph
+    return _PROGRAM + 3 * dataset.x.nbytes + shared + mcmc.chains * chain + workers * worker
 
 
 def check_size(spec: Spec, dataset: Dataset, workers: int) -> int:
@@ -84,5 +95,6 @@ def check_size(spec: Spec, dataset: Dataset, workers: int) -> int:
         "use fewer chains, workers or predictors",
     ]
     # What this process already holds is not asked for again.
-    require_memory(size - _PROGRAM, "This fit", f"Ask for more memory, or {', or '.join(filter(None, options))}.")
+    remedy = f"Ask for more memory, or {', or '.join(filter(None, options))}."
+    require_memory(size - _PROGRAM, "This fit", remedy, workers)
     return size

@@ -1,5 +1,7 @@
 """How much memory this process may still take."""
 
+import math
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +26,20 @@ def _group_limits(membership: Path, root: Path) -> Iterator[int]:
                     yield int((top / folder / name).read_text())
 
 
+def _room_in_a_process() -> float:
+    """What `ulimit -v` and `ulimit -d` leave. Only Linux enforces them."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    import psutil
+
+    held = psutil.Process().memory_info()
+    pairs = (resource.RLIMIT_AS, held.vms), (resource.RLIMIT_DATA, held.data)
+    limits = [(resource.getrlimit(kind)[0], used) for kind, used in pairs]
+    return min((max(limit - used, 0) for limit, used in limits if limit != resource.RLIM_INFINITY), default=math.inf)
+
+
 def available_memory(membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> int:
     import psutil
 
@@ -36,8 +52,11 @@ def size_text(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
 
 
-def require_memory(size: int, purpose: str, remedy: str) -> None:
-    if size > _TRIVIAL and size > (available := available_memory()):
-        raise InputError(
-            f"{purpose} needs about {size_text(size)} of memory, and {size_text(available)} is available. {remedy}"
-        )
+def require_memory(size: int, purpose: str, remedy: str, processes: int = 1) -> None:
+    """size: the bytes in all, of which each of the processes needs an equal share."""
+    if size <= _TRIVIAL:
+        return
+    available, allowed = available_memory(), processes * _room_in_a_process()
+    if size > min(available, allowed):
+        room = size_text(min(available, allowed)) + " is available" + " under `ulimit`" * (allowed < available)
+        raise InputError(f"{purpose} needs about {size_text(size)} of memory, and {room}. {remedy}")

@@ -1,19 +1,40 @@
 """A first config for a user's files, with what the files themselves settle filled in."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from verge_cli.common.wording import listed, shown
+from verge_cli.config.data_spec import PredictorsSpec
 from verge_cli.config.load import spec_from_mapping
-from verge_cli.config.mistakes import listed
 from verge_cli.config.spec import Spec
 from verge_cli.config.template import config_template
 from verge_cli.config.write import inline
-from verge_cli.errors import Note
-from verge_cli.inputs.columns import Column, MissingValues
-from verge_cli.inputs.load import load_dataset
-from verge_cli.inputs.predictors import text_columns
-from verge_cli.inputs.roles import Roles, open_roles
+from verge_cli.errors import InputError, Note
+from verge_cli.families import all_families
+from verge_cli.inputs.join.align import ExtraSamples
+from verge_cli.inputs.join.samples import join_samples
+from verge_cli.inputs.layout.recognise import recognise_layout
+from verge_cli.inputs.layout.wanted import Wanted
+from verge_cli.inputs.lineages import GENUS, RANKS, SPECIES, is_lineage, parse_lineage
+from verge_cli.inputs.load import RawData, load_dataset, load_raw
+from verge_cli.inputs.read.table import Table
+from verge_cli.inputs.read.tables import read_tables
+from verge_cli.inputs.read.taxonomy import read_taxonomy
+from verge_cli.inputs.transform.advice import looks_compositional
+from verge_cli.inputs.typing.columns import SampleColumn
+from verge_cli.inputs.typing.missing_values import MissingRules
+from verge_cli.inputs.typing.predictors import text_columns
+from verge_cli.inputs.typing.roles import Roles
+
+# The usual threshold in microbiome studies, and the share of zeros from which a table needs one.
+_PREVALENCE, _SPARSE = 0.1, 0.5
+_MOST_NEIGHBOURS = 20
+_HASH = re.compile(r"[0-9a-f]{32,}|[ACGT]{30,}|(?i:z?otu|asv)[ _]?[0-9]+")
 
 
 class Starter(NamedTuple):
@@ -21,30 +42,86 @@ class Starter(NamedTuple):
     notes: list[Note]
 
 
-def _has_two_outcomes(roles: Roles) -> bool:
-    table = roles.sources.tables["response"]
-    column = Column(table, roles.response, roles.alignment.rows[table])
-    present = ~column.missing(MissingValues(roles.spec.data.missing_values))
-    return len(column.keep(present).labels()[0]) == 2
+def _roles(spec: Spec) -> Roles:
+    return Roles(spec, *join_samples(recognise_layout(read_tables(spec), Wanted.by_config(spec)), spec))
 
 
-def _settled(roles: Roles) -> tuple[list[str], list[Note]]:
+def _suited_family(roles: Roles, rules: MissingRules) -> str | None:
+    table = roles.tables.by_role["response"]
+    column = SampleColumn(table, roles.response, roles.alignment.rows[table])
+    present = ~column.missing(rules.of("response", table, column.name))
+    return next((family.name for family in all_families() if family.suits(column.keep(present))), None)
+
+
+def _settled(roles: Roles) -> tuple[dict[str, str], list[Note]]:
     """Settings for what was left open, written out so that a column added later does not change the model."""
-    spec, tables, notes = roles.spec, roles.sources.tables, []
+    spec, tables, rules, notes = roles.spec, roles.tables.by_role, MissingRules(roles.spec.data), []
     settings = {"data.response.column": inline(tables["response"].names[roles.response])}
-    if "family" not in spec.model.model_fields_set and _has_two_outcomes(roles):
-        settings["model.family"] = "binary"
+    if "family" not in spec.model.model_fields_set and (family := _suited_family(roles, rules)):
+        settings["model.family"] = family
     if "covariates" in tables:
-        settings["data.covariates.columns"] = inline(
-            [tables["covariates"].names[at] for at in roles.variables("covariates")]
-        )
+        names = [tables["covariates"].names[at] for at in roles.variables("covariates")]
+        settings["data.covariates.columns"] = inline(names)
     if spec.data.predictors.columns is None:
         table = tables["predictors"]
-        columns = text_columns(table, roles.predictors(), MissingValues(spec.data.missing_values))
+        columns = text_columns(table, roles.predictors(), rules.of("predictors"))
         if words := [table.names[column] for column in columns]:
             settings["data.predictors.exclude"] = inline([*spec.data.predictors.exclude, *words])
             notes.append(Note(f"{table.label}: excluded {listed(words)} from the predictors, as text."))
-    return [f"{key}={value}" for key, value in settings.items()], notes
+    return settings, notes
+
+
+def _taxonomy_beside(table: Table, file: Path) -> Path | None:
+    """The one file in the table's folder that is called a taxonomy, and has a lineage for each of its features."""
+    features, found = set(filter(_HASH.fullmatch, table.names)), []
+    for path in sorted(path for path in file.parent.glob("*") if "tax" in path.name.casefold())[:_MOST_NEIGHBOURS]:
+        with suppress(InputError):
+            if path != file and path.is_file() and features <= set(read_taxonomy(path)):
+                found.append(path)
+    return found[0] if len(found) == 1 else None
+
+
+def _proposed_rank(roles: Roles) -> dict[str, str]:
+    """Species if nearly every feature has one, as in shotgun profiles. Otherwise genus, or the deepest there is."""
+    settings, table = roles.spec.data.predictors, roles.tables.by_role["predictors"]
+    names = [table.names[at] for at in table.used if at != table.row_names]
+    known, proposed = {**table.lineages, **roles.tables.taxonomy}, {}
+    if settings.rank or settings.columns or roles.tables.classic:
+        return {}
+    is_opaque = not known and any(map(_HASH.fullmatch, names[:5]))
+    if is_opaque and settings.file and (path := _taxonomy_beside(table, settings.file)):
+        known, proposed = read_taxonomy(path), {"data.predictors.taxonomy": inline(shown(path))}
+    lineages = [parse_lineage(known.get(name, name)) for name in names if name in known or is_lineage(name)]
+    if len(lineages) < max(3, len(names) / 2) or (not known and not any(len(one.path) > 1 for one in lineages)):
+        return {}
+    above = {one.path[:length] for one in lineages for length in range(1, len(one.path))}
+    depths = [len(one.taxon) - 1 for one in lineages if one.path not in above or known]
+    depth = SPECIES if np.mean(np.array(depths) >= SPECIES) >= 0.8 else min(max(depths), GENUS)
+    return proposed | {"data.predictors.rank": RANKS[depth]} if depth >= RANKS.index("phylum") else {}
+
+
+def _proposed_filters(raw: RawData, settings: PredictorsSpec) -> dict[str, str]:
+    """For abundances only: a rare genotype or dummy variable is no less measured than a common one."""
+    proposed, given = {}, settings.model_fields_set
+    if (
+        raw.taxa
+        and "transform" not in given
+        and len(raw.predictors) > 2
+        and raw.x.min() >= 0
+        and raw.x.any(axis=1).all()
+    ):
+        proposed["data.predictors.transform"] = "clr"
+    are_abundances = raw.taxa or settings.transform != "none" or looks_compositional(raw.x)
+    is_sparse = raw.x.min() >= 0 and np.mean(raw.x == 0) >= _SPARSE
+    common = (raw.x > 0).mean(axis=0) >= _PREVALENCE
+    if (
+        are_abundances
+        and is_sparse
+        and 2 < common.sum() < len(common)
+        and not given & {"min_prevalence", "min_abundance"}
+    ):
+        proposed["data.predictors.min_prevalence"] = str(_PREVALENCE)
+    return proposed
 
 
 def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
@@ -52,8 +129,8 @@ def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
     hints: dict[str, Any] = {}
     if name := next((one.name for one in roles.alignment.id_columns if one.name), None):
         hints["data.id"] = name
-    table = roles.sources.tables["response"]
-    if spec.data.covariates is None and table is not roles.sources.tables["predictors"]:
+    table = roles.tables.by_role["response"]
+    if spec.data.covariates is None and table is not roles.tables.by_role["predictors"]:
         others = [table.names[column] for column in roles.free("response", [table.names[roles.response]])]
         hints |= {"data.covariates.columns": others[:8]} if others else {}
     return hints
@@ -61,10 +138,27 @@ def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
 
 def start_config(values: dict[str, Any], overrides: Sequence[str], folder: Path) -> Starter:
     """values: the config's sections, with paths from the working directory. The config is loaded before it is given."""
-    roles = open_roles(spec_from_mapping(values, Path.cwd(), overrides), {})
+
+    def spec_with(settings: dict[str, str]) -> Spec:
+        return spec_from_mapping(values, Path.cwd(), [*overrides, *(f"{key}={text}" for key, text in settings.items())])
+
+    proposed: dict[str, str] = {}
+    try:
+        roles = _roles(spec_with({}))
+    except ExtraSamples:
+        if "missing" in spec_with({}).data.model_fields_set:
+            raise
+        proposed["data.missing"] = "drop"
+        roles = _roles(spec_with(proposed))
     settings, notes = _settled(roles)
-    spec = spec_from_mapping(values, Path.cwd(), [*overrides, *settings])
+    proposed |= _proposed_rank(roles)
+    spec = spec_with(settings | proposed)
+    proposed |= _proposed_filters(load_raw(spec), spec.data.predictors)
+    spec = spec_with(settings | proposed)
     dataset = load_dataset(spec)
+    if proposed:
+        choices = "; ".join(f"{key}: {text}" for key, text in proposed.items())
+        notes.append(Note(f"Proposed for these data, and written to the config for you to change: {choices}."))
     hints = _hints(spec, roles)
     if spec.data.covariates is None:
         choices = (

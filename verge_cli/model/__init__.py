@@ -1,1 +1,1 @@
-"""Priors, kernels, likelihoods and response families: mathematics, with no I/O."""
+"""Priors, noise and likelihoods: mathematics, with no I/O."""

@@ -1,17 +1,19 @@
 """The Gaussian posterior of the coefficients, given one draw of the parameters."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.errors import VergeError
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.correlation import Factor
 from verge_cli.model.design import Design, make_design, row_variances
-from verge_cli.model.kernels import Factor
-from verge_cli.model.noise import LOG_2PI, make_noise, whiten_rows
-from verge_cli.model.parameters import AMPLITUDE, CONSTANT, JITTER, THETA, Parameters
+from verge_cli.model.noise.covariance import LOG_2PI, make_noise, whiten_rows
+from verge_cli.model.noise.subjects import SubjectPosterior
+from verge_cli.model.parameters import Parameters
 from verge_cli.model.problem import Problem
 
 
@@ -19,21 +21,40 @@ class Conditional:
     """The posterior of the design's M weights w ~ N(0, I), where y = rows.T @ w + noise.
 
     With B the whitened rows, it factorises I + BB' (M by M) or I + B'B (n by n), whichever is smaller.
-    `design` may be passed on from a Conditional whose parameters differ only in their noise.
+    `design` may be passed on from a Conditional whose parameters differ only in their noise or their background.
+
+    noise_mean, noise_variance: (n,) the noise in each row. variance: (n,) the latter plus the terms' jitter.
+    target: (n,) the response less the noise's mean.
     """
 
     def __init__(self, problem: Problem, parameters: Parameters, design: Design | None = None) -> None:
         self.problem, self.parameters = problem, parameters
-        terms, values = np.array(parameters.terms, dtype=np.int64), np.array(parameters.values, np.float64, order="C")
-        self.design = design or make_design(problem.space, problem.x, problem.fixed, terms, values)
-        self.variance = row_variances(problem.x, terms, values, float(parameters.noise_variance))
-        self._noise = make_noise(self.variance, problem.group, float(parameters.group_variance))
+        terms, values = parameters.terms, parameters.values
+        self.design = self._with_background(
+            design or make_design(problem.covariates, problem.x, problem.fixed, terms, values)
+        )
+        rows = problem.noise.rows(parameters.shared)
+        self.noise_mean = math.sqrt(parameters.noise_variance) * rows.mean
+        self.noise_variance = parameters.noise_variance * rows.variance
+        self.variance = row_variances(problem.x, terms, values.jitter, self.noise_variance)
+        self.subjects = problem.subject_curves.subjects(parameters.shared)
+        self._noise = make_noise(self.variance, self.subjects)
         self._white = whiten_rows(self._noise, self.design.rows, False)
         self.size = len(self._white)
         self._wide = self.size > len(self.variance)
         self._lower = self._factorise()
         self._factors: dict[int, Factor] = {}
-        self.observe(problem.family.value if parameters.latent is None else parameters.latent)
+        self.observe(problem.latent.value if parameters.latent is None else parameters.latent)
+
+    def _with_background(self, design: Design) -> Design:
+        end = design.start[-1]
+        parts = [deviation * self.problem.joint_rows] if (deviation := self.parameters.joint_deviation) else []
+        if deviation := self.parameters.background_deviation:
+            parts.append(deviation * self.problem.background.rows)
+        if not parts:
+            return Design(design.rows[:end], design.start, design.average[:end], design.omitted)
+        rows = np.vstack([design.rows[:end], *parts])
+        return Design(rows, design.start, np.append(design.average[:end], np.zeros(len(rows) - end)), design.omitted)
 
     def _factorise(self) -> Floats:
         if self.size == 0:
@@ -63,7 +84,8 @@ class Conditional:
     def observe(self, response: Floats) -> None:
         """Condition on this centred response, keeping the factorisation."""
         self.response = np.array(response, dtype=np.float64)
-        self._white_response = whiten_rows(self._noise, self.response[None], False)[0]
+        self.target = self.response - self.noise_mean
+        self._white_response = whiten_rows(self._noise, self.target[None], False)[0]
         self.__dict__.pop("mean", None)
 
     @cached_property
@@ -93,6 +115,32 @@ class Conditional:
         """Σ⁻¹ y"""
         return whiten_rows(self._noise, (self._white_response - self.mean @ self._white)[None], True)[0]
 
+    def information(self, rows: Floats) -> Floats:
+        """The lower triangle of rows Σ⁻¹ rows', for rows (any, n)."""
+        white = whiten_rows(self._noise, rows, False)
+        if self._wide:
+            return blas.dsyrk(1.0, self._solve(white.T), trans=True, lower=True)
+        gram = blas.dsyrk(1.0, white.T, trans=True, lower=True)
+        if self.size == 0:
+            return gram
+        return blas.dsyrk(-1.0, self._solve(self._white @ white.T), 1.0, gram, trans=True, lower=True, overwrite_c=True)
+
+    @property
+    def background(self) -> slice:
+        """The weights of both backgrounds' components. One whose variance is 0 has none."""
+        return slice(int(self.design.start[-1]), self.size)
+
+    @property
+    def joint(self) -> slice:
+        """Those of the joint background."""
+        first = int(self.design.start[-1])
+        return slice(first, first + len(self.problem.joint_rows) if self.parameters.joint_deviation else first)
+
+    @property
+    def small_effects(self) -> slice:
+        """Those of the linear one."""
+        return slice(self.joint.stop, self.size)
+
     @property
     def fixed(self) -> slice:
         """The weights of the intercept and the adjustment columns."""
@@ -103,15 +151,17 @@ class Conditional:
         return slice(int(self.design.start[position]), int(self.design.start[position + 1]))
 
     def features(self, position: int, z: Floats) -> tuple[Floats, Floats]:
-        """A term's smooth coefficient at z (n*, K) is rows.T @ w[span], plus an independent leftover variance."""
-        values = self.parameters.values[position]
+        """A term's smooth coefficient at `Problem.points` z is rows.T @ w[span], plus an independent variance."""
+        term = self.parameters.values.term(position)
         if position not in self._factors:
-            self._factors[position] = Factor.build(self.problem.space, values[THETA:])
+            self._factors[position] = Factor.build(
+                self.problem.covariates_of(self.parameters.terms[position]), term.theta
+            )
         factor = self._factors[position].at(z)
         rows = np.empty((1 + len(factor), len(z)))
-        rows[0] = np.sqrt(values[CONSTANT])
-        rows[1:] = np.sqrt(values[AMPLITUDE]) * factor
-        return rows, values[AMPLITUDE] * np.maximum(1 - np.einsum("ij,ij->j", factor, factor), 0)
+        rows[0] = np.sqrt(term.constant)
+        rows[1:] = np.sqrt(term.amplitude) * factor
+        return rows, term.amplitude * np.maximum(1 - np.einsum("ij,ij->j", factor, factor), 0)
 
     def moments(self, rows: Floats, span: slice = slice(None)) -> tuple[Floats, Floats]:
         """The posterior mean and variance of each entry of rows.T @ w[span]."""
@@ -119,40 +169,46 @@ class Conditional:
         if self._wide:
             explained = self._solve(self._white[span].T @ rows)
             return mean, np.maximum((rows**2).sum(axis=0) - (explained**2).sum(axis=0), 0)
-        spread = self._inverse_lower[:, span] @ rows
+        spread = self._solve(rows) if len(rows) == self.size else self._inverse_lower[:, span] @ rows
         return mean, np.einsum("ij,ij->j", spread, spread)
 
     @cached_property
     def _inverse_lower(self) -> Floats:
         return self._solve(np.eye(len(self._lower)))
 
-    def subject_posterior(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """The random intercepts' means (any, G) given rows of residuals (any, n), and their (G,) variances."""
-        group = self.problem.group
-        variance = 1 / (1 / self.parameters.group_variance + np.bincount(group, 1 / self.variance))
-        totals = np.array([np.bincount(group, row / self.variance) for row in residuals])
-        return totals.reshape(len(residuals), len(variance)) * variance, variance
+    @cached_property
+    def subject_posterior(self) -> SubjectPosterior:
+        return SubjectPosterior(self.subjects, self.variance)
 
-    def predict(self, new: Dataset) -> tuple[Floats, Floats, Floats]:
-        """For new rows: the centred response's mean, the variance of that mean, and a new observation's noise."""
+    def predict(self, new: Dataset, joint: bool = True) -> tuple[Floats, Floats, Floats]:
+        """For new rows: the centred response's mean, the variance of that mean, and a variance of new observations.
+
+        The last is that of the jitter and of a new subject's own effects. The noise itself comes on top.
+        Without `joint`, the joint background is at its average, which is 0.
+        """
         count = len(new.x)
         rows = np.empty((self.size, count))
         rows[self.fixed] = self.problem.fixed_columns(new)
-        shift, extra, noise = np.zeros(count), np.zeros(count), np.full(count, self.parameters.noise_variance)
+        shift, extra, noise = np.zeros((3, count))
         for position, term in enumerate(self.parameters.terms):
-            x = new.x[:, term] if term < self.problem.predictors else np.ones(count)
-            features, leftover = self.features(position, new.z)
+            x = self.problem.term_column(term, new)
+            features, leftover = self.features(position, self.problem.points(new.z, x))
             rows[self.span(position)] = features * x
             extra += leftover * x**2
-            noise += self.parameters.values[position, JITTER] * x**2
+            noise += self.parameters.values.jitter[position] * x**2
+        if deviation := self.parameters.joint_deviation:
+            rows[self.joint] = deviation * self.problem.joint.at(new.x) if joint else 0.0
+        if deviation := self.parameters.background_deviation:
+            scores, outside = self.problem.background.at(new.x)
+            rows[self.small_effects] = deviation * scores
+            extra += deviation**2 * outside
         if len(self.problem.group):
-            subject = np.full(count, -1) if new.group is None else new.group
-            known = subject >= 0
-            means, variances = self.subject_posterior(np.vstack([self.design.rows, self.response]))
-            rows -= means[:-1, subject] * known
-            shift = means[-1, subject] * known
-            extra += variances[subject] * known
-            noise += self.parameters.group_variance * ~known
+            subjects = self.problem.subject_curves.subjects(self.parameters.shared, new)
+            subjects = subjects._replace(group=np.full(count, -1)) if new.group is None else subjects
+            means, variance = self.subject_posterior.at(subjects, np.vstack([self.design.rows, self.target]))
+            rows -= means[:-1]
+            shift, extra = means[-1], extra + variance
+            noise += (subjects.features**2).sum(axis=1) * (subjects.group < 0)
         mean, variance = self.moments(rows)
         return mean + shift, variance + extra, noise
 
@@ -163,7 +219,7 @@ class Conditional:
             precision = (self._solve(whitening) ** 2).sum(axis=0)
         else:
             precision = 1 / self.variance
-            if len(group := self.problem.group):
-                precision -= self.subject_posterior(self.response[None])[1][group] / self.variance**2
+            if len(self.problem.group):
+                precision -= self.subject_posterior.at(self.subjects, self.target[None])[1] / self.variance**2
             precision -= (self._solve(whiten_rows(self._noise, self._white, True)) ** 2).sum(axis=0)
         return self.response - self.precision_residual / precision, 1 / precision

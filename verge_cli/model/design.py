@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
-from verge_cli.model.compiled import compiled, inner
-from verge_cli.model.kernels import factorise
-from verge_cli.model.linalg import assign
-from verge_cli.model.noise import with_jitter
-from verge_cli.model.parameters import AMPLITUDE, CONSTANT, JITTER, THETA
-from verge_cli.model.space import Space
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.model.correlation import factorise, with_own_value
+from verge_cli.model.covariates import Covariates
+from verge_cli.model.noise.covariance import with_jitter
+from verge_cli.model.parameters import Term, TermValues
+from verge_cli.model.terms import get_term
+from verge_cli.numerics.compiled import compiled, inner
+from verge_cli.numerics.linalg import assign
 
 
 class Design(NamedTuple):
-    """rows: (M, n) the fixed columns, then each term's. start: (s + 1,) where each term's rows begin.
+    """rows: (M, n) the fixed columns, then each term's, then any joint background's, then any linear one's.
 
+    start: (s + 1,) where each term's rows begin, and where the last one's end.
     average: (M,) what a unit of each weight adds to its term's coefficient, averaged over the subjects.
     omitted: (n,) the variance of each response that the factors leave out.
     """
@@ -31,11 +33,11 @@ class Design(NamedTuple):
 
 
 @inner
-def term_rows(rows: Floats, average: Floats, x: Floats, values: Floats, factor: Floats) -> None:
+def term_rows(rows: Floats, average: Floats, x: Floats, term: Term, factor: Floats) -> None:
     """Fill in one term's (1 + m, n) rows and their (1 + m,) averages."""
-    average[0] = math.sqrt(values[CONSTANT])
+    average[0] = math.sqrt(term.constant)
     assign(rows[0], average[0], x)
-    deviation = math.sqrt(values[AMPLITUDE])
+    deviation = math.sqrt(term.amplitude)
     for column in range(len(factor)):
         out, source, total = rows[column + 1], factor[column], 0.0
         for i in range(len(x)):
@@ -45,7 +47,7 @@ def term_rows(rows: Floats, average: Floats, x: Floats, values: Floats, factor: 
 
 
 @compiled
-def make_design(space: Space, x: Floats, fixed: Floats, terms: Ints, values: Floats) -> Design:
+def make_design(covariates: Covariates, x: Floats, fixed: Floats, terms: Ints, values: TermValues) -> Design:
     """x: (P + 1, n). fixed: (q, n). terms and values: as in `Parameters`."""
     n = x.shape[1]
     start = np.empty(len(terms) + 1, np.int64)
@@ -53,26 +55,24 @@ def make_design(space: Space, x: Floats, fixed: Floats, terms: Ints, values: Flo
     omitted = np.zeros(n)
     factors = []
     for position in range(len(terms)):
-        factor, _, leftover = factorise(space, values[position][THETA:])
+        factor, _, leftover = factorise(*with_own_value(covariates, x[terms[position]], values.theta[position]))
         factors.append(factor)
         start[position + 1] = start[position] + 1 + len(factor)
         for i in range(n):
-            omitted[i] += values[position, AMPLITUDE] * x[terms[position], i] ** 2 * abs(leftover[i])
+            omitted[i] += values.amplitude[position] * x[terms[position], i] ** 2 * abs(leftover[i])
     rows, average = np.empty((start[-1], n)), np.zeros(start[-1])
     for column in range(len(fixed)):
         assign(rows[column], 1.0, fixed[column])
     for position in range(len(terms)):
         first, end = start[position], start[position + 1]
-        term_rows(rows[first:end], average[first:end], x[terms[position]], values[position], factors[position])
+        term = get_term(values, position)
+        term_rows(rows[first:end], average[first:end], x[terms[position]], term, factors[position])
     return Design(rows, start, average, omitted)
 
 
 @compiled
-def row_variances(x: Floats, terms: Ints, values: Floats, noise_variance: float) -> Floats:
-    """(n,) the noise variance plus every term's jitter."""
-    variance: Floats = np.empty(x.shape[1])
-    for i in range(len(variance)):
-        variance[i] = noise_variance
+def row_variances(x: Floats, terms: Ints, jitter: Floats, variance: Floats) -> Floats:
+    """(n,) the noise's variance in each row, plus the jitter of each of the terms."""
     for position in range(len(terms)):
-        variance = with_jitter(variance, values[position, JITTER], x[terms[position]])
+        variance = with_jitter(variance, jitter[position], x[terms[position]])
     return variance

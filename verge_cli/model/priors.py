@@ -1,65 +1,116 @@
-"""The presets: the value of every prior that the config leaves open."""
+"""The priors of the regression's parameters, as compiled code uses them.
+
+A gamma prior on a precision is an inverse gamma on its variance, so every variance has a prior of that one kind.
+"""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
-from verge_cli.config.spec import Gamma, InverseGamma, Spec
-from verge_cli.errors import InputError
-from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.families import make_family
+import numpy as np
 
-
-def _shared(predictors: int) -> dict[str, Any]:
-    return {
-        "edge_probability": min(0.5, 2 / max(predictors - 1, 1)),
-        "known_edge_probability": 0.5,
-        "nu0": 0.05,
-        "nu1": 5.0,
-        "graph_lambda": 1.0,
-    }
+from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.model.parameters import Term
+from verge_cli.model.problem import Problem
+from verge_cli.numerics.compiled import inner
 
 
-def _paper() -> dict[str, Any]:
-    return {
-        "a": math.log(0.1),
-        "b": 0.5,
-        "covariate_probability": 0.5,
-        "constant_precision": Gamma(shape=1, rate=1),
-        "amplitude_precision": Gamma(shape=1, rate=1),
-        "jitter_precision": Gamma(shape=1, rate=0.01),
-        "noise_variance": InverseGamma(shape=1, scale=1),
-        "group_variance": InverseGamma(shape=1, scale=1),
-    }
+class VariancePrior(NamedTuple):
+    """An inverse gamma."""
+
+    shape: float
+    scale: float
 
 
-def _default(predictors: int, v: float) -> dict[str, Any]:
-    return {
-        "a": math.log(min(0.06, 6 / predictors)),
-        "b": "auto",
-        "covariate_probability": 0.15,
-        "constant_precision": Gamma(shape=0.5, rate=0.002 * v),
-        "amplitude_precision": Gamma(shape=0.5, rate=0.01 * v),
-        "jitter_precision": Gamma(shape=1, rate=0.0001 * v),
-        "noise_variance": InverseGamma(shape=1, scale=0.01 * v),
-        "group_variance": InverseGamma(shape=0.5, scale=0.01 * v),
-    }
+class Prior(NamedTuple):
+    """forced: (P + 1,). alpha: (P + 1, len(θ)). free_noise: whether the noise variance is sampled.
+
+    Without jitter its prior has a scale of 0, and so every draw from it is 0.
+    """
+
+    a: float
+    b: float
+    forced: Bools
+    alpha: Floats
+    constant: VariancePrior
+    amplitude: VariancePrior
+    jitter: VariancePrior
+    noise: VariancePrior
+    group: VariancePrior
+    free_noise: bool
 
 
-def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
-    """The spec with its baseline and every prior set. `b` may still be "auto"."""
-    predictors, paper = dataset.x.shape[1], spec.model.preset == "paper"
-    preset = _paper() if paper else _default(predictors, make_family(spec.model.family, dataset).variance)
-    open_values = {
-        key: value for key, value in (_shared(predictors) | preset).items() if getattr(spec.priors, key) is None
-    }
-    if spec.model.graph == "none":
-        open_values["b"] = 0.0
-    priors = spec.priors.model_copy(update=open_values)
-    if priors.nu0 is not None and priors.nu1 is not None and priors.nu0 >= priors.nu1:
-        raise InputError(
-            f"priors.nu0 ({priors.nu0:g}) must be below priors.nu1 ({priors.nu1:g}). Lower nu0 or raise nu1."
-        )
-    # Centring removes a Gaussian response's mean, but not a latent one's, which therefore needs an intercept.
-    plain_baseline = "none" if spec.model.family == "gaussian" else "constant"
-    baseline = spec.model.baseline or (plain_baseline if paper else "varying")
-    return spec.model_copy(update={"priors": priors, "model": spec.model.model_copy(update={"baseline": baseline})})
+class Network(NamedTuple):
+    """A graph as lists: predictor j's neighbours are neighbours[start[j]:start[j + 1]]."""
+
+    start: Ints
+    neighbours: Ints
+
+
+def make_network(edges: Ints | None, predictors: int) -> Network:
+    """edges: (E, 2), each edge once."""
+    pairs = np.empty((0, 2), np.int64) if edges is None else np.asarray(edges, np.int64).reshape(-1, 2)
+    source, target = pairs.T.ravel(), pairs[:, ::-1].T.ravel()
+    start = np.concatenate([[0], np.cumsum(np.bincount(source, minlength=predictors))])
+    return Network(start.astype(np.int64), target[np.argsort(source, kind="stable")])
+
+
+def make_prior(problem: Problem) -> Prior:
+    """The presets must have been filled in. A `b` that is still "auto" counts as 0."""
+    priors = problem.spec.priors.model_dump()
+
+    def variance(key: str) -> VariancePrior:
+        return VariancePrior(*map(float, priors[key].values()))
+
+    return Prior(
+        a=float(priors["a"]),
+        b=0.0 if priors["b"] == "auto" else float(priors["b"]),
+        forced=problem.forced,
+        alpha=problem.theta_probability,
+        constant=variance("constant_precision"),
+        amplitude=variance("amplitude_precision"),
+        jitter=variance("jitter_precision") if problem.has_jitter else VariancePrior(1.0, 0.0),
+        noise=variance("noise_variance"),
+        group=variance("group_variance"),
+        free_noise=problem.family.has_noise_variance,
+    )
+
+
+def log_variance_density(prior: VariancePrior, variance: float) -> float:
+    """The inverse gamma's log density for log(variance), without its constant."""
+    return -prior.shape * math.log(variance) - prior.scale / variance
+
+
+log_variance_prior = inner(log_variance_density)
+
+
+@inner
+def draw_variance(prior: VariancePrior, rng: np.random.Generator) -> float:
+    return prior.scale / rng.standard_gamma(prior.shape)
+
+
+@inner
+def log_pattern(probabilities: Floats, theta: Floats) -> float:
+    """The log probability of a term's set of covariates, if each is in it with the given probability."""
+    total = 0.0
+    for k in range(len(probabilities)):
+        total += math.log(probabilities[k] if theta[k] > 0 else 1 - probabilities[k])
+    return total
+
+
+@inner
+def log_smooth_prior(prior: Prior, predictor: int, term: Term) -> float:
+    """The log prior density of a term's covariates, θ, log constant and log amplitude."""
+    total = log_pattern(prior.alpha[predictor], term.theta)
+    total += log_variance_prior(prior.constant, term.constant) + log_variance_prior(prior.amplitude, term.amplitude)
+    for k in range(len(term.theta)):
+        total -= term.theta[k]
+    return total
+
+
+@inner
+def inclusion_log_odds(prior: Prior, network: Network, included: Bools, term: int) -> float:
+    """The Markov random field's log odds for one predictor, given the others."""
+    linked = 0
+    for position in range(network.start[term], network.start[term + 1]):
+        linked += included[network.neighbours[position]]
+    return prior.a + 2 * prior.b * linked

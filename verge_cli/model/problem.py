@@ -6,24 +6,55 @@ from functools import cached_property
 
 import numpy as np
 
-from verge_cli.arrays import Bools, Floats, Ints
+from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.config.spec import Spec
+from verge_cli.families import get_family
+from verge_cli.families.base import Family
+from verge_cli.families.latent import LatentForm
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.families import Family, make_family
-from verge_cli.model.space import Space, make_space
+from verge_cli.kernels import Kernel, get_kernel
+from verge_cli.model.background import Background
+from verge_cli.model.covariates import Covariates, make_covariates, own_value
+from verge_cli.model.joint import FEWEST_PREDICTORS, Joint
+from verge_cli.model.levels import Marker, constant_within, find_markers
+from verge_cli.model.noise.base import NoiseModel
+from verge_cli.model.noise.normal import NormalNoise
+from verge_cli.model.noise.robust import RobustNoise
+from verge_cli.model.noise.subjects import SubjectCurves
+
+# The prior probability that an included predictor's effect curves.
+CURVE_PROBABILITY = 0.15
+
+
+def latent_form(spec: Spec, dataset: Dataset) -> LatentForm:
+    form = get_family(spec.model.family).latent_form(dataset.response)
+    return form.winsorised() if spec.model.noise == "robust" else form
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Terms are numbered as the predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1."""
+    """A term is one predictor times its coefficient, which may vary with the covariates.
+
+    Terms are numbered as the predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1.
+    """
 
     spec: Spec
     dataset: Dataset
-    family: Family
+    latent: LatentForm
+    noise: NoiseModel
 
     @staticmethod
     def build(spec: Spec, dataset: Dataset) -> "Problem":
-        return Problem(spec, dataset, make_family(spec.model.family, dataset))
+        noise = RobustNoise if spec.model.noise == "robust" else NormalNoise
+        return Problem(spec, dataset, latent_form(spec, dataset), noise(dataset))
+
+    @property
+    def family(self) -> Family:
+        return get_family(self.spec.model.family)
+
+    @property
+    def kernel(self) -> Kernel:
+        return get_kernel(self.spec.model.kernel)
 
     @property
     def dense(self) -> bool:
@@ -35,20 +66,63 @@ class Problem:
 
     @property
     def has_intercept(self) -> bool:
-        """If so, it is the first fixed column."""
+        """Whether the model has an intercept. Where it has, that is row 0 of `fixed`."""
         return self.spec.model.baseline != "none"
+
+    def term_column(self, term: int, rows: Dataset) -> Floats:
+        """(rows,) what the term's coefficient multiplies."""
+        for marker in self.markers:
+            if marker.predictor == term:
+                return marker.column(rows)
+        return rows.x[:, term] if term < self.predictors else np.ones(len(rows.x))
 
     @cached_property
     def x(self) -> Floats:
-        """(P + 1, n) each term's predictor."""
-        x = np.ones((self.predictors + 1, len(self.dataset.x)))
-        x[:-1] = self.dataset.x.T
-        return x
+        """(P + 1, n) each term's column at the training rows."""
+        return np.array([self.term_column(term, self.dataset) for term in range(self.predictors + 1)], dtype=np.float64)
 
     @cached_property
-    def space(self) -> Space:
+    def covariates(self) -> Covariates:
         categorical = np.array([variable.kind == "categorical" for variable in self.dataset.encoding.covariates])
-        return make_space(self.dataset.z, categorical, self.spec.model.kernel, self.dense)
+        return make_covariates(self.dataset.z, categorical, self.spec.model.kernel, self.dense)
+
+    def covariates_of(self, term: int) -> Covariates:
+        """What a term's kernel runs over: the covariates, and in a model with curves its predictor's own value."""
+        if not self.spec.model.curves:
+            return self.covariates
+        z = np.vstack([self.covariates.z, own_value(self.x[term])])
+        return self.covariates._replace(z=z, categorical=np.append(self.covariates.categorical, False))
+
+    def points(self, z: Floats, x: Floats) -> Floats:
+        """Rows' covariates (m, K) and one predictor (m,), as points for that term's kernel."""
+        return np.column_stack([z, own_value(x)]) if self.spec.model.curves else z
+
+    @property
+    def has_jitter(self) -> bool:
+        return self.spec.priors.jitter_precision is not None
+
+    @cached_property
+    def background(self) -> Background:
+        """Only for a model that has one."""
+        return Background.build(self.dataset.x)
+
+    @property
+    def has_joint(self) -> bool:
+        return bool(self.spec.model.background) and self.predictors >= FEWEST_PREDICTORS
+
+    @cached_property
+    def joint(self) -> Joint:
+        """Only for a model that has one."""
+        return Joint.build(self.dataset.x)
+
+    @cached_property
+    def joint_rows(self) -> Floats:
+        """(m, n) the joint background's components at the training rows. m is 0 if there is none."""
+        return self.joint.at(self.dataset.x) if self.has_joint else np.empty((0, len(self.dataset.x)))
+
+    @cached_property
+    def subject_curves(self) -> SubjectCurves:
+        return SubjectCurves(self.dataset, bool(self.spec.model.subject_curves))
 
     @cached_property
     def group(self) -> Ints:
@@ -68,6 +142,10 @@ class Problem:
         encoding, priors = self.dataset.encoding, self.spec.priors
         covariates = [variable.name for variable in encoding.covariates]
         alpha = np.full((self.predictors + 1, len(covariates)), priors.covariate_probability, dtype=np.float64)
+        if self.spec.model.preset == "default":
+            # With under two levels to compare, x times an effect of the level would only stand in for the level's mean.
+            for k, constant in self.constant_within.items():
+                alpha[:-1, k] *= (~constant).sum(axis=1) >= 2
         for j, predictor in enumerate(encoding.predictors):
             for covariate, probability in priors.pair_probabilities.get(predictor, {}).items():
                 if covariate in covariates:
@@ -75,6 +153,29 @@ class Problem:
             if (allowed := self.spec.model.modifiers.get(predictor)) is not None:
                 alpha[j] *= [covariate in allowed for covariate in covariates]
         return alpha
+
+    @cached_property
+    def constant_within(self) -> dict[int, Bools]:
+        return constant_within(self.dataset)
+
+    @cached_property
+    def markers(self) -> list[Marker]:
+        return find_markers(self.dataset, self.constant_within) if self.spec.model.preset == "default" else []
+
+    @cached_property
+    def curve_probability(self) -> Floats:
+        """(P + 1,) that a term curves. A curve takes three distinct values, and the baseline has one."""
+        if not self.spec.model.curves:
+            return np.zeros(len(self.x))
+        between = (self.x > self.x.min(axis=1, keepdims=True)) & (self.x < self.x.max(axis=1, keepdims=True))
+        between[[marker.predictor for marker in self.markers]] = False
+        return CURVE_PROBABILITY * between.any(axis=1)
+
+    @cached_property
+    def theta_probability(self) -> Floats:
+        """(P + 1, len(θ)) the prior probability that each entry of each term's θ is above 0."""
+        alpha = self.covariate_probability
+        return np.column_stack([alpha, self.curve_probability]) if self.spec.model.curves else alpha
 
     def _raw_fixed(self, dataset: Dataset) -> tuple[tuple[str, ...], Floats, Floats]:
         """The adjustment columns' names, their (q, n) values, and the width of 1 in the user's units."""
@@ -99,11 +200,11 @@ class Problem:
         _, columns, _ = self._raw_fixed(self.dataset)
         numeric = [v.kind != "categorical" for v in self.dataset.encoding.adjust for _ in v.levels or [v.name]]
         spread = columns.std(axis=1, ddof=1)
-        return columns.mean(axis=1), math.sqrt(self.family.variance) / np.where(numeric & (spread > 0), spread, 1.0)
+        return columns.mean(axis=1), math.sqrt(self.latent.variance) / np.where(numeric & (spread > 0), spread, 1.0)
 
     def fixed_columns(self, dataset: Dataset) -> Floats:
         """(q, n) the intercept and the adjustment columns, scaled so that their weights are standard normal."""
-        intercept = np.full((int(self.has_intercept), len(dataset.x)), math.sqrt(self.family.variance))
+        intercept = np.full((int(self.has_intercept), len(dataset.x)), math.sqrt(self.latent.variance))
         if not dataset.encoding.adjust:
             return intercept
         centre, deviation = self._adjustment
@@ -111,7 +212,7 @@ class Problem:
 
     @cached_property
     def fixed(self) -> Floats:
-        """The training data's fixed columns."""
+        """(q, n) the columns that are in every model: the intercept and the adjustment variables."""
         return np.ascontiguousarray(self.fixed_columns(self.dataset))
 
     @property
@@ -121,7 +222,7 @@ class Problem:
     @property
     def fixed_scale(self) -> Floats:
         """(q,) what turns a fixed column's weight into a coefficient in the user's units."""
-        intercept = [math.sqrt(self.family.variance)] * self.has_intercept
+        intercept = [math.sqrt(self.latent.variance)] * self.has_intercept
         if not self.dataset.encoding.adjust:
             return np.array(intercept)
         return np.array([*intercept, *self._adjustment[1] / self._raw_fixed(self.dataset)[2]])

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.kernels import KERNELS, get_kernel
 from verge_cli.model.conditional import Conditional
-from verge_cli.model.kernels import Factor, kernel_matrix
-from verge_cli.model.noise import whiten_rows
-from verge_cli.model.parameters import AMPLITUDE, CONSTANT, JITTER, THETA
-from verge_cli.model.space import KERNELS, Space
+from verge_cli.model.correlation import Factor, kernel_matrix
+from verge_cli.model.covariates import Covariates
+from verge_cli.model.noise.covariance import whiten_rows
 
 Moments = tuple[Floats, Floats]
 
@@ -24,7 +24,7 @@ class Coefficient:
     mean: (1 + m,) and covariance: (1 + m, 1 + m) of the weights.
     """
 
-    space: Space
+    covariates: Covariates
     theta: Floats
     amplitude: float
     pivots: Floats
@@ -34,7 +34,7 @@ class Coefficient:
 
     @property
     def nbytes(self) -> int:
-        return 1000 + self.pivots.nbytes + self.triangle.nbytes + self.covariance.nbytes
+        return 1000 + self.covariates.z.nbytes + self.pivots.nbytes + self.triangle.nbytes + self.covariance.nbytes
 
     def _moments(self, between: Floats, prior: float) -> Moments:
         """For linear summaries of β whose kernel part has `between` (m, any) with the pivots, and `prior` itself."""
@@ -44,28 +44,34 @@ class Coefficient:
         return self.mean @ rows, np.maximum(np.einsum("ij,ij->j", self.covariance @ rows, rows), 0) + leftover
 
     def at(self, z: Floats) -> Moments:
-        """The mean and variance of β at each row of z (any, K)."""
-        return self._moments(kernel_matrix(self.space, self.theta, self.pivots, z), 1.0)
+        """The mean and variance of β at each row of z (any, K).
+
+        A curved one is averaged over its predictor's values.
+        """
+        return self.given(np.arange(z.shape[1]), z)
 
     def along(self, covariate: int, grid: Floats) -> Moments:
-        """β with one covariate set to each value of `grid`, averaged over the subjects' other covariates."""
-        points = np.zeros((len(grid), len(self.theta)))
-        points[:, covariate] = grid
-        others = np.where(np.arange(len(self.theta)) == covariate, 0.0, self.theta)
+        """β with one covariate set to each value of `grid`, averaged over the rest. Covariate K is its own value."""
+        return self.given(np.array([covariate]), grid[:, None])
+
+    def given(self, columns: Ints, values: Floats) -> Moments:
+        """β with some of the kernel's variables set to each row of `values`, and averaged over the subjects' others."""
+        points, others = np.zeros((len(values), len(self.theta))), self.theta.copy()
+        points[:, columns], others[columns] = values, 0.0
         if not others.any():
-            return self.at(points)
-        subjects = self.space.z.T
-        if KERNELS[self.space.kernel] == "squared_exponential" or not self.theta[covariate]:
-            # The kernel is then a product over covariates, so one average serves the whole grid.
-            between = kernel_matrix(self.space, self.theta - others, self.pivots, points)
-            between *= kernel_matrix(self.space, others, self.pivots, subjects).mean(axis=1)[:, None]
+            return self._moments(kernel_matrix(self.covariates, self.theta, self.pivots, points), 1.0)
+        subjects = self.covariates.z.T
+        if get_kernel(KERNELS[self.covariates.kernel]).separable or not self.theta[columns].any():
+            # The kernel is then a product over covariates, so one average serves all the points.
+            between = kernel_matrix(self.covariates, self.theta - others, self.pivots, points)
+            between *= kernel_matrix(self.covariates, others, self.pivots, subjects).mean(axis=1)[:, None]
         else:
-            between, moved = np.empty((len(self.pivots), len(grid))), subjects.copy()
-            for column, value in enumerate(grid):
-                moved[:, covariate] = value
-                between[:, column] = kernel_matrix(self.space, self.theta, self.pivots, moved).mean(axis=1)
+            between, moved = np.empty((len(self.pivots), len(values))), subjects.copy()
+            for point, value in enumerate(values):
+                moved[:, columns] = value
+                between[:, point] = kernel_matrix(self.covariates, self.theta, self.pivots, moved).mean(axis=1)
         # The mean correlation over all pairs of subjects, from a factor instead of the n by n matrix.
-        average = Factor.build(self.space, others).rows.mean(axis=1)
+        average = Factor.build(self.covariates, others).rows.mean(axis=1)
         return self._moments(between, float(average @ average))
 
 
@@ -75,45 +81,48 @@ class Draw(Conditional):
     def position(self, term: int) -> int:
         return int(np.searchsorted(self.parameters.terms, term))
 
-    def _weights(self, position: int) -> Ints:
-        return np.arange(self.size)[self.span(position)]
-
-    def _covariance(self, weights: Ints) -> Floats:
+    def _covariance(self, mixing: Floats) -> Floats:
+        """That of mixing @ w, for a matrix (any, M)."""
         if self._wide:
-            explained = self._solve(self._white[weights].T)
-            return np.eye(len(weights)) - explained.T @ explained
-        spread = self._inverse_lower[:, weights]
+            explained = self._solve(self._white.T @ mixing.T)
+            return mixing @ mixing.T - explained.T @ explained
+        spread = self._solve(mixing.T)
         return spread.T @ spread
 
-    def _gain(self, weights: Ints) -> Floats:
-        """(weights, n) the design's rows times Σ⁻¹."""
+    def _gain(self, mixing: Floats) -> Floats:
+        """(any, n) mixing times the design's rows times Σ⁻¹."""
         if self._wide:
-            white = lapack.dpotrs(self._lower, self._white[weights].T, lower=True)[0].T
+            white = lapack.dpotrs(self._lower, self._white.T @ mixing.T, lower=True)[0].T
         else:
-            white = (self._inverse_lower[:, weights].T @ self._inverse_lower) @ self._white
+            white = lapack.dpotrs(self._lower, mixing.T, lower=True)[0].T @ self._white
         return whiten_rows(self._noise, np.ascontiguousarray(white), True)
 
     def _factor(self, position: int) -> tuple[Factor, Floats]:
-        """A term's factor, and the (1 + m,) prior standard deviations of its weights."""
-        values = self.parameters.values[position]
-        factor = Factor.build(self.problem.space, values[THETA:])
-        return factor, np.sqrt([values[CONSTANT], *[values[AMPLITUDE]] * len(factor.rows)])
+        """A term's factor, and the (1 + m, M) matrix that turns w into its constant and its factor's coefficients.
+
+        A predictor's constant takes in its part of the background, and the baseline's takes in the intercept. Neither
+        pair can be told apart.
+        """
+        problem, j, term = self.problem, self.parameters.terms[position], self.parameters.values.term(position)
+        factor = Factor.build(problem.covariates_of(j), term.theta)
+        mixing = np.zeros((1 + len(factor.rows), self.size))
+        mixing[:, self.span(position)] = np.diag(np.sqrt([term.constant, *[term.amplitude] * len(factor.rows)]))
+        if j == problem.predictors:
+            mixing[0, 0] = problem.fixed_scale[0]
+        elif deviation := self.parameters.background_deviation:
+            mixing[0, self.small_effects] = deviation * problem.background.loadings[:, j]
+        return factor, mixing
 
     def coefficient(self, position: int) -> Coefficient:
-        """The baseline takes in the intercept, from which its own constant cannot be told apart."""
-        factor, deviations = self._factor(position)
-        weights, scaling = self._weights(position), np.diag(deviations)
-        if self.parameters.terms[position] == self.problem.predictors:
-            weights = np.append(weights, 0)
-            scaling = np.column_stack([scaling, np.eye(len(scaling), 1) * self.problem.fixed_scale[0]])
+        factor, mixing = self._factor(position)
         return Coefficient(
-            factor.space,
+            factor.covariates,
             factor.theta,
-            float(self.parameters.values[position, AMPLITUDE]),
-            factor.space.z[:, factor.pivots].T,
+            float(self.parameters.values.amplitude[position]),
+            factor.covariates.z[:, factor.pivots].T,
             factor.rows[:, factor.pivots].T,
-            scaling @ self.mean[weights],
-            scaling @ self._covariance(weights) @ scaling.T,
+            mixing @ self.mean,
+            self._covariance(mixing),
         )
 
     @cached_property
@@ -125,28 +134,31 @@ class Draw(Conditional):
         """The diagonal of Σ⁻¹."""
         return 1 / self.leave_one_out()[1]
 
-    def _own(self, position: int) -> tuple[Floats, Floats, Floats]:
-        """At the training rows: a term's features, their leftover variance, and its jitter's covariance with y."""
-        factor, deviations = self._factor(position)
-        values = self.parameters.values[position]
-        rows = deviations[:, None] * np.vstack([np.ones(len(self.response)), factor.rows])
-        loading = values[JITTER] * self.problem.x[self.parameters.terms[position]]
-        return rows, values[AMPLITUDE] * np.maximum(factor.leftover, 0), loading
+    def _own(self, position: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """At the training rows: a term's features and their mixing, its leftover variance, and its jitter's loading."""
+        (factor, mixing), term = self._factor(position), self.parameters.values.term(position)
+        rows = np.vstack([np.ones(len(self.response)), factor.rows])
+        loading = term.jitter * self.problem.x[self.parameters.terms[position]]
+        return rows, mixing, term.amplitude * np.maximum(factor.leftover, 0), loading
 
     def subject_means(self, position: int) -> Floats:
         """The means of `at_subjects`, which cost much less than its variances."""
-        rows, _, loading = self._own(position)
-        return self.mean[self.span(position)] @ rows + loading * self._residual
+        rows, mixing, _, loading = self._own(position)
+        return mixing @ self.mean @ rows + loading * self._residual
 
     def at_subjects(self, position: int) -> Moments:
         """Each training row's own coefficient: the smooth part and that row's jitter, which the data correlate."""
-        (rows, leftover, loading), weights = self._own(position), self._weights(position)
-        variance = np.einsum("ij,ij->j", self._covariance(weights) @ rows - 2 * loading * self._gain(weights), rows)
-        variance += self.parameters.values[position, JITTER] - loading**2 * self._precision + leftover
-        return self.mean[weights] @ rows + loading * self._residual, np.maximum(variance, 0)
+        rows, mixing, leftover, loading = self._own(position)
+        variance = np.einsum("ij,ij->j", self._covariance(mixing) @ rows, rows) + leftover
+        if jitter := self.parameters.values.jitter[position]:
+            variance += (
+                jitter - loading**2 * self._precision - 2 * loading * np.einsum("ij,ij->j", self._gain(mixing), rows)
+            )
+        return mixing @ self.mean @ rows + loading * self._residual, np.maximum(variance, 0)
 
     def random_intercepts(self) -> Moments:
         """Each subject's intercept is a shrunken mean of its rows' residuals, which depend on the weights."""
-        means, variance = self.subject_posterior(np.vstack([self.design.rows, self.response]))
+        posterior, variance = self.subject_posterior, self.subjects.intercept_variances
+        means = np.sqrt(variance) * posterior.means(np.vstack([self.design.rows, self.target]))[:, 0].T
         explained, spread = self.moments(means[:-1])
-        return means[-1] - explained, variance + spread
+        return means[-1] - explained, variance * posterior.covariance[:, 0, 0] + spread

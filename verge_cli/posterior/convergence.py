@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.posterior.indicators import covariate_estimates, edge_estimates, term_estimates
+from verge_cli.posterior.indicators import covariate_estimates, edge_codes, edge_estimates, term_estimates
 from verge_cli.posterior.mixing import MIN_DRAWS, bulk_ess, evenly, rhat
 from verge_cli.sampler.draws import Draws
 
@@ -103,16 +103,17 @@ def _probability_checks(spec: Spec, dataset: Dataset, chains: Sequence[Draws], s
     item = names[worst] if error[worst] else ""
     yield Check("predictor PPI", "mcse", float(error[worst]), MAX_PREDICTOR_ERROR * slack, item)
     selected = np.flatnonzero(probability >= 0.5)
-    if len(selected) and covariates:
+    modifiers = [variable.name for variable in covariates] + ["a curve"] * bool(spec.model.curves)
+    if len(selected) and modifiers:
         error = covariate_estimates(chains, len(names), selected).error
-        row, k = divmod(int(error.argmax()), len(covariates))
-        item = f"{covariates[k].name} for {names[selected[row]]}" if error[row, k] else ""
+        row, k = divmod(int(error.argmax()), len(modifiers))
+        item = f"{modifiers[k]} for {names[selected[row]]}" if error[row, k] else ""
         yield Check("covariate PPI", "mcse", float(error[row, k]), MAX_COVARIATE_ERROR * slack, item)
     if spec.model.graph == "learn":
-        error = edge_estimates(chains, _DECIDED).error
-        i, j = divmod(int(error.argmax()), len(names))
-        item = f"{names[i]} with {names[j]}" if error.any() else ""
-        yield Check("graph edge PPI", "mcse", float(error.max()), MAX_EDGE_ERROR * slack, item)
+        codes = edge_codes(chains)
+        error = edge_estimates(chains, codes, _DECIDED).error
+        item = " with ".join(names[j] for j in divmod(codes[error.argmax()], len(names))) if error.any() else ""
+        yield Check("graph edge PPI", "mcse", float(error.max(initial=0)), MAX_EDGE_ERROR * slack, item)
 
 
 def assess(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1) -> Assessment:

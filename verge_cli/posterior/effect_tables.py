@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from verge_cli.arrays import Bools, Floats, Ints
+from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Variable
 from verge_cli.model.problem import Problem
@@ -24,16 +24,23 @@ def in_units(problem: Problem, term: int, band: Band, per: str = "unit") -> Band
     if per not in ("unit", "sd"):
         raise InputError(f"Effects are per 'unit' or per 'sd' of their predictor, not per {per!r}.")
     if term == problem.predictors:
-        return band.scaled(1.0, problem.family.offset)
+        return band.scaled(1.0, problem.latent.offset)
     return band.scaled(1 / problem.dataset.encoding.sds[term]) if per == "unit" else band
 
 
-def _effect_columns(problem: Problem, band: Band, suffix: str = "", exponential: str = "time_ratio") -> Columns:
+def estimable(problem: Problem, term: int, k: int, grid: Floats, band: Band) -> Band:
+    """An effect along covariate k, with NaN at each level in which the predictor is constant."""
+    if problem.spec.model.preset != "default" or term == problem.predictors or k not in problem.constant_within:
+        return band
+    return band.scaled(np.where(problem.constant_within[k][term, grid.astype(np.int64)], np.nan, 1.0))
+
+
+def _effect_columns(problem: Problem, band: Band, suffix: str = "", baseline: bool = False) -> Columns:
     columns = {f"{name}{suffix}": values for name, values in zip(("effect", "lower", "upper"), band, strict=True)}
-    if problem.family.name == "survival":
+    if ratio := problem.family.ratio:
         with np.errstate(over="ignore"):
             for end, values in zip(("", "_lower", "_upper"), band, strict=True):
-                columns[f"{exponential}{end}{suffix}"] = np.exp(values)
+                columns[f"{ratio.baseline_column if baseline else ratio.column}{end}{suffix}"] = np.exp(values)
     return columns
 
 
@@ -50,8 +57,12 @@ def _decode(variable: Variable, coded: Floats) -> list[Any]:
     values = variable.low + coded * (variable.high - variable.low)
     if variable.kind == "date":
         return np.datetime_as_string(np.round(values * 86400).astype("datetime64[s]"), unit="auto").tolist()
-    # Twelve digits of the range drop the rounding error of coding and decoding.
-    return np.round(values, 12 - int(np.ceil(np.log10(np.abs(values).max() or 1.0)))).tolist()
+    return _rounded(values).tolist()
+
+
+def _rounded(values: Floats) -> Floats:
+    """Twelve digits of the range drop the rounding error of coding and decoding."""
+    return np.round(values, 12 - int(np.ceil(np.log10(np.abs(values).max() or 1.0)))) + 0.0
 
 
 def averages(inclusion: Inclusion, terms: Ints, interval: float) -> Columns:
@@ -76,10 +87,28 @@ def curves(thinned: Thinned, terms: Ints, shown: Bools, interval: float, per: st
         followed = {k: grid for k, grid in enumerate(grids) if shown[term, k]}
         for k, band in effects.curves(thinned, int(term), followed, interval).items():
             labels += [(names[term], variables[k].name, value) for value in _decode(variables[k], grids[k])]
-            bands.append(in_units(problem, term, band, per))
-    exponential = "median_time" if problem.predictors in terms else "time_ratio"
+            bands.append(in_units(problem, term, estimable(problem, term, k, grids[k], band), per))
     columns = _labelled(("predictor", "covariate", "value"), labels)
-    return columns | _effect_columns(problem, Band.join(bands), exponential=exponential)
+    return columns | _effect_columns(problem, Band.join(bands), baseline=problem.predictors in terms)
+
+
+def own_values(problem: Problem, term: int) -> tuple[Floats, Floats]:
+    """A grid over a predictor's range: standardised, and in the user's units."""
+    values, encoding = np.unique(problem.dataset.x[:, term]), problem.dataset.encoding
+    x = values if len(values) <= _FEW_VALUES else np.linspace(values[0], values[-1], _GRID_POINTS)
+    return x, _rounded(encoding.means[term] + encoding.sds[term] * x)
+
+
+def contributions(thinned: Thinned, terms: Ints, interval: float) -> Columns:
+    problem, grids = thinned.problem, [own_values(thinned.problem, term) for term in terms]
+    band = Band.join(
+        effects.contributions(thinned, int(j), x, interval) for j, (x, _) in zip(terms, grids, strict=True)
+    )
+    columns = {
+        "predictor": np.repeat(term_names(thinned.inclusion)[terms], [len(x) for x, _ in grids]),
+        "value": np.concatenate([np.empty(0), *(values for _, values in grids)]),
+    }
+    return columns | {"contribution" if k == "effect" else k: v for k, v in _effect_columns(problem, band).items()}
 
 
 def _labelled(names: tuple[str, ...], labels: list[Any]) -> Columns:

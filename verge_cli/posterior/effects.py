@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.model.covariates import own_value
 from verge_cli.posterior.mixture import Band, band, blocks
 from verge_cli.posterior.thinned import CELLS, Thinned
 
@@ -27,6 +28,15 @@ def curves(thinned: Thinned, term: int, grids: Mapping[int, Floats], interval: f
             moments[covariate].append(coefficient.along(covariate, grid))
     stacked = {covariate: np.array(values) for covariate, values in moments.items()}
     return {covariate: band(values[:, 0], values[:, 1], interval) for covariate, values in stacked.items()}
+
+
+def contributions(thinned: Thinned, term: int, x: Floats, interval: float) -> Band:
+    """What a term adds to the response at values x of its standardised predictor, averaged over the covariates."""
+    problem = thinned.problem
+    own = np.arange(problem.dataset.z.shape[1], problem.theta_probability.shape[1])
+    values = np.repeat(own_value(x)[:, None], len(own), axis=1)
+    moments = np.array([coefficient.given(own, values) for coefficient in thinned.coefficients(term)])
+    return band(moments[:, 0] * x, moments[:, 1] * x**2, interval)
 
 
 def at_subjects(thinned: Thinned, terms: Ints, interval: float) -> Iterator[Band]:

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.arrays import Bools, Floats, Ints
-from verge_cli.model.parameters import THETA
+from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.model.problem import Problem
-from verge_cli.posterior.indicators import covariate_estimates, term_estimates
+from verge_cli.posterior.indicators import covariate_estimates, edge_codes, term_estimates
 from verge_cli.posterior.mixture import Band, tails
 from verge_cli.posterior.selection import Rule, control_fdr
 from verge_cli.sampler.draws import Draws
@@ -41,18 +40,34 @@ class Inclusion:
         return term_estimates(self.chains, self.problem.predictors).error
 
     @cached_property
-    def covariate_probability(self) -> Floats:
-        """(P + 1, K) given that the term is included; NaN if it never was."""
-        hits = np.zeros(self.problem.covariate_probability.shape)
-        for k, theta in enumerate(self.draws.term_values[:, THETA:].T):
+    def theta_probability(self) -> Floats:
+        """(P + 1, len(θ)) that each entry of θ is above 0, given that the term is included; NaN if it never was."""
+        hits = np.zeros(self.problem.theta_probability.shape)
+        for k, theta in enumerate(self.draws.values.theta.T):
             hits[:, k] = np.bincount(self.draws.term[theta > 0], minlength=len(hits))
         return hits / np.where(self.counts > 0, self.counts, np.nan)[:, None]
 
     @cached_property
-    def covariate_error(self) -> Floats:
-        error, seen = np.full(self.covariate_probability.shape, np.nan), np.flatnonzero(self.counts)
+    def theta_error(self) -> Floats:
+        error, seen = np.full(self.theta_probability.shape, np.nan), np.flatnonzero(self.counts)
         error[seen] = covariate_estimates(self.chains, self.problem.predictors, seen).error
-        return np.where(np.isin(self.problem.covariate_probability, (0, 1)), 0 * error, error)
+        return np.where(np.isin(self.problem.theta_probability, (0, 1)), 0 * error, error)
+
+    @property
+    def covariate_probability(self) -> Floats:
+        """(P + 1, K)"""
+        return self.theta_probability[:, : self.problem.dataset.z.shape[1]]
+
+    @property
+    def covariate_error(self) -> Floats:
+        return self.theta_error[:, : self.problem.dataset.z.shape[1]]
+
+    def selected_curves(self, rule: Rule) -> Bools:
+        """(P,) the selected predictors whose effect is found to curve. Curves are a family of their own."""
+        none = np.zeros(self.problem.predictors, dtype=np.bool_)
+        if not self.problem.spec.model.curves:
+            return none
+        return rule.choose(np.where(self.selected(rule), self.theta_probability[:-1, -1], np.nan), none)
 
     def selected(self, rule: Rule) -> Bools:
         """(P,)"""
@@ -81,11 +96,12 @@ class Inclusion:
             if network is None or self.problem.spec.model.graph == "none":
                 network = np.empty((0, 2), dtype=np.int64)
             return Edges(network[:, 0], network[:, 1], np.ones(len(network)), np.full(len(network), np.nan))
-        counts = np.bincount(self.draws.edge)
-        seen = np.flatnonzero(counts)
-        correlation = np.bincount(self.draws.edge, self.draws.edge_correlation)[seen] / counts[seen]
+        seen = edge_codes(self.chains)
+        position = np.searchsorted(seen, self.draws.edge)
+        counts = np.bincount(position)
+        correlation = np.bincount(position, self.draws.edge_correlation) / counts
         source, target = np.divmod(seen, self.problem.predictors)
-        return Edges(source, target, counts[seen] / len(self.draws), correlation)
+        return Edges(source, target, counts / len(self.draws), correlation)
 
     def selected_edges(self, rule: Rule) -> Edges:
         """The most probable first. The median graph takes edges strictly above the threshold."""

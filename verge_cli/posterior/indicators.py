@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
-from verge_cli.model.parameters import THETA
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.posterior.mixing import lag_products
 from verge_cli.sampler.draws import Draws
 
@@ -93,22 +92,30 @@ def term_estimates(chains: Sequence[Draws], predictors: int, decided: float = 0.
     return _estimate(batches, entries, predictors + 1, decided)
 
 
-def edge_estimates(chains: Sequence[Draws], decided: float = 0.0) -> Estimate:
-    """For each edge code i * P + j, up to the largest that was drawn. `decided` is as in `term_estimates`."""
+def edge_codes(chains: Sequence[Draws]) -> Ints:
+    """The codes i * P + j of the edges that were drawn, in order. An array of floats for every pair is too large."""
+    seen = np.zeros(1 + max(int(chain.edge.max(initial=0)) for chain in chains), dtype=np.bool_)
+    for chain in chains:
+        seen[chain.edge] = True
+    return np.flatnonzero(seen)
+
+
+def edge_estimates(chains: Sequence[Draws], codes: Ints, decided: float = 0.0) -> Estimate:
+    """For each of `edge_codes`. `decided` is as in `term_estimates`."""
     batches = Batches(chains)
-    entries = [(chain.edge, batches.of_entries(chain.edge_count)) for chain in chains]
-    return _estimate(batches, entries, 1 + max(int(chain.edge.max(initial=0)) for chain in chains), decided)
+    entries = [(np.searchsorted(codes, chain.edge), batches.of_entries(chain.edge_count)) for chain in chains]
+    return _estimate(batches, entries, len(codes), decided)
 
 
 def covariate_estimates(chains: Sequence[Draws], predictors: int, terms: Ints) -> Estimate:
-    """(terms, K) given that the term is included. Each of `terms` must be in at least one draw."""
+    """(terms, len(θ)) given that the term is included. Each of `terms` must be in at least one draw."""
     batches = Batches(chains)
     entries = [(chain.term, batches.of_entries(chain.term_count)) for chain in chains]
     trials = batches.tally(entries, terms, predictors + 1).astype(np.float64)
     included = trials.sum(axis=(1, 2))
-    probability, error = np.zeros((2, len(terms), chains[0].term_values.shape[1] - THETA))
+    probability, error = np.zeros((2, len(terms), chains[0].values.theta.shape[1]))
     for k in range(probability.shape[1]):
-        masks = [chain.term_values[:, THETA + k] > 0 for chain in chains]
+        masks = [chain.values.theta[:, k] > 0 for chain in chains]
         modified = [(term[mask], batch[mask]) for (term, batch), mask in zip(entries, masks, strict=True)]
         hits = batches.tally(modified, terms, predictors + 1)
         probability[:, k] = hits.sum(axis=(1, 2), dtype=np.float64) / included

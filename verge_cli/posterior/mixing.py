@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
 
 MIN_DRAWS = 4
 

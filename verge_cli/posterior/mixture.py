@@ -1,4 +1,4 @@
-"""Equal-weight mixtures of Gaussians: one component for each draw."""
+"""Mixtures of Gaussians, with a component or a few for each draw."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.errors import InputError
 
 _CELLS_AT_ONCE = 250_000
@@ -39,20 +39,22 @@ def blocks(total: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
-def _solve(mean: Floats, deviation: Floats, level: float) -> Floats:
+def _solve(mean: Floats, deviation: Floats, weight: Floats, level: float) -> Floats:
     """Newton's method inside a bracket that bisection takes over when a step leaves it."""
     own = mean + deviation * ndtri(level)
     low, high = own.min(axis=0), own.max(axis=0)
-    spread = np.sqrt(mean.var(axis=0) + (deviation**2).mean(axis=0))
-    x = np.clip(mean.mean(axis=0) + spread * ndtri(level), low, high)
+    # The start is the quantile of a normal, in whose spread a rare and very wide component counts for little.
+    centre = weight @ mean
+    spread = np.sqrt(weight @ (mean - centre) ** 2 + np.exp(2 * weight @ np.log(deviation)))
+    x = np.clip(centre + spread * ndtri(level), low, high)
     open_ = np.flatnonzero(high > low)
     for attempt in range(100):
         if not len(open_):
             break
         here, width = x[open_], deviation[:, open_]
         score = np.clip((here - mean[:, open_]) / width, -30, 30)
-        excess = ndtr(score).mean(axis=0) - level
-        density = (np.exp(-0.5 * score**2) / width).mean(axis=0) / math.sqrt(2 * math.pi)
+        excess = weight @ ndtr(score) - level
+        density = weight @ (np.exp(-0.5 * score**2) / width) / math.sqrt(2 * math.pi)
         low[open_], high[open_] = np.where(excess < 0, here, low[open_]), np.where(excess < 0, high[open_], here)
         step = here - excess / density
         trusted = (step >= low[open_]) & (step <= high[open_]) & (attempt < 20)
@@ -62,12 +64,12 @@ def _solve(mean: Floats, deviation: Floats, level: float) -> Floats:
     return x
 
 
-def quantile(mean: Floats, variance: Floats, level: float) -> Floats:
-    """(m,) for m mixtures, whose components are the rows of `mean` and `variance` (D, m)."""
-    out = np.empty(mean.shape[1])
+def quantile(mean: Floats, variance: Floats, level: float, weight: Floats | None = None) -> Floats:
+    """(m,) for m mixtures, whose components are the rows of `mean` and `variance` (D, m). weight: (D,), or equal."""
+    out, weight = np.empty(mean.shape[1]), np.full(len(mean), 1 / len(mean)) if weight is None else weight
     for part in blocks(len(out), _CELLS_AT_ONCE // len(mean)):
         deviation = np.sqrt(np.maximum(variance[:, part].astype(np.float64), 1e-200))
-        out[part] = _solve(mean[:, part].astype(np.float64), deviation, level)
+        out[part] = _solve(mean[:, part].astype(np.float64), deviation, weight, level)
     return out
 
 

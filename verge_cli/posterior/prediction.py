@@ -2,64 +2,69 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.errors import InputError
+from verge_cli.families import all_families
+from verge_cli.families.base import Columns, Family
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.noise.base import Components
 from verge_cli.posterior.median_model import MedianModel
-from verge_cli.posterior.mixture import band, blocks, quantile, tails
+from verge_cli.posterior.mixture import blocks, quantile, tails
 from verge_cli.posterior.thinned import CELLS, Thinned
 
-Columns = dict[str, Floats]
+
+class PredictiveMixture:
+    """The Gaussian response of some new rows: a mixture over the draws, and over the components of each draw's noise.
+
+    mean, variance: (D, rows) of a row's mean. extra: (D, rows) the variance that jitter and a new subject add.
+    scale: (D, rows) what the draw's noise is multiplied by. noise: (D,) the draws' noise.
+    """
+
+    def __init__(
+        self, mean: Floats, variance: Floats, extra: Floats, scale: Floats, noise: Sequence[Components]
+    ) -> None:
+        self.mean, self.variance, self.extra, self.scale = mean, variance, extra, scale
+        parts = np.vstack([np.column_stack([np.full(len(one.weight), d), *one]) for d, one in enumerate(noise)])
+        # A draw whose noise is normal has many components that are all the same.
+        distinct, which = np.unique(parts[parts[:, 1] > 0][:, [0, 2, 3]], axis=0, return_inverse=True)
+        self._weight = np.bincount(which.ravel(), parts[parts[:, 1] > 0, 1]) / len(noise)
+        self._draw, self._offset, self._deviation = distinct[:, 0].astype(np.int64), distinct[:, 1:2], distinct[:, 2:]
+
+    def _by_blocks(self, function: Callable[[Floats, Floats], Floats]) -> Floats:
+        """Apply a function of the components' means and variances to a few rows at a time."""
+        out = np.empty(self.mean.shape[1])
+        for rows in blocks(len(out), CELLS // (10 * len(self._draw))):
+            mean, variance, extra, scale = (
+                a[self._draw, rows] for a in (self.mean, self.variance, self.extra, self.scale)
+            )
+            out[rows] = function(mean + scale * self._offset, variance + extra + (scale * self._deviation) ** 2)
+        return out
+
+    def expectation(self) -> Floats:
+        return self.mean.mean(axis=0)
+
+    def quantile(self, level: float) -> Floats:
+        return self._by_blocks(lambda mean, variance: quantile(mean, variance, level, self._weight))
+
+    def above(self, bound: float) -> Floats:
+        return self._by_blocks(lambda mean, variance: self._weight @ ndtr((mean - bound) / np.sqrt(variance)))
+
+    def signal_quantile(self, level: float) -> Floats:
+        noise = self.extra + self.scale**2
+        return quantile(self.mean / np.sqrt(noise), self.variance / noise, level)
 
 
-class Predictive(NamedTuple):
-    """(D, rows) for each draw: the Gaussian response's mean, the variance of that mean, and the noise around it."""
-
-    mean: Floats
-    variance: Floats
-    noise: Floats
-
-
-def _gaussian(predictive: Predictive, interval: float, times: Sequence[float]) -> Columns:
-    mean, lower, upper = band(predictive.mean, predictive.variance + predictive.noise, interval)
-    return {"prediction": mean, "lower": lower, "upper": upper}
-
-
-def _binary(predictive: Predictive, interval: float, times: Sequence[float]) -> Columns:
-    """The interval is for the probability: one for the outcome itself would nearly always be 0 to 1."""
-    mean, variance, noise = predictive
-    _, lower, upper = band(mean / np.sqrt(noise), variance / noise, interval)
-    probability = ndtr(mean / np.sqrt(variance + noise)).mean(axis=0)
-    return {"prediction": probability, "lower": ndtr(lower), "upper": ndtr(upper)}
-
-
-def _survival(predictive: Predictive, interval: float, times: Sequence[float]) -> Columns:
-    mean, variance = predictive.mean, predictive.variance + predictive.noise
-    levels = zip(("prediction", "lower", "upper"), (0.5, *tails(interval)), strict=True)
-    columns = {name: np.exp(quantile(mean, variance, level)) for name, level in levels}
-    for time in times:
-        columns[f"survival_{time:.12g}"] = ndtr((mean - np.log(time)) / np.sqrt(variance)).mean(axis=0)
-    return columns
-
-
-_FAMILIES: dict[str, Callable[[Predictive, float, Sequence[float]], Columns]] = {
-    "gaussian": _gaussian,
-    "binary": _binary,
-    "survival": _survival,
-}
-
-
-def _check(family: str, method: str, interval: float, times: Sequence[float]) -> None:
+def _check(family: Family, method: str, interval: float, times: Sequence[float]) -> None:
     tails(interval)
     if method not in ("average", "median-model"):
         raise InputError(f"The method must be 'average' or 'median-model', not {method!r}.")
-    if len(times) and family != "survival":
-        raise InputError(f"Times are for `family: survival`, and this run is {family}. Leave them out.")
+    if len(times) and not family.takes_times:
+        timed = next(other.name for other in all_families() if other.takes_times)
+        raise InputError(f"Times are for `family: {timed}`, and this run is {family.name}. Leave them out.")
     if not all(0 < time < np.inf for time in times):
         raise InputError("Survival probabilities need times above 0, in the units of the response.")
 
@@ -69,26 +74,29 @@ def _rows(new: Dataset, rows: slice) -> Dataset:
     return replace(new, x=new.x[rows], z=new.z[rows], adjust=new.adjust[rows], group=group)
 
 
-def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> Predictive:
-    mean, variance, noise = np.empty((3, len(thinned.positions), len(new.x)))
+def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> PredictiveMixture:
+    mean, variance, extra, scale = np.empty((4, len(thinned.positions), len(new.x)))
+    model, noise = thinned.problem.noise, []
     for row, draw in enumerate(thinned.draws()):
-        mean[row], variance[row], noise[row] = draw.predict(new)
+        mean[row], variance[row], extra[row] = draw.predict(new)
+        scale[row] = np.sqrt(draw.parameters.noise_variance) * model.spread(draw.parameters.shared, new)
+        noise.append(model.components(draw.parameters.shared))
     if median is not None:
         # The rule gives only a point. Its uncertainty is its squared error under each draw of the full posterior,
         # which counts what the predictors that it leaves out may add.
         point = median.predict(new)
         variance += (mean - point) ** 2
         mean[:] = point
-    mean += thinned.problem.family.offset
-    return Predictive(mean, variance, noise)
+    mean += thinned.problem.latent.offset
+    return PredictiveMixture(mean, variance, extra, scale, noise)
 
 
 def predict(thinned: Thinned, new: Dataset, method: str, interval: float, times: Sequence[float]) -> Columns:
-    family = thinned.problem.family.name
+    family = thinned.problem.family
     _check(family, method, interval, times)
     if not isinstance(new, Dataset) or new.encoding != thinned.problem.dataset.encoding:
         raise InputError("Rows must be prepared by the run that predicts them: `run.predict(run.new_data(...))`.")
     median = MedianModel(thinned) if method == "median-model" else None
     pieces = list(blocks(len(new.x), CELLS // max(len(thinned.positions), 400))) or [slice(0, 0)]
-    parts = [_FAMILIES[family](_predictive(thinned, _rows(new, rows), median), interval, times) for rows in pieces]
+    parts = [family.predict(_predictive(thinned, _rows(new, rows), median), tails(interval), times) for rows in pieces]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

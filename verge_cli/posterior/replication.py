@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.model.conditional import Conditional
+from verge_cli.model.noise.base import Components
 
 
 def pointwise_log_likelihood(draw: Conditional) -> Floats:
@@ -12,19 +13,31 @@ def pointwise_log_likelihood(draw: Conditional) -> Floats:
     With the coefficients integrated out the rows are dependent, and this is the form whose reciprocal is the
     importance weight for leaving row i out. A survival density is that of the time itself, not of its logarithm.
     """
-    family = draw.problem.family
-    values = family.log_likelihood(*draw.leave_one_out())
-    return values - (family.side == 0) * (family.value + family.offset) if family.name == "survival" else values
+    problem, (mean, variance) = draw.problem, draw.leave_one_out()
+    scale, noise = _fresh_noise(draw)
+    mean, variance = mean - draw.noise_mean, np.maximum(variance - draw.noise_variance, 0)
+    parts = [
+        np.log(weight) + problem.latent.log_likelihood(mean + scale * offset, variance + (scale * deviation) ** 2)
+        for weight, offset, deviation in zip(*noise, strict=True)
+        if weight
+    ]
+    return np.logaddexp.reduce(parts) + problem.family.log_jacobian(problem.dataset.response)
+
+
+def _fresh_noise(draw: Conditional) -> tuple[Floats, Components]:
+    """Each row's scale, and the components of the noise, whichever of them the draw puts the row in."""
+    noise, shared = draw.problem.noise, draw.parameters.shared
+    return np.sqrt(draw.parameters.noise_variance) * noise.spread(shared, draw.problem.dataset), noise.components(
+        shared
+    )
 
 
 def replicate(draw: Conditional, rng: np.random.Generator) -> Floats:
     """New responses for the same subjects, with fresh noise and jitter. Survival times are not censored."""
-    problem = draw.problem
-    mean = draw.draw(rng) @ draw.design.rows
-    if len(problem.group):
-        centres, variance = draw.subject_posterior((draw.response - mean)[None])
-        mean = mean + rng.normal(centres[0], np.sqrt(variance))[problem.group]
-    gaussian = rng.normal(mean + problem.family.offset, np.sqrt(draw.variance))
-    if problem.family.name == "binary":
-        return (gaussian > 0).astype(np.float64)
-    return np.exp(gaussian) if problem.family.name == "survival" else gaussian
+    problem, mean = draw.problem, draw.draw(rng) @ draw.design.rows
+    intercepts, curves = draw.subject_posterior.draw(draw.target - mean, rng)
+    scale, noise = _fresh_noise(draw)
+    own = rng.choice(len(noise.weight), len(mean), p=noise.weight) if len(noise.weight) > 1 else 0
+    variance = draw.variance - draw.noise_variance + (scale * noise.deviation[own]) ** 2
+    centre = mean + intercepts + curves + scale * noise.mean[own] + problem.latent.offset
+    return problem.family.from_latent(rng.normal(centre, np.sqrt(variance)))

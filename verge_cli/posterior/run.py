@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.errors import InputError, Note
+from verge_cli.families.base import Scored, Wording
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.identification import data_warnings, joint_separation
 from verge_cli.model.problem import Problem
-from verge_cli.posterior import diagnostics, effect_tables, effects, scores, selection_tables
+from verge_cli.posterior import diagnostics, effect_tables, effects, selection_tables
 from verge_cli.posterior.convergence import Assessment, assess
+from verge_cli.posterior.credible_sets import SET_LEVEL
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.mixture import Band
 from verge_cli.posterior.names import find_term
@@ -61,6 +64,13 @@ class Run:
         count = sum(len(record.draws) for record in self.records)
         return f"<Run of {self.dataset.encoding.response!r}: {len(self.records)} chains, {count} draws>"
 
+    @cached_property
+    def wording(self) -> Wording:
+        """The family's phrases for this run's response."""
+        return self.problem.family.wording(
+            self.dataset.encoding.response, self.dataset.response, self.spec.model.noise != "robust"
+        )
+
     @property
     def has_draws(self) -> bool:
         return any(len(record.draws) for record in self.records)
@@ -83,6 +93,12 @@ class Run:
         """That the draws are partial, or that the low-rank likelihood missed its bound."""
         notes = diagnostics.partial_note(self.records), diagnostics.approximation_note(self.records)
         return tuple(note for note in notes if note)
+
+    @property
+    def limits(self) -> tuple[Note, ...]:
+        """What the data cannot tell: a response far from all others, an effect that is not estimable, separation."""
+        selected = self.inclusion.ranked(Rule()) if self.has_draws else np.empty(0, np.int64)
+        return (*data_warnings(self.problem), *joint_separation(self.problem, selected))
 
     @cached_property
     def inclusion(self) -> Inclusion:
@@ -125,7 +141,7 @@ class Run:
         return np.array([self.problem.predictors] if varies else [], dtype=np.int64)
 
     def ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
-        """predictor, ppi, mcse, selected"""
+        """predictor, ppi, mcse, selected, and lineage if the predictors are taxa."""
         return _frame(selection_tables.predictors(self.inclusion, Rule(threshold, fdr)))
 
     def covariate_ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
@@ -136,6 +152,14 @@ class Run:
     def baseline_ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
         """As `covariate_ppi`, for the covariates' direct effects on the response."""
         return _frame(selection_tables.covariates(self.inclusion, Rule(threshold, fdr), self._baseline))
+
+    def curve_ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
+        """predictor, ppi, mcse, selected: that the effect bends, given that the predictor is included."""
+        return _frame(selection_tables.curves(self.inclusion, Rule(threshold, fdr)))
+
+    def credible_sets(self, level: float = SET_LEVEL) -> "DataFrame":
+        """set, predictor, ppi, set_probability, min_correlation: a row for each member of each set."""
+        return _frame(selection_tables.sets(self.inclusion, level))
 
     def graph(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
         """source, target, ppi, partial_correlation, for the selected edges."""
@@ -172,6 +196,7 @@ class Run:
         """predictor, covariate, value, effect, lower, upper: curves, each averaged over the other covariates.
 
         A predictor with no selected covariate has one row, its average effect, with no covariate or value.
+        Under the default preset, an effect is NaN at a level in which its predictor is constant.
         """
         rule = Rule(threshold, fdr)
         terms, shown = self._terms(predictors, rule), self.inclusion.selected_covariates(rule)
@@ -179,6 +204,21 @@ class Run:
             forced = self.problem.covariate_probability[terms] == 1
             shown[terms] = rule.choose(self.inclusion.covariate_probability[terms], forced)
         return _frame(effect_tables.curves(self.thinned, terms, shown | all_covariates, interval, per))
+
+    def curve_effects(
+        self,
+        interval: float = 0.95,
+        *,
+        predictors: Sequence[str] | None = None,
+        threshold: float | None = None,
+        fdr: float | None = None,
+    ) -> "DataFrame":
+        """predictor, value, contribution, lower, upper: the response along each selected predictor's own values.
+
+        It is relative to the response at the predictor's mean, and averaged over the covariates.
+        """
+        terms = self._terms(predictors, Rule(threshold, fdr))
+        return _frame(effect_tables.contributions(self.thinned, terms, interval))
 
     def subject_effects(
         self,
@@ -246,7 +286,9 @@ class Run:
 
     def score(self, new: Dataset, predictions: "DataFrame") -> dict[str, float]:
         """pmse and coverage; auc, log_loss and brier if binary; concordance if survival."""
-        return scores.score(self.problem.family.name, new, predictions)
+        if new.y is None:
+            raise InputError("Scores need the new rows' response. Give it with the predictors.")
+        return self.problem.family.score(Scored.of(new.y, new.event, predictions))
 
     def fitted(self, interval: float = 0.95) -> "DataFrame":
         """id, observed, fitted, lower, upper, residual, for the training rows.
@@ -256,10 +298,7 @@ class Run:
         frame = self.predict(self.dataset, interval=interval)[["id", "prediction", "lower", "upper"]]
         frame = frame.rename(columns={"prediction": "fitted"})
         frame.insert(1, "observed", self.dataset.y)
-        if self.problem.family.name == "survival":
-            event = True if self.dataset.event is None else self.dataset.event
-            return frame.assign(residual=np.log(frame["observed"] / frame["fitted"]), event=event)
-        return frame.assign(residual=frame["observed"] - frame["fitted"])
+        return frame.assign(**self.problem.family.residuals(self.dataset.response, frame["fitted"].to_numpy()))
 
     def diagnostics(self) -> "DataFrame":
         """quantity, measure, value, limit, passed, item. Rows with nothing under `passed` only inform."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.arrays import Bools, Floats
+from verge_cli.common.arrays import Bools, Floats
 from verge_cli.errors import InputError
 
 # A Bayes factor between 1/3 and 3 is conventionally read as no evidence either way.
@@ -60,7 +60,11 @@ class Rule:
         return 0.5 if self.threshold is None else self.threshold
 
     def choose(self, probability: Floats, forced: Bools) -> Bools:
-        """Items forced into the model are no discoveries: counting them would let doubtful ones in for free."""
+        """Which items are selected. `forced` marks those that the config puts in every model.
+
+        A false discovery rate is taken over the other items alone. The forced ones have a probability of 1, so they
+        would lower the rate and make room for doubtful items.
+        """
         if self.fdr is None:
             return probability >= self.cut
         return control_fdr(np.where(forced, np.nan, probability), self.fdr).chosen | (forced & (probability > 0))

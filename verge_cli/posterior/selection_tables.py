@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.errors import InputError
+from verge_cli.posterior.credible_sets import credible_sets
 from verge_cli.posterior.inclusion import Edges, Inclusion
 from verge_cli.posterior.selection import Discoveries, Rule, control_fdr
 
@@ -22,11 +23,13 @@ def _covariate_names(inclusion: Inclusion) -> np.ndarray:
 
 
 def predictors(inclusion: Inclusion, rule: Rule) -> Columns:
+    lineages = inclusion.problem.dataset.encoding.lineages
     return {
         "predictor": term_names(inclusion)[:-1],
         "ppi": inclusion.probability[:-1],
         "mcse": inclusion.error[:-1],
         "selected": inclusion.selected(rule),
+        **({"lineage": np.array(lineages, dtype=object)} if lineages else {}),
     }
 
 
@@ -77,3 +80,26 @@ def discoveries(inclusion: Inclusion, level: float, of: str) -> tuple[Columns, D
     columns = {name: values[rows] for name, values in (items | {"ppi": probability}).items()}
     constants = {"threshold": found.threshold, "expected_fdr": found.expected_fdr}
     return columns | {name: np.full(len(rows), value) for name, value in constants.items()}, found
+
+
+def curves(inclusion: Inclusion, rule: Rule) -> Columns:
+    """Empty for a model without curves."""
+    terms = np.arange(inclusion.problem.predictors if inclusion.problem.spec.model.curves else 0)
+    return {
+        "predictor": term_names(inclusion)[terms],
+        "ppi": inclusion.theta_probability[terms, -1:].ravel(),
+        "mcse": inclusion.theta_error[terms, -1:].ravel(),
+        "selected": inclusion.selected_curves(rule)[terms],
+    }
+
+
+def sets(inclusion: Inclusion, level: float) -> Columns:
+    found = credible_sets(inclusion, level)
+    members, sizes = np.array([j for one in found for j in one.members], np.int64), [len(one.members) for one in found]
+    return {
+        "set": np.repeat(np.arange(1, len(found) + 1), sizes),
+        "predictor": term_names(inclusion)[members],
+        "ppi": inclusion.probability[members],
+        "set_probability": np.repeat([one.probability for one in found], sizes),
+        "min_correlation": np.repeat([one.correlation for one in found], sizes),
+    }

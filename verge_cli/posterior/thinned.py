@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from verge_cli.arrays import Ints
+from verge_cli.common.arrays import Ints
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.mixing import evenly
 
@@ -46,6 +46,9 @@ class Thinned:
 
     def each(self, positions: Iterable[int]) -> Iterator[int]:
         """Loop with one BLAS thread: on matrices this small, NumPy's and SciPy's threads only hinder each other."""
+        from verge_cli.sampler.compile import ensure_built
+
+        ensure_built()
         with self._threads.limit(limits=1):
             yield from map(int, positions)
 

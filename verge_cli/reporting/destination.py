@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from verge_cli.common.files import atomic_write
 from verge_cli.errors import InputError, VergeError
 
 _MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG)
@@ -20,22 +21,17 @@ def claim(path: Path | None, force: bool) -> None:
 
 
 @contextlib.contextmanager
-def whole(path: Path) -> Iterator[Path]:
-    """Gives a draft to write, and moves it to `path` if all goes well. A device or a pipe is written directly."""
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".verge-{os.urandom(6).hex()}.tmp")
+def output_file(path: Path) -> Iterator[Path]:
+    """`atomic_write` for a path that the user named: links are followed, and a device or a pipe is written directly."""
     try:
         if path.exists() and not path.is_file():
             yield path
             return
+        target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch()
-        yield draft
-        draft.replace(target)
+        with atomic_write(target) as draft:
+            yield draft
     except OSError as error:
         failure = VergeError if error.errno in _MACHINE_FAULTS else InputError
         reason = os.strerror(error.errno) if error.errno else error
         raise failure(f"{path} cannot be written: {reason}. Choose another place with --out.") from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from verge_cli.common.wording import counted
 from verge_cli.posterior import effects
+from verge_cli.posterior.credible_sets import SET_LEVEL
 from verge_cli.posterior.selection import EVIDENCE, bayes_factor
+from verge_cli.reporting.allowances import allowances
+from verge_cli.reporting.results import Results, decoded
 from verge_cli.reporting.tables import number
-from verge_cli.reporting.view import View, decoded
-from verge_cli.reporting.wording import counted, event_text, figure, listed, ppi_text, rule_text
+from verge_cli.reporting.wording import figure, in_prose, ppi_text, rule_text
 
 _MOST_DESCRIBED, _MOST_MODIFIERS = 12, 3
 # A curve is described between these quantiles of its covariate, because its ends rest on few subjects.
@@ -28,37 +31,33 @@ class Findings(NamedTuple):
     context: list[str]
 
 
-def cautions(view: View) -> list[Statement]:
+def cautions(results: Results) -> list[Statement]:
     """What a reader must know before any result."""
-    run, found = view.run, []
+    run, found = results.run, []
     if not run.converged:
         text = "These results may change with more sampling, and should not be reported yet. `verge diagnose` says why."
         found.append(Statement("This run has not converged.", text))
-    return found + [Statement("Warning.", note.text) for note in run.warnings]
+    return found + [Statement("Warning.", note.text) for note in (*run.warnings, *run.limits)]
 
 
-def _size(view: View, effect: float) -> str:
-    return figure(float(np.exp(effect)) if view.family == "survival" else effect)
+def _size(results: Results, effect: float) -> str:
+    return figure(float(np.exp(effect)) if results.family.ratio else effect)
 
 
-def _direction(view: View, row: Any) -> str:
-    response, up = view.run.dataset.encoding.response, row.effect_per_sd > 0
-    target, measure = {
-        "gaussian": (f"{'higher' if up else 'lower'} {response}", ""),
-        "binary": (f"a {'higher' if up else 'lower'} probability of {event_text(view)}", "a change in probit of "),
-        "survival": (f"{'longer' if up else 'shorter'} {response}", "a time ratio of "),
-    }[view.family]
+def _direction(results: Results, row: Any) -> str:
+    wording = results.run.wording
+    target, measure = wording.higher if row.effect_per_sd > 0 else wording.lower, wording.measure
     estimate = (
-        f"{measure}{_size(view, row.effect_per_sd)} per standard deviation "
-        f"({view.percent} interval {_size(view, row.lower_per_sd)} to {_size(view, row.upper_per_sd)})"
+        f"{measure}{_size(results, row.effect_per_sd)} per standard deviation "
+        f"({results.percent} interval {_size(results, row.lower_per_sd)} to {_size(results, row.upper_per_sd)})"
     )
     if row.sign == "mixed":
         return f"Averaged over the subjects, the association has no clear direction: {estimate}."
     return f"On average, higher values go with {target}: {estimate}."
 
 
-def _value(view: View, k: int, coded: float) -> str:
-    variable = view.covariates[k]
+def _value(results: Results, k: int, coded: float) -> str:
+    variable = results.covariates[k]
     value = float(decoded(variable, np.array(coded)))
     if variable.levels:
         return variable.levels[int(value)]
@@ -69,17 +68,24 @@ def _value(view: View, k: int, coded: float) -> str:
     return (f"{value:.0f}" if abs(value - round(value)) < 1e-9 else number(value, digits)).replace("-", "−")
 
 
-def _extremes(view: View, predictor: str, k: int) -> str:
-    z, name = view.run.dataset.z[:, k], view.covariates[k].name
-    grid = np.unique(z if view.covariates[k].levels else np.quantile(z, _WELL_OBSERVED, method="nearest"))
+def _extremes(results: Results, predictor: str, k: int) -> str:
+    z, name = results.run.dataset.z[:, k], results.covariates[k].name
+    grid = np.unique(z if results.covariates[k].levels else np.quantile(z, _WELL_OBSERVED, method="nearest"))
+    if (constant := results.run.problem.constant_within.get(k)) is not None:
+        grid = grid[~constant[results.position[predictor], grid.astype(np.int64)]]
+        if len(grid) < 2:
+            return ", though the predictor changes within too few of its levels to estimate how"
     if len(grid) == 1:
         return ", though nearly all subjects share one value of it"
-    mean, lower, upper = effects.curves(view.run.thinned, view.position[predictor], {k: grid}, view.interval)[k]
+    mean, lower, upper = effects.curves(results.run.thinned, results.position[predictor], {k: grid}, results.interval)[
+        k
+    ]
     first, second = sorted([mean.argmin(), mean.argmax()])
     reverses = lower.max() > 0 > upper.min()
     return (
-        f"{' and changes direction' * bool(reverses)}, from {_size(view, mean[first])} where {name} is "
-        f"{_value(view, k, grid[first])} to {_size(view, mean[second])} where it is {_value(view, k, grid[second])}"
+        f"{' and changes direction' * bool(reverses)}, from {_size(results, mean[first])} where {name} is "
+        f"{_value(results, k, grid[first])} to {_size(results, mean[second])} "
+        f"where it is {_value(results, k, grid[second])}"
     )
 
 
@@ -87,26 +93,54 @@ def _has_evidence(rows: pd.DataFrame) -> pd.Series:
     return rows.selected & (bayes_factor(rows.ppi, rows.prior) >= EVIDENCE)
 
 
-def _variation(view: View, predictor: str) -> Iterator[str]:
-    rows = view.candidates(predictor)
+def _variation(results: Results, predictor: str) -> Iterator[str]:
+    rows = results.candidates(predictor)
     evident, imposed = _has_evidence(rows), rows.prior == 1
     for row in rows[evident].head(_MOST_MODIFIERS).itertuples():
-        yield f"It varies with {row.covariate} ({ppi_text(row.ppi)}){_extremes(view, predictor, row.Index)}."
+        yield f"It varies with {row.covariate} ({ppi_text(row.ppi)}){_extremes(results, predictor, row.Index)}."
     if more := list(rows.covariate[evident])[_MOST_MODIFIERS:]:
-        yield f"It also varies with {listed(more)}."
+        yield f"It also varies with {in_prose(more)}."
     if imposed.any():
-        yield f"The model was set to let it vary with {listed(list(rows.covariate[imposed]))}."
+        yield f"The model was set to let it vary with {in_prose(list(rows.covariate[imposed]))}."
     if weak := list(rows.covariate[rows.selected & ~evident & ~imposed]):
-        yield f"It may vary with {listed(weak)}, but the data say little beyond the prior."
+        yield f"It may vary with {in_prose(weak)}, but the data say little beyond the prior."
 
 
-def _headline(view: View) -> str:
-    free, target = view.ppi[~view.ppi.kept], view.run.dataset.encoding.response
-    target = event_text(view) if view.family == "binary" else target
+def _curvature(results: Results, predictor: str) -> Iterator[str]:
+    if predictor not in results.curved:
+        return
+    term = results.position[predictor]
+    x = np.unique(np.quantile(results.run.dataset.x[:, term], _WELL_OBSERVED))
+    mean, encoding = (
+        effects.contributions(results.run.thinned, term, x, results.interval).mean,
+        results.run.dataset.encoding,
+    )
+    turns = [
+        f"{word} near {figure(encoding.means[term] + encoding.sds[term] * x[at])}"
+        for word, at in (("lowest", mean.argmin()), ("highest", mean.argmax()))
+        if 0 < at < len(x) - 1
+    ]
+    shape = f", with the response {in_prose(turns)}" if turns else ""
+    yield f"The association is curved ({ppi_text(results.curved[predictor])}){shape}, so no one slope describes it."
+
+
+def _sets(results: Results) -> Iterator[str]:
+    groups = [rows for _, rows in results.sets.groupby("set") if len(rows) > 1]
+    for rows in groups[:_MOST_MODIFIERS]:
+        yield (
+            f"At least one of the correlated predictors {in_prose(list(rows.predictor))} is associated, with a "
+            f"probability of at least {SET_LEVEL:g}, but the data cannot say which."
+        )
+    if more := len(groups[_MOST_MODIFIERS:]):
+        yield f"The table of credible sets has {counted(more, 'more such group')}."
+
+
+def _headline(results: Results) -> str:
+    free, target = results.ppi[~results.ppi.kept], results.run.wording.target
     if free.empty:
         return f"Every predictor was kept in the model of {target}, so nothing was selected."
-    found, others = free[free.selected], " other" * bool(view.ppi.kept.any())
-    rule = rule_text(view.rule).replace("PPI", "posterior probability of inclusion (PPI)")
+    found, others = free[free.selected], " other" * bool(results.ppi.kept.any())
+    rule = rule_text(results.rule).replace("PPI", "posterior probability of inclusion (PPI)")
     if found.empty:
         return (
             f"No{others} predictor was selected as associated with {target}, at {rule}. "
@@ -119,48 +153,52 @@ def _headline(view: View) -> str:
     )
 
 
-def _context(view: View) -> Iterator[str]:
-    if (more := len(view.averages) - _MOST_DESCRIBED) > 0:
+def _context(results: Results) -> Iterator[str]:
+    if (more := len(results.averages) - _MOST_DESCRIBED) > 0:
         yield f"The table of selected predictors has {more:,} more."
-    if view.covariates and (
-        steady := sum(not view.candidates(name).selected.any() for name in view.averages.predictor)
+    yield from _sets(results)
+    if results.covariates and (
+        steady := sum(not results.candidates(name).selected.any() for name in results.averages.predictor)
     ):
         which = (
             f"the other {counted(steady, 'association').removeprefix('1 ')}"
-            if steady < len(view.averages)
+            if steady < len(results.averages)
             else "any selected association"
         )
         yield f"No covariate was found to change {which}, though a small change could be missed."
-    others = view.ppi[~view.ppi.selected & (view.ppi.ppi >= 0.1)].nlargest(3, "ppi")
+    others = results.ppi[~results.ppi.selected & (results.ppi.ppi >= 0.1)].nlargest(3, "ppi")
     if len(others):
-        names = listed([f"{row.predictor} ({ppi_text(row.ppi)})" for row in others.itertuples()])
+        names = in_prose([f"{row.predictor} ({ppi_text(row.ppi)})" for row in others.itertuples()])
         yield f"Most probable among those not selected: {names}."
-    if len(direct := view.baseline_ppi[_has_evidence(view.baseline_ppi)]):
-        names = listed([f"{row.covariate} ({ppi_text(row.ppi)})" for row in direct.itertuples()])
-        yield f"Apart from the predictors, {view.run.dataset.encoding.response} is associated with {names}."
-    if view.run.spec.model.graph == "learn" and len(view.ppi) > 1:
-        selected = view.averages.predictor
-        among = int((view.edges.source.isin(selected) & view.edges.target.isin(selected)).sum())
-        text = (
-            f"The network links {counted(len(view.edges), 'pair')} of predictors that are related given all the others"
-        )
+    if len(direct := results.baseline_ppi[_has_evidence(results.baseline_ppi)]):
+        names = in_prose([f"{row.covariate} ({ppi_text(row.ppi)})" for row in direct.itertuples()])
+        yield f"Apart from the predictors, {results.run.dataset.encoding.response} is associated with {names}."
+    if results.run.spec.model.graph == "learn" and len(results.ppi) > 1:
+        selected = results.averages.predictor
+        among = int((results.edges.source.isin(selected) & results.edges.target.isin(selected)).sum())
+        pairs = counted(len(results.edges), "pair")
+        text = f"The network links {pairs} of predictors that are related given all the others"
         yield (
             text
-            + f", {among or 'none'} of them between selected predictors" * bool(len(view.edges) and len(selected) > 1)
+            + f", {among or 'none'} of them between selected predictors"
+            * bool(len(results.edges) and len(selected) > 1)
             + "."
         )
-    if len(view.averages):
-        adjusted = [variable.name for variable in view.run.dataset.encoding.adjust]
+    if allowed := " ".join(allowances(results.run, results.interval)):
+        yield allowed
+    if len(results.averages):
+        adjusted = [variable.name for variable in results.run.dataset.encoding.adjust]
         yield (
-            f"These are associations, given {listed(['the other predictors', *adjusted])}; they do "
+            f"These are associations, given {in_prose(['the other predictors', *adjusted])}; they do "
             "not show causes. A selected predictor may stand in for one that is closely correlated with it."
         )
 
 
-def findings(view: View) -> Findings:
+def findings(results: Results) -> Findings:
     statements = []
-    for row in view.averages.head(_MOST_DESCRIBED).itertuples():
-        status = "kept in the model" if view.ppi.kept[view.position[row.predictor]] else ppi_text(row.ppi)
-        sentences = [f"({status}).", _direction(view, row), *_variation(view, row.predictor)]
+    for row in results.averages.head(_MOST_DESCRIBED).itertuples():
+        status = "kept in the model" if results.ppi.kept[results.position[row.predictor]] else ppi_text(row.ppi)
+        sentences = [f"({status}).", _direction(results, row), *_curvature(results, row.predictor)]
+        sentences += _variation(results, row.predictor)
         statements.append(Statement(row.predictor, " ".join(sentences)))
-    return Findings(_headline(view), statements, list(_context(view)))
+    return Findings(_headline(results), statements, list(_context(results)))

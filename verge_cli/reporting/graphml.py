@@ -7,9 +7,9 @@ from typing import Any
 import networkx as nx
 
 from verge_cli.posterior.run import Run
-from verge_cli.reporting.destination import whole
+from verge_cli.reporting.destination import output_file
+from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import plain
-from verge_cli.reporting.view import View
 
 
 def _defined(values: dict[str, Any]) -> dict[str, Any]:
@@ -23,22 +23,22 @@ def _sign(value: float) -> dict[str, str]:
 
 def write_graphml(run: Run, path: Path, threshold: float = 0.5) -> None:
     """Every predictor as a node, and the edges with a PPI above the threshold."""
-    view, graph = View(run), nx.Graph()
+    results, graph = Results(run), nx.Graph()
     # An id may not hold spaces, and a name may.
-    node = {name: f"n{j}" for name, j in view.position.items()}
-    for row in view.ppi.to_dict("records"):
+    node = {name: f"n{j}" for name, j in results.position.items()}
+    for row in results.ppi.to_dict("records"):
         name = row.pop("predictor")
         # Cytoscape has its own column `selected`, which every click overwrites.
         row["median_model"] = row.pop("selected")
         graph.add_node(node[name], name=plain(name), label=plain(name), **_defined(row))
-    for row in view.averages.to_dict("records"):
+    for row in results.averages.to_dict("records"):
         name = row.pop("predictor")
-        covariates = view.candidates(name)
+        covariates = results.candidates(name)
         row["covariates"] = "; ".join(map(plain, covariates.covariate[covariates.selected]))
         row |= {f"ppi_{plain(pair.covariate)}": float(pair.ppi) for pair in covariates.itertuples()}
         graph.nodes[node[name]].update(_defined(row))
     for row in run.graph(threshold).to_dict("records"):
         ends = node[row.pop("source")], node[row.pop("target")]
         graph.add_edge(*ends, **_defined(row), **_sign(row["partial_correlation"]))
-    with whole(path) as draft, draft.open("wb") as file:
+    with output_file(path) as draft, draft.open("wb") as file:
         nx.write_graphml_xml(graph, file)

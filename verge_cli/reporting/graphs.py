@@ -2,23 +2,23 @@
 
 import networkx as nx
 
-from verge_cli.reporting.view import View
+from verge_cli.reporting.results import Results
 
 # Laying out a graph takes memory that grows as the square of its nodes.
 MOST_NODES = 2000
 
 
-def _predictor_graph(view: View) -> nx.Graph:
+def _predictor_graph(results: Results) -> nx.Graph:
     """The selected predictors and those with an edge, numbered by position. The most probable come first."""
-    roles = dict(zip(view.averages.predictor, view.averages.sign, strict=True))
-    linked = {*view.edges.source, *view.edges.target}
-    ranked = view.ppi.sort_values("ppi", ascending=False, kind="stable").predictor
+    roles = dict(zip(results.averages.predictor, results.averages.sign, strict=True))
+    linked = {*results.edges.source, *results.edges.target}
+    ranked = results.ppi.sort_values("ppi", ascending=False, kind="stable").predictor
     graph = nx.Graph()
     for name in [*roles, *(name for name in ranked if name in linked and name not in roles)]:
-        graph.add_node(view.position[name], label=view.labels[name], role=roles.get(name, "other"))
-    for edge in view.edges.itertuples():
+        graph.add_node(results.position[name], label=results.labels[name], role=roles.get(name, "other"))
+    for edge in results.edges.itertuples():
         graph.add_edge(
-            view.position[edge.source], view.position[edge.target], partial_correlation=edge.partial_correlation
+            results.position[edge.source], results.position[edge.target], partial_correlation=edge.partial_correlation
         )
     return graph
 
@@ -31,18 +31,18 @@ def _trim(graph: nx.Graph, most: int) -> nx.Graph:
     return graph
 
 
-def median_graph(view: View) -> nx.Graph:
-    return _trim(_predictor_graph(view), MOST_NODES)
+def median_graph(results: Results) -> nx.Graph:
+    return _trim(_predictor_graph(results), MOST_NODES)
 
 
-def neighbourhood(view: View, most: int) -> nx.Graph:
+def neighbourhood(results: Results, most: int) -> nx.Graph:
     """The selected predictors, their covariates, their neighbours, and the edges that touch a selected one."""
-    graph, centres = _predictor_graph(view), {view.position[name] for name in view.drawn}
+    graph, centres = _predictor_graph(results), {results.position[name] for name in results.drawn}
     graph.remove_edges_from([edge for edge in graph.edges if centres.isdisjoint(edge)])
     graph.remove_nodes_from([node for node in nx.isolates(graph.copy()) if node not in centres])
-    pairs = view.covariate_ppi[view.covariate_ppi.selected & view.covariate_ppi.predictor.isin(view.drawn)]
+    pairs = results.covariate_ppi[results.covariate_ppi.selected & results.covariate_ppi.predictor.isin(results.drawn)]
     _trim(graph, max(most - pairs.covariate.nunique(), len(centres)))
     for pair in pairs.itertuples():
-        graph.add_node(pair.covariate, label=view.labels[pair.covariate], role="covariate")
-        graph.add_edge(pair.covariate, view.position[pair.predictor])
+        graph.add_node(pair.covariate, label=results.labels[pair.covariate], role="covariate")
+        graph.add_edge(pair.covariate, results.position[pair.predictor])
     return graph

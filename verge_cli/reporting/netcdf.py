@@ -8,19 +8,21 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from verge_cli.arrays import Ints
+from verge_cli.common.arrays import Ints
 from verge_cli.model.conditional import Conditional
-from verge_cli.model.parameters import THETA
+from verge_cli.model.noise.robust import SHAPE
 from verge_cli.posterior.convergence import aligned
 from verge_cli.posterior.mixing import MIN_DRAWS, evenly
 from verge_cli.posterior.mixture import blocks
 from verge_cli.posterior.replication import pointwise_log_likelihood, replicate
 from verge_cli.posterior.run import Run
-from verge_cli.reporting.destination import whole
+from verge_cli.reporting.destination import output_file
 from verge_cli.sampler.draws import Draws
 from verge_cli.version import VERSION
 
 _CELLS_AT_ONCE = 1_000_000
+_OPTIONAL: tuple[str, ...] = (*SHAPE, "background_variance", "joint_variance", "background_share", "log_odds")
+_OPTIONAL += ("subject_curve_variance", "subject_tails")
 # (group, name): the dimensions after chain and draw, and the values for a block of draws.
 Block = dict[tuple[str, str], tuple[tuple[str, ...], np.ndarray]]
 
@@ -35,26 +37,29 @@ def _scalars(run: Run, draws: Draws, kept: Ints) -> Block:
         ("sample_stats", "marginal_log_likelihood"): draws.log_likelihood,
         ("sample_stats", "approximation_error"): draws.approximation_error,
     }
+    fields |= {("posterior", name): getattr(draws, name) for name in _OPTIONAL if name in draws}
     return {key: ((), values[kept]) for key, values in fields.items() if values is not None}
 
 
 def _terms(run: Run, draws: Draws, kept: Ints) -> Block:
     terms, covariates = run.problem.covariate_probability.shape
     included, effect = np.zeros((len(kept), terms), np.int8), np.zeros((len(kept), terms))
-    modifies = np.zeros((len(kept), terms, covariates), np.int8)
+    modifies = np.zeros((len(kept), *run.problem.theta_probability.shape), np.int8)
     for row, draw in enumerate(kept):
         entries = slice(draws.term_start[draw], draws.term_start[draw + 1])
         present = draws.term[entries]
         included[row, present], effect[row, present] = 1, draws.term_effect[entries]
-        modifies[row, present] = draws.term_values[entries, THETA:] > 0
+        modifies[row, present] = draws.values.theta[entries] > 0
     block: Block = {
         ("posterior", "included"): (("predictor",), included[:, :-1]),
         ("posterior", "average_effect"): (("predictor",), effect[:, :-1] / run.dataset.encoding.sds),
     }
     if covariates:
-        block["posterior", "modified_by"] = ("predictor", "covariate"), modifies[:, :-1]
+        block["posterior", "modified_by"] = ("predictor", "covariate"), modifies[:, :-1, :covariates]
         if run.problem.forced[-1]:
-            block["posterior", "baseline_modified_by"] = ("covariate",), modifies[:, -1]
+            block["posterior", "baseline_modified_by"] = ("covariate",), modifies[:, -1, :covariates]
+    if run.spec.model.curves:
+        block["posterior", "curved"] = ("predictor",), modifies[:, :-1, -1]
     return block
 
 
@@ -118,7 +123,7 @@ def write_netcdf(
     size = min(_CELLS_AT_ONCE // (len(dataset.x) + run.problem.covariate_probability.size + dataset.x.shape[1]), 250)
     rng = np.random.default_rng(run.spec.mcmc.seed or 0)
     # HDF5 needs no lock on a private draft, and some network file systems refuse one.
-    with whole(path) as draft, h5netcdf.File(draft, "w", locking=False) as file:
+    with output_file(path) as draft, h5netcdf.File(draft, "w", locking=False) as file:
         writer = _Writer(file, coordinates, attributes)
         for name, values in (("y", dataset.y), ("event", dataset.event)):
             if values is not None:

@@ -15,7 +15,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from verge_cli.errors import InputError
-from verge_cli.reporting.destination import whole
+from verge_cli.reporting.destination import output_file
 
 FORMATS = ("png", "svg", "pdf")
 # Inches: the width of a journal's page, so that the fonts print at the size they are set in.
@@ -114,5 +114,5 @@ def save_figure(figure: Figure, path: Path, dpi: int = 300) -> None:
     format = path.suffix.lower().removeprefix(".")
     if format not in FORMATS:
         raise InputError(f"{path}: a figure is written as PNG, SVG or PDF. End its name in .png, .svg or .pdf.")
-    with whole(path) as draft:
+    with output_file(path) as draft:
         draft.write_bytes(figure_bytes(figure, format, dpi))

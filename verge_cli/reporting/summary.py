@@ -1,34 +1,27 @@
 """A run on one screen."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.common.wording import counted, listed
+from verge_cli.families.base import Ratio
 from verge_cli.posterior import diagnostics, effect_tables
+from verge_cli.posterior.credible_sets import SET_LEVEL, credible_sets
 from verge_cli.posterior.mixture import tails
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import EVIDENCE, Rule, bayes_factor
 from verge_cli.posterior.selection_tables import Columns
+from verge_cli.reporting.allowances import allowances
 from verge_cli.reporting.tables import align, number, printable
 
 _WIDTH, _MOST_ROWS, _MOST_NAMED = 100, 15, 4
-_SCALES = {"gaussian": "{}", "binary": "the probit of the event's probability", "survival": "log {}"}
 
 
 def _wrapped(text: str) -> list[str]:
     return textwrap.wrap(printable(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
-
-
-def _listed(items: Sequence[str], most: int = _MOST_NAMED, separator: str = ", ") -> str:
-    return (
-        separator.join(items) if len(items) <= most else f"{separator.join(items[:most])} and {len(items) - most} more"
-    )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _estimate(mean: float, lower: float, upper: float) -> str:
@@ -40,24 +33,18 @@ def _sampled(values: Floats, interval: float) -> str:
 
 
 def _heading(run: Run) -> Iterator[str]:
-    dataset, encoding, family = run.dataset, run.dataset.encoding, run.problem.family
-    response, size = encoding.response, _counted(len(dataset.x), "subject")
+    dataset, encoding = run.dataset, run.dataset.encoding
+    response, size = run.wording.heading, counted(len(dataset.x), "subject")
     if encoding.group:
-        size = f"{len(dataset.x):,} rows from {_counted(len(encoding.groups), 'subject')}"
-    if family.name == "binary":
-        response += (
-            f" = {' or '.join(encoding.positive) or 1} (probit, {_counted(int((family.side > 0).sum()), 'event')})"
-        )
-    elif family.name == "survival":
-        response += f" (log-normal survival time, {_counted(int((family.side == 0).sum()), 'event')})"
-    covariates = _listed([variable.name for variable in encoding.covariates], 6)
+        size = f"{len(dataset.x):,} rows from {counted(len(encoding.groups), 'subject')}"
+    covariates = listed([variable.name for variable in encoding.covariates], 6, show=str)
     yield from _wrapped(
-        f"{response} on {_counted(len(encoding.predictors), 'predictor')}; {size}; "
+        f"{response} on {counted(len(encoding.predictors), 'predictor')}; {size}; "
         + (f"covariates {covariates}." if covariates else "no covariates.")
     )
-    draws = _counted(sum(len(record.draws) for record in run.records), "draw")
+    draws = counted(sum(len(record.draws) for record in run.records), "draw")
     state = ", partial" if run.partial else ""
-    yield f"Preset {run.spec.model.preset}; {draws} from {_counted(len(run.records), 'chain')}{state}."
+    yield f"Preset {run.spec.model.preset}; {draws} from {counted(len(run.records), 'chain')}{state}."
 
 
 def _modifiers(run: Run, term: int, selected: np.ndarray) -> str:
@@ -73,37 +60,42 @@ def _modifiers(run: Run, term: int, selected: np.ndarray) -> str:
             evident.append(f"{name} {probability[k]:.2f}{'' if selected[k] else ' (not selected)'}")
         elif factor[k] > 1 / EVIDENCE or selected[k]:
             undecided.append(f"{name} {probability[k]:.2f}")
-    return " ".join([_listed(evident) or "-", *([f"[{_listed(undecided, 3)}]"] if undecided else [])])
+    return " ".join(
+        [listed(evident, _MOST_NAMED, show=str) or "-", *([f"[{listed(undecided, 3, show=str)}]"] if undecided else [])]
+    )
 
 
-def _effect_cells(columns: Columns, row: int, per_sd: bool) -> list[str]:
-    """An estimate and its interval, and for a survival time its ratio too."""
+def _effect_cells(columns: Columns, ratio: Ratio | None, row: int, per_sd: bool) -> list[str]:
+    """An estimate and its interval, and its ratio too where the family has one."""
     suffix = "_per_sd" if per_sd else ""
-    groups = [("effect", "lower", "upper"), ("time_ratio", "time_ratio_lower", "time_ratio_upper")]
-    return [_estimate(*(columns[name + suffix][row] for name in names)) for names in groups if names[0] in columns]
+    groups = [["effect", "lower", "upper"]] + (
+        [[ratio.column + end for end in ("", "_lower", "_upper")]] if ratio else []
+    )
+    return [_estimate(*(columns[name + suffix][row] for name in names)) for names in groups]
 
 
 def _selected_table(run: Run, terms: Ints, rule: Rule, interval: float) -> Iterator[str]:
-    encoding, survival = run.dataset.encoding, run.problem.family.name == "survival"
+    encoding, ratio = run.dataset.encoding, run.problem.family.ratio
     columns = effect_tables.averages(run.inclusion, terms[:_MOST_ROWS], interval)
     chosen = run.inclusion.selected_covariates(rule)
-    rows = [["Predictor", "PPI", "Effect per unit", "Time ratio per SD" if survival else "Per SD", "Varies with (PPI)"]]
+    rows = [
+        ["Predictor", "PPI", "Effect per unit", f"{ratio.label} per SD" if ratio else "Per SD", "Varies with (PPI)"]
+    ]
     for row, term in enumerate(terms[:_MOST_ROWS]):
-        per_sd = _effect_cells(columns, row, True)[-1] if survival else number(columns["effect_per_sd"][row])
+        per_sd = _effect_cells(columns, ratio, row, True)[-1] if ratio else number(columns["effect_per_sd"][row])
         ppi = "kept" if run.problem.forced[term] else f"{columns['ppi'][row]:.2f}"
-        per_unit = _effect_cells(columns, row, False)[0]
+        per_unit = _effect_cells(columns, ratio, row, False)[0]
         rows.append([encoding.predictors[term], ppi, per_unit, per_sd, _modifiers(run, term, chosen[term])])
     yield from align([row if encoding.covariates else row[:-1] for row in rows], right=(1, 2, 3))
     if len(terms) > _MOST_ROWS:
         yield f"... and {len(terms) - _MOST_ROWS:,} more: `verge effects --average` lists them all."
-    scale = _SCALES[run.problem.family.name].format(encoding.response)
     unit = (
         "" if encoding.transform == "none" else f" Units are those of the {encoding.transform}-transformed predictors."
     )
     varying = " One that varies can average near 0: `verge effects` gives its curve." * bool(chosen[terms].any())
     yield ""
     yield from _wrapped(
-        f"Effects are on {scale}, averaged over the subjects and given that the predictor is included, "
+        f"Effects are on {run.wording.scale}, averaged over the subjects and given that the predictor is included, "
         f"with {interval * 100:g}% credible intervals.{unit}{varying}"
     )
 
@@ -116,7 +108,7 @@ def _selection(run: Run, rule: Rule, interval: float) -> Iterator[str]:
         yield "Every predictor is kept in the model: there is no selection."
     elif len(found):
         rate = f"expected false discovery rate {1 - probability[found].mean():.2f}"
-        yield f"Selected {len(found):,} of {_counted(int((~forced).sum()), 'predictor')} at {rule}; {rate}."
+        yield f"Selected {len(found):,} of {counted(int((~forced).sum()), 'predictor')} at {rule}; {rate}."
     else:
         yield f"No predictor is selected at {rule}{', beyond those kept in the model' if forced.any() else ''}."
     others = [j for j in np.argsort(-probability, kind="stable")[len(terms) :][:_MOST_NAMED] if probability[j] >= 0.005]
@@ -128,6 +120,32 @@ def _selection(run: Run, rule: Rule, interval: float) -> Iterator[str]:
         total = np.bincount(run.draws.term, run.draws.term_effect, len(names))[terms]
         yield ""
         yield from _selected_table(run, terms[np.lexsort((-np.abs(total), -probability[terms]))], rule, interval)
+
+
+def _curves(run: Run, rule: Rule) -> Iterator[str]:
+    if len(terms := np.flatnonzero(run.inclusion.selected_curves(rule))):
+        names, probability = run.dataset.encoding.predictors, run.inclusion.theta_probability[:, -1]
+        items = [f"{names[j]} {probability[j]:.2f}" for j in terms[np.argsort(-probability[terms], kind="stable")]]
+        yield from _wrapped(
+            f"Curved effects (PPI): {listed(items, 6, show=str)}. One slope describes these poorly: "
+            "`verge effects --curves` gives their shapes."
+        )
+
+
+def _sets(run: Run) -> Iterator[str]:
+    """A set of one adds nothing to the table. The summary of the earlier presets stays as it was released."""
+    if run.spec.model.preset != "default":
+        return
+    names, probability = run.dataset.encoding.predictors, run.predictor_probabilities
+    if not (found := [one for one in credible_sets(run.inclusion, SET_LEVEL) if len(one.members) > 1]):
+        return
+    yield ""
+    yield f"Credible sets: correlated predictors (PPI), one of which matters with probability {SET_LEVEL:g} or more."
+    for one in found[:_MOST_NAMED]:
+        members = listed([f"{names[j]} {probability[j]:.2f}" for j in one.members], _MOST_NAMED, show=str)
+        yield from (f"  {line}" for line in _wrapped(f"{one.probability:.2f}: {members}"))
+    if len(found) > _MOST_NAMED:
+        yield f"... and {len(found) - _MOST_NAMED:,} more: `verge sets` lists them all."
 
 
 def _covariate_notes(run: Run, rule: Rule) -> Iterator[str]:
@@ -152,6 +170,8 @@ def _adjustments(run: Run, interval: float) -> Iterator[str]:
     if not run.dataset.encoding.adjust:
         return
     columns, items = effect_tables.adjustments(run.thinned, interval), []
+    ratio = run.problem.family.ratio
+    between = f", {ratio.label.lower()} " if ratio else ""
     dates = {variable.name for variable in run.dataset.encoding.adjust if variable.kind == "date"}
     for row, (name, level, reference) in enumerate(zip(*list(columns.values())[:3], strict=True)):
         label = (
@@ -159,8 +179,8 @@ def _adjustments(run: Run, interval: float) -> Iterator[str]:
             if level is None
             else f"{name} {level} against {reference}"
         )
-        items.append(f"{label} {', time ratio '.join(_effect_cells(columns, row, False))}")
-    yield from _wrapped(f"Adjusted for: {_listed(items, separator='; ')}.")
+        items.append(f"{label} {between.join(_effect_cells(columns, ratio, row, False))}")
+    yield from _wrapped(f"Adjusted for: {listed(items, _MOST_NAMED, show=str, separator='; ')}.")
 
 
 def _graph(run: Run, rule: Rule) -> Iterator[str]:
@@ -173,10 +193,10 @@ def _graph(run: Run, rule: Rule) -> Iterator[str]:
         f"{names[i]} -- {names[j]}" + (f" ({ppi:.2f}, {correlation:+.2f})" if learned else "")
         for i, j, ppi, correlation in zip(*among, strict=True)
     ]
-    text = f"The {'median' if learned else 'known'} graph has {_counted(len(edges.source), 'edge')}"
+    text = f"The {'median' if learned else 'known'} graph has {counted(len(edges.source), 'edge')}"
     if items:
         key = " (PPI, partial correlation)" if learned else ""
-        text += f"; among the selected predictors{key}: {_listed(items, 6)}"
+        text += f"; among the selected predictors{key}: {listed(items, 6, show=str)}"
     elif len(edges.source) and selected.sum() > 1:
         text += ", none of them between selected predictors"
     yield from _wrapped(f"{text}.")
@@ -198,7 +218,7 @@ def verdict_text(run: Run, most: int = 2) -> str:
     """Whether the run has converged; if not, its `most` worst failures and what to do."""
     assessment = run.assessment
     if not assessment.converged:
-        failures = _listed([str(check) for check in assessment.failures], most, "; ")
+        failures = listed(assessment.failures, most, show=str, separator="; ")
         return "\n".join(
             [*_wrapped(f"NOT CONVERGED: {failures}."), *_wrapped(diagnostics.remedy(run.records, assessment))]
         )
@@ -214,6 +234,7 @@ def summary_text(run: Run, threshold: float | None = None, fdr: float | None = N
     rule, lines = Rule(threshold, fdr), [*_heading(run), ""]
     if not run.has_draws:
         return "\n".join([*lines, "No draws yet: every chain is still in warm-up."])
-    lines += [*_selection(run, rule, interval), *_covariate_notes(run, rule)]
+    lines += [*_selection(run, rule, interval), *_covariate_notes(run, rule), *_curves(run, rule)]
     lines += [*_adjustments(run, interval), *_graph(run, rule), *_variances(run, interval)]
+    lines += [*_wrapped(" ".join(allowances(run, interval))), *_sets(run)]
     return "\n".join([*lines, "", verdict_text(run)])

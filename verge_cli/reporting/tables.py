@@ -10,7 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from verge_cli.reporting.destination import whole
+from verge_cli.reporting.destination import output_file
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -117,5 +117,5 @@ def write_table(frame: "DataFrame", format: str | None = None, out: Path | None 
         sys.stdout.write(text)
         sys.stdout.flush()
     else:
-        with whole(out) as draft:
+        with output_file(out) as draft:
             draft.write_text(text, encoding="utf-8", newline="")

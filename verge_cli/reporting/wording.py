@@ -2,19 +2,15 @@
 
 from collections.abc import Sequence
 
+from verge_cli.common.wording import counted, listed
 from verge_cli.posterior.selection import Rule
+from verge_cli.reporting.results import Results
 from verge_cli.reporting.tables import number
-from verge_cli.reporting.view import View
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def listed(items: Sequence[str], most: int = 8) -> str:
+def in_prose(items: Sequence[str], most: int = 8) -> str:
     """a, b and c"""
-    items = items if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return listed(items, most, show=str, last=" and ")
 
 
 def figure(value: float) -> str:
@@ -31,23 +27,11 @@ def rule_text(rule: Rule) -> str:
     return f"a PPI of at least {rule.cut:g}" if rule.fdr is None else f"a false discovery rate of {rule.fdr:g}"
 
 
-def event_text(view: View) -> str:
-    encoding = view.run.dataset.encoding
-    return f"{encoding.response} = {' or '.join(encoding.positive) or 1}"
-
-
-def outcome(view: View) -> str:
-    """What the effects act on."""
-    if view.family == "binary":
-        return f"the probit of the probability of {event_text(view)}"
-    return f"{'median ' * (view.family == 'survival')}{view.run.dataset.encoding.response}"
-
-
-def unit_text(view: View) -> str:
-    transform = view.run.dataset.encoding.transform
+def unit_text(results: Results) -> str:
+    transform = results.run.dataset.encoding.transform
     return "per unit of the predictor" if transform == "none" else f"per unit of the {transform}-transformed predictor"
 
 
-def sample_text(view: View) -> str:
-    rows, groups = len(view.run.dataset.x), len(view.run.dataset.encoding.groups)
+def sample_text(results: Results) -> str:
+    rows, groups = len(results.run.dataset.x), len(results.run.dataset.encoding.groups)
     return f"{rows:,} observations of {counted(groups, 'subject')}" if groups else counted(rows, "subject")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from verge_cli.running.claims import Claims, chain_claim
-from verge_cli.running.stretch import Track
+from verge_cli.running.segments import Track
 from verge_cli.storage.layout import chain_path
 from verge_cli.storage.record import ChainRecord
 from verge_cli.storage.write import ChainWriter

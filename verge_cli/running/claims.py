@@ -19,8 +19,8 @@ from typing import Self
 
 import psutil
 
+from verge_cli.common.files import patiently, write_failure
 from verge_cli.errors import InputError, Note, VergeError
-from verge_cli.storage.files import write_failure
 
 BEAT_SECONDS = 2.0
 SILENCE_SECONDS = 30.0
@@ -77,7 +77,7 @@ class Claim:
     def read(folder: Path, name: str) -> "Claim | None":
         try:
             # Opening it makes an NFS client ask the server, where a plain stat might answer from its cache.
-            with _claim_path(folder, name).open("rb") as file:
+            with patiently(_claim_path(folder, name).open, "rb") as file:
                 content, touched = file.read(), os.fstat(file.fileno()).st_mtime
         except FileNotFoundError:
             return None
@@ -134,7 +134,7 @@ class Claims:
     def _create(self, name: str) -> bool:
         path = _claim_path(self._folder, name)
         try:
-            with path.open("x") as file:
+            with patiently(path.open, "x") as file:
                 self._held.append(name)
                 file.write(json.dumps(asdict(self._owner)))
         except FileExistsError:
@@ -157,7 +157,7 @@ class Claims:
             self._watched[owner] = time.monotonic()
         if claim.abandoned(time.monotonic() - self._watched[owner]):
             if Claim.read(self._folder, name) == claim:
-                _claim_path(self._folder, name).unlink(missing_ok=True)
+                patiently(_claim_path(self._folder, name).unlink, True)
             return
         if first_sight and owner.token and not queue:
             self._notify(Note(f"Waiting up to {SILENCE_SECONDS:.0f} s to see whether {owner} still writes {name}."))
@@ -186,4 +186,4 @@ class Claims:
         self._held.remove(name)
         if self.holds(name):
             with contextlib.suppress(OSError):
-                _claim_path(self._folder, name).unlink()
+                patiently(_claim_path(self._folder, name).unlink)

@@ -1,6 +1,6 @@
 """Which worker advances which chain.
 
-Chains take turns, a short stretch each, and every stretch comes back with the state that follows it. The parent thus
+Chains take turns, a short segment each, and every segment comes back with the state that follows it. The parent thus
 always holds a checkpoint of every chain, and any worker can take any chain on.
 """
 
@@ -8,27 +8,27 @@ from collections.abc import Sequence
 
 from verge_cli.running.length import Goal
 from verge_cli.running.pool import Pool
-from verge_cli.running.stretch import Order, Stretch, Track
+from verge_cli.running.segments import Order, Segment, Track
 
-_STRETCH_SECONDS = 0.5
-# A large state takes time to send, so it goes with a longer stretch.
+_SEGMENT_SECONDS = 0.5
+# A large state takes time to send, so it goes with a longer segment.
 _STATE_BYTES_PER_SECOND = 1e7
 
 
 class Dispatcher:
-    def __init__(self, pool: Pool[Order, Stretch], tracks: Sequence[Track], goal: Goal) -> None:
+    def __init__(self, pool: Pool[Order, Segment], tracks: Sequence[Track], goal: Goal) -> None:
         self._pool, self._goal = pool, goal
         self._tracks = {track.record.index: track for track in tracks}
-        self._longest_stretch = tracks[0].record.spec.mcmc.checkpoint_seconds
+        self._longest_segment = tracks[0].record.spec.mcmc.checkpoint_seconds
         self._holder: dict[int, int] = {}
         self._running: set[int] = set()
-        # Stretches beyond the goal, taken rather than wait for the verdict. They count only if the verdict is no.
-        self._early: dict[int, Stretch] = {}
+        # Segments beyond the goal, taken rather than wait for the verdict. They count only if the verdict is no.
+        self._early: dict[int, Segment] = {}
 
     def feed(self, at_least_seconds: float = 0.0) -> None:
-        """Give every idle worker a stretch, if there is one to give."""
-        for index, stretch in list(self._early.items()):
-            if stretch.steps <= self._goal.steps:
+        """Give every idle worker a segment, if there is one to give."""
+        for index, segment in list(self._early.items()):
+            if segment.steps <= self._goal.steps:
                 self._tracks[index].add(self._early.pop(index))
         for worker in self._pool.idle:
             if (chosen := self._choose(worker)) is not None:
@@ -47,7 +47,7 @@ class Dispatcher:
         record = self._tracks[index].record
         steps = self._goal.steps if record.steps < self._goal.steps else self._goal.steps_after
         sending = sum(array.nbytes for array in record.state.values()) / _STATE_BYTES_PER_SECOND
-        seconds = min(max(_STRETCH_SECONDS, sending, at_least_seconds), self._longest_stretch)
+        seconds = min(max(_SEGMENT_SECONDS, sending, at_least_seconds), self._longest_segment)
         state = None if self._holder.get(index) == worker else record.state
         self._holder[index] = worker
         self._running.add(index)
@@ -55,12 +55,12 @@ class Dispatcher:
         self._pool.send(worker, Order(index, steps, seconds, state, keep))
 
     def collect(self, timeout: float) -> None:
-        """Take in every stretch that is ready, waiting up to `timeout` for the first."""
+        """Take in every segment that is ready, waiting up to `timeout` for the first."""
         while received := self._pool.receive(timeout):
-            _, stretch = received
-            self._running.remove(stretch.index)
-            if stretch.steps <= self._goal.steps:
-                self._tracks[stretch.index].add(stretch)
+            _, segment = received
+            self._running.remove(segment.index)
+            if segment.steps <= self._goal.steps:
+                self._tracks[segment.index].add(segment)
             else:
-                self._early[stretch.index] = stretch
+                self._early[segment.index] = segment
             timeout = 0

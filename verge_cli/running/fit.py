@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from verge_cli.config.mistakes import counted
+from verge_cli.common.wording import counted
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset

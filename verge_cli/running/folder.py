@@ -7,19 +7,19 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from verge_cli.common.files import ensure_writable, patiently, remove_leftovers, replace_file
 from verge_cli.config.spec import Spec
 from verge_cli.config.write import dump_spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.running.bulletin import remove_bulletin
 from verge_cli.running.checkpoints import Checkpoints
 from verge_cli.running.claims import Claims, chain_claim
 from verge_cli.running.jobs import forget_jobs, read_jobs
 from verge_cli.running.resume import reopen_alone, reopen_together
 from verge_cli.running.settings import new_run, same_run, with_chains
 from verge_cli.running.slurm_queue import queued
+from verge_cli.running.status_file import remove_status_file
 from verge_cli.sampler.compile import ensure_compiled
-from verge_cli.storage.files import ensure_writable, remove_leftovers, replace_file
 from verge_cli.storage.layout import RESOLVED_CONFIG, chain_files, chain_path
 from verge_cli.storage.read import is_foreign, read_chain
 from verge_cli.storage.record import ChainRecord
@@ -73,7 +73,7 @@ def open_run(request: Request) -> Iterator[Opened]:
     _check_request(request)
     ensure_writable(request.folder)
     _check_room(request)
-    ensure_compiled(lambda text: request.notify(Note(text)))
+    ensure_compiled(lambda text: request.notify(Note(text)), request.spec.model.preset)
     with threadpool_limits(1), Claims(request.folder, request.notify) as claims:
         claims.take(map(chain_claim, sorted({*_indices(request), *request.stored_files()})))
         _check_room(request)  # Again, now that nobody else can be writing.
@@ -147,7 +147,7 @@ def _put_in_place(
         forget_jobs(request.folder)  # Their logs no longer explain how the chains stand.
     for position, record in enumerate(records):
         remove_leftovers(chain_path(request.folder, record.index))
-        remove_bulletin(request.folder, record.index)
+        remove_status_file(request.folder, record.index)
         if not (record.finished and stored[record.index].finished):
             records[position] = checkpoints.save(record)
     return records
@@ -206,9 +206,9 @@ def _remove_run(request: Request) -> None:
         if is_foreign(path):
             request.notify(Note(f"{path} was left alone, as verge did not write it. Move it away.", warning=True))
         else:
-            path.unlink()
+            patiently(path.unlink)
             remove_leftovers(path)
-            remove_bulletin(request.folder, index)
+            remove_status_file(request.folder, index)
 
 
 def _write_config(spec: Spec, folder: Path, refresh: bool) -> None:

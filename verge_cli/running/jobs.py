@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from verge_cli.storage.files import replace_file
+from verge_cli.common.files import replace_file
 
 
 def slurm_folder(output: Path) -> Path:

@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.running.length import Goal
+from verge_cli.running.segments import Order, Stepper, Track
 from verge_cli.running.settings import new_run
-from verge_cli.running.stretch import Order, Stepper, Track
 from verge_cli.sampler.compile import ensure_compiled
 from verge_cli.storage.record import ChainRecord
 

@@ -1,135 +1,122 @@
 """Worker processes that end with their parent, each with one BLAS thread.
 
-They are forked, so that they share the parent's data and compiled code. The standard pools cannot give a task to a
-chosen worker, do not say which signal killed one, and need semaphores, which some containers lack.
+The standard pools cannot give a task to a chosen worker, do not say which signal killed one, and need semaphores, which
+some containers lack.
 """
 
-import contextlib
-import ctypes
-import multiprocessing
-import os
+import math
+import pickle
 import signal
-import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable
-from multiprocessing.connection import Connection, wait
-from typing import Any, Generic, Self, TypeVar
-
-from threadpoolctl import threadpool_limits
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Generic, Self, TypeVar
 
 from verge_cli.errors import VergeError
-from verge_cli.running.allocator import keep_freed_memory
-from verge_cli.running.signals import STOP_SIGNALS
+from verge_cli.running.processes import Worker, forked_worker, fresh_worker, may_fork
+from verge_cli.running.worker import read_message, write_message
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_PR_SET_PDEATHSIG = 1
+# On Windows no signal interrupts a wait, so none lasts longer than this.
+_LONGEST_WAIT_SECONDS = 0.2
 
 
 class Pool(Generic[Task, Result]):
     """Workers numbered from 0, each of which applies `function` to one task at a time."""
 
     def __init__(self, function: Callable[[Task], Result], size: int) -> None:
-        self._function = function
-        self._size = size
-        self._processes: list[multiprocessing.process.BaseProcess] = []
-        self._pipes: list[Connection] = []
+        self._function, self._size = function, size
+        self._workers: list[Worker] = []
+        self._listeners: list[threading.Thread] = []
+        self._inbox: SimpleQueue[tuple[int, bytes | MemoryError | None]] = SimpleQueue()
         self._busy: set[int] = set()
 
     def __enter__(self) -> Self:
-        context = multiprocessing.get_context("fork")
         try:
-            for _ in range(self._size):
-                ours, theirs = context.Pipe()
-                process = context.Process(target=_serve, args=(self._function, theirs, os.getpid()), daemon=True)
-                process.start()
-                theirs.close()
-                self._processes.append(process)
-                self._pipes.append(ours)
-        except OSError as error:
+            self._start()
+        except BaseException as error:
             self.__exit__()
-            raise VergeError(f"cannot start a worker process: {error.strerror}. Try fewer --workers.") from error
+            if isinstance(error, OSError | RuntimeError):  # The latter when there is no room for a thread.
+                raise VergeError(f"cannot start a worker process: {error}. Try fewer --workers.") from error
+            raise
         return self
 
+    def _start(self) -> None:
+        for _ in range(self._size):
+            self._workers.append(forked_worker(self._function, self._workers) if may_fork() else fresh_worker())
+        for number in range(self._size):
+            listener = threading.Thread(target=self._listen, args=(number,), daemon=True)
+            listener.start()
+            self._listeners.append(listener)
+        if not may_fork():
+            import cloudpickle  # Unlike pickle, it takes closures and the functions of a script.
+
+            function = cloudpickle.dumps(self._function)
+            for number in range(self._size):
+                self._write(number, function)
+
+    def _listen(self, worker: int) -> None:
+        try:
+            while (message := read_message(self._workers[worker].results)) is not None:
+                self._inbox.put((worker, message))
+            self._inbox.put((worker, None))
+        except MemoryError as error:
+            self._inbox.put((worker, error))
+
     def __exit__(self, *_: object) -> None:
-        for process in self._processes:
-            process.kill()  # Workers hold nothing that is not in the parent too.
-        for process, pipe in zip(self._processes, self._pipes, strict=True):
-            process.join()
-            pipe.close()
+        for worker in self._workers:
+            with suppress(OSError):
+                worker.process.kill()  # Workers hold nothing that is not in the parent too.
+        for worker in self._workers:
+            with suppress(OSError):
+                worker.process.wait()
+            with suppress(OSError):
+                worker.tasks.close()
+        for listener in self._listeners:
+            listener.join()
+        for worker in self._workers:
+            worker.results.close()
 
     @property
     def idle(self) -> list[int]:
         return [worker for worker in range(self._size) if worker not in self._busy]
 
     def send(self, worker: int, task: Task) -> None:
-        try:
-            self._pipes[worker].send(task)
-        except OSError:
-            raise self._death(worker) from None
+        self._write(worker, pickle.dumps(task))
         self._busy.add(worker)
 
-    def receive(self, timeout: float | None = None) -> tuple[int, Result] | None:
-        """A worker and its result, or None if none came in time. What a task raised is raised here."""
-        ready = wait(self._pipes, timeout)
-        if not ready:
-            return None
-        worker = next(number for number, pipe in enumerate(self._pipes) if pipe in ready)
+    def _write(self, worker: int, message: bytes) -> None:
         try:
-            result, failure = self._pipes[worker].recv()
-        except (EOFError, OSError):
+            write_message(self._workers[worker].tasks, message)
+        except OSError:
             raise self._death(worker) from None
+
+    def receive(self, timeout: float = math.inf) -> tuple[int, Result] | None:
+        """A worker and its result, or None if none came in time. What a task raised is raised here."""
+        deadline = time.monotonic() + timeout
+        while True:
+            left = max(deadline - time.monotonic(), 0)
+            try:
+                worker, message = self._inbox.get(timeout=min(left, _LONGEST_WAIT_SECONDS))
+                break
+            except Empty:
+                if left <= _LONGEST_WAIT_SECONDS:
+                    return None
+        if not isinstance(message, bytes):
+            raise message or self._death(worker)
+        result, failure = pickle.loads(message)
         self._busy.discard(worker)
         if failure:
             raise failure
         return worker, result
 
     def _death(self, worker: int) -> VergeError:
-        process = self._processes[worker]
-        process.join(5)
-        code = process.exitcode or 0
+        process = self._workers[worker].process
+        code = process.wait()
         cause = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
-        hint = ", which often means that memory ran out" if code == -signal.SIGKILL else ""
+        hint = ", which often means that memory ran out" if cause.endswith("SIGKILL") else ""
         return VergeError(f"a worker (process {process.pid}) {cause}{hint}.")
-
-
-def _serve(function: Callable[[Any], Any], pipe: Connection, parent: int) -> None:
-    # A terminal or a scheduler signals the whole group, but it is for the parent to save the work and stop.
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
-    _end_with(parent)
-    threadpool_limits(1)
-    keep_freed_memory()
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ[name] = "1"  # For libraries that a task has yet to load.
-    with contextlib.suppress(EOFError, ConnectionError):
-        while True:
-            pipe.send(_attempt(function, pipe.recv()))
-
-
-def _attempt(function: Callable[[Any], Any], task: Any) -> tuple[Any, Exception | None]:
-    try:
-        return function(task), None
-    except VergeError as error:
-        return None, error
-    except MemoryError:
-        return None, VergeError("a worker ran out of memory. Give it more, or use fewer --workers.")
-    except Exception:
-        return None, RuntimeError(f"a worker failed:\n{traceback.format_exc()}")
-
-
-def _end_with(parent: int) -> None:
-    """See that this process ends when its parent does, even by SIGKILL."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    # The kernel's way also works in the middle of compiled code, where no Python thread gets a turn.
-    arranged = sys.platform == "linux" and ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL) == 0
-    if not arranged or os.getppid() != parent:
-        threading.Thread(target=watch, daemon=True).start()

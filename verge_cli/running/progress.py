@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from verge_cli.running.bulletin import Bulletin
+from verge_cli.running.status_file import Progress
 
 _FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS = 10.0, 300.0
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {unit}"
@@ -32,15 +32,15 @@ class Display:
     def __init__(self, warmup: int, automatic: bool) -> None:
         self._warmup, self._automatic = warmup, automatic
 
-    def show(self, chains: Mapping[int, Bulletin], last: bool = False) -> None:
+    def show(self, chains: Mapping[int, Progress], last: bool = False) -> None:
         # Losing the terminal, or the disk that holds the log, must not cost the run its checkpoint.
         with contextlib.suppress(OSError):
             self._draw(chains, last)
 
-    def _draw(self, chains: Mapping[int, Bulletin], last: bool) -> None:
+    def _draw(self, chains: Mapping[int, Progress], last: bool) -> None:
         pass
 
-    def _text(self, chain: Bulletin, last: bool) -> str:
+    def _text(self, chain: Progress, last: bool) -> str:
         if last and chain.steps >= self._warmup + chain.draws:
             return f"{chain.steps - self._warmup:,} draws"
         text = position(chain.steps, self._warmup, chain.draws, self._automatic)
@@ -53,7 +53,7 @@ class Lines(Display):
         self._started = time.monotonic()
         self._due = _FIRST_LINE_SECONDS
 
-    def _draw(self, chains: Mapping[int, Bulletin], last: bool) -> None:
+    def _draw(self, chains: Mapping[int, Progress], last: bool) -> None:
         elapsed = time.monotonic() - self._started
         if last or elapsed >= self._due:
             self._due = elapsed + min(elapsed, _LONGEST_GAP_SECONDS)
@@ -66,7 +66,7 @@ class Bars(Display):
         super().__init__(warmup, automatic)
         self._bars: dict[int, Any] = {}
 
-    def _draw(self, chains: Mapping[int, Bulletin], last: bool) -> None:
+    def _draw(self, chains: Mapping[int, Progress], last: bool) -> None:
         for row, (index, chain) in enumerate(chains.items()):
             if index not in self._bars:
                 self._bars[index] = _new_bar(f"chain {index}", row)

@@ -1,6 +1,8 @@
 """The settings and data that a run samples with: resolved afresh, or taken over from a stored chain."""
 
 import secrets
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
@@ -9,9 +11,12 @@ import numpy as np
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.load import load_dataset
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.resolve import resolve
-from verge_cli.storage.compare import data_differences, listed, model_differences, sampling_differences
+from verge_cli.storage.compare import data_differences, differences_text, model_differences, sampling_differences
+from verge_cli.storage.layout import chain_files
+from verge_cli.storage.read import read_chain
 from verge_cli.storage.record import ChainRecord
 
 
@@ -23,6 +28,36 @@ def new_run(requested: Spec, dataset: Dataset) -> tuple[ChainRecord, tuple[Note,
         spec = _updated(spec, "mcmc", {"seed": secrets.randbelow(2**31)})
         notes += (Note(f"No seed was given, so {spec.mcmc.seed} was drawn and recorded."),)
     return ChainRecord(spec, dataset, 0, Chain(spec, dataset, 0).empty_draws(), requested=requested), notes
+
+
+def _stored_data(spec: Spec) -> Dataset | None:
+    """The data of the first chain in the output folder that can be read. Opening the run reports any that cannot."""
+    for path in chain_files(spec.output).values() if spec.output else ():
+        with suppress(InputError):
+            return read_chain(path).dataset
+    return None
+
+
+def dataset_for_run(spec: Spec, frames: Mapping[str, Any] | None = None, continues: bool = False) -> Dataset:
+    """The config's data. If they continue a stored run, they are read by the rules that it was started with.
+
+    So a run goes on although today's rules would read its files differently, and a change in the files still shows.
+    """
+    stored = _stored_data(spec) if continues and spec.data.reading != "classic" else None
+    if stored is None or stored.encoding.reading != "classic":
+        return load_dataset(spec, frames)
+    try:
+        dataset = load_dataset(spec, frames)
+        if not (differences := data_differences(stored, dataset)):
+            return dataset
+        today = f"read these files differently, in {differences_text(differences)}."
+    except InputError as error:
+        today = f"refuse these files: {error}"
+    dataset = load_dataset(_updated(spec, "data", {"reading": "classic"}), frames)
+    if data_differences(stored, dataset):
+        return dataset  # The files themselves changed, which `same_run` refuses.
+    text = f"This run goes on with the data as verge 1.0 read them. A new run, with --force, would {today}"
+    return replace(dataset, notes=(*dataset.notes, Note(text, warning=True)))
 
 
 def same_run(requested: Spec, dataset: Dataset, stored: ChainRecord) -> ChainRecord:
@@ -37,7 +72,7 @@ def same_run(requested: Spec, dataset: Dataset, stored: ChainRecord) -> ChainRec
         differences = model_differences(stored.spec, spec) + sampling_differences(stored.spec, spec)
     if differences:
         raise InputError(
-            f"{stored.path}: the {what} changed since this chain was started: {listed(differences)}. "
+            f"{stored.path}: the {what} changed since this chain was started: {differences_text(differences)}. "
             "Undo the change, set another `output`, or start again with --force."
         )
     spec = spec.model_copy(update={"priors": stored.spec.priors})
@@ -45,11 +80,14 @@ def same_run(requested: Spec, dataset: Dataset, stored: ChainRecord) -> ChainRec
 
 
 def _with_stored_choices(requested: Spec, stored: ChainRecord) -> Spec:
-    """Wherever the config leaves a value open just as it did at first, the value that was chosen then."""
+    """Wherever the config leaves a value open just as it did at first, the value that was chosen then.
+
+    The preset `default` counts as open, since what it stands for changes between releases.
+    """
     first, spec = stored.requested or stored.spec, requested
     for section in ("model", "priors", "mcmc"):
         now, then, chosen = (dict(getattr(source, section)) for source in (requested, first, stored.spec))
-        open_keys = [key for key, value in now.items() if value in (None, "auto") and value == then[key]]
+        open_keys = [key for key, value in now.items() if value in (None, "auto", "default") and value == then[key]]
         spec = _updated(spec, section, {key: chosen[key] for key in open_keys if key != "draws"})
     return _updated(spec, "mcmc", {"seed": stored.spec.mcmc.seed}) if spec.mcmc.seed is None else spec
 

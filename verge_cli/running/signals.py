@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 from verge_cli.errors import Interrupted
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGHUP)
+# Windows has only the first three, and is alone in having SIGBREAK.
+_NAMES = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGUSR1", "SIGUSR2", "SIGHUP")
+STOP_SIGNALS = tuple(signal.Signals[name] for name in _NAMES if hasattr(signal, name))
 
 
 class _Stop(BaseException):
@@ -52,8 +54,8 @@ def stop_signals(advice: str = "") -> Iterator[Watch]:
         yield current
         return
     watch = Watch()
-    hangup_ignored = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # As under nohup.
-    numbers = [number for number in STOP_SIGNALS if number != signal.SIGHUP or not hangup_ignored]
+    # Under nohup, a hang-up stays ignored.
+    numbers = [one for one in STOP_SIGNALS if one.name != "SIGHUP" or signal.getsignal(one) != signal.SIG_IGN]
     previous = {number: signal.signal(number, watch) for number in numbers}
     try:
         yield watch

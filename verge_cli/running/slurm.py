@@ -11,17 +11,18 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest.mock import patch
 
 import submitit
 from submitit.core.utils import DelayedSubmission, FailedJobError, FailedSubmissionError
 from submitit.slurm.slurm import _make_sbatch_string
 
+from verge_cli.common.files import ensure_writable, write_failure
 from verge_cli.config.spec import ClusterSpec
 from verge_cli.errors import InputError, Interrupted, VergeError
 from verge_cli.running.signals import STOP_SIGNALS, stop_signals
 from verge_cli.running.slurm_options import is_one_word_to_sbatch, sbatch_parameters
 from verge_cli.running.slurm_queue import slurm_command
-from verge_cli.storage.files import ensure_writable, write_failure
 
 Item = TypeVar("Item")
 
@@ -56,13 +57,29 @@ class Requeuing:
         return DelayedSubmission(self)
 
 
+def _time_warning() -> signal.Signals:
+    return signal.Signals[f"SIG{submitit.JobEnvironment.USR_SIG}"]
+
+
+@contextlib.contextmanager
+def failing_at_the_time_limit(text: str) -> Iterator[None]:
+    """For work that saves nothing until it ends, and that a requeue would thus only repeat."""
+    with stop_signals() as watch:
+        try:
+            yield
+        except BaseException:
+            if watch.received != _time_warning():
+                raise
+            watch.deferred = True
+            raise VergeError(text) from None
+
+
 def _requeue_if_due(received: signal.Signals | None) -> None:
     """After the time limit's warning, or the SIGTERM of pre-emption.
 
     scancel sends SIGTERM too, but by then the job is no longer RUNNING, and to requeue it would bring it back.
     """
-    environment = submitit.JobEnvironment()
-    warning = signal.Signals[f"SIG{environment.USR_SIG}"]
+    environment, warning = submitit.JobEnvironment(), _time_warning()
     if received not in (warning, signal.SIGTERM):
         return
     state = re.search(r"\sJobState=(\w+)", slurm_command("scontrol", "show", "job", environment.job_id).stdout)
@@ -110,14 +127,28 @@ def submit_array(
     executor.update_parameters(**sbatch_parameters(cluster, name))
     try:
         # Submitit prints sbatch's complaint as well as raising it.
-        with _outside_any_job(), contextlib.redirect_stderr(io.StringIO()):
+        with _outside_any_job(), _cluster_named() as suffixes, contextlib.redirect_stderr(io.StringIO()):
             jobs: list[Any] = executor.submit_array([Requeuing(function, item) for item in items])
     except (FailedJobError, FailedSubmissionError) as error:
         complaint = " ".join(str(error).split())
         raise InputError(f"Slurm refused the jobs: {complaint}\nCheck the config's `cluster` section.") from error
     except OSError as error:
         raise write_failure(folder, error) from error
-    return [job.job_id for job in jobs]
+    return [job.job_id + "".join(suffixes) for job in jobs]
+
+
+@contextlib.contextmanager
+def _cluster_named() -> Iterator[list[str]]:
+    """Collects `@name` if sbatch says which cluster took the jobs. Submitit keeps only their number."""
+    suffixes: list[str] = []
+    parse = submitit.SlurmExecutor._get_job_id_from_submission_command
+
+    def parse_and_keep(answer: str) -> str:
+        suffixes.extend(f"@{name}" for name in re.findall(r"job [0-9]+ on cluster (\S+)", answer))
+        return parse(answer)
+
+    with patch.object(submitit.SlurmExecutor, parse.__name__, staticmethod(parse_and_keep)):
+        yield suffixes
 
 
 @contextlib.contextmanager

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from verge_cli.config.mistakes import Mistake, Origin, quoted, refuse
+from verge_cli.common.wording import quoted
+from verge_cli.config.mistakes import Mistake, Origin, refuse
 from verge_cli.config.spec import ClusterSpec
 
 # A job is one task, with logs where `status` looks for them, that is warned before its time is up and may requeue.
@@ -81,5 +82,7 @@ def sbatch_parameters(cluster: ClusterSpec, name: str) -> dict[str, Any]:
         "signal_delay_s": min(_LONGEST_WARNING_SECONDS, 15 * limit),
         "stderr_to_stdout": True,
         "wckey": None,
+        # srun would inherit a job's --export=NONE, and start Python with no environment at all.
+        "srun_args": ["--export=ALL"],
         "additional_parameters": {"requeue": True, **options},
     }

@@ -1,6 +1,10 @@
-"""Asking Slurm about jobs. Only squeue and scontrol are used, as not every cluster has sacct."""
+"""Asking Slurm about jobs. Only squeue and scontrol are used, as not every cluster has sacct.
+
+A job's id is Slurm's own, followed by @ and a cluster's name if it was sent to one by name.
+"""
 
 import re
+import shlex
 import subprocess
 import time
 from collections.abc import Callable, Collection
@@ -20,19 +24,37 @@ def slurm_command(*arguments: str) -> subprocess.CompletedProcess[str]:
         return subprocess.CompletedProcess(arguments, 1, "", str(error))
 
 
+def _own_id(job_id: str) -> str:
+    return job_id.partition("@")[0]
+
+
+def _cluster_option(job_ids: Collection[str]) -> list[str]:
+    """The jobs are of one array, and so on one cluster."""
+    return [f"--clusters={name}" for name in {job_id.partition("@")[2] for job_id in job_ids} if name]
+
+
+def _arrays(job_ids: Collection[str]) -> list[str]:
+    return sorted({_own_id(job_id).partition("_")[0] for job_id in job_ids})
+
+
+def cancel_command(job_ids: Collection[str]) -> str:
+    return shlex.join(["scancel", *_cluster_option(job_ids), *_arrays(job_ids)])
+
+
 def queued(job_ids: Collection[str]) -> dict[str, str] | None:
     """The state of each of these jobs that has yet to end. None if Slurm does not answer."""
     if not job_ids:
         return {}
-    arrays = ",".join(sorted({job_id.partition("_")[0] for job_id in job_ids}))
-    answer = slurm_command("squeue", "--noheader", "--array", "--format=%i|%T|%r", f"--jobs={arrays}")
+    chosen = *_cluster_option(job_ids), f"--jobs={','.join(_arrays(job_ids))}"
+    ours = {_own_id(job_id): job_id for job_id in job_ids}
+    answer = slurm_command("squeue", "--noheader", "--array", "--format=%i|%T|%r", *chosen)
     if answer.returncode:
         return {} if "Invalid job id" in answer.stderr else None
     rows = (line.strip().split("|", 2) for line in answer.stdout.splitlines() if line.count("|") >= 2)
     return {
-        job_id: state.lower() + (f" ({reason})" if state == "PENDING" and reason != "None" else "")
+        ours[job_id]: state.lower() + (f" ({reason})" if state == "PENDING" and reason != "None" else "")
         for job_id, state, reason in rows
-        if job_id in job_ids and state not in _ENDED
+        if job_id in ours and state not in _ENDED
     }
 
 
@@ -46,7 +68,7 @@ def wait_for(job_ids: Collection[str], tick: Callable[[], None] = lambda: None) 
 
 
 def log_path(folder: Path, job_id: str) -> Path:
-    return folder / f"{job_id}_0_log.out"
+    return folder / f"{_own_id(job_id)}_0_log.out"
 
 
 def last_words(folder: Path, job_id: str) -> str:

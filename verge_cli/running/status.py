@@ -1,16 +1,16 @@
-"""How each chain of a run stands: from its file, its claim, its bulletin and its Slurm job."""
+"""How each chain of a run stands: from its file, its claim, its status file and its Slurm job."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from verge_cli.errors import InputError
-from verge_cli.running.bulletin import Bulletin, read_bulletin
 from verge_cli.running.claims import Claim, chain_claim
 from verge_cli.running.jobs import read_jobs, slurm_folder
 from verge_cli.running.length import out_of_time, rung_from, warmup_steps
 from verge_cli.running.progress import position
 from verge_cli.running.slurm_queue import last_words, log_path, queued
+from verge_cli.running.status_file import Progress, read_status_file
 from verge_cli.storage.layout import chain_files, chain_path
 from verge_cli.storage.read import find_chains, read_chain
 from verge_cli.storage.record import ChainRecord
@@ -53,24 +53,24 @@ def _chain_status(path: Path, folder: _Folder) -> tuple[ChainStatus, int]:
     index = next((index for index, file in folder.files.items() if file == path), None)
     # In this order, a chain that finishes meanwhile is never taken for one that died.
     claim = None if index is None else Claim.read(folder.path, chain_claim(index))
-    bulletin = None if index is None else read_bulletin(folder.path, index)
+    reported = None if index is None else read_status_file(folder.path, index)
     try:
         record = read_chain(path)
     except InputError as error:
         if index is None:
             raise
         return ChainStatus(index, "damaged", detail=str(error)), 0
-    return _describe(record, claim, bulletin, folder), record.spec.mcmc.chains
+    return _describe(record, claim, reported, folder), record.spec.mcmc.chains
 
 
-def _describe(record: ChainRecord, claim: Claim | None, bulletin: Bulletin | None, folder: _Folder) -> ChainStatus:
+def _describe(record: ChainRecord, claim: Claim | None, reported: Progress | None, folder: _Folder) -> ChainStatus:
     mcmc, stored = record.spec.mcmc, len(record.draws)
     if record.finished:
         detail = "reached mcmc.max_minutes" if out_of_time(record.spec, record.elapsed) else ""
         return ChainStatus(record.index, "finished", f"{stored:,} draws", stored, detail=detail)
-    state, detail = _unfinished(record, claim, bulletin, folder)
-    live = bulletin if state == "running" else None
-    guess = bulletin.draws if bulletin else rung_from(max(stored, record.minimum_draws))
+    state, detail = _unfinished(record, claim, reported, folder)
+    live = reported if state == "running" else None
+    guess = reported.draws if reported else rung_from(max(stored, record.minimum_draws))
     draws = guess if mcmc.draws == "auto" else mcmc.draws
     steps = max(record.steps, live.steps if live else 0)
     progress = position(steps, warmup_steps(record.spec), draws, mcmc.draws == "auto")
@@ -78,7 +78,7 @@ def _describe(record: ChainRecord, claim: Claim | None, bulletin: Bulletin | Non
 
 
 def _unfinished(
-    record: ChainRecord, claim: Claim | None, bulletin: Bulletin | None, folder: _Folder
+    record: ChainRecord, claim: Claim | None, reported: Progress | None, folder: _Folder
 ) -> tuple[str, str]:
     if record.path != chain_path(folder.path, record.index):
         return "stopped", "a copy of an unfinished chain"
@@ -88,13 +88,13 @@ def _unfinished(
         return "running", f"job {job}, {claim.owner}" if in_queue else str(claim.owner)
     if in_queue:
         return "queued", f"job {job}: {'starting' if in_queue == 'running' else in_queue}"
-    if bulletin and bulletin.failed:
-        return "failed", bulletin.ending
+    if reported and reported.failed:
+        return "failed", reported.ending
     if job and folder.queue is None:
         return "queued", f"job {job}, as far as is known: Slurm does not answer here"
     if job:
-        state = "stopped" if bulletin and bulletin.ending else "failed"
+        state = "stopped" if reported and reported.ending else "failed"
         return state, f"job {job}: {last_words(logs, job)} (see {log_path(logs, job)})"
     if claim:
         return "failed", f"{claim.owner} was killed without warning, as by a limit on time or memory"
-    return "stopped", bulletin.ending if bulletin else ""
+    return "stopped", reported.ending if reported else ""

@@ -6,6 +6,7 @@ share one seed, and editing the config or the data does not reach a job that is 
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from verge_cli.config.spec import Spec
@@ -16,7 +17,7 @@ from verge_cli.running.folder import Request, open_run, output_folder
 from verge_cli.running.jobs import read_jobs, record_jobs, slurm_folder
 from verge_cli.running.slurm import job_script, require_slurm, submit_array
 from verge_cli.running.slurm_options import check_cluster
-from verge_cli.running.slurm_queue import queued
+from verge_cli.running.slurm_queue import cancel_command, queued
 from verge_cli.storage.layout import chain_path
 from verge_cli.storage.read import read_chain
 
@@ -36,15 +37,15 @@ def submit_chains(
     output = output_folder(spec)
     if active := queued(read_jobs(output).values()):
         raise InputError(
-            f"{output} already has jobs in Slurm's queue. Wait for them, or `scancel {' '.join(active)}` first."
+            f"{output} already has jobs in Slurm's queue. Wait for them, or `{cancel_command(active)}` first."
         )
     with open_run(Request(spec, dataset, resume, force, None, True, notify)) as opened:
         todo = [record.index for record in opened.records if not record.finished]
     if not todo:
         return {}
-    paths = [chain_path(output, index) for index in todo]
+    paths, job = [chain_path(output, index) for index in todo], partial(continue_chain, spec=opened.records[0].spec)
     try:
-        job_ids = submit_array(continue_chain, paths, spec.cluster, slurm_folder(output), f"verge-{output.name}")
+        job_ids = submit_array(job, paths, spec.cluster, slurm_folder(output), f"verge-{output.name}")
     except InputError as error:
         raise InputError(f"{error} Then submit again with --resume.") from error
     jobs = dict(zip(todo, job_ids, strict=True))
@@ -52,10 +53,11 @@ def submit_chains(
     return jobs
 
 
-def continue_chain(path: Path) -> None:
-    """What each job does, every time that it starts."""
+def continue_chain(path: Path, spec: Spec | None = None) -> None:
+    """What each job does, every time that it starts. spec: the chain's own, with the paths that its file leaves out."""
     record = read_chain(path)
-    spec, dataset, index = record.spec.model_copy(update={"output": path.parent}), record.dataset, record.index
+    spec = (spec or record.spec).model_copy(update={"output": path.parent})
+    dataset, index = record.dataset, record.index
     if record.finished:
         return
     del record  # `run_fit` reads the draws again once it has claimed them.

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from verge_cli.errors import Interrupted, VergeError
-from verge_cli.running.bulletin import Bulletin, post_bulletin, remove_bulletin
 from verge_cli.running.claims import BEAT_SECONDS, chain_claim
 from verge_cli.running.dispatch import Dispatcher
 from verge_cli.running.folder import Opened
 from verge_cli.running.length import Goal, warmup_steps
 from verge_cli.running.pool import Pool
 from verge_cli.running.progress import make_display
+from verge_cli.running.segments import Stepper, Track
 from verge_cli.running.signals import Watch
-from verge_cli.running.stretch import Stepper, Track
+from verge_cli.running.status_file import Progress, remove_status_file, write_status_file
 from verge_cli.storage.record import ChainRecord
 
 _TICK_SECONDS = 0.2
@@ -41,7 +41,7 @@ class Supervisor:
     def run(self, watch: Watch) -> list[ChainRecord]:
         with watch.defer():
             try:
-                self._post(self._bulletins())
+                self._post(self._progress())
                 with Pool(Stepper(self._spec, self._dataset), self._workers) as pool:
                     finished = self._sample(Dispatcher(pool, self._tracks, self._goal), watch)
                 if finished:
@@ -89,33 +89,33 @@ class Supervisor:
     def _finish(self) -> list[ChainRecord]:
         records = [self._save(track, finished=True) for track in self._tracks]
         for record in records:
-            remove_bulletin(self._opened.folder, record.index)
-        self._display.show({record.index: Bulletin(record.steps, len(record.draws)) for record in records}, last=True)
+            remove_status_file(self._opened.folder, record.index)
+        self._display.show({record.index: Progress(record.steps, len(record.draws)) for record in records}, last=True)
         return records
 
     def _end(self, ending: str, failed: bool) -> None:
-        bulletins = {i: replace(chain, ending=ending, failed=failed) for i, chain in self._bulletins().items()}
-        self._post(bulletins)
-        self._display.show(bulletins, last=True)
+        reports = {i: replace(chain, ending=ending, failed=failed) for i, chain in self._progress().items()}
+        self._post(reports)
+        self._display.show(reports, last=True)
 
     def _report(self) -> None:
         self._opened.claims.beat()
         now = time.monotonic()
         if now - self._shown >= _TICK_SECONDS:
-            self._shown, bulletins = now, self._bulletins()
-            self._display.show(bulletins)
+            self._shown, reports = now, self._progress()
+            self._display.show(reports)
             if now - self._posted >= BEAT_SECONDS:
                 self._posted = now
-                self._post(bulletins)
+                self._post(reports)
 
-    def _post(self, bulletins: dict[int, Bulletin]) -> None:
-        for index, bulletin in bulletins.items():
+    def _post(self, reports: dict[int, Progress]) -> None:
+        for index, reported in reports.items():
             if self._opened.claims.holds(chain_claim(index)):
-                post_bulletin(self._opened.folder, index, bulletin)
+                write_status_file(self._opened.folder, index, reported)
 
-    def _bulletins(self) -> dict[int, Bulletin]:
+    def _progress(self) -> dict[int, Progress]:
         return {
-            track.record.index: Bulletin(track.steps, self._goal.expected, self._seconds_left(track))
+            track.record.index: Progress(track.steps, self._goal.expected, self._seconds_left(track))
             for track in self._tracks
         }
 

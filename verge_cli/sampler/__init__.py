@@ -1,1 +1,1 @@
-"""The Markov chain: its state, one file for each kind of move, and the sweep."""
+"""The Markov chain: a sweep of the graph and a sweep of the regression, each a list of moves."""

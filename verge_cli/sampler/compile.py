@@ -1,75 +1,138 @@
-"""Compile the sampler once, before any worker starts."""
+"""Compile the sampler once, before any worker starts.
 
-import fcntl
+The code is built by other processes, so that this one runs it from the cache as every later one will. Numba links
+freshly compiled functions to other copies of their callees than cached ones, which rounds some sums differently. A
+first run could then not be resumed or repeated bit for bit.
+"""
+
 import os
-import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
-from verge_cli.config.spec import McmcSpec, Spec
+from verge_cli.common.files import write_failure
+from verge_cli.common.python import start_module
+from verge_cli.config.spec import Spec
+from verge_cli.errors import VergeError
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
-from verge_cli.model.compiled import cache_folder
-from verge_cli.model.kernels import Factor
+from verge_cli.model.correlation import Factor
+from verge_cli.model.problem import Problem
+from verge_cli.numerics.cache import cache_folder, install, is_whole
+from verge_cli.numerics.compiled import Stream
 from verge_cli.sampler.chain import Chain
+from verge_cli.sampler.graph.choice import make_graph
 from verge_cli.sampler.resolve import resolve
 
+_PRESETS = ("default", "classic")
 
-@cache
-def _exercise() -> None:
-    """Call every compiled function, with the only argument types that any run gives it."""
+
+def _example() -> Dataset:
     rng = np.random.default_rng(0)
     covariates = (Variable(name="u", kind="numeric"), Variable(name="v", kind="numeric"))
     encoding = Encoding(response="y", predictors=("a", "b"), means=(0, 0), sds=(1, 1), covariates=covariates)
     x, z, y = rng.standard_normal((9, 2)), rng.random((9, 2)), rng.standard_normal(9)
-    dataset = Dataset(encoding, tuple("abcdefghi"), x, z, np.empty((9, 0)), y)
-    chain = Chain(resolve(Spec(mcmc=McmcSpec(seed=0, warmup=0)), dataset)[0], dataset, 0)
+    return Dataset(encoding, tuple("abcdefghi"), x, z, np.empty((9, 0)), y)
+
+
+def _exercise(preset: str, graph: str) -> None:
+    """Call the compiled functions of a preset's chains, with the only argument types that a run gives them."""
+    config, dataset = {"model": {"preset": preset, "graph": graph}, "mcmc": {"seed": 0, "warmup": 0}}, _example()
+    chain = Chain(resolve(Spec.model_validate(config | {"priors": {"b": 0}}), dataset)[0], dataset, 0)
     chain.step()
-    Factor.build(chain.problem.space, np.ones(2)).at(z)
+    Factor.build(chain.problem.covariates, np.ones(2)).at(dataset.z)
+
+
+def _build_regression() -> None:
+    for preset in _PRESETS:
+        _exercise(preset, "none")
+
+
+def _build_graphs() -> None:
+    dataset, rng = _example(), Stream(np.random.PCG64(0))
+    for preset in _PRESETS:
+        spec = resolve(Spec.model_validate({"model": {"preset": preset}}), dataset)[0]
+        graph = make_graph(Problem.build(spec, dataset), rng)
+        graph.sweep(np.zeros(3, np.bool_), 0.0, rng)
+        graph.partial_correlations(graph.pairs())
+
+
+# They have no cached function in common, and so can be built side by side.
+_PARTS = {"regression": _build_regression, "graphs": _build_graphs}
+
+
+def _build(folder: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch, ExitStack() as stack:
+        children = []
+        for part in _PARTS:
+            log = stack.enter_context(tempfile.TemporaryFile())
+            variables = {"VERGE_CACHE_DIR": scratch}
+            child = start_module(__name__, part, variables=variables, stdin=subprocess.PIPE, stdout=log, stderr=log)
+            children.append((stack.enter_context(child), log))
+            stack.callback(child.kill)
+        for child, log in children:
+            while child.poll() is None:
+                time.sleep(0.1)  # On Windows no signal would interrupt a wait.
+            if child.returncode:
+                log.seek(0)
+                lines = log.read().decode(errors="replace").strip().splitlines() or [f"exit code {child.returncode}"]
+                raise VergeError(f"the sampler could not be compiled ({lines[-1]}). That needs about 1 GB of memory.")
+        install(Path(scratch, folder.name), folder)
 
 
 @contextmanager
-def _one_at_a_time() -> Iterator[None]:
-    """Let one job compile while the others wait for its result.
+def _one_at_a_time(folder: Path) -> Iterator[None]:
+    """Let one job compile while the others wait for its result. Where there are no locks they all do, which is safe."""
+    with open(folder / "lock", "ab") as lock:
+        if sys.platform != "win32":
+            import fcntl
 
-    Where the file system has no locks they all compile. That is safe too: numba renames each cache file into place,
-    and with one signature for each function every job writes the same thing.
-    """
-    with open(cache_folder() / "lock", "a") as lock:
-        with suppress(OSError):
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 
 
-def _fill_cache() -> bool:
-    """Compile in a child process, so that this one runs the cached code as every later one will.
+_checked: set[Path] = set()
 
-    Numba links freshly compiled functions to other copies of their callees than cached ones, which rounds some sums
-    differently. A first run could then not be resumed or repeated bit for bit.
-    """
-    if not (child := os.fork()):
+
+def ensure_built(notify: Callable[[str], None] = lambda text: print(text, file=sys.stderr)) -> None:
+    """Call this before any compiled function. If the cache is empty or damaged, it says so and builds it all."""
+    if (folder := cache_folder()) not in _checked and not is_whole(folder):
+        notify("Compiling the sampler. This happens once, and takes about a minute.")
         try:
-            _exercise()
-            os._exit(0)
-        finally:
-            os._exit(1)
-    try:
-        return os.waitpid(child, 0)[1] == 0
-    except BaseException:
-        with suppress(OSError):
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
-        raise
+            with _one_at_a_time(folder):
+                if not is_whole(folder):
+                    _build(folder)
+        except OSError as error:
+            raise write_failure(folder, error) from error
+    _checked.add(folder)
 
 
-def ensure_compiled(notify: Callable[[str], None]) -> None:
-    """Load the compiled code, or say that it must be built and build it."""
-    ready = cache_folder() / "ready"
-    if not ready.exists():
-        notify("Compiling the sampler. This happens once, and takes up to a minute.")
-        with _one_at_a_time():
-            if not ready.exists() and _fill_cache():
-                ready.touch()
-    _exercise()  # If the child failed, this meets the same fault and reports it.
+@cache
+def _load(preset: str) -> None:
+    _exercise(preset, "learn")
+
+
+def ensure_compiled(notify: Callable[[str], None], preset: str | None = None) -> None:
+    """Also load the compiled code, or only what a preset needs, so that forked workers share it."""
+    ensure_built(notify)
+    for name in [preset] if preset else _PRESETS:
+        _load(name)
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    if sys.platform != "win32":  # There a pending read of the standard input would block the loading of libraries.
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+    _PARTS[sys.argv[1]]()

@@ -1,72 +1,99 @@
-"""The stored draws of a chain, in arrays that grow with what was included."""
+"""The stored draws of a chain, as named arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from verge_cli.arrays import Floats, Ints
-from verge_cli.model.parameters import Parameters
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.model.parameters import Parameters, TermValues
 
 
-@dataclass(frozen=True)
+def pack_values(values: TermValues, covariates: int) -> Floats:
+    """The array `term_values`, whose columns the chain format fixes: the three variances, then the covariates' θ."""
+    return np.concatenate([np.array(values[:3]).T, values.theta[:, :covariates]], axis=1)
+
+
+def list_of(name: str, names: Collection[str]) -> str | None:
+    """The list that an array is part of, or None if it has a row for each draw."""
+    stem = name.partition("_")[0]
+    return stem if f"{stem}_count" in names and name != f"{stem}_count" else None
+
+
 class Draws:
-    """D draws. Terms and edges are listed draw after draw; `term_count` and `edge_count` say how many each has.
+    """D draws. Each array is an attribute; `sampler/stored/` declares them, and docs/chain-format.md describes them.
 
-    noise_variance, group_variance, log_likelihood: (D,)
-    model_size: (D,) included predictors, without the baseline.
-    approximation_error: (D,) the bound on the low-rank likelihood's error, in units of log-likelihood.
-    latent: (D, n) the centred latent response; (D, 0) if the response is observed.
-    term: (T,) and term_values: (T, 3 + K) as in `Parameters`.
-    term_effect: (T,) a draw of the term's coefficient averaged over the rows, per standard deviation of its predictor.
-    edge: (E,) i * P + j with i < j, and edge_correlation: (E,) its partial correlation. Empty unless the graph is
-    learned.
+    An array has a row for each draw, unless it is part of a list. A list holds only what each draw includes, draw after
+    draw, and is known by its count: as there is a `term_count`, the arrays `term` and `term_…` are a list.
     """
 
-    noise_variance: Floats
-    group_variance: Floats
-    log_likelihood: Floats
-    model_size: Ints
-    approximation_error: Floats
-    latent: Floats
-    term_count: Ints
-    term: Ints
-    term_values: Floats
-    term_effect: Floats
-    edge_count: Ints
-    edge: Ints
-    edge_correlation: Floats
+    def __init__(self, **arrays: np.ndarray) -> None:
+        self._arrays = arrays
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name.startswith("_") or name not in self._arrays:
+            raise AttributeError(f"The draws have no array {name!r}.")
+        return self._arrays[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
 
     def __len__(self) -> int:
         return len(self.noise_variance)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Every array by name, so that `Draws(**draws.arrays())` is a copy."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return dict(self._arrays)
+
+    def _rows(self, name: str, draws: int, names: Collection[str]) -> int:
+        """How many rows the first so many draws have in an array."""
+        if (stem := list_of(name, names)) is None:
+            return min(draws, len(self))
+        return int(self._arrays[f"{stem}_count"][:draws].sum()) if f"{stem}_count" in self else 0
+
+    def completed(self, other: "Draws") -> "Draws":
+        """With the arrays that only `other` has, as when an earlier version began the run.
+
+        They are filled with NaN, or with 0 if they are whole numbers.
+        """
+        absent = {name: array for name, array in other._arrays.items() if name not in self}
+        filled = {
+            name: np.full(
+                (self._rows(name, len(self), other._arrays), *array.shape[1:]),
+                np.nan if array.dtype.kind == "f" else 0,
+                array.dtype,
+            )
+            for name, array in absent.items()
+        }
+        return Draws(**self._arrays, **filled) if filled else self
 
     @staticmethod
     def join(parts: Sequence["Draws"]) -> "Draws":
         """One or more runs of draws, end to end."""
-        return Draws(**{f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Draws)})
+        every = Draws(**{name: array for part in parts for name, array in part._arrays.items()})
+        whole = [part.completed(every)._arrays for part in parts]
+        return Draws(**{name: np.concatenate([part[name] for part in whole]) for name in every._arrays})
+
+    def head(self, count: int) -> "Draws":
+        """The first `count` draws."""
+        return Draws(**{name: array[: self._rows(name, count, self._arrays)] for name, array in self._arrays.items()})
 
     @cached_property
     def term_start(self) -> Ints:
         """(D + 1,) where each draw's terms begin."""
         return np.concatenate([[0], np.cumsum(self.term_count, dtype=np.int64)])
 
-    def head(self, count: int) -> "Draws":
-        """The first `count` draws."""
-        terms, edges = int(self.term_count[:count].sum()), int(self.edge_count[:count].sum())
-        ends = {"term": terms, "term_values": terms, "term_effect": terms, "edge": edges, "edge_correlation": edges}
-        return Draws(**{name: array[: ends.get(name, count)] for name, array in self.arrays().items()})
+    @cached_property
+    def values(self) -> TermValues:
+        """Every listed term's values, by name."""
+        constant, amplitude, jitter = self.term_values[:, :3].T
+        theta = self.term_values[:, 3:]
+        return TermValues(
+            constant, amplitude, jitter, np.column_stack([theta, self.term_curve]) if "term_curve" in self else theta
+        )
 
     def parameters(self, draw: int) -> Parameters:
         rows = slice(self.term_start[draw], self.term_start[draw + 1])
-        return Parameters(
-            self.term[rows].astype(np.int64),
-            self.term_values[rows].astype(np.float64),
-            float(self.noise_variance[draw]),
-            float(self.group_variance[draw]),
-            self.latent[draw].astype(np.float64) if self.latent.shape[1] else None,
-        )
+        shared = {name: array[draw] for name, array in self._arrays.items() if not list_of(name, self._arrays)}
+        latent = self.latent[draw].astype(np.float64) if self.latent.shape[1] else None
+        return Parameters(self.term[rows].astype(np.int64), self.values.take(rows), shared, latent)

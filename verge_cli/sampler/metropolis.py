@@ -1,28 +1,35 @@
-"""The accept-or-reject step, and the count of its outcomes for each move."""
+"""What all moves share: a name, a tally of their outcomes, and the accept-or-reject step."""
+
+import importlib
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 
-from verge_cli.arrays import Ints
-from verge_cli.model.compiled import inner
+from verge_cli.common.arrays import Ints
+from verge_cli.numerics.compiled import inner
 
-MOVES = (
-    "add",
-    "delete",
-    "swap",
-    "covariate_flip",
-    "covariate_exchange",
-    "length_scale",
-    "constant",
-    "amplitude",
-    "noise_walk",
-    "noise_refresh",
-    "noise_trade",
-    "collapsed_noise",
-    "stretch",
-    "rewire",
-)
-ADD, DELETE, SWAP, FLIP, EXCHANGE, LENGTH_SCALE, WALK_CONSTANT, WALK_AMPLITUDE = range(8)
-NOISE_WALK, NOISE_REFRESH, NOISE_TRADE, COLLAPSED_NOISE, STRETCH, REWIRE = range(8, len(MOVES))
+
+class Move:
+    """One way to change the parameters that leaves their posterior as it is.
+
+    proposals: the names of its kinds of proposal, which `verge diagnose` shows. By default it has one, its own name.
+    tallies: (proposals, 2) how many of each were accepted, and how many were made.
+    exact: whether it draws straight from a conditional distribution, and so has no acceptance rate to report.
+    """
+
+    name: ClassVar[str]
+    proposals: tuple[str, ...] = ()
+    exact: ClassVar[bool] = False
+
+    def __init__(self) -> None:
+        self.proposals = self.proposals or (self.name,)
+        self.tallies = np.zeros((len(self.proposals), 2), dtype=np.int64)
+
+
+def load_moves(package: str, modules: Iterable[str]) -> list[Any]:
+    """The class that each of these modules calls MOVE."""
+    return [importlib.import_module(f"{package}.{module}").MOVE for module in modules]
 
 
 def decide(tally: Ints, log_ratio: float, rng: np.random.Generator) -> bool:

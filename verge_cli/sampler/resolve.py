@@ -5,16 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.hyperpriors import make_prior
-from verge_cli.model.priors import fill_presets
+from verge_cli.model.covariates import MAX_RANK
+from verge_cli.model.identification import data_warnings
+from verge_cli.model.presets import fill_presets
+from verge_cli.model.priors import make_prior
 from verge_cli.model.problem import Problem
-from verge_cli.model.space import MAX_RANK
-from verge_cli.sampler.field import expected_size, prior_networks
-from verge_cli.sampler.guide import sweeps_per_step
+from verge_cli.sampler.chain import sweeps_per_step
+from verge_cli.sampler.prior_size import expected_size, prior_networks
 
 _B_GRID = [step / 100 for step in range(51)]
 
@@ -50,8 +51,8 @@ def _settle_b(problem: Problem, check_prior: bool) -> tuple[float, list[Note]]:
 def _settle_likelihood(problem: Problem) -> tuple[str, list[Note]]:
     """The low-rank likelihood is the faster unless the kernels' ranks, or the number of terms, come near n."""
     n, chosen = len(problem.dataset.x), problem.spec.mcmc.likelihood
-    numeric = ~problem.space.categorical
-    rough = problem.spec.model.kernel != "squared_exponential" and bool(numeric.any())
+    numeric = ~problem.covariates.categorical
+    rough = not problem.kernel.smooth and bool(numeric.any())
     if chosen == "auto":
         many_covariates = problem.covariate_probability[:, numeric].sum(axis=1).mean() > 3
         crowded = problem.forced.sum() > n
@@ -93,4 +94,4 @@ def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spe
     warmup = _automatic_warmup(problem) if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
     mcmc = spec.mcmc.model_copy(update={"likelihood": likelihood, "warmup": warmup})
     resolved = spec.model_copy(update={"priors": spec.priors.model_copy(update={"b": b}), "mcmc": mcmc})
-    return resolved, (*prior_notes, *likelihood_notes, *_baseline_notes(problem))
+    return resolved, (*prior_notes, *likelihood_notes, *_baseline_notes(problem), *data_warnings(problem))

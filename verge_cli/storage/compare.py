@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from verge_cli.common.wording import listed
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
 
@@ -27,9 +28,8 @@ _ARRAY_NAMES = {
 }
 
 
-def listed(differences: Sequence[str]) -> str:
-    more = len(differences) - _MOST_LISTED
-    return "; ".join(differences[:_MOST_LISTED]) + (f"; and {more} more" if more > 0 else "")
+def differences_text(differences: Sequence[str]) -> str:
+    return listed(differences, _MOST_LISTED, show=str, separator="; ")
 
 
 def model_differences(old: Spec, new: Spec) -> list[str]:
@@ -123,5 +123,8 @@ def _encoding_differences(old: Dataset, new: Dataset) -> Iterator[str]:
     for first, second in zip(before.covariates + before.adjust, after.covariates + after.adjust, strict=True):
         if not _same(first.model_dump(), second.model_dump()):
             yield f"the units or levels of {first.name}"
-    seen = {"means", "sds", "covariates", "adjust"}
+    if before.lineages != after.lineages:
+        yield "the lineages of the predictors"
+    # How the data were read is no difference, if they came out the same.
+    seen = {"means", "sds", "covariates", "adjust", "taxa", "reading"}
     yield from _differences(before.model_dump(exclude=seen), after.model_dump(exclude=seen))

@@ -10,11 +10,15 @@ from pydantic import TypeAdapter
 from verge_cli.inputs.dataset import Dataset
 
 FORMAT = "verge chain"
-FORMAT_VERSION = 1
 RESOLVED_CONFIG = "resolved.yaml"
 
 # The fields of a record that are attributes of the root group.
 NUMBERS = {"index": int, "steps": int, "finished": bool, "seconds": float, "elapsed": float, "minimum_draws": int}
+# The draws that every format has had. A file without one of these is damaged; any other array may be absent.
+ESSENTIAL_DRAWS = (
+    *("noise_variance", "group_variance", "log_likelihood", "model_size", "approximation_error", "latent"),
+    *("term_count", "term", "term_values", "term_effect", "edge_count", "edge", "edge_correlation"),
+)
 
 
 def chain_path(folder: Path, index: int) -> Path:

@@ -14,13 +14,16 @@ import h5py
 import numpy as np
 from pydantic import ValidationError
 
+from verge_cli.common.files import patiently
+from verge_cli.config.paths import anchored
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.sampler.draws import Draws
-from verge_cli.storage.compare import data_differences, listed, model_differences
-from verge_cli.storage.layout import FORMAT, FORMAT_VERSION, NUMBERS, chain_files, data_adapter
+from verge_cli.storage.compare import data_differences, differences_text, model_differences
+from verge_cli.storage.layout import ESSENTIAL_DRAWS, FORMAT, NUMBERS, chain_files, data_adapter
 from verge_cli.storage.record import ChainRecord
+from verge_cli.storage.upgrades import FORMAT_VERSION, Contents, upgrade
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ATTEMPTS = 5
@@ -38,7 +41,7 @@ def read_chain(path: Path) -> ChainRecord:
     attempts = 0
     while True:
         try:
-            with path.open("rb") as stream:
+            with patiently(lambda: path.open("rb")) as stream:
                 return _parse(stream, path)
         except OSError as error:
             # Over NFS, an open file goes stale when another machine replaces it with the next checkpoint.
@@ -106,28 +109,47 @@ def _verified(stored: h5py.Dataset) -> np.ndarray:
     return array
 
 
+def _contents(group: h5py.Group, prefix: str = "") -> Contents:
+    """Every dataset below a group, whatever it is called."""
+    contents: Contents = {}
+    for name in group:
+        item = group[name]
+        contents |= (
+            _contents(item, f"{prefix}{name}/") if isinstance(item, h5py.Group) else {prefix + name: _verified(item)}
+        )
+    return contents
+
+
+def _below(contents: Contents, group: str) -> dict[str, np.ndarray]:
+    return {name.partition("/")[2]: array for name, array in contents.items() if name.startswith(f"{group}/")}
+
+
 def _record(file: h5py.File, path: Path) -> ChainRecord:
     numbers: dict[str, Any] = {name: kind(file.attrs[name]) for name, kind in NUMBERS.items()}
-    acceptance = json.loads(_verified(file["acceptance"])[0])
+    contents = _contents(file)
+    contents |= {name: json.loads(contents[name][0]) for name in ("config", "requested_config", "acceptance")}
+    upgrade(contents, int(file.attrs["format_version"]))
+    if absent := [name for name in ESSENTIAL_DRAWS if f"draws/{name}" not in contents]:
+        raise ValueError(f"it has no draws/{absent[0]}")
     return ChainRecord(
-        spec=Spec.model_validate_json(_verified(file["config"])[0]),
-        requested=Spec.model_validate_json(_verified(file["requested_config"])[0]),
-        dataset=_dataset(file["data"]),
-        draws=Draws(**{item.name: _verified(file["draws"][item.name]) for item in fields(Draws)}),
-        state={name: _verified(file["state"][name]) for name in file["state"]},
-        acceptance={move: (accepted, proposed) for move, (accepted, proposed) in acceptance.items()},
+        spec=Spec.model_validate(anchored(contents["config"], path.parent)),
+        requested=Spec.model_validate(anchored(contents["requested_config"], path.parent)),
+        dataset=_dataset(_below(contents, "data")),
+        draws=Draws(**_below(contents, "draws")),
+        state=_below(contents, "state"),
+        acceptance={move: (accepted, proposed) for move, (accepted, proposed) in contents["acceptance"].items()},
         version=file.attrs["version"].decode(),
         path=path,
         **numbers,
     )
 
 
-def _dataset(group: h5py.Group) -> Dataset:
+def _dataset(arrays: dict[str, np.ndarray]) -> Dataset:
     known = {item.name for item in fields(Dataset)}
-    arrays = {name: _verified(group[name]) for name in group if name in known}
     values: dict[str, Any] = {
         name: data_adapter(name).validate_json(array[0]) if array.dtype.kind == "S" else array
         for name, array in arrays.items()
+        if name in known
     }
     return Dataset(**values)
 
@@ -166,7 +188,7 @@ def _check_poolable(earlier: Sequence[ChainRecord], record: ChainRecord) -> None
     if differences := differences or model_differences(first.spec, record.spec):
         raise InputError(
             f"{first.path} and {record.path} are chains of different {what}, and cannot be pooled: "
-            f"{listed(differences)}. Give the chains of one run."
+            f"{differences_text(differences)}. Give the chains of one run."
         )
     for other in earlier:
         if (other.index, other.spec.mcmc.seed) == (record.index, record.spec.mcmc.seed):

@@ -8,16 +8,18 @@ import json
 import time
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from verge_cli.common.files import replace_file
+from verge_cli.config.paths import shareable
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.storage.files import replace_file
-from verge_cli.storage.layout import FORMAT, FORMAT_VERSION, NUMBERS, data_adapter
+from verge_cli.storage.layout import FORMAT, NUMBERS, data_adapter
 from verge_cli.storage.record import ChainRecord
+from verge_cli.storage.upgrades import FORMAT_VERSION
 
 # HDF5 1.10 is the first format to checksum all of its own bookkeeping, and R's packages read it.
 _HDF5_FORMAT = ("v110", "v110")
@@ -43,9 +45,9 @@ class ChainWriter:
         image = io.BytesIO()
         # Without a chunk cache, each chunk is compressed as it is written and can be read back as such.
         with h5py.File(image, "w", libver=_HDF5_FORMAT, rdcc_nbytes=0) as file:
-            _describe(file, record)
+            paths = _describe(file, record, path.parent)
             data, draws, state = (file.create_group(name) for name in ("data", "draws", "state"))
-            for name, array in _data_arrays(record.dataset).items():
+            for name, array in _data_arrays(_without_paths(record.dataset, paths)).items():
                 _store(data, name, array, self._packed.setdefault((None, name), _Packed()))
             for name, array in record.draws.arrays().items():
                 _store(draws, name, array, self._packed.setdefault((record.index, name), _Packed()))
@@ -69,19 +71,30 @@ def _text(text: str | bytes) -> np.ndarray:
     return np.array(encoded, dtype=h5py.string_dtype("utf-8", len(encoded)))
 
 
-def _describe(file: h5py.File, record: ChainRecord) -> None:
+def _describe(file: h5py.File, record: ChainRecord, folder: Path) -> dict[str, str]:
+    """Returns what each absolute path in the config was stored as."""
     file.attrs["format"] = _text(FORMAT)
     file.attrs["format_version"] = np.int32(FORMAT_VERSION)
     file.attrs["version"] = _text(record.version)
     for name, kind in NUMBERS.items():
         file.attrs[name] = (np.float64 if kind is float else np.int64)(getattr(record, name))
+    config, requested = (spec.model_dump(mode="json") for spec in (record.spec, record.requested or record.spec))
+    paths = shareable(config, folder) | shareable(requested, folder)
     texts = {
-        "config": record.spec.model_dump_json(),
-        "requested_config": (record.requested or record.spec).model_dump_json(),
+        "config": json.dumps(config),
+        "requested_config": json.dumps(requested),
         "acceptance": json.dumps({move: [int(n) for n in counts] for move, counts in record.acceptance.items()}),
     }
     for name, text in texts.items():
         _store(file, name, _text(text).reshape(1), _Packed())
+    return paths
+
+
+def _without_paths(dataset: Dataset, paths: dict[str, str]) -> Dataset:
+    notes = dataset.notes
+    for path in sorted(paths, key=len, reverse=True):
+        notes = tuple(note._replace(text=note.text.replace(path, paths[path])) for note in notes)
+    return replace(dataset, notes=notes)
 
 
 def _data_arrays(dataset: Dataset) -> dict[str, np.ndarray]:

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from verge_cli.config.mistakes import counted, shown
+from verge_cli.common.wording import counted, shown
 from verge_cli.errors import InputError, Note, VergeError
 from verge_cli.evaluation.parallel import load_sampler
 from verge_cli.evaluation.study.plan import Study, Task
 from verge_cli.evaluation.study.running import discard, pending
 from verge_cli.evaluation.study.store import read_outcome, run_task
 from verge_cli.running.jobs import read_jobs, record_jobs, slurm_folder
-from verge_cli.running.slurm import job_script, require_slurm, submit_array
-from verge_cli.running.slurm_queue import last_words, queued, wait_for
+from verge_cli.running.slurm import failing_at_the_time_limit, job_script, require_slurm, submit_array
+from verge_cli.running.slurm_queue import cancel_command, last_words, queued, wait_for
 
 DEFAULT_JOBS = 50
 
@@ -27,8 +27,9 @@ def submit_study(study: Study, jobs: int | None, restart: bool, wait: bool, noti
     require_slurm()
     home, logs = _home(study), slurm_folder(_home(study))
     if active := queued(read_jobs(home).values()):
-        arrays = " ".join(sorted({job.partition("_")[0] for job in active}))
-        raise InputError(f"This study already has jobs in Slurm's queue. Wait for them, or `scancel {arrays}` first.")
+        raise InputError(
+            f"This study already has jobs in Slurm's queue. Wait for them, or `{cancel_command(active)}` first."
+        )
     if restart:
         discard(study)
     if not (shares := _shares(pending(study), jobs)):
@@ -48,11 +49,15 @@ def submit_study(study: Study, jobs: int | None, restart: bool, wait: bool, noti
 
 
 def run_share(output: Path, tasks: Sequence[Task]) -> None:
-    """One job. After a requeue it passes over what it has done."""
+    """One job. After a requeue it passes over what it has done. It is not requeued unless it got further."""
     load_sampler()
-    for task in tasks:
-        if read_outcome(output, task) is None:
-            run_task(output, task)
+    todo = (task for task in tasks if read_outcome(output, task) is None)
+    text = "one fit took the job's whole time. Raise cluster.time, or set mcmc.max_minutes or mcmc.draws lower."
+    if (first := next(todo, None)) is not None:
+        with failing_at_the_time_limit(text):
+            run_task(output, first)
+    for task in todo:
+        run_task(output, task)
 
 
 def _home(study: Study) -> Path:

@@ -5,20 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.arrays import Bools, Floats
+from verge_cli.common.arrays import Bools
 from verge_cli.evaluation.comparators import fit_lasso, fit_pliable_lasso
 from verge_cli.evaluation.fitted import Fitted, Selection, fit_verge
 from verge_cli.evaluation.metrics import calibration_bins, calibration_slope, selection_metrics
 from verge_cli.evaluation.simulate import Sample, Simulation, simulate
 from verge_cli.evaluation.study.plan import Task
+from verge_cli.families import get_family
+from verge_cli.families.base import COVERAGE, PMSE, Family, Scored
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
-from verge_cli.posterior import scores
 from verge_cli.posterior.selection import control_fdr
 
 INTERVAL = 0.95
-# About the median of the simulated times.
-SURVIVAL_TIME = 20.0
 
 
 class Outcome(NamedTuple):
@@ -29,21 +28,20 @@ class Outcome(NamedTuple):
 
 
 def measure(task: Task) -> Outcome:
-    simulation, family = simulate(task.settings, task.seed), task.settings.family
+    simulation, family = simulate(task.settings, task.seed), get_family(task.settings.family)
     train = prepare(_raw(task, simulation.train), task.spec)
     test = encode(_raw(task, simulation.test), train.encoding)
     began = time.process_time()
     if task.method == "lasso":
         fitted = fit_lasso(family, train, test, INTERVAL, task.seed)
     elif task.method == "pliable_lasso":
-        fitted = fit_pliable_lasso(train, test, INTERVAL, task.seed)
+        fitted = fit_pliable_lasso(family, train, test, INTERVAL, task.seed)
     else:
-        times = (SURVIVAL_TIME,) if family == "survival" else ()
-        fitted = fit_verge(task.spec, train, test, INTERVAL, times, task.prediction_draws)
+        fitted = fit_verge(task.spec, train, test, INTERVAL, family.study_times, task.prediction_draws)
     timing = fitted.sampling._asdict() if fitted.sampling else {"seconds": time.process_time() - began}
     measures = _selection_measures(simulation, fitted, task.fdr_level) | {"time": timing}
     measures["prediction"] = _prediction_measures(family, simulation.test, test, fitted)
-    if (forecast := _forecast(family, simulation.test, fitted)) is None:
+    if (forecast := family.forecast(simulation.test.outcome, fitted.predictions)) is None:
         return Outcome(measures, [])
     measures["prediction"]["calibration_slope"] = calibration_slope(*forecast)
     return Outcome(measures, calibration_bins(*forecast).tolist())
@@ -63,15 +61,24 @@ def _selection_measures(simulation: Simulation, fitted: Fitted, fdr_level: float
     if fitted.predictors and fitted.sampling:
         chosen = control_fdr(fitted.predictors.score, fdr_level).chosen
         measures["fdr"] = {"selected": int(chosen.sum()), "false": int((chosen & ~predictors).sum())}
+        if fitted.covariates and covariates.size:
+            given = fitted.covariates.score[chosen] / fitted.predictors.score[chosen, None]
+            pairs = control_fdr(given, fdr_level).chosen
+            measures["fdr"] |= {
+                "modifiers": int(pairs.sum()),
+                "false_modifiers": int((pairs & ~covariates[chosen]).sum()),
+            }
+    if fitted.curves:
+        measures["curves"] = _against(simulation.true_curves(), fitted.curves)
     if fitted.covariates and covariates.size:
         measures["covariates"] = _against(covariates, fitted.covariates)
         if fitted.sampling:
             within = _fdr_within_predictors(fitted.predictors, fitted.covariates, fdr_level)
             measures["covariates"]["mcc_at_fdr"] = _against(covariates, within)["mcc"]
     if fitted.edges and len(predictors) > 1:
-        pairs = np.triu_indices(len(predictors), 1)
-        edges = Selection(fitted.edges.score[pairs], fitted.edges.selected[pairs])
-        measures["edges"] = _against(simulation.true_graph()[pairs], edges)
+        upper = np.triu_indices(len(predictors), 1)
+        edges = Selection(fitted.edges.score[upper], fitted.edges.selected[upper])
+        measures["edges"] = _against(simulation.true_graph()[upper], edges)
     return measures
 
 
@@ -96,17 +103,11 @@ def _found_by_shape(simulation: Simulation, selected: Bools) -> dict[str, float]
     return {name: float(np.mean(hits)) for name, hits in found.items()}
 
 
-def _prediction_measures(family: str, sample: Sample, test: Dataset, fitted: Fitted) -> dict[str, float]:
-    measures = scores.score(family, test, fitted.predictions)
-    if family == "survival" and "lower" in fitted.predictions:
-        measures["coverage"] = scores.coverage(sample.outcome, *fitted.predictions[["lower", "upper"]].to_numpy().T)
+def _prediction_measures(family: Family, sample: Sample, test: Dataset, fitted: Fitted) -> dict[str, float]:
+    rows = Scored.of(test.response.y, test.event, fitted.predictions)
+    measures = family.score(rows)
+    if family.interval_is_for_outcome and "lower" in fitted.predictions:
+        measures["coverage"] = COVERAGE.of(rows._replace(y=sample.outcome))
+    if not family.is_latent:
+        measures["error"] = PMSE.of(rows._replace(y=sample.mean, prediction=family.to_linear(rows.prediction)))
     return measures
-
-
-def _forecast(family: str, sample: Sample, fitted: Fitted) -> tuple[Floats, Floats] | None:
-    """What happened, and the probability that it was given. A simulation knows even the censored times."""
-    if family == "binary":
-        return sample.outcome, fitted.predictions["prediction"].to_numpy()
-    if (column := f"survival_{SURVIVAL_TIME:g}") in fitted.predictions:
-        return 1.0 * (sample.outcome > SURVIVAL_TIME), fitted.predictions[column].to_numpy()
-    return None

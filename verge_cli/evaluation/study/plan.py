@@ -8,21 +8,34 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
+from verge_cli.common.wording import quoted, shown, suggestion
 from verge_cli.config.document import read_document
 from verge_cli.config.explain import explain
 from verge_cli.config.load import apply_overrides, spec_from_mapping
-from verge_cli.config.mistakes import Key, Mistake, Origin, quoted, refuse, shown, suggestion
-from verge_cli.config.spec import ClusterSpec, McmcSpec, ModelSpec, PriorsSpec, Section, Spec
-from verge_cli.config.values import OpenProbability, SomeNames
+from verge_cli.config.mistakes import Key, Mistake, Origin, refuse
+from verge_cli.config.spec import ClusterSpec, McmcSpec, ModelSpec, PriorsSpec, Spec
+from verge_cli.config.values import OpenProbability, Section, SomeNames
 from verge_cli.errors import InputError
 from verge_cli.evaluation.designs import Settings
 from verge_cli.evaluation.simulate import fit_config
+from verge_cli.families import get_family
 from verge_cli.running.slurm_options import check_cluster
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Replicates = Annotated[int, Field(ge=1, le=10_000)]
 
-TABLES = ("predictors", "covariates", "edges", "shapes", "prediction", "calibration", "fdr", "differences", "time")
+TABLES = (
+    "predictors",
+    "covariates",
+    "curves",
+    "edges",
+    "shapes",
+    "prediction",
+    "calibration",
+    "fdr",
+    "differences",
+    "time",
+)
 COMPARATORS = ("lasso", "pliable_lasso")
 # Names become folders, and must stay distinct where the file system ignores case.
 _NAME = re.compile(r"[a-z0-9][a-z0-9_-]{0,59}")
@@ -41,12 +54,13 @@ _REDUCTIONS: dict[str, dict[str, Any]] = {
     "": {},
     "_no_graph": {"graph": "none"},
     "_no_selection": {"select_predictors": False, "graph": "none"},
+    "_no_group": {},
 }
 METHODS = {
-    preset + suffix: Method.model_validate({"model": {"preset": preset, **model}})
-    for preset in ("default", "paper")
+    preset + suffix: Method.model_validate({"model": {"preset": preset, **model}, "use_group": suffix != "_no_group"})
+    for preset in ("default", "classic", "paper")
     for suffix, model in _REDUCTIONS.items()
-} | {"default_no_group": Method(use_group=False)}
+}
 
 
 class Scenario(Settings):
@@ -139,7 +153,7 @@ def _contradictions(study: StudySpec, scenarios: dict[str, Scenario], custom: di
     yield from _unknown(("methods",), study.methods, known, "methods")
     for name, scenario in scenarios.items():
         yield from _unknown(("scenarios", name, "methods"), scenario.methods or (), known, "methods")
-        if scenario.family != "gaussian" and "pliable_lasso" in (scenario.methods or study.methods):
+        if get_family(scenario.family).is_latent and "pliable_lasso" in (scenario.methods or study.methods):
             yield Mistake(
                 ("scenarios", name), "pliable_lasso is for a Gaussian response. Give this scenario `methods`."
             )

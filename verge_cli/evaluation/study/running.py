@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
-from verge_cli.config.mistakes import counted, shown
+from verge_cli.common.files import ensure_writable
+from verge_cli.common.wording import counted, shown
 from verge_cli.errors import InputError, Note
 from verge_cli.evaluation.parallel import fit_each
 from verge_cli.evaluation.study.plan import Study, Task
 from verge_cli.evaluation.study.store import read_outcome, result_path, run_task
-from verge_cli.evaluation.study.tables import Results, collect
-from verge_cli.storage.files import ensure_writable
+from verge_cli.evaluation.study.tables import Outcomes, collect
 
 
 def pending(study: Study) -> list[Task]:
@@ -35,7 +35,7 @@ def run_locally(study: Study, restart: bool, workers: int | None, notify: Callab
     fit_each(partial(run_task, study.output), todo, "fit", workers, stored=True)
 
 
-def results(study: Study, notify: Callable[[Note], None]) -> Results:
+def results(study: Study, notify: Callable[[Note], None]) -> Outcomes:
     outcomes = [read_outcome(study.output, task) for task in study.tasks]
     absent = outcomes.count(None)
     if absent == len(outcomes):

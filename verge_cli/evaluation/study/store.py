@@ -2,16 +2,20 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from verge_cli.config.mistakes import shown
-from verge_cli.errors import InputError
+from verge_cli.common.files import ensure_writable, replace_file
+from verge_cli.common.wording import shown
+from verge_cli.errors import InputError, Note
 from verge_cli.evaluation.study.measure import Outcome, measure
-from verge_cli.evaluation.study.plan import COMPARATORS, Task
-from verge_cli.storage.files import ensure_writable, replace_file
+from verge_cli.evaluation.study.plan import COMPARATORS, Study, Task
 from verge_cli.version import VERSION
+
+_FIRST_RELEASE = "1.0.0"
 
 
 def result_path(output: Path, task: Task) -> Path:
@@ -27,6 +31,37 @@ def definition(task: Task) -> dict[str, Any]:
         settings |= fit | {"group": task.spec.data.group}
         settings |= {"prediction_draws": task.prediction_draws, "fdr_level": task.fdr_level}
     return dict(_flattened(settings))
+
+
+def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
+    """Release 1.0 gave the results that this one does, but its default preset is now `classic`."""
+    if stored.get("version") != _FIRST_RELEASE:
+        return stored
+    preset = {"model.preset": "classic"} if "fdr_level" in stored else {}
+    return preset | stored | {"version": VERSION, "scenario.noise_kind": "normal"}
+
+
+def with_stored_model(study: Study, notify: Callable[[Note], None]) -> Study:
+    """A study that release 1.0 began goes on with that release's default model, so that its tables mix no two."""
+    defaults = [task for task in study.tasks if task.spec.model.preset == "default" and task.method not in COMPARATORS]
+    if not any(_version(result_path(study.output, task)) == _FIRST_RELEASE for task in defaults):
+        return study
+    notify(Note("verge 1.0 began this study, so its `default` is today's `classic`. --restart runs today's.", True))
+    return replace(study, tasks=[_as_classic(task) for task in study.tasks])
+
+
+def _as_classic(task: Task) -> Task:
+    if task.spec.model.preset != "default":
+        return task
+    model = task.spec.model.model_copy(update={"preset": "classic"})
+    return replace(task, spec=task.spec.model_copy(update={"model": model}))
+
+
+def _version(path: Path) -> object:
+    """None for a file that cannot be read, which `read_outcome` reports."""
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        return json.loads(path.read_bytes())["definition"]["version"]
+    return None
 
 
 def run_task(output: Path, task: Task) -> None:
@@ -48,7 +83,7 @@ def read_outcome(output: Path, task: Task) -> Outcome | None:
     path, now = result_path(output, task), definition(task)
     try:
         stored = json.loads(path.read_bytes())
-        then, outcome = dict(stored.pop("definition")), Outcome(**stored)
+        then, outcome = _upgraded(dict(stored.pop("definition"))), Outcome(**stored)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:

@@ -8,22 +8,24 @@ import numpy as np
 import pandas as pd
 
 from verge_cli.evaluation.metrics import CALIBRATION_EDGES
-from verge_cli.evaluation.study.measure import SURVIVAL_TIME, Outcome
+from verge_cli.evaluation.study.measure import Outcome
 from verge_cli.evaluation.study.plan import Task
+from verge_cli.families.survival import STUDY_TIME
 from verge_cli.reporting.tables import align
 
 # For each scenario and method, its outcomes by seed.
-Results = dict[tuple[str, str], dict[int, Outcome]]
+Outcomes = dict[tuple[str, str], dict[int, Outcome]]
 
 POOLED = "(all)"
 TITLES = {
     "predictors": "Predictor selection: mean (SD)",
     "covariates": "Covariate selection: mean (SD)",
+    "curves": "Selection of curved effects: mean (SD)",
     "edges": "Edge selection: mean (SD)",
     "shapes": "TPR by the shape of the effect",
     "prediction": "Prediction of new subjects, with 95% intervals: mean (SD)",
-    "calibration": f"Calibration of the probability of an event, or of surviving past {SURVIVAL_TIME:g}",
-    "fdr": "Predictors selected at FDR {level:g}",
+    "calibration": f"Calibration of the probability of an event, or of surviving past {STUDY_TIME:g}",
+    "fdr": "Predictors and modifiers selected at FDR {level:g}",
     "differences": "Each method less the scenario's first, on the same data: mean (SE)",
     "time": "CPU seconds for a fit: mean (SD)",
 }
@@ -33,12 +35,36 @@ DIFFERENCES = {
     "false": ("predictors", "false"),
     "covariate_mcc": ("covariates", "mcc"),
     "pmse": ("prediction", "pmse"),
+    "error": ("prediction", "error"),
     "log_loss": ("prediction", "log_loss"),
     "concordance": ("prediction", "concordance"),
 }
-_SHAPES = ("constant", "sine", "quadratic", "linear", "cosine", "bumps", "levels", "surface", "strong")
+_SHAPES = (
+    "constant",
+    "sine",
+    "quadratic",
+    "linear",
+    "cosine",
+    "bumps",
+    "levels",
+    "surface",
+    "step",
+    "curved",
+    "strong",
+)
 _LABELS = {"f1": "F1", "brier": "Brier"} | {word: word.upper() for word in ("tpr", "fpr", "mcc", "auc", "pmse", "fdr")}
-_DECIMALS = {"false": 2, "selected": 2, "seconds": 1, "longest": 1, "converged": 2, "draws": 0, "rows": 0}
+_DECIMALS = {
+    "false": 2,
+    "found": 2,
+    "modifiers": 2,
+    "false_modifiers": 2,
+    "selected": 2,
+    "seconds": 1,
+    "longest": 1,
+    "converged": 2,
+    "draws": 0,
+    "rows": 0,
+}
 
 
 class Figure(NamedTuple):
@@ -54,15 +80,15 @@ class Figure(NamedTuple):
     range: str = ""
 
 
-def collect(tasks: Sequence[Task], outcomes: Sequence[Outcome | None]) -> Results:
-    results: Results = {}
+def collect(tasks: Sequence[Task], outcomes: Sequence[Outcome | None]) -> Outcomes:
+    results: Outcomes = {}
     for task, outcome in zip(tasks, outcomes, strict=True):
         if outcome is not None:
             results.setdefault((task.scenario, task.method), {})[task.seed] = outcome
     return results
 
 
-def long_table(results: Results, tables: Sequence[str]) -> pd.DataFrame:
+def long_table(results: Outcomes, tables: Sequence[str]) -> pd.DataFrame:
     """table, scenario, method, measure, replicates, mean, sd, se, range"""
     rows = [(table, *figure) for table in tables for figure in _BUILDERS.get(table, _means)(results, table)]
     return pd.DataFrame(rows, columns=["table", *Figure._fields])
@@ -91,19 +117,19 @@ def _column(outcomes: dict[int, Outcome], table: str, measure: str) -> dict[int,
     return {seed: value for seed, value in found.items() if value is not None}
 
 
-def _means(results: Results, table: str) -> Iterator[Figure]:
+def _means(results: Outcomes, table: str) -> Iterator[Figure]:
     for key, outcomes in results.items():
         for measure in dict.fromkeys(name for outcome in outcomes.values() for name in outcome.measures.get(table, {})):
             yield _summary(key, measure, list(_column(outcomes, table, measure).values()))
 
 
-def _time(results: Results, table: str) -> Iterator[Figure]:
+def _time(results: Outcomes, table: str) -> Iterator[Figure]:
     for key, outcomes in results.items():
         yield from _means({key: outcomes}, table)
         yield Figure(*key, "longest", len(outcomes), max(_column(outcomes, table, "seconds").values()))
 
 
-def _fdr(results: Results, table: str) -> Iterator[Figure]:
+def _fdr(results: Outcomes, table: str) -> Iterator[Figure]:
     """fdr averages each data set's share of false selections, which is 0 if it has none. pooled_fdr adds them up."""
     counts: dict[tuple[str, str], list[dict[str, float]]] = {}
     for key, outcomes in results.items():
@@ -113,14 +139,18 @@ def _fdr(results: Results, table: str) -> Iterator[Figure]:
         if len(parts := [found for (_, other), found in counts.items() if other == method]) > 1:
             counts[POOLED, method] = [one for found in parts for one in found]
     for key, found in counts.items():
-        selected, false = ([one[name] for one in found] for name in ("selected", "false"))
-        yield _summary(key, "selected", selected)
-        yield _summary(key, "false", false)
-        yield _summary(key, "fdr", [wrong / max(count, 1) for wrong, count in zip(false, selected, strict=True)])
-        yield Figure(*key, "pooled_fdr", len(found), sum(false) / sum(selected) if sum(selected) else math.nan)
+        for made, mistaken, rate in (("selected", "false", "fdr"), ("modifiers", "false_modifiers", "modifier_fdr")):
+            selected, false = ([one[name] for one in found if name in one] for name in (made, mistaken))
+            if selected:
+                yield _summary(key, made, selected)
+                yield _summary(key, mistaken, false)
+                yield _summary(key, rate, [wrong / max(count, 1) for wrong, count in zip(false, selected, strict=True)])
+                yield Figure(
+                    *key, f"pooled_{rate}", len(selected), sum(false) / sum(selected) if sum(selected) else math.nan
+                )
 
 
-def _differences(results: Results, table: str) -> Iterator[Figure]:
+def _differences(results: Outcomes, table: str) -> Iterator[Figure]:
     firsts: dict[str, dict[int, Outcome]] = {}
     for key, outcomes in results.items():
         if (first := firsts.setdefault(key[0], outcomes)) is outcomes:
@@ -131,7 +161,7 @@ def _differences(results: Results, table: str) -> Iterator[Figure]:
                 yield _summary(key, name, gaps)
 
 
-def _calibration(results: Results, table: str) -> Iterator[Figure]:
+def _calibration(results: Outcomes, table: str) -> Iterator[Figure]:
     for key, outcomes in results.items():
         if not (bins := [outcome.calibration for outcome in outcomes.values() if outcome.calibration]):
             continue
@@ -142,7 +172,7 @@ def _calibration(results: Results, table: str) -> Iterator[Figure]:
                 yield from (Figure(*key, name, len(bins), value, range=span) for name, value in figures.items())
 
 
-_BUILDERS: dict[str, Callable[[Results, str], Iterator[Figure]]] = {
+_BUILDERS: dict[str, Callable[[Outcomes, str], Iterator[Figure]]] = {
     "time": _time,
     "fdr": _fdr,
     "differences": _differences,

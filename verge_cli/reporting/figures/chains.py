@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.reporting.figures import parts
 from verge_cli.reporting.figures.ticks import Quantity
 from verge_cli.reporting.style import COLOURS, DASHES, WIDTH, new_figure, styled

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.reporting.figures import parts
 from verge_cli.reporting.figures.ticks import Quantity, mark_dates, mark_numbers
 from verge_cli.reporting.labels import LINE, side_by_side, text_width, wrap
@@ -20,6 +20,7 @@ from verge_cli.reporting.style import BLUE, COLOURS, DASHES, INK, MARKERS, VERMI
 _MOST_SUBJECTS, _LEVELS_IN_A_COLUMN, _INTERVALS_IN_A_COLUMN = 1500, 10, 18
 _SUBJECT: dict[str, Any] = {"marker": "o", "markersize": 2, "color": "#444444", "markeredgewidth": 0}
 _TRUTH: dict[str, Any] = {"color": VERMILION, "linestyle": (0, (3, 1.5)), "linewidth": 1.2, "zorder": 5}
+_RUG: dict[str, Any] = {"marker": "|", "markersize": 5, "color": "#444444", "markeredgewidth": 0.4, "alpha": 0.5}
 _TRUE_LEVEL = parts.TRUE_VALUE | {"color": VERMILION}
 
 
@@ -33,7 +34,7 @@ class Scale(NamedTuple):
     note: str = ""
 
 
-class Band(NamedTuple):
+class LabelledBand(NamedTuple):
     mean: Floats
     lower: Floats
     upper: Floats
@@ -42,14 +43,18 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Curves:
-    """One band, or one for each level of the covariate named by `split`. subjects and truth: (x, y)."""
+    """One band, or one for each level of the covariate named by `split`. subjects and truth: (x, y).
+
+    rug: where the rows lie on the axis.
+    """
 
     title: str
     scale: Scale
-    bands: tuple[Band, ...]
+    bands: tuple[LabelledBand, ...]
     split: str = ""
     subjects: tuple[Floats, Floats] | None = None
     truth: tuple[Floats, Floats] | None = None
+    rug: Floats | None = None
 
     @property
     def is_wide(self) -> bool:
@@ -105,7 +110,7 @@ def _subjects(axes: Axes, x: Floats, y: Floats, scatter: bool) -> None:
     axes.plot(x[shown] + shift, y[shown], linestyle="none", alpha=0.35 if len(x) < 500 else 0.2, zorder=3, **_SUBJECT)
 
 
-def _band(axes: Axes, scale: Scale, band: Band, index: int, count: int) -> Any:
+def _band(axes: Axes, scale: Scale, band: LabelledBand, index: int, count: int) -> Any:
     colour = COLOURS[index]
     if scale.levels:
         x = scale.values + 0.6 * (index - (count - 1) / 2) / count
@@ -122,7 +127,13 @@ def _curves(axes: Axes, panel: Curves, inches: float) -> None:
         _subjects(axes, *panel.subjects, scatter=bool(scale.levels))
     if panel.truth is not None:
         axes.plot(*panel.truth, **(_TRUE_LEVEL | {"linestyle": "none"} if scale.levels else _TRUTH))
+    if panel.rug is not None:
+        rug = np.sort(panel.rug)[:: 1 + len(panel.rug) // _MOST_SUBJECTS]
+        axes.plot(rug, np.full(len(rug), 0.02), linestyle="none", transform=axes.get_xaxis_transform(), **_RUG)
     if scale.levels:
+        for x in scale.values[np.isnan([band.mean for band in panel.bands]).all(axis=0)]:
+            place: dict[str, Any] = {"ha": "center", "va": "center", "transform": axes.get_xaxis_transform()}
+            axes.text(x, 0.5, "not estimable", size=7, rotation=90, **place)
         axes.set_xlim(-0.6, len(scale.levels) - 0.4)
     if panel.split:
         labels, title = [band.label for band in panel.bands], wrap(panel.split, 0.9, 7)
@@ -161,6 +172,8 @@ def _key(panels: Sequence[Curves], interval: float) -> parts.Key:
     for panel in panels:
         if panel.subjects is not None:
             key["A subject's own coefficient"] = parts.symbol(**(_SUBJECT | {"markersize": 3}))
+        if panel.rug is not None:
+            key["An observed value"] = parts.symbol(**_RUG)
         if panel.truth is not None and panel.scale.levels:
             key["True value"] = parts.symbol(**_TRUE_LEVEL)
         elif panel.truth is not None:

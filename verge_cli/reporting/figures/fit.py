@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
 
-from verge_cli.arrays import Bools, Floats
+from verge_cli.common.arrays import Bools, Floats
 from verge_cli.reporting.figures import parts
 from verge_cli.reporting.figures.ticks import Quantity
 from verge_cli.reporting.labels import wrap
@@ -24,11 +24,11 @@ def _panel(axes: Axes, title: str, x: Quantity, y: Quantity | None) -> None:
 
 
 def _diagonal(axes: Axes, through: float) -> None:
-    axes.axline((through, through), slope=1, **parts.GUIDE)
+    axes.axline((through, through), slope=1, **parts.REFERENCE_LINE)
 
 
 @styled()
-def draw_gaussian_fit(table: pd.DataFrame, response: str) -> Figure:
+def draw_residuals(table: pd.DataFrame, response: str) -> Figure:
     """table: observed, fitted, residual."""
     figure = new_figure(2.5)
     against, residuals, normal = figure.subplots(1, 3)
@@ -37,10 +37,10 @@ def draw_gaussian_fit(table: pd.DataFrame, response: str) -> Figure:
     _diagonal(against, table.fitted.mean())
     _panel(against, "Observed and fitted", fitted, Quantity(f"Observed {response}"))
     parts.cloud(residuals, table.fitted, table.residual)
-    residuals.axhline(0, **parts.GUIDE)
+    residuals.axhline(0, **parts.REFERENCE_LINE)
     _panel(residuals, "Residuals", fitted, residual)
     parts.cloud(normal, ndtri((np.arange(len(table)) + 0.5) / len(table)), np.sort(table.residual))
-    normal.axline((0, table.residual.mean()), slope=table.residual.std(), **parts.GUIDE)
+    normal.axline((0, table.residual.mean()), slope=table.residual.std(), **parts.REFERENCE_LINE)
     _panel(normal, "Normality of residuals", Quantity("Standard normal quantile"), residual)
     return figure
 
@@ -53,7 +53,7 @@ def binned(table: pd.DataFrame, bins: int) -> pd.DataFrame:
 
 
 @styled()
-def draw_binary_fit(table: pd.DataFrame, response: str, outcomes: tuple[str, str]) -> Figure:
+def draw_calibration(table: pd.DataFrame, response: str, outcomes: tuple[str, str]) -> Figure:
     """table: observed (0 or 1), fitted. outcomes: the labels of 0 and 1."""
     figure = new_figure(2.5)
     against, calibration, residuals = figure.subplots(1, 3)
@@ -70,7 +70,7 @@ def draw_binary_fit(table: pd.DataFrame, response: str, outcomes: tuple[str, str
     groups = binned(table, int(np.clip(np.sqrt(len(table)), 2, 40)))
     residuals.fill_between(groups.fitted, -2 * groups.error, 2 * groups.error, color=BLUE, alpha=0.15, linewidth=0)
     parts.cloud(residuals, groups.fitted, groups.observed - groups.fitted, alpha=1)
-    residuals.axhline(0, **parts.GUIDE)
+    residuals.axhline(0, **parts.REFERENCE_LINE)
     _panel(residuals, "Binned residuals", fitted, Quantity("Mean of observed − fitted"))
     return figure
 
@@ -82,7 +82,7 @@ def kaplan_meier(values: Floats, observed: Bools) -> tuple[Floats, Floats]:
 
 
 @styled()
-def draw_survival_fit(table: pd.DataFrame, response: str, noise_sd: float) -> Figure:
+def draw_censored_residuals(table: pd.DataFrame, response: str, noise_sd: float) -> Figure:
     """table: observed and fitted times, residual on the log scale, event."""
     figure = new_figure(2.8)
     against, residuals, tail = figure.subplots(1, 3)
@@ -93,13 +93,15 @@ def draw_survival_fit(table: pd.DataFrame, response: str, noise_sd: float) -> Fi
     fitted, residual = Quantity(f"Fitted median {response}", logged=True), Quantity("log(observed / fitted)")
     _diagonal(against, np.log(table.fitted).mean())
     _panel(against, "Observed and fitted", fitted, Quantity(f"Observed {response}", logged=True))
-    residuals.axhline(0, **parts.GUIDE)
+    residuals.axhline(0, **parts.REFERENCE_LINE)
     _panel(residuals, "Residuals", fitted, residual)
     values, above = kaplan_meier(table.residual.to_numpy(), event)
     tail.step([values[0], *values], [1, *above], where="post", color=BLUE)
     grid = np.linspace(values[0], values[-1], 100)
-    tail.plot(grid, ndtr(-grid / noise_sd), **parts.GUIDE)
+    tail.plot(grid, ndtr(-grid / noise_sd), **parts.REFERENCE_LINE)
     _panel(tail, "Normality of residuals", residual, Quantity("Share above"))
     key: parts.Key = {"Event": parts.symbol(marker="o", color=BLUE), "Censored": parts.symbol(**_CENSORED)}
-    parts.add_key(figure, key | {"Kaplan–Meier": parts.stroke(color=BLUE), "Model": parts.stroke(**parts.GUIDE)})
+    parts.add_key(
+        figure, key | {"Kaplan–Meier": parts.stroke(color=BLUE), "Normal": parts.stroke(**parts.REFERENCE_LINE)}
+    )
     return figure

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import eigsh
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from verge_cli.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
 
 _STRESS_STEPS = 80
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.reporting.figures import layout, parts
 from verge_cli.reporting.labels import text_width
 from verge_cli.reporting.style import BLUE, GREEN, VERMILION, WIDTH, new_figure, styled
@@ -120,10 +120,10 @@ def draw_map(graph: nx.Graph) -> Figure:
     place = dict(zip(graph, points + [0, 0.07 * lines], strict=True))
     _draw_edges(axes, graph, [np.array([place[a], place[b]]) for a, b in graph.edges], 0.5)
     _draw_nodes(axes, graph, place, {"other": {"markersize": dot}})
-    plate = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none"}
+    captioned = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none"}
     for i, node in enumerate(chosen):
         x, y = place[node]
-        axes.text(x, y + 0.06, str(i + 1), ha="center", va="bottom", size=6, weight="bold", bbox=plate)
+        axes.text(x, y + 0.06, str(i + 1), ha="center", va="bottom", size=6, weight="bold", bbox=captioned)
         x, y = (i // lines - columns / 2) * column + 0.12, 0.07 * lines - height / 2 - 0.14 * (i % lines)
         axes.text(x, y, names[i], va="top", size=7)
     return figure

@@ -21,7 +21,7 @@ POSITIVE: dict[str, Any] = {"marker": "^", "color": BLUE}
 NEGATIVE: dict[str, Any] = {"marker": "v", "color": VERMILION}
 UNCLEAR: dict[str, Any] = {"marker": "d", "color": "#555555"}
 HOLLOW: dict[str, Any] = {"marker": "o", "color": GREY, "markerfacecolor": "white", "markeredgewidth": 0.7}
-GUIDE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (4, 2))}
+REFERENCE_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (4, 2))}
 TRUE_VALUE: dict[str, Any] = {"color": INK, "marker": "x", "markersize": 6, "zorder": 5}
 ZERO: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "zorder": 1}
 

@@ -28,7 +28,7 @@ def _overview(axes: Axes, table: pd.DataFrame, threshold: float) -> None:
     tall = table.ppi > 0.02
     axes.vlines(position[tall], 0, table.ppi[tall], color=GREY, linewidth=0.5)
     _points(axes, position, table.ppi, table.selected, 2.8 if len(table) <= 200 else 1.6)
-    axes.axhline(threshold, **parts.GUIDE)
+    axes.axhline(threshold, **parts.REFERENCE_LINE)
     axes.set(ylim=(-0.04, 1.04), xlabel="Predictor, in the order of the data", ylabel="PPI")
     axes.set_title(f"All {len(table):,} predictors")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -41,7 +41,7 @@ def _ranking(axes: Axes, top: pd.DataFrame, threshold: float) -> None:
         label.set_color(INK if selected else "#5c5c5c")
     axes.hlines(top.index, (top.ppi - 2 * top.mcse).clip(0), (top.ppi + 2 * top.mcse).clip(upper=1), GREY, linewidth=1)
     _points(axes, top.ppi, top.index.to_series(), top.selected, 4)
-    axes.axvline(threshold, **parts.GUIDE)
+    axes.axvline(threshold, **parts.REFERENCE_LINE)
     axes.set(xlim=(-0.03, 1.03), xlabel="Posterior probability of inclusion (PPI)")
 
 
@@ -61,7 +61,10 @@ def draw_predictors(table: pd.DataFrame, threshold: float, effect: Quantity) -> 
     _ranking(panels[0], top, threshold)
     panels[0].set_title(f"The {len(top)} most probable" if above else "Inclusion")
     key: parts.Key = {"Selected": parts.symbol(**_SELECTED)} if len(chosen) else {}
-    key |= {"Not selected": parts.symbol(**parts.HOLLOW), f"Threshold, {threshold:.3g}": parts.stroke(**parts.GUIDE)}
+    key |= {
+        "Not selected": parts.symbol(**parts.HOLLOW),
+        f"Threshold, {threshold:.3g}": parts.stroke(**parts.REFERENCE_LINE),
+    }
     if len(chosen):
         key |= parts.signed_intervals(panels[1], chosen.index, chosen.effect, chosen.lower, chosen.upper)
         panels[1].set_title("Average effect")

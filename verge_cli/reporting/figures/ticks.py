@@ -8,7 +8,7 @@ from matplotlib import dates
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import Formatter, Locator, MaxNLocator
 
-from verge_cli.arrays import Floats
+from verge_cli.common.arrays import Floats
 from verge_cli.reporting.labels import text_width, wrap
 
 # Beyond this, an exponential would come near to overflowing.

@@ -1,0 +1,73 @@
+"""Time from `verge fit` to its exit on each real set, at the defaults: `scripts/benchmark real FOLDER convergence`."""
+
+import argparse
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import verge_cli
+from benchmarks.graphs import coexpressed
+from benchmarks.sets import about, config_of
+from benchmarks.speed import measure
+from verge_cli.families import FAMILIES
+
+GENES = "150 co-expressed genes"
+
+
+def _with_made_up_response(x: pd.DataFrame, work: Path, rng: np.random.Generator) -> dict[str, Any]:
+    """The first predictor has an effect of half the noise's standard deviation."""
+    first = x.iloc[:, 0]
+    x.copy().assign(y=0.5 * first / first.std() + rng.standard_normal(len(x))).to_csv(
+        work / "table.csv", index_label="id"
+    )
+    return {
+        "data": {
+            "predictors": {"file": "table.csv", "columns": list(x)},
+            "response": {"file": "table.csv", "column": "y"},
+        }
+    }
+
+
+def _config(folder: Path | None, work: Path, rng: np.random.Generator) -> dict[str, Any]:
+    """A response of a family that verge lacks is fitted as Gaussian."""
+    if folder is None:
+        return _with_made_up_response(pd.DataFrame(coexpressed(rng)).add_prefix("gene"), work, rng)
+    if about(folder)["response"] is None:
+        return _with_made_up_response(pd.read_csv(folder / "predictors.csv", index_col="id"), work, rng)
+    config = config_of(folder, grouped=True)
+    return config if config["model"]["family"] in FAMILIES else config | {"model": {}}
+
+
+def _fit(folder: Path | None, options: argparse.Namespace) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as scratch:
+        work = Path(scratch)
+        config = _config(folder, work, np.random.default_rng(options.seed))
+        (work / "config.yaml").write_text(yaml.safe_dump(config | {"mcmc": {"seed": options.seed}, "output": "run"}))
+        figures = measure("fit", work / "config.yaml", *(f"--set={override}" for override in options.set))
+        run = verge_cli.load(work / "run", notify=lambda note: None)
+        slowest = max(run.assessment.checks, key=lambda check: check.shortfall)
+        edges = [check.value for check in run.assessment.checks if check.quantity == "graph edge PPI"]
+        return {
+            "set": folder.name if folder else GENES,
+            "seconds": figures["seconds"],
+            "converged": run.converged,
+            "draws": min(len(record.draws) for record in run.records),
+            "edges": len(run.graph()),
+            "edge_mcse": max(edges, default=np.nan),
+            "error_bound": run.draws.approximation_error.max(),
+            "slowest": f"{slowest.measure} of {slowest.quantity}",
+        }
+
+
+def convergence(folders: Sequence[Path], options: argparse.Namespace) -> pd.DataFrame:
+    rows = []
+    for folder in (None, *folders):
+        rows.append(_fit(folder, options))
+        print(rows[-1], file=sys.stderr, flush=True)
+    return pd.DataFrame(rows).set_index("set")

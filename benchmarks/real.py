@@ -1,0 +1,151 @@
+"""Real data: `scripts/benchmark real FOLDER [PART…]`.
+
+FOLDER has a folder for each data set, with predictors.csv, subjects.csv, about.json (the columns' roles) and, for those
+that are scored, a `fold` column and peers.json (other methods' scores). The yeast data lie beside it, in ../yeast.
+"""
+
+import argparse
+import json
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import graphs
+from benchmarks.causes import planted_causes
+from benchmarks.convergence import convergence
+from benchmarks.sets import about, config_of
+from verge_cli.config.load import spec_from_mapping
+from verge_cli.config.spec import Spec
+from verge_cli.families import FAMILIES
+from verge_cli.families.base import COVERAGE, Scored
+from verge_cli.inputs.load import encode, load_dataset, load_raw, prepare
+from verge_cli.posterior.run import Run
+from verge_cli.running.memory import sample_in_memory
+from verge_cli.running.tasks import run_tasks
+from verge_cli.sampler.compile import ensure_compiled
+
+# As the peers' figures and those of release 1.0 were measured: one short chain, and no graph on many predictors.
+MCMC = {"chains": 1, "draws": 250}
+LARGEST_GRAPH = 210
+YEAST_GENES = 200
+Row = dict[str, Any]
+
+
+def _spec(folder: Path, seed: int, overrides: Sequence[str], grouped: bool) -> Spec:
+    config = config_of(folder, grouped) | {"mcmc": MCMC | {"seed": seed}}
+    config["model"]["graph"] = "learn" if about(folder)["P"] <= LARGEST_GRAPH else "none"
+    return spec_from_mapping(config, folder, overrides)
+
+
+def _each(function: Callable[[Any], Row], items: Sequence[Any]) -> pd.DataFrame:
+    def timed(item: Any) -> Row:
+        began = time.process_time()
+        return function(item) | {"cpu_seconds": time.process_time() - began}
+
+    return pd.DataFrame([row for _, row in run_tasks(timed, items)])
+
+
+def scores(folders: Sequence[Path], options: argparse.Namespace) -> pd.DataFrame:
+    """1 - the held-out loss over that of the training mean: squared error, or log loss for a binary response."""
+
+    def one_fold(item: tuple[Path, int]) -> Row:
+        folder, number = item
+        spec = _spec(folder, options.seed + number, options.set, grouped=False)
+        raw = load_raw(spec)
+        held = pd.read_csv(folder / "subjects.csv", dtype={"id": str}).set_index("id").fold[list(raw.ids)] == number
+        train = prepare(raw.subset(~held.to_numpy()), spec)
+        test, run = encode(raw.subset(held.to_numpy()), train.encoding), Run(sample_in_memory(spec, train))
+        rows, loss = Scored.of(test.y, None, run.predict(test)), run.problem.family.cv_scores[0].function
+        covered = COVERAGE.function(rows).sum() if run.problem.family.interval_is_for_outcome else np.nan
+        plain = loss(rows._replace(prediction=np.full(len(test.x), train.y.mean())))
+        return {"set": folder.name, "loss": loss(rows).sum(), "plain": plain.sum(), "covered": covered, "n": len(plain)}
+
+    scored = [folder for folder in folders if (folder / "peers.json").exists()]
+    items = [(f, int(number)) for f in scored for number in sorted(set(pd.read_csv(f / "subjects.csv").fold))]
+    totals = _each(one_fold, items).groupby("set").sum(min_count=1)
+    table = pd.DataFrame({folder.name: json.loads((folder / "peers.json").read_text()) for folder in scored}).T
+    table = table.assign(verge=1 - totals.loss / totals.plain, best_peer=table.max(axis=1))
+    table = table.assign(coverage=totals.covered / totals.n, cpu_seconds=totals.cpu_seconds)
+    return pd.concat([table, table.mean().to_frame("mean").T])
+
+
+def shuffles(folders: Sequence[Path], options: argparse.Namespace) -> pd.DataFrame:
+    """Selections when the response is dealt to the wrong rows. A response named log_… is also tried without its log."""
+
+    def one_shuffle(item: tuple[Path, bool, int]) -> Row:
+        folder, unlogged, seed = item
+        spec = _spec(folder, seed, options.set, grouped=True)
+        raw = load_raw(spec)
+        order = np.random.default_rng([seed, len(raw)]).permutation(len(raw))
+        y, event = raw.y[order], None if raw.event is None else raw.event[order]
+        run = Run(sample_in_memory(spec, prepare(replace(raw, y=np.exp(y) if unlogged else y, event=event), spec)))
+        return {"set": folder.name + ", unlogged" * unlogged, **_selections(run)}
+
+    usable = [folder for folder in folders if about(folder)["family"] in FAMILIES]
+    forms = [(f, False) for f in usable] + [(f, True) for f in usable if about(f)["response"].startswith("log_")]
+    seeds = range(options.seed, options.seed + options.repeats)
+    return _summarised(_each(one_shuffle, [(*form, seed) for form in forms for seed in seeds]))
+
+
+def yeast(folder: Path, options: argparse.Namespace) -> pd.DataFrame:
+    """Selections when the transcription factors' binding of 200 genes is dealt to the wrong genes."""
+
+    def one_shuffle(seed: int) -> Row:
+        rng, binding = np.random.default_rng(seed), pd.read_csv(folder / "binding.csv")
+        binding = binding.iloc[np.sort(rng.choice(len(binding), YEAST_GENES, replace=False))]
+        rows = pd.read_csv(folder / "expression.csv").merge(binding.assign(gene=rng.permutation(binding.gene)))
+        data = {"response": {"column": "expression"}, "covariates": ["minutes"], "group": "gene"}
+        spec = spec_from_mapping({"data": data, "mcmc": MCMC | {"seed": seed}}, folder, options.set)
+        return {"set": "yeast", **_selections(Run(sample_in_memory(spec, load_dataset(spec, {"predictors": rows}))))}
+
+    return _summarised(_each(one_shuffle, range(options.seed, options.seed + options.repeats)))
+
+
+def _selections(run: Run) -> Row:
+    ppi = run.predictor_probabilities
+    return {"selected": int((ppi >= 0.5).sum()), "largest_ppi": ppi.max()}
+
+
+def _summarised(rows: pd.DataFrame) -> pd.DataFrame:
+    how = {"fits": ("selected", "size"), "selected": ("selected", "mean"), "largest_ppi": ("largest_ppi", "max")}
+    both = pd.concat([rows, rows.assign(set="~ all")])
+    return both.groupby("set").agg(**how, cpu_seconds=("cpu_seconds", "mean")).rename(index={"~ all": "all"})
+
+
+def _parts(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
+    root = options.folder.resolve()
+    folders = [path.parent for path in sorted(root.glob("*/about.json"))]
+    folders = [folder for folder in folders if not options.only or any(name in folder.name for name in options.only)]
+    if not folders:
+        raise SystemExit(f"{root} holds no data set: no folder in it has an about.json.")
+    makers = {
+        "scores": lambda: scores(folders, options),
+        "shuffles": lambda: shuffles(folders, options),
+        "yeast": lambda: yeast(root.parent / "yeast", options),
+        "sets": lambda: planted_causes(root / "susie_n3_genotypes", options),
+        "graphs": lambda: graphs.designs(root, options),
+        "convergence": lambda: convergence(folders, options),
+    }
+    if unknown := set(options.parts) - set(makers):
+        raise SystemExit(f"There is no part {min(unknown)}. The parts are {', '.join(makers)}.")
+    return ((name, makers[name]()) for name in options.parts or makers)
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark real", description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="scores, shuffles, yeast, sets, graphs, convergence")
+    parser.add_argument("--only", type=lambda text: text.split(","), help="parts of the names of the sets to use")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key")
+    parser.add_argument("--seed", type=int, default=3000, help="the first seed")
+    parser.add_argument("--repeats", type=int, default=8, help="how many shuffles, plantings of causes or graphs")
+    parser.add_argument("--rscript", default="Rscript", help="an Rscript that has susieR, to run beside `sets`")
+    options = parser.parse_args(arguments)
+    ensure_compiled(print)
+    for name, table in _parts(options):
+        print(f"{name}\n{table.round(3).to_string()}\n", flush=True)

@@ -1,0 +1,23 @@
+# Designs that each break one assumption of the article's model, and the article's own.
+scenarios:
+  null_normal: {design: "null"}
+  null_outliers: {design: "null", noise_kind: outliers, methods: [default, classic, lasso]}
+  null_t3: {design: "null", noise_kind: t3}
+  null_skewed: {design: "null", noise_kind: skewed}
+  null_uneven: {design: "null", noise_kind: uneven}
+  varying_normal: {design: varying}
+  varying_outliers: {design: varying, noise_kind: outliers}
+  varying_t3: {design: varying, noise_kind: t3}
+  varying_skewed: {design: varying, noise_kind: skewed}
+  varying_uneven: {design: varying, noise_kind: uneven, methods: [default, classic, lasso]}
+  curved: {design: curved, methods: [default, classic, lasso]}
+  u_shape: {design: u-shape}
+  dense: {design: dense, methods: [default, classic, lasso]}
+  twenty: {design: twenty}
+  authors: {design: authors, test_subjects: 1000, methods: [default, default_no_graph, lasso]}
+methods: [default, lasso]
+tables: [predictors, covariates, curves, prediction, fdr, time]
+replicates: 40
+first_seed: 3000   # seeds from 3000 up are kept out of all tuning
+mcmc: {chains: 1, draws: 400}
+output: ../../runs/robust

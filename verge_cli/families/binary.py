@@ -1,0 +1,135 @@
+"""A yes-or-no response, with a probit link: the event happens when the Gaussian response is above 0."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from verge_cli.common.arrays import Bools, Floats
+from verge_cli.common.labels import lookalikes
+from verge_cli.common.wording import counted, listed, quoted
+from verge_cli.errors import InputError, Note
+from verge_cli.families.base import Columns, Family, Predictive, Score, Simulated, Wording
+from verge_cli.families.latent import LatentForm
+from verge_cli.families.response import (
+    EVENT_WORDS,
+    NON_EVENT_WORDS,
+    POSITIVE_KEY,
+    Labels,
+    Response,
+    ResponseColumn,
+    ResponseSource,
+    happened,
+    stated_labels,
+)
+from verge_cli.numerics.scores import auc, log_losses
+
+_CASES = EVENT_WORDS - {"t", "y"} | {"case", "positive", "pos", "present", "disease", "diseased", "+"}
+_CONTROLS = NON_EVENT_WORDS - {"f", "n", "0"} | {
+    "control",
+    "healthy",
+    "normal",
+    "negative",
+    "neg",
+    "absent",
+    "none",
+    "-",
+}
+
+_AUC = Score("auc", "AUC", lambda rows: auc(rows.y, rows.prediction), "folds", higher_is_better=True)
+_LOG_LOSS = Score("log_loss", "log loss", lambda rows: log_losses(rows.y, rows.prediction))
+_BRIER = Score("brier", "Brier score", lambda rows: (rows.y - rows.prediction) ** 2)
+
+
+def _binary_labels(column: ResponseColumn, positive: Sequence[str] | None) -> Labels:
+    levels, _ = column.labels()
+    if len(levels) == 1:
+        raise InputError(f"{column}: the response is constant ({quoted(levels[0])} in every row). Name another column.")
+    if positive is None and (len(levels) > 2 or lookalikes(levels)):
+        raise InputError(
+            f"{column} has {len(levels):,} values ({listed(levels)}), but a binary response has two distinct ones. "
+            f"List those that count as the event in {POSITIVE_KEY}, or choose another model.family."
+        )
+    if positive is None:
+        # Words with a plain meaning decide; otherwise the later level is the event, as in R's glm.
+        first, second = (level.casefold() for level in levels)
+        positive = levels[:1] if first in _CASES and second not in ("2", *_CASES) or second in _CONTROLS else levels[1:]
+        positive = levels[1:] if first.lstrip("-").isdecimal() and second.isdecimal() else positive
+    labels = stated_labels(column, levels, positive)
+    if not labels.negative:
+        raise InputError(
+            f"{column}: {POSITIVE_KEY} lists every level, so the response is constant. Leave out at least one."
+        )
+    return labels
+
+
+class Binary(Family):
+    name = title = "binary"
+    keys = ("positive",)
+    is_latent, has_noise_variance = True, False
+    interval_is_for_outcome = False
+    scores = (_AUC, _LOG_LOSS, _BRIER)
+    fit_figure = "calibration"
+    lasso_loss = "logistic"
+    event_rate = 0.5
+
+    def suits(self, column: ResponseColumn) -> bool:
+        return len(column.labels()[0]) == 2
+
+    def read(self, source: ResponseSource) -> Response:
+        labels = source.known or _binary_labels(source.column, source.positive)
+        return Response(happened(source.column, labels).astype(np.float64), None, labels)
+
+    def notes(self, name: str, response: Response) -> list[Note]:
+        y, _, (positive, negative) = response
+        counts = f"{listed(positive)} ({y.sum():,.0f} samples), against {listed(negative)} ({len(y) - y.sum():,.0f})"
+        return [Note(f"Response: {name} is binary. The event is {counts}.")]
+
+    def latent_form(self, response: Response) -> LatentForm:
+        # The latent's variance is not observed. 2 is its value when the predictors explain half of it.
+        offset = float(ndtri(response.y.mean()))
+        return LatentForm(offset, 2.0, np.full(len(response.y), -offset), 2 * response.y - 1)
+
+    def from_latent(self, values: Floats) -> Floats:
+        return (values > 0).astype(np.float64)
+
+    @property
+    def cv_scores(self) -> tuple[Score, ...]:
+        return _LOG_LOSS, _BRIER, _AUC
+
+    def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
+        """The interval is for the probability: one for the outcome itself would nearly always be 0 to 1."""
+        lower, upper = (ndtr(predictive.signal_quantile(level)) for level in tails)
+        return {"prediction": predictive.above(0.0), "lower": lower, "upper": upper}
+
+    def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        labels, events = " or ".join(response.labels.positive), counted(int(response.y.sum()), "event")
+        event = f"{name} = {labels or 1}"
+        return Wording(
+            heading=f"{event} (probit, {events})",
+            scale="the probit of the event's probability",
+            outcome=f"the probit of the probability of {event}",
+            target=event,
+            higher=f"a higher probability of {event}",
+            lower=f"a lower probability of {event}",
+            modelled=f"the probability of {event} ({events})",
+            form="with a probit link",
+            measure="a change in probit of ",
+            effect_axis="probit",
+            baseline_axis="Probit",
+            prediction=f"Predictions are probabilities that {name} is {labels}.",
+        )
+
+    def strata(self, response: Response) -> dict[str, Bools]:
+        return {"an event": response.y == 1, "no event": response.y != 1}
+
+    def simulate(self, latent: Floats, population: Floats, rate: float, rng: np.random.Generator) -> Simulated:
+        event = latent > np.quantile(population, 1 - rate)
+        return Simulated({"y": event.astype(int)}, event.astype(float))
+
+    def forecast(self, outcome: Floats, predictions: Any) -> tuple[Floats, Floats]:
+        return outcome, predictions["prediction"].to_numpy()
+
+
+FAMILY = Binary()

@@ -1,0 +1,39 @@
+"""A numeric response."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from verge_cli.common.wording import quoted
+from verge_cli.errors import Note
+from verge_cli.families.base import Columns, Family, Predictive, Wording
+from verge_cli.families.response import (
+    Response,
+    ResponseSource,
+)
+
+
+class Gaussian(Family):
+    name, title = "gaussian", "Gaussian"
+
+    def read(self, source: ResponseSource) -> Response:
+        return Response(
+            source.column.numbers("" if source.column.has_numbers else " For labels, set model.family: binary.")
+        )
+
+    def notes(self, name: str, response: Response) -> list[Note]:
+        notes = super().notes(name, response)
+        if len(np.unique(response.y)) == 2:
+            notes.append(Note(f"The response {quoted(name)} has only two values. Consider model.family: binary.", True))
+        return notes
+
+    def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
+        lower, upper = map(predictive.quantile, tails)
+        return {"prediction": predictive.expectation(), "lower": lower, "upper": upper}
+
+    def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        form = "with normal errors" if normal else "with errors of a flexible distribution"
+        return Wording(name, name, name, name, f"higher {name}", f"lower {name}", name, form)
+
+
+FAMILY = Gaussian()

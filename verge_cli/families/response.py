@@ -1,0 +1,92 @@
+"""A response as it is read from a table, and the labels that say whether an event happened."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.common.labels import lookalikes, same_label
+from verge_cli.common.wording import listed, quoted, suggestion
+from verge_cli.errors import InputError
+
+POSITIVE_KEY = "data.response.positive"
+EVENT_WORDS = {"1", "true", "t", "yes", "y", "event", "observed", "dead", "died", "death", "deceased"}
+NON_EVENT_WORDS = {"0", "false", "f", "no", "n", "censored", "alive", "living"}
+
+
+class ResponseColumn(Protocol):
+    """What a family may ask of a table's column. As text, it names the file and the column."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def has_numbers(self) -> bool: ...
+
+    @property
+    def looks_like_dates(self) -> bool: ...
+
+    def numbers(self, remedy: str = "") -> Floats:
+        """Refuses a cell that is not a number, and adds `remedy` to the message."""
+
+    def labels(self) -> tuple[tuple[str, ...], Ints]:
+        """The levels, and each sample's position among them."""
+
+    def place(self, sample: int) -> str:
+        """The file, line and column of a sample's cell."""
+
+
+class Labels(NamedTuple):
+    """The levels that count as the event, and the others."""
+
+    positive: tuple[str, ...] = ()
+    negative: tuple[str, ...] = ()
+
+
+class ResponseSource(NamedTuple):
+    """event, positive: as under `data.response`. known: the training data's labels, when these are new data."""
+
+    column: ResponseColumn
+    event: ResponseColumn | None = None
+    positive: Sequence[str] | None = None
+    known: Labels | None = None
+
+
+class Response(NamedTuple):
+    """y: (n,) in the user's units. event: (n,) whether y was observed rather than censored, if it can be censored."""
+
+    y: Floats
+    event: Bools | None = None
+    labels: Labels = Labels()
+
+
+def stated_labels(column: ResponseColumn, levels: Sequence[str], positive: Sequence[str]) -> Labels:
+    for label in positive:
+        if same_label(label, levels) is None:
+            raise InputError(
+                f"{column} has no level {quoted(label)} ({POSITIVE_KEY}). {suggestion(label, levels, 'levels')}"
+            )
+    chosen = {same_label(label, levels) for label in positive}
+    for group in lookalikes(levels):
+        if len({level in chosen for level in group}) == 2:
+            raise InputError(
+                f"{column} has levels {listed(group)}, which differ only in case or spacing, and only some are in "
+                f"{POSITIVE_KEY}. Spell them alike, or list them all."
+            )
+    return Labels(*(tuple(level for level in levels if (level in chosen) == side) for side in (True, False)))
+
+
+def happened(column: ResponseColumn, labels: Labels) -> Bools:
+    levels, codes = column.labels()
+    known = [*labels.positive, *labels.negative]
+    sides = []
+    for code, level in enumerate(levels):
+        match = same_label(level, known)
+        if match is None and not (not labels.negative and level.casefold() in NON_EVENT_WORDS):
+            raise InputError(
+                f"{column.place(int((codes == code).argmax()))}: {quoted(level)} was not in the training data. "
+                f"{suggestion(level, known, 'levels')}"
+            )
+        sides.append(match in labels.positive)
+    return np.array(sides, dtype=np.bool_)[codes]

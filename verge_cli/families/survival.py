@@ -1,0 +1,187 @@
+"""A survival time. Its logarithm is the Gaussian response, and a censored time is a lower bound on that."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from verge_cli.common.arrays import Bools, Floats
+from verge_cli.common.wording import counted, listed
+from verge_cli.errors import InputError, Note
+from verge_cli.families.base import Columns, Family, Predictive, Ratio, Score, Simulated, Wording
+from verge_cli.families.latent import LatentForm
+from verge_cli.families.response import (
+    EVENT_WORDS,
+    NON_EVENT_WORDS,
+    POSITIVE_KEY,
+    Labels,
+    Response,
+    ResponseColumn,
+    ResponseSource,
+    happened,
+    stated_labels,
+)
+from verge_cli.numerics.scores import censored_coverage, concordance, kaplan_meier_masses
+
+_YES_OR_NO = {"1", "0", "true", "false", "t", "f", "yes", "no", "y", "n"}
+# In a column with such a name, yes may well mean that the event did not happen.
+_NAMES_A_NON_EVENT = re.compile(r"cens|cnsr|alive|living|surviv|free|lost|no.?event", re.IGNORECASE)
+# Simulated log times lie around this, so that about half of the times pass STUDY_TIME.
+_SIMULATED_LOG_TIME, STUDY_TIME = 3.0, 20.0
+
+_CONCORDANCE = Score(
+    "concordance", "concordance", lambda rows: concordance(rows.y, rows.event, rows.prediction), "folds", True
+)
+_COVERAGE = Score(
+    "coverage",
+    "coverage",
+    lambda rows: censored_coverage(rows.y, np.asarray(rows.event), rows.lower, rows.upper),
+    "jackknife",
+)
+
+
+def _event_labels(column: ResponseColumn, positive: Sequence[str] | None) -> Labels:
+    """Codes such as 1 and 2 are used both ways round, so only unmistakable ones are taken without being told."""
+    levels, _ = column.labels()
+    if positive is not None:
+        return stated_labels(column, levels, positive)
+    words = {level.casefold() for level in levels}
+    if not words <= EVENT_WORDS | NON_EVENT_WORDS or (words <= _YES_OR_NO and _NAMES_A_NON_EVENT.search(column.name)):
+        raise InputError(
+            f"{column} has the values {listed(levels)}, and it is not clear which of them mean that the event was "
+            f"observed. List those in {POSITIVE_KEY}."
+        )
+    observed = [level for level in levels if level.casefold() in EVENT_WORDS]
+    if not observed:
+        raise InputError(
+            f"{column}: there are no events, as every time is censored. Check the column, or set {POSITIVE_KEY}."
+        )
+    return stated_labels(column, levels, observed)
+
+
+def _times(column: ResponseColumn) -> Floats:
+    if column.looks_like_dates:
+        raise InputError(f"{column} holds dates. Give the time from each subject's entry to the event, as a number.")
+    times = column.numbers()
+    if len(bad := np.flatnonzero(times <= 0)):
+        raise InputError(
+            f"{column.place(int(bad[0]))}: a survival time must be above 0, not {times[bad[0]]:g} "
+            f"({counted(len(bad), 'such row')}). Correct it, use a small positive time, or remove the row."
+        )
+    return times
+
+
+def _censored_moments(values: Floats, censored: Bools) -> tuple[float, float]:
+    """The maximum-likelihood mean and variance of a normal sample in which some values are lower bounds.
+
+    With few events the recorded values crowd at the end of follow-up, and their own variance is far too small. Half an
+    event, shared between their mean plus and minus one standard deviation, keeps the maximum finite.
+    """
+    centre, spread = values.mean(), values.std(ddof=1)
+    rows = np.column_stack([np.ones(len(values) + 2), -np.append((values - centre) / spread, [-1, 1])])
+    hidden, weight = np.append(censored, [False, False]), np.append(np.ones(len(values)), [0.25, 0.25])
+    events, estimate = weight[~hidden].sum(), np.array([0.0, 1.0])
+    # Newton's method in (mean / sd, 1 / sd), where the log-likelihood is concave (Olsen, 1978).
+    for _ in range(100):
+        score = rows @ estimate
+        hazard = np.exp(-0.5 * score**2 - log_ndtr(score)) / np.sqrt(2 * np.pi)
+        gradient = rows.T @ (weight * np.where(hidden, hazard, -score)) + [0, events / estimate[1]]
+        curvature = rows.T * (weight * np.where(hidden, hazard * (hazard + score), 1)) @ rows
+        step = np.linalg.solve(curvature + np.diag([0, events / estimate[1] ** 2]), gradient)
+        estimate += step / max(1, -2 * step[1] / estimate[1])
+        if np.abs(step).max() < 1e-12:
+            break
+    return float(centre + spread * estimate[0] / estimate[1]), float(spread / estimate[1]) ** 2
+
+
+def _observed(response: Response) -> Bools:
+    return np.ones(len(response.y), np.bool_) if response.event is None else response.event
+
+
+class Survival(Family):
+    name = title = "survival"
+    keys = ("event", "positive")
+    required_keys = {"event": "the column that says whether each time was observed"}
+    is_latent = takes_times = True
+    scores = (_CONCORDANCE,)
+    ratio = Ratio("time_ratio", "Time ratio", "median_time")
+    fit_figure = "censored"
+    event_rate = 0.7
+    simulated_columns = {"column": "time", "event": "event"}
+    largest_simulated_scale = 5
+    study_times = (STUDY_TIME,)
+
+    def read(self, source: ResponseSource) -> Response:
+        assert source.event is not None
+        labels = source.known or _event_labels(source.event, source.positive)
+        return Response(_times(source.column), happened(source.event, labels), labels)
+
+    def notes(self, name: str, response: Response) -> list[Note]:
+        event, labels = _observed(response), listed(response.labels.positive)
+        counts = f"{counted(int(event.sum()), 'event')} ({labels}) and {(~event).sum():,} censored"
+        return [Note(f"Response: {name} is a survival time, with {counts}.")]
+
+    def to_linear(self, y: Floats) -> Floats:
+        return np.log(y)
+
+    def from_linear(self, values: Floats) -> Floats:
+        return np.exp(values)
+
+    def log_jacobian(self, response: Response) -> Floats:
+        return -np.log(response.y) * _observed(response)
+
+    def latent_form(self, response: Response) -> LatentForm:
+        censored = ~_observed(response)
+        offset, variance = _censored_moments(np.log(response.y), censored)
+        return LatentForm(offset, variance, np.log(response.y) - offset, censored.astype(np.float64))
+
+    @property
+    def cv_scores(self) -> tuple[Score, ...]:
+        return _CONCORDANCE, _COVERAGE
+
+    def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
+        surviving = {f"survival_{time:.12g}": predictive.above(np.log(time)) for time in times}
+        return super().predict(predictive, tails, times) | surviving
+
+    def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
+        return {"residual": np.log(response.y / fitted), "event": _observed(response)}
+
+    def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        observed = _observed(response)
+        events = counted(int(observed.sum()), "event")
+        return Wording(
+            heading=f"{name} ({'log-normal ' * normal}survival time, {events})",
+            scale=f"log {name}",
+            outcome=f"median {name}",
+            target=name,
+            higher=f"longer {name}",
+            lower=f"shorter {name}",
+            modelled=f"{name} ({events}, {int((~observed).sum()):,} right-censored)",
+            form=f"as {'a log-normal' if normal else 'an'} accelerated failure time model",
+            measure="a time ratio of ",
+            baseline_axis="Median {}",
+        )
+
+    def strata(self, response: Response) -> dict[str, Bools]:
+        return {"an event": _observed(response)}
+
+    def lasso_weights(self, response: Response) -> Floats:
+        return kaplan_meier_masses(response.y, _observed(response))
+
+    def simulate(self, latent: Floats, population: Floats, rate: float, rng: np.random.Generator) -> Simulated:
+        spread = population.std()
+        centre = np.quantile(population - spread * rng.standard_normal(len(population)), rate)
+        censoring = centre + spread * rng.standard_normal(len(latent))
+        time = [float(f"{value:.6g}") for value in np.exp(_SIMULATED_LOG_TIME + np.minimum(latent, censoring))]
+        columns = {"time": np.array(time), "event": (latent <= censoring).astype(int)}
+        return Simulated(columns, np.exp(_SIMULATED_LOG_TIME + latent))
+
+    def forecast(self, outcome: Floats, predictions: Any) -> tuple[Floats, Floats] | None:
+        """A simulation knows even the censored times. The lasso gives no probability."""
+        column = f"survival_{STUDY_TIME:g}"
+        return (1.0 * (outcome > STUDY_TIME), predictions[column].to_numpy()) if column in predictions else None
+
+
+FAMILY = Survival()

@@ -1,0 +1,49 @@
+"""The join step as a whole."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from verge_cli.config.data_spec import DataSpec
+from verge_cli.config.spec import Spec
+from verge_cli.inputs.join.align import Alignment, align
+from verge_cli.inputs.join.names import check_headers
+from verge_cli.inputs.join.pairs import IdCandidates
+from verge_cli.inputs.layout.ids import Certainty, IdColumn, id_columns
+from verge_cli.inputs.read.tables import Tables
+
+
+class Joined(NamedTuple):
+    """The tables, and which row of each belongs to each sample."""
+
+    tables: Tables
+    alignment: Alignment
+
+
+def _id_candidates(tables: Tables, data: DataSpec, taken: Collection[str]) -> IdCandidates:
+    """taken: the columns that have another role."""
+    candidates = {}
+    for table, source in tables.settings.items():
+        stated = source.id or (data.id if data.id != data.group else None)
+        if stated and stated in table.positions:
+            found = [IdColumn(table, table.positions[stated][0], Certainty.STATED)]
+        else:
+            shared = {name for other in tables.distinct if other is not table for name in other.positions}
+            found = id_columns(table, {*taken, data.group or "\0"}, shared)
+        if data.group and data.group in table.positions:
+            found.append(IdColumn(table, table.positions[data.group][0], Certainty.NAMED))
+        candidates[table] = found
+    return candidates
+
+
+def join_samples(tables: Tables, spec: Spec) -> Joined:
+    check_headers(spec, tables)
+    taken = {
+        name for named in spec.data.named_columns().values() for key, name in named if key[2] not in ("exclude", "keep")
+    }
+    return Joined(tables, align(tables.distinct, _id_candidates(tables, spec.data, taken), spec.data))
+
+
+def join_new_samples(tables: Tables, data: DataSpec, taken: Collection[str]) -> Joined:
+    """The other tables may cover more samples than the predictors', as one file of metadata for a study does."""
+    candidates = _id_candidates(tables, data, set(taken) - {data.group})
+    return Joined(tables, align(tables.distinct, candidates, data, allow_extra=True))

@@ -1,0 +1,1 @@
+"""Step 2: each table is rearranged to have one row for each sample."""

@@ -1,0 +1,103 @@
+"""The columns that a config or a fitted model expects, and giving a table those that it has in another form."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from verge_cli.common.wording import listed, quoted
+from verge_cli.config.data_spec import VARIABLE_ROLES
+from verge_cli.config.spec import Spec
+from verge_cli.inputs.dataset import Encoding
+from verge_cli.inputs.layout.views import AmendedCells
+from verge_cli.inputs.read.numbers import is_number
+from verge_cli.inputs.read.table import Table
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """columns: by role. open_roles: those that take whichever columns are left. outcome: the response's columns.
+
+    id, group: as under `data`. elsewhere: names that may be in any table. in_priors: the predictors named there.
+    """
+
+    columns: Mapping[str, Collection[str]]
+    open_roles: Collection[str] = ()
+    outcome: Collection[str] = ()
+    id: str | None = None
+    group: str | None = None
+    by_position: bool = False
+    elsewhere: Collection[str] = ()
+    in_priors: Collection[str] = ()
+
+    @staticmethod
+    def by_config(spec: Spec) -> "Wanted":
+        data = spec.data
+        columns = {role: [name for _, name in named] for role, named in data.named_columns().items()}
+        is_open = {role: data.variables(role).columns is None for role in VARIABLE_ROLES}
+        is_open |= {"predictors": data.predictors.columns is None, "response": data.response.column is None}
+        open_roles = [role for role in is_open if is_open[role]]
+        in_priors = {*spec.model.always_include, *spec.model.modifiers, *spec.priors.pair_probabilities}
+        by_position = data.match == "position"
+        return Wanted(columns, open_roles, columns["response"], data.id, data.group, by_position, (), in_priors)
+
+    @staticmethod
+    def by_model(spec: Spec, encoding: Encoding) -> "Wanted":
+        variables = [variable.name for variable in (*encoding.covariates, *encoding.adjust)]
+        outcome = [name for name in (encoding.response, encoding.event) if name]
+        features = [*encoding.predictors, *(feature for feature, _ in (encoding.taxa.members if encoding.taxa else ()))]
+        columns = {"predictors": features, "covariates": variables, "response": outcome}
+        open_roles = ["predictors"] if encoding.taxa else []
+        return Wanted(
+            columns, open_roles, outcome, spec.data.id, encoding.group, spec.data.match == "position", variables
+        )
+
+    def of(self, roles: Collection[str]) -> set[str]:
+        return {name for role in roles for name in self.columns.get(role, ())}
+
+
+def with_sample_facts(table: Table, names: Collection[str]) -> Table:
+    """Adds the named variables from what the file says of its samples. The others never become predictors."""
+    if not table.sample_facts or table.row_names is None:
+        return table
+    folded = {name.casefold() for name in names if name not in table.positions}
+    chosen = [name for name in table.sample_facts if name.casefold() in folded]
+    if not chosen:
+        return table.noting(f"it also describes its samples, by {listed(list(table.sample_facts))}.")
+    ids, start = table.column(table.row_names), len(table.names)
+    texts = {start + at: [table.sample_facts[name].get(one, "") for one in ids] for at, name in enumerate(chosen)}
+    return replace(
+        table, names=(*table.names, *chosen), used=(*table.used, *texts), cells=AmendedCells(table.cells, texts)
+    )
+
+
+def with_ids_from_facts(table: Table, ids: Collection[str]) -> Table:
+    """Calls the samples by what the file says of them, such as GEO's titles, if that is what the other tables use."""
+    if table.row_names is None:
+        return table
+    for name, fact in table.sample_facts.items():
+        own = [fact.get(one, "") for one in table.column(table.row_names)]
+        if len(set(own)) == len(own) and 2 * sum(one in ids for one in own) > len(own) and not is_number(own[0]):
+            renamed = replace(table, cells=AmendedCells(table.cells, {table.row_names: own}))
+            return renamed.noting(f"its samples were matched by their {quoted(name)}.")
+    return table
+
+
+def with_wanted_spelling(table: Table, names: Collection[str]) -> Table:
+    """Renames a column whose name differs from a wanted one only in case, if just one does."""
+    if not (absent := sorted(name for name in names if name not in table.positions)):
+        return table
+    similar: dict[str, list[str]] = {}
+    for name in table.names:
+        similar.setdefault(name.casefold(), []).append(name)
+    renamed = {found[0]: name for name in absent if len(found := similar.get(name.casefold(), [])) == 1}
+    if not (renamed := {old: new for old, new in renamed.items() if old not in names}):
+        return table
+    pairs = listed(list(renamed.items()), show=lambda pair: f"{quoted(pair[0])} for {quoted(pair[1])}")
+    return replace(
+        table,
+        names=tuple(renamed.get(name, name) for name in table.names),
+        types={renamed.get(name, name): kind for name, kind in table.types.items()},
+        declared_missing={renamed.get(name, name): texts for name, texts in table.declared_missing.items()},
+        level_orders={renamed.get(name, name): levels for name, levels in table.level_orders.items()},
+        labelled=frozenset(renamed.get(name, name) for name in table.labelled),
+        lineages={renamed.get(name, name): lineage for name, lineage in table.lineages.items()},
+    ).noting(f"took {pairs}, as the names differ only in case.")

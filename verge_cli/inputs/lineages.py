@@ -1,0 +1,155 @@
+"""Lineages as QIIME 2, MetaPhlAn, Kraken, mothur and DADA2 write them, and short names for taxa."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+GENUS, SPECIES = RANKS.index("genus"), RANKS.index("species")
+# A name for each of the ranks, from the top: "" where a rank has none, and nothing after the last that has one.
+Taxon = tuple[str, ...]
+
+_LETTERS = "dkpcofgst"
+# R's make.names turns the separators into dots.
+_SEPARATOR = re.compile(r"[;|]|\.+(?=[dkpcofgst]__|D_[0-9]+__|__)|,(?=[dkpcofgst](?::|__))")
+_PREFIX = re.compile(r"(?:(sk|[dkpcofgst])(?:__|:|_(?=[A-Z]))|D_([0-9]+)__)")
+_ROOTS = r"bacteria|archaea|eukaryota|eukarya|fungi|viruses"
+# A feature's own ID before its lineage, as in ASV1:k__Bacteria.
+_LEADING_ID = re.compile(rf"(?![a-z]{{1,2}}__)[\w.-]+[:;| ] ?(?=[dk]__(?i:{_ROOTS}))")
+# Without prefixes, a dot or a slash separates only straight after a domain.
+_PLAIN_START = re.compile(rf"(?i:{_ROOTS})([./])[A-Z][a-z][^;|]*$")
+_RANK_HEADER = re.compile(rf"(?:tax(?:on|onomy)?[ _.]?)?(super ?kingdom|{'|'.join(RANKS)})")
+_NUMBERED_RANK = re.compile(r"(?:rank|taxonomy|level|ta)[ _.]?([0-9])")
+_START = re.compile(
+    rf"""(?:{_LEADING_ID.pattern})?["']?(?:(?:sk|[dkpcofgst]|D_0)__|[dk][:_](?i:{_ROOTS})"""
+    rf"|(?i:{_ROOTS})(?:\([0-9.]+\))?(?:$| ?[;|])|(?i:root|cellular organisms|unassigned) ?[;|]"
+    rf"|{_PLAIN_START.pattern})"
+)
+_CONFIDENCE = re.compile(r"\([0-9.]+\)$")
+_NO_NAME = re.compile(
+    r"_*|na|nan|none|other|ambiguous[ _]taxa|(uncultured|unclassified|unidentified|unknown|unassigned)([ _].*)?"
+    r"|.*[ _]unclassified|(.*[ _])?metagenome",
+    re.IGNORECASE,
+)
+_LONGEST_ID, _SHORT_ID = 16, 6
+
+
+class Lineage(NamedTuple):
+    """path: the parts as written, which say what lies under what. depth: the position in RANKS of the last part."""
+
+    path: tuple[str, ...]
+    depth: int
+    taxon: Taxon
+
+
+def _trimmed(names: Sequence[str]) -> Taxon:
+    return tuple(names[: max((at + 1 for at, name in enumerate(names) if name), default=0)])
+
+
+def is_lineage(name: str) -> bool:
+    """Whether a name is surely a lineage. Protein groups and accessions have the same separators."""
+    return _START.match(name) is not None
+
+
+def parse_lineage(text: str) -> Lineage:
+    """A part's rank is told by its prefix, such as g__, or else by its position."""
+    text = text[match.end() :] if (match := _LEADING_ID.match(text)) else text
+    written = text.split(plain[1]) if (plain := _PLAIN_START.match(text)) else _SEPARATOR.split(text.rstrip("; "))
+    parts = [_CONFIDENCE.sub("", part.strip(" \"'")) for part in written]
+    while len(parts) > 1 and parts[0].casefold() in ("root", "r__root", "cellular organisms"):
+        del parts[0]
+    names, depth = [""] * len(RANKS), 0
+    for part in parts:
+        prefix = _PREFIX.match(part)
+        depth = _LETTERS.index(prefix[1].replace("sk", "d")) if prefix and prefix[1] else depth + 1
+        name = part[prefix.end() :].strip() if prefix else part
+        if depth < len(RANKS) and not _NO_NAME.fullmatch(name):
+            names[depth] = name
+        # After a domain, the next part without a prefix is the phylum.
+        depth += depth == 0 and len(parts) > 1 and not _PREFIX.match(parts[1])
+    return Lineage(tuple(parts), min(depth, len(RANKS) - 1), _trimmed(names))
+
+
+def at_rank(taxon: Taxon, rank: int) -> Taxon:
+    return _trimmed(taxon[: rank + 1])
+
+
+def lineage_text(taxon: Taxon) -> str:
+    return "; ".join(f"{letter}__{name}" for letter, name in zip(_LETTERS, taxon, strict=False) if name) or "Unassigned"
+
+
+def rank_named(header: str) -> int | None:
+    """The position in RANKS of a column's rank, if its header names one."""
+    match = _RANK_HEADER.fullmatch(header.casefold())
+    return None if match is None else RANKS.index(match[1]) if match[1] in RANKS else 0
+
+
+def holds_a_rank(header: str) -> bool:
+    return rank_named(header) is not None or _NUMBERED_RANK.fullmatch(header.casefold()) is not None
+
+
+def lineages_from_ranks(columns: Mapping[str, Sequence[str]]) -> list[str] | None:
+    """Each row's lineage, from columns named Phylum, Genus and so on, or Rank1, Rank2 and so on, if there are any."""
+    numbered = sorted((match[1], name) for name in columns if (match := _NUMBERED_RANK.fullmatch(name.casefold())))
+    if len(numbered) > 1:
+        return ["; ".join(parts) for parts in zip(*(columns[name] for _, name in numbered), strict=True)]
+    ranks = {rank: cells for name, cells in columns.items() if (rank := rank_named(name)) is not None}
+    # Metabolites have a class too, so one column alone must be that of genera.
+    if len(ranks) < 2 and GENUS not in ranks:
+        return None
+    marked = [
+        [cell if _PREFIX.match(cell) else f"{_LETTERS[rank]}__{cell}" for cell in ranks[rank]] for rank in sorted(ranks)
+    ]
+    return ["; ".join(parts) for parts in zip(*marked, strict=True)]
+
+
+def taxon_name(taxon: Taxon, rank: int = 0) -> str:
+    """The last name of a lineage. One that stops above `rank` stands for what was not classified further."""
+    if not taxon:
+        return "Unassigned"
+    name = taxon[-1]
+    if len(taxon) == SPECIES + 1 and name[0].islower() and taxon[GENUS]:
+        name = f"{taxon[GENUS]} {name}"  # Greengenes and DADA2 give only the epithet.
+    elif len(taxon) > SPECIES + 1:
+        name = f"{taxon_name(at_rank(taxon, SPECIES))} {name}"
+    return name if len(taxon) > rank else f"unclassified {name}"
+
+
+def _numbered(names: Sequence[str]) -> list[str]:
+    taken, result = set(names), []
+    counts, numbers = Counter(names), Counter[str]()
+    for name in names:
+        unique = name
+        while counts[name] > 1 and unique in taken:
+            numbers[name] += 1
+            unique = f"{name} {numbers[name]}"
+        taken.add(unique)
+        result.append(unique)
+    return result
+
+
+def distinct_names(taxa: Sequence[Taxon], rank: int) -> list[str]:
+    """Short names. Namesakes get the nearest ancestor that tells them apart: Clostridium (Lachnospiraceae)."""
+    names = [taxon_name(taxon, rank) for taxon in taxa]
+    namesakes: dict[str, list[int]] = {}
+    for at, name in enumerate(names):
+        namesakes.setdefault(name, []).append(at)
+    for group in (group for group in namesakes.values() if len(group) > 1):
+        for depth in reversed(range(len(RANKS))):
+            ancestors = [taxa[at][depth] if depth < len(taxa[at]) - 1 else "" for at in group]
+            if len(set(ancestors)) > 1:
+                for at, ancestor in zip(group, ancestors, strict=True):
+                    names[at] += f" ({ancestor})" if ancestor else ""
+                break
+    return _numbered(names)
+
+
+def feature_names(ids: Iterable[str], taxa: Iterable[Taxon]) -> list[str]:
+    """Each feature's taxon, followed by its ID, or by the start of an ID that is a hash."""
+    names = []
+    for feature, taxon in zip(ids, taxa, strict=True):
+        is_sequence = len(feature) > _LONGEST_ID and not feature.strip("ACGTN")
+        tag = "" if is_sequence or is_lineage(feature) else feature[: _SHORT_ID if len(feature) > _LONGEST_ID else None]
+        names.append(f"{taxon_name(taxon)} {tag}".strip())
+    return _numbered(names)

@@ -1,0 +1,87 @@
+"""The bytes of a file, unpacked in memory and within a limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, cast
+
+from verge_cli.common.files import absent_file
+from verge_cli.errors import InputError
+from verge_cli.inputs.memory import require_memory, size_text
+
+MAX_BYTES = 2_000_000_000
+
+ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_CHUNK = 1 << 26
+
+
+def check_bytes(size: int, label: str, limit: int | None = None) -> None:
+    if size > (limit := limit or MAX_BYTES):
+        raise InputError(
+            f"{label} holds more than {size_text(limit)} when unpacked, which is the limit. "
+            "Save only the rows and columns that you need, as CSV."
+        )
+    # The bytes, their text and its lines are all held for a moment.
+    require_memory(3 * size, f"Reading {label}", "Save only the columns you need, or use a machine with more memory.")
+
+
+def _read_bounded(stream: Any, label: str) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(_CHUNK):
+        size += len(chunk)
+        check_bytes(size, label)
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def _damaged(label: str, error: Exception) -> InputError:
+    return InputError(f"{label} cannot be unpacked ({error}). It is damaged or cut short: copy or export it again.")
+
+
+@contextmanager
+def opened(path: Path, label: str) -> Iterator[io.BufferedReader]:
+    if reason := absent_file(path):
+        raise InputError(reason)
+    try:
+        check_bytes(path.stat().st_size, label)
+        with path.open("rb", buffering=1 << 20) as file:
+            yield cast(io.BufferedReader, file)
+    except OSError as error:
+        raise InputError(f"{label} cannot be read: {error.strerror}. Check its permissions.") from None
+
+
+def read_bytes(file: io.BufferedReader, label: str) -> bytes:
+    data = _read_bounded(file, label)
+    opener = next((opener for magic, opener in _STREAMS.items() if data.startswith(magic)), None)
+    try:
+        return _read_bounded(opener(io.BytesIO(data)), label) if opener else data
+    except _DAMAGE as error:
+        raise _damaged(label, error) from None
+
+
+def open_zip(data: bytes, label: str) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(io.BytesIO(data))
+    except _DAMAGE as error:
+        raise _damaged(label, error) from None
+
+
+def read_member(archive: zipfile.ZipFile, name: str, label: str) -> bytes:
+    check_bytes(archive.getinfo(name).file_size, label)
+    try:
+        with archive.open(name) as member:
+            return _read_bounded(member, label)
+    except _DAMAGE as error:
+        raise _damaged(label, error) from None

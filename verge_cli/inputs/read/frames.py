@@ -1,0 +1,66 @@
+"""Typed values in memory, from a data frame or an array, read as the same table in a file would be."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from verge_cli.errors import InputError
+from verge_cli.inputs.read.numbers import NumberStyle, number_text
+from verge_cli.inputs.read.records import clean
+from verge_cli.inputs.read.table import ArrayCells, Table, TableLabel
+
+
+def value_text(value: Any) -> str:
+    """A typed value, as a file would have it."""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float | np.floating):
+        return "" if value != value else number_text(float(value))
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
+
+
+def _values(column: Any) -> Any:
+    """Plain numbers stay an array. Anything else becomes objects, with None for pandas' many kinds of missing."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
+        return column.to_numpy()
+    return np.where(np.asarray(column.isna()), None, column.astype(object).to_numpy())
+
+
+def frame_table(frame: Any, where: TableLabel) -> Table:
+    import pandas as pd
+
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("y" if frame.name is None else frame.name)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{where.label} is of type {type(frame).__name__}. Give a pandas DataFrame or a path.")
+    if frame.columns.nlevels > 1:
+        raise InputError(f"{where.label} has several levels of column names. Flatten them to one.")
+    index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    # An index that was made from a column which is still there is not a second column of that name.
+    index = [level for level in index if level.name is None or level.name not in frame.columns]
+    labelled = [(level.name, level) for level in index] + list(frame.items())
+    names = tuple(clean(value_text(name)) for name, _ in labelled)
+    columns = [_values(column) for _, column in labelled]
+    values, style = np.empty((len(columns), len(frame))), NumberStyle()
+    for at, column in enumerate(columns):
+        values[at] = [style.parse(clean(value_text(cell))) for cell in column] if column.dtype == object else column
+    kinds = (isinstance(column.dtype, pd.CategoricalDtype) for _, column in labelled)
+    types = {name: "categorical" for name, categorical in zip(names, kinds, strict=True) if categorical}
+    cells = ArrayCells(values.T, lambda row, column: clean(value_text(columns[column][row])))
+    return Table(where.label, where.key, names, cells, tuple(range(len(names))), 0 if len(index) == 1 else None, types)
+
+
+def labelled_table(corner: str, rows: Sequence[str], columns: Sequence[str], values: Any, where: TableLabel) -> Table:
+    """A matrix of numbers, with the names of its rows as a first column under the header `corner`."""
+    if values.shape != (len(rows), len(columns)):
+        raise ValueError("the values do not fit their labels")
+    padded = np.full((len(rows), len(columns) + 1), np.nan)
+    padded[:, 1:] = values
+    cells = ArrayCells(padded, lambda row, column: value_text(padded[row, column]) if column else rows[row])
+    return Table(where.label, where.key, (corner, *columns), cells, tuple(range(len(columns) + 1)))

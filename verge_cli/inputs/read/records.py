@@ -1,0 +1,147 @@
+"""Lines of any dialect to records: the cells joined by commas, with no quoting.
+
+A record stays one string, because a large table has too many cells to hold each as an object.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+# Stands for a comma inside a cell. Text files that hold this character are refused before they get here.
+INNER_COMMA = "\0"
+
+_PADDING = " \t\r\n\f\v\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+_MOST_LINES_IN_A_CELL = 200
+# From about this length, NumPy counts a character faster than str.count does.
+_LONG_LINE = 1500
+_BLANK = re.compile(f"[,{_PADDING}]*")
+
+
+class Record(NamedTuple):
+    line: int
+    text: str
+
+    def cells(self, most: int = -1) -> list[str]:
+        """All of them, or the first `most`."""
+        cells = self.text.split(",", most)
+        return [clean(cell) for cell in (cells if most < 0 else cells[:most])]
+
+    @property
+    def width(self) -> int:
+        if len(self.text) < _LONG_LINE:
+            return self.text.count(",") + 1
+        return int(np.count_nonzero(np.frombuffer(self.text.encode(errors="replace"), np.uint8) == ord(","))) + 1
+
+    @property
+    def trailing_blanks(self) -> int:
+        """How many empty cells it ends with."""
+        return self.text.count(",", len(self.text.rstrip("," + _PADDING)))
+
+    @property
+    def is_blank(self) -> bool:
+        return _BLANK.fullmatch(self.text) is not None
+
+
+class UnclosedQuote(ValueError):
+    """Its argument is the line's number."""
+
+
+def clean(cell: str) -> str:
+    """On one line and without padding. Spaces and accents that look the same are made the same."""
+    if cell.isascii() and cell.isalnum():
+        return cell
+    text = cell.strip(_PADDING).replace(INNER_COMMA, ",").replace("\n", " ")
+    if text.startswith('="') and text.endswith('"'):  # how exports keep Excel from dropping leading zeros
+        text = text[2:-1]
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+
+
+def join_cells(cells: Iterable[str]) -> str:
+    return ",".join(cell.replace(",", INNER_COMMA) for cell in cells)
+
+
+def _unquoted(line: str, separator: str) -> str:
+    if separator == ",":
+        return line
+    line = line.replace(",", INNER_COMMA)
+    return ",".join(line.split()) if separator == " " else line.replace(separator, ",")
+
+
+def _simply_quoted(line: str, separator: str) -> str | None:
+    """The line without its quotes, if they only wrap cells that did not need them."""
+    parts = line.split('"')
+    inside = parts[1::2]
+    if len(parts) % 2 == 0 or separator in "".join(inside) or (separator == " " and not all(inside)):
+        return None
+    opened = (parts[0] == "" or parts[0].endswith(separator)) + '"'.join(parts[2::2]).count(separator + '"')
+    return "".join(parts) if opened == len(inside) else None
+
+
+class _Grammar(NamedTuple):
+    quoted: tuple[tuple[re.Pattern[str], str], ...]
+    unfinished: re.Pattern[str]
+    bare: re.Pattern[str]
+
+
+@cache
+def _grammar(separator: str) -> _Grammar:
+    stop = " \t" if separator == " " else re.escape(separator)
+    padding = " *+" if separator == "\t" else "[ \t]*+"
+    end = rf"(?=[{stop}]|\Z)" if separator == " " else rf"{padding}(?=[{stop}]|\Z)"
+    # A quote inside a cell is doubled, except by R's write.table, which puts a backslash before it.
+    doubled, escaped = r'(?:[^"]++|"")*+', r'(?:[^"\\]++|\\.)*+'
+    quoted = tuple(
+        (re.compile(f'{padding}"({inside})"{end}'), quote) for inside, quote in ((doubled, '""'), (escaped, '\\"'))
+    )
+    return _Grammar(quoted, re.compile(rf'{padding}"{doubled}\Z'), re.compile(f"{padding}[^{stop}]*"))
+
+
+def _split_quoted(text: str, separator: str) -> list[str] | None:
+    """None if the text ends inside a quoted cell."""
+    grammar, cells, position = _grammar(separator), [], 0
+    text = text.strip() if separator == " " else text
+    while position <= len(text):
+        for pattern, quote in grammar.quoted:
+            if match := pattern.match(text, position):
+                cells.append(match[1].replace(quote, '"'))
+                break
+        else:
+            if grammar.unfinished.match(text, position):
+                return None
+            match = grammar.bare.match(text, position)
+            assert match
+            if "\n" in match[0]:
+                return None
+            cells.append(match[0])
+        position = match.end() + 1
+    return cells
+
+
+def _quoted_record(lines: Sequence[str], start: int, separator: str) -> tuple[str, int] | None:
+    """The record that begins at this line, and how many lines it takes."""
+    if (simple := _simply_quoted(lines[start], separator)) is not None:
+        return _unquoted(simple, separator), 1
+    most = 1 if lines[start].startswith("#") else _MOST_LINES_IN_A_CELL
+    for end in range(start, min(start + most, len(lines))):
+        if '"' in lines[end] and (cells := _split_quoted("\n".join(lines[start : end + 1]), separator)) is not None:
+            return join_cells(cells), end + 1 - start
+    return None
+
+
+def split_records(lines: Sequence[str], separator: str, start: int = 0, strict: bool = True) -> list[Record]:
+    """Every record that is not blank, from the line at position `start`."""
+    records, position = [], start
+    while position < len(lines):
+        line = lines[position]
+        parsed = _quoted_record(lines, position, separator) if '"' in line else (_unquoted(line, separator), 1)
+        if parsed is None and strict and not line.startswith("#"):
+            raise UnclosedQuote(position + 1)
+        text, taken = parsed or (_unquoted(line, separator), 1)
+        if not (record := Record(position + 1, text)).is_blank:
+            records.append(record)
+        position += taken
+    return records

@@ -1,0 +1,126 @@
+"""The table behind each role of a config, with each file read once."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from verge_cli.common.wording import listed, quoted
+from verge_cli.config.data_spec import VARIABLE_ROLES, DataSpec, Layout, Source
+from verge_cli.config.rules import require_files
+from verge_cli.config.spec import Spec
+from verge_cli.errors import InputError, Note
+from verge_cli.inputs.read.formats import read_table
+from verge_cli.inputs.read.table import Table
+from verge_cli.inputs.read.taxonomy import read_taxonomy
+
+Frames = Mapping[str, Any]
+
+_FRAME_KEYS = ("predictors", "response", *VARIABLE_ROLES, "network")
+_SHARED_KEYS = [name for name in Source.model_fields if name not in ("file", "missing_values")]
+
+
+@dataclass(frozen=True)
+class Tables:
+    """by_role: the predictors' table first. Roles that share a file share a table. settings: how to read each.
+
+    taxonomy: the lineages in `data.predictors.taxonomy`, by feature. classic: whether `data.reading` is that.
+    """
+
+    by_role: dict[str, Table]
+    settings: dict[Table, Source]
+    network: Table | None = None
+    taxonomy: Mapping[str, str] = field(default_factory=dict)
+    classic: bool = False
+
+    @property
+    def distinct(self) -> list[Table]:
+        return list(self.settings)
+
+    @property
+    def notes(self) -> list[Note]:
+        return [note for table in self.distinct for note in table.notes]
+
+    def roles_of(self, table: Table) -> list[str]:
+        return [role for role, own in self.by_role.items() if own is table]
+
+    def holding(self, name: str | None) -> Table | None:
+        """The longest table that has this column: the one with a row for every measurement."""
+        tables = [table for table in reversed(self.distinct) if name in table.positions]
+        return max(tables, key=len, default=None)
+
+    def replacing(self, old: Table, new: Table) -> "Tables":
+        by_role = {role: new if table is old else table for role, table in self.by_role.items()}
+        settings = {new if table is old else table: source for table, source in self.settings.items()}
+        return replace(self, by_role=by_role, settings=settings)
+
+
+def _merged(settings: Mapping[str, Source]) -> Source:
+    """How to read a file need be said under only one of the roles that use it."""
+    merged: dict[str, Any] = {}
+    for role, source in settings.items():
+        for key in _SHARED_KEYS:
+            if (value := getattr(source, key)) is not None and merged.setdefault(key, value) != value:
+                raise InputError(
+                    f"data.{role}.{key} is {value}, but another role reads the same table with {merged[key]}. "
+                    "Give it once."
+                )
+    return Source(**merged)
+
+
+def read_sources(sources: Mapping[str, Any], settings: Mapping[str, Source], classic: bool) -> Tables:
+    """sources: each role's path or data frame, the predictors' first."""
+    sharing: dict[object, list[str]] = {}
+    for role, source in sources.items():
+        is_path = isinstance(source, str | os.PathLike)
+        sharing.setdefault((os.path.realpath(source), settings[role].sheet) if is_path else id(source), []).append(role)
+    by_role: dict[str, Table] = {}
+    by_table: dict[Table, Source] = {}
+    for roles in sharing.values():
+        merged = _merged({role: settings[role] for role in roles})
+        table = read_table(sources[roles[0]], merged, roles[0], classic)
+        if not len(table) or not table.used:
+            raise InputError(f"{table.label} has a header but no rows. Check that it was saved whole.")
+        by_role |= dict.fromkeys(roles, table)
+        by_table[table] = merged
+    return Tables({role: by_role[role] for role in sources}, by_table, classic=classic)
+
+
+def trained_settings(data: DataSpec, role: str) -> Source:
+    """How a role's training file was read, whichever of the roles that shared it had the settings."""
+    sources, settings = _sources(data, {})
+    if role not in sources or sources[role] is None:
+        return getattr(data, role) or Source()
+    own = sources[role], settings[role].sheet
+    return _merged({other: one for other, one in settings.items() if (sources[other], one.sheet) == own})
+
+
+def _sources(data: DataSpec, frames: Frames) -> tuple[dict[str, Any], dict[str, Source]]:
+    """Each role's frame or path, and its settings. With neither, a role shares the table of the one before it."""
+    sources = {"predictors": frames.get("predictors", data.predictors.file)}
+    settings: dict[str, Source] = {"predictors": data.predictors}
+    for role, before in (("response", "predictors"), *((role, "response") for role in VARIABLE_ROLES)):
+        section = getattr(data, role) or (data.variables(role) if role in frames else None)
+        if section is None:
+            continue
+        sources[role], settings[role] = frames.get(role, section.file), section
+        if sources[role] is None:
+            sources[role] = sources[before]
+            settings[role] = section.model_copy(update={"sheet": section.sheet or settings[before].sheet})
+    return sources, settings
+
+
+def read_tables(spec: Spec, frames: Frames | None = None) -> Tables:
+    """`frames` stand in for files. Their keys are response, predictors, covariates, adjust and network."""
+    frames = {role: frame for role, frame in (frames or {}).items() if frame is not None}
+    if unknown := [key for key in frames if key not in _FRAME_KEYS]:
+        raise InputError(f"There is no role for the frame {quoted(unknown[0])}. The roles are {listed(_FRAME_KEYS)}.")
+    require_files(spec, given=frames)
+    tables = read_sources(*_sources(spec.data, frames), spec.data.reading == "classic")
+    if spec.data.predictors.taxonomy:
+        tables = replace(tables, taxonomy=read_taxonomy(spec.data.predictors.taxonomy))
+    if (network := frames.get("network", spec.model.network_file)) is None:
+        return tables
+    if spec.model.graph == "none":
+        raise InputError("A network was given, but model.graph is none. Leave out one of the two.")
+    return replace(tables, network=read_table(network, spec.data.network or Layout(), "network", tables.classic))

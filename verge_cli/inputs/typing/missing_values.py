@@ -1,0 +1,78 @@
+"""Which texts and codes mean that a value is missing, column by column."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from verge_cli.common.labels import PLAIN_NUMBER
+from verge_cli.config.data_spec import ROLES, DataSpec
+from verge_cli.config.write import inline
+from verge_cli.inputs.read.table import Table
+from verge_cli.inputs.read.vocabulary import MISSING, MISSING_NUMBER
+
+
+@dataclass(frozen=True)
+class MissingValues:
+    """What counts as missing in a column. A blank always does.
+
+    stated: the list in `data.missing_values`, which replaces the usual words. codes: those that add to either.
+    """
+
+    stated: Collection[str] | None = None
+    codes: frozenset[str] = frozenset()
+
+    def covers(self, cell: str, among_numbers: bool) -> bool:
+        if not cell or cell in self.codes:
+            return True
+        if self.stated is not None:
+            return cell in self.stated
+        folded = cell.casefold()
+        return folded in MISSING_NUMBER or folded.startswith("missing:") if among_numbers else folded in MISSING
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        """Codes such as -999, which are missing also when written -999.0."""
+        return [float(code) for code in (*(self.stated or ()), *self.codes) if PLAIN_NUMBER.fullmatch(code)]
+
+
+def _stands_for(key: str, name: str, table: Table) -> bool:
+    """Whether the config's name for a column differs from this one's only in case, and is not another's."""
+    return key.casefold() == name.casefold() and key not in table.positions
+
+
+class MissingRules:
+    """The missing values of each column, from the config and from what the files declare."""
+
+    def __init__(self, data: DataSpec, classic: bool = False) -> None:
+        self.classic, self.stated = classic, None if isinstance(data.missing_values, dict) else data.missing_values
+        self.by_role: dict[str, Collection[str]] = {}
+        self.by_column: dict[str, set[str]] = {}
+        for role, section in {"": data, **{role: getattr(data, role) for role in ROLES}}.items():
+            codes = section and section.missing_values
+            if isinstance(codes, dict):
+                for name, own in codes.items():
+                    self.by_column.setdefault(name, set()).update(own)
+            elif codes and role:
+                self.by_role[role] = codes
+
+    def of(self, role: str, table: Table | None = None, name: str = "") -> MissingValues:
+        """For one column, or without a name, for all of a role's that have no codes of their own."""
+        declared = () if table is None or self.classic else table.declared_missing.get(name, ())
+        own = self.by_role.get("response" if role == "event" else role, ())
+        keys = [key for key in self.by_column if key == name or (table and _stands_for(key, name, table))]
+        by_column = [code for key in keys for code in self.by_column[key]]
+        return MissingValues(self.stated, frozenset({*own, *by_column, *declared}))
+
+    def setting(self, role: str, name: str, codes: Sequence[str]) -> str:
+        """What to write to make these missing in one column, while all that is missing now stays so."""
+        if self.stated is None:
+            mapping = {other: sorted(own) for other, own in self.by_column.items()}
+            return f"data.missing_values: {codes_text(mapping | {name: [*mapping.get(name, ()), *codes]})}"
+        return f"data.{'response' if role in ('event', 'group') else role}.missing_values: {codes_text({name: codes})}"
+
+
+def codes_text(codes: Mapping[str, Sequence[str]] | Sequence[str]) -> str:
+    """As YAML on one line, with no quotes around numbers."""
+    if isinstance(codes, Mapping):
+        return "{" + ", ".join(f"{inline(name)}: {codes_text(own)}" for name, own in codes.items()) + "}"
+    return "[" + ", ".join(code if PLAIN_NUMBER.fullmatch(code) else inline(code) for code in codes) + "]"

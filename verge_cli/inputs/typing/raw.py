@@ -1,0 +1,70 @@
+"""Aligned rows as they were read: nothing filtered, transformed or scaled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.errors import Note
+from verge_cli.inputs.dataset import Taxa
+
+
+@dataclass(frozen=True)
+class RawVariable:
+    """values: (n,) numbers, days since 1970-01-01, or positions in `levels`."""
+
+    name: str
+    kind: Literal["numeric", "categorical", "date"]
+    values: Floats
+    levels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class RawData:
+    """x: (n, P) under the names in `predictors`. y and event: as in `Dataset`. group: (n,) positions in `groups`.
+
+    positive, negative: the labels of a binary response, or of a survival time's event.
+    edges: the known network, by name. origin: what messages call the predictors' table.
+    has_zeros: whether any predictor is 0 in any row, those outside a subset included.
+    taxa: how the predictors were summed from the table's features, if they were.
+    """
+
+    ids: tuple[str, ...]
+    predictors: tuple[str, ...]
+    x: Floats
+    origin: str = "the predictors"
+    covariates: tuple[RawVariable, ...] = ()
+    adjust: tuple[RawVariable, ...] = ()
+    response: str = ""
+    y: Floats | None = None
+    positive: tuple[str, ...] = ()
+    negative: tuple[str, ...] = ()
+    event: Bools | None = None
+    group: Ints | None = None
+    groups: tuple[str, ...] = ()
+    edges: tuple[tuple[str, str], ...] | None = None
+    notes: tuple[Note, ...] = ()
+    has_zeros: bool = False
+    is_subset: bool = False
+    taxa: Taxa | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def subset(self, rows: Sequence[int] | Ints | Bools) -> "RawData":
+        """Some of the rows, by position or by mask. Levels keep their codes, so that every fold knows them all."""
+        chosen = np.asarray(rows)
+        chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.int64)
+        return replace(
+            self,
+            ids=tuple(self.ids[row] for row in chosen),
+            x=self.x[chosen],
+            covariates=tuple(replace(variable, values=variable.values[chosen]) for variable in self.covariates),
+            adjust=tuple(replace(variable, values=variable.values[chosen]) for variable in self.adjust),
+            y=None if self.y is None else self.y[chosen],
+            event=None if self.event is None else self.event[chosen],
+            group=None if self.group is None else self.group[chosen],
+            is_subset=True,
+        )

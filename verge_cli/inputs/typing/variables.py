@@ -1,0 +1,106 @@
+"""Covariates and adjustment variables: whether each is a number, a date or a set of levels."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from verge_cli.common.labels import same_label
+from verge_cli.common.wording import counted, listed, quoted, suggestion
+from verge_cli.config.data_spec import CovariatesSpec
+from verge_cli.errors import InputError, Note
+from verge_cli.inputs.read.numbers import number_text
+from verge_cli.inputs.typing.columns import SampleColumn
+from verge_cli.inputs.typing.dates import date_text, fits_format, read_dates
+from verge_cli.inputs.typing.raw import RawVariable
+
+_MOST_LEVELS, _FEW_LEVELS = 50, 10
+_QUANTITY = re.compile(r"[<>~≤≥(]?\s*[-+]?[$€£]?\s*[0-9][0-9.,: ]*[^0-9]*")
+
+
+def declared_kind(column: SampleColumn, source: CovariatesSpec) -> str | None:
+    """The config's word on a column's type, or else the file's."""
+    if column.name in source.categorical or column.name in source.reference:
+        return "categorical"
+    return "numeric" if column.name in source.numeric else column.table.types.get(column.name)
+
+
+def categorical(column: SampleColumn) -> RawVariable:
+    levels, codes = column.labels()
+    return RawVariable(column.name, "categorical", codes.astype(np.float64), levels)
+
+
+def _with_first_level(variable: RawVariable, reference: str, column: SampleColumn, key: str) -> RawVariable:
+    """The first level is the one that the others are compared with."""
+    if (first := same_label(reference, variable.levels)) is None:
+        advice = suggestion(reference, variable.levels, "levels")
+        raise InputError(f"{column} has no level {quoted(reference)} ({key}.reference). {advice}")
+    levels = (first, *(level for level in variable.levels if level != first))
+    codes = np.array([levels.index(level) for level in variable.levels], dtype=np.float64)
+    return RawVariable(variable.name, "categorical", codes[variable.values.astype(np.int64)], levels)
+
+
+def _refuse_false_factor(column: SampleColumn, key: str) -> None:
+    """Refuses text with a level for nearly every sample: it is an ID, a remark, or numbers with their units."""
+    count, remedy = len(column.parsed), f"If they are levels, list the column in {key}.categorical."
+    if count > _FEW_LEVELS and all(map(_QUANTITY.fullmatch, column.parsed)):
+        column.numbers(f" {remedy}")
+    if count > _MOST_LEVELS or count > max(_FEW_LEVELS, len(column.rows) / 2):
+        raise InputError(
+            f"{column} has {count:,} different texts in {counted(len(column.rows), 'row')} "
+            f"({listed(list(column.parsed), 3)}). Leave it out of {key}.columns. {remedy}"
+        )
+
+
+def read_variable(column: SampleColumn, source: CovariatesSpec, role: str) -> RawVariable:
+    key, declared = f"data.{role}", declared_kind(column, source)
+    is_date = column.looks_like_dates or fits_format(column.parsed, source.date_format)
+    # A file that calls dates categorical, as QIIME 2 must, is only saying that they are not numbers.
+    if is_date and column.name not in (*source.categorical, *source.numeric, *source.reference):
+        return RawVariable(column.name, "date", read_dates(column, source.date_format, key))
+    if column.name in source.reference:
+        return _with_first_level(categorical(column), source.reference[column.name], column, key)
+    if declared == "categorical":
+        return categorical(column)
+    if declared != "numeric" and not column.has_numbers:
+        _refuse_false_factor(column, key)
+        return categorical(column)
+    values = column.numbers(f" If the column holds levels, list it in {key}.categorical.")
+    distinct = np.unique(values)
+    if len(distinct) == 2 and role == "covariates" and column.name not in source.numeric:
+        # The kernel is the same either way, but effects are then shown only at values that can occur.
+        levels = tuple(map(number_text, distinct.tolist()))
+        return RawVariable(column.name, "categorical", (values == distinct[1]).astype(np.float64), levels)
+    return RawVariable(column.name, "numeric", values)
+
+
+def value_label(kind: str, value: float) -> str:
+    return date_text(value) if kind == "date" else f"{value:.6g}"
+
+
+def _description(variable: RawVariable) -> str:
+    if variable.kind == "categorical":
+        kind = "binary" if len(variable.levels) == 2 else "categorical"
+        return f"{variable.name} is {kind} ({listed(variable.levels)})"
+    low, high = (value_label(variable.kind, float(end)) for end in (variable.values.min(), variable.values.max()))
+    return f"{variable.name} is {'a date' if variable.kind == 'date' else 'numeric'} ({low} to {high})"
+
+
+def _is_squeezed(variable: RawVariable) -> bool:
+    """Whether nine samples in ten fall within a tenth of the range."""
+    ordered, held = np.sort(variable.values), int(np.ceil(0.9 * len(variable.values)))
+    narrowest = (ordered[held - 1 :] - ordered[: len(ordered) - held + 1]).min()
+    return variable.kind != "categorical" and len(ordered) >= 10 and narrowest < 0.1 * (ordered[-1] - ordered[0])
+
+
+def variable_notes(variables: Sequence[RawVariable], role: str) -> list[Note]:
+    title = "Covariates" if role == "covariates" else "Adjustment variables"
+    notes = [Note(f"{title}: {'; '.join(map(_description, variables))}.")] if variables else []
+    for variable in variables:
+        if role == "covariates" and _is_squeezed(variable):
+            text = (
+                f"Covariate {quoted(variable.name)} is so skewed that 90% of the samples lie within a tenth of its "
+                "range, where an effect can hardly vary. Look for outliers, or use its logarithm or its rank."
+            )
+            notes.append(Note(text, warning=True))
+    return notes

@@ -1,0 +1,64 @@
+"""The background: a small effect u_j ~ N(0, s²) of every predictor, where s² is the parameter background_variance.
+
+The data see u only along the predictors' principal components, so the model has a standard-normal weight for each.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats
+from verge_cli.families.latent import LatentForm
+
+# The prior probability that s² is not 0. At a half, the background took clear effects from correlated genotypes.
+BACKGROUND_PROBABILITY = 0.25
+# Components after these are left to the noise, so that the cost of a sweep stays bounded.
+_MOST_COMPONENTS = 400
+# A component can stand in for a predictor when it holds the variance of this many. So many of those at most are
+# integrated out of the moves on terms; the others are held at drawn values.
+_STRONG, _MOST_STRONG = 2.0, 24
+# The limit on s², in squared standard errors of one effect. Chosen on the `dense` and `twenty` designs.
+_LIMIT = 1.2
+
+
+@dataclass(frozen=True)
+class Background:
+    """loadings: (r, P) the components. rows: (r, n) their scores. strong: how many of them lead.
+
+    outside: a training row's mean squared length outside the components.
+    """
+
+    loadings: Floats
+    rows: Floats
+    strong: int
+    outside: float
+
+    @staticmethod
+    def build(x: Floats) -> "Background":
+        """x: (n, P)."""
+        n, wide = len(x), x.shape[1] > len(x)
+        power, vectors = np.linalg.eigh(x @ x.T if wide else x.T @ x)
+        kept = np.flatnonzero(power > 1e-9 * power[-1])[::-1][:_MOST_COMPONENTS]
+        loadings = (vectors[:, kept] / np.sqrt(power[kept])).T @ x if wide else vectors[:, kept].T
+        strong = min(int((power[kept] > _STRONG * n).sum()), _MOST_STRONG)
+        return Background(loadings, loadings @ x.T, strong, float(power.sum() - power[kept].sum()) / n)
+
+    def at(self, x: Floats) -> tuple[Floats, Floats]:
+        """For new rows (m, P): their scores (r, m), and how much more of them lies outside than of a training row."""
+        scores = self.loadings @ x.T
+        return scores, np.maximum((x**2).sum(axis=1) - (scores**2).sum(axis=0) - self.outside, 0)
+
+    def unexplained(self, y: Floats) -> float:
+        """The share of y's variance that the best ridge regression on the components misses, leaving out each row."""
+        power, n, y = (self.rows**2).sum(axis=1), len(y), y - y.mean()
+        shrinkage = 1 / (power + power.sum() * np.logspace(-6, 1, 15)[:, None])
+        fitted, leverage = (shrinkage * (self.rows @ y)) @ self.rows, 1 / n + shrinkage @ self.rows**2
+        errors = ((y - fitted) / np.maximum(1 - leverage, 1e-9)) ** 2
+        return float(np.clip(errors.mean(axis=1).min() / y.var(), 0.01, 1)) if y.any() else 1.0
+
+
+def variance_limit(x: Floats, latent: LatentForm) -> float:
+    """The largest s². One effect of that size could not be detected, so the background cannot swallow one that can."""
+    unexplained = Background.build(x).unexplained(latent.tamed)
+    # Three digits keep the processor's rounding out of the model.
+    return float(f"{_LIMIT * latent.effective_noise(unexplained) / len(x):.3g}")

@@ -1,0 +1,142 @@
+"""How the predictors depend on one another, given the covariates and adjustment variables: the default graph's data.
+
+Each predictor is replaced by its normal scores, so that skew and outlying samples count for nothing. What the other
+variables explain is then taken off, and the residuals are correlated.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.inputs.dataset import Dataset
+
+# Differences this small are the rounding error of standardising.
+_ROUNDING = 1e-9
+# A predictor is scored afresh, so many times, if the other variables explain this share of it.
+_SHIFTED, _RESCORINGS = 0.1, 3
+# The other variables may use up this share of the rows before their curves are given up.
+_MOST_COLUMNS = 0.2
+
+
+class Dependence(NamedTuple):
+    """correlation: (P, P), in which a copy correlates with nothing. rows: its degrees of freedom.
+
+    original: (P,) the first predictor whose scores are each one's own, or their negatives. sign: (P,) which of these.
+    scores: (P, n) the residuals that were correlated, each of length 1 or all 0.
+    """
+
+    correlation: Floats
+    rows: float
+    original: Ints
+    sign: Floats
+    scores: Floats
+
+
+def _zeros(dataset: Dataset) -> tuple[Bools, Floats] | None:
+    """Under clr, (n, P) the counts that were 0, and (n,) each sample's lowest log ratio. None if there were no zeros.
+
+    A sample's zeros all have that ratio, which differs between samples. So they would correlate if it were ranked.
+    """
+    encoding = dataset.encoding
+    if encoding.transform != "clr" or not encoding.pseudocount:
+        return None
+    ratios = dataset.x * encoding.sds + encoding.means
+    floor = ratios.min(axis=1)
+    lowest = ratios < floor[:, None] + _ROUNDING
+    return lowest & (lowest.sum(axis=1, keepdims=True) > 1), floor
+
+
+class _Ranks:
+    """One column's order. Tied values share the mean of their scores."""
+
+    def __init__(self, values: Floats) -> None:
+        _, self.level, self.counts = np.unique(values, return_inverse=True, return_counts=True)
+
+    def scores(self, quantiles: Floats) -> Floats:
+        """quantiles: (n,) in increasing order."""
+        return (np.add.reduceat(quantiles, np.cumsum(self.counts) - self.counts) / self.counts)[self.level]
+
+
+def _normal_quantiles(count: int) -> Floats:
+    return ndtri((np.arange(count) + 0.5) / count)
+
+
+def _columns(dataset: Dataset, curved: bool) -> Iterator[Floats]:
+    """A number enters as it is, and as a cubic in its rank."""
+    encoding, n = dataset.encoding, len(dataset.x)
+    for variable, values in zip(
+        (*encoding.covariates, *encoding.adjust), (*dataset.z.T, *dataset.adjust.T), strict=True
+    ):
+        if variable.levels:
+            yield from (1.0 * (values == code) for code in range(1, len(variable.levels)))
+        else:
+            rank = _Ranks(values).scores(np.linspace(-1, 1, n))
+            yield from (values, rank**2, rank**3) if curved else (values,)
+
+
+def _basis(dataset: Dataset, more: list[Floats], weight: Floats) -> Floats:
+    """(n, q) orthonormal columns that span the weighted intercept and other variables."""
+    for curved in (True, False):
+        columns = np.column_stack([np.ones(len(weight)), *more, *_columns(dataset, curved)]) * weight[:, None]
+        if columns.shape[1] <= _MOST_COLUMNS * len(weight):
+            break
+    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, values > 1e-8 * values[0]]
+
+
+class _Scorer:
+    def __init__(self, basis: Floats, weight: Floats) -> None:
+        self.basis, self.weight, self.normal = basis, weight, _normal_quantiles(len(weight))
+        self.errors = np.random.default_rng(0).permutation(_normal_quantiles(4 * len(weight))).reshape(4, -1)
+
+    def _fitted(self, scores: Floats) -> Floats:
+        return self.basis @ (self.weight * scores @ self.basis) / self.weight
+
+    def residual(self, values: Floats) -> Floats:
+        """Where the other variables shift a predictor, its residual should be normal and not the predictor itself.
+
+        Its scores are then taken from the distribution that the fit and a normal residual have together.
+        """
+        ranks = _Ranks(values)
+        scores = ranks.scores(self.normal)
+        for _ in range(_RESCORINGS):
+            fitted = self._fitted(scores)
+            if fitted.var() <= _SHIFTED * scores.var():
+                break
+            pooled = np.sort((fitted + (scores - fitted).std() * self.errors).ravel())
+            scores = ranks.scores(pooled.reshape(len(values), -1).mean(axis=1))
+        residual = self.weight * (scores - self._fitted(scores))
+        length = np.linalg.norm(residual)
+        return residual / length if length > 1e-6 * np.linalg.norm(scores) else 0 * residual
+
+
+def _originals(x: Floats) -> tuple[Ints, Floats]:
+    """Copies are found by their ranks, so a column in other units, reversed or on another scale is one too."""
+    first: dict[bytes, tuple[int, float]] = {}
+    original, sign = np.arange(x.shape[1]), np.ones(x.shape[1])
+    for j, values in enumerate(x.T):
+        level = _Ranks(values).level
+        original[j], sign[j] = first.setdefault(level.tobytes(), (j, 1.0))
+        first.setdefault((level.max() - level).tobytes(), (int(original[j]), -sign[j]))
+    return original, sign
+
+
+def dependence(dataset: Dataset) -> Dependence:
+    """A subject's rows share one unit of weight: repeats say little more about how predictors are connected."""
+    x, n, group = dataset.x, len(dataset.x), dataset.group
+    weight = np.ones(n) if group is None else 1 / np.sqrt(np.bincount(group)[group])
+    more = []
+    if zeros := _zeros(dataset):
+        # The lowest ratio falls as a sample's depth rises, which makes every rare feature more likely to be seen.
+        x, more = np.where(zeros[0], -np.inf, x), [zeros[1]]
+    scorer, (original, sign) = _Scorer(_basis(dataset, more, weight), weight), _originals(x)
+    residuals = np.zeros(x.shape[::-1])
+    for j in np.flatnonzero(original == np.arange(len(original))):
+        residuals[j] = scorer.residual(x[:, j])
+    correlation = residuals @ residuals.T
+    np.fill_diagonal(correlation, 1.0)
+    rows = max(float(weight @ weight * (1 - scorer.basis.shape[1] / n)), 1.0)
+    return Dependence(correlation, rows, original, sign, residuals)

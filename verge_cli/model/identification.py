@@ -1,0 +1,111 @@
+"""What the data cannot tell, or tell only through a few rows: warnings for before and after a fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.common.wording import listed, quoted
+from verge_cli.errors import Note
+from verge_cli.model.levels import FEWEST_IN_LEVEL
+from verge_cli.model.problem import Problem
+
+_FEWEST_VALUES = 5
+_UNBOUNDED = (
+    "The data then set no upper limit on the size of an effect, so its estimate and interval rest on the prior."
+)
+
+
+def _upper_fence(values: Floats) -> float:
+    """Where a further value would stand apart: about twice the range above symmetric values, more above a long tail."""
+    below = values.mean() - values.min()
+    reach = np.ptp(values) + below
+    return float(values.max() + reach * ((reach / below) ** 0.75 - 1))
+
+
+def _apart(values: Floats) -> Ints:
+    """The few rows, if any, that lie far from all the others."""
+    order = np.argsort(-np.abs(values - np.median(values)), kind="stable")
+    for count in range(min(max(len(values) // 20, 1), 10), 0, -1):
+        far, rest = values[order[:count]], values[order[count:]]
+        if len(np.unique(rest)) >= _FEWEST_VALUES and ((far > _upper_fence(rest)) | (-far > _upper_fence(-rest))).all():
+            return np.sort(order[:count])
+    return order[:0]
+
+
+def _far_responses(problem: Problem) -> Iterator[str]:
+    dataset, y = problem.dataset, problem.dataset.response.y
+    if not len(far := _apart(problem.latent.value)):
+        return
+    rest, rows = np.delete(y, far), [f"{y[row]:.6g} in sample {dataset.ids[row]}" for row in far]
+    robust = "The model will give it little weight." if len(far) == 1 else "The model will give them little weight."
+    normal = "Under normal noise, a predictor can be selected just for this. Consider `model.noise: robust`."
+    yield (
+        f"{quoted(dataset.encoding.response)} is {listed(rows, show=str)}, far from all the others "
+        f"({rest.min():.6g} to {rest.max():.6g}). Check for a mistyped value. "
+        + (robust if problem.spec.model.noise == "robust" else normal)
+    )
+
+
+def _constant_predictors(problem: Problem) -> Iterator[str]:
+    encoding, places = problem.dataset.encoding, []
+    for k, constant in problem.constant_within.items():
+        variable = encoding.covariates[k]
+        large = np.bincount(problem.dataset.z[:, k].astype(np.int64), minlength=constant.shape[1]) >= FEWEST_IN_LEVEL
+        for code in np.flatnonzero(large & constant.any(axis=0)):
+            names = [encoding.predictors[j] for j in np.flatnonzero(constant[:, code])]
+            verb = "is" if len(names) == 1 else "are"
+            places.append(f"{listed(names, 3)} {verb} constant where {variable.name} is {variable.levels[code]}")
+    if places:
+        yield (
+            f"{listed(places, 3, show=str, separator='; ')}. The effect of a predictor is not estimable where it is "
+            "constant: what is reported comes from the other samples."
+        )
+
+
+def _signs(problem: Problem) -> Floats | None:
+    """(n,) ±1 for each row, if that is all that is seen of the response."""
+    return problem.latent.side if problem.latent.side.all() else None
+
+
+def _separating(problem: Problem) -> Iterator[str]:
+    """Single variables that tell the two outcomes apart without error, and levels that have only one outcome."""
+    if (signs := _signs(problem)) is None:
+        return
+    dataset, encoding, up = problem.dataset, problem.dataset.encoding, signs > 0
+    variables = list(zip((*encoding.covariates, *encoding.adjust), (*dataset.z.T, *dataset.adjust.T), strict=True))
+    numeric = [
+        *zip(encoding.predictors, dataset.x.T, strict=True),
+        *((v.name, z) for v, z in variables if not v.levels),
+    ]
+    found = [quoted(name) for name, x in numeric if x[up].min() > x[~up].max() or x[up].max() < x[~up].min()]
+    for variable, codes in variables:
+        for code, level in enumerate(variable.levels):
+            if len(own := up[codes == code]) >= FEWEST_IN_LEVEL and own.min() == own.max():
+                found.append(f"{quoted(variable.name)} being {level}")
+    if found:
+        yield f"Separation: {encoding.response} is decided without error by {listed(found, show=str)}. {_UNBOUNDED}"
+
+
+def data_warnings(problem: Problem) -> list[Note]:
+    """Those that need no draws."""
+    return [Note(text, True) for find in (_far_responses, _constant_predictors, _separating) for text in find(problem)]
+
+
+def joint_separation(problem: Problem, terms: Ints) -> list[Note]:
+    """A warning if some sum of these predictors puts no row on the wrong side, as found by a linear programme.
+
+    That is separation, complete or quasi-complete (Albert and Anderson, 1984).
+    """
+    if (signs := _signs(problem)) is None or not len(terms):
+        return []
+    from scipy.optimize import linprog
+
+    rows = (problem.x[[*terms, -1]] * signs).T
+    best = linprog(-rows.sum(axis=0), A_ub=-rows, b_ub=np.zeros(len(rows)), bounds=(-1, 1))
+    if not best.success or (rows @ best.x).max() < 1e-4:
+        return []
+    names = [problem.dataset.encoding.predictors[j] for j in terms[np.abs(best.x[:-1]) > 1e-6]]
+    together = " together" * (len(names) > 1)
+    text = f"Separation: a cut through {listed(names)}{together} puts no sample on the wrong side. {_UNBOUNDED}"
+    return [Note(text, warning=True)]

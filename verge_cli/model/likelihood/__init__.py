@@ -1,0 +1,1 @@
+"""The likelihood of one term given the others, in two forms: `dense` and `low_rank`. Moves use `scoring`."""

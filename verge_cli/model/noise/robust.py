@@ -1,0 +1,74 @@
+"""Noise that may have heavy tails, skew, outliers, and a spread that changes with the covariates.
+
+A row's noise is τ times its spread times a draw from the mixture in `shape.py`. The log of the spread is linear in a
+few functions of the covariates. The parameters are noise_tails, noise_lean, outlier_rate, outlier_width, spread_slopes,
+and noise_component, which says for each row the component that it is from.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.noise.base import Components, NoiseModel, RowNoise
+
+# The parameters of the mixture, in the order that `shape.mixture` takes them.
+SHAPE = ("noise_tails", "noise_lean", "outlier_rate", "outlier_width")
+# The outliers' component. Those before it make up the bulk.
+OUTLIER = 9
+_MOST_LEVELS = 8
+# A level with fewer rows than this cannot show a spread of its own.
+_FEWEST_ROWS = 5
+
+
+class RobustNoise(NoiseModel):
+    def _raw_functions(self, rows: Dataset) -> tuple[Floats, Ints]:
+        """(H, rows) the functions that the spread follows, and (H,) the covariate of each.
+
+        A number enters by its rank in the training data, so that a far-out value cannot make the spread explode.
+        """
+        functions, owners = [], []
+        for k, variable in enumerate(self.dataset.encoding.covariates):
+            values, codes, counts = np.unique(self.dataset.z[:, k], return_inverse=True, return_counts=True)
+            if variable.kind == "categorical":
+                common = [at for at in np.argsort(-counts, kind="stable") if counts[at] >= _FEWEST_ROWS][:_MOST_LEVELS]
+                own = [2.0 * (rows.z[:, k] == values[at]) for at in common[len(common) <= 2 :]]
+            else:
+                rank = np.interp(rows.z[:, k], values, (2 * np.cumsum(counts) - counts) / len(codes) - 1)
+                own = [np.sqrt(3) * rank, np.sqrt(11.25) * rank**2][: len(values) - 1]
+            functions += own
+            owners += [k] * len(own)
+        return np.array(functions, np.float64).reshape(len(owners), len(rows.x)), np.array(owners, np.int64)
+
+    @cached_property
+    def _training(self) -> tuple[Floats, Floats, Ints]:
+        functions, owners = self._raw_functions(self.dataset)
+        centre = functions.mean(axis=1, keepdims=True)
+        return functions - centre, centre, owners
+
+    @property
+    def functions(self) -> Floats:
+        """(H, n) centred, and with a spread of about 1."""
+        return self._training[0]
+
+    @property
+    def owners(self) -> Ints:
+        """(H,) the covariate that each function is of."""
+        return self._training[2]
+
+    def components(self, shared: Mapping[str, Any]) -> Components:
+        from verge_cli.model.noise.shape import mixture  # Most summaries need no compiled code, and start sooner.
+
+        return mixture(np.array([shared[name] for name in SHAPE], dtype=np.float64))[0]
+
+    def spread(self, shared: Mapping[str, Any], rows: Dataset) -> Floats:
+        functions = self.functions if rows is self.dataset else self._raw_functions(rows)[0] - self._training[1]
+        return np.exp(shared["spread_slopes"] @ functions)
+
+    def rows(self, shared: Mapping[str, Any]) -> RowNoise:
+        (_, mean, deviation), own = self.components(shared), shared["noise_component"]
+        spread = self.spread(shared, self.dataset)
+        return RowNoise(spread * mean[own], (spread * deviation[own]) ** 2)

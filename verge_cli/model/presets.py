@@ -1,0 +1,95 @@
+"""The presets: the value of every prior that the config leaves open."""
+
+import math
+from typing import Any
+
+from verge_cli.config.spec import Gamma, InverseGamma, Spec
+from verge_cli.errors import InputError
+from verge_cli.families import get_family
+from verge_cli.families.base import Family
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.background import variance_limit
+from verge_cli.model.problem import latent_form
+
+ARTICLE_GRAPH = {"nu0": 0.05, "nu1": 5.0, "graph_lambda": 1.0}
+
+
+def _graph(spec: Spec, predictors: int) -> dict[str, Any]:
+    edges = {"edge_probability": min(0.5, 2 / max(predictors - 1, 1)), "known_edge_probability": 0.5}
+    article = spec.has_precision_graph or spec.model.preset != "default"
+    return edges | (ARTICLE_GRAPH if article else {})
+
+
+def _paper() -> dict[str, Any]:
+    return {
+        "a": math.log(0.1),
+        "b": 0.5,
+        "covariate_probability": 0.5,
+        "constant_precision": Gamma(shape=1, rate=1),
+        "amplitude_precision": Gamma(shape=1, rate=1),
+        "jitter_precision": Gamma(shape=1, rate=0.01),
+        "noise_variance": InverseGamma(shape=1, scale=1),
+        "group_variance": InverseGamma(shape=1, scale=1),
+    }
+
+
+def _classic(predictors: int, v: float) -> dict[str, Any]:
+    return {
+        "a": math.log(min(0.06, 6 / predictors)),
+        "b": "auto",
+        "covariate_probability": 0.15,
+        "constant_precision": Gamma(shape=0.5, rate=0.002 * v),
+        "amplitude_precision": Gamma(shape=0.5, rate=0.01 * v),
+        "jitter_precision": Gamma(shape=1, rate=0.0001 * v),
+        "noise_variance": InverseGamma(shape=1, scale=0.01 * v),
+        "group_variance": InverseGamma(shape=0.5, scale=0.01 * v),
+    }
+
+
+def _default(predictors: int, v: float) -> dict[str, Any]:
+    """Its effects have lighter tails than `classic`'s, which overfit a binary response that is nearly separated."""
+    return _classic(predictors, v) | {
+        "constant_precision": Gamma(shape=1, rate=0.01 * v),
+        "amplitude_precision": Gamma(shape=1, rate=0.04 * v),
+        "jitter_precision": None,
+    }
+
+
+def _open_parts(spec: Spec, family: Family) -> dict[str, Any]:
+    """The parts of the model that the config leaves open. A prior that it gives for a or b fixes the sparsity."""
+    default, priors = spec.model.preset == "default", spec.priors
+    # Centring removes a Gaussian response's mean, but not a latent one's, which therefore needs an intercept.
+    plain_baseline = "constant" if family.is_latent else "none"
+    given = priors.a is not None or priors.b not in (None, "auto", 0)
+    parts = {
+        "baseline": plain_baseline if spec.model.preset == "paper" else "varying",
+        "noise": "robust" if default and family.has_noise_variance else "normal",
+        "curves": default,
+        "background": (default and spec.model.select_predictors) or priors.background_limit is not None,
+        "subject_curves": default,
+        "sparsity": "learn" if default and spec.model.select_predictors and not given else "fixed",
+    }
+    return {key: value for key, value in parts.items() if getattr(spec.model, key) is None}
+
+
+def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
+    """The spec with every part of the model and every prior set. `b` may still be "auto", and no jitter is None."""
+    predictors, family = dataset.x.shape[1], get_family(spec.model.family)
+    spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family))})
+    if spec.model.noise == "robust" and not family.has_noise_variance:
+        raise InputError(f"model.noise: a {family.title} response has no noise to be robust to. Remove the key.")
+    scaled = _classic if spec.model.preset == "classic" else _default
+    preset = _paper() if spec.model.preset == "paper" else scaled(predictors, latent_form(spec, dataset).variance)
+    open_values = {
+        key: value for key, value in (_graph(spec, predictors) | preset).items() if getattr(spec.priors, key) is None
+    }
+    if spec.model.background and spec.priors.background_limit is None:
+        open_values["background_limit"] = variance_limit(dataset.x, latent_form(spec, dataset))
+    if spec.model.graph == "none":
+        open_values["b"] = 0.0
+    priors = spec.priors.model_copy(update=open_values)
+    if priors.nu0 is not None and priors.nu1 is not None and priors.nu0 >= priors.nu1:
+        raise InputError(
+            f"priors.nu0 ({priors.nu0:g}) must be below priors.nu1 ({priors.nu1:g}). Lower nu0 or raise nu1."
+        )
+    return spec.model_copy(update={"priors": priors})

@@ -1,0 +1,1 @@
+"""Compilation, BLAS and LAPACK, and statistics that know nothing of the model."""

@@ -1,0 +1,41 @@
+"""The decorators for compiled code."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from verge_cli.numerics.cache import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning: both must reject a proposal.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    # Numba fixes a function's cache folder when it is decorated, so other users of numba keep their own setting.
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only compiled code may call. Leaving out its Python wrapper halves the compile time."""
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+class Stream(np.random.Generator):
+    """A random stream that states its type, which numba would otherwise work out in Python at every call."""
+
+    _numba_type_ = numba.typeof(np.random.default_rng(0))

@@ -1,0 +1,92 @@
+"""What `verge check` prints: the data as they were understood, and the model that would be fitted."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from pydantic import BaseModel
+
+from verge_cli.common.wording import counted, listed, shown
+from verge_cli.config.rules import unused_priors
+from verge_cli.config.spec import Spec
+from verge_cli.config.write import inline
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.memory import size_text
+
+_GRAPH_PRIORS = ("edge_probability", "known_edge_probability", "nu0", "nu1", "graph_lambda")
+_WIDTH = 100
+
+
+def _section(title: str, lines: Sequence[str]) -> str:
+    wrapped = [
+        textwrap.fill(
+            line,
+            _WIDTH,
+            initial_indent="  ",
+            subsequent_indent="      ",
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+        for text in lines
+        for line in text.splitlines()
+    ]
+    return "\n".join([title, *wrapped])
+
+
+def _data(dataset: Dataset) -> Iterator[str]:
+    yield f"Samples: {len(dataset.ids):,} ({listed(dataset.ids, 3)})."
+    yield f"Predictors: {dataset.x.shape[1]:,}, all numeric ({listed(dataset.encoding.predictors, 3)})."
+    if not dataset.encoding.covariates:
+        yield "Covariates: none, so each effect is a constant."
+    yield from (note.text for note in dataset.notes if not note.warning)
+
+
+def _model(spec: Spec) -> Iterator[str]:
+    model, mcmc = spec.model, spec.mcmc
+    graph = model.graph if isinstance(model.graph, str) else shown(model.graph)
+    yield f"family {model.family}, kernel {model.kernel}, baseline {model.baseline}, graph {graph}"
+    parts = {"curves": model.curves, "background": model.background}
+    parts |= {"subject_curves": model.subject_curves} if spec.data.group else {}
+    yield ", ".join(
+        [f"noise {model.noise}", f"sparsity {model.sparsity}", *(f"{k} {inline(v)}" for k, v in parts.items())]
+    )
+    if not model.select_predictors or model.always_include:
+        yield f"Always included: {listed(model.always_include) if model.select_predictors else 'every predictor'}."
+    for predictor, allowed in list(model.modifiers.items())[:10]:
+        yield f"{predictor} may vary with {listed(allowed) or 'no covariate'}."
+    length = (
+        f"until converged (at most {mcmc.max_minutes:g} minutes)"
+        if mcmc.draws == "auto"
+        else f"of {mcmc.draws:,} draws"
+    )
+    yield f"{counted(mcmc.chains, 'chain')} {length}, likelihood {mcmc.likelihood}"
+
+
+def _priors(spec: Spec, given: Spec) -> Iterator[str]:
+    hidden = {*unused_priors(spec), *(() if spec.model.graph == "learn" else _GRAPH_PRIORS), "pair_probabilities"}
+    for name, value in spec.priors:
+        if name not in hidden and value is not None:
+            parts = ", ".join(f"{key} {number:.4g}" for key, number in value) if isinstance(value, BaseModel) else ""
+            source = {None: "", "auto": "  (auto)"}.get(getattr(given.priors, name), "  (from the config)")
+            yield f"{name:<24}{parts or format(value, '.4g')}{source}"
+    if pairs := sum(map(len, spec.priors.pair_probabilities.values())):
+        yield f"{'pair_probabilities':<24}{counted(pairs, 'pair')}  (from the config)"
+
+
+def describe(given: Spec, resolved: Spec, dataset: Dataset, prior_sizes: np.ndarray, memory: int, workers: int) -> str:
+    """prior_sizes: the prior's expected number of predictors at b = 0 and at the resolved b."""
+    plain, expected = prior_sizes
+    without = f" ({plain:.1f} without the graph)" if resolved.priors.b else ""
+    needs = [
+        f"The prior expects {expected:.1f} of the {counted(dataset.x.shape[1], 'predictor')}{without}."
+        + " That is at priors.a: the share is learned, and leans lower." * (resolved.model.sparsity == "learn"),
+        f"Memory: about {size_text(memory)} with {counted(workers, 'worker')}.",
+        f"Output: {shown(resolved.output)}" if resolved.output else "",
+    ]
+    sections = {
+        "Data": list(_data(dataset)),
+        "Model": list(_model(resolved)),
+        f"Priors (preset {resolved.model.preset})": list(_priors(resolved, given)),
+        "Expected": needs,
+    }
+    return "\n\n".join(_section(title, lines) for title, lines in sections.items())

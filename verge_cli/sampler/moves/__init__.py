@@ -1,1 +1,0 @@
-"""The moves. Each leaves the posterior invariant, and states its proposal and its acceptance ratio."""

@@ -1,0 +1,1 @@
+"""The sampler of the regression: which predictors and covariates matter, and the variances."""

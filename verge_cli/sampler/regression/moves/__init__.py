@@ -1,0 +1,16 @@
+"""The moves on the regression. Each file states its proposal, its acceptance ratio and its source."""
+
+# Each is a module here that defines MOVE. A sweep runs them by their `stage`, and within a stage in this order.
+MOVES = (
+    "background",
+    "collapsed_noise",
+    "coefficients",
+    "latent",
+    "noise_shape",
+    "subject_curves",
+    "subject_scales",
+    "variances",
+    "selection",
+    "swap",
+    "sparsity",
+)

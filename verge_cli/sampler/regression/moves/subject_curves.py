@@ -1,0 +1,85 @@
+"""The variance and the shape of the subjects' own curves, given the residual of a draw of the coefficients.
+
+The variance is 0 with probability a half, and otherwise has the random intercept's prior. With the curves integrated
+out it is refreshed from that prior, which cancels from the ratio, and walked symmetrically on its logarithm. The shape
+has an inverse Wishart prior, and is drawn given a draw of every subject's curve: a Gibbs step.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats
+from verge_cli.model.noise.covariance import make_noise, whiten_rows
+from verge_cli.model.noise.subjects import SubjectPosterior
+from verge_cli.model.priors import log_variance_density
+from verge_cli.model.problem import Problem
+from verge_cli.sampler.metropolis import decide
+from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
+
+# The shape's prior counts for this many subjects.
+PRIOR_SUBJECTS = 4
+
+
+def _inverse_wishart(freedom: int, scale: Floats, rng: np.random.Generator) -> Floats:
+    """By Bartlett's decomposition."""
+    size = len(scale)
+    lower = np.tril(rng.standard_normal((size, size)), -1) + np.diag(np.sqrt(rng.chisquare(freedom - np.arange(size))))
+    root = np.linalg.solve(lower, np.linalg.cholesky(scale).T)
+    return root.T @ root
+
+
+class UpdateSubjectCurves(RegressionMove):
+    name, stage = "subject_curves", Stage.RESIDUAL
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        return len(problem.subject_curves) > 0
+
+    def start(self, rng: np.random.Generator) -> dict[str, Any]:
+        variance = self.problem.latent.variance * math.exp(rng.uniform(-2, 0))
+        return {
+            "subject_curve_variance": variance,
+            "subject_curve_shape": np.diag(self.problem.subject_curves.expected_shape),
+        }
+
+    def __call__(self, sweep: Sweep) -> None:
+        residual, variance = sweep.beside_subjects()
+        self._update_variance(sweep, residual, variance)
+        self._draw_shape(sweep, residual, variance)
+
+    def _update_variance(self, sweep: Sweep, residual: Floats, row_variance: Floats) -> None:
+        shared, rng, prior = sweep.state.shared, sweep.rng, sweep.prior.group
+
+        def log_likelihood(variance: float) -> float:
+            subjects = self.problem.subject_curves.subjects({**shared, "subject_curve_variance": variance})
+            noise = make_noise(row_variance, subjects)
+            return -0.5 * float(noise.log_determinant + (whiten_rows(noise, residual[None], False) ** 2).sum())
+
+        variance = shared["subject_curve_variance"]
+        current = log_likelihood(variance)
+        for step in (0.0, 1.0, 3 / math.sqrt(len(residual))):
+            if not step:
+                proposed, log_ratio = prior.scale / rng.standard_gamma(prior.shape) * (rng.random() < 0.5), 0.0
+            elif variance:
+                proposed = variance * math.exp(step * rng.standard_normal())
+                log_ratio = log_variance_density(prior, proposed) - log_variance_density(prior, variance)
+            else:
+                break
+            trial = log_likelihood(proposed)
+            if decide(self.tallies[0], log_ratio + trial - current, rng):
+                variance, current = proposed, trial
+        shared["subject_curve_variance"] = variance
+
+    def _draw_shape(self, sweep: Sweep, residual: Floats, row_variance: Floats) -> None:
+        shared, curves = sweep.state.shared, self.problem.subject_curves
+        freedom, scale = len(curves) + 1 + PRIOR_SUBJECTS, PRIOR_SUBJECTS * np.diag(curves.expected_shape)
+        if shared["subject_curve_variance"]:
+            weights = SubjectPosterior(curves.subjects(shared), row_variance).draw_weights(residual, sweep.rng)[:, 1:]
+            drawn = weights @ np.linalg.cholesky(shared["subject_curve_shape"]).T
+            freedom, scale = freedom + len(drawn), scale + drawn.T @ drawn
+        shared["subject_curve_shape"] = _inverse_wishart(freedom, scale, sweep.rng)
+
+
+MOVE = UpdateSubjectCurves

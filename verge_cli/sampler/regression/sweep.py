@@ -1,0 +1,114 @@
+"""One sweep of the regression: what its moves are, and what they work on."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats
+from verge_cli.model.conditional import Conditional
+from verge_cli.model.design import Design
+from verge_cli.model.likelihood.scoring import blank_model, fill_model
+from verge_cli.model.likelihood.stages import CurrentModel, Data
+from verge_cli.model.priors import Network, Prior
+from verge_cli.model.problem import Problem
+from verge_cli.sampler.metropolis import Move
+from verge_cli.sampler.regression.state import State
+
+
+class Stage(IntEnum):
+    """What a move may take as given. A sweep goes through the stages in this order."""
+
+    MARGINAL = 1  # Every coefficient is integrated out. Use `sweep.conditional`, and replace it after a change.
+    COEFFICIENTS = 2  # The one move that draws `sweep.coefficients`. The chain's draw is recorded just after it.
+    RESIDUAL = 3  # The coefficients are held at their drawn values. Use `sweep.residual`.
+    TERMS = 4  # One term at a time is integrated out. Use `sweep.model`.
+
+
+class Coefficients(NamedTuple):
+    """A draw of the design's weights.
+
+    log_likelihood: that of the observed response given them, or None where the marginal likelihood is to be recorded.
+    """
+
+    design: Design
+    weights: Floats
+    log_likelihood: float | None = None
+
+
+@dataclass
+class Sweep:
+    """The chain's state, and what is derived from it. Each of the latter is computed when a move first asks for it."""
+
+    problem: Problem
+    data: Data
+    prior: Prior
+    network: Network
+    state: State
+    rng: np.random.Generator
+
+    def __post_init__(self) -> None:
+        self.coefficients: Coefficients
+
+    @cached_property
+    def conditional(self) -> Conditional:
+        return Conditional(self.problem, self.state.parameters())
+
+    @property
+    def residual(self) -> Floats:
+        """(n,) what the drawn coefficients leave: the noise, the jitter and the subjects' own effects."""
+        return self.state.response - self.coefficients.weights @ self.coefficients.design.rows
+
+    @cached_property
+    def model(self) -> CurrentModel:
+        """The linear background's lesser components are held at their drawn values, and the rest integrated out."""
+        problem, state, (design, weights, _) = self.problem, self.state, self.coefficients
+        noise, scale = problem.noise.rows(state.shared), float(state.shared["noise_variance"])
+        response, fixed = state.response - math.sqrt(scale) * noise.mean, problem.fixed
+        if (first := design.start[-1]) < len(weights):
+            rest = len(problem.background.rows) - problem.background.strong
+            held = len(weights) - (rest if state.shared["background_variance"] else 0)
+            response, fixed = (
+                response - weights[held:] @ design.rows[held:],
+                np.vstack([fixed, design.rows[first:held]]),
+            )
+        subjects = problem.subject_curves.subjects(state.shared)
+        model = blank_model(self.data, state.included, state.values, response, scale * noise.variance, subjects, fixed)
+        fill_model(self.data, model, design, weights)
+        return model
+
+    def beside_subjects(self) -> tuple[Floats, Floats]:
+        """(n,) the residual less the noise's mean, and (n,) its variance given the subjects' own effects."""
+        noise, variance = self.problem.noise.rows(self.state.shared), self.state.shared["noise_variance"]
+        return self.residual - math.sqrt(variance) * noise.mean, variance * noise.variance + self.jitter_variance()
+
+    def jitter_variance(self) -> Floats:
+        """(n,) what the included terms' jitter adds to each row's variance."""
+        terms = np.flatnonzero(self.state.included & self.problem.has_jitter)
+        return self.state.values.jitter[terms] @ self.problem.x[terms] ** 2
+
+
+class RegressionMove(Move, ABC):
+    """It is made once for each chain, and may prepare whatever the data and the priors fix."""
+
+    stage: ClassVar[Stage]
+
+    def __init__(self, problem: Problem, prior: Prior) -> None:
+        super().__init__()
+        self.problem = problem
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        return True
+
+    def start(self, rng: np.random.Generator) -> dict[str, Any]:
+        """Starting values for the shared parameters that this move brings with it."""
+        return {}
+
+    @abstractmethod
+    def __call__(self, sweep: Sweep) -> None:
+        """Change `sweep.state`."""
