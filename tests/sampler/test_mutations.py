@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from tests.sampler.all_choices import contest_z_scores
 from tests.sampler.all_graphs import move_z_scores
 from tests.sampler.faults import Fault, planted, switched_on
 from tests.sampler.graph_joint import block_step, entries_step, graph_z_scores, rewire_step
@@ -36,24 +37,25 @@ WITHIN, SELECT, SWAP, COLLAPSED, LATENT, VARIANCES = (
 RELINK, EDGES, BLOCK, REWIRE = (
     f"sampler.graph.precision.moves.{name}" for name in ("relink", "edges", "block", "rewire")
 )
-BACKGROUND, SPARSITY, CURVES, SCALES, SHAPE = (
+NEW_TERMS, CONTEST = "sampler.regression.new_terms", "sampler.regression.contest"
+POOL, SPARSITY, CURVES, SCALES, SHAPE = (
     f"sampler.regression.moves.{name}"
-    for name in ("background", "sparsity", "subject_curves", "subject_scales", "noise_shape")
+    for name in ("pool", "sparsity", "subject_curves", "subject_scales", "noise_shape")
 )
 FLIP, SHIFT, EXCHANGE = (f"sampler.graph.neighbourhoods.moves.{name}" for name in ("flip", "shift", "exchange"))
 flip, shift, exchange = (partial(move_z_scores, f"edge_{name}") for name in ("flip", "shift", "exchange"))
 curves, shape = on_default("subject_curves", 2000, grouped=True), on_default("noise_shape", 500)
 scales = on_default("subject_scales", 300, grouped=True)
-background = on_default("background", 600)
+pool = on_default("pool", 600)
 whole, noise = on_regression(Case(baseline="varying")), on_regression(NOISE_MOVES)
 # Each build's modules, and the faults in them.
 BUILDS = {
     "terms": (
-        [WITHIN, SELECT, SWAP],
+        [WITHIN, NEW_TERMS, SELECT, SWAP],
         [
             Fault(SELECT, "math.log(attempt)", "0.0", whole),
-            Fault(SELECT, "log_pattern(alpha, term.theta)", "0.0", whole),
-            Fault(SELECT, "math.log(mixture)", "0.0", on_regression(SELECTION)),
+            Fault(NEW_TERMS, "log_pattern(alpha, term.theta)", "0.0", whole),
+            Fault(NEW_TERMS, "math.log(mixture)", "0.0", on_regression(SELECTION)),
             Fault(SWAP, "prior.alpha[new]", "prior.alpha[old]", on_regression(SWAPS)),
             Fault(WITHIN, "math.log(density)", "0.0", whole),
             Fault(
@@ -74,19 +76,30 @@ BUILDS = {
         ],
     ),
     "default": (
-        [BACKGROUND, SPARSITY, CURVES, SCALES, SHAPE],
+        [POOL, SPARSITY, CURVES, SCALES, SHAPE],
         [
-            Fault(BACKGROUND, "white @ white - log_determinant", "white @ white", background),
-            Fault(BACKGROUND, "logit(probabilities)", "np.zeros(2)", background),
+            Fault(POOL, "np.log(invited[terms] * invitations.copies[terms])", "0.0", pool),
+            Fault(POOL, "(len(levels) - 1) * invitations.backgrounds[0]", "3", pool),
+            Fault(POOL, "math.log(joint_chance)", "0.0", pool),
             Fault(SPARSITY, "self.coupling * edge_ends", "-self.coupling * edge_ends", sparsity_z_scores),
             Fault(CURVES, "log_variance_density(prior, variance)", "log_variance_density(prior, proposed)", curves),
             Fault(CURVES, "freedom + len(drawn)", "freedom + len(drawn) - 1", curves),
             Fault(SCALES, "np.log(len(FREEDOMS))", "0.0", scales),
             Fault(SCALES, "shape + size / 2", "shape + size", scales),
             Fault(SHAPE, "math.log(point.shape[WIDTH])", "0.0", shape),
+            Fault(SHAPE, "math.log(shape[WIDTH] / point.shape[WIDTH])", "0.0", shape),
             Fault(SHAPE, "(peak * factor * scale) ** 2", "1.1 * (peak * factor * scale) ** 2", shape),
             Fault(SHAPE, "(slope - slopes[h])", "slope", shape),
             Fault(SHAPE, "rng.random() * running[OUTLIER, i]", "0.9 * rng.random() * running[OUTLIER, i]", shape),
+        ],
+    ),
+    "contest": (
+        [CONTEST],
+        [
+            Fault(CONTEST, "math.log(left / precision)", "math.log(left)", contest_z_scores),
+            Fault(CONTEST, "2 * coupling", "coupling", contest_z_scores),
+            Fault(CONTEST, "edge_ends * grid.coupling[other]", "0.0", contest_z_scores),
+            Fault(CONTEST, "target - current + log_hastings", "target - current", contest_z_scores),
         ],
     ),
     "neighbourhoods": (

@@ -127,9 +127,10 @@ def test_a_restored_graph_goes_on_as_the_original_does():
     assert np.array_equal(first.partial_correlations(first.pairs()), second.partial_correlations(second.pairs()))
 
 
-def test_a_large_graph_gets_less_time_only_if_it_is_settled():
+def test_a_graph_gets_less_time_only_if_it_mixes_well():
     rng = np.random.default_rng(0)
     x = rng.standard_normal((100, 500))
     tangled = rng.standard_normal((100, 8)) @ rng.standard_normal((8, 250)) + 0.5 * x[:, :250]
     x[:, 1::2] += x[:, ::2]
-    assert [pace_for(plan_of(one))[1:] for one in (x, x[:, :240], tangled)] == [(1 / 3, 2), (1, 1), (1, 1)]
+    paces = [pace_for(plan_of(one))[1:] for one in (x, x[:, :240], tangled, tangled[:, :200])]
+    assert paces == [(1 / 3, 2), (1 / 3, 1), (1, 1), (1, 1)]

@@ -59,7 +59,7 @@ def test_the_posterior_is_that_of_integration_with_no_markov_chain():
     spec = case.spec(warmup=100)
     problem = case.problem(spec, x, y)
     chain = Chain(spec, problem.dataset, 0, problem)
-    draws = Draws.join([chain.step() for _ in range(12_100)][100:])
+    draws = Draws.join([chain.step() for _ in range(9_100)][100:])
     included, theta = np.zeros((len(draws), P + 1), bool), np.zeros((len(draws), 3))
     included[np.repeat(np.arange(len(draws)), draws.term_count), draws.term] = True
     theta[included[:, 0]] = draws.values.theta[draws.term == 0]

@@ -19,6 +19,7 @@ from verge_cli.model.priors import make_network
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.regression import moves
+from verge_cli.sampler.regression.experience import Invitations
 from verge_cli.sampler.regression.sweep import Sweep
 
 ROWS, P, V, A, B, ALPHA, CURVE, BOUND = 12, 3, 5.0, -1.6, 0.5, 0.35, 0.15, 0.4
@@ -235,6 +236,14 @@ def _replicates(case, count, rng):
     }, x
 
 
+def _fix_invitations(experience, replicate):
+    """As after warm-up. Some chances are far from 1, and every other replicate has a predictor that is never asked."""
+    experience.add = lambda *seen: None
+    terms = np.array([0.25, 1.0, 0.4 * (replicate % 2), 0]) * experience.invitations.terms.any()
+    modifiers = np.tile([0.6, 0.2, 0.3], (P + 1, 1))
+    experience.invitations = Invitations(terms, np.array([0.3, 0.4]), np.array([1, 2, 1, 1]), modifiers, 0.08, 3)
+
+
 def whole_joint_test(case, replicates, seed=0):
     (before, x), spec, made = _replicates(case, replicates, np.random.default_rng(seed)), case.spec(), Counter()
     after = {name: array.copy() for name, array in before.items()}
@@ -247,6 +256,7 @@ def whole_joint_test(case, replicates, seed=0):
             chain = Chain(spec, problem.dataset, r, problem)
         chain.moves = [m for m in chain.moves if not case.only or m.name in (*case.only, "coefficients", "latent")]
         chain.steps, chain.sweeps, state = chain.warmup - 1, 3, chain.state
+        _fix_invitations(state.experience, r)
         # These are views, and so what the chain changes in place is changed in `after`.
         state.included, state.values = (
             after["included"][r],

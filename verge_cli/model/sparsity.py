@@ -1,7 +1,7 @@
 """Learned sparsity: the prior log odds of inclusion is the parameter log_odds, on a grid around a."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -15,12 +15,29 @@ SHIFT, _SCALE = 1.5, 0.7
 _LARGEST_SHARE, _LARGEST_SIZE = 0.5, 40
 
 
-def levels(prior: Prior) -> tuple[Floats, Floats]:
-    """The grid, and the log of each point's prior weight: a logistic distribution."""
+class Grid(NamedTuple):
+    """The values of the log odds, and b at each.
+
+    With k of the free predictors included, and E edges among all that are, a point has the log weight
+    log_weight + k log_odds + 2 E coupling.
+    """
+
+    log_odds: Floats
+    coupling: Floats
+    log_weight: Floats
+
+    @staticmethod
+    def single(prior: Prior) -> "Grid":
+        return Grid(np.array([prior.a]), np.array([prior.b]), np.zeros(1))
+
+
+def make_grid(prior: Prior) -> Grid:
+    """The prior on it is logistic."""
     top = max(logit(min(_LARGEST_SHARE, _LARGEST_SIZE / (len(prior.forced) - 1))) - prior.a, 0)
     steps = _STEP * np.arange(-round(_BELOW / _STEP), int(top / _STEP) + 1)
     half = (steps + SHIFT) / (2 * _SCALE)
-    return prior.a + steps, -2 * np.logaddexp(half, -half)
+    log_odds, free = prior.a + steps, (~prior.forced[:-1]).sum()
+    return Grid(log_odds, coupling(prior, log_odds), -2 * np.logaddexp(half, -half) - free * np.logaddexp(0, log_odds))
 
 
 def coupling(prior: Prior, log_odds: Any) -> Any:

@@ -1,4 +1,4 @@
-"""One Markov chain. Nothing in it adapts, so its state is its parameters and its random stream."""
+"""One Markov chain. Its state is its parameters, what warm-up taught its proposals, and its random stream."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,9 @@ import numpy as np
 from verge_cli.common.arrays import Ints
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.conditional import Conditional
 from verge_cli.model.likelihood.stages import Data
+from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.model.priors import Prior, make_network, make_prior
 from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import current_prior
@@ -21,11 +23,18 @@ from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 from verge_cli.sampler.stored.base import Moment, stored_arrays
 
 _WORD = 2**64
+_FEW_ROWS = 400
 
 
 def sweeps_per_step(problem: Problem) -> int:
     """Enough for draws to be worth storing, and for a large graph's sweep not to take all the time."""
     return max(3 if problem.family.is_latent else 1, regression_sweeps(problem))
+
+
+def _noise_turns(problem: Problem) -> int:
+    """On few rows the coefficients and the rows' own variances hold each other back, and another turn is cheap."""
+    few = len(problem.dataset.x) <= _FEW_ROWS
+    return 2 if few and isinstance(problem.noise, RobustNoise) and not problem.family.is_latent else 1
 
 
 class Chain:
@@ -49,7 +58,7 @@ class Chain:
         self.moves: list[RegressionMove] = [kind(problem, self.prior) for kind in kinds if kind.applies(problem)]
         for move in self.moves:
             self.state.shared |= move.start(self.rng)
-        self._stored = stored_arrays(problem)
+        self._stored, self._noise_turns = stored_arrays(problem), _noise_turns(problem)
         names = {array.name for array in self._stored}
         self._listed = {name for name in names if list_of(name, names)}
 
@@ -65,14 +74,24 @@ class Chain:
             self.network = make_network(pairs, self.problem.predictors)
         draw = None
         for _ in range(self.sweeps):
-            prior = self._prior_now(early=self.steps < self.warmup // 2)
-            sweep = Sweep(self.problem, self.data, prior, self.network, self.state, self.rng)
-            for move in self.moves:
+            warming, early = self.steps < self.warmup, self.steps < self.warmup // 2
+            prior = self._prior_now(early)
+            sweep = Sweep(self.problem, self.data, prior, self.network, self.state, self.rng, warming, early)
+            for move in self._schedule(sweep):
                 move(sweep)
                 if move.stage == Stage.COEFFICIENTS and draw is None and self.steps >= self.warmup:
                     draw = self._record(Moment(sweep, self.state.parameters(), self.graph, pairs))
         self.steps += 1
         return draw
+
+    def _schedule(self, sweep: Sweep) -> Iterator[RegressionMove]:
+        """The moves by their stage. Those on the coefficients and their residual may come round again."""
+        yield from (move for move in self.moves if move.stage == Stage.MARGINAL)
+        for turn in range(self._noise_turns):
+            if turn:
+                sweep.conditional = Conditional(self.problem, self.state.parameters(), sweep.coefficients.design)
+            yield from (move for move in self.moves if move.stage in (Stage.COEFFICIENTS, Stage.RESIDUAL))
+        yield from (move for move in self.moves if move.stage == Stage.TERMS)
 
     def _prior_now(self, early: bool) -> Prior:
         prior = current_prior(self.prior, self.state.shared)

@@ -9,6 +9,7 @@ from verge_cli.common.arrays import Floats
 from verge_cli.model.parameters import TermValues
 from verge_cli.model.priors import Prior
 from verge_cli.model.problem import Problem
+from verge_cli.sampler.regression.experience import Experience
 from verge_cli.sampler.regression.state import State
 
 _MOST_PREDICTORS, _GENEROUS_SIZE = 30, 20
@@ -27,7 +28,8 @@ def starting_state(problem: Problem, prior: Prior, rng: np.random.Generator) -> 
     theta = rng.standard_exponential(prior.alpha.shape) * (rng.random(prior.alpha.shape) < prior.alpha)
     noise, group = v * np.exp(rng.uniform(-2, 0.5, 2))
     shared = {"noise_variance": noise if prior.free_noise else 1.0, "group_variance": group * (len(problem.group) > 0)}
-    return State(included, TermValues(constant, amplitude, jitter, theta), shared, _starting_response(problem, rng))
+    values = TermValues(constant, amplitude, jitter, theta)
+    return State(included, values, shared, _starting_response(problem, rng), Experience(problem, prior))
 
 
 def generous_prior(prior: Prior) -> Prior:

@@ -8,6 +8,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.model.parameters import Parameters, TermValues
+from verge_cli.sampler.regression.experience import Experience
 
 
 @dataclass
@@ -22,6 +23,7 @@ class State:
     values: TermValues
     shared: dict[str, Any]
     response: Floats
+    experience: Experience
 
     def parameters(self) -> Parameters:
         terms = self.included.nonzero()[0]
@@ -31,7 +33,7 @@ class State:
         terms, values, shared, _ = self.parameters()
         arrays = {"terms": terms, "latent": self.response[: len(self.response) * latent].copy()}
         arrays |= {f"term_{name}": array for name, array in values._asdict().items()}
-        return arrays | {name: np.array(value) for name, value in shared.items()}
+        return arrays | self.experience.snapshot() | {name: np.array(value) for name, value in shared.items()}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         """A shared parameter that the snapshot lacks, because its move is newer, keeps its starting value."""
@@ -40,5 +42,6 @@ class State:
         for name, array in self.values._asdict().items():
             array[snapshot["terms"]] = snapshot[f"term_{name}"]
         self.shared |= {name: np.array(snapshot[name])[()] for name in self.shared if name in snapshot}
+        self.experience.restore(snapshot)
         if len(snapshot["latent"]):
             self.response = np.array(snapshot["latent"], dtype=np.float64)

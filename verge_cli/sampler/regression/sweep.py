@@ -42,7 +42,10 @@ class Coefficients(NamedTuple):
 
 @dataclass
 class Sweep:
-    """The chain's state, and what is derived from it. Each of the latter is computed when a move first asks for it."""
+    """The chain's state, and what is derived from it. Each of the latter is computed when a move first asks for it.
+
+    warming: whether this is warm-up. generous: whether `prior` is the generous one of its first half.
+    """
 
     problem: Problem
     data: Data
@@ -50,6 +53,8 @@ class Sweep:
     network: Network
     state: State
     rng: np.random.Generator
+    warming: bool = False
+    generous: bool = False
 
     def __post_init__(self) -> None:
         self.coefficients: Coefficients

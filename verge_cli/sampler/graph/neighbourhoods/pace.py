@@ -1,5 +1,6 @@
-"""How a step's time is shared between a large graph and the regression. It changes the speed, and never the target."""
+"""How a step's time is shared between the graph and the regression. It changes the speed, and never the target."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ from verge_cli.model.problem import Problem
 from verge_cli.sampler.graph.neighbourhoods.plan import Plan, plan_graph
 from verge_cli.sampler.graph.neighbourhoods.sampler import NeighbourhoodGraph
 
-# On fewer predictors a sweep of the graph costs no more than one of the regression.
+# From so many predictors on, a sweep of the graph costs more than one of the regression.
 _LARGE = 250
 # A graph is settled if two short chains differ in fewer than this share of their edges, or of the predictors.
 _SETTLED, _PILOT_SWEEPS = 0.05, 6
+# A smaller graph's chains run on for so many sweeps, to see how much of its last state a sweep forgets.
+_WATCHED, _LEAST_CHANCE = 12, 1 / 3
 
 
 class Pace(NamedTuple):
@@ -22,19 +25,25 @@ class Pace(NamedTuple):
     regression_sweeps: int
 
 
-def _pilot(plan: Plan, seed: int) -> set[tuple[int, ...]]:
-    graph, rng = NeighbourhoodGraph(plan), np.random.default_rng(seed)
-    for _ in range(_PILOT_SWEEPS):
+def _pilot(plan: Plan, seed: int, kept: int) -> list[set[tuple[int, ...]]]:
+    graph, rng, states = NeighbourhoodGraph(plan), np.random.default_rng(seed), []
+    for sweep in range(1 - _PILOT_SWEEPS, kept):
         graph.sweep(np.zeros(graph.count, dtype=np.bool_), 0.0, rng)
-    return set(map(tuple, graph.pairs().tolist()))
+        if sweep >= 0:
+            states.append(set(map(tuple, graph.pairs().tolist())))
+    return states
 
 
 def pace_for(plan: Plan) -> Pace:
     if (count := len(plan.target.copy)) >= _LARGE:
-        first, second = _pilot(plan, 0), _pilot(plan, 1)
-        if len(first ^ second) < _SETTLED * max(len(first | second), count):
-            return Pace(plan, 1 / 3, min(count // _LARGE, 4))
-    return Pace(plan, 1.0, 1)
+        (first,), (second,) = _pilot(plan, 0, 1), _pilot(plan, 1, 1)
+        settled = len(first ^ second) < _SETTLED * max(len(first | second), count)
+        return Pace(plan, 1 / 3, min(count // _LARGE, 4)) if settled else Pace(plan, 1.0, 1)
+    chains = _pilot(plan, 0, _WATCHED), _pilot(plan, 1, _WATCHED)
+    between = np.mean([len(one ^ other) for one, other in zip(*chains, strict=True)])
+    within = np.mean([len(one ^ other) for chain in chains for one, other in pairwise(chain)])
+    # A sweep that changes as many edges as two chains differ in gives an independent draw, and few of those will do.
+    return Pace(plan, float(np.clip(4 * (between - within) / (within + 1), _LEAST_CHANCE, 1)), 1)
 
 
 _latest: list[tuple[object, tuple[float, float], Pace]] = []

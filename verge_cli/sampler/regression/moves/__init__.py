@@ -2,7 +2,7 @@
 
 # Each is a module here that defines MOVE. A sweep runs them by their `stage`, and within a stage in this order.
 MOVES = (
-    "background",
+    "pool",
     "collapsed_noise",
     "coefficients",
     "latent",

@@ -2,7 +2,7 @@
 
 The tails, the lean, the outliers' rate and each slope of the spread are 0, or else uniform in a range. Each is
 refreshed from that prior, which cancels from the ratio, and walked symmetrically. The outliers' width has a Pareto
-prior, and is walked on its logarithm, as is τ².
+prior. It is refreshed too, and walked on its logarithm, as is τ².
 
 The data fix the peak of the noise much better than its mean and variance. So a proposal also moves τ and the intercept,
 by just what keeps the peak's width and place. That map has a Jacobian of 1 in log τ², and the acceptance ratio is that
@@ -117,11 +117,14 @@ def _update_shape(
 ) -> tuple[_Point, float]:
     n = len(rows.residual)
     for turn in range(2 * WIDTH + 2):
-        shape, factor = copy(point.shape), 1.0
+        shape, factor, log_hastings = copy(point.shape), 1.0, 0.0
         if turn < 2 * WIDTH:
             shape[turn // 2] = _propose(shape[turn // 2], SHAPE_PRIORS[turn // 2], turn % 2 == 0, n, rng)
             if shape[turn // 2] == point.shape[turn // 2]:
                 continue
+        elif turn == 2 * WIDTH and (shape[RATE] == 0 or rng.random() < 0.5):
+            shape[WIDTH] = LEAST_WIDTH * math.exp(rng.standard_exponential())
+            log_hastings = math.log(shape[WIDTH] / point.shape[WIDTH])
         elif turn == 2 * WIDTH:
             shape[WIDTH] *= math.exp(rng.standard_normal())
             if shape[WIDTH] < LEAST_WIDTH:
@@ -130,7 +133,7 @@ def _update_shape(
             factor = math.exp(2 / math.sqrt(n) * rng.standard_normal())
         proposed = _reshaped(rows, point, shape, factor)
         target = _log_target(rows, proposed, prior)
-        if accept(tally, target - current, rng):
+        if accept(tally, target - current + log_hastings, rng):
             point, current = proposed, target
     return point, current
 

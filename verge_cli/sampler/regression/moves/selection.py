@@ -2,9 +2,8 @@
 
 An included predictor is always offered deletion. An excluded one is offered addition with a probability q that a
 cheap screen gives it, so that the likelihood is spent on the few that have a chance. Its covariates are proposed with
-the screen's probabilities. The rest comes from the prior, tamed if it is very vague. The amplitude is boosted at times:
-a curved effect needs one far out in the prior's tail. The screen sees only the other terms, so it is the same in both
-directions, and an addition is accepted with the ratio
+the screen's probabilities. The screen sees only the other terms, so it is the same in both directions, and an addition
+is accepted with the ratio
 
     prior odds · likelihood ratio · prior(values) / (proposal(values) · q)
 
@@ -28,28 +27,20 @@ from verge_cli.model.likelihood.scoring import (
 )
 from verge_cli.model.likelihood.stages import CurrentModel, Data, Factorised
 from verge_cli.model.noise.covariance import make_noise
-from verge_cli.model.parameters import Term
-from verge_cli.model.priors import (
-    Network,
-    Prior,
-    draw_variance,
-    inclusion_log_odds,
-    log_pattern,
-    log_variance_prior,
-)
+from verge_cli.model.priors import Network, Prior, inclusion_log_odds
 from verge_cli.model.problem import Problem
 from verge_cli.model.terms import get_term
 from verge_cli.numerics.compiled import compiled, inner
 from verge_cli.numerics.linalg import dot
 from verge_cli.sampler.metropolis import accept
 from verge_cli.sampler.regression.moves import within
+from verge_cli.sampler.regression.new_terms import draw_term, log_prior_over_proposal
 from verge_cli.sampler.regression.screen import Screen, make_screen
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 
 _ADD, _DELETE, _WITHIN = range(3)
 # The screen's evidence is capped so that a covariate's proposal probability stays a number.
 _MAX_EVIDENCE = 50.0
-_BOOST = 25.0
 
 
 @inner
@@ -92,45 +83,6 @@ def _estimate_factor(
     return factor
 
 
-@inner
-def _boost_chance(chances: Floats, alpha: Floats) -> float:
-    """The chance of proposing a much larger amplitude: up to 0.7, when the screen sees that the effect varies."""
-    gain = 0.0
-    for k in range(len(alpha)):
-        if alpha[k] < 1:
-            gain = max(gain, 2 * (chances[k] - alpha[k]) / (1 - alpha[k]))
-    return 0.7 * gain
-
-
-@inner
-def _log_prior_over_proposal(term: Term, prior: Prior, screen: Screen, chances: Floats, alpha: Floats) -> float:
-    source = screen.source
-    total = screen.log_normaliser + log_pattern(alpha, term.theta) - log_pattern(chances, term.theta)
-    total += log_variance_prior(prior.constant, term.constant) - log_variance_prior(source.constant, term.constant)
-    if term.jitter:
-        total += log_variance_prior(prior.jitter, term.jitter) - log_variance_prior(source.jitter, term.jitter)
-    plain = log_variance_prior(source.amplitude, term.amplitude)
-    total += log_variance_prior(prior.amplitude, term.amplitude) - plain
-    boosted, shift = (
-        _boost_chance(chances, alpha),
-        log_variance_prior(source.amplitude, term.amplitude / _BOOST) - plain,
-    )
-    mixture = 1 - boosted + boosted * math.exp(min(shift, 700.0))
-    return total - math.log(mixture)
-
-
-@inner
-def _draw_term(source: Prior, chances: Floats, alpha: Floats, rng: np.random.Generator) -> Term:
-    constant, amplitude = draw_variance(source.constant, rng), draw_variance(source.amplitude, rng)
-    jitter = draw_variance(source.jitter, rng)
-    if rng.random() < _boost_chance(chances, alpha):
-        amplitude *= _BOOST
-    theta = np.empty(len(chances))
-    for k in range(len(chances)):
-        theta[k] = rng.standard_exponential() if rng.random() < chances[k] else 0.0
-    return Term(constant, amplitude, jitter, theta)
-
-
 @compiled
 def _scan(
     data: Data,
@@ -139,17 +91,19 @@ def _scan(
     screen: Screen,
     schedule: Ints,
     model: CurrentModel,
+    guesses: Floats,
+    all_chances: Floats,
     tallies: Ints,
     rng: np.random.Generator,
 ) -> None:
-    """Visit every term once."""
+    """Visit every term once. Fills in the screen's odds for each, and its chances for each entry of θ."""
     baseline = len(model.included) - 1
-    chances, noise = np.empty(prior.alpha.shape[1]), make_noise(model.variance, model.subjects)
+    noise = make_noise(model.variance, model.subjects)
     others = make_others(data, model, noise)
     without = factorise_others(data, others, data.x[baseline], 0.0)
     stale = False
     for j in range(baseline + prior.forced[baseline]):
-        x, was_in, free = data.x[j], model.included[j], not prior.forced[j]
+        x, was_in, free, chances = data.x[j], model.included[j], not prior.forced[j], all_chances[j]
         if was_in:
             take_out(data, model, j)
         if was_in or stale:
@@ -161,12 +115,12 @@ def _scan(
         if free:
             log_odds = inclusion_log_odds(prior, network, model.included, j)
             odds = math.exp(log_odds) * _estimate_factor(chances, data, screen, prior.alpha[j], without, x)
-            attempt = min(1.0, max(screen.floor, screen.boldness * odds))
+            guesses[j], attempt = odds, min(1.0, max(screen.floor, screen.boldness * odds))
             if not was_in:
                 if rng.random() >= attempt:
                     continue
-                term = _draw_term(screen.source, chances, prior.alpha[j], rng)
-            log_odds += _log_prior_over_proposal(term, prior, screen, chances, prior.alpha[j]) - math.log(attempt)
+                term = draw_term(screen.source, chances, prior.alpha[j], rng)
+            log_odds += log_prior_over_proposal(term, prior, screen, chances, prior.alpha[j]) - math.log(attempt)
         factorised = without if free and not data.has_jitter else factorise_others(data, others, x, term.jitter)
         candidate = make_candidate(data, factorised, x, term.theta)
         log_likelihood = score(data, factorised, x, candidate, term)
@@ -190,7 +144,11 @@ class SelectPredictors(RegressionMove):
         self.screen, self.schedule = make_screen(problem, prior), within.make_schedule(problem)
 
     def __call__(self, sweep: Sweep) -> None:
-        _scan(sweep.data, sweep.prior, sweep.network, self.screen, self.schedule, sweep.model, self.tallies, sweep.rng)
+        odds, chances = np.zeros(len(sweep.prior.alpha)), sweep.prior.alpha.copy()
+        fixed = sweep.data, sweep.prior, sweep.network, self.screen, self.schedule
+        _scan(*fixed, sweep.model, odds, chances, self.tallies, sweep.rng)
+        if sweep.warming:
+            sweep.state.experience.add(sweep.state.parameters(), odds, chances)
 
 
 MOVE = SelectPredictors

@@ -10,7 +10,7 @@ import numpy as np
 
 from verge_cli.model.priors import Prior
 from verge_cli.model.problem import Problem
-from verge_cli.model.sparsity import coupling, levels
+from verge_cli.model.sparsity import make_grid
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 
 
@@ -20,9 +20,7 @@ class UpdateSparsity(RegressionMove):
     def __init__(self, problem: Problem, prior: Prior) -> None:
         super().__init__(problem, prior)
         self.free, self.centre = ~prior.forced[:-1], prior.a
-        self.log_odds, log_prior = levels(prior)
-        self.log_weight = log_prior - self.free.sum() * np.logaddexp(0, self.log_odds)
-        self.coupling = coupling(prior, self.log_odds)
+        self.log_odds, self.coupling, self.log_weight = make_grid(prior)
 
     @staticmethod
     def applies(problem: Problem) -> bool:
