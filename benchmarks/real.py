@@ -18,7 +18,7 @@ import pandas as pd
 from benchmarks import graphs
 from benchmarks.causes import planted_causes
 from benchmarks.convergence import convergence
-from benchmarks.sets import about, config_of
+from benchmarks.sets import about, config_of, is_wanted
 from verge_cli.config.load import spec_from_mapping
 from verge_cli.config.spec import Spec
 from verge_cli.families import FAMILIES
@@ -120,9 +120,9 @@ def _summarised(rows: pd.DataFrame) -> pd.DataFrame:
 def _parts(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
     root = options.folder.resolve()
     folders = [path.parent for path in sorted(root.glob("*/about.json"))]
-    folders = [folder for folder in folders if not options.only or any(name in folder.name for name in options.only)]
     if not folders:
         raise SystemExit(f"{root} holds no data set: no folder in it has an about.json.")
+    folders = [folder for folder in folders if is_wanted(folder.name, options.only)]
     makers = {
         "scores": lambda: scores(folders, options),
         "shuffles": lambda: shuffles(folders, options),
@@ -144,7 +144,7 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key")
     parser.add_argument("--seed", type=int, default=3000, help="the first seed")
     parser.add_argument("--repeats", type=int, default=8, help="how many shuffles, plantings of causes or graphs")
-    parser.add_argument("--rscript", default="Rscript", help="an Rscript that has susieR, to run beside `sets`")
+    parser.add_argument("--rscript", default="Rscript", help="an Rscript with susieR and BGLR, to run beside verge")
     options = parser.parse_args(arguments)
     ensure_compiled(print)
     for name, table in _parts(options):

@@ -9,6 +9,10 @@ def about(folder: Path) -> dict[str, Any]:
     return json.loads((folder / "about.json").read_text())
 
 
+def is_wanted(name: str, parts: list[str] | None) -> bool:
+    return not parts or any(part in name for part in parts)
+
+
 def config_of(folder: Path, grouped: bool) -> dict[str, Any]:
     roles = about(folder)
     response = {"file": str(folder / "subjects.csv"), "column": roles["response"]}

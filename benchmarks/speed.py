@@ -30,12 +30,14 @@ VERGE = [sys.executable, "-m", "verge_cli"]
 SIMULATED = {
     "article": (range(101, 111), [], []),
     "n2000": ([101], ["-n", "2000"], []),
-    "n20000": ([101], ["-n", "20000"], []),
+    "n10000": ([101], ["-n", "10000"], []),
+    "n100000": ([101], ["-n", "100000"], []),
     "p1000": (range(2000, 2005), ["-p", "1000"], []),
     "p5000": ([101], ["-n", "300", "-p", "5000"], []),
     "p10000": ([101], ["-p", "10000"], ["--set", "model.graph=none"]),
 }
-CASES = ["start", "yardsticks", "article", "alzheimer", "combo", "n2000", "n20000", "p1000", "p5000", "p10000"]
+CASES = ["start", "yardsticks", "article", "alzheimer", "combo"]
+CASES += [case for case in SIMULATED if case not in CASES]
 STRONG = ["x2", "x3", "x4", "x5", "x6"]
 
 
@@ -94,6 +96,7 @@ def fit(config: Path, output: Path, options: list[str], simulated: bool) -> dict
         "ess_per_cpu_second": slowest / figures["cpu_seconds"],
         "error_bound": float(run.draws.approximation_error.max()),
     }
+    figures["cholesky"] = yardsticks.cholesky_microseconds()
     return figures | (_recovery(run, config.parent) if simulated else {})
 
 

@@ -51,7 +51,7 @@ def _undecided(included: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.abs(included.mean(axis=(0, 1)) - 0.5) < 0.45)
 
 
-def _cholesky_microseconds() -> float:
+def cholesky_microseconds() -> float:
     root = np.random.default_rng(0).standard_normal((200, 400))
     matrix, times = np.asfortranarray(root @ root.T), []
     with threadpool_limits(1):
@@ -97,7 +97,7 @@ def _race(seed: int) -> dict[str, float]:
 
 
 def measure() -> Iterator[tuple[str, dict[str, float]]]:
-    yield "Cholesky, 200 by 200", {"microseconds": _cholesky_microseconds()}
+    yield "Cholesky, 200 by 200", {"microseconds": cholesky_microseconds()}
     ensure_compiled(print)
     for seed, figures in run_tasks(_race, SEEDS):
         yield f"against the baseline, seed {seed}", figures
