@@ -73,13 +73,15 @@ class ChooseFromPool(RegressionMove):
         share = JOINT_LIMIT if problem.family.has_noise_variance else BINARY_JOINT_LIMIT
         self.limits = np.array([problem.spec.priors.background_limit, share * problem.latent.variance], np.float64)
         self.present = np.array([bool(problem.spec.model.background), problem.has_joint])
+        # On a wide table a background can hide clear effects, so it waits until the generous prior has found them.
+        self.waits = problem.predictors > 2 * len(problem.dataset.x)
 
     @staticmethod
     def applies(problem: Problem) -> bool:
         return bool(problem.spec.model.background) or problem.spec.model.preset == "default"
 
     def start(self, rng: np.random.Generator) -> dict[str, Any]:
-        parts = zip(BACKGROUNDS, self.limits, self.present, strict=True)
+        parts = zip(BACKGROUNDS, self.limits * (not self.waits), self.present, strict=True)
         return {name: float(limit * max(rng.uniform(-1, 1), 0.0)) for name, limit, present in parts if present}
 
     def _levels(self, current: float, invitations: Invitations, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -123,6 +125,8 @@ class ChooseFromPool(RegressionMove):
         return _Pool(Entrants(terms, log_weight, design.start), chosen, values, design.rows, settled)
 
     def __call__(self, sweep: Sweep) -> None:
+        if self.waits and sweep.generous:
+            return
         problem, state, rng, invitations = self.problem, sweep.state, sweep.rng, sweep.state.experience.invitations
         small, smooth = (float(state.shared.get(name, 0.0)) for name in BACKGROUNDS)
         linear, joint = self.present & ((np.array([small, smooth]) > 0) | (rng.random(2) < invitations.backgrounds))
