@@ -25,10 +25,14 @@ from verge_cli.errors import VergeError
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.model.correlation import Factor
 from verge_cli.model.problem import Problem
+from verge_cli.model.sparsity import Grid
 from verge_cli.numerics.cache import cache_folder, install, is_whole
 from verge_cli.numerics.compiled import Stream
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.graph.choice import make_graph
+from verge_cli.sampler.regression.contest import Choice, Entrants, Evidence, Variances, contest
+from verge_cli.sampler.regression.new_terms import propose_terms
+from verge_cli.sampler.regression.screen import make_screen
 from verge_cli.sampler.resolve import resolve
 
 _PRESETS = ("default", "classic")
@@ -42,17 +46,36 @@ def _example() -> Dataset:
     return Dataset(encoding, tuple("abcdefghi"), x, z, np.empty((9, 0)), y)
 
 
-def _exercise(preset: str, graph: str) -> None:
-    """Call the compiled functions of a preset's chains, with the only argument types that a run gives them."""
+def _chain(preset: str, graph: str) -> Chain:
     config, dataset = {"model": {"preset": preset, "graph": graph}, "mcmc": {"seed": 0, "warmup": 0}}, _example()
-    chain = Chain(resolve(Spec.model_validate(config | {"priors": {"b": 0}}), dataset)[0], dataset, 0)
+    return Chain(resolve(Spec.model_validate(config | {"priors": {"b": 0}}), dataset)[0], dataset, 0)
+
+
+def _exercise(chain: Chain) -> None:
+    """Call the compiled functions of a preset's chains, with the only argument types that a run gives them."""
     chain.step()
-    Factor.build(chain.problem.covariates, np.ones(2)).at(dataset.z)
+    Factor.build(chain.problem.covariates, np.ones(2)).at(chain.problem.dataset.z)
 
 
 def _build_regression() -> None:
     for preset in _PRESETS:
-        _exercise(preset, "none")
+        chain = _chain(preset, "none")
+        chain.moves = [move for move in chain.moves if move.name != "pool"]
+        _exercise(chain)
+
+
+def _build_pool() -> None:
+    """The functions that only the pool calls, on an empty pool."""
+    chain, terms, chosen = _chain("default", "none"), np.empty(0, np.int64), np.empty(0, np.bool_)
+    prior, state, rng = chain.prior, chain.state, chain.rng
+    screen = make_screen(chain.problem, prior)
+    log_weight = propose_terms(prior, screen, prior.alpha, terms, chosen, state.values.take(terms), rng)
+    entrants, evidence = (
+        Entrants(terms, log_weight, np.zeros(1, np.int64)),
+        Evidence(np.zeros((1, 1, 1)), np.zeros(1), 1.0, 0.0),
+    )
+    choice, tallies = Choice(state.included, chosen, prior.forced), np.zeros((3, 2), np.int64)
+    contest(entrants, evidence, Grid.single(prior), chain.network, choice, Variances(0, 0.0), 1, tallies, rng)
 
 
 def _build_graphs() -> None:
@@ -65,7 +88,7 @@ def _build_graphs() -> None:
 
 
 # They have no cached function in common, and so can be built side by side.
-_PARTS = {"regression": _build_regression, "graphs": _build_graphs}
+_PARTS = {"regression": [_build_regression], "rest": [_build_graphs, _build_pool]}
 
 
 def _build(folder: Path) -> None:
@@ -117,7 +140,7 @@ def ensure_built(notify: Callable[[str], None] = lambda text: print(text, file=s
 
 @cache
 def _load(preset: str) -> None:
-    _exercise(preset, "learn")
+    _exercise(_chain(preset, "learn"))
 
 
 def ensure_compiled(notify: Callable[[str], None], preset: str | None = None) -> None:
@@ -135,4 +158,5 @@ def _end_with_parent() -> None:
 if __name__ == "__main__":
     if sys.platform != "win32":  # There a pending read of the standard input would block the loading of libraries.
         threading.Thread(target=_end_with_parent, daemon=True).start()
-    _PARTS[sys.argv[1]]()
+    for build in _PARTS[sys.argv[1]]:
+        build()
