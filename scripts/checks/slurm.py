@@ -48,9 +48,11 @@ class Trial:
     def wait_for_sampling(self) -> None:
         wait_until(lambda: all(row["seconds_left"] for row in self.status()), seconds=300, pause=1)
 
-    def compare(self, **mcmc: object) -> None:
+    def compare(self, environment: dict[str, str] | None = None, **mcmc: object) -> None:
         local = self.scratch / "local"
-        self.verge("fit", self.config, *settings(output=local, **mcmc)).succeed()
+        command = [sys.executable, "-m", "verge_cli", "fit", str(self.config), *settings(output=local, **mcmc)]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        require(done.returncode == 0, f"verge failed:\n{done.stderr}")
         require_identical(self.output, local)
 
     def cancel(self) -> None:
@@ -65,7 +67,8 @@ def plain(trial: Trial) -> str:
     trial.submit("--resume", "--wait", *options, chains=2, draws=50).succeed()
     shown = subprocess.run(["scontrol", "show", "job", trial.jobs[0]], capture_output=True, text=True, check=True)
     require(f"Comment={COMMENT}" in shown.stdout, f"an option's text was changed:\n{shown.stdout}")
-    trial.compare(chains=2, draws=50)
+    # The job got no variables, and those of OpenBLAS choose routines that round differently.
+    trial.compare({name: value for name, value in os.environ.items() if "OPENBLAS" not in name}, chains=2, draws=50)
     require("nothing to submit" in trial.submit("--resume", chains=2, draws=50).succeed(), "a finished run was sent")
     return "an array of two chains gave the local draws"
 
