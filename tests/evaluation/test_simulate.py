@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from verge_cli.commands.evaluate import DESIGNS, KERNELS
+from verge_cli.commands.evaluate import DESIGNS, KERNELS, NOISE_KINDS
 from verge_cli.commands.main import verge
 from verge_cli.config.load import load_spec
-from verge_cli.evaluation.designs import PREDICTORS_NEEDED, Design, Settings
+from verge_cli.evaluation.designs import PREDICTORS_NEEDED, Design, NoiseKind, Settings
 from verge_cli.evaluation.simulate import simulate
 from verge_cli.evaluation.simulation_files import truth_effects
 from verge_cli.inputs.load import load_dataset
@@ -22,8 +22,9 @@ def run(*arguments):
     return CliRunner().invoke(verge, ["simulate", *map(str, arguments)])
 
 
-def test_the_command_offers_every_design_and_kernel():
+def test_the_command_offers_every_design_noise_and_kernel():
     assert get_args(Design) == DESIGNS
+    assert get_args(NoiseKind) == NOISE_KINDS
     assert get_args(Settings.model_fields["kernel"].annotation) == KERNELS
 
 
