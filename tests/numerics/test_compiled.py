@@ -56,7 +56,7 @@ def test_a_damaged_cache_is_rebuilt_and_that_is_said(tmp_path, monkeypatch, name
         (tmp_path / "build" / "model").mkdir(parents=True, exist_ok=True)
         for file in ("f.nbi", "f.1.nbc"):
             (tmp_path / "build" / "model" / file).write_bytes(b"code")
-        install(tmp_path / "build", folder)
+        install([tmp_path / "build"], folder)
 
     def messages():
         monkeypatch.setattr(compile, "_checked", set())

@@ -93,4 +93,7 @@ def main() -> None:
     # The matrices are small and chains have a process each, so BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _accept_any_text()
-    verge(sys.argv[1:], prog_name="verge")
+    try:
+        verge(sys.argv[1:], prog_name="verge")
+    finally:
+        gc.freeze()  # Nor need they be looked through as the process ends.

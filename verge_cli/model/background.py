@@ -4,6 +4,7 @@ The data see u only along the predictors' principal components, so the model has
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,19 @@ _MOST_COMPONENTS = 400
 _STRONG, _MOST_STRONG = 2.0, 24
 # The limit on s², in squared standard errors of one effect. Chosen on the `dense` and `twenty` designs.
 _LIMIT = 1.2
+
+
+class Part(NamedTuple):
+    """The joint background or the linear one, as the sampler sees them both.
+
+    name: that of its variance, which is above 0 with these log odds, and then uniform up to the limit.
+    span: its rows in `Problem.background_rows`. There are none if the model lacks it.
+    """
+
+    name: str
+    log_odds: float
+    limit: float
+    span: slice
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.model.parameters import Term
 from verge_cli.model.problem import Problem
-from verge_cli.numerics.compiled import inner
+from verge_cli.numerics.compiled import inner, lean
 
 
 class VariancePrior(NamedTuple):
@@ -107,10 +107,16 @@ def log_smooth_prior(prior: Prior, predictor: int, term: Term) -> float:
     return total
 
 
-@inner
-def inclusion_log_odds(prior: Prior, network: Network, included: Bools, term: int) -> float:
-    """The Markov random field's log odds for one predictor, given the others."""
+@lean
+def count_links(network: Network, included: Bools, term: int) -> int:
+    """How many of a predictor's neighbours are included."""
     linked = 0
     for position in range(network.start[term], network.start[term + 1]):
         linked += included[network.neighbours[position]]
-    return prior.a + 2 * prior.b * linked
+    return linked
+
+
+@inner
+def inclusion_log_odds(prior: Prior, network: Network, included: Bools, term: int) -> float:
+    """The Markov random field's log odds for one predictor, given the others."""
+    return prior.a + 2 * prior.b * count_links(network, included, term)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logit
 
 from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.config.spec import Spec
@@ -13,9 +14,9 @@ from verge_cli.families.base import Family
 from verge_cli.families.latent import LatentForm
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.kernels import Kernel, get_kernel
-from verge_cli.model.background import Background
+from verge_cli.model.background import BACKGROUND_PROBABILITY, Background, Part
 from verge_cli.model.covariates import Covariates, make_covariates, own_value
-from verge_cli.model.joint import FEWEST_PREDICTORS, Joint
+from verge_cli.model.joint import BINARY_JOINT_LIMIT, FEWEST_PREDICTORS, JOINT_LIMIT, JOINT_PROBABILITY, Joint
 from verge_cli.model.levels import Marker, constant_within, find_markers
 from verge_cli.model.noise.base import NoiseModel
 from verge_cli.model.noise.normal import NormalNoise
@@ -119,6 +120,22 @@ class Problem:
     def joint_rows(self) -> Floats:
         """(m, n) the joint background's components at the training rows. m is 0 if there is none."""
         return self.joint.at(self.dataset.x) if self.has_joint else np.empty((0, len(self.dataset.x)))
+
+    @cached_property
+    def background_rows(self) -> Floats:
+        """(m + r, n) the joint background's components, and then the linear one's."""
+        return np.vstack([self.joint_rows, self.background.rows]) if self.spec.model.background else self.joint_rows
+
+    @cached_property
+    def backgrounds(self) -> tuple[Part, Part]:
+        """The joint background, and the linear one."""
+        joint, end = len(self.joint_rows), len(self.background_rows)
+        joint_limit = (JOINT_LIMIT if self.family.has_noise_variance else BINARY_JOINT_LIMIT) * self.latent.variance
+        limit = float(self.spec.priors.background_limit or 0)
+        return (
+            Part("joint_variance", float(logit(JOINT_PROBABILITY)), joint_limit, slice(0, joint)),
+            Part("background_variance", float(logit(BACKGROUND_PROBABILITY)), limit, slice(joint, end)),
+        )
 
     @cached_property
     def subject_curves(self) -> SubjectCurves:

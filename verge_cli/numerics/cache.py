@@ -9,7 +9,7 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -110,11 +110,11 @@ def is_whole(folder: Path) -> bool:
         return False
 
 
-def install(build: Path, folder: Path) -> None:
+def install(parts: Sequence[Path], folder: Path) -> None:
     """Move a finished build into the cache. Builds of one key are interchangeable, so several may do this at once."""
     sums = {}
-    for path in sorted(build.rglob("*.nb[ci]")):
-        name = path.relative_to(build).as_posix()
+    files = {path.relative_to(part).as_posix(): path for part in parts for path in sorted(part.rglob("*.nb[ci]"))}
+    for name, path in files.items():
         sums[name] = zlib.crc32(path.read_bytes())
         (folder / name).parent.mkdir(exist_ok=True)
         patiently(path.replace, folder / name)

@@ -15,6 +15,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    # Unless they are stated, a function takes these two from whichever function first calls it.
+    "_nrt": True,
+    "forceinline": False,
 }
 
 
@@ -32,6 +35,16 @@ def compiled(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code may call. Leaving out its Python wrapper halves the compile time."""
     options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def lean(function: Function) -> Function:
+    """As `inner`, for a function that makes and returns no array.
+
+    It does not count references to the arrays that it is given, and is built into its callers. Passing those
+    arrays can otherwise cost a small function most of its time.
+    """
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
 
 

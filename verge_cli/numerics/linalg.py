@@ -57,7 +57,7 @@ def _float_from_bits(typing_context: Any, bits: Any) -> Any:
 
 @inner
 def exp_negative(distance: float) -> float:
-    """exp(-distance) for distance >= 0, to about 1e-15. Unlike the C library's, it vectorises."""
+    """exp(-distance) for distance >= -700, to about 1e-15. Unlike the C library's, it vectorises."""
     power = -(distance if distance < 700.0 else 700.0) * 1.4426950408889634
     whole = np.floor(power + 0.5)
     r = (power - whole) * 0.6931471805599453
@@ -127,6 +127,20 @@ def cross_products(first: Floats, second: Floats) -> Floats:
     if a and b:
         _dgemm((_T, _N, b, a, length, 1.0, second, length, first, length, 0.0, out, b))
     return out
+
+
+@inner
+def add_block_product(out: Floats, rows: Floats, first: int, block: Floats) -> None:
+    """out += rows[:, first : first + len(block)] @ block"""
+    (length, size), (count, stride) = block.shape, rows.shape
+    _dgemm((_N, _N, size, count, length, 1.0, block, size, rows[0][first:], stride, 1.0, out, size))
+
+
+@inner
+def subtract_from_block(rows: Floats, first: int, factors: Floats, block: Floats) -> None:
+    """rows[:, first : first + len(block)] -= factors @ block.T"""
+    (length, size), (count, stride) = block.shape, rows.shape
+    _dgemm((_T, _N, length, count, size, -1.0, block, size, factors, size, 1.0, rows[0][first:], stride))
 
 
 @inner

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.problem import Problem
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.record import ChainRecord
@@ -47,6 +49,11 @@ class Stepper:
         self._spec, self._dataset = spec, dataset
         self._chains: dict[int, Chain] = {}
 
+    @cached_property
+    def _problem(self) -> Problem:
+        """One for all the chains, as it holds several copies of the predictors."""
+        return Problem.build(self._spec, self._dataset)
+
     def __call__(self, order: Order) -> Segment:
         started = time.process_time()
         if order.keep is not None:
@@ -66,7 +73,7 @@ class Stepper:
         return Segment(order.index, draws, chain.steps, time.process_time() - started, chain.acceptance(), state)
 
     def _start(self, index: int, state: dict[str, np.ndarray]) -> Chain:
-        chain = Chain(self._spec, self._dataset, index)
+        chain = Chain(self._spec, self._dataset, index, self._problem)
         try:
             if state:
                 chain.restore(state)

@@ -7,9 +7,7 @@ import numpy as np
 from verge_cli.common.arrays import Ints
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.conditional import Conditional
 from verge_cli.model.likelihood.stages import Data
-from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.model.priors import Prior, make_network, make_prior
 from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import current_prior
@@ -18,23 +16,20 @@ from verge_cli.sampler.draws import Draws, list_of
 from verge_cli.sampler.graph.choice import make_graph, regression_sweeps
 from verge_cli.sampler.metropolis import Move, load_moves
 from verge_cli.sampler.regression import moves
+from verge_cli.sampler.regression.experience import can_hold_contests
+from verge_cli.sampler.regression.moves.pool import ChooseFromPool
 from verge_cli.sampler.regression.start import generous_prior, starting_state
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 from verge_cli.sampler.stored.base import Moment, stored_arrays
 
 _WORD = 2**64
-_FEW_ROWS = 400
+_FEW_ROWS = 1000
 
 
 def sweeps_per_step(problem: Problem) -> int:
     """Enough for draws to be worth storing, and for a large graph's sweep not to take all the time."""
-    return max(3 if problem.family.is_latent else 1, regression_sweeps(problem))
-
-
-def _noise_turns(problem: Problem) -> int:
-    """On few rows the coefficients and the rows' own variances hold each other back, and another turn is cheap."""
-    few = len(problem.dataset.x) <= _FEW_ROWS
-    return 2 if few and isinstance(problem.noise, RobustNoise) and not problem.family.is_latent else 1
+    contested = ChooseFromPool.applies(problem) and can_hold_contests(problem)
+    return max(3 if problem.family.is_latent and not contested else 1, regression_sweeps(problem))
 
 
 class Chain:
@@ -53,12 +48,14 @@ class Chain:
         self.prior = make_prior(problem)
         self.graph = make_graph(problem, self.rng) if spec.model.graph == "learn" else None
         self.network = make_network(None if spec.model.graph == "none" else dataset.network, problem.predictors)
+        self._pairs: Ints = np.empty((0, 2), dtype=np.int64)
+        self._read_graph()
         self.state = starting_state(problem, self.prior, self.rng)
         kinds = sorted(load_moves(moves.__name__, moves.MOVES), key=lambda kind: kind.stage)
         self.moves: list[RegressionMove] = [kind(problem, self.prior) for kind in kinds if kind.applies(problem)]
         for move in self.moves:
             self.state.shared |= move.start(self.rng)
-        self._stored, self._noise_turns = stored_arrays(problem), _noise_turns(problem)
+        self._stored, self._has_pool = stored_arrays(problem), ChooseFromPool.applies(problem)
         names = {array.name for array in self._stored}
         self._listed = {name for name in names if list_of(name, names)}
 
@@ -66,12 +63,10 @@ class Chain:
         if self.steps == self.warmup:
             for _, _, tally in self._tallies():
                 tally[:] = 0
-        pairs: Ints = np.empty((0, 2), dtype=np.int64)
-        if self.graph:
-            for _ in range(self.graph.sweeps_in_step(self.rng)):
+        if self.graph and (sweeps := self.graph.sweeps_in_step(self.rng)):
+            for _ in range(sweeps):
                 self.graph.sweep(self.state.included, self._prior_now(early=False).b, self.rng)
-            pairs = self.graph.pairs()
-            self.network = make_network(pairs, self.problem.predictors)
+            self._read_graph()
         draw = None
         for _ in range(self.sweeps):
             warming, early = self.steps < self.warmup, self.steps < self.warmup // 2
@@ -80,18 +75,25 @@ class Chain:
             for move in self._schedule(sweep):
                 move(sweep)
                 if move.stage == Stage.COEFFICIENTS and draw is None and self.steps >= self.warmup:
-                    draw = self._record(Moment(sweep, self.state.parameters(), self.graph, pairs))
+                    draw = self._record(Moment(sweep, self.state.parameters(), self.graph, self._pairs))
         self.steps += 1
         return draw
 
+    def _read_graph(self) -> None:
+        if self.graph:
+            self._pairs = self.graph.pairs()
+            self.network = make_network(self._pairs, self.problem.predictors)
+
     def _schedule(self, sweep: Sweep) -> Iterator[RegressionMove]:
-        """The moves by their stage. Those on the coefficients and their residual may come round again."""
-        yield from (move for move in self.moves if move.stage == Stage.MARGINAL)
-        for turn in range(self._noise_turns):
-            if turn:
-                sweep.conditional = Conditional(self.problem, self.state.parameters(), sweep.coefficients.design)
-            yield from (move for move in self.moves if move.stage in (Stage.COEFFICIENTS, Stage.RESIDUAL))
-        yield from (move for move in self.moves if move.stage == Stage.TERMS)
+        """The moves by their stage. Those on the residual follow each turn of the pool.
+
+        On few rows the coefficients and the rows' own variances hold each other back, so they also come before it.
+        """
+        turns = self._has_pool * (1 if sweep.generous else sweep.state.experience.invitations.turns)
+        stages = [Stage.MARGINAL, Stage.COEFFICIENTS]
+        stages += [Stage.RESIDUAL] * (not turns or len(self.state.response) <= _FEW_ROWS)
+        stages += [Stage.POOL, Stage.RESIDUAL] * turns + [Stage.TERMS]
+        return (move for stage in stages for move in self.moves if move.stage == stage)
 
     def _prior_now(self, early: bool) -> Prior:
         prior = current_prior(self.prior, self.state.shared)
@@ -143,3 +145,4 @@ class Chain:
         self.state.restore(snapshot)
         if self.graph:
             self.graph.restore(snapshot)
+        self._read_graph()

@@ -24,15 +24,13 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import VergeError
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.model.correlation import Factor
+from verge_cli.model.noise.subjects import Subjects
+from verge_cli.model.noise.totals import draw_subject_weights, subject_totals, subjects_gain
 from verge_cli.model.problem import Problem
-from verge_cli.model.sparsity import Grid
 from verge_cli.numerics.cache import cache_folder, install, is_whole
 from verge_cli.numerics.compiled import Stream
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.graph.choice import make_graph
-from verge_cli.sampler.regression.contest import Choice, Entrants, Evidence, Variances, contest
-from verge_cli.sampler.regression.new_terms import propose_terms
-from verge_cli.sampler.regression.screen import make_screen
 from verge_cli.sampler.resolve import resolve
 
 _PRESETS = ("default", "classic")
@@ -62,20 +60,15 @@ def _build_regression() -> None:
         chain = _chain(preset, "none")
         chain.moves = [move for move in chain.moves if move.name != "pool"]
         _exercise(chain)
+    totals = subject_totals(Subjects(np.zeros(1, np.int64), 1.0, np.ones((1, 1)), np.ones(1)), np.ones(1), np.ones(1))
+    subjects_gain(totals, np.ones(2))
+    draw_subject_weights(totals, chain.rng)
 
 
 def _build_pool() -> None:
-    """The functions that only the pool calls, on an empty pool."""
-    chain, terms, chosen = _chain("default", "none"), np.empty(0, np.int64), np.empty(0, np.bool_)
-    prior, state, rng = chain.prior, chain.state, chain.rng
-    screen = make_screen(chain.problem, prior)
-    log_weight = propose_terms(prior, screen, prior.alpha, terms, chosen, state.values.take(terms), rng)
-    entrants, evidence = (
-        Entrants(terms, log_weight, np.zeros(1, np.int64)),
-        Evidence(np.zeros((1, 1, 1)), np.zeros(1), 1.0, 0.0),
-    )
-    choice, tallies = Choice(state.included, chosen, prior.forced), np.zeros((3, 2), np.int64)
-    contest(entrants, evidence, Grid.single(prior), chain.network, choice, Variances(0, 0.0), 1, tallies, rng)
+    chain = _chain("default", "none")
+    chain.moves = [move for move in chain.moves if move.name in ("coefficients", "pool")]
+    chain.step()
 
 
 def _build_graphs() -> None:
@@ -87,8 +80,9 @@ def _build_graphs() -> None:
         graph.partial_correlations(graph.pairs())
 
 
-# They have no cached function in common, and so can be built side by side.
-_PARTS = {"regression": [_build_regression], "rest": [_build_graphs, _build_pool]}
+# They are built side by side, each in a folder of its own, so that what one builds cannot depend on how far the other
+# has got. Of a function that both build, the later part's copy is kept.
+_PARTS = {"rest": [_build_graphs, _build_pool], "regression": [_build_regression]}
 
 
 def _build(folder: Path) -> None:
@@ -96,7 +90,7 @@ def _build(folder: Path) -> None:
         children = []
         for part in _PARTS:
             log = stack.enter_context(tempfile.TemporaryFile())
-            variables = {"VERGE_CACHE_DIR": scratch}
+            variables = {"VERGE_CACHE_DIR": str(Path(scratch, part))}
             child = start_module(__name__, part, variables=variables, stdin=subprocess.PIPE, stdout=log, stderr=log)
             children.append((stack.enter_context(child), log))
             stack.callback(child.kill)
@@ -107,7 +101,7 @@ def _build(folder: Path) -> None:
                 log.seek(0)
                 lines = log.read().decode(errors="replace").strip().splitlines() or [f"exit code {child.returncode}"]
                 raise VergeError(f"the sampler could not be compiled ({lines[-1]}). That needs about 1 GB of memory.")
-        install(Path(scratch, folder.name), folder)
+        install([Path(scratch, part, folder.name) for part in _PARTS], folder)
 
 
 @contextmanager

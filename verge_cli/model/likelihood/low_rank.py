@@ -14,7 +14,7 @@ from verge_cli.common.arrays import Floats
 from verge_cli.model.correlation import factorise, with_own_value
 from verge_cli.model.design import term_rows
 from verge_cli.model.likelihood.stages import Candidate, CurrentModel, Data, Factorised, Others
-from verge_cli.model.noise.covariance import LOG_2PI, Noise, decorrelate, whiten, whiten_transposed
+from verge_cli.model.noise.covariance import LOG_2PI, Noise, decorrelate_rows, whiten, whiten_transposed
 from verge_cli.model.parameters import Term
 from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import inner
@@ -53,8 +53,9 @@ def factorise_others(others: Others, noise: Noise) -> Factorised:
     count, n = others.matrix.shape
     white, lower = np.empty((count, n)), np.zeros((count, count))
     for row in range(count):
-        whiten(white[row], noise, others.matrix[row])
+        linalg.multiply(white[row], noise.scale, others.matrix[row])
         lower[row, row] = 1.0
+    decorrelate_rows(noise, white)
     linalg.add_gram(lower, 1.0, white)
     log_determinant = noise.log_determinant + linalg.cholesky(lower)
     unexplained, weights, residual = np.empty(n), np.empty(count), np.empty(n)
@@ -88,8 +89,7 @@ def make_candidate(data: Data, factorised: Factorised, x: Floats, theta: Floats)
     linalg.multiply(white[0], factorised.noise.scale, x)
     for row in range(1, size):
         linalg.multiply(white[row], white[0], factor[row - 1])
-    for row in range(size if len(factorised.noise.subjects.group) else 0):
-        decorrelate(factorised.noise, white[row])
+    decorrelate_rows(factorised.noise, white)
     overlap = linalg.cross_products(white, factorised.matrix)
     linalg.solve_rows(factorised.lower, overlap)
     gram = np.zeros((size, size))

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.common.arrays import Floats
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.model.noise.subjects import Subjects
 from verge_cli.numerics.compiled import compiled, inner
-from verge_cli.numerics.linalg import assign, dot, multiply
+from verge_cli.numerics.linalg import add_block_product, assign, dot, multiply, subtract_from_block
 
 LOG_2PI = math.log(2 * math.pi)
+# So many cells pay for a call of BLAS.
+_WORTH_A_PRODUCT = 50
 
 
 class Noise(NamedTuple):
@@ -141,6 +143,37 @@ def decorrelate(noise: Noise, vector: Floats) -> None:
 
 
 @inner
+def _run_starts(group: Ints) -> Ints:
+    """Where each run of one subject's rows begins, and where the last one ends."""
+    starts, count = np.empty(len(group) + 1, np.int64), 0
+    for i in range(len(group) + 1):
+        if i == 0 or i == len(group) or group[i] != group[i - 1]:
+            starts[count] = i
+            count += 1
+    return starts[:count]
+
+
+@inner
+def decorrelate_rows(noise: Noise, rows: Floats) -> None:
+    """As `decorrelate` on each of them. Where a subject's rows lie together, its curves are one product of matrices."""
+    group, size = noise.subjects.group, noise.near.shape[1]
+    if len(group) == 0:
+        return
+    starts = _run_starts(group)
+    if size == 0 or len(rows) * len(group) < _WORTH_A_PRODUCT * len(starts):
+        for row in range(len(rows)):
+            decorrelate(noise, rows[row])
+        return
+    totals = np.zeros((len(noise.shrink), len(rows), size))
+    for run in range(len(starts) - 1):
+        first, end = starts[run], starts[run + 1]
+        add_block_product(totals[group[first]], rows, first, noise.near[first:end])
+    for run in range(len(starts) - 1):
+        first, end = starts[run], starts[run + 1]
+        subtract_from_block(rows, first, totals[group[first]], noise.far[first:end])
+
+
+@inner
 def whiten(out: Floats, noise: Noise, vector: Floats) -> None:
     """out = T vector"""
     multiply(out, noise.scale, vector)
@@ -166,7 +199,9 @@ def whiten_rows(noise: Noise, rows: Floats, transposed: bool) -> Floats:
         if transposed:
             whiten_transposed(out[row], noise, rows[row])
         else:
-            whiten(out[row], noise, rows[row])
+            multiply(out[row], noise.scale, rows[row])
+    if not transposed:
+        decorrelate_rows(noise, out)
     return out
 
 

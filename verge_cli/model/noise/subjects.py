@@ -126,20 +126,3 @@ class SubjectPosterior:
         means = self.means(residuals)
         mean = sum(means[rows.group, a].T * features[:, a] for a in range(features.shape[1]))
         return np.asarray(mean), np.einsum("ia,iab,ib->i", features, self.covariance[rows.group], features)
-
-    def draw_weights(self, residual: Floats, rng: np.random.Generator) -> Floats:
-        """(G, 1 + R)"""
-        mean = self.means(residual[None])
-        return (mean + np.linalg.cholesky(self.covariance) @ rng.standard_normal(mean.shape))[:, :, 0]
-
-    def draw(self, residual: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """(n,) each row's random intercept, and (n,) its subject's curve there."""
-        group, none = self.subjects.group, np.zeros(len(residual))
-        if len(group) == 0:
-            return none, none
-        if self.subjects.curves.shape[1]:
-            effects = self.features * self.draw_weights(residual, rng)[group]
-            return effects[:, 0], effects[:, 1:].sum(axis=1)
-        variance = 1 / (1 / self.subjects.intercept_variances + np.bincount(group, 1 / self.variance))
-        mean = np.bincount(group, residual / self.variance) * variance
-        return (mean + np.sqrt(variance) * rng.standard_normal(len(variance)))[group], none

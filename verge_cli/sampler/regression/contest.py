@@ -1,10 +1,11 @@
-"""A sampler that chooses among blocks of columns from their cross-products, at a cost that does not depend on n.
+"""Many cheap rounds of Gibbs steps on a fixed set of candidate terms, the backgrounds and the latent response.
 
-With G and t the chosen columns' information and pull, and their prior precisions on the diagonal of R, they add
-(t'(G + R)⁻¹t - log|G + R| + log|R|) / 2 to the log-likelihood. A Cholesky factor of G + R grows a row at a time.
+The noise is fixed, so each candidate's columns are whitened and factorised once. With F those columns, LL' = I + FF'
+and r what all the rest leaves, it then adds |L⁻¹Fr|²/2 - log|L| to the log-likelihood, for a few dot products.
 
-A round has Gibbs steps on the prior log odds, on each predictor in turn, and on which entrant fills one place. Then
-come Metropolis steps on the backgrounds' variances.
+A round draws the latent response, both backgrounds, and the prior log odds. Then, for each predictor, it draws which of
+its candidates is in, if any, and whether a correlated predictor takes its place. Each draw integrates out the weights
+of the place that it fills, and ends by drawing them.
 """
 
 import math
@@ -13,235 +14,237 @@ from typing import NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Bools, Floats, Ints
-from verge_cli.model.priors import Network
+from verge_cli.model.priors import Network, count_links
 from verge_cli.model.sparsity import Grid
-from verge_cli.numerics.compiled import compiled, inner
+from verge_cli.numerics import linalg
+from verge_cli.numerics.compiled import compiled, inner, lean
 from verge_cli.sampler.metropolis import accept, pick
+from verge_cli.sampler.regression.backgrounds import Background, make_workspace, update_background
+from verge_cli.sampler.regression.moves.sparsity import draw_point
+from verge_cli.sampler.regression.partners import Partners, pick_partner
 
 _BACKGROUND, _FLIP, _SWAP = range(3)
+NOBODY = -1
 
 
 class Entrants(NamedTuple):
-    """Candidate terms. Those of one predictor lie together, and at most one of them is chosen.
+    """Candidate terms, of which each predictor has at most one in the model. The last is the fixed columns.
 
-    term, log_weight: (B,) the predictor, and what its log odds gain beside the likelihood and the field.
-    start: (B + 1,) each one's columns. Those before the first are the joint background's.
+    rows: (C, n) whitened. first, end: (B,) each entrant's rows. log_weight: (B,) what its log odds gain beside the
+    likelihood and the field; infinite if it stays in. start: (P + 2,) term j has the entrants start[j]:start[j + 1].
     """
 
-    term: Ints
+    rows: Floats
+    first: Ints
+    end: Ints
     log_weight: Floats
     start: Ints
 
 
-class Evidence(NamedTuple):
-    """What the data say at each of L levels of the linear background's variance.
+class Field(NamedTuple):
+    """The prior on which terms are in. forced: (P + 1,). partners: who may take whose place."""
 
-    products: (L, C + 1, C + 1) upper triangles of G, with t as a last column. log_weight: (L,) the level's own.
-    joint_limit, joint_log_odds: the joint background's variance is 0, or else uniform up to that limit.
+    grid: Grid
+    network: Network
+    forced: Bools
+    partners: Partners
+
+
+class Standing(NamedTuple):
+    """What the contest changes in place.
+
+    included: (P + 1,). holder: (P + 1,) each term's entrant that is in, or NOBODY. weights: (C,) those of the entrants
+    that are in. response, residual: (n,) whitened. variances: (2,) the backgrounds'.
     """
 
-    products: Floats
-    log_weight: Floats
-    joint_limit: float
-    joint_log_odds: float
-
-
-class Choice(NamedTuple):
-    """included, forced: (P + 1,) the terms that are in, and that always are. chosen: (B,) the entrants that are in."""
-
     included: Bools
-    chosen: Bools
-    forced: Bools
+    holder: Ints
+    weights: Floats
+    response: Floats
+    residual: Floats
+    variances: Floats
 
 
-class Variances(NamedTuple):
-    """The linear background's level, and the joint background's variance."""
+class Bounds(NamedTuple):
+    """(n,) the whitened response lies on this side of that value, where the side is not 0. Empty if none is hidden."""
 
-    level: int
-    joint: float
+    value: Floats
+    side: Floats
 
 
-class _Factor(NamedTuple):
-    """Its first size[0] rows are in use. column: each one's. lower: with the inverse of the diagonal. white: t."""
+class _Factors(NamedTuple):
+    """lower: (C, the most columns) the rows of each L, with the inverse of its diagonal. white: (C,) L⁻¹Fr."""
 
-    size: Ints
-    column: Ints
     lower: Floats
+    log_determinant: Floats
     white: Floats
 
 
 @inner
-def _push(factor: _Factor, products: Floats, column: int, precision: float) -> float:
-    """Returns the gain in log-likelihood."""
-    size, lower, columns, white = factor.size[0], factor.lower, factor.column, factor.white
-    left, pull = products[column, column] + precision, products[column, len(products) - 1]
-    for a in range(size):
-        value = products[min(column, columns[a]), max(column, columns[a])]
+def _factorise(entrants: Entrants) -> _Factors:
+    widest = 0
+    for e in range(len(entrants.first)):
+        widest = max(widest, entrants.end[e] - entrants.first[e])
+    columns = len(entrants.rows)
+    factors = _Factors(np.empty((columns, widest)), np.empty(len(entrants.first)), np.empty(columns))
+    for e in range(len(entrants.first)):
+        first, size = entrants.first[e], entrants.end[e] - entrants.first[e]
+        matrix = np.zeros((size, size))
+        for a in range(size):
+            matrix[a, a] = 1.0
+        linalg.add_gram(matrix, 1.0, entrants.rows[first : first + size])
+        factors.log_determinant[e] = linalg.cholesky(matrix)
+        for a in range(size):
+            for b in range(a + 1):
+                factors.lower[first + a, b] = matrix[a, b] if b < a else 1 / matrix[a, a]
+    return factors
+
+
+@lean
+def _add(entrants: Entrants, standing: Standing, e: int, sign: float) -> None:
+    for column in range(entrants.first[e], entrants.end[e]):
+        linalg.accumulate(standing.residual, sign * standing.weights[column], entrants.rows[column])
+
+
+@lean
+def _gain(entrants: Entrants, factors: _Factors, standing: Standing, e: int) -> float:
+    """What an entrant that is out would add to the log-likelihood."""
+    first, total = entrants.first[e], 0.0
+    white = factors.white[first : entrants.end[e]]
+    for a in range(len(white)):
+        value, row = linalg.dot(entrants.rows[first + a], standing.residual), factors.lower[first + a]
         for b in range(a):
-            value -= lower[size, b] * lower[a, b]
-        value *= lower[a, a]
-        lower[size, a] = value
-        left -= value * value
-        pull -= value * white[a]
-    lower[size, size] = 1 / math.sqrt(left)
-    columns[size], white[size], factor.size[0] = column, pull * lower[size, size], size + 1
-    return 0.5 * (pull * pull / left - math.log(left / precision))
+            value -= row[b] * white[b]
+        white[a] = value * row[a]
+        total += white[a] ** 2
+    return 0.5 * (total - factors.log_determinant[e])
 
 
-@inner
-def _enter(factor: _Factor, products: Floats, entrants: Entrants, entrant: int) -> float:
-    gain = 0.0
-    for column in range(entrants.start[entrant], entrants.start[entrant + 1]):
-        gain += _push(factor, products, column, 1.0)
-    return gain
+@lean
+def _enter(entrants: Entrants, factors: _Factors, standing: Standing, e: int, rng: np.random.Generator) -> None:
+    """Draw the weights of an entrant whose gain has just been found."""
+    first, end = entrants.first[e], entrants.end[e]
+    white, weights = factors.white[first:end], standing.weights[first:end]
+    for a in range(end - first - 1, -1, -1):
+        row = factors.lower[first + a]
+        weights[a] = (white[a] + rng.standard_normal()) * row[a]
+        for b in range(a):
+            white[b] -= row[b] * weights[a]
+    _add(entrants, standing, e, -1.0)
 
 
-@inner
-def _leave(factor: _Factor, products: Floats, entrants: Entrants, choice: Choice, entrant: int) -> None:
-    size, first, end, row = factor.size[0], entrants.start[entrant], entrants.start[entrant + 1], 0
-    while factor.column[row] != first:
-        row += 1
-    factor.size[0] = row
-    for later in range(row + end - first, size):
-        _push(factor, products, factor.column[later], 1.0)
-    choice.chosen[entrant] = False
-    choice.included[entrants.term[entrant]] = False
+@lean
+def _log_odds(
+    entrants: Entrants, factors: _Factors, field: Field, standing: Standing, point: int, j: int, e: int
+) -> float:
+    """For predictor j's being in as entrant e, against its being out, as it now is."""
+    links = count_links(field.network, standing.included, j)
+    prior = field.grid.log_odds[point] + 2 * field.grid.coupling[point] * links
+    return prior + entrants.log_weight[e] + _gain(entrants, factors, standing, e)
 
 
-@inner
-def _rebuild(factor: _Factor, evidence: Evidence, variances: Variances, entrants: Entrants, chosen: Bools) -> float:
-    """Returns the log target, as far as the backgrounds' variances change it."""
-    level, joint = variances
-    factor.size[0], total = 0, evidence.log_weight[level] + (evidence.joint_log_odds if joint else 0.0)
-    for column in range(entrants.start[0] if joint else 0):
-        total += _push(factor, evidence.products[level], column, 1 / joint)
-    for entrant in range(len(chosen)):
-        if chosen[entrant]:
-            total += _enter(factor, evidence.products[level], entrants, entrant)
-    return total
+@lean
+def _vacate(entrants: Entrants, standing: Standing, j: int, rng: np.random.Generator) -> int:
+    """Take predictor j out. Returns the entrant that it was in as, or if it was not, any of its own."""
+    e = standing.holder[j]
+    if e == NOBODY:
+        return entrants.start[j] + pick(entrants.start[j + 1] - entrants.start[j], rng)
+    _add(entrants, standing, e, 1.0)
+    standing.included[j], standing.holder[j] = False, NOBODY
+    return e
 
 
-@inner
-def _links(network: Network, included: Bools, term: int) -> int:
-    linked = 0
-    for position in range(network.start[term], network.start[term + 1]):
-        linked += included[network.neighbours[position]]
-    return linked
-
-
-@inner
-def _gumbel(rng: np.random.Generator) -> float:
-    """Of log weights that each get one of these added, the largest is a draw by the weights."""
-    return -math.log(rng.standard_exponential())
-
-
-@inner
-def _draw_point(grid: Grid, network: Network, choice: Choice, rng: np.random.Generator) -> int:
-    count, edge_ends = 0, 0
-    for term in range(len(choice.included) - 1):
-        if choice.included[term]:
-            count += 0 if choice.forced[term] else 1
-            edge_ends += _links(network, choice.included, term)
-    point, best = 0, -math.inf
-    for other in range(len(grid.log_odds)):
-        value = grid.log_weight[other] + count * grid.log_odds[other] + edge_ends * grid.coupling[other] + _gumbel(rng)
-        if value > best:
-            point, best = other, value
-    return point
-
-
-@inner
-def _update_terms(
-    factor: _Factor,
-    products: Floats,
+@lean
+def _fill(
     entrants: Entrants,
-    choice: Choice,
-    network: Network,
-    log_odds: float,
-    coupling: float,
-    tallies: Ints,
+    factors: _Factors,
+    field: Field,
+    standing: Standing,
+    point: int,
+    j: int,
+    rival: int,
+    tally: Ints,
     rng: np.random.Generator,
 ) -> None:
-    """Empty a place and draw who fills it: for each predictor its entrants or nobody, and last any that is out."""
-    count, first, swapping = len(choice.chosen), 0, False
-    while not swapping:
-        swapping = first == count
-        first, end, before, seen = 0 if swapping else first, 0 if swapping else first, -1, 0
-        while end < count and (swapping or entrants.term[end] == entrants.term[first]):
-            seen += choice.chosen[end]
-            if choice.chosen[end] and pick(seen, rng) == 0:
-                before = end
-            end += 1
-        if seen:
-            _leave(factor, products, entrants, choice, before)
-        elif swapping:
-            return
-        size, after, best = factor.size[0], -1, -math.inf if swapping else _gumbel(rng)
-        for entrant in range(first, end):
-            if not choice.included[entrants.term[entrant]]:
-                value = entrants.log_weight[entrant] + _enter(factor, products, entrants, entrant) + _gumbel(rng)
-                value += log_odds + 2 * coupling * _links(network, choice.included, entrants.term[entrant])
-                factor.size[0] = size
-                if value > best:
-                    after, best = entrant, value
-        if after >= 0:
-            _enter(factor, products, entrants, after)
-            choice.chosen[after] = True
-            choice.included[entrants.term[after]] = True
-        tallies[_SWAP if swapping else _FLIP, 0] += after != before
-        tallies[_SWAP if swapping else _FLIP, 1] += 1
-        first = end
+    """Offer a place that j or its rival holds to the other. The rival may be NOBODY."""
+    held, e, other = standing.included[j], _vacate(entrants, standing, j, rng), NOBODY
+    log_ratio = 0.0
+    if rival != NOBODY:
+        other = _vacate(entrants, standing, rival, rng)
+        log_ratio -= _log_odds(entrants, factors, field, standing, point, rival, other)
+    log_ratio += _log_odds(entrants, factors, field, standing, point, j, e)
+    if accept(tally, -log_ratio if held else log_ratio, rng) == held:
+        j, e = rival, other
+    if j != NOBODY:
+        _enter(entrants, factors, standing, e, rng)
+        standing.included[j], standing.holder[j] = True, e
 
 
-@inner
-def _propose(
-    variances: Variances, evidence: Evidence, turn: int, across: bool, rng: np.random.Generator
-) -> tuple[Variances, float]:
-    """Other variances, and the log of the Hastings factor. across: between the two levels that are not 0."""
-    (level, joint), others, log_hastings = variances, len(evidence.log_weight) - 1, 0.0
-    if turn == 0 and others:
-        if across:
-            level = 3 - level if level and others == 2 else level
+@lean
+def _redraw(entrants: Entrants, factors: _Factors, standing: Standing, e: int, rng: np.random.Generator) -> None:
+    _add(entrants, standing, e, 1.0)
+    _gain(entrants, factors, standing, e)
+    _enter(entrants, factors, standing, e, rng)
+
+
+@lean
+def _is_contested(entrants: Entrants, j: int) -> bool:
+    return entrants.start[j] < entrants.start[j + 1] and entrants.log_weight[entrants.start[j]] < math.inf
+
+
+@lean
+def _above(bound: float, rng: np.random.Generator) -> float:
+    """A standard normal that is above the bound, by rejection (Robert, 1995)."""
+    rate, value, found = 0.5 * (bound + math.sqrt(bound * bound + 4)), 0.0, False
+    while not found:
+        if bound > 0:
+            value = bound + rng.standard_exponential() / rate
+            found = not (value - rate) ** 2 > 2 * rng.standard_exponential()
         else:
-            level, log_hastings = (0, -math.log(others)) if level else (1 + pick(others, rng), math.log(others))
-    elif turn == 1:
-        joint = evidence.joint_limit * max(2 * rng.random() - 1, 0.0)
-    elif turn == 2:
-        log_hastings = rng.standard_normal()
-        if joint * math.exp(log_hastings) < evidence.joint_limit:
-            joint *= math.exp(log_hastings)
-    return Variances(level, joint), log_hastings
+            value = rng.standard_normal()
+            found = not value <= bound
+    return value
+
+
+@lean
+def _draw_hidden(bounds: Bounds, standing: Standing, rng: np.random.Generator) -> None:
+    for i in range(len(bounds.side)):
+        side = bounds.side[i]
+        if side != 0:
+            mean = standing.response[i] - standing.residual[i]
+            standing.residual[i] = side * _above(side * (bounds.value[i] - mean), rng)
+            standing.response[i] = mean + standing.residual[i]
 
 
 @compiled
 def contest(
     entrants: Entrants,
-    evidence: Evidence,
-    grid: Grid,
-    network: Network,
-    choice: Choice,
-    variances: Variances,
+    joint: Background,
+    linear: Background,
+    field: Field,
+    bounds: Bounds,
+    standing: Standing,
     rounds: int,
     tallies: Ints,
     rng: np.random.Generator,
-) -> tuple[Variances, int]:
-    """Changes the choice in place. Returns the variances and the point of the grid."""
-    columns, point = entrants.start[-1], 0
-    room = np.empty((columns + 1, columns))
-    factor = _Factor(np.zeros(1, np.int64), np.empty(columns, np.int64), room[1:], room[0])
-    for round_ in range(rounds + 1):
-        current, stale = _rebuild(factor, evidence, variances, entrants, choice.chosen), False
-        for turn in range(3 if entrants.start[0] else 1):
-            # Two levels are offered for each other only once, or the move would often undo itself.
-            proposed, log_hastings = _propose(variances, evidence, turn, round_ == 0, rng)
-            if proposed.level != variances.level or proposed.joint != variances.joint:
-                target, stale = _rebuild(factor, evidence, proposed, entrants, choice.chosen), True
-                if accept(tallies[_BACKGROUND], target - current + log_hastings, rng):
-                    variances, current, stale = proposed, target, False
-        if round_ < rounds:
-            if stale:
-                _rebuild(factor, evidence, variances, entrants, choice.chosen)
-            point, products = _draw_point(grid, network, choice, rng), evidence.products[variances.level]
-            field = grid.log_odds[point], grid.coupling[point]
-            _update_terms(factor, products, entrants, choice, network, field[0], field[1], tallies, rng)
-    return variances, point
+) -> int:
+    """Returns the point of the grid."""
+    factors, point, variances, residual = _factorise(entrants), 0, standing.variances, standing.residual
+    joint_work, linear_work = make_workspace(joint), make_workspace(linear)
+    for _ in range(rounds):
+        _draw_hidden(bounds, standing, rng)
+        variances[0] = update_background(joint, joint_work, variances[0], residual, tallies[_BACKGROUND], rng)
+        variances[1] = update_background(linear, linear_work, variances[1], residual, tallies[_BACKGROUND], rng)
+        point = draw_point(field.grid, field.network, field.forced, standing.included, rng)
+        _redraw(entrants, factors, standing, len(entrants.first) - 1, rng)
+        for j in range(len(standing.included)):
+            if _is_contested(entrants, j):
+                if rng.random() < 0.1:
+                    continue
+                _fill(entrants, factors, field, standing, point, j, NOBODY, tallies[_FLIP], rng)
+                k = pick_partner(field.partners, j, rng)
+                if standing.included[j] != standing.included[k] and _is_contested(entrants, k):
+                    _fill(entrants, factors, field, standing, point, j, k, tallies[_SWAP], rng)
+            elif standing.holder[j] != NOBODY:
+                _redraw(entrants, factors, standing, standing.holder[j], rng)
+    return point

@@ -14,6 +14,7 @@ from verge_cli.model.conditional import Conditional
 from verge_cli.model.design import Design
 from verge_cli.model.likelihood.scoring import blank_model, fill_model
 from verge_cli.model.likelihood.stages import CurrentModel, Data
+from verge_cli.model.noise.subjects import Subjects
 from verge_cli.model.priors import Network, Prior
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.metropolis import Move
@@ -25,19 +26,44 @@ class Stage(IntEnum):
 
     MARGINAL = 1  # Every coefficient is integrated out. Use `sweep.conditional`, and replace it after a change.
     COEFFICIENTS = 2  # The one move that draws `sweep.coefficients`. The chain's draw is recorded just after it.
-    RESIDUAL = 3  # The coefficients are held at their drawn values. Use `sweep.residual`.
-    TERMS = 4  # One term at a time is integrated out. Use `sweep.model`.
+    POOL = 3  # The pool, which changes the terms and their coefficients together.
+    RESIDUAL = 4  # The coefficients are held at their drawn values. Use `sweep.residual`.
+    TERMS = 5  # One term at a time is integrated out. Use `sweep.model`.
 
 
 class Coefficients(NamedTuple):
-    """A draw of the design's weights.
+    """A draw of the weights of the design, which is that of the fixed columns and the terms.
 
-    log_likelihood: that of the observed response given them, or None where the marginal likelihood is to be recorded.
+    small: the weights of `Problem.background_rows`, which are 0 for a background that is off. background: (n,) their
+    sum. log_likelihood: that of the observed response given the draw, or None if the marginal one is to be recorded.
     """
 
     design: Design
     weights: Floats
-    log_likelihood: float | None = None
+    small: Floats
+    background: Floats
+    log_likelihood: float | None
+
+    @staticmethod
+    def make(
+        problem: Problem, design: Design, weights: Floats, small: Floats, log_likelihood: float | None = None
+    ) -> "Coefficients":
+        background = small @ problem.background_rows if small.any() else np.zeros(design.rows.shape[1])
+        return Coefficients(design, weights, small, background, log_likelihood)
+
+    @staticmethod
+    def split(
+        conditional: Conditional, design: Design, weights: Floats, log_likelihood: float | None = None
+    ) -> "Coefficients":
+        """From a design and weights that are laid out as the conditional's, with the backgrounds' last."""
+        problem, parameters, end = conditional.problem, conditional.parameters, design.start[-1]
+        small, joint = np.zeros(len(problem.background_rows)), len(problem.joint_rows)
+        if deviation := parameters.joint_deviation:
+            small[:joint] = deviation * weights[conditional.joint]
+        if deviation := parameters.background_deviation:
+            small[joint:] = deviation * weights[conditional.small_effects]
+        own = Design(design.rows[:end], design.start, design.average[:end], design.omitted)
+        return Coefficients.make(problem, own, weights[:end], small, log_likelihood)
 
 
 @dataclass
@@ -66,25 +92,28 @@ class Sweep:
     @property
     def residual(self) -> Floats:
         """(n,) what the drawn coefficients leave: the noise, the jitter and the subjects' own effects."""
-        return self.state.response - self.coefficients.weights @ self.coefficients.design.rows
+        design, weights, _, background, _ = self.coefficients
+        return self.state.response - weights @ design.rows - background
 
     @cached_property
     def model(self) -> CurrentModel:
         """The linear background's lesser components are held at their drawn values, and the rest integrated out."""
-        problem, state, (design, weights, _) = self.problem, self.state, self.coefficients
+        problem, state, (design, weights, small, _, _) = self.problem, self.state, self.coefficients
         noise, scale = problem.noise.rows(state.shared), float(state.shared["noise_variance"])
         response, fixed = state.response - math.sqrt(scale) * noise.mean, problem.fixed
-        if (first := design.start[-1]) < len(weights):
-            rest = len(problem.background.rows) - problem.background.strong
-            held = len(weights) - (rest if state.shared["background_variance"] else 0)
-            response, fixed = (
-                response - weights[held:] @ design.rows[held:],
-                np.vstack([fixed, design.rows[first:held]]),
-            )
-        subjects = problem.subject_curves.subjects(state.shared)
-        model = blank_model(self.data, state.included, state.values, response, scale * noise.variance, subjects, fixed)
+        if variance := state.shared.get("joint_variance"):
+            fixed = np.vstack([fixed, math.sqrt(variance) * problem.joint_rows])
+        if variance := state.shared.get("background_variance"):
+            held = len(problem.joint_rows) + problem.background.strong
+            response = response - small[held:] @ problem.background_rows[held:]
+            fixed = np.vstack([fixed, math.sqrt(variance) * problem.background.rows[: problem.background.strong]])
+        variance = scale * noise.variance
+        model = blank_model(self.data, state.included, state.values, response, variance, self.subjects(), fixed)
         fill_model(self.data, model, design, weights)
         return model
+
+    def subjects(self) -> Subjects:
+        return self.problem.subject_curves.subjects(self.state.shared)
 
     def beside_subjects(self) -> tuple[Floats, Floats]:
         """(n,) the residual less the noise's mean, and (n,) its variance given the subjects' own effects."""
@@ -93,7 +122,9 @@ class Sweep:
 
     def jitter_variance(self) -> Floats:
         """(n,) what the included terms' jitter adds to each row's variance."""
-        terms = np.flatnonzero(self.state.included & self.problem.has_jitter)
+        if not self.problem.has_jitter:
+            return np.zeros(len(self.state.response))
+        terms = np.flatnonzero(self.state.included)
         return self.state.values.jitter[terms] @ self.problem.x[terms] ** 2
 
 

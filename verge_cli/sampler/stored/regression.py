@@ -19,20 +19,20 @@ def _latent_size(problem: Problem) -> int:
 
 def _average_effects(moment: Moment) -> Floats:
     """A predictor's effect includes its own part of the background."""
-    (design, weights, _), terms, problem = moment.sweep.coefficients, moment.parameters.terms, moment.sweep.problem
+    (design, weights, small, *_), problem = moment.sweep.coefficients, moment.sweep.problem
+    terms = moment.parameters.terms
     effects = np.add.reduceat(design.average * weights, design.start[:-1]) if len(terms) else np.empty(0)
-    if deviation := moment.parameters.background_deviation:
+    if moment.parameters.background_deviation:
         predictors = terms[terms < problem.predictors]
-        effects[: len(predictors)] += (
-            deviation * weights[-len(problem.background.rows) :] @ problem.background.loadings[:, predictors]
-        )
+        effects[: len(predictors)] += small[len(problem.joint_rows) :] @ problem.background.loadings[:, predictors]
     return effects
 
 
 def _background_share(moment: Moment) -> float:
     """The variance of what both backgrounds add to the rows, over that plus the variance of all the rest."""
-    design, weights, _ = moment.sweep.coefficients
-    background = weights[design.start[-1] :] @ design.rows[design.start[-1] :]
+    background = moment.sweep.coefficients.background
+    if not moment.sweep.coefficients.small.any():
+        return 0.0
     return float(background.var() / (background.var() + (moment.sweep.state.response - background).var()))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Ints
 from verge_cli.model.priors import Network
-from verge_cli.numerics.compiled import inner
+from verge_cli.numerics.compiled import lean
 from verge_cli.sampler.graph.neighbourhoods.proposals import Proposals
 from verge_cli.sampler.graph.neighbourhoods.regressions import Regressions, Target
 from verge_cli.sampler.metropolis import Move, pick
@@ -18,12 +18,12 @@ class NeighbourhoodMove(Move):
     sweep: ClassVar["staticmethod[[Target, Proposals, Regressions, np.random.Generator, Ints], None]"]
 
 
-@inner
+@lean
 def count_of(lists: Network, j: int) -> int:
     return lists.start[j + 1] - lists.start[j]
 
 
-@inner
+@lean
 def one_of(lists: Network, j: int, rng: np.random.Generator) -> int:
     """j's list must not be empty."""
     return lists.neighbours[lists.start[j] + pick(count_of(lists, j), rng)]

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from verge_cli.common.arrays import Bools, Floats, Ints
-from verge_cli.numerics.compiled import compiled, inner
+from verge_cli.numerics.compiled import compiled, lean
 
 NOBODY = -1
 
@@ -43,7 +43,7 @@ class Regressions(NamedTuple):
     work: Floats
 
 
-@inner
+@lean
 def position(state: Regressions, j: int, k: int) -> int:
     """Where k is among j's neighbours, or NOBODY."""
     for at in range(state.degree[j]):
@@ -52,7 +52,7 @@ def position(state: Regressions, j: int, k: int) -> int:
     return NOBODY
 
 
-@inner
+@lean
 def fit(target: Target, state: Regressions, row: int, j: int) -> None:
     """Regress predictor j on the row's members. The result depends on nothing else, so a resumed chain has it too."""
     correlation, members, lower, white = target.correlation, state.members, state.lower, state.white
@@ -72,7 +72,7 @@ def fit(target: Target, state: Regressions, row: int, j: int) -> None:
     state.residual[row] = residual
 
 
-@inner
+@lean
 def _solve(state: Regressions, j: int, side: int, first: int) -> None:
     """Multiply a row of `work` by L⁻¹. Its entries before `first` are 0."""
     lower, work = state.lower, state.work
@@ -83,7 +83,7 @@ def _solve(state: Regressions, j: int, side: int, first: int) -> None:
         work[side, a] = value / lower[j, own + a]
 
 
-@inner
+@lean
 def coefficient(state: Regressions, j: int, at: int) -> tuple[float, float]:
     """A neighbour's coefficient, and its entry on the diagonal of (LL')⁻¹. Leaves its column of L⁻¹ in work[0]."""
     for a in range(at, state.degree[j]):
@@ -96,12 +96,12 @@ def coefficient(state: Regressions, j: int, at: int) -> tuple[float, float]:
     return value, inflation
 
 
-@inner
+@lean
 def log_fit(target: Target, j: int, before: float, after: float) -> float:
     return target.weight[j] * math.log((before + target.floor) / (after + target.floor))
 
 
-@inner
+@lean
 def gain(target: Target, state: Regressions, j: int, old: int, new: int) -> float:
     """What j's score gains if it loses the neighbour `old` and gets `new`. Either may be NOBODY."""
     degree, work, residual = state.degree[j], state.work, state.residual[j]
@@ -126,7 +126,7 @@ def gain(target: Target, state: Regressions, j: int, old: int, new: int) -> floa
     return log_fit(target, j, state.residual[j], residual) - target.cost * (int(new != NOBODY) - int(old != NOBODY))
 
 
-@inner
+@lean
 def edge_prior(target: Target, state: Regressions, j: int, k: int) -> float:
     """The log odds of an edge, given which predictors are included."""
     if target.copy[j] or target.copy[k]:
@@ -134,7 +134,7 @@ def edge_prior(target: Target, state: Regressions, j: int, k: int) -> float:
     return (target.known_log_odds if target.known[j, k] else target.log_odds) + min(state.bonus[j], state.bonus[k])
 
 
-@inner
+@lean
 def relist(state: Regressions, row: int, old: int, new: int) -> None:
     """Take one member out of a row and put one in, keeping their order. Either may be NOBODY."""
     members, count = state.members, 0
@@ -151,7 +151,7 @@ def relist(state: Regressions, row: int, old: int, new: int) -> None:
     state.degree[row] = count
 
 
-@inner
+@lean
 def change(target: Target, state: Regressions, j: int, old: int, new: int) -> None:
     """Make the change that `gain` scores."""
     relist(state, j, old, new)

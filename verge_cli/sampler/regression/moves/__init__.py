@@ -2,10 +2,11 @@
 
 # Each is a module here that defines MOVE. A sweep runs them by their `stage`, and within a stage in this order.
 MOVES = (
-    "pool",
+    "background_switch",
     "collapsed_noise",
     "coefficients",
     "latent",
+    "pool",
     "noise_shape",
     "subject_curves",
     "subject_scales",

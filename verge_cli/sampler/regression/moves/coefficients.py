@@ -12,7 +12,8 @@ class DrawCoefficients(RegressionMove):
         return not problem.family.is_latent
 
     def __call__(self, sweep: Sweep) -> None:
-        sweep.coefficients = Coefficients(sweep.conditional.design, sweep.conditional.draw(sweep.rng))
+        conditional = sweep.conditional
+        sweep.coefficients = Coefficients.split(conditional, conditional.design, conditional.draw(sweep.rng))
         self.tallies += 1
 
 

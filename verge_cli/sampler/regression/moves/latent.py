@@ -16,6 +16,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats
 from verge_cli.model.conditional import Conditional
+from verge_cli.model.noise.totals import draw_subject_effects
 from verge_cli.model.priors import (
     Prior,
 )
@@ -30,7 +31,8 @@ _RESCALINGS = 2
 def _draw_effects(conditional: Conditional, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
     """The weights, each row's random intercept, and its subject's curve there."""
     weights = conditional.draw(rng)
-    return weights, *conditional.subject_posterior.draw(conditional.target - weights @ conditional.design.rows, rng)
+    residual = conditional.target - weights @ conditional.design.rows
+    return weights, *draw_subject_effects(conditional.subjects, conditional.variance, residual, rng)
 
 
 class _Rescaling:
@@ -106,7 +108,7 @@ class DrawLatent(RegressionMove):
             design = design._replace(rows=design.rows * factor[:, None], average=design.average * factor)
         state.shared["group_variance"] *= math.exp(2 * (whole + group))
         state.response = problem.latent.draw(*rescaling.moments(whole, group), rng)
-        sweep.coefficients = Coefficients(design, weights, log_likelihood)
+        sweep.coefficients = Coefficients.split(conditional, design, weights, log_likelihood)
 
     def _rescale(self, rescaling: _Rescaling, rng: np.random.Generator) -> tuple[float, float, float]:
         """The two log factors after a few Metropolis steps, and the observed response's log-likelihood there."""

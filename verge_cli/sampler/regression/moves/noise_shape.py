@@ -19,11 +19,11 @@ from verge_cli.model.noise.base import Components
 from verge_cli.model.noise.covariance import sum_of_logs
 from verge_cli.model.noise.robust import OUTLIER, SHAPE, RobustNoise
 from verge_cli.model.noise.shape import RATE, TAILS, WIDTH, mixture
-from verge_cli.model.noise.subjects import SubjectPosterior
+from verge_cli.model.noise.totals import draw_subject_effects
 from verge_cli.model.priors import Prior, VariancePrior, log_variance_prior
 from verge_cli.model.problem import Problem
-from verge_cli.numerics.compiled import compiled, inner
-from verge_cli.numerics.linalg import assign, copy, exp_negative
+from verge_cli.numerics.compiled import compiled, inner, lean
+from verge_cli.numerics.linalg import assign, copy, dot, exp_negative
 from verge_cli.sampler.metropolis import accept
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 
@@ -35,11 +35,16 @@ SHAPE_PRIORS = ((0.5, 0.1, 0.25), (0.5, -1.0, 1.0), (0.5, 0.0, 0.02))
 SLOPE_PRIOR = (0.2, -1.0, 1.0)
 LEAST_WIDTH = 3.0
 _ROUNDS = 2
+# A slope's guess takes no residual to be larger than so many τ. Its standard error is about that of normal noise.
+_LARGEST_SIZE, _SLOPE_ERROR = 3.0, 0.8
+# A slope is offered about eight times as often as its guessed odds, and at least this often.
+_BOLDNESS, _LEAST_ATTEMPT = 20.0, 0.05
 
 
 class _Rows(NamedTuple):
-    """residual, jitter: (n,) the latter a variance. functions: (H, n) that the log spread is linear in.
+    """residual: (n,). jitter: (n,) a variance, or empty. functions: (H, n) that the log spread is linear in.
 
+    The functions are centred, so the spreads multiply to 1 and can be left out of the densities' constants.
     intercept: the present one. intercept_variance: that of its prior, or 0 if the model has none.
     """
 
@@ -51,24 +56,29 @@ class _Rows(NamedTuple):
 
 
 class _Point(NamedTuple):
-    """variance: τ². shift: what has been added to the intercept. spread: (n,) as the slopes give it."""
+    """variance: τ². shift: what has been added to the intercept. narrowing: (n,) 1 over the spread."""
 
     shape: Floats
     variance: float
     shift: float
-    spread: Floats
+    narrowing: Floats
 
 
-@inner
+@lean
 def _densities(rows: _Rows, point: _Point, components: Components, c: int, out: Floats) -> None:
     """Add component c's weighted density at each row, without its constant."""
     tau = math.sqrt(point.variance)
     weight, mean, deviation = components.weight[c], tau * components.mean[c], tau * components.deviation[c]
-    residual, jitter, spread, shift = rows.residual, rows.jitter, point.spread, point.shift
-    for i in range(len(out)):
-        inverse = 1 / math.sqrt((deviation * spread[i]) ** 2 + jitter[i])
-        score = (residual[i] - shift - mean * spread[i]) * inverse
-        out[i] += weight * inverse * exp_negative(0.5 * score * score)
+    residual, jitter, narrowing, shift = rows.residual, rows.jitter, point.narrowing, point.shift
+    if len(jitter):
+        for i in range(len(out)):
+            inverse = 1 / math.sqrt(deviation**2 + jitter[i] * narrowing[i] ** 2)
+            score = ((residual[i] - shift) * narrowing[i] - mean) * inverse
+            out[i] += weight * inverse * exp_negative(0.5 * score * score)
+    else:
+        weight, inverse = weight / deviation, 0.5 / deviation**2
+        for i in range(len(out)):
+            out[i] += weight * exp_negative(inverse * ((residual[i] - shift) * narrowing[i] - mean) ** 2)
 
 
 @inner
@@ -108,7 +118,7 @@ def _reshaped(rows: _Rows, point: _Point, shape: Floats, factor: float) -> _Poin
     (_, old_centre, old_scale), (_, centre, scale) = mixture(point.shape), mixture(shape)
     peak = math.sqrt(point.variance) / old_scale
     shift = peak * (factor * centre - old_centre) if rows.intercept_variance else 0.0
-    return _Point(shape, (peak * factor * scale) ** 2, point.shift + shift, point.spread)
+    return _Point(shape, (peak * factor * scale) ** 2, point.shift + shift, point.narrowing)
 
 
 @inner
@@ -116,7 +126,7 @@ def _update_shape(
     rows: _Rows, point: _Point, current: float, prior: VariancePrior, tally: Ints, rng: np.random.Generator
 ) -> tuple[_Point, float]:
     n = len(rows.residual)
-    for turn in range(2 * WIDTH + 2):
+    for turn in range(2 * WIDTH + 3):
         shape, factor, log_hastings = copy(point.shape), 1.0, 0.0
         if turn < 2 * WIDTH:
             shape[turn // 2] = _propose(shape[turn // 2], SHAPE_PRIORS[turn // 2], turn % 2 == 0, n, rng)
@@ -139,6 +149,47 @@ def _update_shape(
 
 
 @inner
+def _tilted(point: _Point, function: Floats, change: float) -> _Point:
+    narrowing = np.empty(len(function))
+    for i in range(len(function)):
+        narrowing[i] = point.narrowing[i] * exp_negative(change * function[i])
+    return _Point(point.shape, point.variance, point.shift, narrowing)
+
+
+@lean
+def _guess_slope(rows: _Rows, level: _Point, function: Floats) -> tuple[float, float]:
+    """A slope and its standard error, from how the residuals' sizes follow the function. level: with the slope at 0."""
+    total, tilt, largest = 0.0, 0.0, _LARGEST_SIZE * math.sqrt(level.variance)
+    for i in range(len(function)):
+        size = min(abs(rows.residual[i] - level.shift) * level.narrowing[i], largest)
+        total, tilt = total + size, tilt + size * function[i]
+    squares = dot(function, function)
+    return tilt * len(function) / (total * squares), _SLOPE_ERROR / math.sqrt(squares)
+
+
+@inner
+def _switch_slope(
+    rows: _Rows, point: _Point, function: Floats, slope: float, rng: np.random.Generator
+) -> tuple[float, float]:
+    """A slope that is 0 if this one is not, and the log ratio of their priors over that of the proposals.
+
+    A new slope is logistic around a guess. It is tried only as often as the guess makes it worth it.
+    """
+    guess, error = _guess_slope(rows, _tilted(point, function, -slope) if slope else point, function)
+    probability, low, high = SLOPE_PRIOR
+    density = probability / (1 - probability) / (high - low)
+    attempt = min(1.0, _LEAST_ATTEMPT + _BOLDNESS * density * error * math.exp(min(0.5 * (guess / error) ** 2, 50.0)))
+    value = slope
+    if slope == 0:
+        value = guess + 0.7 * error * math.log(rng.standard_exponential() / rng.standard_exponential())
+        if not (low < value < high and rng.random() < attempt):
+            return slope, 0.0
+    distance = abs(value - guess) / (0.7 * error)
+    log_odds = math.log(density * 0.7 * error / attempt) + distance + 2 * math.log1p(math.exp(-distance))
+    return value - slope, -log_odds if slope else log_odds
+
+
+@inner
 def _update_slopes(
     rows: _Rows,
     point: _Point,
@@ -149,18 +200,17 @@ def _update_slopes(
     rng: np.random.Generator,
 ) -> tuple[_Point, float]:
     """`slopes` is changed in place."""
-    n = len(rows.residual)
     for turn in range(2 * len(slopes)):
-        h = turn // 2
-        slope = _propose(slopes[h], SLOPE_PRIOR, turn % 2 == 0, n, rng)
+        h, log_ratio = turn // 2, 0.0
+        if turn % 2:
+            slope = _propose(slopes[h], SLOPE_PRIOR, False, len(rows.residual), rng)
+        else:
+            slope, log_ratio = _switch_slope(rows, point, rows.functions[h], slopes[h], rng)
         if slope == slopes[h]:
             continue
-        spread = np.empty(n)
-        for i in range(n):
-            spread[i] = point.spread[i] * math.exp((slope - slopes[h]) * rows.functions[h, i])
-        proposed = _Point(point.shape, point.variance, point.shift, spread)
+        proposed = _tilted(point, rows.functions[h], slope - slopes[h])
         target = _log_target(rows, proposed, prior)
-        if accept(tally, target - current, rng):
+        if accept(tally, target - current + log_ratio, rng):
             point, current, slopes[h] = proposed, target, slope
     return point, current
 
@@ -214,12 +264,15 @@ class UpdateNoiseShape(RegressionMove):
 
     def __call__(self, sweep: Sweep) -> None:
         problem, shared, weights = self.problem, sweep.state.shared, sweep.coefficients.weights
-        jitter, variance = sweep.jitter_variance(), float(shared["noise_variance"])
+        jitter, variance = (
+            sweep.jitter_variance() if problem.has_jitter else np.empty(0),
+            float(shared["noise_variance"]),
+        )
         unit = math.sqrt(problem.latent.variance) * problem.has_intercept
         rows = _Rows(self._own_noise(sweep), jitter, self.noise.functions, unit * weights[:1].sum(), unit**2)
         shape = np.array([shared[name] for name in SHAPE])
-        point = _Point(shape, variance, 0.0, self.noise.spread(shared, problem.dataset))
-        slopes, own = shared["spread_slopes"].copy(), np.empty(len(jitter), np.int8)
+        point = _Point(shape, variance, 0.0, 1 / self.noise.spread(shared, problem.dataset))
+        slopes, own = shared["spread_slopes"].copy(), np.empty(len(rows.residual), np.int8)
         point = _update(rows, point, slopes, own, sweep.prior.noise, self.tallies, sweep.rng)
         shared.update(zip(SHAPE, point.shape, strict=True), noise_variance=point.variance)
         shared.update(spread_slopes=slopes, noise_component=own)
@@ -231,8 +284,7 @@ class UpdateNoiseShape(RegressionMove):
         if len(self.problem.group) == 0:
             return sweep.residual
         centred, variance = sweep.beside_subjects()
-        posterior = SubjectPosterior(self.problem.subject_curves.subjects(sweep.state.shared), variance)
-        intercepts, curves = posterior.draw(centred, sweep.rng)
+        intercepts, curves = draw_subject_effects(sweep.subjects(), variance, centred, sweep.rng)
         return sweep.residual - intercepts - curves
 
 

@@ -1,78 +1,52 @@
-"""Choose among a pool of doubtful predictors and the two backgrounds at once, with every coefficient integrated out.
+"""Choose among a pool of doubtful predictors and the two backgrounds, in many cheap rounds.
 
-Correlated predictors and the backgrounds stand in for each other, so one leaves only as others arrive. The move makes
-one pass over the data for the pool's cross-products, from which `contest` can then afford hundreds of changes.
+Correlated predictors, the backgrounds and a latent response hold each other back, so each can move only a little at a
+time. The move prepares the pool's columns once, from which `contest` can then afford dozens of rounds.
 
 The pool is an auxiliary variable. It holds whatever is in the model, and each of the others with its chance π, so a
 member's odds of being in are divided by π. A member that is out gets values from the proposal for a new term, as a
-pseudo-prior (Carlin and Chib, 1995). A term with π = 0 stays as it is. The linear background's variance has the
-levels 0, its present or a uniform value, and a symmetric step from that.
+pseudo-prior (Carlin and Chib, 1995). A term with π = 0 stays in or out.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
-from scipy.special import logit
 
-from verge_cli.common.arrays import Bools, Floats, Ints
-from verge_cli.model.background import BACKGROUND_PROBABILITY
-from verge_cli.model.conditional import Conditional
-from verge_cli.model.design import make_design
-from verge_cli.model.joint import BINARY_JOINT_LIMIT, JOINT_LIMIT, JOINT_PROBABILITY
-from verge_cli.model.parameters import Parameters, TermValues
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.model.background import Part
+from verge_cli.model.design import Design, make_design
+from verge_cli.model.noise.covariance import Noise, make_noise, whiten_rows
+from verge_cli.model.noise.totals import draw_subject_effects
+from verge_cli.model.parameters import TermValues
 from verge_cli.model.priors import Prior
 from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Grid, make_grid
-from verge_cli.sampler.regression.contest import Choice, Entrants, Evidence, Variances, contest
-from verge_cli.sampler.regression.experience import BACKGROUNDS, Invitations
+from verge_cli.sampler.regression.backgrounds import Background
+from verge_cli.sampler.regression.contest import NOBODY, Bounds, Entrants, Field, Standing, contest
+from verge_cli.sampler.regression.experience import can_hold_contests
 from verge_cli.sampler.regression.new_terms import propose_terms
+from verge_cli.sampler.regression.partners import make_partners
 from verge_cli.sampler.regression.screen import make_screen
-from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
-
-# The standard deviations of a step between levels, as shares of the limit: a plain one, and one from the present
-# level's mirror image about the usual one. The last is how often that is taken.
-_STEP, _MIRRORED_STEP, _MIRRORED = 0.35, 0.1, 0.7
-# A larger pool is sent away. The contest would not have changed its columns, so that favours no state.
-_MOST_COLUMNS = 1200
+from verge_cli.sampler.regression.sweep import Coefficients, RegressionMove, Stage, Sweep
 
 
 class _Pool(NamedTuple):
-    """chosen, values: for each entrant. rows: (C, n) the columns. settled: the included terms that are not members."""
+    """entrants: not yet whitened. values: a row for each but the last. average: (C,) as in `Design`."""
 
     entrants: Entrants
-    chosen: Bools
+    holder: Ints
     values: TermValues
-    rows: Floats
-    settled: Ints
-
-
-def reduce_background(gram: Floats, count: int, variance: float) -> tuple[Floats, float]:
-    """Integrate out the first `count` columns, whose weights have this variance. gram: its lower triangle is read.
-
-    Returns the other columns' cross-products, and what the log-determinant adds to the log-likelihood.
-    """
-    if not variance:
-        return gram[count:, count:], 0.0
-    matrix = np.array(gram[:count, :count], order="F")
-    matrix.flat[:: count + 1] += 1 / variance
-    lower, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
-    white = blas.dtrsm(1.0, lower, gram[count:, :count], side=1, lower=True, trans_a=True)
-    rest = blas.dsyrk(-1.0, white, 1.0, gram[count:, count:], lower=True)
-    return rest, math.nan if failed else -0.5 * float(np.log(lower.diagonal() ** 2 * variance).sum())
+    average: Floats
 
 
 class ChooseFromPool(RegressionMove):
-    name, stage, proposals = "pool", Stage.MARGINAL, ("background", "pool_flip", "pool_swap")
+    name, stage, proposals = "pool", Stage.POOL, ("background", "pool_flip", "pool_swap")
 
     def __init__(self, problem: Problem, prior: Prior) -> None:
         super().__init__(problem, prior)
-        self.screen = make_screen(problem, prior)
+        self.screen, self.partners = make_screen(problem, prior), make_partners(problem)
         self.grid = make_grid(prior) if problem.spec.model.sparsity == "learn" else None
-        share = JOINT_LIMIT if problem.family.has_noise_variance else BINARY_JOINT_LIMIT
-        self.limits = np.array([problem.spec.priors.background_limit, share * problem.latent.variance], np.float64)
-        self.present = np.array([bool(problem.spec.model.background), problem.has_joint])
         # On a wide table a background can hide clear effects, so it waits until the generous prior has found them.
         self.waits = problem.predictors > 2 * len(problem.dataset.x)
 
@@ -81,78 +55,94 @@ class ChooseFromPool(RegressionMove):
         return bool(problem.spec.model.background) or problem.spec.model.preset == "default"
 
     def start(self, rng: np.random.Generator) -> dict[str, Any]:
-        parts = zip(BACKGROUNDS, self.limits * (not self.waits), self.present, strict=True)
-        return {name: float(limit * max(rng.uniform(-1, 1), 0.0)) for name, limit, present in parts if present}
+        return {
+            part.name: part.limit * max(rng.uniform(-1, 1), 0.0) * (not self.waits)
+            for part in self.problem.backgrounds
+            if part.span.start < part.span.stop
+        }
 
-    def _levels(self, current: float, invitations: Invitations, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The linear background's levels, and their log weights. The present one is the second, unless it is 0."""
-        limit = self.limits[0]
-        first = current or limit * rng.random()
-        if rng.random() < _MIRRORED:
-            second = 2 * invitations.usual_variance - first + _MIRRORED_STEP * limit * rng.standard_normal()
-        else:
-            second = first + _STEP * limit * rng.standard_normal()
-        levels = np.array([0.0, first, second] if 0 < second < limit else [0.0, first])
-        # Either of two levels could have been the first, so they share the prior's weight.
-        log_weight = logit(BACKGROUND_PROBABILITY) - math.log((len(levels) - 1) * invitations.backgrounds[0])
-        return levels, log_weight * (levels > 0)
+    def _draw_pool(self, sweep: Sweep) -> _Pool:
+        """The model's own rows come first, and then those of the entrants that are out."""
+        problem, state, rng, current = self.problem, sweep.state, sweep.rng, sweep.coefficients.design
+        invitations, holder = state.experience.invitations, np.full(len(state.included), NOBODY)
+        if not can_hold_contests(problem):
+            none = np.zeros(1, np.int64)
+            entrants = Entrants(current.rows[:0], none, none, np.zeros(1), np.zeros(len(holder) + 1, np.int64))
+            return _Pool(entrants, holder, state.values, current.average[:0])
+        # The generous prior's models are too large for a contest.
+        invited = invitations.terms * (not sweep.generous)
+        counts = (state.included | (rng.random(len(invited)) < invited)) * np.where(invited > 0, invitations.copies, 1)
+        terms, start = np.arange(len(counts)).repeat(counts), np.append(0, counts.cumsum())
+        holder[state.included] = start[:-1][state.included]
+        held, values = holder[terms] == np.arange(len(terms)), state.values.take(terms)
+        log_weight = propose_terms(sweep.prior, self.screen, invitations.modifiers, terms, held, values, rng)
+        with np.errstate(divide="ignore"):
+            log_weight = np.where(invited[terms] > 0, log_weight - np.log(invited[terms]), math.inf)
+        out = np.flatnonzero(~held)
+        new = make_design(problem.covariates, problem.x, problem.fixed[:0], terms[out], values.take(out))
+        first, end = np.zeros((2, len(terms) + 1), np.int64)
+        first[:-1][held], end[:-1][held], end[-1] = current.start[:-1], current.start[1:], current.start[0]
+        first[out], end[out] = len(current.rows) + new.start[:-1], len(current.rows) + new.start[1:]
+        entrants = Entrants(np.concatenate([current.rows, new.rows]), first, end, np.append(log_weight, 0.0), start)
+        return _Pool(entrants, holder, values, np.concatenate([current.average, new.average]))
 
-    def _evidence(
-        self, without: Conditional, rows: Floats, levels: Floats, log_weights: Floats, joint_chance: float
-    ) -> Evidence:
-        """without: the model less the pool. rows: the pool's, but for the linear background's."""
-        small = self.problem.background.rows if len(levels) > 1 else rows[:0]
-        gram = without.information(np.vstack([small, rows, without.target]))
-        products = np.empty((len(levels), len(rows) + 1, len(rows) + 1))
-        for level, variance in enumerate(levels):
-            rest, log_factor = reduce_background(gram, len(small), variance)
-            products[level] = rest.T
-            log_weights[level] += log_factor - 0.5 * rest[-1, -1]
-        return Evidence(products, log_weights, self.limits[1], logit(JOINT_PROBABILITY) - math.log(joint_chance))
+    def _background(self, sweep: Sweep, noise: Noise, part: Part, chance: float) -> Background:
+        """Its weights are a view of the sweep's."""
+        span = part.span if sweep.state.shared.get(part.name) or sweep.rng.random() < chance else slice(0)
+        rows = whiten_rows(noise, self.problem.background_rows[span], False)
+        return Background(rows, sweep.coefficients.small[span], part.limit, part.log_odds - math.log(chance))
 
-    def _draw_pool(self, sweep: Sweep, invited: Floats, joint: bool) -> _Pool:
-        problem, state, invitations = self.problem, sweep.state, sweep.state.experience.invitations
-        members = np.flatnonzero((state.included & (invited > 0)) | (sweep.rng.random(len(invited)) < invited))
-        terms = members.repeat(invitations.copies[members])
-        chosen, values = state.included[terms] & (np.diff(terms, prepend=-1) > 0), state.values.take(terms)
-        log_weight = propose_terms(sweep.prior, self.screen, invitations.modifiers, terms, chosen, values, sweep.rng)
-        log_weight -= np.log(invited[terms] * invitations.copies[terms])
-        smooth = problem.joint_rows if joint else problem.fixed[:0]
-        design = make_design(problem.covariates, problem.x, smooth, terms, values)
-        if len(design.rows) > _MOST_COLUMNS:
-            return self._draw_pool(sweep, 0 * invited, joint)
-        settled = np.flatnonzero(state.included & (invited == 0))
-        return _Pool(Entrants(terms, log_weight, design.start), chosen, values, design.rows, settled)
+    def _noise(self, sweep: Sweep) -> tuple[Noise, Floats]:
+        """The noise, and the (n,) residual. A hidden row is drawn on its own, so it needs its subject's effects."""
+        residual, variance = sweep.beside_subjects()
+        subjects = sweep.subjects()
+        if self.problem.family.is_latent and len(subjects.group):
+            residual = residual - sum(draw_subject_effects(subjects, variance, residual, sweep.rng))
+            subjects = subjects._replace(group=subjects.group[:0], curves=np.empty((len(residual), 0)))
+        return make_noise(variance, subjects), residual
 
     def __call__(self, sweep: Sweep) -> None:
         if self.waits and sweep.generous:
             return
-        problem, state, rng, invitations = self.problem, sweep.state, sweep.rng, sweep.state.experience.invitations
-        small, smooth = (float(state.shared.get(name, 0.0)) for name in BACKGROUNDS)
-        linear, joint = self.present & ((np.array([small, smooth]) > 0) | (rng.random(2) < invitations.backgrounds))
-        # The generous prior's models are too large for a contest.
-        pool = self._draw_pool(sweep, invitations.terms * (not sweep.generous), joint)
-        none = {**state.shared, **dict.fromkeys(BACKGROUNDS, 0.0)}
-        without = Conditional(problem, Parameters(pool.settled, state.values.take(pool.settled), none, state.response))
-        levels, log_weights = self._levels(small, invitations, rng) if linear else (np.zeros(1), np.zeros(1))
-        evidence = self._evidence(without, pool.rows, levels, log_weights, invitations.backgrounds[1])
-
+        problem, state, latent = self.problem, sweep.state, self.problem.latent
+        (noise, residual), pool = self._noise(sweep), self._draw_pool(sweep)
+        parts, invitations = problem.backgrounds, state.experience.invitations
+        variances = np.array([state.shared.get(part.name, 0.0) for part in parts])
+        joint, linear = (
+            self._background(sweep, noise, *one) for one in zip(parts, invitations.backgrounds, strict=True)
+        )
+        weights, shared = np.empty(len(pool.average)), min(len(pool.average), len(sweep.coefficients.weights))
+        weights[:shared] = sweep.coefficients.weights[:shared]
+        response, residual = noise.scale * state.response, whiten_rows(noise, residual[None], False)[0]
+        standing = Standing(state.included, pool.holder, weights, response, residual, variances)
+        bounds = Bounds(noise.scale * latent.value, latent.side[: len(response) * problem.family.is_latent])
         grid = self.grid if self.grid and not sweep.generous else Grid.single(sweep.prior)
-        choice, before = Choice(state.included, pool.chosen, sweep.prior.forced), Variances(int(small > 0), smooth)
-        # A latent response, which the contest cannot change, soon leaves it nothing more to find.
-        rounds = math.ceil(invitations.rounds / (3 if problem.family.is_latent else 1))
-        after, point = contest(pool.entrants, evidence, grid, sweep.network, choice, before, rounds, self.tallies, rng)
+        entrants = pool.entrants._replace(rows=whiten_rows(noise, pool.entrants.rows, False))
+        field = Field(grid, sweep.network, sweep.prior.forced, self.partners)
 
-        for field, proposed in zip(state.values, pool.values, strict=True):
-            field[pool.entrants.term[pool.chosen]] = proposed[pool.chosen]
-        variances = dict(zip(BACKGROUNDS, (float(levels[after.level]), after.joint), strict=True))
-        state.shared |= {name: value for name, value in variances.items() if name in state.shared}
+        point = contest(entrants, joint, linear, field, bounds, standing, invitations.rounds, self.tallies, sweep.rng)
+
+        state.shared |= {
+            part.name: float(s) for part, s in zip(parts, variances, strict=True) if part.name in state.shared
+        }
+        if problem.family.is_latent:
+            state.response = np.where(latent.side != 0, response / noise.scale, latent.value)
         if grid is self.grid:
             state.shared["log_odds"] = grid.log_odds[point]
             sweep.prior = sweep.prior._replace(a=float(grid.log_odds[point]), b=float(grid.coupling[point]))
-        if pool.chosen.any() or any(variances.values()):
-            without = Conditional(problem, state.parameters(), None if pool.chosen.any() else without.design)
-        sweep.conditional = without
+        design, weights = self._keep_winners(sweep, pool, weights) if len(weights) else sweep.coefficients[:2]
+        sweep.coefficients = Coefficients.make(problem, design, weights, sweep.coefficients.small)
+
+    def _keep_winners(self, sweep: Sweep, pool: _Pool, weights: Floats) -> tuple[Design, Floats]:
+        terms = np.flatnonzero(sweep.state.included)
+        for field, proposed in zip(sweep.state.values, pool.values, strict=True):
+            field[terms] = proposed[pool.holder[terms]]
+        winners = np.append(-1, pool.holder[terms])
+        first, end = pool.entrants.first[winners], pool.entrants.end[winners]
+        start = (end - first).cumsum()
+        columns = np.arange(start[-1]) + (end - start).repeat(end - first)
+        omitted = sweep.coefficients.design.omitted
+        return Design(pool.entrants.rows[columns], start, pool.average[columns], omitted), weights[columns]
 
 
 MOVE = ChooseFromPool

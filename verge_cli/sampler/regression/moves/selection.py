@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from verge_cli.common.arrays import Floats, Ints
+from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.model.correlation import own_coordinate
 from verge_cli.model.likelihood.scoring import (
     factorise_others,
@@ -33,7 +33,9 @@ from verge_cli.model.terms import get_term
 from verge_cli.numerics.compiled import compiled, inner
 from verge_cli.numerics.linalg import dot
 from verge_cli.sampler.metropolis import accept
+from verge_cli.sampler.regression.experience import can_hold_contests
 from verge_cli.sampler.regression.moves import within
+from verge_cli.sampler.regression.moves.pool import ChooseFromPool
 from verge_cli.sampler.regression.new_terms import draw_term, log_prior_over_proposal
 from verge_cli.sampler.regression.screen import Screen, make_screen
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
@@ -41,6 +43,8 @@ from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 _ADD, _DELETE, _WITHIN = range(3)
 # The screen's evidence is capped so that a covariate's proposal probability stays a number.
 _MAX_EVIDENCE = 50.0
+# Where the pool sees to the doubtful predictors, a sweep after warm-up offers a change to only this share of them all.
+_SHARE_BESIDE_POOL = 0.3
 
 
 @inner
@@ -90,20 +94,24 @@ def _scan(
     network: Network,
     screen: Screen,
     schedule: Ints,
+    interest: Floats,
+    offered: Bools,
     model: CurrentModel,
     guesses: Floats,
     all_chances: Floats,
     tallies: Ints,
     rng: np.random.Generator,
 ) -> None:
-    """Visit every term once. Fills in the screen's odds for each, and its chances for each entry of θ."""
+    """Visit every term that is in or `offered`. Fills in the screen's odds for each, and its chances for each entry of θ."""
     baseline = len(model.included) - 1
     noise = make_noise(model.variance, model.subjects)
     others = make_others(data, model, noise)
     without = factorise_others(data, others, data.x[baseline], 0.0)
     stale = False
     for j in range(baseline + prior.forced[baseline]):
-        x, was_in, free, chances = data.x[j], model.included[j], not prior.forced[j], all_chances[j]
+        x, was_in, free, chances = data.x[j], model.included[j], offered[j], all_chances[j]
+        if not (was_in or free):
+            continue
         if was_in:
             take_out(data, model, j)
         if was_in or stale:
@@ -130,7 +138,7 @@ def _scan(
             if flipped == was_in:
                 continue
         term, candidate = within.refine(
-            data, prior, schedule, j, term, factorised, candidate, log_likelihood, tallies[_WITHIN:], rng
+            data, prior, schedule, interest[j], j, term, factorised, candidate, log_likelihood, tallies[_WITHIN:], rng
         )
         put_in(data, model, j, term, candidate, rng)
         stale = True
@@ -141,14 +149,21 @@ class SelectPredictors(RegressionMove):
 
     def __init__(self, problem: Problem, prior: Prior) -> None:
         super().__init__(problem, prior)
-        self.screen, self.schedule = make_screen(problem, prior), within.make_schedule(problem)
+        self.teaches = ChooseFromPool.applies(problem)
+        self.screen, self.schedule = make_screen(problem, prior), within.make_schedule(problem, self.teaches)
+        self.share = _SHARE_BESIDE_POOL if self.teaches and can_hold_contests(problem) else 1
 
     def __call__(self, sweep: Sweep) -> None:
         odds, chances = np.zeros(len(sweep.prior.alpha)), sweep.prior.alpha.copy()
         fixed = sweep.data, sweep.prior, sweep.network, self.screen, self.schedule
-        _scan(*fixed, sweep.model, odds, chances, self.tallies, sweep.rng)
-        if sweep.warming:
-            sweep.state.experience.add(sweep.state.parameters(), odds, chances)
+        offered = ~sweep.prior.forced
+        if self.share < 1 and not sweep.warming:
+            offered &= sweep.rng.random(len(offered)) < self.share
+        learnt = self.teaches and not sweep.generous
+        interest = sweep.state.experience.invitations.flips if learnt else np.ones(chances.shape)
+        _scan(*fixed, interest, offered, sweep.model, odds, chances, self.tallies, sweep.rng)
+        if sweep.warming and self.teaches:
+            sweep.state.experience.add(sweep.state.parameters(), odds, chances, sweep.generous)
 
 
 MOVE = SelectPredictors

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.model.noise.covariance import make_noise, whiten_rows
-from verge_cli.model.noise.subjects import SubjectPosterior
+from verge_cli.model.noise.totals import draw_subject_weights, subject_totals, subjects_gain
 from verge_cli.model.priors import log_variance_density
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.metropolis import decide
@@ -20,6 +19,8 @@ from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 
 # The shape's prior counts for this many subjects.
 PRIOR_SUBJECTS = 4
+# Stands for a variance of 0.
+_NEGLIGIBLE = 1e-200
 
 
 def _inverse_wishart(freedom: int, scale: Floats, rng: np.random.Generator) -> Floats:
@@ -52,10 +53,12 @@ class UpdateSubjectCurves(RegressionMove):
     def _update_variance(self, sweep: Sweep, residual: Floats, row_variance: Floats) -> None:
         shared, rng, prior = sweep.state.shared, sweep.rng, sweep.prior.group
 
+        unit = self.problem.subject_curves.subjects({**shared, "subject_curve_variance": 1.0})
+        totals, precision = subject_totals(unit, row_variance, residual), np.ones(1 + unit.curves.shape[1])
+
         def log_likelihood(variance: float) -> float:
-            subjects = self.problem.subject_curves.subjects({**shared, "subject_curve_variance": variance})
-            noise = make_noise(row_variance, subjects)
-            return -0.5 * float(noise.log_determinant + (whiten_rows(noise, residual[None], False) ** 2).sum())
+            precision[1:] = 1 / max(variance, _NEGLIGIBLE)
+            return subjects_gain(totals, precision)
 
         variance = shared["subject_curve_variance"]
         current = log_likelihood(variance)
@@ -76,7 +79,7 @@ class UpdateSubjectCurves(RegressionMove):
         shared, curves = sweep.state.shared, self.problem.subject_curves
         freedom, scale = len(curves) + 1 + PRIOR_SUBJECTS, PRIOR_SUBJECTS * np.diag(curves.expected_shape)
         if shared["subject_curve_variance"]:
-            weights = SubjectPosterior(curves.subjects(shared), row_variance).draw_weights(residual, sweep.rng)[:, 1:]
+            weights = draw_subject_weights(subject_totals(sweep.subjects(), row_variance, residual), sweep.rng)[:, 1:]
             drawn = weights @ np.linalg.cholesky(shared["subject_curve_shape"]).T
             freedom, scale = freedom + len(drawn), scale + drawn.T @ drawn
         shared["subject_curve_shape"] = _inverse_wishart(freedom, scale, sweep.rng)

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 
 from verge_cli.common.arrays import Floats
 from verge_cli.model.noise.robust import RobustNoise
-from verge_cli.model.noise.subjects import SubjectPosterior
+from verge_cli.model.noise.totals import draw_subject_weights, subject_totals
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 
@@ -43,8 +43,7 @@ class UpdateSubjectScales(RegressionMove):
 
     def __call__(self, sweep: Sweep) -> None:
         shared, rng, (residual, variance) = sweep.state.shared, sweep.rng, sweep.beside_subjects()
-        posterior = SubjectPosterior(self.problem.subject_curves.subjects(shared), variance)
-        weights = posterior.draw_weights(residual, rng)
+        weights = draw_subject_weights(subject_totals(sweep.subjects(), variance, residual), rng)
         lengths, size = shared["subject_scale"] * (weights**2).sum(axis=1), weights.shape[1]
         chosen = np.argmax(_log_weights(lengths, size) + rng.gumbel(size=len(FREEDOMS) + 1))
         tails, scale = 0.0, np.ones(len(lengths))

@@ -5,11 +5,9 @@ deleting would seldom cross between them. One included predictor is picked evenl
 symmetric. So the acceptance ratio is that of the likelihood, the inclusion prior and the covariates' prior.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from verge_cli.common.arrays import Floats, Ints
+from verge_cli.common.arrays import Ints
 from verge_cli.model.likelihood.scoring import factorise_others, make_candidate, make_others, put_in, score, take_out
 from verge_cli.model.likelihood.stages import CurrentModel, Data
 from verge_cli.model.noise.covariance import make_noise
@@ -18,56 +16,13 @@ from verge_cli.model.priors import (
     Prior,
     inclusion_log_odds,
     log_pattern,
-    make_network,
 )
 from verge_cli.model.problem import Problem
 from verge_cli.model.terms import get_term
-from verge_cli.numerics.compiled import compiled, inner
+from verge_cli.numerics.compiled import compiled
 from verge_cli.sampler.metropolis import accept, pick
+from verge_cli.sampler.regression.partners import Partners, make_partners, pick_partner
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
-
-_PARTNERS = 8
-
-
-class Partners(NamedTuple):
-    """Correlated predictors. `weight` goes with `network.neighbours`: symmetric, and at most 1 in all for each."""
-
-    network: Network
-    weight: Floats
-
-
-def make_partners(problem: Problem) -> Partners:
-    """Link each free predictor to those most correlated with it, with a weight of about |correlation|³."""
-    size, free = problem.predictors, np.flatnonzero(~problem.forced[:-1])
-    nearest = min(_PARTNERS, len(free) - 1)
-    if nearest < 1:
-        return Partners(make_network(None, size), np.empty(0))
-    unit = problem.x[free].astype(np.float32)
-    unit /= np.linalg.norm(unit, axis=1, keepdims=True)
-    keys, strengths = [], []
-    for first in range(0, len(free), 256):
-        block = np.abs(unit[first : first + 256] @ unit.T)
-        np.fill_diagonal(block[:, first:], -1)
-        best = np.argpartition(block, -nearest, axis=1)[:, -nearest:]
-        one, other = free[first : first + 256, None], free[best]
-        keys.append((np.minimum(one, other) * size + np.maximum(one, other)).ravel())
-        strengths.append(np.take_along_axis(block, best, axis=1).ravel())
-    pairs, where = np.unique(np.concatenate(keys), return_index=True)
-    edges, strength = np.column_stack(np.divmod(pairs, size)), np.concatenate(strengths)[where].astype(np.float64) ** 3
-    load = np.bincount(edges.ravel(), np.repeat(strength, 2), size)
-    weight = strength / np.maximum(1, load[edges].max(axis=1))
-    return Partners(make_network(edges, size), np.tile(weight, 2)[np.argsort(edges.T.ravel(), kind="stable")])
-
-
-@inner
-def _pick_partner(partners: Partners, term: int, rng: np.random.Generator) -> int:
-    """The weights sum to less than 1. The remainder goes to the term itself, which is no move."""
-    remaining = rng.random()
-    for position in range(partners.network.start[term], partners.network.start[term + 1]):
-        remaining -= partners.weight[position]
-        if remaining < 0:
-            return partners.network.neighbours[position]
-    return term
 
 
 @compiled
@@ -89,7 +44,7 @@ def _swap(
     for _ in range(count):
         place = pick(count, rng)
         old = members[place]
-        new = _pick_partner(partners, old, rng)
+        new = pick_partner(partners, old, rng)
         if model.included[new]:
             continue
         take_out(data, model, old)

@@ -16,12 +16,15 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.model.likelihood.stages import Data
 from verge_cli.model.noise.base import RowNoise
 from verge_cli.model.noise.covariance import log_density, make_noise
+from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.model.noise.subjects import Subjects
+from verge_cli.model.noise.totals import log_density_with_curves
 from verge_cli.model.priors import (
     Prior,
     draw_variance,
     log_variance_prior,
 )
+from verge_cli.model.problem import Problem
 from verge_cli.numerics.compiled import compiled, inner
 from verge_cli.numerics.linalg import assign
 from verge_cli.sampler.metropolis import accept
@@ -47,6 +50,8 @@ def _log_likelihood(
         for i in range(len(diagonal)):
             diagonal[i] += jitter * x[i] * x[i]
     proposed = Subjects(subjects.group, variances[_GROUP], subjects.curves, subjects.scale)
+    if subjects.curves.shape[1]:
+        return log_density_with_curves(proposed, diagonal, centred)
     return log_density(make_noise(diagonal, proposed), centred)
 
 
@@ -105,6 +110,12 @@ def _update(
 
 class UpdateVariances(RegressionMove):
     name, stage, proposals = "variances", Stage.RESIDUAL, _PROPOSALS
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        """Robust noise has a move of its own for τ²."""
+        plain_noise = problem.family.has_noise_variance and not isinstance(problem.noise, RobustNoise)
+        return plain_noise or problem.has_jitter or len(problem.group) > 0
 
     def __call__(self, sweep: Sweep) -> None:
         shared, jitter = sweep.state.shared, sweep.state.values.jitter

@@ -28,14 +28,16 @@ _FLIP, _EXCHANGE, _LENGTH_SCALE, _CONSTANT, _AMPLITUDE = range(len(PROPOSALS))
 _STRONG = 1000.0
 
 
-def make_schedule(problem: Problem) -> Ints:
+def make_schedule(problem: Problem, thorough: bool) -> Ints:
     """(turns, 3) the proposals of one visit. A row has the kind, its covariate, and N if it is made one time in N.
 
     θ mixes slowest and so has most turns. A new constant or amplitude reuses the low-rank candidate: it is nearly free.
+    `thorough` doubles those.
     """
     count = problem.theta_probability.shape[1]
     turns = [(_FLIP, k, min(count, 3)) for k in range(count)] + [(_EXCHANGE, 0, 3)] * (count > 1)
     rest = [(_LENGTH_SCALE, 0, 1)] * (count > 0) + [(_CONSTANT, 0, 1), (_AMPLITUDE, 0, 1)]
+    rest += rest[-2:] * thorough
     return np.array(turns + rest * (1 if problem.dense else 3), dtype=np.int64)
 
 
@@ -124,6 +126,7 @@ def refine(
     data: Data,
     prior: Prior,
     schedule: Ints,
+    interest: Floats,
     j: int,
     term: Term,
     factorised: Factorised,
@@ -132,14 +135,23 @@ def refine(
     tallies: Ints,
     rng: np.random.Generator,
 ) -> tuple[Term, Candidate]:
-    """Run the schedule on term j. Returns the values that it ends with, and the candidate for their θ."""
+    """Run the schedule on term j. Returns the values that it ends with, and the candidate for their θ.
+
+    interest: the share of the proposals to switch each covariate on that are made. The ratio allows for it.
+    """
     x, strength = data.x[j], dot(factorised.noise.scale, factorised.noise.scale) / _STRONG
     current = log_likelihood + log_smooth_prior(prior, j, term)
     for turn in range(len(schedule)):
         kind = schedule[turn, 0]
         if pick(schedule[turn, 2], rng):
             continue
-        proposed, log_hastings = _propose(term, kind, schedule[turn, 1], strength, rng)
+        k = schedule[turn, 1]
+        share = interest[k] if kind == _FLIP else 1.0
+        if share < 1 and term.theta[k] == 0 and rng.random() >= share:
+            continue
+        proposed, log_hastings = _propose(term, kind, k, strength, rng)
+        if share < 1:
+            log_hastings += math.log(share) if term.theta[k] else -math.log(share)
         log_prior = log_smooth_prior(prior, j, proposed)
         if log_hastings + log_prior == -math.inf:
             continue

@@ -6,7 +6,7 @@ The proposal is its own inverse, so the acceptance ratio is that of the target. 
 import numpy as np
 
 from verge_cli.common.arrays import Ints
-from verge_cli.numerics.compiled import compiled, inner
+from verge_cli.numerics.compiled import compiled, lean
 from verge_cli.sampler.graph.neighbourhoods.move import NeighbourhoodMove, count_of, one_of
 from verge_cli.sampler.graph.neighbourhoods.proposals import Proposals
 from verge_cli.sampler.graph.neighbourhoods.regressions import (
@@ -24,7 +24,7 @@ from verge_cli.sampler.graph.neighbourhoods.regressions import (
 from verge_cli.sampler.metropolis import accept
 
 
-@inner
+@lean
 def _take_over(target: Target, state: Regressions, row: int, i: int, k: int) -> None:
     """Fit i, in this row, on k's neighbours. If it is one of them, k takes its place."""
     state.degree[row] = state.degree[k]
@@ -35,7 +35,7 @@ def _take_over(target: Target, state: Regressions, row: int, i: int, k: int) -> 
     fit(target, state, row, i)
 
 
-@inner
+@lean
 def _half(target: Target, state: Regressions, row: int, i: int, k: int) -> float:
     """The part of the log ratio that comes of i taking k's neighbours."""
     _take_over(target, state, row, i, k)
@@ -48,7 +48,7 @@ def _half(target: Target, state: Regressions, row: int, i: int, k: int) -> float
     return total
 
 
-@inner
+@lean
 def _settle(target: Target, state: Regressions, row: int, i: int, k: int) -> None:
     """Give i the neighbours in this row, and give i to those of them that had only k."""
     state.degree[i] = state.degree[row]

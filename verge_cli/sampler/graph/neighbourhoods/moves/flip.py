@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from verge_cli.common.arrays import Ints
-from verge_cli.numerics.compiled import compiled, inner
+from verge_cli.numerics.compiled import compiled, lean
 from verge_cli.sampler.graph.neighbourhoods.move import NeighbourhoodMove
 from verge_cli.sampler.graph.neighbourhoods.proposals import Proposals
 from verge_cli.sampler.graph.neighbourhoods.regressions import (
@@ -25,20 +25,20 @@ from verge_cli.sampler.graph.neighbourhoods.regressions import (
 from verge_cli.sampler.metropolis import accept
 
 
-@inner
+@lean
 def _log_ratio(target: Target, state: Regressions, j: int, k: int, present: bool) -> float:
     if present:
         return gain(target, state, j, k, NOBODY) + gain(target, state, k, j, NOBODY) - edge_prior(target, state, j, k)
     return gain(target, state, j, NOBODY, k) + gain(target, state, k, NOBODY, j) + edge_prior(target, state, j, k)
 
 
-@inner
+@lean
 def _flip(target: Target, state: Regressions, j: int, k: int, present: bool) -> None:
     change(target, state, j, k if present else NOBODY, NOBODY if present else k)
     change(target, state, k, j if present else NOBODY, NOBODY if present else j)
 
 
-@inner
+@lean
 def _scan(target: Target, state: Regressions, j: int, chance: float, rng: np.random.Generator, tally: Ints) -> None:
     """The pairs of j with each later predictor. The gap to the next that is tried by chance is geometric."""
     k, count, rate, log_chance = j, len(target.copy), -math.log(1 - chance), math.log(chance)

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from verge_cli.common.arrays import Ints
-from verge_cli.numerics.compiled import compiled, inner
+from verge_cli.numerics.compiled import compiled, lean
 from verge_cli.sampler.graph.neighbourhoods.move import NeighbourhoodMove, count_of, one_of
 from verge_cli.sampler.graph.neighbourhoods.proposals import Proposals
 from verge_cli.sampler.graph.neighbourhoods.regressions import (
@@ -28,7 +28,7 @@ from verge_cli.sampler.graph.neighbourhoods.regressions import (
 from verge_cli.sampler.metropolis import accept, pick
 
 
-@inner
+@lean
 def _is_likely(proposals: Proposals, j: int, i: int) -> bool:
     found = False
     for at in range(proposals.likely.start[j], proposals.likely.start[j + 1]):
@@ -36,7 +36,7 @@ def _is_likely(proposals: Proposals, j: int, i: int) -> bool:
     return found
 
 
-@inner
+@lean
 def _try(
     target: Target,
     state: Regressions,
