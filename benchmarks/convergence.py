@@ -18,7 +18,6 @@ from benchmarks.graphs import coexpressed
 from benchmarks.sets import about, config_of, is_wanted
 from benchmarks.speed import measure
 from benchmarks.yardsticks import cholesky_microseconds
-from verge_cli.families import FAMILIES
 
 GENES, YEAST = "150 co-expressed genes", "yeast"
 # Scaled times are those of a machine that takes so many microseconds for a 200 by 200 Cholesky factorisation.
@@ -40,7 +39,6 @@ def _with_made_up_response(x: pd.DataFrame, work: Path, rng: np.random.Generator
 
 
 def _config(folder: Path | None, work: Path, rng: np.random.Generator) -> dict[str, Any]:
-    """A response of a family that verge lacks is fitted as Gaussian."""
     if folder is None:
         return _with_made_up_response(pd.DataFrame(coexpressed(rng)).add_prefix("gene"), work, rng)
     if folder.name == YEAST:
@@ -49,8 +47,7 @@ def _config(folder: Path | None, work: Path, rng: np.random.Generator) -> dict[s
         return {"data": files | {"covariates": ["minutes"], "group": "gene"}}
     if about(folder)["response"] is None:
         return _with_made_up_response(pd.read_csv(folder / "predictors.csv", index_col="id"), work, rng)
-    config = config_of(folder, grouped=True)
-    return config if config["model"]["family"] in FAMILIES else config | {"model": {}}
+    return config_of(folder, grouped=True)
 
 
 def _fit(folder: Path | None, options: argparse.Namespace) -> dict[str, Any]:

@@ -18,6 +18,7 @@ import pandas as pd
 from benchmarks import graphs
 from benchmarks.causes import planted_causes
 from benchmarks.convergence import convergence
+from benchmarks.counts import log_scores
 from benchmarks.sets import about, config_of, is_wanted
 from verge_cli.config.load import spec_from_mapping
 from verge_cli.config.spec import Spec
@@ -126,6 +127,7 @@ def _parts(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
     makers = {
         "scores": lambda: scores(folders, options),
         "shuffles": lambda: shuffles(folders, options),
+        "counts": lambda: log_scores(folders, options),
         "yeast": lambda: yeast(root.parent / "yeast", options),
         "sets": lambda: planted_causes(root / "susie_n3_genotypes", options),
         "graphs": lambda: graphs.designs(root, options),
@@ -139,7 +141,9 @@ def _parts(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark real", description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="scores, shuffles, yeast, sets, graphs, convergence")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help="scores, shuffles, counts, yeast, sets, graphs, convergence"
+    )
     parser.add_argument("--only", type=lambda text: text.split(","), help="parts of the names of the sets to use")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key")
     parser.add_argument("--seed", type=int, default=3000, help="the first seed")

@@ -15,6 +15,7 @@ from verge_cli.model.likelihood import scoring
 from verge_cli.model.likelihood.stages import Data
 from verge_cli.model.noise.covariance import make_noise, whiten_rows
 from verge_cli.model.noise.subjects import Subjects
+from verge_cli.model.noise.totals import subject_totals, subjects_gain
 from verge_cli.model.parameters import Parameters, TermValues
 from verge_cli.model.problem import Problem
 from verge_cli.model.terms import get_term
@@ -55,7 +56,7 @@ examples = st.builds(Example, seeds, st.integers(4, 70), kernels, likelihoods, s
 
 
 def test_the_vectorised_exponential():
-    distances = np.concatenate([np.linspace(0, 50, 5001), [1e-300, 699.0]])
+    distances = np.concatenate([np.linspace(-50, 50, 5001), [1e-300, 699.0]])
     fast = numba.njit(lambda distance: exp_negative(distance))
     assert [fast(distance) for distance in distances] == pytest.approx(np.exp(-distances), rel=1e-13, abs=0)
     assert 0 <= fast(np.inf) < 1e-300
@@ -166,3 +167,18 @@ def test_one_term_is_scored_against_the_others_as_a_gaussian(example, term):
     assert information == pytest.approx(problem.x[term] @ np.linalg.solve(background, problem.x[term]))
     exact = plain_log_density(y, background + example.terms[term])
     assert score == pytest.approx(exact, abs=1e-7 if problem.dense else 2e-3)
+
+
+@quick
+@given(seeds, st.integers(1, 4), st.integers(1, 12), st.booleans())
+def test_subjects_curves_agree_with_the_full_covariance(seed, curves, count, together):
+    """Where enough of each subject's rows lie together, they are whitened by products of matrices."""
+    rng, n = np.random.default_rng(seed), 48
+    group, variance, rows = np.arange(n) % 4, 0.1 + rng.random(n), rng.standard_normal((count, n))
+    group = np.sort(group) if together else group
+    subjects = Subjects(group, 0.7, rng.standard_normal((n, curves)), rng.exponential(size=4)[group])
+    covariance = np.diag(variance) + (group[:, None] == group) * (subjects.features @ subjects.features.T)
+    white = whiten_rows(make_noise(variance, subjects), rows, False)
+    assert white @ white.T == pytest.approx(rows @ np.linalg.solve(covariance, rows.T))
+    gain = subjects_gain(subject_totals(subjects, variance, rows[0]), np.ones(1 + curves))
+    assert gain == pytest.approx(plain_log_density(rows[0], covariance) - plain_log_density(rows[0], np.diag(variance)))

@@ -1,62 +1,76 @@
-"""A small contest, with the probability of every state of it worked out by plain linear algebra."""
+"""A small contest, on data that are drawn from its own prior, whose every choice of terms is enumerated."""
 
 import importlib
 from itertools import product
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from tests.sampler.joint import z_scores
 from verge_cli.model.priors import make_network
 from verge_cli.model.sparsity import Grid
 from verge_cli.numerics.compiled import Stream
+from verge_cli.sampler.regression.partners import Partners
 
-# Predictor 0 has two entrants. Predictor 3 is always in, and 4 is in but no member. The last term is the baseline.
-TERM, START = np.array([0, 0, 1, 2]), np.array([2, 4, 5, 8, 10])
-EDGES, FORCED = np.array([[0, 1], [1, 2], [2, 3], [0, 4]]), np.array([0, 0, 0, 1, 0, 1], bool)
+# Predictor 0 has two entrants. Predictor 3 is always in, and 4 is in but not contested. Term 5 is an absent baseline.
+TERM, EDGES = np.array([0, 0, 1, 2, 3, 4]), np.array([[0, 1], [1, 2], [2, 3], [0, 4]])
+LOG_WEIGHT, FORCED = np.array([0.8, -0.5, 0.3, -0.4, np.inf, np.inf, 0]), np.array([0, 0, 0, 1, 0, 0], bool)
+# The last entrant is the fixed column.
+ENDS = np.array([0, 2, 4, 5, 8, 10, 11, 12])
 GRID = Grid(np.array([-2.0, -1.0, 0.0]), np.array([0.7, 0.4, 0.1]), np.array([1.0, 0.5, -1.0]))
-JOINT_LIMIT, JOINT_LOG_ODDS, CELLS = 4.0, 0.3, 200
+LIMITS, LOG_ODDS, SIZES, ROWS = np.array([2.0, 0.7]), np.array([0.3, -0.4]), (3, 5), 8
+# Three rows are seen only as a side of this bound, and two more if they are above it.
+BOUND = 0.8
 
 
-def _included(chosen):
-    return np.append(np.bincount(TERM, chosen) > 0, [True] * 3)
+def _draw_choices(rng, tries):
+    """(tries, entrants) which are in, and (tries,) the point of the grid."""
+    choices = np.array([(*one, 1, 1, 1) for one in product([0, 1], repeat=4) if sum(one[:2]) < 2], bool)
+    included = choices[:, :-1] @ (TERM[:, None] == np.arange(len(FORCED)))
+    own = choices[:, :4] @ (LOG_WEIGHT[:4] - np.log([2, 2, 1, 1]))
+    sizes, links = (included & ~FORCED).sum(axis=1), included[:, EDGES].all(axis=2).sum(axis=1)
+    table = own[:, None] + GRID.log_weight + np.outer(sizes, GRID.log_odds) + np.outer(2 * links, GRID.coupling)
+    choice, point = np.unravel_index(rng.choice(table.size, tries, p=softmax(table).ravel()), table.shape)
+    return choices[choice], point
 
 
-def _log_weights(rows, y, log_weight, chosen):
-    """(points, cells) for one level. The first cell is a joint variance of 0."""
-    own = rows[START[0] :][np.repeat(chosen, np.diff(START))]
-    joint = np.append(0, JOINT_LIMIT * (np.arange(CELLS) + 0.5) / CELLS)
-    covariance = np.eye(len(y)) + own.T @ own + joint[:, None, None] * (rows[: START[0]].T @ rows[: START[0]])
-    total = -0.5 * (np.linalg.slogdet(covariance)[1] + y @ np.linalg.inv(covariance) @ y - y @ y)
-    total += (joint > 0) * (JOINT_LOG_ODDS - np.log(CELLS)) + log_weight @ chosen
-    included = _included(chosen)
-    field = (included & ~FORCED).sum() * GRID.log_odds + 2 * included[EDGES].all(axis=1).sum() * GRID.coupling
-    return total + (GRID.log_weight + field)[:, None]
+def _statistics(chosen, point, variances, weights, small, residual, response):
+    size, used = chosen.sum(axis=1), np.repeat(chosen, np.diff(ENDS), axis=1) * weights
+    squares = [(part**2).sum(axis=1) for part in (used, used[:, 5:8], *small, residual, residual[:, :5], response)]
+    scaled = [
+        own / np.where(variance > 0, variance, 1) for own, variance in zip(squares[2:4], variances.T, strict=True)
+    ]
+    return np.column_stack([chosen[:, :4], point, point * size, variances > 0, variances, *squares, *scaled])
 
 
-def _statistics(chosen, level, joint, point):
-    size, joint = chosen.sum(axis=1), np.asarray(joint)
-    return np.column_stack([chosen, level == 0, level == 1, joint > 0, joint, point, point * size, level * size])
-
-
-def contest_z_scores(tries=15_000):
-    """Exact draws must still be exact after a contest."""
+def contest_z_scores(tries=6000):
+    """Draws from the joint distribution must still be so after a contest."""
     module, rng = importlib.import_module("verge_cli.sampler.regression.contest"), Stream(np.random.PCG64(0))
-    rows = 0.6 * (rng.standard_normal((3, START[-1], 8)) + rng.standard_normal(8))
-    y, own, levels = 1.5 * rng.standard_normal((3, 8)), rng.standard_normal(len(TERM)), np.array([0.0, -0.5, -1.0])
-    choices = np.array([one for one in product([False, True], repeat=len(TERM)) if not all(one[:2])])
-    table = np.array([[_log_weights(rows[k], y[k], own, one) + levels[k] for k in range(3)] for one in choices])
-    choice, level, point, cell = np.unravel_index(rng.choice(table.size, tries, p=softmax(table).ravel()), table.shape)
-    joint = (cell > 0) * JOINT_LIMIT * (cell - rng.random(tries)) / CELLS
+    rows, *smooth = (0.5 * (rng.standard_normal((k, ROWS)) + rng.standard_normal(ROWS)) for k in (ENDS[-1], *SIZES))
+    (chosen, point), weights = _draw_choices(rng, tries), rng.standard_normal((tries, ENDS[-1]))
+    variances = LIMITS * rng.random((tries, 2)) * (rng.random((tries, 2)) < expit(LOG_ODDS))
+    small = [np.sqrt(variances[:, [k]]) * rng.standard_normal((tries, SIZES[k])) for k in range(2)]
 
-    stacked = np.concatenate([rows, y[:, None]], axis=1)
-    evidence = module.Evidence(np.triu(stacked @ stacked.mT), levels, JOINT_LIMIT, JOINT_LOG_ODDS)
-    fixed = module.Entrants(TERM, own, START), evidence, GRID, make_network(EDGES, 5)
-    chosen, after, tallies = choices[choice], [], np.zeros((3, 2), np.int64)
+    def fit():
+        return (np.repeat(chosen, np.diff(ENDS), axis=1) * weights) @ rows + sum(map(np.matmul, small, smooth))
+
+    residual = rng.standard_normal((tries, ROWS))
+    response = fit() + residual
+    sides = np.column_stack([np.sign(response[:, :3] - BOUND), response[:, 3:5] > BOUND, np.zeros((tries, ROWS - 5))])
+    before, tallies = _statistics(chosen, point, variances, weights, small, residual, response), np.zeros((3, 2), int)
+
+    entrants = module.Entrants(rows, ENDS[:-1], ENDS[1:], LOG_WEIGHT, np.searchsorted(TERM, np.arange(len(FORCED) + 1)))
+    partners = Partners(make_network(np.array([[0, 1], [0, 2], [1, 2], [2, 4]]), 5), np.full(8, 0.3))
+    field = module.Field(GRID, make_network(EDGES, 5), FORCED, partners)
     for r in range(tries):
-        state = module.Choice(_included(chosen[r]), chosen[r], FORCED), module.Variances(int(level[r]), float(joint[r]))
-        variances, last = module.contest(*fixed, *state, 2, tallies, rng)
-        after.append((*variances, last))
-        assert (state[0].included == _included(chosen[r])).all()
-    assert tallies.all()
-    return z_scores(_statistics(choices[choice], level, joint, point), _statistics(chosen, *np.array(after).T))
+        holder = np.full(len(FORCED), module.NOBODY)
+        holder[TERM[chosen[r, :-1]]] = np.flatnonzero(chosen[r, :-1])
+        standing = module.Standing(holder >= 0, holder, weights[r], response[r], residual[r], variances[r])
+        parts = (module.Background(smooth[k], small[k][r], LIMITS[k], LOG_ODDS[k]) for k in range(2))
+        point[r] = module.contest(
+            entrants, *parts, field, module.Bounds(np.full(ROWS, BOUND), sides[r]), standing, 6, tallies, rng
+        )
+        chosen[r, :-1] = np.isin(range(len(TERM)), holder)
+        assert (standing.included == (holder >= 0)).all()
+    assert tallies.all() and np.allclose(response - fit(), residual) and (sides * (response - BOUND) >= 0).all()
+    return z_scores(before, _statistics(chosen, point, variances, weights, small, residual, response))

@@ -71,7 +71,7 @@ LOW_GATES = {
     "verge_cli.sampler.graph.precision.effort._NEAREST": 1,
     "verge_cli.sampler.graph.precision.effort._INFLATED": 1.0,
     "verge_cli.sampler.graph.precision.effort._CORRELATED": 0.3,
-    "verge_cli.sampler.regression.moves.swap._PARTNERS": 1,
+    "verge_cli.sampler.regression.partners._PARTNERS": 1,
 }
 
 

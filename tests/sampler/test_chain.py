@@ -164,3 +164,19 @@ def test_warm_up_finds_effects_that_mask_each_other(tmp_path):
     spec = resolve(spec, dataset)[0]
     noise = [sample(spec, dataset, 1, index).noise_variance[0] for index in range(10)]
     assert np.sum(np.array(noise) < 3) >= 6
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binary", "count"])
+def test_on_many_rows_a_chain_starts_from_a_pilot_and_still_resumes(family, monkeypatch):
+    monkeypatch.setattr("verge_cli.sampler.pilot._MANY_ROWS", 400)
+    monkeypatch.setattr("verge_cli.sampler.pilot._PILOT_ROWS", 200)
+    x, z, noise = arrays(400, 20, 2)
+    y = 3 * x[:, 7] * (z[:, 1] - 0.5) + 0.3 * noise
+    dataset = scaled_dataset(
+        x, z, {"binary": y > 0, "count": np.exp(y).round()}.get(family, y), group=np.arange(400) // 2
+    )
+    spec = resolved(dataset, warmup=0, family=family)
+    whole, first, second = sample(spec, dataset, 2), Chain(spec, dataset, 0), Chain(spec, dataset, 0)
+    assert modification(first.step(), 7)[1] == 1
+    second.restore(first.snapshot())
+    assert second.step().log_likelihood[0] == whole.log_likelihood[1]

@@ -1,12 +1,14 @@
 """Every move, in every form of the model, leaves the joint distribution of parameters and data alone."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.cases import slow
 from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_test
+from tests.sampler.small_joint import COUNTS, GAPS, LOGIT, small_joint_test
 from tests.sampler.whole_model import Whole, whole_joint_test
 from verge_cli.sampler.graph.precision import moves as graph
 from verge_cli.sampler.metropolis import load_moves
@@ -48,10 +50,22 @@ def test_moves_that_others_could_hide_keep_it_on_their_own(case):
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
+SMALL = {"counts": COUNTS, "logit": LOGIT, "gaps": GAPS}
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_a_step_keeps_it_for_counts_the_logit_and_gaps(name):
+    """Without a jitter, so that the pool has its contests. The mutations' controls have one."""
+    scores = small_joint_test(replace(SMALL[name], jitter=False), 700).scores
+    assert np.count_nonzero(scores) >= 20
+    assert np.abs(scores).max() < LIMIT, scores.round(1)
+
+
 def test_the_cases_reach_every_kind_of_proposal():
     """A move that is gated on the problem's size, or is new, must not pass by never being made."""
     made = sum((joint_test(case, 40).made for case in CASES.values()), Counter())
     made += whole_joint_test(Whole(grouped=True), 40).made
+    made += sum((small_joint_test(case, 40).made for case in SMALL.values()), Counter())
     moves = load_moves(regression.__name__, regression.MOVES) + load_moves(graph.__name__, graph.MOVES)
     rare = {name: made[name] for move in moves for name in move.proposals or [move.name] if made[name] < 40}
     assert len(moves) >= 9 and rare == {}

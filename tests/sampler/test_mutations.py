@@ -1,16 +1,18 @@
 """The joint-distribution tests fail when an acceptance ratio is broken on purpose, and otherwise pass on that build."""
 
 import importlib
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
-from tests.sampler.all_choices import contest_z_scores
+from tests.sampler.all_choices import contest_z_scores as contests
 from tests.sampler.all_graphs import move_z_scores
 from tests.sampler.faults import Fault, planted, switched_on
 from tests.sampler.graph_joint import block_step, entries_step, graph_z_scores, rewire_step
 from tests.sampler.joint import COLLAPSED_NOISE, LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_test
+from tests.sampler.small_joint import COUNTS, GAPS, LOGIT, small_joint_test
 from tests.sampler.whole_model import Whole, sparsity_z_scores, whole_joint_test
 
 
@@ -42,11 +44,19 @@ POOL, SPARSITY, CURVES, SCALES, SHAPE = (
     f"sampler.regression.moves.{name}"
     for name in ("pool", "sparsity", "subject_curves", "subject_scales", "noise_shape")
 )
+SWITCH, COUNT, LOGISTIC, GAP = (
+    f"sampler.regression.moves.{name}" for name in ("background_switch", "counts", "logistic_scales", "gaps")
+)
+BACKGROUNDS = "sampler.regression.backgrounds"
 FLIP, SHIFT, EXCHANGE = (f"sampler.graph.neighbourhoods.moves.{name}" for name in ("flip", "shift", "exchange"))
 flip, shift, exchange = (partial(move_z_scores, f"edge_{name}") for name in ("flip", "shift", "exchange"))
 curves, shape = on_default("subject_curves", 2000, grouped=True), on_default("noise_shape", 500)
 scales = on_default("subject_scales", 300, grouped=True)
-pool = on_default("pool", 600)
+pool, switch = on_default("pool", 600), on_default("background_switch", 400)
+counts, logit, gaps = (
+    partial(lambda case: small_joint_test(case, 500).scores, replace(case, only=(move,)))
+    for case, move in ((COUNTS, "counts"), (LOGIT, "logistic_scales"), (GAPS, "gaps"))
+)
 whole, noise = on_regression(Case(baseline="varying")), on_regression(NOISE_MOVES)
 # Each build's modules, and the faults in them.
 BUILDS = {
@@ -57,6 +67,7 @@ BUILDS = {
             Fault(NEW_TERMS, "log_pattern(alpha, term.theta)", "0.0", whole),
             Fault(NEW_TERMS, "math.log(mixture)", "0.0", on_regression(SELECTION)),
             Fault(SWAP, "prior.alpha[new]", "prior.alpha[old]", on_regression(SWAPS)),
+            Fault(WITHIN, "math.log(share)", "0.0", on_default("selection", 500)),
             Fault(WITHIN, "math.log(density)", "0.0", whole),
             Fault(
                 WITHIN,
@@ -76,12 +87,12 @@ BUILDS = {
         ],
     ),
     "default": (
-        [POOL, SPARSITY, CURVES, SCALES, SHAPE],
+        [POOL, SWITCH, CURVES, SCALES, SHAPE],
         [
-            Fault(POOL, "np.log(invited[terms] * invitations.copies[terms])", "0.0", pool),
-            Fault(POOL, "(len(levels) - 1) * invitations.backgrounds[0]", "3", pool),
-            Fault(POOL, "math.log(joint_chance)", "0.0", pool),
-            Fault(SPARSITY, "self.coupling * edge_ends", "-self.coupling * edge_ends", sparsity_z_scores),
+            Fault(POOL, "np.log(invited[terms])", "0.0", pool),
+            Fault(POOL, "math.log(chance)", "0.0", pool),
+            Fault(SWITCH, "part.log_odds", "0.0", switch),
+            Fault(SWITCH, "np.log(lower.diagonal()).sum()", "0.0", switch),
             Fault(CURVES, "log_variance_density(prior, variance)", "log_variance_density(prior, proposed)", curves),
             Fault(CURVES, "freedom + len(drawn)", "freedom + len(drawn) - 1", curves),
             Fault(SCALES, "np.log(len(FREEDOMS))", "0.0", scales),
@@ -89,17 +100,32 @@ BUILDS = {
             Fault(SHAPE, "math.log(point.shape[WIDTH])", "0.0", shape),
             Fault(SHAPE, "math.log(shape[WIDTH] / point.shape[WIDTH])", "0.0", shape),
             Fault(SHAPE, "(peak * factor * scale) ** 2", "1.1 * (peak * factor * scale) ** 2", shape),
-            Fault(SHAPE, "(slope - slopes[h])", "slope", shape),
+            Fault(SHAPE, "slope - slopes[h]", "slope", shape),
+            Fault(SHAPE, "density * 0.7 * error / attempt", "density * 0.7 * error / attempt**3", shape),
+            Fault(SHAPE, "2 * math.log1p(math.exp(-distance))", "0.0", shape),
             Fault(SHAPE, "rng.random() * running[OUTLIER, i]", "0.9 * rng.random() * running[OUTLIER, i]", shape),
         ],
     ),
     "contest": (
-        [CONTEST],
+        [SPARSITY, BACKGROUNDS, CONTEST],
         [
-            Fault(CONTEST, "math.log(left / precision)", "math.log(left)", contest_z_scores),
-            Fault(CONTEST, "2 * coupling", "coupling", contest_z_scores),
-            Fault(CONTEST, "edge_ends * grid.coupling[other]", "0.0", contest_z_scores),
-            Fault(CONTEST, "target - current + log_hastings", "target - current", contest_z_scores),
+            Fault(SPARSITY, "edge_ends * grid.coupling[other]", "-edge_ends * grid.coupling[other]", sparsity_z_scores),
+            Fault(BACKGROUNDS, "math.log(0.5 * math.sqrt((variance + proposed) / background.limit))", "0.0", contests),
+            Fault(BACKGROUNDS, "information * (work.trial[k] ** 2 - weight**2)", "0.0", contests),
+            Fault(BACKGROUNDS, "math.sqrt(new / old)", "1.0", contests),
+            Fault(CONTEST, "(total - factors.log_determinant[e])", "total", contests),
+            Fault(CONTEST, "2 * field.grid.coupling[point]", "field.grid.coupling[point]", contests),
+            Fault(CONTEST, "2 * rng.standard_exponential()", "math.inf", contests),
+        ],
+    ),
+    "families and gaps": (
+        [COUNT, LOGISTIC, GAP],
+        [
+            Fault(COUNT, "0.5 * math.log(dispersion)", "math.log(dispersion)", counts),
+            Fault(COUNT, "form.successes - form.total / 2", "form.successes - form.total / 2.1", counts),
+            Fault(LOGISTIC, "np.sqrt(variance)", "1.0", logit),
+            Fault(GAP, "residual[rows] + signal[0] - signal", "residual[rows] + 0 * signal", gaps),
+            Fault(GAP, "np.log(variance)", "0.0", gaps),
         ],
     ),
     "neighbourhoods": (

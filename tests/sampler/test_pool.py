@@ -3,30 +3,20 @@
 import numpy as np
 import pytest
 
-from tests.cases import as_dataset, resolved
-from tests.sampler.joint import LIMIT
-from tests.sampler.whole_model import Whole, whole_joint_test
+from tests.cases import as_dataset, plain_log_density, resolved
 from verge_cli.sampler.chain import Chain
-from verge_cli.sampler.regression.moves import pool
+from verge_cli.sampler.regression.moves.background_switch import log_gain
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_integrating_out_the_background_agrees_with_the_full_covariance(seed):
+def test_switching_a_background_agrees_with_the_full_covariance(seed):
     rng = np.random.default_rng(seed)
-    n, count, others = rng.integers(1, 15, 3)
-    rows, variance = rng.standard_normal((count + others, n)), rng.exponential() * (seed > 0)
-    rest, log_factor = pool.reduce_background(np.tril(rows @ rows.T), count, variance)
-    covariance = np.eye(n) + variance * rows[:count].T @ rows[:count]
-    assert np.tril(rest) == pytest.approx(np.tril(rows[count:] @ np.linalg.solve(covariance, rows[count:].T)))
-    assert log_factor == pytest.approx(-0.5 * np.linalg.slogdet(covariance)[1])
-
-
-def test_sending_large_pools_away_keeps_the_joint_distribution(monkeypatch):
-    monkeypatch.setattr(pool, "_MOST_COLUMNS", 12)
-    scores, made = whole_joint_test(Whole(only=("pool",)), 500)
-    monkeypatch.undo()
-    assert 0 < made["pool_flip"] / 500 < 0.7 * whole_joint_test(Whole(only=("pool",)), 50).made["pool_flip"] / 50
-    assert np.abs(scores).max() < LIMIT
+    n, count = rng.integers(1, 15, 2)
+    rows, y, before, after = rng.standard_normal((count, n)), rng.standard_normal(n), *rng.exponential(size=2)
+    old, new = (np.eye(n) + variance * rows.T @ rows for variance in (before, after * (seed % 2)))
+    stacked = np.vstack([rows, y])
+    gain = log_gain(np.tril(stacked @ np.linalg.solve(old, stacked.T)), after * (seed % 2) - before)
+    assert gain == pytest.approx(plain_log_density(y, new) - plain_log_density(y, old))
 
 
 def chain_on(likelihood="low_rank", **model):

@@ -240,8 +240,16 @@ def _fix_invitations(experience, replicate):
     """As after warm-up. Some chances are far from 1, and every other replicate has a predictor that is never asked."""
     experience.add = lambda *seen: None
     terms = np.array([0.25, 1.0, 0.4 * (replicate % 2), 0]) * experience.invitations.terms.any()
-    modifiers = np.tile([0.6, 0.2, 0.3], (P + 1, 1))
-    experience.invitations = Invitations(terms, np.array([0.3, 0.4]), np.array([1, 2, 1, 1]), modifiers, 0.08, 3)
+    experience.invitations = Invitations(
+        terms,
+        backgrounds=np.array([0.4, 0.3]),
+        copies=np.array([1, 2, 1, 1]),
+        modifiers=np.tile([0.6, 0.2, 0.3], (P + 1, 1)),
+        switches=np.array([0.8, 0.8]),
+        flips=np.tile([0.3, 1.0, 0.5], (P + 1, 1)),
+        turns=1 + replicate % 2,
+        rounds=3,
+    )
 
 
 def whole_joint_test(case, replicates, seed=0):
@@ -256,6 +264,9 @@ def whole_joint_test(case, replicates, seed=0):
             chain = Chain(spec, problem.dataset, r, problem)
         chain.moves = [m for m in chain.moves if not case.only or m.name in (*case.only, "coefficients", "latent")]
         chain.steps, chain.sweeps, state = chain.warmup - 1, 3, chain.state
+        chain._record = lambda moment: None
+        # Some replicates are past warm-up, when the scan offers a change to only some of the predictors.
+        chain.steps += r % 3 == 0
         _fix_invitations(state.experience, r)
         # These are views, and so what the chain changes in place is changed in `after`.
         state.included, state.values = (

@@ -20,7 +20,7 @@ from verge_cli.commands.options import (
     together,
 )
 from verge_cli.errors import InputError, Note
-from verge_cli.families import FAMILIES
+from verge_cli.families import FAMILIES, LINKS
 from verge_cli.kernels import KERNELS
 from verge_cli.reporting.destination import claim, output_file
 
@@ -91,6 +91,11 @@ class Numbers(click.ParamType):
 @click.option("--strength", default=1.0, show_default=True, help="A factor on every effect.")
 @click.option("--family", type=click.Choice(FAMILIES), default=FAMILIES[0], show_default=True)
 @click.option("--event-rate", type=float, help="The share of events (binary: 0.5) or of uncensored times (0.7).")
+@click.option("--link", type=click.Choice(LINKS), help="For a binary response (probit).")
+@click.option("--mean-count", type=float, help="The mean of a count (10).")
+@click.option("--dispersion", type=float, help="A count's variance is its mean plus this times its square (0.25).")
+@click.option("--missing-rate", type=float, help="The share of predictors' and covariates' cells to blank at random.")
+@click.option("--censored-rate", type=float, help="The share of each predictor that is below a detection limit.")
 @click.option("--visits", default=1, show_default=True, help="Rows for each subject; z1 is then the time of the visit.")
 @click.option("--subject-sd", type=float, help="With visits, the standard deviation of subjects' intercepts (1).")
 @click.option("--kernel", type=click.Choice(KERNELS), default=KERNELS[0], show_default=True, help="For the config.")

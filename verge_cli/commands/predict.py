@@ -56,7 +56,7 @@ def predict(
 ) -> None:
     """Predict the response of new rows.
 
-    The prediction is a mean, the probability of the event, or a median survival time.
+    The prediction is a mean, the probability of the event, a median survival time, or an expected count.
 
     \b
     Example:

@@ -7,7 +7,7 @@ import click
 
 from verge_cli.commands.options import FILE, force_option, tell
 from verge_cli.errors import InputError, Note
-from verge_cli.families import FAMILIES, family_taking
+from verge_cli.families import FAMILIES, LINKS, all_families, family_taking
 
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Set a config key. Repeatable."
@@ -23,7 +23,7 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
     response = {key: options[key] for key in ("column", "event")} | {"positive": options["positive"] or None}
     data = {
         "id": options["id"],
-        "group": options["group"],
+        **{key: options[key] for key in ("group", "offset", "missing")},
         "response": {"file": options["response"] or options["predictors"], **response},
         "predictors": {
             "file": options["predictors"],
@@ -34,8 +34,12 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
         file = options["covariates"] or data["response"]["file"]
         data["covariates"] = {"file": file, "columns": _names(options["covariate"])}
     keys = [key for key in ("event", "positive") if options[key]]
-    family = options["family"] or (family_taking(*keys).name if keys else None)
-    return {"data": data, "model": {"family": family}, "mcmc": {"seed": 1}, "output": out.parent / "runs" / out.stem}
+    suited = [
+        one for one in all_families() if options["link"] in one.links or (options["offset"] and one.takes_exposure)
+    ]
+    family = options["family"] or (suited[0].name if suited else family_taking(*keys).name if keys else None)
+    model = {"family": family, "link": options["link"]}
+    return {"data": data, "model": model, "mcmc": {"seed": 1}, "output": out.parent / "runs" / out.stem}
 
 
 @click.command()
@@ -48,6 +52,9 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
 @click.option("--taxonomy", type=FILE, help="The features' lineages, if the table does not have them.")
 @click.option("--rank", metavar="RANK", help="Sum the features to this rank, such as genus.  [default: proposed]")
 @click.option("--family", type=click.Choice(FAMILIES), help="[default: by the response]")
+@click.option("--link", type=click.Choice(LINKS), help="For a binary response; logit gives odds ratios.")
+@click.option("--offset", metavar="NAME", help="The column of exposures, for a count.")
+@click.option("--missing", type=click.Choice(["error", "drop", "impute"]), help="What to do about gaps.")
 @click.option("--positive", metavar="LABEL", multiple=True, help="A label that counts as the event. Repeatable.")
 @click.option("--event", metavar="NAME", help="The column that says whether a survival time was observed.")
 @click.option("--group", metavar="NAME", help="The subjects' column, for repeated measures.")

@@ -100,7 +100,8 @@ class DataSpec(Section):
     adjust: CovariatesSpec | None = None
     network: NetworkSpec | None = None
     group: Name | None = None
-    missing: Annotated[Literal["error", "drop"], AnyCase] = "error"
+    offset: Name | None = None
+    missing: Annotated[Literal["error", "drop", "impute"], AnyCase] = "error"
     missing_values: MissingCodes | None = None
     reading: Annotated[Reading, AnyCase] = "default"
 

@@ -8,14 +8,14 @@ from verge_cli.common.wording import listed, quoted
 from verge_cli.config.mistakes import Mistake, refuse
 from verge_cli.config.paths import INPUT_KEYS, section_at
 from verge_cli.config.spec import Spec
-from verge_cli.families import family_taking, get_family
+from verge_cli.families import all_families, family_taking
 
 
 def unused_priors(spec: Spec) -> dict[str, str]:
     """The priors of parameters that this model does not have, each with the reason."""
-    family = get_family(spec.model.family)
+    family = spec.model.response_family
     reasons = {
-        "noise_variance": not family.has_noise_variance and f"a {family.title} model's noise variance is fixed at 1",
+        "noise_variance": not family.has_noise_variance and f"a {family.title} model has no noise variance to learn",
         "group_variance": spec.data.group is None and "there is no data.group",
         "background_limit": spec.model.background is False and "model.background is false",
         "known_edge_probability": spec.model.known_edges is None and "there is no model.known_edges",
@@ -24,11 +24,18 @@ def unused_priors(spec: Spec) -> dict[str, str]:
 
 
 def _response(spec: Spec) -> Iterator[Mistake]:
-    response, family = spec.data.response, get_family(spec.model.family)
+    response, family = spec.data.response, spec.model.response_family
     for key in ("positive", "event"):
         if getattr(response, key) and key not in family.keys:
             remedy = f"Set model.family: {family_taking(key).name}, or remove it."
             yield Mistake(("data", "response", key), f"a {family.title} response has no use for it. {remedy}")
+    if spec.model.link and spec.model.link not in family.links:
+        other = next(other.name for other in all_families() if spec.model.link in other.links)
+        yield Mistake(("model", "link"), f"{spec.model.link} is for model.family: {other}. Set that, or remove it.")
+    if spec.data.offset and not family.takes_exposure:
+        other = next(other.name for other in all_families() if other.takes_exposure)
+        remedy = f"Set model.family: {other}, or move the column to data.adjust."
+        yield Mistake(("data", "offset"), f"a {family.title} response has no use for it. {remedy}")
     for key, meaning in family.required_keys.items():
         if not getattr(response, key):
             yield Mistake(("model", "family"), f"{family.name} needs data.response.{key}, {meaning}.")
@@ -41,6 +48,7 @@ def _one_role_each(spec: Spec) -> Iterator[Mistake]:
         (("data", "response", "column"), data.response.column),
         (("data", "response", "event"), data.response.event),
         (("data", "group"), data.group),
+        (("data", "offset"), data.offset),
     ):
         if name in taken:
             yield Mistake(key, f"{quoted(name)} is already {taken[name]}. Name another column.")

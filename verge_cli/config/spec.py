@@ -18,16 +18,20 @@ from verge_cli.config.values import (
     Section,
     Whole,
 )
-from verge_cli.families import FAMILIES
+from verge_cli.families import FAMILIES, LINKS, get_family
 from verge_cli.kernels import KERNELS
 
 Auto = Annotated[Literal["auto"], AnyCase]
 if TYPE_CHECKING:
+    from verge_cli.families.base import Family
+
     FamilyName = str
     KernelName = str
+    LinkName = str
 else:
     FamilyName = Annotated[Literal[FAMILIES], AnyCase]
     KernelName = Annotated[Literal[KERNELS], AnyCase]
+    LinkName = Annotated[Literal[LINKS], AnyCase]
 
 
 class ModelSpec(Section):
@@ -35,6 +39,7 @@ class ModelSpec(Section):
 
     preset: Annotated[Literal["default", "classic", "paper"], AnyCase] = "default"
     family: FamilyName = FAMILIES[0]
+    link: LinkName | None = None
     kernel: KernelName = KERNELS[0]
     baseline: Annotated[Literal["varying", "constant", "none"], AnyCase] | None = None
     graph: Annotated[Literal["learn", "none"] | Path, Field(union_mode="left_to_right")] = "learn"
@@ -47,6 +52,10 @@ class ModelSpec(Section):
     background: bool | None = None
     subject_curves: bool | None = None
     sparsity: Annotated[Literal["learn", "fixed"], AnyCase] | None = None
+
+    @property
+    def response_family(self) -> "Family":
+        return get_family(self.family, self.link)
 
     @property
     def network_file(self) -> Path | None:

@@ -15,7 +15,10 @@ from verge_cli.evaluation.folds import assign_folds, events_of, splits
 from verge_cli.evaluation.pliable import tune
 from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.gaps.filler import Fill, Filler
+from verge_cli.numerics import negative_binomial
 from verge_cli.numerics.scores import log_losses
+from verge_cli.posterior.mixture import tails
 
 INNER_FOLDS = 5
 PATH_LENGTH = 40
@@ -34,6 +37,8 @@ class Extras(NamedTuple):
 
 def fit_mean(family: Family, train: Dataset, test: Dataset, interval: float) -> Fitted:
     """Everyone gets the training mean: for survival the geometric mean, which ranks nobody."""
+    if family.lasso_loss == "counts":
+        return Fitted(count_regression(train, test, np.empty((len(train.x), 0)), np.empty((len(test.x), 0)), interval))
     y = family.to_linear(train.response.y)
     reach = stdtrit(len(y) - 1, 0.5 + interval / 2) * y.std(ddof=1) * np.sqrt(1 + 1 / len(y))
     return Fitted(_in_units(family, _with_interval(np.full(len(test.x), y.mean()), reach)))
@@ -41,6 +46,7 @@ def fit_mean(family: Family, train: Dataset, test: Dataset, interval: float) -> 
 
 def fit_lasso(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
     """On the predictors and the other variables' main effects, tuned by cross-validation within the training rows."""
+    test = _guessed(train, test)
     extras, y, fold = _extras(train, test), np.asarray(train.y), _inner_folds(family, train, seed)
     x, new = np.hstack([train.x, extras.train]), np.hstack([test.x, extras.test])
     with warnings.catch_warnings():
@@ -48,6 +54,11 @@ def fit_lasso(family: Family, train: Dataset, test: Dataset, interval: float, se
         warnings.simplefilter("ignore", ConvergenceWarning)
         if family.lasso_loss == "logistic":
             predictions, path, chosen = _logistic_lasso(x, y, fold, new, seed)
+        elif family.lasso_loss == "counts":
+            rates, both = family.latent_form(train.response).value, np.vstack([x, new])
+            linear, path, chosen = _linear_lasso(x, rates, np.ones(len(y)), fold, both, interval)
+            scores = np.split(linear[["prediction"]].to_numpy(), [len(x)])
+            predictions = count_regression(train, test, scores[0], scores[1], interval)
         else:
             weights = family.lasso_weights(train.response)
             linear, path, chosen = _linear_lasso(x, family.to_linear(y), weights, fold, new, interval)
@@ -57,7 +68,7 @@ def fit_lasso(family: Family, train: Dataset, test: Dataset, interval: float, se
 
 
 def fit_pliable_lasso(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
-    extras = _extras(train, test)
+    extras = _extras(train, test := _guessed(train, test))
     tuned = tune(train.x, extras.train, family.to_linear(train.response.y), _inner_folds(family, train, seed))
     prediction = tuned.problem.predict(tuned.path[tuned.best], test.x, extras.test)
     active = tuned.path != 0
@@ -68,6 +79,21 @@ def fit_pliable_lasso(family: Family, train: Dataset, test: Dataset, interval: f
         Selection(_entry(predictors), predictors[tuned.best]),
         Selection(_entry(pairs), pairs[tuned.best]),
     )
+
+
+def count_regression(train: Dataset, test: Dataset, columns: Floats, new: Floats, interval: float) -> pd.DataFrame:
+    """The predictions of a negative binomial regression on an intercept and these columns."""
+    columns, new = (np.column_stack([np.ones(len(part)), part]) for part in (columns, new))
+    fit = negative_binomial.fit_regression(columns, train.response.y, train.response.log_exposure)
+    log_mean, dispersion = new @ fit.coefficients + test.response.log_exposure, np.array([fit.dispersion])
+    lower, upper = (negative_binomial.mixture_quantile(log_mean[None], dispersion, level) for level in tails(interval))
+    score = negative_binomial.log_probability(test.response.y, log_mean, fit.dispersion)
+    return pd.DataFrame({"prediction": np.exp(log_mean), "lower": lower, "upper": upper, "log_score": score})
+
+
+def _guessed(train: Dataset, test: Dataset) -> Dataset:
+    """With best guesses in its gaps, as the training rows have in theirs."""
+    return test if test.gaps is None else Fill(Filler(train), test).best_guess
 
 
 def _linear_lasso(

@@ -16,7 +16,6 @@ from verge_cli.evaluation.comparators import INNER_FOLDS, fit_lasso, fit_mean
 from verge_cli.evaluation.fitted import Fitted, fit_verge
 from verge_cli.evaluation.folds import assign_folds, events_of
 from verge_cli.evaluation.parallel import fit_each, seeded
-from verge_cli.families import get_family
 from verge_cli.families.base import Family, Score, Scored
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
 
@@ -88,7 +87,8 @@ class CrossValidation:
             result.fits[method].predictions.set_axis(np.flatnonzero(self.fold == number))
             for number, result in enumerate(self.results)
         )
-        return pd.concat(parts).sort_index().reindex(columns=["prediction", "lower", "upper"])
+        table = pd.concat(parts).sort_index()
+        return table.reindex(columns=["prediction", "lower", "upper", *({"log_score"} & set(table))])
 
     def _measures(self, predicted: pd.DataFrame) -> Iterator[tuple[str, tuple[Floats, Ints]]]:
         """Each measure's values and their independent units: rows by subject, or folds for a measure of ranks."""
@@ -110,7 +110,7 @@ def cross_validate(
     spec: Spec, folds: int, interval: float, workers: int | None, notify: Callable[[Note], None], split_seed: int = 1
 ) -> CrossValidation:
     """Each fold learns its own filters, scaling, priors and graph from its training rows."""
-    spec, family, raw = seeded(spec), get_family(spec.model.family), load_raw(spec)
+    spec, family, raw = seeded(spec), spec.model.response_family, load_raw(spec)
     whole = prepare(raw, spec)
     for note in whole.notes:
         notify(note)

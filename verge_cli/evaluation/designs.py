@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 
 from verge_cli.common.arrays import Floats
 from verge_cli.common.wording import listed
-from verge_cli.config.spec import FamilyName, KernelName
+from verge_cli.config.spec import FamilyName, KernelName, LinkName
 from verge_cli.config.values import OpenProbability, Positive, Section
 from verge_cli.families import FAMILIES, all_families, get_family
+from verge_cli.families.base import Family, Targets
 from verge_cli.kernels import KERNELS
 
 Design = Literal[
@@ -66,6 +67,11 @@ class Settings(Section):
     visits: Annotated[int, Field(ge=1)] = 1
     subject_sd: Annotated[float, Field(ge=0)] | None = None
     kernel: KernelName = KERNELS[0]
+    link: LinkName | None = None
+    mean_count: Annotated[float, Field(gt=0, le=1e9)] | None = None
+    dispersion: Annotated[float, Field(ge=1e-9, le=100)] | None = None
+    missing_rate: Annotated[float, Field(ge=0, le=0.3)] | None = None
+    censored_rate: Annotated[float, Field(ge=0, le=0.6)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -82,12 +88,18 @@ class Settings(Section):
             raise ValueError(f"the design {self.design} needs {needed} or more predictors; raise predictors")
         if self.noise_kind == "uneven" and not self.covariates:
             raise ValueError("uneven noise follows the first covariate; raise covariates")
-        family = get_family(self.family)
-        if not family.has_noise_variance and self.noise != 1:
+        family = self.response_family
+        if not (family.has_noise_variance or family.own_noise) and self.noise != 1:
             raise ValueError(f"a {family.title} response has its noise fixed at 1; change strength instead")
-        if family.event_rate is None and self.event_rate is not None:
-            names = [other.name for other in all_families() if other.event_rate]
-            raise ValueError(f"an event rate needs the family {listed(names, show=str, last=' or ')}")
+        if family.own_noise and (self.noise, self.noise_kind) != (1, "normal"):
+            raise ValueError(f"a {self.link or family.title} response has a noise of its own; change strength instead")
+        for name, words in zip(Targets._fields, ("an event rate", "a mean count", "a dispersion"), strict=True):
+            if getattr(family.targets, name) is None and getattr(self, name) is not None:
+                names = [other.name for other in all_families() if getattr(other.targets, name)]
+                raise ValueError(f"{words} needs the family {listed(names, show=str, last=' or ')}")
+        if self.link and self.link not in family.links:
+            names = [other.name for other in all_families() if self.link in other.links]
+            raise ValueError(f"the link {self.link} needs the family {listed(names, show=str, last=' or ')}")
         if self.visits == 1 and self.subject_sd is not None:
             raise ValueError("a subject SD needs two or more visits")
         if max(self.strength, self.noise, self.subject_sd or 0) > (most := family.largest_simulated_scale):
@@ -96,6 +108,15 @@ class Settings(Section):
         if cells > MAX_CELLS:
             raise ValueError(f"{cells:,} values are past the limit of {MAX_CELLS:,}; use fewer subjects or predictors")
         return self
+
+    @property
+    def response_family(self) -> Family:
+        return get_family(self.family, self.link)
+
+    @property
+    def targets(self) -> Targets:
+        given = {name: getattr(self, name) for name in Targets._fields}
+        return self.response_family.targets._replace(**{name: value for name, value in given.items() if value})
 
     @property
     def cluster_size(self) -> int:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.evaluation.designs import LEVELS, Effect, Settings, direct_effect, shaped_noise, true_edges, true_effects
-from verge_cli.families import get_family
 
 HUB_CORRELATION = 0.7
 VISIT_CORRELATION = 0.8
@@ -85,13 +85,16 @@ class Simulation:
 def fit_config(settings: Settings, with_files: bool) -> dict[str, Any]:
     """The config that fits the training data: as files, or as data frames."""
     subjects, predictors = ({"file": f"{name}.csv"} if with_files else {} for name in ("subjects", "predictors"))
-    response = dict(get_family(settings.family).simulated_columns)
+    response = dict(settings.response_family.simulated_columns)
     data: dict[str, Any] = {"id": "id", "response": subjects | response, "predictors": predictors}
     if settings.covariates:
         data["covariates"] = {**subjects, "columns": _names("z", settings.covariates)}
     if settings.visits > 1:
         data["group"] = "subject"
-    return {"data": data, "model": {"family": settings.family, "kernel": settings.kernel}}
+    if settings.missing_rate or settings.censored_rate:
+        data["missing"] = "impute"
+    link = {"link": settings.link} if settings.link else {}
+    return {"data": data, "model": {"family": settings.family, **link, "kernel": settings.kernel}}
 
 
 def simulate(settings: Settings, seed: int) -> Simulation:
@@ -138,13 +141,13 @@ def _rows(settings: Settings, effects: list[Effect], subjects: int, predictors: 
         x[:, 1 : settings.cluster_size] += HUB_CORRELATION * change[:, None]
     x, z = x.round(DECIMALS), z.round(DECIMALS)
     signal = direct_effect(settings, z) + sum(x[:, effect.predictor] * effect.at(z, x) for effect in effects)
-    noise = settings.noise * shaped_noise(settings.noise_kind, normal, z, rng)
+    noise = settings.response_family.simulated_noise(settings.noise * shaped_noise(settings.noise_kind, normal, z, rng))
     return Rows(x, z, settings.strength * signal, noise + intercepts + settings.strength * signal)
 
 
 def _population(settings: Settings, effects: list[Effect], rng: np.random.Generator) -> Floats:
-    """Many latent responses, from which to set the threshold or the censoring that gives the event rate."""
-    if get_family(settings.family).event_rate is None:
+    """Many latent responses, from which to set the threshold, the censoring or the mean count."""
+    if not any(settings.targets):
         return np.empty(0)
     needed = max((effect.predictor for effect in effects), default=0) + 1
     return _rows(settings, effects, max(POPULATION_ROWS // settings.visits, 1), needed, rng).latent
@@ -161,12 +164,20 @@ def _sample(
     if settings.visits > 1:
         ids = [f"{person}_{visit}" for person in people for visit in _names("v", settings.visits)]
         labels = {"id": ids, "subject": np.repeat(people, settings.visits)}
-    family = get_family(settings.family)
-    response, outcome = family.simulate(rows.latent, population, settings.event_rate or family.event_rate or 0.0, rng)
+    family = settings.response_family
+    response, outcome = family.simulate(rows.latent, population, settings.targets, rng)
     covariates = {
         name: np.array(LEVELS)[rows.z[:, k].astype(int)] if k == settings.categorical else rows.z[:, k]
         for k, name in enumerate(_names("z", settings.covariates))
     }
     predictors = pd.DataFrame(rows.x, columns=_names("x", settings.predictors))
+    if settings.censored_rate:
+        limit = round(float(ndtri(settings.censored_rate)), DECIMALS)
+        predictors = predictors.astype(object).mask(predictors < limit, f"<{limit}")
+    others = pd.DataFrame(covariates, index=predictors.index)
+    if settings.missing_rate:
+        predictors, others = (
+            table.mask(rng.random(table.shape) < settings.missing_rate) for table in (predictors, others)
+        )
     predictors.insert(0, "id", labels["id"])
-    return Sample(pd.DataFrame(labels | response | covariates), predictors, rows.x, rows.z, rows.mean, outcome)
+    return Sample(pd.DataFrame(labels | response).join(others), predictors, rows.x, rows.z, rows.mean, outcome)

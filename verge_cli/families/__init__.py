@@ -15,14 +15,18 @@ FAMILIES = (
     "gaussian",
     "binary",
     "survival",
+    "count",
 )
+LINKS = ("probit", "logit")
 
 
 @cache
-def get_family(name: str) -> "Family":
+def get_family(name: str, link: str | None = None) -> "Family":
+    """A link that the family does not have is ignored. The config's rules refuse it."""
     if name not in FAMILIES:
         raise ValueError(f"There is no family {name!r}.")
-    family: Family = importlib.import_module(f"{__name__}.{name}").FAMILY
+    module = get_family(name).links.get(link, name) if link else name
+    family: Family = importlib.import_module(f"{__name__}.{module}").FAMILY
     return family
 
 

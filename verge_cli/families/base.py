@@ -15,7 +15,12 @@ Columns = dict[str, Floats]
 
 
 class Predictive(Protocol):
-    """The posterior predictive distribution of the Gaussian response, for some new rows. Each answer is (rows,)."""
+    """The posterior predictive distribution of the Gaussian response, for some new rows. Each answer is (rows,).
+
+    rows: their exposure, and their response if it was given. Otherwise `rows.y` is empty.
+    """
+
+    rows: "NewRows"
 
     def expectation(self) -> Floats: ...
 
@@ -25,27 +30,38 @@ class Predictive(Protocol):
     def above(self, bound: float) -> Floats:
         """The probability that a new observation exceeds the bound."""
 
-    def signal_quantile(self, level: float) -> Floats:
-        """Of a row's mean, in standard deviations of its noise."""
+    def signal_quantile(self, level: float, noise: float = 1.0) -> Floats:
+        """Of a row's mean, in standard deviations of its noise. noise: that of a component whose deviation is 1."""
+
+    def signal(self) -> tuple[Floats, Floats]:
+        """(draws, rows) the mean and the variance of all but the noise."""
+
+    def parameter(self, name: str) -> Floats:
+        """(draws,) one of the parameters that belong to no term."""
+
+
+class NewRows(NamedTuple):
+    y: Floats
+    log_exposure: Floats
 
 
 class Scored(NamedTuple):
-    """Rows' responses, with their predictions and intervals. An interval that a method does not give is NaN."""
+    """Rows' responses, with their predictions and intervals. What a method does not give is NaN."""
 
     y: Floats
     event: Bools | None
     prediction: Floats
     lower: Floats
     upper: Floats
+    log_score: Floats | None = None
 
     @staticmethod
     def of(y: Floats, event: Bools | None, predictions: Any) -> "Scored":
         """predictions: a data frame as `Run.predict` gives."""
-        return Scored(y, event, *predictions.reindex(columns=["prediction", "lower", "upper"]).to_numpy(float).T)
+        return Scored(y, event, *predictions.reindex(columns=Scored._fields[2:]).to_numpy(float).T)
 
     def take(self, rows: Ints | Bools) -> "Scored":
-        event = None if self.event is None else self.event[rows]
-        return Scored(self.y[rows], event, self.prediction[rows], self.lower[rows], self.upper[rows])
+        return Scored._make(None if field is None else field[rows] for field in self)
 
 
 class Score(NamedTuple):
@@ -101,6 +117,14 @@ class Simulated(NamedTuple):
     outcome: Floats
 
 
+class Targets(NamedTuple):
+    """What a simulation is asked for. None for what a family does not have."""
+
+    event_rate: float | None = None
+    mean_count: float | None = None
+    dispersion: float | None = None
+
+
 class Family(ABC):
     name: str
     title: str  # "a … response", in messages
@@ -110,6 +134,9 @@ class Family(ABC):
     keys: tuple[str, ...] = ()  # The keys of `data.response` that it uses, beside `column`.
     required_keys: Mapping[str, str] = {}  # Those that it cannot do without, each with what it is.
 
+    links: Mapping[str, str] = {}  # The values of `model.link` that it takes, each with the module here that has it.
+    takes_exposure = False  # Whether it has a use for `data.offset`.
+
     def suits(self, column: ResponseColumn) -> bool:
         """Whether `verge init` should choose this family for the column, rather than the default."""
         return False
@@ -118,13 +145,18 @@ class Family(ABC):
     def read(self, source: ResponseSource) -> Response:
         """Refuses a value that the family cannot have, with its place."""
 
+    def read_exposure(self, column: ResponseColumn) -> Floats:
+        return column.numbers()
+
     def notes(self, name: str, response: Response) -> list[Note]:
         return [Note(f"Response: {name} is numeric ({response.y.min():.6g} to {response.y.max():.6g}).")]
 
     # Its latent form
 
     is_latent = False  # Whether the Gaussian response is seen only in part, and so must be drawn.
-    has_noise_variance = True  # If not, the noise is normal with a variance of 1.
+    has_bounds = False  # Whether what is seen of it is then a bound.
+    has_noise_variance = True  # If not, the noise is standard normal, or else the family's own.
+    own_noise: Literal["logistic", "augmented"] | None = None  # A file in `model/noise/`.
 
     def to_linear(self, y: Floats) -> Floats:
         """The response on the scale that effects add on, as far as a transform can put it there."""
@@ -163,6 +195,18 @@ class Family(ABC):
         levels = zip(("prediction", "lower", "upper"), (0.5, *tails), strict=True)
         return {name: self.from_linear(predictive.quantile(level)) for name, level in levels}
 
+    def log_predictive(
+        self, response: Response, mean: Floats, variance: Floats, shared: Mapping[str, Any]
+    ) -> Floats | None:
+        """Each row's log probability, where all but its noise is normal. None if the latent form gives it."""
+        return None
+
+    def replicate(
+        self, response: Response, signal: Floats, shared: Mapping[str, Any], rng: np.random.Generator
+    ) -> Floats | None:
+        """New responses, given all but their noise. None if the latent form gives them."""
+        return None
+
     def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
         """The last columns of the table of fitted values."""
         return {"residual": self.to_linear(response.y) - self.to_linear(fitted)}
@@ -170,7 +214,7 @@ class Family(ABC):
     # Wording
 
     ratio: Ratio | None = None
-    fit_figure: Literal["residuals", "calibration", "censored"] = "residuals"
+    fit_figure: Literal["residuals", "calibration", "censored", "counts"] = "residuals"
 
     @abstractmethod
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
@@ -178,8 +222,8 @@ class Family(ABC):
 
     # Simulation and comparison
 
-    lasso_loss: Literal["squared", "logistic"] = "squared"
-    event_rate: float | None = None  # A simulation's share of events, unless it is given one. None if there are none.
+    lasso_loss: Literal["squared", "logistic", "counts"] = "squared"
+    targets = Targets()  # A simulation's, unless it is given others.
     simulated_columns: Mapping[str, str] = {"column": "y"}  # `data.response` in a simulation's config.
     largest_simulated_scale = np.inf
     study_times: tuple[float, ...] = ()
@@ -191,8 +235,12 @@ class Family(ABC):
     def lasso_weights(self, response: Response) -> Floats:
         return np.ones(len(response.y))
 
-    def simulate(self, latent: Floats, population: Floats, rate: float, rng: np.random.Generator) -> Simulated:
-        """population: many more latent values, from which to set the event `rate`. Empty if there are no events."""
+    def simulated_noise(self, noise: Floats) -> Floats:
+        """The latent response's, from standard normal noise."""
+        return noise
+
+    def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
+        """population: many more latent values, by which to meet the targets. Empty if the family has none."""
         y = self.from_latent(latent).round(5)
         return Simulated({"y": y}, y)
 

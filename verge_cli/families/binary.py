@@ -10,7 +10,7 @@ from verge_cli.common.arrays import Bools, Floats
 from verge_cli.common.labels import lookalikes
 from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.errors import InputError, Note
-from verge_cli.families.base import Columns, Family, Predictive, Score, Simulated, Wording
+from verge_cli.families.base import Columns, Family, Predictive, Score, Simulated, Targets, Wording
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import (
     EVENT_WORDS,
@@ -64,15 +64,20 @@ def _binary_labels(column: ResponseColumn, positive: Sequence[str] | None) -> La
     return labels
 
 
+def event_text(name: str, response: Response) -> str:
+    return f"{name} = {' or '.join(response.labels.positive) or 1}"
+
+
 class Binary(Family):
     name = title = "binary"
     keys = ("positive",)
-    is_latent, has_noise_variance = True, False
+    links = {"probit": "binary", "logit": "logit"}
+    is_latent, has_bounds, has_noise_variance = True, True, False
     interval_is_for_outcome = False
     scores = (_AUC, _LOG_LOSS, _BRIER)
     fit_figure = "calibration"
     lasso_loss = "logistic"
-    event_rate = 0.5
+    targets = Targets(event_rate=0.5)
 
     def suits(self, column: ResponseColumn) -> bool:
         return len(column.labels()[0]) == 2
@@ -82,7 +87,7 @@ class Binary(Family):
         return Response(happened(source.column, labels).astype(np.float64), None, labels)
 
     def notes(self, name: str, response: Response) -> list[Note]:
-        y, _, (positive, negative) = response
+        y, (positive, negative) = response.y, response.labels
         counts = f"{listed(positive)} ({y.sum():,.0f} samples), against {listed(negative)} ({len(y) - y.sum():,.0f})"
         return [Note(f"Response: {name} is binary. The event is {counts}.")]
 
@@ -105,7 +110,7 @@ class Binary(Family):
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
         labels, events = " or ".join(response.labels.positive), counted(int(response.y.sum()), "event")
-        event = f"{name} = {labels or 1}"
+        event = event_text(name, response)
         return Wording(
             heading=f"{event} (probit, {events})",
             scale="the probit of the event's probability",
@@ -124,8 +129,9 @@ class Binary(Family):
     def strata(self, response: Response) -> dict[str, Bools]:
         return {"an event": response.y == 1, "no event": response.y != 1}
 
-    def simulate(self, latent: Floats, population: Floats, rate: float, rng: np.random.Generator) -> Simulated:
-        event = latent > np.quantile(population, 1 - rate)
+    def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
+        assert targets.event_rate
+        event = latent > np.quantile(population, 1 - targets.event_rate)
         return Simulated({"y": event.astype(int)}, event.astype(float))
 
     def forecast(self, outcome: Floats, predictions: Any) -> tuple[Floats, Floats]:

@@ -17,12 +17,14 @@ class LatentForm:
     offset: what was taken off to centre it.
     variance: v, the unit of the default priors.
     value: (n,) the response where `side` is 0. Where `side` is 1 the response lies above it, and where -1 below.
+    noise: where only signs are seen, the standard deviation of the normal noise that is most like the model's.
     """
 
     offset: float
     variance: float
     value: Floats
     side: Floats
+    noise: float = 1.0
 
     @staticmethod
     def observed(values: Floats) -> "LatentForm":
@@ -54,7 +56,8 @@ class LatentForm:
         """
         if not self.side.all():
             return self.variance * unexplained
-        return float(np.var(self.side) / 4 * 2 * np.pi * np.exp(self.offset**2) / max(unexplained, 0.25))
+        probit = np.var(self.side) / 4 * 2 * np.pi * np.exp((self.offset / self.noise) ** 2) / max(unexplained, 0.25)
+        return float(probit * self.noise**2)
 
     def log_likelihood(self, mean: Floats, variance: Floats) -> Floats:
         """Each subject's log-likelihood when the Gaussian response has this mean and variance."""

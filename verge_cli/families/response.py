@@ -54,11 +54,19 @@ class ResponseSource(NamedTuple):
 
 
 class Response(NamedTuple):
-    """y: (n,) in the user's units. event: (n,) whether y was observed rather than censored, if it can be censored."""
+    """y: (n,) in the user's units. event: (n,) whether y was observed rather than censored, if it can be censored.
+
+    exposure: (n,) what a count's mean is in proportion to, if that is given.
+    """
 
     y: Floats
     event: Bools | None = None
     labels: Labels = Labels()
+    exposure: Floats | None = None
+
+    @property
+    def log_exposure(self) -> Floats:
+        return np.zeros(len(self.y)) if self.exposure is None else np.log(self.exposure)
 
 
 def stated_labels(column: ResponseColumn, levels: Sequence[str], positive: Sequence[str]) -> Labels:

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.common.wording import counted, listed
 from verge_cli.errors import InputError, Note
-from verge_cli.families.base import Columns, Family, Predictive, Ratio, Score, Simulated, Wording
+from verge_cli.families.base import Columns, Family, Predictive, Ratio, Score, Simulated, Targets, Wording
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import (
     EVENT_WORDS,
@@ -104,11 +104,11 @@ class Survival(Family):
     name = title = "survival"
     keys = ("event", "positive")
     required_keys = {"event": "the column that says whether each time was observed"}
-    is_latent = takes_times = True
+    is_latent = has_bounds = takes_times = True
     scores = (_CONCORDANCE,)
     ratio = Ratio("time_ratio", "Time ratio", "median_time")
     fit_figure = "censored"
-    event_rate = 0.7
+    targets = Targets(event_rate=0.7)
     simulated_columns = {"column": "time", "event": "event"}
     largest_simulated_scale = 5
     study_times = (STUDY_TIME,)
@@ -170,9 +170,10 @@ class Survival(Family):
     def lasso_weights(self, response: Response) -> Floats:
         return kaplan_meier_masses(response.y, _observed(response))
 
-    def simulate(self, latent: Floats, population: Floats, rate: float, rng: np.random.Generator) -> Simulated:
+    def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
+        assert targets.event_rate
         spread = population.std()
-        centre = np.quantile(population - spread * rng.standard_normal(len(population)), rate)
+        centre = np.quantile(population - spread * rng.standard_normal(len(population)), targets.event_rate)
         censoring = centre + spread * rng.standard_normal(len(latent))
         time = [float(f"{value:.6g}") for value in np.exp(_SIMULATED_LOG_TIME + np.minimum(latent, censoring))]
         columns = {"time": np.array(time), "event": (latent <= censoring).astype(int)}

@@ -1,6 +1,6 @@
 """The prepared data, and the constants that prepared it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -67,6 +67,7 @@ class Encoding(Frozen):
     adjust: tuple[Variable, ...] = ()
     group: str | None = None
     groups: tuple[str, ...] = ()
+    offset: str | None = None
     taxa: Taxa | None = None
     reading: Literal["default", "classic"] = "classic"
 
@@ -75,6 +76,11 @@ class Encoding(Frozen):
         """The lineage of each predictor, if the features were summed to taxa. Otherwise empty."""
         known = dict(self.taxa.lineages) if self.taxa else {}
         return tuple(known.get(name, "") for name in self.predictors) if known else ()
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the columns of `Dataset.inputs`."""
+        return (*self.predictors, *(variable.name for variable in (*self.covariates, *self.adjust)))
 
     @property
     def labels(self) -> Labels:
@@ -91,6 +97,11 @@ class Dataset:
     event: (n,) whether a survival time was observed.
     group: (n,) positions in `encoding.groups`; -1 for a subject who was not in the training data.
     network: (E, 2) the distinct edges of `model.graph` or `model.known_edges`, as predictor positions with i < j.
+    exposure: (n,) the column that `data.offset` names.
+    gaps: (M, 2) the rows and columns of `inputs` that were missing or censored, in order. In the training rows those
+    cells hold best guesses. limits: (M,) what each is below, coded as its column is: inf if it is simply missing, and
+    -inf if its detection limit was not given.
+    centres: (n,) under clr with `missing: impute`, each row's mean logarithm.
     """
 
     encoding: Encoding
@@ -103,7 +114,40 @@ class Dataset:
     group: Ints | None = None
     network: Ints | None = None
     notes: tuple[Note, ...] = ()
+    exposure: Floats | None = None
+    gaps: Ints | None = None
+    limits: Floats | None = None
+    centres: Floats | None = None
 
     @property
     def response(self) -> Response:
-        return Response(np.array(self.y, dtype=np.float64), self.event, self.encoding.labels)
+        return Response(np.array(self.y, dtype=np.float64), self.event, self.encoding.labels, self.exposure)
+
+    @property
+    def inputs(self) -> Floats:
+        """(n, P + K + Q) a copy of x, z and adjust, side by side."""
+        return np.hstack([self.x, self.z, self.adjust])
+
+    def with_inputs(self, inputs: Floats) -> "Dataset":
+        x, z, adjust = map(
+            np.ascontiguousarray, np.split(inputs, np.cumsum([self.x.shape[1], self.z.shape[1]]), axis=1)
+        )
+        return replace(self, x=x, z=z, adjust=adjust)
+
+    def filled(self, values: Floats) -> "Dataset":
+        """With these (M,) values in the gaps."""
+        if self.gaps is None:
+            return self
+        inputs = self.inputs
+        inputs[tuple(self.gaps.T)] = values
+        return self.with_inputs(inputs)
+
+    def part(self, rows: slice) -> "Dataset":
+        """Some consecutive rows."""
+        names = ("ids", "x", "z", "adjust", "y", "event", "group", "exposure", "centres")
+        own = {name: values[rows] for name in names if (values := getattr(self, name)) is not None}
+        if self.gaps is not None and self.limits is not None:
+            first, end, _ = rows.indices(len(self.x))
+            kept = (self.gaps[:, 0] >= first) & (self.gaps[:, 0] < end)
+            own |= {"gaps": self.gaps[kept] - [first, 0], "limits": self.limits[kept]}
+        return replace(self, **own)

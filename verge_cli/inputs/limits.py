@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError
-from verge_cli.families import get_family
 from verge_cli.inputs.dataset import Dataset, Variable
 from verge_cli.inputs.memory import require_memory
 
@@ -62,9 +61,13 @@ def _may_have(spec: Spec, part: bool | None) -> bool:
 def _draw_bytes(spec: Spec, dataset: Dataset, terms: int) -> int:
     samples, predictors = dataset.x.shape
     edges = 2 * predictors if spec.model.graph == "learn" else 0
-    latent = samples if get_family(spec.model.family).is_latent else 0
+    latent = samples if spec.model.response_family.is_latent else 0
     components = samples * _may_have(spec, spec.model.noise and spec.model.noise == "robust")
-    return 100 + 8 * terms * (6 + dataset.z.shape[1]) + 8 * edges + 4 * latent + components
+    gaps, own = (
+        0 if dataset.gaps is None else len(dataset.gaps),
+        4 * samples * bool(spec.model.response_family.own_noise),
+    )
+    return 100 + 4 * gaps + own + 8 * terms * (6 + dataset.z.shape[1]) + 8 * edges + 4 * latent + components
 
 
 def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:

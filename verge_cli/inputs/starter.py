@@ -15,7 +15,7 @@ from verge_cli.config.spec import Spec
 from verge_cli.config.template import config_template
 from verge_cli.config.write import inline
 from verge_cli.errors import InputError, Note
-from verge_cli.families import all_families
+from verge_cli.families import all_families, get_family
 from verge_cli.inputs.join.align import ExtraSamples
 from verge_cli.inputs.join.samples import join_samples
 from verge_cli.inputs.layout.recognise import recognise_layout
@@ -59,6 +59,9 @@ def _settled(roles: Roles) -> tuple[dict[str, str], list[Note]]:
     settings = {"data.response.column": inline(tables["response"].names[roles.response])}
     if "family" not in spec.model.model_fields_set and (family := _suited_family(roles, rules)):
         settings["model.family"] = family
+        if get_family(family).takes_exposure:
+            text = f"The response is skewed and in whole numbers, so model.family is {family}."
+            notes.append(Note(f"{text} If it counts nothing, choose another with --family."))
     if "covariates" in tables:
         names = [tables["covariates"].names[at] for at in roles.variables("covariates")]
         settings["data.covariates.columns"] = inline(names)

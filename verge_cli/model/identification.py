@@ -35,7 +35,7 @@ def _apart(values: Floats) -> Ints:
 
 def _far_responses(problem: Problem) -> Iterator[str]:
     dataset, y = problem.dataset, problem.dataset.response.y
-    if not len(far := _apart(problem.latent.value)):
+    if problem.family.own_noise or not len(far := _apart(problem.latent.value)):
         return
     rest, rows = np.delete(y, far), [f"{y[row]:.6g} in sample {dataset.ids[row]}" for row in far]
     robust = "The model will give it little weight." if len(far) == 1 else "The model will give them little weight."

@@ -5,7 +5,6 @@ from typing import Any
 
 from verge_cli.config.spec import Gamma, InverseGamma, Spec
 from verge_cli.errors import InputError
-from verge_cli.families import get_family
 from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.background import variance_limit
@@ -74,7 +73,7 @@ def _open_parts(spec: Spec, family: Family) -> dict[str, Any]:
 
 def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     """The spec with every part of the model and every prior set. `b` may still be "auto", and no jitter is None."""
-    predictors, family = dataset.x.shape[1], get_family(spec.model.family)
+    predictors, family = dataset.x.shape[1], spec.model.response_family
     spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family))})
     if spec.model.noise == "robust" and not family.has_noise_variance:
         raise InputError(f"model.noise: a {family.title} response has no noise to be robust to. Remove the key.")

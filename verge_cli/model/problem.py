@@ -1,34 +1,48 @@
 """A resolved spec and its data, as the arrays that the mathematics works on."""
 
+import copy
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import logit
 
 from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.config.spec import Spec
-from verge_cli.families import get_family
 from verge_cli.families.base import Family
 from verge_cli.families.latent import LatentForm
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.kernels import Kernel, get_kernel
 from verge_cli.model.background import BACKGROUND_PROBABILITY, Background, Part
+from verge_cli.model.counts import Counts
 from verge_cli.model.covariates import Covariates, make_covariates, own_value
 from verge_cli.model.joint import BINARY_JOINT_LIMIT, FEWEST_PREDICTORS, JOINT_LIMIT, JOINT_PROBABILITY, Joint
 from verge_cli.model.levels import Marker, constant_within, find_markers
+from verge_cli.model.noise.augmented import AugmentedNoise
 from verge_cli.model.noise.base import NoiseModel
+from verge_cli.model.noise.logistic import LogisticNoise
 from verge_cli.model.noise.normal import NormalNoise
 from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.model.noise.subjects import SubjectCurves
 
+if TYPE_CHECKING:
+    from verge_cli.inputs.gaps.filler import Fill, Filler
+
 # The prior probability that an included predictor's effect curves.
 CURVE_PROBABILITY = 0.15
+_NOISES: dict[str, Callable[[Dataset], NoiseModel]] = {
+    "normal": NormalNoise,
+    "robust": RobustNoise,
+    "logistic": LogisticNoise,
+    "augmented": AugmentedNoise,
+}
 
 
 def latent_form(spec: Spec, dataset: Dataset) -> LatentForm:
-    form = get_family(spec.model.family).latent_form(dataset.response)
+    form = spec.model.response_family.latent_form(dataset.response)
     return form.winsorised() if spec.model.noise == "robust" else form
 
 
@@ -37,6 +51,9 @@ class Problem:
     """A term is one predictor times its coefficient, which may vary with the covariates.
 
     Terms are numbered as the predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1.
+
+    Where the inputs have gaps, `dataset` holds best guesses, and so define the backgrounds, the noise's spread and the
+    subjects' curves. Only `x`, `covariates` and `fixed` follow a draw of the gaps: see `completed`.
     """
 
     spec: Spec
@@ -46,12 +63,12 @@ class Problem:
 
     @staticmethod
     def build(spec: Spec, dataset: Dataset) -> "Problem":
-        noise = RobustNoise if spec.model.noise == "robust" else NormalNoise
+        noise = _NOISES[spec.model.response_family.own_noise or spec.model.noise or "normal"]
         return Problem(spec, dataset, latent_form(spec, dataset), noise(dataset))
 
     @property
     def family(self) -> Family:
-        return get_family(self.spec.model.family)
+        return self.spec.model.response_family
 
     @property
     def kernel(self) -> Kernel:
@@ -69,6 +86,61 @@ class Problem:
     def has_intercept(self) -> bool:
         """Whether the model has an intercept. Where it has, that is row 0 of `fixed`."""
         return self.spec.model.baseline != "none"
+
+    @property
+    def sees_only_signs(self) -> bool:
+        return self.family.has_bounds and not self.family.has_noise_variance
+
+    @cached_property
+    def counts(self) -> Counts:
+        """Only for a count."""
+        return Counts(self.dataset.response.y)
+
+    @cached_property
+    def known_log_mean(self) -> Floats:
+        """(n,) what a count's log mean has beside the model: its centre and its log exposure."""
+        return self.latent.offset + self.dataset.response.log_exposure
+
+    @cached_property
+    def filler(self) -> "Filler":
+        from verge_cli.inputs.gaps.filler import Filler  # Complete data need not wait for SciPy's sparse matrices.
+
+        return Filler(self.dataset)
+
+    def fill_of(self, rows: Dataset) -> "Fill":
+        from verge_cli.inputs.gaps.filler import Fill
+
+        return Fill(self.filler, rows)
+
+    @cached_property
+    def fill(self) -> "Fill":
+        """The training rows' gaps."""
+        return self.fill_of(self.dataset)
+
+    @cached_property
+    def graph_data(self) -> Dataset:
+        """Best guesses would tie a predictor too closely to those that it was guessed from, so this has one draw."""
+        return self.dataset if self.dataset.gaps is None else self.fill.one_draw()
+
+    def completed(self, shared: Mapping[str, Any]) -> "Problem":
+        """The problem with a draw's values in the gaps, if it has any. Its `take_fill` leaves this one as it is."""
+        if "filled" not in shared:
+            return self
+        # What the best guesses define is worked out first, and then shared.
+        _ = self.markers, self.theta_probability, self.backgrounds, self.subject_curves, self._adjustment
+        own = copy.copy(self)
+        vars(own).update(
+            x=self.x.copy(), fixed=self.fixed.copy(), covariates=self.covariates._replace(z=self.covariates.z.copy())
+        )
+        own.take_fill(shared["filled"])
+        return own
+
+    def take_fill(self, values: Floats) -> None:
+        """Put these (M,) values in the gaps, in place."""
+        rows = self.dataset.filled(values)
+        self.x[:-1], self.covariates.z[:], self.fixed[:] = rows.x.T, rows.z.T, self.fixed_columns(rows)
+        for marker in self.markers:
+            self.x[marker.predictor] = marker.column(rows)
 
     def term_column(self, term: int, rows: Dataset) -> Floats:
         """(rows,) what the term's coefficient multiplies."""
@@ -130,7 +202,7 @@ class Problem:
     def backgrounds(self) -> tuple[Part, Part]:
         """The joint background, and the linear one."""
         joint, end = len(self.joint_rows), len(self.background_rows)
-        joint_limit = (JOINT_LIMIT if self.family.has_noise_variance else BINARY_JOINT_LIMIT) * self.latent.variance
+        joint_limit = (BINARY_JOINT_LIMIT if self.sees_only_signs else JOINT_LIMIT) * self.latent.variance
         limit = float(self.spec.priors.background_limit or 0)
         return (
             Part("joint_variance", float(logit(JOINT_PROBABILITY)), joint_limit, slice(0, joint)),

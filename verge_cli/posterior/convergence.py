@@ -17,6 +17,7 @@ from verge_cli.sampler.draws import Draws
 MAX_RHAT, MIN_ESS = 1.01, 400
 MAX_PREDICTOR_ERROR, MAX_COVARIATE_ERROR, MAX_EDGE_ERROR = 0.02, 0.03, 0.05
 SCALARS = {"noise variance": "noise_variance", "model size": "model_size", "log-likelihood": "log_likelihood"}
+SCALARS |= {"dispersion": "dispersion"}
 # A probability's error is at most about twice its distance from 0 or 1, so those this close are far inside any limit.
 _DECIDED = 0.002
 
@@ -88,8 +89,7 @@ def scalar_series(chains: Sequence[Draws], field: str) -> Floats:
 
 def _scalar_checks(chains: Sequence[Draws], share: int) -> Iterator[Check]:
     for quantity, field in SCALARS.items():
-        series = scalar_series(chains, field)
-        if np.ptp(series) == 0:
+        if field not in chains[0] or np.ptp(series := scalar_series(chains, field)) == 0:
             continue
         # A lone chain's R-hat compares only two halves, and is that much noisier.
         yield Check(quantity, "rhat", rhat(series), 1 + (MAX_RHAT - 1) * math.sqrt(share))

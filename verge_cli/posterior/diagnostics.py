@@ -29,7 +29,7 @@ def _other_scalars(chains: Sequence[Draws]) -> Iterator[Row]:
     if not (usable := [chain for chain in chains if len(chain) >= MIN_DRAWS]):
         return
     for quantity, field in SCALARS.items():
-        if np.ptp(series := scalar_series(usable, field)) == 0:
+        if field in usable[0] and np.ptp(series := scalar_series(usable, field)) == 0:
             yield quantity, "constant", float(series[0, 0]), math.nan, True, None
     if np.ptp(series := scalar_series(usable, "group_variance")):
         yield _fact("group variance", "rhat", rhat(series))

@@ -1,7 +1,7 @@
 """Predictions for new rows, on the scale of each response family."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,9 +9,10 @@ from scipy.special import ndtr
 from verge_cli.common.arrays import Floats
 from verge_cli.errors import InputError
 from verge_cli.families import all_families
-from verge_cli.families.base import Columns, Family
+from verge_cli.families.base import Columns, Family, NewRows
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.noise.base import Components
+from verge_cli.model.problem import Problem
 from verge_cli.posterior.median_model import MedianModel
 from verge_cli.posterior.mixture import blocks, quantile, tails
 from verge_cli.posterior.thinned import CELLS, Thinned
@@ -25,9 +26,17 @@ class PredictiveMixture:
     """
 
     def __init__(
-        self, mean: Floats, variance: Floats, extra: Floats, scale: Floats, noise: Sequence[Components]
+        self,
+        mean: Floats,
+        variance: Floats,
+        extra: Floats,
+        scale: Floats,
+        noise: Sequence[Components],
+        rows: NewRows,
+        thinned: Thinned,
     ) -> None:
         self.mean, self.variance, self.extra, self.scale = mean, variance, extra, scale
+        self.rows, self._thinned = rows, thinned
         parts = np.vstack([np.column_stack([np.full(len(one.weight), d), *one]) for d, one in enumerate(noise)])
         # A draw whose noise is normal has many components that are all the same.
         distinct, which = np.unique(parts[parts[:, 1] > 0][:, [0, 2, 3]], axis=0, return_inverse=True)
@@ -53,9 +62,15 @@ class PredictiveMixture:
     def above(self, bound: float) -> Floats:
         return self._by_blocks(lambda mean, variance: self._weight @ ndtr((mean - bound) / np.sqrt(variance)))
 
-    def signal_quantile(self, level: float) -> Floats:
-        noise = self.extra + self.scale**2
-        return quantile(self.mean / np.sqrt(noise), self.variance / noise, level)
+    def signal_quantile(self, level: float, noise: float = 1.0) -> Floats:
+        total = self.extra + (noise * self.scale) ** 2
+        return quantile(self.mean / np.sqrt(total), self.variance / total, level)
+
+    def signal(self) -> tuple[Floats, Floats]:
+        return self.mean, self.variance + self.extra
+
+    def parameter(self, name: str) -> Floats:
+        return getattr(self._thinned.inclusion.draws, name)[self._thinned.positions]
 
 
 def _check(family: Family, method: str, interval: float, times: Sequence[float]) -> None:
@@ -69,26 +84,34 @@ def _check(family: Family, method: str, interval: float, times: Sequence[float])
         raise InputError("Survival probabilities need times above 0, in the units of the response.")
 
 
-def _rows(new: Dataset, rows: slice) -> Dataset:
-    group = None if new.group is None else new.group[rows]
-    return replace(new, x=new.x[rows], z=new.z[rows], adjust=new.adjust[rows], group=group)
+def _completions(problem: Problem, new: Dataset) -> Iterator[Dataset]:
+    """The rows with one draw of their gaps after another, given their other inputs alone."""
+    if new.gaps is None:
+        yield from repeat(new)
+    fill, rng = problem.fill_of(new), np.random.default_rng(0)
+    state = fill.settled(rng)
+    while True:
+        state = fill.cells.sweep(state, rng)
+        yield new.filled(fill.values(state))
 
 
 def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> PredictiveMixture:
     mean, variance, extra, scale = np.empty((4, len(thinned.positions), len(new.x)))
     model, noise = thinned.problem.noise, []
-    for row, draw in enumerate(thinned.draws()):
-        mean[row], variance[row], extra[row] = draw.predict(new)
-        scale[row] = np.sqrt(draw.parameters.noise_variance) * model.spread(draw.parameters.shared, new)
+    for row, (draw, rows) in enumerate(zip(thinned.draws(), _completions(thinned.problem, new), strict=False)):
+        mean[row], variance[row], extra[row] = draw.predict(rows)
+        scale[row] = np.sqrt(draw.parameters.noise_variance) * model.spread(draw.parameters.shared, rows)
         noise.append(model.components(draw.parameters.shared))
     if median is not None:
         # The rule gives only a point. Its uncertainty is its squared error under each draw of the full posterior,
         # which counts what the predictors that it leaves out may add.
-        point = median.predict(new)
+        point = median.predict(new if new.gaps is None else thinned.problem.fill_of(new).best_guess)
         variance += (mean - point) ** 2
         mean[:] = point
     mean += thinned.problem.latent.offset
-    return PredictiveMixture(mean, variance, extra, scale, noise)
+    log_exposure = np.zeros(len(new.x)) if new.exposure is None else np.log(new.exposure)
+    known = NewRows(np.empty(0) if new.y is None else new.y, log_exposure)
+    return PredictiveMixture(mean, variance, extra, scale, noise, known, thinned)
 
 
 def predict(thinned: Thinned, new: Dataset, method: str, interval: float, times: Sequence[float]) -> Columns:
@@ -98,5 +121,5 @@ def predict(thinned: Thinned, new: Dataset, method: str, interval: float, times:
         raise InputError("Rows must be prepared by the run that predicts them: `run.predict(run.new_data(...))`.")
     median = MedianModel(thinned) if method == "median-model" else None
     pieces = list(blocks(len(new.x), CELLS // max(len(thinned.positions), 400))) or [slice(0, 0)]
-    parts = [family.predict(_predictive(thinned, _rows(new, rows), median), tails(interval), times) for rows in pieces]
+    parts = [family.predict(_predictive(thinned, new.part(rows), median), tails(interval), times) for rows in pieces]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -5,6 +5,7 @@ import numpy as np
 from verge_cli.common.arrays import Floats
 from verge_cli.model.conditional import Conditional
 from verge_cli.model.noise.base import Components
+from verge_cli.model.noise.totals import draw_subject_effects
 
 
 def pointwise_log_likelihood(draw: Conditional) -> Floats:
@@ -16,6 +17,9 @@ def pointwise_log_likelihood(draw: Conditional) -> Floats:
     problem, (mean, variance) = draw.problem, draw.leave_one_out()
     scale, noise = _fresh_noise(draw)
     mean, variance = mean - draw.noise_mean, np.maximum(variance - draw.noise_variance, 0)
+    shared, response = draw.parameters.shared, problem.dataset.response
+    if (own := problem.family.log_predictive(response, mean + problem.latent.offset, variance, shared)) is not None:
+        return own
     parts = [
         np.log(weight) + problem.latent.log_likelihood(mean + scale * offset, variance + (scale * deviation) ** 2)
         for weight, offset, deviation in zip(*noise, strict=True)
@@ -35,7 +39,13 @@ def _fresh_noise(draw: Conditional) -> tuple[Floats, Components]:
 def replicate(draw: Conditional, rng: np.random.Generator) -> Floats:
     """New responses for the same subjects, with fresh noise and jitter. Survival times are not censored."""
     problem, mean = draw.problem, draw.draw(rng) @ draw.design.rows
-    intercepts, curves = draw.subject_posterior.draw(draw.target - mean, rng)
+    intercepts, curves = draw_subject_effects(draw.subjects, draw.variance, draw.target - mean, rng)
+    if problem.family.own_noise:
+        signal = rng.normal(
+            mean + intercepts + curves + problem.latent.offset, np.sqrt(draw.variance - draw.noise_variance)
+        )
+        if (new := problem.family.replicate(problem.dataset.response, signal, draw.parameters.shared, rng)) is not None:
+            return new
     scale, noise = _fresh_noise(draw)
     own = rng.choice(len(noise.weight), len(mean), p=noise.weight) if len(noise.weight) > 1 else 0
     variance = draw.variance - draw.noise_variance + (scale * noise.deviation[own]) ** 2

@@ -1,6 +1,7 @@
 """A run's pooled draws, and every table that they answer."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -273,6 +274,7 @@ class Run:
     ) -> "DataFrame":
         """id, prediction, lower, upper, for rows from `new_data`: a mean, a probability or a median time.
 
+        Counts that were given with the rows get a log_score: the logarithm of the probability of each.
         Each of `times` adds a column of survival probabilities. With `data.group`, known_subject says whose random
         intercept was used.
         """
@@ -285,7 +287,7 @@ class Run:
         return _frame(columns)
 
     def score(self, new: Dataset, predictions: "DataFrame") -> dict[str, float]:
-        """pmse and coverage; auc, log_loss and brier if binary; concordance if survival."""
+        """pmse and coverage; auc, log_loss and brier if binary; concordance if survival; log_score too for counts."""
         if new.y is None:
             raise InputError("Scores need the new rows' response. Give it with the predictors.")
         return self.problem.family.score(Scored.of(new.y, new.event, predictions))
@@ -295,7 +297,7 @@ class Run:
 
         A survival time's residual is on the log scale, and is a lower bound where the column `event` is false.
         """
-        frame = self.predict(self.dataset, interval=interval)[["id", "prediction", "lower", "upper"]]
+        frame = self.predict(replace(self.dataset, y=None), interval=interval)[["id", "prediction", "lower", "upper"]]
         frame = frame.rename(columns={"prediction": "fitted"})
         frame.insert(1, "observed", self.dataset.y)
         return frame.assign(**self.problem.family.residuals(self.dataset.response, frame["fitted"].to_numpy()))

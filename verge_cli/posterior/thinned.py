@@ -42,7 +42,8 @@ class Thinned:
     def draw(self, position: int) -> "Draw":
         from verge_cli.posterior.coefficient import Draw  # Most summaries need no compiled code, and start sooner.
 
-        return Draw(self.problem, self.inclusion.draws.parameters(position))
+        parameters = self.inclusion.draws.parameters(position)
+        return Draw(self.problem.completed(parameters.shared), parameters)
 
     def each(self, positions: Iterable[int]) -> Iterator[int]:
         """Loop with one BLAS thread: on matrices this small, NumPy's and SciPy's threads only hinder each other."""

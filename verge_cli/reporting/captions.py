@@ -225,6 +225,12 @@ def _fit(results: Results) -> Iterator[CaptionedFigure]:
             "A censored time and its residual are lower bounds. The right panel sets the residuals' Kaplan–Meier "
             "curve, which allows for that, against normal noise."
         )
+    elif results.family.fit_figure == "counts":
+        draw = partial(fit.draw_counts, results.fitted, response, float(np.median(results.run.draws.dispersion)))
+        caption = (
+            "A quantile residual is the normal score of a count under its fitted negative binomial, with ties spread "
+            "at random. If the model suits, they are standard normal. Dashed lines mark a perfect fit, zero, and that."
+        )
     else:
         draw = partial(fit.draw_residuals, results.fitted, response)
         caption = "Dashed lines mark a perfect fit, zero, and a normal distribution."
@@ -241,6 +247,7 @@ def _chains(results: Results) -> Iterator[CaptionedFigure]:
     names = [f"Chain {record.index}" for record in records]
     fields = {"Log-likelihood": "log_likelihood", "Model size": "model_size"}
     fields |= {"Noise variance": "noise_variance"} if run.problem.family.has_noise_variance else {}
+    fields |= {"Dispersion": "dispersion"} if "dispersion" in run.draws else {}
     fields |= {"Subject variance": "group_variance"} if run.dataset.encoding.group else {}
     fields |= {"Background's share": "background_share"} if run.spec.model.background else {}
     series = {label: [getattr(record.draws, field) for record in records] for label, field in fields.items()}

@@ -44,7 +44,8 @@ def _data(dataset: Dataset) -> Iterator[str]:
 def _model(spec: Spec) -> Iterator[str]:
     model, mcmc = spec.model, spec.mcmc
     graph = model.graph if isinstance(model.graph, str) else shown(model.graph)
-    yield f"family {model.family}, kernel {model.kernel}, baseline {model.baseline}, graph {graph}"
+    family = f"{model.family}, link {model.link}" if model.link else model.family
+    yield f"family {family}, kernel {model.kernel}, baseline {model.baseline}, graph {graph}"
     parts = {"curves": model.curves, "background": model.background}
     parts |= {"subject_curves": model.subject_curves} if spec.data.group else {}
     yield ", ".join(

@@ -66,6 +66,19 @@ def data_notes(results: Results) -> list[Note]:
     return [*notes, Note(f"{_scaling(results)} Effects are reported with this scaling undone, unless they are per SD.")]
 
 
+def _gaps(results: Results) -> Iterator[str]:
+    dataset = results.run.dataset
+    if dataset.gaps is None or dataset.limits is None:
+        return
+    low, share = int((dataset.limits < np.inf).sum()), len(dataset.gaps) / dataset.inputs.size
+    kinds = [f"{len(dataset.gaps) - low:,} missing, taken to be so at random"] * (low < len(dataset.gaps))
+    kinds += [f"{low:,} below a detection limit"] * bool(low)
+    yield (
+        f"Of the predictors' and other variables' values, {share:.1%} were unknown ({in_prose(kinds)}). They were "
+        "sampled with the model, under a sparse Gaussian copula fitted to those variables. No response was imputed."
+    )
+
+
 def _model(results: Results) -> Iterator[str]:
     run = results.run
     model, encoding, target, form = run.spec.model, run.dataset.encoding, run.wording.modelled, run.wording.form
@@ -78,6 +91,9 @@ def _model(results: Results) -> Iterator[str]:
     )
     if run.spec.data.missing == "drop":
         yield "Only complete cases were used."
+    if encoding.offset:
+        yield f"The logarithm of {encoding.offset} was an offset."
+    yield from _gaps(results)
     yield from _preparation(results)
     if results.covariates:
         names = in_prose([variable.name for variable in results.covariates], 30)
@@ -188,6 +204,7 @@ def _priors(results: Results) -> Iterator[str]:
     others = {"noise variance": priors.noise_variance} if results.run.problem.family.has_noise_variance else {}
     others |= {"random intercepts' variance": priors.group_variance} if results.run.dataset.encoding.group else {}
     items = [f"{_distribution(prior)} for the {name}" for name, prior in (variances | others).items() if prior]
+    items += ["standard exponential for the square root of the dispersion"] * ("dispersion" in results.run.draws)
     yield f"The other priors were {in_prose(items)}."
 
 
@@ -224,6 +241,8 @@ def _sampling(results: Results) -> Iterator[str]:
     if mcmc.likelihood == "low_rank" and results.covariates:
         bound = _value(diagnostics.approximation_error(run.records))
         yield f"Kernels were approximated at low rank, with an expected log-likelihood error of at most {bound}."
+    if "dispersion" in run.draws:
+        yield "Counts were augmented with Pólya-Gamma variables, with a moment-matched likelihood for the largest."
     yield from (note.text for note in run.warnings)
     yield convergence_text(results)
     items = ["predictors"] * (not results.ppi.kept.all()) + ["modifying covariates"] * bool(results.covariates)

@@ -22,7 +22,7 @@ from verge_cli.version import VERSION
 
 _CELLS_AT_ONCE = 1_000_000
 _OPTIONAL: tuple[str, ...] = (*SHAPE, "background_variance", "joint_variance", "background_share", "log_odds")
-_OPTIONAL += ("subject_curve_variance", "subject_tails")
+_OPTIONAL += ("subject_curve_variance", "subject_tails", "dispersion")
 # (group, name): the dimensions after chain and draw, and the values for a block of draws.
 Block = dict[tuple[str, str], tuple[tuple[str, ...], np.ndarray]]
 
@@ -66,7 +66,8 @@ def _terms(run: Run, draws: Draws, kept: Ints) -> Block:
 def _pointwise(run: Run, draws: Draws, kept: Ints, rng: np.random.Generator) -> Block:
     log_likelihood, replicates = np.empty((2, len(kept), len(run.dataset.x)))
     for row, position in enumerate(run.thinned.each(kept)):
-        draw = Conditional(run.problem, draws.parameters(position))
+        parameters = draws.parameters(position)
+        draw = Conditional(run.problem.completed(parameters.shared), parameters)
         log_likelihood[row], replicates[row] = pointwise_log_likelihood(draw), replicate(draw, rng)
     return {
         ("log_likelihood", "y"): (("observation",), log_likelihood),
@@ -125,7 +126,7 @@ def write_netcdf(
     # HDF5 needs no lock on a private draft, and some network file systems refuse one.
     with output_file(path) as draft, h5netcdf.File(draft, "w", locking=False) as file:
         writer = _Writer(file, coordinates, attributes)
-        for name, values in (("y", dataset.y), ("event", dataset.event)):
+        for name, values in (("y", dataset.y), ("event", dataset.event), ("exposure", dataset.exposure)):
             if values is not None:
                 observed = values.astype(np.int8 if name == "event" else np.float64)
                 writer.variable("observed_data", name, ("observation",), observed)[:] = observed

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from verge_cli.inputs.dataset import Variable
+from verge_cli.inputs.transform.gaps import gap_counts
 from verge_cli.posterior.credible_sets import SET_LEVEL
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.wording import figure, unit_text
@@ -176,3 +177,16 @@ def variable_table(results: Results) -> PageTable:
 def label_table(results: Results) -> PageTable:
     rows: list[tuple[str, ...]] = [(label, name) for name, label in results.labels.items() if label != name]
     return _text_table("labels", "Shortened names", "What the figures' labels stand for.", rows, ["Label", "Name"])
+
+
+def gap_table(results: Results) -> PageTable:
+    frame = pd.DataFrame(gap_counts(results.run.dataset), columns=["column", "missing", "censored"])
+    frame["share"] = (frame.missing + frame.censored) / len(results.run.dataset.x)
+    count, percent = "{:,.0f}".format, "{:.0%}".format
+    layout: Layout = {
+        "column": ("Column", None),
+        "missing": ("Missing", count),
+        "censored": ("Below a detection limit", count),
+        "share": ("Share of the rows", percent),
+    }
+    return _table("gaps", "Filled cells", "Each draw has values of its own in these cells.", frame, layout)

@@ -58,6 +58,7 @@ def render(results: Results) -> str:
         diagnostics=list(page_tables.diagnostic_tables(results)),
         notes=methods.data_notes(results),
         variables=page_tables.variable_table(results),
+        gaps=page_tables.gap_table(results),
         methods=methods.methods(results),
         citation=methods.CITATION,
         version=VERSION,

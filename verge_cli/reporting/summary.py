@@ -42,6 +42,9 @@ def _heading(run: Run) -> Iterator[str]:
         f"{response} on {counted(len(encoding.predictors), 'predictor')}; {size}; "
         + (f"covariates {covariates}." if covariates else "no covariates.")
     )
+    if dataset.gaps is not None:
+        share, rows = len(dataset.gaps) / (len(dataset.x) * len(encoding.inputs)), len(np.unique(dataset.gaps[:, 0]))
+        yield f"Gaps filled in each draw: {counted(len(dataset.gaps), 'cell')} ({share:.1%}) in {counted(rows, 'row')}."
     draws = counted(sum(len(record.draws) for record in run.records), "draw")
     state = ", partial" if run.partial else ""
     yield f"Preset {run.spec.model.preset}; {draws} from {counted(len(run.records), 'chain')}{state}."
@@ -209,6 +212,8 @@ def _variances(run: Run, interval: float) -> Iterator[str]:
         parts.append(f"Predictors in the model: {draws.model_size.mean():.1f} ({lower}, {upper}).")
     if run.problem.family.has_noise_variance:
         parts.append(f"Noise SD: {_sampled(np.sqrt(draws.noise_variance), interval)}.")
+    if "dispersion" in draws:
+        parts.append(f"Dispersion: {_sampled(draws.dispersion, interval)}.")
     if run.dataset.encoding.group:
         parts.append(f"SD between subjects: {_sampled(np.sqrt(draws.group_variance), interval)}.")
     yield from _wrapped(" ".join(parts))

@@ -15,6 +15,7 @@ from verge_cli.numerics.compiled import Stream
 from verge_cli.sampler.draws import Draws, list_of
 from verge_cli.sampler.graph.choice import make_graph, regression_sweeps
 from verge_cli.sampler.metropolis import Move, load_moves
+from verge_cli.sampler.pilot import PILOT_STEPS, has_pilot, pilot_problem
 from verge_cli.sampler.regression import moves
 from verge_cli.sampler.regression.experience import can_hold_contests
 from verge_cli.sampler.regression.moves.pool import ChooseFromPool
@@ -42,6 +43,12 @@ class Chain:
         if spec.mcmc.seed is None or spec.mcmc.warmup == "auto":
             raise ValueError("A chain needs a resolved spec with a seed.")
         problem = self.problem = problem or Problem.build(spec, dataset)
+        if problem.dataset.gaps is not None:
+            # The chain draws the gaps in a copy of its own, which starts at the best guesses.
+            _ = problem.fill, problem.graph_data
+            problem = self.problem = problem.completed(
+                {"filled": problem.dataset.inputs[tuple(problem.dataset.gaps.T)]}
+            )
         self.rng = Stream(np.random.PCG64(np.random.SeedSequence(spec.mcmc.seed, spawn_key=(index,))))
         self.warmup, self.sweeps, self.steps = spec.mcmc.warmup, sweeps_per_step(problem), 0
         self.data = Data(problem.x, problem.covariates, problem.dense, problem.has_jitter)
@@ -55,11 +62,15 @@ class Chain:
         self.moves: list[RegressionMove] = [kind(problem, self.prior) for kind in kinds if kind.applies(problem)]
         for move in self.moves:
             self.state.shared |= move.start(self.rng)
+        self._take_fill()
         self._stored, self._has_pool = stored_arrays(problem), ChooseFromPool.applies(problem)
+        self._has_pilot = has_pilot(problem)
         names = {array.name for array in self._stored}
         self._listed = {name for name in names if list_of(name, names)}
 
     def step(self) -> Draws | None:
+        if self.steps == 0 and self._has_pilot:
+            self._run_pilot()
         if self.steps == self.warmup:
             for _, _, tally in self._tallies():
                 tally[:] = 0
@@ -69,7 +80,7 @@ class Chain:
             self._read_graph()
         draw = None
         for _ in range(self.sweeps):
-            warming, early = self.steps < self.warmup, self.steps < self.warmup // 2
+            warming, early = self.steps < self.warmup, self.steps < self.warmup // 2 and not self._has_pilot
             prior = self._prior_now(early)
             sweep = Sweep(self.problem, self.data, prior, self.network, self.state, self.rng, warming, early)
             for move in self._schedule(sweep):
@@ -78,6 +89,21 @@ class Chain:
                     draw = self._record(Moment(sweep, self.state.parameters(), self.graph, self._pairs))
         self.steps += 1
         return draw
+
+    def _run_pilot(self) -> None:
+        """The pilot has the generous prior in this chain's place. The parameters of each row keep their own start."""
+        problem = pilot_problem(self.problem, self.rng)
+        pilot = Chain(problem.spec, problem.dataset, 0, problem)
+        for _ in range(PILOT_STEPS):
+            pilot.step()
+        self.state.included, self.state.values = pilot.state.included, pilot.state.values
+        for name in ("noise_variance", "group_variance", "log_odds"):
+            if name in self.state.shared:
+                self.state.shared[name] = pilot.state.shared[name]
+
+    def _take_fill(self) -> None:
+        if "filled" in self.state.shared:
+            self.problem.take_fill(self.state.shared["filled"])
 
     def _read_graph(self) -> None:
         if self.graph:
@@ -100,7 +126,7 @@ class Chain:
         return generous_prior(prior) if early else prior
 
     def _record(self, moment: Moment) -> Draws:
-        arrays = {name: np.array([value]) for name, value in self.state.shared.items()}
+        arrays = {name: np.array([value]) for name, value in self.state.shared.items() if name[0] != "_"}
         for array in self._stored:
             value = np.array(array.value(moment), array.dtype)
             arrays[array.name] = value if array.name in self._listed else value[None]
@@ -108,7 +134,7 @@ class Chain:
 
     def empty_draws(self) -> Draws:
         """No draws, with the types and shapes that this chain's have."""
-        shared = {name: np.array([value])[:0] for name, value in self.state.shared.items()}
+        shared = {name: np.array([value])[:0] for name, value in self.state.shared.items() if name[0] != "_"}
         return Draws(**shared, **{a.name: np.empty((0, *a.shape(self.problem)), a.dtype) for a in self._stored})
 
     def _tallies(self) -> Iterator[tuple[Move, str, Ints]]:
@@ -143,6 +169,7 @@ class Chain:
         for _, name, tally in self._tallies():
             tally[:] = snapshot.get(f"tally_{name}", 0)
         self.state.restore(snapshot)
+        self._take_fill()
         if self.graph:
             self.graph.restore(snapshot)
         self._read_graph()

@@ -15,6 +15,7 @@ from verge_cli.model.presets import fill_presets
 from verge_cli.model.priors import make_prior
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.chain import sweeps_per_step
+from verge_cli.sampler.pilot import has_pilot
 from verge_cli.sampler.prior_size import expected_size, prior_networks
 
 _B_GRID = [step / 100 for step in range(51)]
@@ -78,8 +79,11 @@ def _baseline_notes(problem: Problem) -> list[Note]:
 
 
 def _automatic_warmup(problem: Problem) -> int:
-    """Chains forget their start in a few dozen sweeps. Beside a large graph, a step has many sweeps."""
-    return 60 if sweeps_per_step(problem) >= 7 else 100
+    """Chains forget their start in a few dozen sweeps. Beside a large graph, a step has many sweeps.
+
+    After a pilot, a chain has no generous half to go through.
+    """
+    return 60 if sweeps_per_step(problem) >= 7 or has_pilot(problem) else 100
 
 
 def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spec, tuple[Note, ...]]:

@@ -25,6 +25,10 @@ _ARRAY_NAMES = {
     "event": "the event column",
     "group": "the grouping of rows",
     "network": "the known network",
+    "exposure": "the exposure",
+    "gaps": "the cells that are missing",
+    "limits": "the detection limits",
+    "centres": "the rows' mean logarithms",
 }
 
 
@@ -106,12 +110,16 @@ def _value_differences(old: Dataset, new: Dataset) -> Iterator[str]:
         if before is None or after is None or before.shape != after.shape:
             yield what
         elif not np.array_equal(before, after):
-            scale = float(np.abs(before.astype(float)).max())
+            scale = float(np.abs(before[np.isfinite(before)].astype(float)).max(initial=0))
             changed = ~np.isclose(before, after, rtol=0, atol=_TOLERANCE * scale, equal_nan=True)
             if names := _labels(old).get(what):
                 yield from (f"the values of {what} {names[j]}" for j in np.flatnonzero(changed.any(axis=0)))
             elif changed.any():
-                yield what + (f" in row {old.ids[int(changed.argmax())]}" if changed.shape == (len(old.ids),) else "")
+                yield what + (
+                    f" in row {old.ids[int(changed.argmax())]}"
+                    if changed.shape == (len(old.ids),) and item.name != "limits"
+                    else ""
+                )
 
 
 def _encoding_differences(old: Dataset, new: Dataset) -> Iterator[str]:

@@ -11,7 +11,6 @@ from verge_cli.evaluation.fitted import Fitted, Selection, fit_verge
 from verge_cli.evaluation.metrics import calibration_bins, calibration_slope, selection_metrics
 from verge_cli.evaluation.simulate import Sample, Simulation, simulate
 from verge_cli.evaluation.study.plan import Task
-from verge_cli.families import get_family
 from verge_cli.families.base import COVERAGE, PMSE, Family, Scored
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
@@ -28,7 +27,7 @@ class Outcome(NamedTuple):
 
 
 def measure(task: Task) -> Outcome:
-    simulation, family = simulate(task.settings, task.seed), get_family(task.settings.family)
+    simulation, family = simulate(task.settings, task.seed), task.settings.response_family
     train = prepare(_raw(task, simulation.train), task.spec)
     test = encode(_raw(task, simulation.test), train.encoding)
     began = time.process_time()

@@ -15,6 +15,8 @@ from verge_cli.evaluation.study.measure import Outcome, measure
 from verge_cli.evaluation.study.plan import COMPARATORS, Study, Task
 from verge_cli.version import VERSION
 
+# Release 1.0 had none of these, so they are part of a definition only where they are set.
+_LATER_KEYS = ("link", "mean_count", "dispersion", "missing_rate", "censored_rate")
 _FIRST_RELEASE = "1.0.0"
 
 
@@ -24,7 +26,8 @@ def result_path(output: Path, task: Task) -> Path:
 
 def definition(task: Task) -> dict[str, Any]:
     """Every setting that the result depends on, under dotted keys."""
-    settings: dict[str, Any] = {"version": VERSION, "seed": task.seed, "scenario": task.settings.model_dump()}
+    scenario = task.settings.model_dump(exclude={key for key in _LATER_KEYS if getattr(task.settings, key) is None})
+    settings: dict[str, Any] = {"version": VERSION, "seed": task.seed, "scenario": scenario}
     if task.method not in COMPARATORS:
         fit = task.spec.model_dump(mode="json", include={"model", "priors", "mcmc"}, exclude_defaults=True)
         fit["mcmc"].pop("checkpoint_seconds", None)

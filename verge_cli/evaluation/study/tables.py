@@ -37,6 +37,7 @@ DIFFERENCES = {
     "pmse": ("prediction", "pmse"),
     "error": ("prediction", "error"),
     "log_loss": ("prediction", "log_loss"),
+    "log_score": ("prediction", "log_score"),
     "concordance": ("prediction", "concordance"),
 }
 _SHAPES = (

@@ -78,8 +78,9 @@ def _header_mistakes(spec: Spec, tables: Tables) -> Iterator[Mistake]:
                 yield from _column_mistakes(by_role[role], name, key)
     yield from _id_mistakes(tables, data)
     yield from _missing_code_mistakes(data, tables)
-    if data.group:
-        yield from _column_mistakes(tables.holding(data.group) or by_role["response"], data.group, ("data", "group"))
+    for role, column in (("group", data.group), ("offset", data.offset)):
+        if column:
+            yield from _column_mistakes(tables.holding(column) or by_role["response"], column, ("data", role))
     covariates = data.variables("covariates").columns
     if covariates is None:
         covariates = by_role["covariates"].names if "covariates" in by_role else ()

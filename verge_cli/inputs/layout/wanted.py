@@ -37,11 +37,13 @@ class Wanted:
         open_roles = [role for role in is_open if is_open[role]]
         in_priors = {*spec.model.always_include, *spec.model.modifiers, *spec.priors.pair_probabilities}
         by_position = data.match == "position"
-        return Wanted(columns, open_roles, columns["response"], data.id, data.group, by_position, (), in_priors)
+        elsewhere = [data.offset] if data.offset else []
+        return Wanted(columns, open_roles, columns["response"], data.id, data.group, by_position, elsewhere, in_priors)
 
     @staticmethod
     def by_model(spec: Spec, encoding: Encoding) -> "Wanted":
         variables = [variable.name for variable in (*encoding.covariates, *encoding.adjust)]
+        variables += [encoding.offset] if encoding.offset else []
         outcome = [name for name in (encoding.response, encoding.event) if name]
         features = [*encoding.predictors, *(feature for feature, _ in (encoding.taxa.members if encoding.taxa else ()))]
         columns = {"predictors": features, "covariates": variables, "response": outcome}

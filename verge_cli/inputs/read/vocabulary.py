@@ -44,9 +44,14 @@ def means_no_answer(text: str) -> bool:
     return _NO_ANSWER.fullmatch(text.casefold().strip("[]")) is not None
 
 
+def means_below_a_limit(text: str) -> bool:
+    """Whether a cell says that its value was too small to be measured."""
+    return text.startswith(("<", "≤")) or text.casefold() in ("nd", "n.d.", "lod", "bdl", "bql", "blq", "lloq")
+
+
 def means_beyond_a_limit(text: str) -> bool:
     """Whether a cell says that its value was too small or too large to be measured."""
-    return text.startswith(("<", ">")) or text.casefold() in ("nd", "n.d.", "lod", "bdl", "bql", "blq", "lloq")
+    return text.startswith(">") or means_below_a_limit(text)
 
 
 def names_samples(name: str) -> bool:

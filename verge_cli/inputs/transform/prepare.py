@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,22 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.inputs.limits import check_shape
+from verge_cli.inputs.transform.gaps import (
+    gap_notes,
+    refuse_empty_columns,
+    refuse_empty_rows,
+    with_gaps,
+    with_stand_ins,
+    with_subjects_values,
+)
 from verge_cli.inputs.typing.network import Edges
 from verge_cli.inputs.typing.raw import RawData, RawVariable
 
 # A spread this small beside a column's values is rounding error.
 _ROUNDING = 1e-13
 _LEAST_INTENSITY = 100
+# So many turns fit the rows' and the parts' means to a table with gaps.
+_CENTRINGS = 10
 
 
 def _select(x: Floats, names: Sequence[str], wanted: Sequence[str]) -> Floats:
@@ -29,15 +40,41 @@ def _select(x: Floats, names: Sequence[str], wanted: Sequence[str]) -> Floats:
     return np.ascontiguousarray(x.take([position[name] for name in wanted], axis=1))
 
 
-def _transformed(raw: RawData, encoding: Encoding) -> Floats:
-    """(n, P) the encoding's predictors before they are standardised."""
-    if encoding.transform == "none":
-        return _select(raw.x, raw.predictors, encoding.predictors)
-    parts = encoding.composition or encoding.predictors
-    logs = np.log(_select(raw.x, raw.predictors, parts) + encoding.pseudocount)
-    if encoding.transform == "clr":
-        logs -= logs.mean(axis=1, keepdims=True)
-    return _select(logs, parts, encoding.predictors)
+class _Transformed(NamedTuple):
+    """(n, P) the encoding's predictors before they are standardised. limits, centres: as in `RawData` and `Dataset`."""
+
+    x: Floats
+    limits: Floats | None
+    centres: Floats | None
+
+
+def _centres(logs: Floats, limits: Floats | None, encoding: Encoding) -> Floats:
+    """(n,) each row's mean logarithm, with a missing part at its usual ratio and a censored one at half its limit."""
+    logs = logs if limits is None else np.where(np.isfinite(limits), limits - np.log(2), logs)
+    seen, means = ~np.isnan(logs), dict(zip(encoding.predictors, encoding.means, strict=False))
+    usual, centres = np.array([means.get(name, 0.0) for name in encoding.composition]), np.zeros(len(logs))
+    for _ in range(1 if means else _CENTRINGS):
+        centres = np.where(seen, logs - usual, 0).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+        usual = np.where(seen, logs - centres[:, None], 0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+        usual -= usual.mean()
+    return centres
+
+
+def _transformed(raw: RawData, encoding: Encoding) -> _Transformed:
+    parts, centres = encoding.composition or encoding.predictors, None
+    x = _select(raw.x, raw.predictors, parts)
+    limits = None if raw.limits is None else _select(raw.limits, raw.predictors, parts)
+    if encoding.transform != "none":
+        x = np.log(x + encoding.pseudocount)
+        if limits is not None:
+            limits = np.where(limits > 0, np.log(np.maximum(limits, 1e-300) + encoding.pseudocount), -np.inf)
+    if encoding.transform == "clr" and raw.has_gaps:
+        centres = _centres(x, limits, encoding)
+        x, limits = x - centres[:, None], None if limits is None else limits - centres[:, None]
+    elif encoding.transform == "clr":
+        x -= x.mean(axis=1, keepdims=True)
+    limits = None if limits is None else _select(limits, parts, encoding.predictors)
+    return _Transformed(_select(x, parts, encoding.predictors), limits, centres)
 
 
 def _too_rare(x: Floats, settings: PredictorsSpec) -> dict[str, Bools]:
@@ -57,7 +94,7 @@ def _too_rare(x: Floats, settings: PredictorsSpec) -> dict[str, Bools]:
 
 
 def _is_constant(x: Floats, scale: float = 0.0) -> Bools:
-    low, high = x.min(axis=0), x.max(axis=0)
+    low, high = np.fmin.reduce(x), np.fmax.reduce(x)
     return high - low <= np.maximum(_ROUNDING * np.maximum(np.abs(high), scale), 1e-100)
 
 
@@ -77,7 +114,8 @@ def _filtered(raw: RawData, spec: Spec) -> tuple[tuple[str, ...], list[Note]]:
     forced, notes = set(spec.model.always_include), []
     optional = np.array([name not in forced for name in raw.predictors], dtype=np.bool_)
     dropped = np.zeros(len(raw.predictors), dtype=np.bool_)
-    for reason, rare in _too_rare(raw.x, spec.data.predictors).items():
+    counted_x, raw = with_stand_ins(raw, censored=0.0).x, with_stand_ins(raw)
+    for reason, rare in _too_rare(counted_x, spec.data.predictors).items():
         if names := _without(raw.predictors, ~(rare & optional & ~dropped)):
             notes.append(Note(f"Dropped {counted(len(names), 'predictor')} {reason}: {listed(names)}."))
         dropped |= rare & optional
@@ -118,7 +156,7 @@ def _learn(variable: RawVariable) -> Variable:
     """A variable's range or levels. A fold keeps every level, even one that only its held-out rows have."""
     if variable.kind == "categorical":
         return Variable(name=variable.name, kind=variable.kind, levels=variable.levels)
-    low, high = float(variable.values.min()), float(variable.values.max())
+    low, high = (float(np.nan_to_num(end.reduce(variable.values))) for end in (np.fmin, np.fmax))
     return Variable(
         name=variable.name, kind=variable.kind, low=low, high=high if high > low else low + max(abs(low), 1)
     )
@@ -139,12 +177,13 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
         transform=settings.transform,
         pseudocount=0.0
         if settings.transform == "none"
-        else _pseudocount(raw, settings, spec.data.reading == "classic"),
+        else _pseudocount(with_stand_ins(raw), settings, spec.data.reading == "classic"),
         composition=names if settings.transform == "clr" else (),
         covariates=tuple(map(_learn, raw.covariates)),
         adjust=tuple(map(_learn, raw.adjust)),
         group=spec.data.group,
         groups=() if raw.group is None else tuple(raw.groups[code] for code in np.unique(raw.group)),
+        offset=spec.data.offset,
         taxa=raw.taxa,
         reading=spec.data.reading,
     )
@@ -170,13 +209,29 @@ def _edge_positions(edges: Edges, predictors: Sequence[str], learned: bool) -> t
     return np.array(pairs, dtype=np.int64).reshape(-1, 2), note
 
 
+def _standardised(raw: RawData, encoding: Encoding, transformed: _Transformed, sample: Floats) -> Dataset:
+    """sample: (n, P) the values that set the means and standard deviations. A NaN among them is passed over."""
+    means, count = sample.mean(axis=0), np.full(sample.shape[1], len(sample))
+    if np.isnan(means).any():
+        means, count = np.nanmean(sample, axis=0), (~np.isnan(sample)).sum(axis=0)
+    centred = np.nan_to_num(sample - means, copy=False)
+    sds = np.sqrt(np.einsum("ij,ij->j", centred, centred) / (count - 1))
+    del centred
+    return _dataset(
+        raw, encoding.model_copy(update={"means": tuple(means.tolist()), "sds": tuple(sds.tolist())}), transformed
+    )
+
+
 def prepare(raw: RawData, spec: Spec) -> Dataset:
     """Learn the filters and the scaling from these rows, and apply them."""
     _refuse_uninformative(raw)
+    raw = with_subjects_values(raw) if raw.has_gaps else raw
     names, notes = _filtered(raw, spec)
+    if raw.has_gaps:
+        refuse_empty_columns(raw, names)
     _require_predictors(raw, names, 2 if spec.data.predictors.transform == "clr" else 1, notes)
     encoding = _unscaled_encoding(raw, spec, names)
-    x = _transformed(raw, encoding)
+    x, limits, centres = _transformed(raw, encoding)
     if encoding.transform != "none":
         how = "centred log ratio" if encoding.transform == "clr" else "logarithm"
         notes.append(
@@ -188,21 +243,30 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
             )
         constant = _is_constant(x, scale=100)
         notes += _drop_constant(raw, names, constant, spec.model.always_include)
+        limits = None if limits is None else _select(limits, names, _without(names, constant))
         x, names = _select(x, names, _without(names, constant)), _without(names, constant)
         _require_predictors(raw, names, 1, notes)
     check_shape(spec, len(raw), len(names), encoding.covariates, encoding.adjust)
-    means = x.mean(axis=0)
-    x = x - means
-    sds = np.sqrt(np.einsum("ij,ij->j", x, x) / (len(x) - 1))
-    x /= sds
-    encoding = encoding.model_copy(
-        update={"predictors": names, "means": tuple(means.tolist()), "sds": tuple(sds.tolist())}
-    )
+    encoding = encoding.model_copy(update={"predictors": names})
+    dataset = _standardised(raw, encoding, _Transformed(x, limits, centres), x)
+    if dataset.gaps is not None and dataset.limits is not None:
+        from verge_cli.inputs.gaps.filler import (  # Complete data need no SciPy, and should not wait for it.
+            Fill,
+            Filler,
+        )
+
+        dataset = Fill(Filler(dataset), dataset).best_guess
+        if limits is not None:
+            # Without its lowest values a predictor would have too high a mean, and too small a spread.
+            guessed = np.where(limits < np.inf, dataset.x * dataset.encoding.sds + dataset.encoding.means, x)
+            dataset = _standardised(raw, encoding, _Transformed(x, limits, centres), guessed)
+            dataset = Fill(Filler(dataset), dataset).best_guess
+        notes += gap_notes(dataset)
     network = None
     if raw.edges is not None:
         network, note = _edge_positions(raw.edges, names, spec.model.graph == "learn")
         notes.append(note)
-    return replace(_dataset(raw, encoding, x), network=network, notes=(*raw.notes, *notes))
+    return replace(dataset, network=network, notes=(*raw.notes, *notes))
 
 
 def _coded(raw: RawVariable, variable: Variable) -> Floats:
@@ -210,15 +274,15 @@ def _coded(raw: RawVariable, variable: Variable) -> Floats:
         return (raw.values - variable.low) / (variable.high - variable.low)
     if raw.levels == variable.levels:
         return raw.values
-    codes = np.zeros(len(raw.levels))
-    for code in np.unique(raw.values).astype(np.int64):
+    codes, seen = np.full(len(raw.levels) + 1, np.nan), ~np.isnan(raw.values)
+    for code in np.unique(raw.values[seen]).astype(np.int64):
         if (level := same_label(raw.levels[code], variable.levels)) is None:
             advice = suggestion(raw.levels[code], variable.levels, "levels")
             raise InputError(
                 f"Level {quoted(raw.levels[code])} of {quoted(raw.name)} was not in the training data. {advice}"
             )
         codes[code] = variable.levels.index(level)
-    return codes[raw.values.astype(np.int64)]
+    return codes[np.where(seen, raw.values, -1).astype(np.int64)]
 
 
 def _coded_all(raw: Sequence[RawVariable], variables: Sequence[Variable], rows: int) -> Floats:
@@ -237,12 +301,31 @@ def _subjects(raw: RawData, encoding: Encoding) -> Ints | None:
     return np.array([known.get(name, -1) for name in raw.groups], dtype=np.int64)[raw.group]
 
 
-def _dataset(raw: RawData, encoding: Encoding, x: Floats) -> Dataset:
+def _dataset(raw: RawData, encoding: Encoding, transformed: _Transformed) -> Dataset:
+    means, sds = np.array(encoding.means), np.array(encoding.sds)
+    x = transformed.x - means
+    x /= sds
     z = _coded_all(raw.covariates, encoding.covariates, len(raw))
     adjust = _coded_all(raw.adjust, encoding.adjust, len(raw))
-    return Dataset(encoding, raw.ids, x, z, adjust, raw.y, raw.event, _subjects(raw, encoding))
+    dataset = Dataset(
+        encoding, raw.ids, x, z, adjust, raw.y, raw.event, _subjects(raw, encoding), exposure=raw.exposure
+    )
+    if not raw.has_gaps:
+        return dataset
+    limits, by_name = (
+        np.full((len(raw), len(encoding.inputs)), np.inf),
+        {v.name: v for v in (*raw.covariates, *raw.adjust)},
+    )
+    if transformed.limits is not None:
+        limits[:, : len(means)] = (transformed.limits - means) / sds
+    for at, variable in enumerate((*encoding.covariates, *encoding.adjust), len(means)):
+        if (own := by_name[variable.name].limits) is not None:
+            limits[:, at] = (own - variable.low) / (variable.high - variable.low)
+    refuse_empty_rows(dataset := with_gaps(dataset, limits, transformed.centres))
+    return dataset
 
 
 def encode(raw: RawData, encoding: Encoding) -> Dataset:
-    """Other rows, prepared with the training rows' constants."""
-    return _dataset(raw, encoding, (_transformed(raw, encoding) - np.array(encoding.means)) / np.array(encoding.sds))
+    """Other rows, prepared with the training rows' constants. Their gaps stay open."""
+    raw = with_subjects_values(raw) if raw.has_gaps else raw
+    return _dataset(raw, encoding, _transformed(raw, encoding))

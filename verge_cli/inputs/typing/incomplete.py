@@ -39,6 +39,7 @@ def _refusal(gaps: Sequence[MissingCells], lost: int, total: int) -> InputError:
     lines += dict.fromkeys(column.table.why_blank for column, _ in gaps if column.table.why_blank)
     remedy = (
         f"Fill in what is missing, or set data.missing: drop to leave out {lost:,} of {counted(total, 'sample')}. "
+        "data.missing: impute fills gaps in the predictors, covariates and adjustment variables. "
         "data.missing_values lists the words that count as missing."
         + (' If NA is a real level, and only blanks are missing, set it to [""].' if _na_among_words(gaps) else "")
     )

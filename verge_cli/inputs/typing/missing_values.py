@@ -58,7 +58,7 @@ class MissingRules:
     def of(self, role: str, table: Table | None = None, name: str = "") -> MissingValues:
         """For one column, or without a name, for all of a role's that have no codes of their own."""
         declared = () if table is None or self.classic else table.declared_missing.get(name, ())
-        own = self.by_role.get("response" if role == "event" else role, ())
+        own = self.by_role.get("response" if role in ("event", "offset") else role, ())
         keys = [key for key in self.by_column if key == name or (table and _stands_for(key, name, table))]
         by_column = [code for key in keys for code in self.by_column[key]]
         return MissingValues(self.stated, frozenset({*own, *by_column, *declared}))
@@ -68,7 +68,8 @@ class MissingRules:
         if self.stated is None:
             mapping = {other: sorted(own) for other, own in self.by_column.items()}
             return f"data.missing_values: {codes_text(mapping | {name: [*mapping.get(name, ()), *codes]})}"
-        return f"data.{'response' if role in ('event', 'group') else role}.missing_values: {codes_text({name: codes})}"
+        section = "response" if role in ("event", "group", "offset") else role
+        return f"data.{section}.missing_values: {codes_text({name: codes})}"
 
 
 def codes_text(codes: Mapping[str, Sequence[str]] | Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from verge_cli.common.wording import closest, counted, listed, quoted, suggestio
 from verge_cli.config.data_spec import VARIABLE_ROLES
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
-from verge_cli.families import get_family
 from verge_cli.families.response import ResponseSource
 from verge_cli.inputs.dataset import Encoding, Variable
 from verge_cli.inputs.join.samples import Joined
@@ -20,6 +20,7 @@ from verge_cli.inputs.read.tables import Tables
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.dates import read_dates
 from verge_cli.inputs.typing.features import Features
+from verge_cli.inputs.typing.gaps import OpenCells, open_predictors, open_variable
 from verge_cli.inputs.typing.incomplete import MissingCells, complete_samples
 from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.new_taxa import is_summed_already, new_features
@@ -43,6 +44,8 @@ def _table_with(tables: Tables, name: str, first: str) -> Table:
 def _places(tables: Tables, encoding: Encoding) -> dict[str, tuple[Table, int]]:
     """Every column that is needed, but for the predictors, by name."""
     homes = {v.name: _table_with(tables, v.name, "covariates") for v in (*encoding.covariates, *encoding.adjust)}
+    if encoding.offset:
+        homes[encoding.offset] = _table_with(tables, encoding.offset, "covariates")
     if encoding.group and (table := tables.holding(encoding.group)):
         homes[encoding.group] = table
     if "response" in tables.by_role:
@@ -125,9 +128,7 @@ def _check_values(matrix: PredictorMatrix, encoding: Encoding, ids: Sequence[str
 
 def _with_response(raw: RawData, spec: Spec, encoding: Encoding, columns: dict[str, SampleColumn]) -> RawData:
     event = columns[encoding.event] if encoding.event else None
-    response = get_family(spec.model.family).read(
-        ResponseSource(columns[encoding.response], event, known=encoding.labels)
-    )
+    response = spec.model.response_family.read(ResponseSource(columns[encoding.response], event, known=encoding.labels))
     return replace(raw, y=response.y, event=response.event)
 
 
@@ -145,6 +146,7 @@ def _features(
     if taxa is None or is_summed_already(table, taxa):
         return Features(_required_matrix(table, encoding, needed)), []
     ignored = {*spec.data.predictors.exclude, encoding.response, encoding.event or "", encoding.group or ""}
+    ignored.add(encoding.offset or "")
     ignored |= {variable.name for variable in (*encoding.covariates, *encoding.adjust)}
     ignored |= {one.name for one in alignment.id_columns if one.table is table}
     if listed_features := set(spec.data.predictors.columns or ()) - {name for name, _ in taxa.lineages}:
@@ -154,6 +156,7 @@ def _features(
 
 def _gaps(columns: dict[str, SampleColumn], encoding: Encoding, rules: MissingRules) -> Iterator[MissingCells]:
     roles = {encoding.group: "group", encoding.response: "response", encoding.event: "response"}
+    roles[encoding.offset] = "offset"
     roles |= {variable.name: role for role in VARIABLE_ROLES for variable in getattr(encoding, role)}
     labels = {
         encoding.group,
@@ -172,8 +175,10 @@ def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Col
     columns = {
         name: SampleColumn(home, at, alignment.rows[home]) for name, (home, at) in _places(tables, encoding).items()
     }
-    gaps = [*matrix.gaps(rules).values(), *_gaps(columns, encoding, rules)]
-    kept, dropped = complete_samples(gaps, alignment.ids, spec.data.missing == "drop")
+    impute, own = spec.data.missing == "impute", {gap.column.name: gap for gap in _gaps(columns, encoding, rules)}
+    gaps = [gap for name, gap in own.items() if not (impute and name in encoding.inputs)]
+    gaps = gaps if impute else [*matrix.gaps(rules).values(), *gaps]
+    kept, dropped = complete_samples(gaps, alignment.ids, spec.data.missing != "error")
     notes = [*tables.notes, *alignment.notes, *notes, *dropped]
     if not kept.any():
         raise InputError(
@@ -181,17 +186,30 @@ def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Col
         )
     alignment.keep(kept)
     matrix, columns = matrix.take(np.flatnonzero(kept)), {name: column.keep(kept) for name, column in columns.items()}
-    _check_values(matrix, encoding, alignment.ids, features.members is not None)
+    cells = open_predictors(matrix, rules) if impute else OpenCells.none(matrix)
+    _check_values(matrix := cells.matrix, encoding, alignment.ids, features.members is not None)
     if features.members is None:
-        names, x = _all_predictors(matrix, encoding, rules)
+        names, x = _all_predictors(replace(matrix, x=cells.values(None, matrix.x)), encoding, rules)
     else:
-        names, x = features.names, _taxa_values(matrix, features.members, encoding)
+        names, x = features.names, cells.values(features.members, _taxa_values(matrix, features.members, encoding))
+    if (limits := cells.limits_of(features.members)) is not None:
+        limits = np.pad(limits, ((0, 0), (0, len(names) - limits.shape[1])), constant_values=np.inf)
+
+    def read(role: str, variable: Variable) -> RawVariable:
+        column, reader = columns[variable.name], partial(_variable, variable=variable, spec=spec, role=role)
+        if not impute:
+            return reader(column)
+        return open_variable(column, own[variable.name].missing[kept], bool(variable.levels), reader)[1]
+
     raw = RawData(
         tuple(alignment.ids),
         names,
         x,
-        covariates=tuple(_variable(columns[v.name], v, spec, "covariates") for v in encoding.covariates),
-        adjust=tuple(_variable(columns[v.name], v, spec, "adjust") for v in encoding.adjust),
+        covariates=tuple(read("covariates", v) for v in encoding.covariates),
+        adjust=tuple(read("adjust", v) for v in encoding.adjust),
+        exposure=spec.model.response_family.read_exposure(columns[encoding.offset]) if encoding.offset else None,
+        has_gaps=impute,
+        limits=limits,
     )
     if encoding.group in columns:
         groups, codes = columns[encoding.group].labels()

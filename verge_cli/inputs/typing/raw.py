@@ -13,12 +13,19 @@ from verge_cli.inputs.dataset import Taxa
 
 @dataclass(frozen=True)
 class RawVariable:
-    """values: (n,) numbers, days since 1970-01-01, or positions in `levels`."""
+    """values: (n,) numbers, days since 1970-01-01, or positions in `levels`. NaN in a gap.
+
+    limits: (n,) as in `RawData`.
+    """
 
     name: str
     kind: Literal["numeric", "categorical", "date"]
     values: Floats
     levels: tuple[str, ...] = ()
+    limits: Floats | None = None
+
+    def take(self, rows: Ints) -> "RawVariable":
+        return replace(self, values=self.values[rows], limits=None if self.limits is None else self.limits[rows])
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,8 @@ class RawData:
     edges: the known network, by name. origin: what messages call the predictors' table.
     has_zeros: whether any predictor is 0 in any row, those outside a subset included.
     taxa: how the predictors were summed from the table's features, if they were.
+    has_gaps: whether a NaN among the inputs is a gap to fill. limits: (n, P) the detection limit that a gap is below,
+    which is -inf if it was not given. It is inf in every other cell, and None if all are.
     """
 
     ids: tuple[str, ...]
@@ -49,6 +58,9 @@ class RawData:
     has_zeros: bool = False
     is_subset: bool = False
     taxa: Taxa | None = None
+    exposure: Floats | None = None
+    has_gaps: bool = False
+    limits: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -61,10 +73,12 @@ class RawData:
             self,
             ids=tuple(self.ids[row] for row in chosen),
             x=self.x[chosen],
-            covariates=tuple(replace(variable, values=variable.values[chosen]) for variable in self.covariates),
-            adjust=tuple(replace(variable, values=variable.values[chosen]) for variable in self.adjust),
+            covariates=tuple(variable.take(chosen) for variable in self.covariates),
+            adjust=tuple(variable.take(chosen) for variable in self.adjust),
             y=None if self.y is None else self.y[chosen],
             event=None if self.event is None else self.event[chosen],
             group=None if self.group is None else self.group[chosen],
+            exposure=None if self.exposure is None else self.exposure[chosen],
+            limits=None if self.limits is None else self.limits[chosen],
             is_subset=True,
         )

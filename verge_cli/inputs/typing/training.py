@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from verge_cli.common.arrays import Bools
 from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.config.data_spec import VARIABLE_ROLES, NetworkSpec, PredictorsSpec
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
-from verge_cli.families import get_family
 from verge_cli.families.response import EVENT_WORDS, NON_EVENT_WORDS, ResponseSource
 from verge_cli.inputs.join.align import Alignment
 from verge_cli.inputs.join.names import check_chosen
@@ -26,6 +27,7 @@ from verge_cli.inputs.typing.codes import (
 )
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.features import choose_features
+from verge_cli.inputs.typing.gaps import OpenCells, open_predictors, open_variable
 from verge_cli.inputs.typing.incomplete import MissingCells, complete_samples
 from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.network import read_edges
@@ -59,7 +61,7 @@ def _check_values(
 def _drop_incomplete(
     spec: Spec, alignment: Alignment, matrix: PredictorMatrix, gaps: list[MissingCells]
 ) -> PredictorMatrix:
-    drop = spec.data.missing == "drop"
+    drop = spec.data.missing != "error"
     kept, notes = complete_samples(gaps, alignment.ids, drop)
     if drop and spec.data.predictors.transform == "clr" and (empty := kept & ~matrix.x.any(axis=1)).any():
         names = listed([alignment.ids[sample] for sample in np.flatnonzero(empty)], 20)
@@ -76,15 +78,27 @@ def _drop_incomplete(
     return matrix.take(np.flatnonzero(kept))
 
 
-def _variables(spec: Spec, role: str, columns: Sequence[SampleColumn], notes: list[Note]) -> tuple[RawVariable, ...]:
-    variables = []
-    for column in columns:
-        variable = read_variable(column, spec.data.variables(role), role)
-        if variable.values.min() < variable.values.max():
-            variables.append(variable)
+def _missing(spec: Spec, rules: MissingRules, role: str, column: SampleColumn) -> Bools:
+    return column.missing(rules.of(role, column.table, column.name), _holds_labels(spec, role, column))
+
+
+def _variables(
+    spec: Spec, rules: MissingRules, role: str, columns: list[SampleColumn], notes: list[Note]
+) -> tuple[RawVariable, ...]:
+    """Each of `columns` is replaced by its cells that have a value."""
+    variables, read = [], partial(read_variable, source=spec.data.variables(role), role=role)
+    for at, column in enumerate(columns):
+        if spec.data.missing == "impute":
+            missing, holds_labels = _missing(spec, rules, role, column), _holds_labels(spec, role, column)
+            columns[at], variable = open_variable(column, missing, holds_labels, read)
         else:
+            variable = read(column)
+        if len(seen := variable.values[~np.isnan(variable.values)]) and seen.min() == seen.max():
             notes.append(Note(f"{column} is constant, and was left out of data.{role}.", warning=True))
-    notes += variable_notes(variables, role)
+        else:
+            variables.append(variable)
+    described = [one.take(np.flatnonzero(~np.isnan(one.values))) for one in variables]
+    notes += variable_notes([one for one in described if len(one.values)], role)
     return tuple(variables)
 
 
@@ -130,6 +144,7 @@ def _places(roles: Roles) -> dict[str, list[tuple[Table, int]]]:
     for role, table, name in (
         ("event", tables.by_role["response"], data.response.event),
         ("group", tables.holding(data.group), data.group),
+        ("offset", tables.holding(data.offset), data.offset),
     ):
         places[role] = [(table, table.find(name))] if table and name else []
     return places
@@ -154,23 +169,28 @@ def type_columns(joined: Joined, spec: Spec) -> RawData:
     others = [column for found in columns.values() for column in found]
     features = choose_features(roles, others, rules)
     check_chosen(spec, features.names, {role: [column.name for column in columns[role]] for role in VARIABLE_ROLES})
-    matrix, gaps = features.matrix, list(features.matrix.gaps(rules).values())
+    matrix, impute = features.matrix, spec.data.missing == "impute"
+    gaps = [] if impute else list(matrix.gaps(rules).values())
     for role, found in columns.items():
-        for column in found:
-            missing = rules.of(role, column.table, column.name)
-            gaps.append(MissingCells(column, column.missing(missing, _holds_labels(spec, role, column))))
+        if not (impute and role in VARIABLE_ROLES):
+            gaps += [MissingCells(column, _missing(spec, rules, role, column)) for column in found]
     alignment.notes += codes_among_values(matrix, others, rules)
     matrix = _drop_incomplete(spec, alignment, matrix, gaps)
-    _check_values(matrix, features.members, spec.data.predictors, alignment.ids)
+    cells = open_predictors(matrix, rules) if impute else OpenCells.none(matrix)
+    _check_values(matrix := cells.matrix, features.members, spec.data.predictors, alignment.ids)
     if len(alignment.ids) < len(others[0].rows):
         columns = _columns(places, alignment)
     outcome, event = columns["response"][0], next(iter(columns["event"]), None)
-    family = get_family(spec.model.family)
+    family = spec.model.response_family
     response = family.read(ResponseSource(outcome, event, spec.data.response.positive or _event_labels(event)))
+    response = response._replace(exposure=next(map(family.read_exposure, columns["offset"]), None))
     if response.y.min() == response.y.max():
         raise InputError(f"{outcome}: the response is constant ({response.y[0]:g} in every row). Name another column.")
     notes = [*roles.tables.notes, *alignment.notes, *family.notes(outcome.name, response)]
-    variables = {role: _variables(spec, role, columns[role], notes) for role in VARIABLE_ROLES}
+    if response.exposure is not None:
+        span = f"{response.exposure.min():.6g} to {response.exposure.max():.6g}"
+        notes.append(Note(f"Exposure: {spec.data.offset} ({span}). Its logarithm is the offset."))
+    variables = {role: _variables(spec, rules, role, columns[role], notes) for role in VARIABLE_ROLES}
     notes += (note for role in columns for column in columns[role] for note in column_warnings(column, role, rules))
     notes += predictor_warnings(matrix, rules, spec.data.predictors.transform != "none")
     notes += undetected_warnings(matrix, spec.data.predictors)
@@ -178,7 +198,7 @@ def type_columns(joined: Joined, spec: Spec) -> RawData:
     raw = RawData(
         tuple(alignment.ids),
         features.names,
-        x,
+        cells.values(features.members, x),
         origin=matrix.table.label,
         covariates=variables["covariates"],
         adjust=variables["adjust"],
@@ -190,6 +210,9 @@ def type_columns(joined: Joined, spec: Spec) -> RawData:
         notes=tuple(notes),
         has_zeros=spec.data.predictors.transform != "none" and not x.all(),
         taxa=features.taxa,
+        exposure=response.exposure,
+        has_gaps=impute,
+        limits=cells.limits_of(features.members),
     )
     raw = _with_group(raw, columns["group"][0]) if columns["group"] else raw
     return _with_network(raw, spec, roles.tables)

@@ -94,7 +94,7 @@ def draw_subject_weights(totals: Floats, rng: np.random.Generator) -> Floats:
 def draw_subject_effects(
     subjects: Subjects, variance: Floats, residual: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """(n,) each row's random intercept, and (n,) its subject's curve there. variance: (n,) the residual's given those."""
+    """(n,) each row's random intercept, and (n,) its subject's curve there. variance: the residual's given those."""
     group, none = subjects.group, np.zeros(len(residual))
     if len(group) == 0:
         return none, none

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.special import ndtr, ndtri
+from scipy.special import betainc, ndtr, ndtri
 
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.reporting.figures import parts
@@ -42,6 +42,32 @@ def draw_residuals(table: pd.DataFrame, response: str) -> Figure:
     parts.cloud(normal, ndtri((np.arange(len(table)) + 0.5) / len(table)), np.sort(table.residual))
     normal.axline((0, table.residual.mean()), slope=table.residual.std(), **parts.REFERENCE_LINE)
     _panel(normal, "Normality of residuals", Quantity("Standard normal quantile"), residual)
+    return figure
+
+
+def quantile_residuals(observed: Floats, fitted: Floats, dispersion: float) -> Floats:
+    """Dunn and Smyth's (1996)."""
+    size = 1 / dispersion
+    below, up_to = (betainc(size, np.maximum(y, 1e-300), size / (size + fitted)) for y in (observed, observed + 1))
+    return ndtri(np.clip(below + np.random.default_rng(0).random(len(observed)) * (up_to - below), 1e-12, 1 - 1e-12))
+
+
+@styled()
+def draw_counts(table: pd.DataFrame, response: str, dispersion: float) -> Figure:
+    """table: observed, fitted."""
+    figure = new_figure(2.5)
+    against, residuals, normal = figure.subplots(1, 3)
+    scores = quantile_residuals(table.observed.to_numpy(), table.fitted.to_numpy(), dispersion)
+    fitted, observed = (Quantity(f"{kind} {response} + 1", logged=True) for kind in ("Fitted", "Observed"))
+    parts.cloud(against, np.log1p(table.fitted), np.log1p(table.observed))
+    _diagonal(against, np.log1p(table.fitted).mean())
+    _panel(against, "Observed and fitted", fitted, observed)
+    parts.cloud(residuals, np.log1p(table.fitted), scores)
+    residuals.axhline(0, **parts.REFERENCE_LINE)
+    _panel(residuals, "Residuals", fitted, Quantity("Quantile residual"))
+    parts.cloud(normal, ndtri((np.arange(len(table)) + 0.5) / len(table)), np.sort(scores))
+    _diagonal(normal, 0)
+    _panel(normal, "Normality of residuals", Quantity("Standard normal quantile"), Quantity("Quantile residual"))
     return figure
 
 

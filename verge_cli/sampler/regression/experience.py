@@ -70,7 +70,7 @@ class Experience:
         self._prior, self._names = prior, [part.name for part in problem.backgrounds]
         self._largest_pool = can_hold_contests(problem) * min(_LARGE_POOL, _MOST_CELLS / problem.x.shape[1])
         # A response that shows only its sign lets each round move less far.
-        self._patience = 1 if problem.family.has_noise_variance else 2
+        self._patience = 2 if problem.sees_only_signs else 1
         self._cheapness = min(_MANY_ROWS / problem.x.shape[1], 1)
         self.sweeps, self.visits, self.backgrounds = np.ones(()), np.ones(()), np.full(2, 0.5)
         self.inclusion = self.promise = np.full(len(prior.forced), expit(prior.a))

@@ -15,7 +15,8 @@ from verge_cli.sampler.regression.experience import Experience
 class State:
     """included: (P + 1,). values: a row for every term, which means something only where it is included.
 
-    shared: the parameters that belong to no term, by name. Each is a number or an array, and is stored with every draw.
+    shared: the parameters that belong to no term, by name. Each is a number or an array, and is stored with every draw
+    unless its name starts with an underscore.
     response: (n,) the centred Gaussian response, which is itself drawn if the family is latent.
     """
 

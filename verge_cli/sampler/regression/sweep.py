@@ -15,6 +15,7 @@ from verge_cli.model.design import Design
 from verge_cli.model.likelihood.scoring import blank_model, fill_model
 from verge_cli.model.likelihood.stages import CurrentModel, Data
 from verge_cli.model.noise.subjects import Subjects
+from verge_cli.model.noise.totals import draw_subject_effects
 from verge_cli.model.priors import Network, Prior
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.metropolis import Move
@@ -119,6 +120,23 @@ class Sweep:
         """(n,) the residual less the noise's mean, and (n,) its variance given the subjects' own effects."""
         noise, variance = self.problem.noise.rows(self.state.shared), self.state.shared["noise_variance"]
         return self.residual - math.sqrt(variance) * noise.mean, variance * noise.variance + self.jitter_variance()
+
+    def draw_own_noise(self) -> Floats:
+        """(n,) the residual less a draw of the subjects' effects, which leaves its rows independent."""
+        if len(self.problem.group) == 0:
+            return self.residual
+        centred, variance = self.beside_subjects()
+        intercepts, curves = draw_subject_effects(self.subjects(), variance, centred, self.rng)
+        return self.residual - intercepts - curves
+
+    def draw_signal(self) -> Floats:
+        """(n,) the response without its noise, whose mean is 0: with a draw of the subjects' effects and jitter."""
+        noise = self.draw_own_noise()
+        if self.problem.has_jitter:
+            jitter, own = self.jitter_variance(), self.problem.noise.rows(self.state.shared).variance
+            share = own / (own + jitter)
+            noise = share * noise + np.sqrt(share * jitter) * self.rng.standard_normal(len(noise))
+        return self.state.response - noise
 
     def jitter_variance(self) -> Floats:
         """(n,) what the included terms' jitter adds to each row's variance."""

@@ -53,7 +53,7 @@ def plan_pace(problem: Problem) -> Pace:
     """The latest is kept, since all of a run's chains share it and its plan holds a P by P matrix."""
     values = problem.spec.priors.model_dump()
     priors = values["edge_probability"], values["known_edge_probability"]
-    if not (_latest and _latest[0][0] is problem.dataset and _latest[0][1] == priors):
+    if not (_latest and _latest[0][0] is problem.graph_data and _latest[0][1] == priors):
         _latest.clear()
-        _latest.append((problem.dataset, priors, pace_for(plan_graph(problem.dataset, *priors))))
+        _latest.append((problem.graph_data, priors, pace_for(plan_graph(problem.graph_data, *priors))))
     return _latest[0][2]

@@ -45,7 +45,7 @@ class GraphState(NamedTuple):
 
 def make_graph_model(problem: Problem) -> GraphModel:
     """A subject's rows share one unit of weight: repeats say little more about how predictors are connected."""
-    priors, x = problem.spec.priors.model_dump(), by_rows(problem.dataset.x)
+    priors, x = problem.spec.priors.model_dump(), by_rows(problem.graph_data.x)
     rows = float(x.shape[1])
     if len(problem.group):
         x = x / np.sqrt(np.bincount(problem.group)[problem.group])

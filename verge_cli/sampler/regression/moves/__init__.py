@@ -2,12 +2,15 @@
 
 # Each is a module here that defines MOVE. A sweep runs them by their `stage`, and within a stage in this order.
 MOVES = (
+    "gaps",
     "background_switch",
     "collapsed_noise",
     "coefficients",
     "latent",
     "pool",
     "noise_shape",
+    "logistic_scales",
+    "counts",
     "subject_curves",
     "subject_scales",
     "variances",

@@ -1,4 +1,4 @@
-"""Draw every coefficient from its Gaussian posterior, for a response that is observed. A Gibbs step."""
+"""Draw every coefficient from its Gaussian posterior, for a response that has no bounds. A Gibbs step."""
 
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.regression.sweep import Coefficients, RegressionMove, Stage, Sweep
@@ -9,11 +9,16 @@ class DrawCoefficients(RegressionMove):
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        return not problem.family.is_latent
+        return not problem.family.has_bounds
 
     def __call__(self, sweep: Sweep) -> None:
         conditional = sweep.conditional
         sweep.coefficients = Coefficients.split(conditional, conditional.design, conditional.draw(sweep.rng))
+        if "dispersion" in sweep.state.shared and not sweep.warming:
+            # The marginal likelihood would be that of the counts' stand-in.
+            form = self.problem.counts.form(sweep.state.shared["dispersion"])
+            log_likelihood = form.log_likelihood(self.problem.known_log_mean + sweep.draw_signal())
+            sweep.coefficients = sweep.coefficients._replace(log_likelihood=log_likelihood)
         self.tallies += 1
 
 

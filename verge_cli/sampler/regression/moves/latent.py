@@ -85,7 +85,7 @@ class DrawLatent(RegressionMove):
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        return problem.family.is_latent
+        return problem.family.has_bounds
 
     def __call__(self, sweep: Sweep) -> None:
         problem, conditional, state, rng = self.problem, sweep.conditional, sweep.state, sweep.rng

@@ -19,7 +19,6 @@ from verge_cli.model.noise.base import Components
 from verge_cli.model.noise.covariance import sum_of_logs
 from verge_cli.model.noise.robust import OUTLIER, SHAPE, RobustNoise
 from verge_cli.model.noise.shape import RATE, TAILS, WIDTH, mixture
-from verge_cli.model.noise.totals import draw_subject_effects
 from verge_cli.model.priors import Prior, VariancePrior, log_variance_prior
 from verge_cli.model.problem import Problem
 from verge_cli.numerics.compiled import compiled, inner, lean
@@ -269,7 +268,7 @@ class UpdateNoiseShape(RegressionMove):
             float(shared["noise_variance"]),
         )
         unit = math.sqrt(problem.latent.variance) * problem.has_intercept
-        rows = _Rows(self._own_noise(sweep), jitter, self.noise.functions, unit * weights[:1].sum(), unit**2)
+        rows = _Rows(sweep.draw_own_noise(), jitter, self.noise.functions, unit * weights[:1].sum(), unit**2)
         shape = np.array([shared[name] for name in SHAPE])
         point = _Point(shape, variance, 0.0, 1 / self.noise.spread(shared, problem.dataset))
         slopes, own = shared["spread_slopes"].copy(), np.empty(len(rows.residual), np.int8)
@@ -278,14 +277,6 @@ class UpdateNoiseShape(RegressionMove):
         shared.update(spread_slopes=slopes, noise_component=own)
         if unit:
             weights[0] += point.shift / unit
-
-    def _own_noise(self, sweep: Sweep) -> Floats:
-        """The residual less a draw of the subjects' effects, which leaves its rows independent."""
-        if len(self.problem.group) == 0:
-            return sweep.residual
-        centred, variance = sweep.beside_subjects()
-        intercepts, curves = draw_subject_effects(sweep.subjects(), variance, centred, sweep.rng)
-        return sweep.residual - intercepts - curves
 
 
 MOVE = UpdateNoiseShape

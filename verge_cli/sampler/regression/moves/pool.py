@@ -96,7 +96,7 @@ class ChooseFromPool(RegressionMove):
         """The noise, and the (n,) residual. A hidden row is drawn on its own, so it needs its subject's effects."""
         residual, variance = sweep.beside_subjects()
         subjects = sweep.subjects()
-        if self.problem.family.is_latent and len(subjects.group):
+        if self.problem.family.has_bounds and len(subjects.group):
             residual = residual - sum(draw_subject_effects(subjects, variance, residual, sweep.rng))
             subjects = subjects._replace(group=subjects.group[:0], curves=np.empty((len(residual), 0)))
         return make_noise(variance, subjects), residual
@@ -115,7 +115,7 @@ class ChooseFromPool(RegressionMove):
         weights[:shared] = sweep.coefficients.weights[:shared]
         response, residual = noise.scale * state.response, whiten_rows(noise, residual[None], False)[0]
         standing = Standing(state.included, pool.holder, weights, response, residual, variances)
-        bounds = Bounds(noise.scale * latent.value, latent.side[: len(response) * problem.family.is_latent])
+        bounds = Bounds(noise.scale * latent.value, latent.side[: len(response) * problem.family.has_bounds])
         grid = self.grid if self.grid and not sweep.generous else Grid.single(sweep.prior)
         entrants = pool.entrants._replace(rows=whiten_rows(noise, pool.entrants.rows, False))
         field = Field(grid, sweep.network, sweep.prior.forced, self.partners)
@@ -125,13 +125,13 @@ class ChooseFromPool(RegressionMove):
         state.shared |= {
             part.name: float(s) for part, s in zip(parts, variances, strict=True) if part.name in state.shared
         }
-        if problem.family.is_latent:
+        if problem.family.has_bounds:
             state.response = np.where(latent.side != 0, response / noise.scale, latent.value)
         if grid is self.grid:
             state.shared["log_odds"] = grid.log_odds[point]
             sweep.prior = sweep.prior._replace(a=float(grid.log_odds[point]), b=float(grid.coupling[point]))
-        design, weights = self._keep_winners(sweep, pool, weights) if len(weights) else sweep.coefficients[:2]
-        sweep.coefficients = Coefficients.make(problem, design, weights, sweep.coefficients.small)
+        design, kept = self._keep_winners(sweep, pool, weights) if len(weights) else sweep.coefficients[:2]
+        sweep.coefficients = Coefficients.make(problem, design, kept, sweep.coefficients.small)
 
     def _keep_winners(self, sweep: Sweep, pool: _Pool, weights: Floats) -> tuple[Design, Floats]:
         terms = np.flatnonzero(sweep.state.included)

@@ -102,7 +102,7 @@ def _scan(
     tallies: Ints,
     rng: np.random.Generator,
 ) -> None:
-    """Visit every term that is in or `offered`. Fills in the screen's odds for each, and its chances for each entry of θ."""
+    """Visit every term that is in or `offered`. Fills in the screen's odds for each, and its chances for θ."""
     baseline = len(model.included) - 1
     noise = make_noise(model.variance, model.subjects)
     others = make_others(data, model, noise)

@@ -1,0 +1,151 @@
+"""A count: negative binomial, with a log link, a learned dispersion and an optional exposure."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, ndtri
+
+from verge_cli.common.arrays import Bools, Floats
+from verge_cli.common.wording import counted, quoted
+from verge_cli.errors import InputError, Note
+from verge_cli.families.base import (
+    COVERAGE,
+    PMSE,
+    Columns,
+    Family,
+    Predictive,
+    Ratio,
+    Score,
+    Simulated,
+    Targets,
+    Wording,
+)
+from verge_cli.families.latent import LatentForm
+from verge_cli.families.response import Response, ResponseColumn, ResponseSource
+from verge_cli.numerics import negative_binomial
+
+_LOG_SCORE = Score("log_score", "log score", lambda rows: np.asarray(rows.log_score), higher_is_better=True)
+_LARGEST, _SKEWED = 1e12, 1.0
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+def _are_counts(values: Floats) -> Bools:
+    return (values >= 0) & (values <= _LARGEST) & (values == np.round(values))
+
+
+class Count(Family):
+    name = title = "count"
+    is_latent, has_noise_variance, own_noise, takes_exposure = True, False, "augmented", True
+    scores = (_LOG_SCORE, PMSE, COVERAGE)
+    ratio = Ratio("rate_ratio", "Rate ratio", "rate")
+    fit_figure = "counts"
+    lasso_loss = "counts"
+    targets = Targets(mean_count=10.0, dispersion=0.25)
+    largest_simulated_scale = 5
+
+    def suits(self, column: ResponseColumn) -> bool:
+        """Whole numbers with a long tail to the right."""
+        try:
+            y = column.numbers()
+        except InputError:
+            return False
+        is_skewed = len(y) > 2 and np.mean((y - y.mean()) ** 3) > _SKEWED * y.std() ** 3
+        return bool(is_skewed and _are_counts(y).all())
+
+    def read(self, source: ResponseSource) -> Response:
+        y = source.column.numbers()
+        if len(bad := np.flatnonzero(~_are_counts(y))):
+            raise InputError(
+                f"{source.column.place(int(bad[0]))}: a count is a whole number from 0 to {_LARGEST:.0e}, not "
+                f"{y[bad[0]]:.12g} ({counted(len(bad), 'such row')}). For a rate, give the count and name its "
+                "exposure in data.offset. Otherwise choose another model.family."
+            )
+        return Response(y)
+
+    def read_exposure(self, column: ResponseColumn) -> Floats:
+        values = column.numbers()
+        if len(bad := np.flatnonzero(values <= 0)):
+            raise InputError(
+                f"{column.place(int(bad[0]))}: an exposure must be above 0, not {values[bad[0]]:g} "
+                f"({counted(len(bad), 'such row')}). data.offset takes the exposure itself, and not its logarithm."
+            )
+        return values
+
+    def notes(self, name: str, response: Response) -> list[Note]:
+        y = response.y
+        text = f"Response: {name} is a count ({y.min():,.0f} to {y.max():,.0f}), with mean {y.mean():.4g}, "
+        notes = [Note(f"{text}variance {y.var(ddof=1):.4g} and {counted(int((y == 0).sum()), 'zero')}.")]
+        if response.exposure is None and y.var(ddof=1) < 0.5 * y.mean():
+            text = f"{quoted(name)} varies much less than a count of independent events can."
+            notes.append(Note(f"{text} Its intervals will be too wide. Consider model.family: gaussian.", True))
+        return notes
+
+    def to_linear(self, y: Floats) -> Floats:
+        return np.log(y + 0.5)
+
+    def from_linear(self, values: Floats) -> Floats:
+        return np.exp(values)
+
+    def latent_form(self, response: Response) -> LatentForm:
+        """Its values only start the chains. v allows for the Poisson noise that a small count's logarithm hides."""
+        y, log_exposure = response.y, response.log_exposure
+        offset, values = float(np.log(y.sum() / np.exp(log_exposure).sum())), self.to_linear(y) - log_exposure
+        return LatentForm(offset, float(values.var(ddof=1) + 1 / (y.mean() + 0.5)), values - offset, np.zeros(len(y)))
+
+    def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
+        """The mean count. For its interval each draw gives one log mean, and their quantiles are spread evenly."""
+        rows, dispersion = predictive.rows, predictive.parameter("dispersion")
+        mean, variance = predictive.signal()
+        mean = mean + rows.log_exposure
+        quantiles = ndtri((0.5 + _GOLDEN * np.arange(len(mean))) % 1)[:, None]
+        log_means = mean + np.sqrt(variance) * quantiles
+        lower, upper = (negative_binomial.mixture_quantile(log_means, dispersion, level) for level in tails)
+        expected = np.exp(np.minimum(mean + variance / 2, negative_binomial.LARGEST_LOG_MEAN)).mean(axis=0)
+        columns = {"prediction": expected, "lower": lower, "upper": upper}
+        if len(rows.y):
+            each = negative_binomial.log_mixed_probability(rows.y, mean, variance, dispersion[:, None])
+            columns["log_score"] = logsumexp(each, axis=0) - np.log(len(mean))
+        return columns
+
+    def log_predictive(self, response: Response, mean: Floats, variance: Floats, shared: Mapping[str, Any]) -> Floats:
+        log_mean = mean + response.log_exposure
+        return negative_binomial.log_mixed_probability(response.y, log_mean, variance, shared["dispersion"])
+
+    def replicate(
+        self, response: Response, signal: Floats, shared: Mapping[str, Any], rng: np.random.Generator
+    ) -> Floats:
+        return negative_binomial.draw_counts(signal + response.log_exposure, shared["dispersion"], rng)
+
+    def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
+        return {"residual": response.y - fitted}
+
+    def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        rate = f"the rate of {name}" if response.exposure is not None else f"the mean of {name}"
+        return Wording(
+            heading=f"{name} (negative binomial count)",
+            scale=f"the logarithm of {rate}",
+            outcome=rate,
+            target=name,
+            higher=f"more {name}",
+            lower=f"fewer {name}",
+            modelled=f"the count {name}",
+            form="with a negative binomial distribution and a log link",
+            measure="a rate ratio of ",
+            baseline_axis="Rate of {}" if response.exposure is not None else "Expected {}",
+            prediction="Predictions are expected counts"
+            + ", at each row's exposure" * (response.exposure is not None)
+            + ".",
+        )
+
+    def simulated_noise(self, noise: Floats) -> Floats:
+        return 0 * noise
+
+    def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
+        assert targets.mean_count and targets.dispersion
+        shift = np.log(targets.mean_count * len(population)) - logsumexp(population)
+        y = np.minimum(negative_binomial.draw_counts(latent + shift, targets.dispersion, rng), _LARGEST)
+        return Simulated({"y": y.astype(np.int64)}, y)
+
+
+FAMILY = Count()

@@ -1,0 +1,51 @@
+"""A yes-or-no response with a logit link: the event happens when a response with logistic noise is above 0."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, log_ndtr, logit
+
+from verge_cli.common.arrays import Floats
+from verge_cli.common.wording import counted
+from verge_cli.families.base import Columns, Predictive, Ratio, Wording
+from verge_cli.families.binary import Binary, event_text
+from verge_cli.families.latent import LatentForm
+from verge_cli.families.response import Response
+
+# The logistic distribution function is within 0.01 of a normal one with this standard deviation.
+_AS_NORMAL = 1.7
+
+
+class Logit(Binary):
+    own_noise = "logistic"
+    ratio = Ratio("odds_ratio", "Odds ratio", "odds")
+
+    def latent_form(self, response: Response) -> LatentForm:
+        # As for the probit, v is twice the noise's variance.
+        offset, signs = float(logit(response.y.mean())), 2 * response.y - 1
+        return LatentForm(offset, 2 * math.pi**2 / 3, np.full(len(signs), -offset), signs, _AS_NORMAL)
+
+    def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
+        lower, upper = (expit(_AS_NORMAL * predictive.signal_quantile(level, _AS_NORMAL)) for level in tails)
+        return {"prediction": predictive.above(0.0), "lower": lower, "upper": upper}
+
+    def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        event, probit = event_text(name, response), super().wording(name, response, normal)
+        return probit._replace(
+            heading=f"{event} (logit, {counted(int(response.y.sum()), 'event')})",
+            scale="the log odds of the event",
+            outcome=f"the odds of {event}",
+            higher=f"higher odds of {event}",
+            lower=f"lower odds of {event}",
+            form="with a logit link",
+            measure="an odds ratio of ",
+            effect_axis="log odds",
+            baseline_axis="Odds",
+        )
+
+    def simulated_noise(self, noise: Floats) -> Floats:
+        return log_ndtr(noise) - log_ndtr(-noise)
+
+
+FAMILY = Logit()

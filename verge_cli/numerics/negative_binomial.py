@@ -1,0 +1,86 @@
+"""The negative binomial with mean μ and dispersion φ, whose variance is μ + φμ²."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betainc, betaln, expit, logsumexp
+
+from verge_cli.common.arrays import Floats
+
+# Below this a count is Poisson, to more digits than can be computed.
+LEAST_DISPERSION = 1e-9
+# A mean is cut off at the exponential of this, where a float still holds every whole number.
+LARGEST_LOG_MEAN = 34.0
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+
+
+def log_probability(y: Any, log_mean: Any, dispersion: Any) -> Floats:
+    """The arguments broadcast."""
+    size, log_odds = 1 / dispersion, log_mean + np.log(dispersion)
+    return np.asarray(y * log_odds - (y + size) * np.logaddexp(0, log_odds) - betaln(y + 1, size) - np.log(y + size))
+
+
+def _slope_and_curvature(y: Any, log_mean: Any, dispersion: Any) -> tuple[Floats, Floats]:
+    """Of the log probability in the log mean. The curvature is that of its negative."""
+    share, total = expit(log_mean + np.log(dispersion)), y + 1 / dispersion
+    return y - total * share, total * share * (1 - share)
+
+
+def log_mixed_probability(y: Any, mean: Floats, variance: Floats, dispersion: Any) -> Floats:
+    """Where the log mean is normal. Gauss-Hermite quadrature about the mode of the integrand."""
+    variance = np.maximum(variance, 1e-12)
+    own = 1 / (y + 0.5) + dispersion
+    mode = mean + variance / (variance + own) * (np.log(y + 0.5) - mean)
+    for _ in range(50):
+        slope, curvature = _slope_and_curvature(y, mode, dispersion)
+        step = np.clip((slope - (mode - mean) / variance) / (curvature + 1 / variance), -0.7, 0.7)
+        mode = mode + step
+        if np.abs(step).max(initial=0) < 1e-2:
+            break
+    width = (curvature + 1 / variance) ** -0.5
+    parts = []
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        point = mode + width * node
+        parts.append(
+            np.log(weight) + (node**2 - (point - mean) ** 2 / variance) / 2 + log_probability(y, point, dispersion)
+        )
+    return np.asarray(logsumexp(parts, axis=0) + np.log(width) - 0.5 * np.log(2 * np.pi * variance))
+
+
+def mixture_quantile(log_mean: Floats, dispersion: Floats, level: float) -> Floats:
+    """(m,) the least count that is at or above this share of a mixture. log_mean: (D, m). dispersion: (D,)."""
+    mean, size = np.exp(np.minimum(log_mean, LARGEST_LOG_MEAN)), 1 / dispersion[:, None]
+    # By Markov's inequality the quantile is at most `high`.
+    low, high = np.full(mean.shape[1], -1.0), np.ceil(mean.mean(axis=0) / (1 - level))
+    while len(rows := np.flatnonzero(high - low > np.maximum(1, 1e-6 * high))):
+        middle = np.clip(np.floor(np.sqrt((low[rows] + 2) * (high[rows] + 2)) - 2), low[rows] + 1, high[rows] - 1)
+        enough = betainc(size, middle + 1, size / (size + mean[:, rows])).mean(axis=0) >= level
+        low[rows], high[rows] = np.where(enough, low[rows], middle), np.where(enough, middle, high[rows])
+    return high
+
+
+def draw_counts(log_mean: Floats, dispersion: float, rng: np.random.Generator) -> Floats:
+    mean = np.exp(np.minimum(log_mean, LARGEST_LOG_MEAN)) * rng.gamma(1 / dispersion, dispersion, len(log_mean))
+    return rng.poisson(mean).astype(np.float64)
+
+
+class CountRegression(NamedTuple):
+    coefficients: Floats
+    dispersion: float
+
+
+def fit_regression(columns: Floats, y: Floats, log_exposure: Floats) -> CountRegression:
+    """By maximum likelihood. columns: (n, any), of which the first is the intercept's 1."""
+    from scipy.optimize import minimize
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        log_mean, dispersion = columns @ point[1:] + log_exposure, np.exp(point[0])
+        lower, here, higher = (log_probability(y, log_mean, dispersion * np.exp(h)).mean() for h in (-1e-4, 0, 1e-4))
+        slope = _slope_and_curvature(y, log_mean, dispersion)[0] @ columns / len(y)
+        return -here, -np.append((higher - lower) / 2e-4, slope)
+
+    start = np.zeros(1 + columns.shape[1])
+    start[1] = np.log(y.sum() / np.exp(log_exposure).sum())
+    bounds = [(np.log(1e-6), np.log(1e4)), *[(None, None)] * columns.shape[1]]
+    best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12, "gtol": 1e-7}).x
+    return CountRegression(best[1:], float(np.exp(best[0])))
