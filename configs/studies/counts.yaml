@@ -1,10 +1,10 @@
 # Counts from rare to plentiful, with three true predictors or none, and the logit. docs/families.md has the results.
 scenarios:
-  mean-0.5: {design: varying, subjects: 400, family: count, mean_count: 0.5}
+  mean-half: {design: varying, subjects: 400, family: count, mean_count: 0.5}
   mean-5: {design: varying, subjects: 400, family: count, mean_count: 5}
   mean-50: {design: varying, subjects: 400, family: count, mean_count: 50}
   mean-5000: {design: varying, subjects: 400, family: count, mean_count: 5000}
-  null-0.5: {design: "null", subjects: 400, family: count, mean_count: 0.5}
+  null-half: {design: "null", subjects: 400, family: count, mean_count: 0.5}
   null-5000: {design: "null", subjects: 400, family: count, mean_count: 5000}
   logit: {design: varying, subjects: 400, family: binary, link: logit, strength: 1.7}
 methods: [default, lasso]

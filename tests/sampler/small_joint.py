@@ -141,7 +141,7 @@ def small_joint_test(case, replicates, seed=0):
     for index in range(replicates):
         (inputs, scores), state, more = _draw_inputs(rng), _draw_state(case, rng), {"group": SUBJECT}
         missing, low = (rng.random(inputs.shape) < 0.2) & case.gaps, (inputs < LIMIT_OF_X1) & [case.gaps, 0, 0, 0, 0]
-        guesses, gaps = np.where(missing | low, 0.0, inputs), np.argwhere(missing | low)
+        guesses, gaps = np.where(missing | low, 0.1 * np.array([1, 1, 1, 0, 1]), inputs), np.argwhere(missing | low)
         if case.gaps:
             more |= {"gaps": gaps, "limits": np.where((low > missing)[tuple(gaps.T)], LIMIT_OF_X1, np.inf)}
             state |= {"filled": inputs[tuple(gaps.T)].astype(np.float32), "_gap_scores": scores[tuple(gaps.T)]}

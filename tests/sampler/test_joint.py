@@ -64,8 +64,8 @@ def test_a_step_keeps_it_for_counts_the_logit_and_gaps(name):
 def test_the_cases_reach_every_kind_of_proposal():
     """A move that is gated on the problem's size, or is new, must not pass by never being made."""
     made = sum((joint_test(case, 40).made for case in CASES.values()), Counter())
-    made += whole_joint_test(Whole(grouped=True), 40).made
-    made += sum((small_joint_test(case, 40).made for case in SMALL.values()), Counter())
+    made += whole_joint_test(Whole(grouped=True), 80).made
+    made += sum((small_joint_test(replace(case, jitter=False), 40).made for case in SMALL.values()), Counter())
     moves = load_moves(regression.__name__, regression.MOVES) + load_moves(graph.__name__, graph.MOVES)
     rare = {name: made[name] for move in moves for name in move.proposals or [move.name] if made[name] < 40}
     assert len(moves) >= 9 and rare == {}

@@ -47,15 +47,20 @@ POOL, SPARSITY, CURVES, SCALES, SHAPE = (
 SWITCH, COUNT, LOGISTIC, GAP = (
     f"sampler.regression.moves.{name}" for name in ("background_switch", "counts", "logistic_scales", "gaps")
 )
-BACKGROUNDS = "sampler.regression.backgrounds"
+BACKGROUNDS, ENTRANTS, FLIPS = (f"sampler.regression.{name}" for name in ("backgrounds", "entrants", "count_terms"))
 FLIP, SHIFT, EXCHANGE = (f"sampler.graph.neighbourhoods.moves.{name}" for name in ("flip", "shift", "exchange"))
 flip, shift, exchange = (partial(move_z_scores, f"edge_{name}") for name in ("flip", "shift", "exchange"))
 curves, shape = on_default("subject_curves", 2000, grouped=True), on_default("noise_shape", 500)
 scales = on_default("subject_scales", 300, grouped=True)
-pool, switch = on_default("pool", 600), on_default("background_switch", 400)
-counts, logit, gaps = (
+pool, switch = on_default("pool", 800), on_default("background_switch", 400)
+counts, flips, logit, gaps = (
     partial(lambda case: small_joint_test(case, 500).scores, replace(case, only=(move,)))
-    for case, move in ((COUNTS, "counts"), (LOGIT, "logistic_scales"), (GAPS, "gaps"))
+    for case, move in (
+        (COUNTS, "counts"),
+        (replace(COUNTS, jitter=False), "counts"),
+        (LOGIT, "logistic_scales"),
+        (GAPS, "gaps"),
+    )
 )
 whole, noise = on_regression(Case(baseline="varying")), on_regression(NOISE_MOVES)
 # Each build's modules, and the faults in them.
@@ -87,9 +92,9 @@ BUILDS = {
         ],
     ),
     "default": (
-        [POOL, SWITCH, CURVES, SCALES, SHAPE],
+        [ENTRANTS, POOL, SWITCH, CURVES, SCALES, SHAPE],
         [
-            Fault(POOL, "np.log(invited[terms])", "0.0", pool),
+            Fault(ENTRANTS, "np.log(invited[terms])", "0.0", pool),
             Fault(POOL, "math.log(chance)", "0.0", pool),
             Fault(SWITCH, "part.log_odds", "0.0", switch),
             Fault(SWITCH, "np.log(lower.diagonal()).sum()", "0.0", switch),
@@ -101,8 +106,8 @@ BUILDS = {
             Fault(SHAPE, "math.log(shape[WIDTH] / point.shape[WIDTH])", "0.0", shape),
             Fault(SHAPE, "(peak * factor * scale) ** 2", "1.1 * (peak * factor * scale) ** 2", shape),
             Fault(SHAPE, "slope - slopes[h]", "slope", shape),
-            Fault(SHAPE, "density * 0.7 * error / attempt", "density * 0.7 * error / attempt**3", shape),
-            Fault(SHAPE, "2 * math.log1p(math.exp(-distance))", "0.0", shape),
+            Fault(SHAPE, "density * 0.7 * error / attempt", "0.7 * error / attempt", shape),
+            Fault(SHAPE, "abs(value - guess) / (0.7 * error)", "0.0", shape),
             Fault(SHAPE, "rng.random() * running[OUTLIER, i]", "0.9 * rng.random() * running[OUTLIER, i]", shape),
         ],
     ),
@@ -112,20 +117,27 @@ BUILDS = {
             Fault(SPARSITY, "edge_ends * grid.coupling[other]", "-edge_ends * grid.coupling[other]", sparsity_z_scores),
             Fault(BACKGROUNDS, "math.log(0.5 * math.sqrt((variance + proposed) / background.limit))", "0.0", contests),
             Fault(BACKGROUNDS, "information * (work.trial[k] ** 2 - weight**2)", "0.0", contests),
-            Fault(BACKGROUNDS, "math.sqrt(new / old)", "1.0", contests),
+            Fault(BACKGROUNDS, "math.sqrt(new / old)", "new / old", contests),
             Fault(CONTEST, "(total - factors.log_determinant[e])", "total", contests),
             Fault(CONTEST, "2 * field.grid.coupling[point]", "field.grid.coupling[point]", contests),
-            Fault(CONTEST, "2 * rng.standard_exponential()", "math.inf", contests),
+            Fault(
+                CONTEST,
+                "bound + rng.standard_exponential() / rate",
+                "bound + rng.standard_exponential() / (3 * rate)",
+                contests,
+            ),
         ],
     ),
     "families and gaps": (
-        [COUNT, LOGISTIC, GAP],
+        [FLIPS, COUNT, LOGISTIC, GAP],
         [
             Fault(COUNT, "0.5 * math.log(dispersion)", "math.log(dispersion)", counts),
             Fault(COUNT, "form.successes - form.total / 2", "form.successes - form.total / 2.1", counts),
+            Fault(FLIPS, "np.log(lower.diagonal()).sum()", "0.0", flips),
+            Fault(FLIPS, "weights @ (pull - information @ weights / 2)", "0.0", flips),
             Fault(LOGISTIC, "np.sqrt(variance)", "1.0", logit),
             Fault(GAP, "residual[rows] + signal[0] - signal", "residual[rows] + 0 * signal", gaps),
-            Fault(GAP, "np.log(variance)", "0.0", gaps),
+            Fault(GAP, "log_weight + rng.gumbel(size=offers.shape)", "log_weight", gaps),
         ],
     ),
     "neighbourhoods": (
@@ -178,4 +190,5 @@ def test_each_fault_is_caught_and_the_unbroken_build_passes(name):
         for number, fault in enumerate(faults, 1):
             with switched_on(number):
                 broken[fault.right] = largest(fault.test())
+    print(controls, broken)
     assert max(controls) < LIMIT < min(broken.values()), (controls, broken)

@@ -247,6 +247,7 @@ def _fix_invitations(experience, replicate):
         modifiers=np.tile([0.6, 0.2, 0.3], (P + 1, 1)),
         switches=np.array([0.8, 0.8]),
         flips=np.tile([0.3, 1.0, 0.5], (P + 1, 1)),
+        scanned=0.6,
         turns=1 + replicate % 2,
         rounds=3,
     )
@@ -268,6 +269,9 @@ def whole_joint_test(case, replicates, seed=0):
         # Some replicates are past warm-up, when the scan offers a change to only some of the predictors.
         chain.steps += r % 3 == 0
         _fix_invitations(state.experience, r)
+        for move in chain.moves:  # These predictors are seldom correlated enough to be offered each other's place.
+            if move.name == "pool":
+                move.partners.weight[:] = 0.45
         # These are views, and so what the chain changes in place is changed in `after`.
         state.included, state.values = (
             after["included"][r],
@@ -285,7 +289,7 @@ def whole_joint_test(case, replicates, seed=0):
     return Outcome(z_scores(_statistics(before, x), _statistics(after, x)), made)
 
 
-def sparsity_z_scores(tries=100_000):
+def sparsity_z_scores(tries=200_000):
     """The move on the log odds sees only γ and the graph, so many replicates are cheap. The graph has every edge."""
     rng, case, edges = np.random.default_rng(0), Whole(only=("sparsity",)), ~np.eye(P, dtype=bool)
     before, included, _ = draw_structure(rng, tries, np.broadcast_to(edges, (tries, P, P)))

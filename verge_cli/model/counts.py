@@ -18,6 +18,15 @@ from verge_cli.common.arrays import Floats
 _CAP, _LEAST_SIZE = 30.0, 2.0
 
 
+class Expansion(NamedTuple):
+    """The log-likelihood at these (n,) log means, its slope in each, and the curvature of its negative."""
+
+    log_mean: Floats
+    log_likelihood: float
+    slope: Floats
+    curvature: Floats
+
+
 class LogisticForm(NamedTuple):
     """With t = scale · log μ + shift, a row's log-likelihood is successes · t - total · log(1 + exp t) + constant."""
 
@@ -27,9 +36,20 @@ class LogisticForm(NamedTuple):
     shift: Floats
     constant: Floats
 
+    def _at(self, log_mean: Floats) -> tuple[Floats, float]:
+        """exp t, and the log-likelihood."""
+        tilt = np.minimum(self.scale * log_mean + self.shift, 700.0)
+        odds = np.exp(tilt)
+        return odds, float(self.successes @ tilt - self.total @ np.log1p(odds) + self.constant.sum())
+
     def log_likelihood(self, log_mean: Floats) -> float:
-        tilt = self.scale * log_mean + self.shift
-        return float(self.successes @ tilt - self.total @ np.logaddexp(0, tilt) + self.constant.sum())
+        return self._at(log_mean)[1]
+
+    def expand(self, log_mean: Floats) -> Expansion:
+        odds, log_likelihood = self._at(log_mean)
+        expected = self.total * odds / (1 + odds)
+        slope, curvature = self.scale * (self.successes - expected), self.scale**2 * expected / (1 + odds)
+        return Expansion(log_mean, log_likelihood, slope, curvature)
 
 
 class Counts:

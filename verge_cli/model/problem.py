@@ -289,7 +289,9 @@ class Problem:
         _, columns, _ = self._raw_fixed(self.dataset)
         numeric = [v.kind != "categorical" for v in self.dataset.encoding.adjust for _ in v.levels or [v.name]]
         spread = columns.std(axis=1, ddof=1)
-        return columns.mean(axis=1), math.sqrt(self.latent.variance) / np.where(numeric & (spread > 0), spread, 1.0)
+        return columns.mean(axis=1), math.sqrt(self.latent.variance) / np.where(
+            np.array(numeric, np.bool_) & (spread > 0), spread, 1.0
+        )
 
     def fixed_columns(self, dataset: Dataset) -> Floats:
         """(q, n) the intercept and the adjustment columns, scaled so that their weights are standard normal."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats
 
-_TERMS = 8
+_TERMS = 5
 
 
 def moments(tilt: Floats) -> tuple[Floats, Floats]:

@@ -15,11 +15,13 @@ def read_new(inclusion: Inclusion, tables: tuple[Any, Any, Any], method: str, no
     """tables: the predictors, covariates and response, each a path, a data frame or None."""
     encoding = inclusion.problem.dataset.encoding
     used = inclusion.selected(Rule()) if method == "median-model" else inclusion.counts[:-1] > 0
-    if method != "median-model" and inclusion.problem.spec.model.background:
+    spec = inclusion.problem.spec
+    # Any predictor may help to fill another's gaps.
+    if spec.data.missing == "impute" or (method != "median-model" and spec.model.background):
         used[:] = True
     needed = {name for name, wanted in zip(encoding.predictors, used, strict=True) if wanted}
     predictors, covariates, response = (Path(t) if isinstance(t, str | PathLike) else t for t in tables)
-    new = load_new(inclusion.problem.spec, encoding, predictors, covariates, response, needed)
+    new = load_new(spec, encoding, predictors, covariates, response, needed)
     for note in new.notes:
         notify(note)
     return new

@@ -17,14 +17,13 @@ from verge_cli.sampler.graph.choice import make_graph, regression_sweeps
 from verge_cli.sampler.metropolis import Move, load_moves
 from verge_cli.sampler.pilot import PILOT_STEPS, has_pilot, pilot_problem
 from verge_cli.sampler.regression import moves
-from verge_cli.sampler.regression.experience import can_hold_contests
+from verge_cli.sampler.regression.experience import FEW_ROWS, can_hold_contests
 from verge_cli.sampler.regression.moves.pool import ChooseFromPool
 from verge_cli.sampler.regression.start import generous_prior, starting_state
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 from verge_cli.sampler.stored.base import Moment, stored_arrays
 
 _WORD = 2**64
-_FEW_ROWS = 1000
 
 
 def sweeps_per_step(problem: Problem) -> int:
@@ -113,11 +112,11 @@ class Chain:
     def _schedule(self, sweep: Sweep) -> Iterator[RegressionMove]:
         """The moves by their stage. Those on the residual follow each turn of the pool.
 
-        On few rows the coefficients and the rows' own variances hold each other back, so they also come before it.
+        On few rows they also come before the first.
         """
         turns = self._has_pool * (1 if sweep.generous else sweep.state.experience.invitations.turns)
         stages = [Stage.MARGINAL, Stage.COEFFICIENTS]
-        stages += [Stage.RESIDUAL] * (not turns or len(self.state.response) <= _FEW_ROWS)
+        stages += [Stage.RESIDUAL] * (not turns or len(self.state.response) <= FEW_ROWS)
         stages += [Stage.POOL, Stage.RESIDUAL] * turns + [Stage.TERMS]
         return (move for stage in stages for move in self.moves if move.stage == stage)
 

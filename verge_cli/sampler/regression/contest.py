@@ -1,11 +1,12 @@
-"""Many cheap rounds of Gibbs steps on a fixed set of candidate terms, the backgrounds and the latent response.
+"""Many cheap rounds on a fixed set of candidate terms, the backgrounds and the latent response.
 
 The noise is fixed, so each candidate's columns are whitened and factorised once. With F those columns, LL' = I + FF'
 and r what all the rest leaves, it then adds |L⁻¹Fr|²/2 - log|L| to the log-likelihood, for a few dot products.
 
-A round draws the latent response, both backgrounds, and the prior log odds. Then, for each predictor, it draws which of
-its candidates is in, if any, and whether a correlated predictor takes its place. Each draw integrates out the weights
-of the place that it fills, and ends by drawing them.
+A round draws the latent response, both backgrounds, and the prior log odds. Then each predictor that is in is offered
+deletion, each that is out is offered one of its candidates at random, and each is offered an exchange with a correlated
+one. The Metropolis ratio is that of the prior odds and the likelihood, with the weights of the place in question
+integrated out. They are then drawn afresh.
 """
 
 import math
@@ -25,13 +26,16 @@ from verge_cli.sampler.regression.partners import Partners, pick_partner
 
 _BACKGROUND, _FLIP, _SWAP = range(3)
 NOBODY = -1
+# How often a predictor sits a round out. One with even odds would otherwise go in and out like clockwork.
+_REST = 0.1
 
 
 class Entrants(NamedTuple):
     """Candidate terms, of which each predictor has at most one in the model. The last is the fixed columns.
 
     rows: (C, n) whitened. first, end: (B,) each entrant's rows. log_weight: (B,) what its log odds gain beside the
-    likelihood and the field; infinite if it stays in. start: (P + 2,) term j has the entrants start[j]:start[j + 1].
+    likelihood and the field, before they are shared among its predictor's entrants; infinite if it stays in.
+    start: (P + 2,) term j has the entrants start[j]:start[j + 1].
     """
 
     rows: Floats
@@ -239,7 +243,7 @@ def contest(
         _redraw(entrants, factors, standing, len(entrants.first) - 1, rng)
         for j in range(len(standing.included)):
             if _is_contested(entrants, j):
-                if rng.random() < 0.1:
+                if rng.random() < _REST:
                     continue
                 _fill(entrants, factors, field, standing, point, j, NOBODY, tallies[_FLIP], rng)
                 k = pick_partner(field.partners, j, rng)

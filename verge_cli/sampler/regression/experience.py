@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from verge_cli.common.arrays import Floats, Ints
+from verge_cli.model.noise.augmented import AugmentedNoise
 from verge_cli.model.parameters import Parameters
 from verge_cli.model.priors import Prior
 from verge_cli.model.problem import Problem
@@ -28,6 +29,8 @@ _SMALL_POOL, _LARGE_POOL, _MOST_COPIES = 8.0, 50.0, 4
 _MOST_CELLS = 5e5
 # Above so many rows, the work that is done just in case falls in proportion.
 _MANY_ROWS = 3000
+# Up to so many rows, the coefficients and the rows' own variances hold each other back.
+FEW_ROWS = 1000
 
 
 def can_hold_contests(problem: Problem) -> bool:
@@ -42,6 +45,7 @@ class Invitations(NamedTuple):
     modifiers: (P + 1, len(θ)) the chance of proposing each entry of θ above 0.
     switches: (2,) each background's chance in `moves.background_switch`.
     flips: (P + 1, len(θ)) the share of the proposals to switch each entry of θ on that `moves.within` makes.
+    scanned: the share of all the predictors that `moves.selection` offers a change, as the pool sees to the doubtful.
     turns: how many pools a sweep has. rounds: how many each one's contest has.
     """
 
@@ -51,6 +55,7 @@ class Invitations(NamedTuple):
     modifiers: Floats
     switches: Floats
     flips: Floats
+    scanned: float
     turns: int
     rounds: int
 
@@ -70,8 +75,11 @@ class Experience:
         self._prior, self._names = prior, [part.name for part in problem.backgrounds]
         self._largest_pool = can_hold_contests(problem) * min(_LARGE_POOL, _MOST_CELLS / problem.x.shape[1])
         # A response that shows only its sign lets each round move less far.
-        self._patience = 2 if problem.sees_only_signs else 1
+        self._patience = 2.0 if problem.sees_only_signs else 1.0
         self._cheapness = min(_MANY_ROWS / problem.x.shape[1], 1)
+        self._is_tall = problem.x.shape[1] > FEW_ROWS
+        # A count's stand-in holds the terms still, and has moves of its own for them.
+        self._patience = 0.5 if isinstance(problem.noise, AugmentedNoise) else self._patience
         self.sweeps, self.visits, self.backgrounds = np.ones(()), np.ones(()), np.full(2, 0.5)
         self.inclusion = self.promise = np.full(len(prior.forced), expit(prior.a))
         self.modifiers = self.promise[:, None] * prior.alpha
@@ -105,7 +113,7 @@ class Experience:
             wish *= min(room / max(np.minimum(wish, 1).sum(), 1), 1)
         modified = self.modifiers / np.maximum(self.promise, 1e-300)[:, None]
         varying = float(seen[:-1] @ modified[:-1].max(axis=1, initial=0))
-        backgrounds = np.clip(_FOR_INCLUSION * self.backgrounds / self.sweeps, 0.2, 1)
+        backgrounds = np.clip(_FOR_INCLUSION * self.backgrounds / self.sweeps, 0.2 * self._cheapness, 1)
         # Another covariate multiplies a term's columns, so one that it never had is seldom tried on many rows.
         flips = (8 * self.patterns + 2) / np.maximum(self.held, 1)[:, None] + 0.3 * self._cheapness
         return Invitations(
@@ -115,9 +123,10 @@ class Experience:
             modifiers=np.where(alpha == 1, 1.0, 0.1 * alpha + 0.9 * modified),
             switches=np.clip(4 * self.backgrounds / self.sweeps * min((varying - 1.5) / 2, 1), 0.02, 1),
             flips=np.minimum(flips, 1),
-            # With many predictors the rest of a sweep is dear, and so is shared among more pools.
-            turns=min(1 + int(size * (1 + len(seen) / 100) / 4), 4),
-            rounds=int(min(3 + 11 * self._cheapness + 5 * size, 40)) * self._patience,
+            scanned=max(0.3 * self._cheapness, 0.1) if self._largest_pool else 1.0,
+            # With many predictors or rows the rest of a sweep is dear, and so is shared among more pools.
+            turns=min(1 + int(size * (1 + len(seen) / 100) / 4 + 0.7 * self._is_tall), 4),
+            rounds=int(min(3 + 11 * self._cheapness + 5 * size, 40) * self._patience),
         )
 
     def snapshot(self) -> dict[str, np.ndarray]:

@@ -1,8 +1,9 @@
 """The robust noise's parameters with the rows' components summed out, and then each row's component.
 
-The tails, the lean, the outliers' rate and each slope of the spread are 0, or else uniform in a range. Each is
-refreshed from that prior, which cancels from the ratio, and walked symmetrically. The outliers' width has a Pareto
-prior. It is refreshed too, and walked on its logarithm, as is τ².
+The tails, the lean, the outliers' rate and each slope of the spread are 0, or else uniform in a range. The first
+three are refreshed from that prior, which cancels from the ratio. A slope is switched off, or on around a guess from
+the residuals, with that proposal's density in the ratio. All are also walked symmetrically. The outliers' width has a
+Pareto prior. It is refreshed too, and walked on its logarithm, as is τ².
 
 The data fix the peak of the noise much better than its mean and variance. So a proposal also moves τ and the intercept,
 by just what keeps the peak's width and place. That map has a Jacobian of 1 in log τ², and the acceptance ratio is that

@@ -7,7 +7,8 @@ is accepted with the ratio
 
     prior odds · likelihood ratio · prior(values) / (proposal(values) · q)
 
-and a deletion with its inverse: a reversible jump (Green, 1995).
+and a deletion with its inverse: a reversible jump (Green, 1995). Beside a pool, a sweep after warm-up makes these
+offers to a random share of the predictors only.
 """
 
 import math
@@ -33,7 +34,6 @@ from verge_cli.model.terms import get_term
 from verge_cli.numerics.compiled import compiled, inner
 from verge_cli.numerics.linalg import dot
 from verge_cli.sampler.metropolis import accept
-from verge_cli.sampler.regression.experience import can_hold_contests
 from verge_cli.sampler.regression.moves import within
 from verge_cli.sampler.regression.moves.pool import ChooseFromPool
 from verge_cli.sampler.regression.new_terms import draw_term, log_prior_over_proposal
@@ -43,8 +43,6 @@ from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 _ADD, _DELETE, _WITHIN = range(3)
 # The screen's evidence is capped so that a covariate's proposal probability stays a number.
 _MAX_EVIDENCE = 50.0
-# Where the pool sees to the doubtful predictors, a sweep after warm-up offers a change to only this share of them all.
-_SHARE_BESIDE_POOL = 0.3
 
 
 @inner
@@ -151,14 +149,13 @@ class SelectPredictors(RegressionMove):
         super().__init__(problem, prior)
         self.teaches = ChooseFromPool.applies(problem)
         self.screen, self.schedule = make_screen(problem, prior), within.make_schedule(problem, self.teaches)
-        self.share = _SHARE_BESIDE_POOL if self.teaches and can_hold_contests(problem) else 1
 
     def __call__(self, sweep: Sweep) -> None:
         odds, chances = np.zeros(len(sweep.prior.alpha)), sweep.prior.alpha.copy()
         fixed = sweep.data, sweep.prior, sweep.network, self.screen, self.schedule
         offered = ~sweep.prior.forced
-        if self.share < 1 and not sweep.warming:
-            offered &= sweep.rng.random(len(offered)) < self.share
+        if self.teaches and not sweep.warming:
+            offered &= sweep.rng.random(len(offered)) < sweep.state.experience.invitations.scanned
         learnt = self.teaches and not sweep.generous
         interest = sweep.state.experience.invitations.flips if learnt else np.ones(chances.shape)
         _scan(*fixed, interest, offered, sweep.model, odds, chances, self.tallies, sweep.rng)
