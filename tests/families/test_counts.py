@@ -43,7 +43,7 @@ def test_a_mixtures_quantile_is_the_least_count_that_reaches_the_level(seed, cen
     rng = np.random.default_rng(seed)
     log_mean, dispersion = rng.normal(centre, 0.5, (5, 3)), rng.exponential(size=5)
     found, parts = (
-        negative_binomial.mixture_quantile(log_mean, dispersion, level),
+        negative_binomial.mixture_quantile(log_mean, dispersion, np.full(5, 0.2), level),
         scipy_counts(log_mean, dispersion[:, None]),
     )
     assert (parts.cdf(found).mean(axis=0) >= level).all() and (parts.cdf(found - 1).mean(axis=0) < level).all()
@@ -52,7 +52,7 @@ def test_a_mixtures_quantile_is_the_least_count_that_reaches_the_level(seed, cen
 @quick
 @given(st.integers(0, 60), st.floats(-5, 9), dispersions)
 def test_a_small_count_has_exactly_its_likelihood(y, log_mean, dispersion):
-    found = Counts(np.array([float(y)])).form(dispersion).log_likelihood(np.array([log_mean]))
+    found = Counts(np.array([float(y)])).form(dispersion).log_likelihoods(np.array([log_mean]))
     assert found == pytest.approx(scipy_counts(log_mean, dispersion).logpmf(y))
 
 
@@ -62,7 +62,7 @@ def test_a_large_counts_likelihood_is_within_a_thousandth_of_a_nat_on_average(y,
     """As densities of the log mean, by their Kullback-Leibler divergence."""
     grid, form = np.log(y) + np.linspace(-6, 40, 4601), Counts(np.array([float(y)])).form(dispersion)
     exact = negative_binomial.log_probability(y, grid, dispersion)
-    capped = np.array([form.log_likelihood(point[None]) for point in grid])
+    capped = form.log_likelihoods(grid)
     assert trapezoid(y * np.exp(capped), grid) == pytest.approx(1, abs=1e-4)
     assert abs(trapezoid(y * np.exp(exact) * (exact - capped), grid)) < 1e-3
 

@@ -36,7 +36,8 @@ class Small:
 
     def spec(self, dataset):
         priors = {key: value for key, value in PRIORS.items() if self.jitter or key != "jitter_precision"}
-        model = {"family": self.family, "link": self.link, "graph": "none", "noise": "normal"}
+        noise = "robust" if self.family == "count" else "normal"
+        model = {"family": self.family, "link": self.link, "graph": "none", "noise": noise}
         model |= {"curves": False, "background": False, "subject_curves": False}
         return resolved(dataset, "low_rank", priors | ({"noise_variance": NOISE} if self.gaps else {}), 10, **model)
 
@@ -103,7 +104,9 @@ def _observe(case, state, signal, rng):
     if case.gaps:
         y = signal + np.sqrt(state["noise_variance"]) * rng.standard_normal(ROWS)
         return y, LatentForm(0.0, V, y, np.zeros(ROWS)), y
-    dispersion = state["dispersion"] = max(rng.exponential() ** 2, 1e-8)
+    state["dispersion"], state["outlier_dispersion"] = max(rng.exponential() ** 2, 1e-8), 0.5 * 100 ** rng.random()
+    state["outlier_rate"] = 0.1 * rng.random() * (rng.random() < 0.5)
+    dispersion = state["dispersion"] + state["outlier_dispersion"] * (rng.random(ROWS) < state["outlier_rate"])
     tilt = signal + (shift := CENTRE + np.log(EXPOSURE * dispersion))
     y = rng.negative_binomial(1 / dispersion, expit(-tilt))
     weights = 1 / (2 * np.pi**2 * (np.arange(300)[:, None] + 0.5) ** 2 + tilt**2 / 2)
@@ -124,6 +127,11 @@ def _statistics(state, inputs, guesses, response, y):
     distance, moved = response @ np.linalg.solve(covariance, response), inputs - guesses
     parameters = [*on[:2], *logs.sum(axis=0), np.log(state["group_variance"]), np.log(state["noise_variance"])]
     noise = [np.log(dispersion), np.log(dispersion) * np.mean(y == 0), *np.sort(np.log(variance))[[0, 6, -1]]]
+    noise += [
+        state.get("outlier_rate", 0),
+        state.get("outlier_rate", 0) > 0,
+        np.log(state.get("outlier_dispersion", 1)),
+    ]
     gaps = [*moved.sum(axis=0), *(moved**2).sum(axis=0), *(inputs.T @ inputs)[0, 1:], inputs[:, 2] @ inputs[:, 3]]
     return [
         plain_log_density(response, covariance),

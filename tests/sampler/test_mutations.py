@@ -131,7 +131,8 @@ BUILDS = {
     "families and gaps": (
         [FLIPS, COUNT, LOGISTIC, GAP],
         [
-            Fault(COUNT, "0.5 * math.log(dispersion)", "math.log(dispersion)", counts),
+            Fault(COUNT, "step / 2", "step", counts),
+            Fault(COUNT, "max(rng.uniform(-1, 1), 0.0)", "max(rng.uniform(-0.3, 1), 0.0)", counts),
             Fault(COUNT, "form.successes - form.total / 2", "form.successes - form.total / 2.1", counts),
             Fault(FLIPS, "np.log(lower.diagonal()).sum()", "0.0", flips),
             Fault(FLIPS, "weights @ (pull - information @ weights / 2)", "0.0", flips),

@@ -86,7 +86,9 @@ def count_regression(train: Dataset, test: Dataset, columns: Floats, new: Floats
     columns, new = (np.column_stack([np.ones(len(part)), part]) for part in (columns, new))
     fit = negative_binomial.fit_regression(columns, train.response.y, train.response.log_exposure)
     log_mean, dispersion = new @ fit.coefficients + test.response.log_exposure, np.array([fit.dispersion])
-    lower, upper = (negative_binomial.mixture_quantile(log_mean[None], dispersion, level) for level in tails(interval))
+    lower, upper = (
+        negative_binomial.mixture_quantile(log_mean[None], dispersion, np.ones(1), level) for level in tails(interval)
+    )
     score = negative_binomial.log_probability(test.response.y, log_mean, fit.dispersion)
     return pd.DataFrame({"prediction": np.exp(log_mean), "lower": lower, "upper": upper, "log_score": score})
 

@@ -36,8 +36,8 @@ class Predictive(Protocol):
     def signal(self) -> tuple[Floats, Floats]:
         """(draws, rows) the mean and the variance of all but the noise."""
 
-    def parameter(self, name: str) -> Floats:
-        """(draws,) one of the parameters that belong to no term."""
+    def parameters(self) -> Mapping[str, Floats]:
+        """The (draws,) values of each single number that belongs to no term."""
 
 
 class NewRows(NamedTuple):
@@ -156,6 +156,7 @@ class Family(ABC):
     is_latent = False  # Whether the Gaussian response is seen only in part, and so must be drawn.
     has_bounds = False  # Whether what is seen of it is then a bound.
     has_noise_variance = True  # If not, the noise is standard normal, or else the family's own.
+    may_be_robust = True  # Whether it takes `noise: robust`.
     own_noise: Literal["logistic", "augmented"] | None = None  # A file in `model/noise/`.
 
     def to_linear(self, y: Floats) -> Floats:

@@ -73,7 +73,7 @@ class Binary(Family):
     keys = ("positive",)
     links = {"probit": "binary", "logit": "logit"}
     is_latent, has_bounds, has_noise_variance = True, True, False
-    interval_is_for_outcome = False
+    may_be_robust = interval_is_for_outcome = False
     scores = (_AUC, _LOG_LOSS, _BRIER)
     fit_figure = "calibration"
     lasso_loss = "logistic"

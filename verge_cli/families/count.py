@@ -95,27 +95,31 @@ class Count(Family):
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
         """The mean count. For its interval each draw gives one log mean, and their quantiles are spread evenly."""
-        rows, dispersion = predictive.rows, predictive.parameter("dispersion")
-        mean, variance = predictive.signal()
-        mean = mean + rows.log_exposure
+        rows, (mean, variance) = predictive.rows, predictive.signal()
+        mean, kinds = mean + rows.log_exposure, negative_binomial.kinds_of_row(predictive.parameters())
         quantiles = ndtri((0.5 + _GOLDEN * np.arange(len(mean))) % 1)[:, None]
-        log_means = mean + np.sqrt(variance) * quantiles
-        lower, upper = (negative_binomial.mixture_quantile(log_means, dispersion, level) for level in tails)
+        share, dispersion = np.concatenate(kinds, axis=1)
+        draw, share, dispersion = np.flatnonzero(share) % len(mean), share[share > 0] / len(mean), dispersion[share > 0]
+        log_means = (mean + np.sqrt(variance) * quantiles)[draw]
+        lower, upper = (negative_binomial.mixture_quantile(log_means, dispersion, share, level) for level in tails)
         expected = np.exp(np.minimum(mean + variance / 2, negative_binomial.LARGEST_LOG_MEAN)).mean(axis=0)
         columns = {"prediction": expected, "lower": lower, "upper": upper}
         if len(rows.y):
-            each = negative_binomial.log_mixed_probability(rows.y, mean, variance, dispersion[:, None])
-            columns["log_score"] = logsumexp(each, axis=0) - np.log(len(mean))
+            each = negative_binomial.log_mixed_probability(rows.y, mean[draw], variance[draw], dispersion[:, None])
+            columns["log_score"] = logsumexp(each, axis=0, b=share[:, None])
         return columns
 
     def log_predictive(self, response: Response, mean: Floats, variance: Floats, shared: Mapping[str, Any]) -> Floats:
-        log_mean = mean + response.log_exposure
-        return negative_binomial.log_mixed_probability(response.y, log_mean, variance, shared["dispersion"])
+        share, dispersion = np.transpose(negative_binomial.kinds_of_row(shared))[:, :, None]
+        each = negative_binomial.log_mixed_probability(response.y, mean + response.log_exposure, variance, dispersion)
+        return np.asarray(logsumexp(each, axis=0, b=share))
 
     def replicate(
         self, response: Response, signal: Floats, shared: Mapping[str, Any], rng: np.random.Generator
     ) -> Floats:
-        return negative_binomial.draw_counts(signal + response.log_exposure, shared["dispersion"], rng)
+        share, dispersion = np.transpose(negative_binomial.kinds_of_row(shared))
+        own = dispersion[rng.choice(len(share), len(signal), p=share)]
+        return negative_binomial.draw_counts(signal + response.log_exposure, own, rng)
 
     def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
         return {"residual": response.y - fitted}

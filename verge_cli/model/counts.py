@@ -8,12 +8,15 @@ gamma then adds next to nothing to the ratio's spread. So its shape is capped at
 scaled to keep the ratio's mean and variance. Smaller counts have exactly their negative binomial likelihood.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaln, digamma, zeta
 
 from verge_cli.common.arrays import Floats
+from verge_cli.numerics.negative_binomial import kinds_of_row
 
 _CAP, _LEAST_SIZE = 30.0, 2.0
 
@@ -36,20 +39,20 @@ class LogisticForm(NamedTuple):
     shift: Floats
     constant: Floats
 
-    def _at(self, log_mean: Floats) -> tuple[Floats, float]:
-        """exp t, and the log-likelihood."""
+    def _at(self, log_mean: Floats) -> tuple[Floats, Floats]:
+        """(n,) exp t, and (n,) the log-likelihoods."""
         tilt = np.minimum(self.scale * log_mean + self.shift, 700.0)
         odds = np.exp(tilt)
-        return odds, float(self.successes @ tilt - self.total @ np.log1p(odds) + self.constant.sum())
+        return odds, self.successes * tilt - self.total * np.log1p(odds) + self.constant
 
-    def log_likelihood(self, log_mean: Floats) -> float:
+    def log_likelihoods(self, log_mean: Floats) -> Floats:
         return self._at(log_mean)[1]
 
     def expand(self, log_mean: Floats) -> Expansion:
-        odds, log_likelihood = self._at(log_mean)
+        odds, each = self._at(log_mean)
         expected = self.total * odds / (1 + odds)
         slope, curvature = self.scale * (self.successes - expected), self.scale**2 * expected / (1 + odds)
-        return Expansion(log_mean, log_likelihood, slope, curvature)
+        return Expansion(log_mean, float(each.sum()), slope, curvature)
 
 
 class Counts:
@@ -69,3 +72,38 @@ class Counts:
             shape + 1, size
         )
         return LogisticForm(*(part[self._position] for part in (shape, shape + size, scale, shift, constant)))
+
+
+class CountLikelihood:
+    """At these (n,) log means, for any values of the parameters that `kinds_of_row` reads."""
+
+    def __init__(self, counts: Counts, log_mean: Floats) -> None:
+        self._counts, self.log_mean = counts, log_mean
+        self._known: dict[float, tuple[LogisticForm, Floats]] = {}
+
+    def _kinds(self, shared: Mapping[str, Any]) -> list[tuple[LogisticForm, Floats]]:
+        """Each kind of row that can occur: its form, and each row's log probability of it and of the count."""
+        kinds = []
+        for share, dispersion in kinds_of_row(shared):
+            if share and dispersion not in self._known:
+                form = self._counts.form(dispersion)
+                self._known[dispersion] = form, form.log_likelihoods(self.log_mean)
+            if share:
+                kinds.append((self._known[dispersion][0], self._known[dispersion][1] + math.log(share)))
+        return kinds
+
+    def total(self, shared: Mapping[str, Any]) -> float:
+        (_, usual), *others = self._kinds(shared)
+        if not others:
+            return float(usual.sum())
+        gap = others[0][1] - usual
+        # np.logaddexp takes five times as long.
+        return float(usual.sum() + np.maximum(gap, 0).sum() + np.log1p(np.exp(-np.abs(gap))).sum())
+
+    def draw_form(self, shared: Mapping[str, Any], rng: np.random.Generator) -> LogisticForm:
+        """That of each row's kind, drawn from its posterior."""
+        (form, usual), *others = self._kinds(shared)
+        if not others:
+            return form
+        outlying = others[0][1] - usual > rng.logistic(size=len(usual))
+        return LogisticForm._make(np.where(outlying, *pair) for pair in zip(others[0][0], form, strict=True))

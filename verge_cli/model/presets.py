@@ -62,7 +62,7 @@ def _open_parts(spec: Spec, family: Family) -> dict[str, Any]:
     given = priors.a is not None or priors.b not in (None, "auto", 0)
     parts = {
         "baseline": plain_baseline if spec.model.preset == "paper" else "varying",
-        "noise": "robust" if default and family.has_noise_variance else "normal",
+        "noise": "robust" if default and family.may_be_robust else "normal",
         "curves": default,
         "background": (default and spec.model.select_predictors) or priors.background_limit is not None,
         "subject_curves": default,
@@ -75,7 +75,7 @@ def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     """The spec with every part of the model and every prior set. `b` may still be "auto", and no jitter is None."""
     predictors, family = dataset.x.shape[1], spec.model.response_family
     spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family))})
-    if spec.model.noise == "robust" and not family.has_noise_variance:
+    if spec.model.noise == "robust" and not family.may_be_robust:
         raise InputError(f"model.noise: a {family.title} response has no noise to be robust to. Remove the key.")
     scaled = _classic if spec.model.preset == "classic" else _default
     preset = _paper() if spec.model.preset == "paper" else scaled(predictors, latent_form(spec, dataset).variance)

@@ -1,5 +1,6 @@
 """The negative binomial with mean μ and dispersion φ, whose variance is μ + φμ²."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,14 @@ LEAST_DISPERSION = 1e-9
 # A mean is cut off at the exponential of this, where a float still holds every whole number.
 LARGEST_LOG_MEAN = 34.0
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+
+
+def kinds_of_row(shared: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+    """The share and the dispersion of the usual rows and, where there may be any, of the outliers."""
+    if "outlier_rate" not in shared:
+        return [(1.0 + 0 * shared["dispersion"], shared["dispersion"])]
+    rate, dispersion = shared["outlier_rate"], shared["dispersion"]
+    return [(1 - rate, dispersion), (rate, dispersion + shared["outlier_dispersion"])]
 
 
 def log_probability(y: Any, log_mean: Any, dispersion: Any) -> Floats:
@@ -47,19 +56,22 @@ def log_mixed_probability(y: Any, mean: Floats, variance: Floats, dispersion: An
     return np.asarray(logsumexp(parts, axis=0) + np.log(width) - 0.5 * np.log(2 * np.pi * variance))
 
 
-def mixture_quantile(log_mean: Floats, dispersion: Floats, level: float) -> Floats:
-    """(m,) the least count that is at or above this share of a mixture. log_mean: (D, m). dispersion: (D,)."""
+def mixture_quantile(log_mean: Floats, dispersion: Floats, weight: Floats, level: float) -> Floats:
+    """(m,) the least count that is at or above this share of a mixture.
+
+    log_mean: (D, m). dispersion, weight: (D,), of which the latter sums to 1.
+    """
     mean, size = np.exp(np.minimum(log_mean, LARGEST_LOG_MEAN)), 1 / dispersion[:, None]
     # By Markov's inequality the quantile is at most `high`.
-    low, high = np.full(mean.shape[1], -1.0), np.ceil(mean.mean(axis=0) / (1 - level))
+    low, high = np.full(mean.shape[1], -1.0), np.ceil(weight @ mean / (1 - level))
     while len(rows := np.flatnonzero(high - low > np.maximum(1, 1e-6 * high))):
         middle = np.clip(np.floor(np.sqrt((low[rows] + 2) * (high[rows] + 2)) - 2), low[rows] + 1, high[rows] - 1)
-        enough = betainc(size, middle + 1, size / (size + mean[:, rows])).mean(axis=0) >= level
+        enough = weight @ betainc(size, middle + 1, size / (size + mean[:, rows])) >= level
         low[rows], high[rows] = np.where(enough, low[rows], middle), np.where(enough, middle, high[rows])
     return high
 
 
-def draw_counts(log_mean: Floats, dispersion: float, rng: np.random.Generator) -> Floats:
+def draw_counts(log_mean: Floats, dispersion: Floats | float, rng: np.random.Generator) -> Floats:
     mean = np.exp(np.minimum(log_mean, LARGEST_LOG_MEAN)) * rng.gamma(1 / dispersion, dispersion, len(log_mean))
     return rng.poisson(mean).astype(np.float64)
 

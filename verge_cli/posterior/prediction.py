@@ -1,6 +1,6 @@
 """Predictions for new rows, on the scale of each response family."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import repeat
 
 import numpy as np
@@ -69,8 +69,8 @@ class PredictiveMixture:
     def signal(self) -> tuple[Floats, Floats]:
         return self.mean, self.variance + self.extra
 
-    def parameter(self, name: str) -> Floats:
-        return getattr(self._thinned.inclusion.draws, name)[self._thinned.positions]
+    def parameters(self) -> Mapping[str, Floats]:
+        return self._thinned.inclusion.draws.numbers(self._thinned.positions)
 
 
 def _check(family: Family, method: str, interval: float, times: Sequence[float]) -> None:

@@ -52,6 +52,11 @@ def _subject_curves(run: Run) -> Iterator[str]:
         yield f"each subject's own curve along {listed(names, show=str)}"
 
 
+def _extreme_counts(run: Run) -> Iterator[str]:
+    if "outlier_dispersion" in run.draws and (run.draws.outlier_rate > 0).mean() >= _CLEAR:
+        yield f"extreme counts, in about {run.draws.outlier_rate.mean():.0%} of the rows"
+
+
 def _joint(run: Run) -> Iterator[str]:
     if run.problem.has_joint and (run.draws.joint_variance > 0).mean() >= _CLEAR:
         yield "a nonlinear effect of many predictors together"
@@ -59,7 +64,7 @@ def _joint(run: Run) -> Iterator[str]:
 
 def allowances(run: Run, interval: float) -> Iterator[str]:
     """Nothing for a model that has none of these parts."""
-    noise, found = run.problem.noise, [*_subject_curves(run), *_joint(run)]
+    noise, found = run.problem.noise, [*_extreme_counts(run), *_subject_curves(run), *_joint(run)]
     if isinstance(noise, RobustNoise):
         found = [*_outliers(run), *_shape(run), *_spread(run, noise), *_unusual_subjects(run), *found]
     if found:

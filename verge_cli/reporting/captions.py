@@ -9,6 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from verge_cli.common.wording import counted
+from verge_cli.model.noise.robust import RobustNoise
+from verge_cli.numerics.negative_binomial import kinds_of_row
 from verge_cli.posterior.selection_tables import BASELINE
 from verge_cli.reporting import effect_curves, graphs
 from verge_cli.reporting.figures import chains, effects, fit, network, selection
@@ -226,7 +228,9 @@ def _fit(results: Results) -> Iterator[CaptionedFigure]:
             "curve, which allows for that, against normal noise."
         )
     elif results.family.fit_figure == "counts":
-        draw = partial(fit.draw_counts, results.fitted, response, float(np.median(results.run.draws.dispersion)))
+        numbers = results.run.draws.numbers(np.arange(len(results.run.draws)))
+        typical = {name: float(np.median(values)) for name, values in numbers.items()}
+        draw = partial(fit.draw_counts, results.fitted, response, kinds_of_row(typical))
         caption = (
             "A quantile residual is the normal score of a count under its fitted negative binomial, with ties spread "
             "at random. If the model suits, they are standard normal. Dashed lines mark a perfect fit, zero, and that."
@@ -234,7 +238,7 @@ def _fit(results: Results) -> Iterator[CaptionedFigure]:
     else:
         draw = partial(fit.draw_residuals, results.fitted, response)
         caption = "Dashed lines mark a perfect fit, zero, and a normal distribution."
-    caption += " The model does not need its noise to be normal." * (results.run.spec.model.noise == "robust")
+    caption += " The model does not need its noise to be normal." * isinstance(results.run.problem.noise, RobustNoise)
     caption += (
         " These are the rows that were fitted, so new ones will be predicted less well; `verge cv` measures that."
     )

@@ -136,7 +136,9 @@ def _extensions(results: Results) -> Iterator[str]:
             "The leading nonlinear components of a Gaussian kernel on all predictors had normal effects too, whose "
             f"variance was zero with prior probability {1 - JOINT_PROBABILITY:g}."
         )
-    if model.noise == "robust":
+    if model.noise == "robust" and "dispersion" in results.run.draws:
+        yield "Up to a tenth of the rows could be outliers, with the same mean and a larger dispersion."
+    elif model.noise == "robust":
         spread = ", and a spread that changes with the covariates" * bool(results.covariates)
         yield f"The errors were a normal mixture of mean zero, which could have heavy tails, skew and outliers{spread}."
         if len(problem.group):

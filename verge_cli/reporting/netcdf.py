@@ -22,7 +22,7 @@ from verge_cli.version import VERSION
 
 _CELLS_AT_ONCE = 1_000_000
 _OPTIONAL: tuple[str, ...] = (*SHAPE, "background_variance", "joint_variance", "background_share", "log_odds")
-_OPTIONAL += ("subject_curve_variance", "subject_tails", "dispersion")
+_OPTIONAL += ("subject_curve_variance", "subject_tails", "dispersion", "outlier_dispersion")
 # (group, name): the dimensions after chain and draw, and the values for a block of draws.
 Block = dict[tuple[str, str], tuple[tuple[str, ...], np.ndarray]]
 

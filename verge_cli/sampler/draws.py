@@ -92,6 +92,11 @@ class Draws:
             constant, amplitude, jitter, np.column_stack([theta, self.term_curve]) if "term_curve" in self else theta
         )
 
+    def numbers(self, draws: Ints) -> dict[str, Floats]:
+        """Each array that has a single number for a draw, at these draws."""
+        single = (name for name, array in self._arrays.items() if array.ndim == 1 and not list_of(name, self._arrays))
+        return {name: self._arrays[name][draws] for name in single}
+
     def parameters(self, draw: int) -> Parameters:
         rows = slice(self.term_start[draw], self.term_start[draw + 1])
         shared = {name: array[draw] for name, array in self._arrays.items() if not list_of(name, self._arrays)}

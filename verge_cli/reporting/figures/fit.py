@@ -1,5 +1,7 @@
 """Fitted against observed values, and residuals, in the form that suits each family."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -45,19 +47,22 @@ def draw_residuals(table: pd.DataFrame, response: str) -> Figure:
     return figure
 
 
-def quantile_residuals(observed: Floats, fitted: Floats, dispersion: float) -> Floats:
-    """Dunn and Smyth's (1996)."""
-    size = 1 / dispersion
-    below, up_to = (betainc(size, np.maximum(y, 1e-300), size / (size + fitted)) for y in (observed, observed + 1))
+def quantile_residuals(observed: Floats, fitted: Floats, kinds: Sequence[tuple[float, float]]) -> Floats:
+    """Dunn and Smyth's (1996). kinds: each kind of row's share and dispersion."""
+    share, dispersion = np.transpose(kinds)
+    size = 1 / dispersion[:, None]
+    below, up_to = (
+        share @ betainc(size, np.maximum(y, 1e-300), size / (size + fitted)) for y in (observed, observed + 1)
+    )
     return ndtri(np.clip(below + np.random.default_rng(0).random(len(observed)) * (up_to - below), 1e-12, 1 - 1e-12))
 
 
 @styled()
-def draw_counts(table: pd.DataFrame, response: str, dispersion: float) -> Figure:
+def draw_counts(table: pd.DataFrame, response: str, kinds: Sequence[tuple[float, float]]) -> Figure:
     """table: observed, fitted."""
     figure = new_figure(2.5)
     against, residuals, normal = figure.subplots(1, 3)
-    scores = quantile_residuals(table.observed.to_numpy(), table.fitted.to_numpy(), dispersion)
+    scores = quantile_residuals(table.observed.to_numpy(), table.fitted.to_numpy(), kinds)
     fitted, observed = (Quantity(f"{kind} {response} + 1", logged=True) for kind in ("Fitted", "Observed"))
     parts.cloud(against, np.log1p(table.fitted), np.log1p(table.observed))
     _diagonal(against, np.log1p(table.fitted).mean())

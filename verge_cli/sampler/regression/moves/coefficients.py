@@ -1,5 +1,6 @@
 """Draw every coefficient from its Gaussian posterior, for a response that has no bounds. A Gibbs step."""
 
+from verge_cli.model.counts import CountLikelihood
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.regression.sweep import Coefficients, RegressionMove, Stage, Sweep
 
@@ -16,8 +17,8 @@ class DrawCoefficients(RegressionMove):
         sweep.coefficients = Coefficients.split(conditional, conditional.design, conditional.draw(sweep.rng))
         if "dispersion" in sweep.state.shared and not sweep.warming:
             # The marginal likelihood would be that of the counts' stand-in.
-            form = self.problem.counts.form(sweep.state.shared["dispersion"])
-            log_likelihood = form.log_likelihood(self.problem.known_log_mean + sweep.draw_signal())
+            likelihood = CountLikelihood(self.problem.counts, self.problem.known_log_mean + sweep.draw_signal())
+            log_likelihood = likelihood.total(sweep.state.shared)
             sweep.coefficients = sweep.coefficients._replace(log_likelihood=log_likelihood)
         self.tallies += 1
 
