@@ -191,5 +191,4 @@ def test_each_fault_is_caught_and_the_unbroken_build_passes(name):
         for number, fault in enumerate(faults, 1):
             with switched_on(number):
                 broken[fault.right] = largest(fault.test())
-    print(controls, broken)
     assert max(controls) < LIMIT < min(broken.values()), (controls, broken)

@@ -214,7 +214,8 @@ def _standardised(raw: RawData, encoding: Encoding, transformed: _Transformed, s
     means, count = sample.mean(axis=0), np.full(sample.shape[1], len(sample))
     if np.isnan(means).any():
         means, count = np.nanmean(sample, axis=0), (~np.isnan(sample)).sum(axis=0)
-    centred = np.nan_to_num(sample - means, copy=False)
+        sample = np.where(np.isnan(sample), means, sample)
+    centred = sample - means
     sds = np.sqrt(np.einsum("ij,ij->j", centred, centred) / (count - 1))
     del centred
     return _dataset(
