@@ -158,7 +158,7 @@ def test_a_mistake(refusal, text, expected):
         (["priors.nu0=2", "priors.nu1=1"], "must be below priors.nu1"),
         (["priors.known_edge_probability=0.5"], "there is no model.known_edges"),
         (["priors.group_variance={shape: 1, scale: 1}"], "there is no data.group"),
-        (["model.family=binary", "priors.noise_variance={shape: 1, scale: 1}"], "fixed at 1"),
+        (["model.family=binary", "priors.noise_variance={shape: 1, scale: 1}"], "no noise variance to learn"),
         (["model.modifiers={a: [age]}", "priors.pair_probabilities={a: {sex: 0.5}}"], "rules this pair out"),
         (["mcmc.draws"], "is not KEY=VALUE"),
         (["data.covariates=[a"], "--set 'data.covariates=[a': not valid YAML"),

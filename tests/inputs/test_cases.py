@@ -121,7 +121,9 @@ def test_a_code_is_warned_of_and_the_advice_gives_the_right_table(case):
 def test_values_below_a_limit():
     message = refusal("below_lod")
     assert "line 5, column 'Cit'" in message and "leaves out the samples with the lowest values" in message
-    assert_right_table("below_lod", *remedies(message), samples=37)
+    *dropping, keeping = remedies(message)
+    assert_right_table("below_lod", *dropping, samples=37)
+    assert len(load_raw(spec("below_lod", keeping)).x) == 40
 
 
 def test_a_level_called_na():

@@ -66,7 +66,7 @@ def contest_z_scores(tries=6000):
         holder = np.full(len(FORCED), module.NOBODY)
         holder[TERM[chosen[r, :-1]]] = np.flatnonzero(chosen[r, :-1])
         standing = module.Standing(holder >= 0, holder, weights[r], response[r], residual[r], variances[r])
-        parts = (module.Background(smooth[k], small[k][r], LIMITS[k], LOG_ODDS[k]) for k in range(2))
+        parts = (module.WhitenedBackground(smooth[k], small[k][r], LIMITS[k], LOG_ODDS[k]) for k in range(2))
         point[r] = module.contest(
             entrants, *parts, field, module.Bounds(np.full(ROWS, BOUND), sides[r]), standing, 6, tallies, rng
         )

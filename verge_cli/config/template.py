@@ -62,7 +62,10 @@ def _is_set(value: Any) -> bool:
 
 
 def _lines(prefix: str, values: dict[str, Any], changed: dict[str, Any], hints: dict[str, Any]) -> Iterator[str]:
-    """changed: the values that are not defaults. They are always written, as are `_SHOWN_KEYS`."""
+    """changed: the values that are not defaults. They are always written, as are `_SHOWN_KEYS`.
+
+    hints: what to show in a line that is commented out. None leaves the line out.
+    """
     depth = prefix.count(".")
     shown = [key.removeprefix(prefix).split(".")[0] for key in _SHOWN_KEYS if key.startswith(prefix)]
     for name in dict.fromkeys([*shown, *changed]):
@@ -74,11 +77,14 @@ def _lines(prefix: str, values: dict[str, Any], changed: dict[str, Any], hints: 
         elif name in changed or (not example and _is_set(value)):
             text = inline(changed.get(name, value))
             yield ("\n" if depth == 0 else "") + _line(depth, f"{name}: {text}", comment, True)
-        else:
+        elif hints.get(key, example) is not None:
             yield _line(depth, f"{name}: {inline(hints[key]) if key in hints else example}", comment, False)
 
 
 def config_template(spec: Spec, folder: Path, hints: dict[str, Any]) -> str:
     """hints: by dotted key, values from the user's own files for the lines that are commented out."""
+    family = spec.model.response_family
+    applies = {"data.offset": family.takes_exposure, "model.link": bool(family.links)}
+    hints = hints | {key: None for key in applies if not applies[key]}
     lines = _lines("", spec_values(spec, folder), spec_values(spec, folder, defaults=False), hints)
     return _HEADING + "\n".join(lines) + "\n"

@@ -19,7 +19,7 @@ class Slots(NamedTuple):
     levels: Ints
 
 
-class Cells:
+class Gaps:
     """M gaps. Their state is (M,): a number's normal score, or a level's code.
 
     table: (n, slots) with 0 in the gaps' slots. gaps: (M, 2) their rows and variables, in order. bounds: (M,) the

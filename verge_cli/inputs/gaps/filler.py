@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.inputs.gaps.cells import Cells, Slots
+from verge_cli.inputs.gaps.cells import Gaps, Slots
 from verge_cli.inputs.gaps.links import hubs_first, learn_links
 from verge_cli.inputs.gaps.margins import Margin
 
@@ -90,7 +90,7 @@ class Filler:
 
 
 class Fill:
-    """The gaps of some rows under a filler. A state is as in `Cells`, and values are coded as in `Dataset`."""
+    """The gaps of some rows under a filler. A state is as in `Gaps`, and values are coded as in `Dataset`."""
 
     def __init__(self, filler: Filler, rows: Dataset) -> None:
         self.rows, (self.gaps, limits) = rows, _gaps(rows)
@@ -110,7 +110,7 @@ class Fill:
                 edges.append(_SPAN * at + np.append(-_SPAN / 2, margin.edges[1:-1]))
                 values.append(margin.values)
         self._edges, self._values = np.concatenate(edges), np.concatenate(values)
-        self.cells = Cells(filler.scores(rows), self.gaps, bounds, filler.slots, filler.precision, filler.linear)
+        self.cells = Gaps(filler.scores(rows), self.gaps, bounds, filler.slots, filler.precision, filler.linear)
 
     def values(self, state: Floats, cells: Ints | slice = slice(None)) -> Floats:
         """state: (…, cells). Above the tail, a number is one that its column has."""

@@ -51,7 +51,7 @@ def refuse_cell(table: Table, row: int, column: int, others: int, remedy: str = 
             f"samples with the {lost} values, which can bias the effects.{remedy}"
         )
         if lost == "lowest" and role == "predictors":
-            why += " data.missing: impute takes a cell such as <0.5 or <LOD to be low."
+            why += " Or set data.missing: impute, which takes a cell such as <0.5 or <LOD to be low."
     else:
         why = f"is not a number. Write just the number, or if it is missing, {listing}.{remedy}"
     more = f" There {'is 1 more such cell' if others == 1 else f'are {others:,} more such cells'}." if others else ""

@@ -21,7 +21,7 @@ from verge_cli.sampler.metropolis import accept, pick
 _MOST_STEPS = 10
 
 
-class Background(NamedTuple):
+class WhitenedBackground(NamedTuple):
     """rows: (r, n) whitened. There are none if it takes no part. weights: (r,) N(0, s²), and changed in place.
 
     s² is above 0 with these log odds, and then uniform up to the limit.
@@ -44,7 +44,7 @@ class Workspace(NamedTuple):
 
 
 @inner
-def make_workspace(background: Background) -> Workspace:
+def make_workspace(background: WhitenedBackground) -> Workspace:
     count, n = background.rows.shape
     work = Workspace(np.empty(count), np.zeros(n), np.empty(count), np.empty(count), np.empty(n))
     for k in range(count):
@@ -54,7 +54,7 @@ def make_workspace(background: Background) -> Workspace:
 
 
 @lean
-def _log_surrogate(background: Background, work: Workspace, variance: float) -> float:
+def _log_surrogate(background: WhitenedBackground, work: Workspace, variance: float) -> float:
     """The log density of log s² if the rows were orthogonal, less the log probability of s² = 0."""
     if variance == 0:
         return 0.0
@@ -67,7 +67,7 @@ def _log_surrogate(background: Background, work: Workspace, variance: float) -> 
 
 
 @lean
-def _walk(background: Background, work: Workspace, variance: float, rng: np.random.Generator) -> float:
+def _walk(background: WhitenedBackground, work: Workspace, variance: float, rng: np.random.Generator) -> float:
     """Each step switches the background on or off, or walks log s². It is switched on at limit · U², for U uniform."""
     current = _log_surrogate(background, work, variance)
     for _ in range(1 + pick(_MOST_STEPS, rng)):
@@ -85,7 +85,9 @@ def _walk(background: Background, work: Workspace, variance: float, rng: np.rand
 
 
 @lean
-def _carry(background: Background, work: Workspace, before: float, after: float, rng: np.random.Generator) -> float:
+def _carry(
+    background: WhitenedBackground, work: Workspace, before: float, after: float, rng: np.random.Generator
+) -> float:
     """Fill in the trial weights and their fit. Returns the log acceptance ratio."""
     diagonal = 0.0
     for k in range(len(work.trial)):
@@ -102,7 +104,12 @@ def _carry(background: Background, work: Workspace, before: float, after: float,
 
 @lean
 def update_background(
-    background: Background, work: Workspace, variance: float, residual: Floats, tally: Ints, rng: np.random.Generator
+    background: WhitenedBackground,
+    work: Workspace,
+    variance: float,
+    residual: Floats,
+    tally: Ints,
+    rng: np.random.Generator,
 ) -> float:
     """Returns the new s². The weights and the (n,) whitened residual are changed in place."""
     rows, weights = background.rows, background.weights

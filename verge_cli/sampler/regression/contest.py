@@ -20,7 +20,7 @@ from verge_cli.model.sparsity import Grid
 from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import compiled, inner, lean
 from verge_cli.sampler.metropolis import accept, pick
-from verge_cli.sampler.regression.backgrounds import Background, make_workspace, update_background
+from verge_cli.sampler.regression.backgrounds import WhitenedBackground, make_workspace, update_background
 from verge_cli.sampler.regression.moves.sparsity import draw_point
 from verge_cli.sampler.regression.partners import Partners, pick_partner
 
@@ -223,8 +223,8 @@ def _draw_hidden(bounds: Bounds, standing: Standing, rng: np.random.Generator) -
 @compiled
 def contest(
     entrants: Entrants,
-    joint: Background,
-    linear: Background,
+    joint: WhitenedBackground,
+    linear: WhitenedBackground,
     field: Field,
     bounds: Bounds,
     standing: Standing,

@@ -18,7 +18,7 @@ from verge_cli.model.noise.totals import draw_subject_effects
 from verge_cli.model.priors import Prior
 from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Grid, make_grid
-from verge_cli.sampler.regression.backgrounds import Background
+from verge_cli.sampler.regression.backgrounds import WhitenedBackground
 from verge_cli.sampler.regression.contest import Bounds, Field, Standing, contest
 from verge_cli.sampler.regression.entrants import draw_candidates, keep_winners
 from verge_cli.sampler.regression.partners import make_partners
@@ -47,11 +47,11 @@ class ChooseFromPool(RegressionMove):
             if part.span.start < part.span.stop
         }
 
-    def _background(self, sweep: Sweep, noise: Noise, part: Part, chance: float) -> Background:
+    def _background(self, sweep: Sweep, noise: Noise, part: Part, chance: float) -> WhitenedBackground:
         """Its weights are a view of the sweep's."""
         span = part.span if sweep.state.shared.get(part.name) or sweep.rng.random() < chance else slice(0)
         rows = whiten_rows(noise, self.problem.background_rows[span], False)
-        return Background(rows, sweep.coefficients.small[span], part.limit, part.log_odds - math.log(chance))
+        return WhitenedBackground(rows, sweep.coefficients.small[span], part.limit, part.log_odds - math.log(chance))
 
     def _noise(self, sweep: Sweep) -> tuple[Noise, Floats]:
         """The noise, and the (n,) residual. A hidden row is drawn on its own, so it needs its subject's effects."""
