@@ -135,7 +135,7 @@ BUILDS = {
             Fault(COUNT, "max(rng.uniform(-1, 1), 0.0)", "max(rng.uniform(-0.3, 1), 0.0)", counts),
             Fault(COUNT, "form.successes - form.total / 2", "form.successes - form.total / 2.1", counts),
             Fault(FLIPS, "np.log(lower.diagonal()).sum()", "0.0", flips),
-            Fault(FLIPS, "weights @ (pull - information @ weights / 2)", "0.0", flips),
+            Fault(FLIPS, "information @ weights / 2", "0.0", flips),
             Fault(LOGISTIC, "np.sqrt(variance)", "1.0", logit),
             Fault(GAP, "residual[rows] + signal[0] - signal", "residual[rows] + 0 * signal", gaps),
             Fault(GAP, "log_weight + rng.gumbel(size=offers.shape)", "log_weight", gaps),
