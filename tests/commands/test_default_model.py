@@ -8,23 +8,12 @@ import h5netcdf
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import verge_cli
-from verge_cli.commands.main import verge
+from tests.commands.calls import call, table
 
 CASES = Path(__file__).parents[1] / "data" / "model_cases"
 SHORT = ["--set=mcmc.chains=1", "--set=mcmc.draws=150"]
-
-
-def call(*arguments, code=0):
-    result = CliRunner().invoke(verge, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result
-
-
-def table(*arguments):
-    return pd.read_csv(io.StringIO(call(*arguments).stdout))
 
 
 def fit_case(name, folder, *options):

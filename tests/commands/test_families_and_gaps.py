@@ -1,28 +1,15 @@
 """Counts, odds ratios and gaps through every command, on short fits."""
 
-import io
-
 import h5netcdf
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import verge_cli
-from verge_cli.commands.main import verge
+from tests.commands.calls import call, table
 
 SHORT = ["--set=mcmc.chains=1", "--set=mcmc.warmup=40", "--set=mcmc.draws=80"]
 ROWS = 400
-
-
-def call(*arguments, code=0):
-    result = CliRunner().invoke(verge, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result
-
-
-def table(*arguments):
-    return pd.read_csv(io.StringIO(call(*arguments).stdout))
 
 
 @pytest.fixture(scope="module")
