@@ -72,7 +72,8 @@ def check_kills(config: Path, scratch: Path, kills: int, seed: int, **mcmc: obje
         require(all(steps[index] >= before[index] for index in before), "a chain went back or started again")
     Command(resume, log).succeed()
     require_identical(broken, unbroken)
-    require(not list(broken.glob(".*")), "a finished run left working files behind")
+    left = sorted(path.name for path in broken.glob(".*"))
+    require(not left, f"a finished run left working files behind: {left}")
     print(f"{dict(hits)}; the last after {sum(steps.values()):,} of {total:,} steps; identical to the unbroken run")
     return hits
 

@@ -80,7 +80,8 @@ def check(trial: Trial) -> None:
     require(NAME in (trial.folder / "report.html").read_text(encoding="utf-8"), "the report lacks a name")
     output_of(trial.verge("cv", "config.yaml", "--folds", "2", *settings(chains=1, draws=20)))
     (trial.folder / "script.py").write_text(UNGUARDED, encoding="utf-8")
-    require(output_of(trial.start("script.py")).count("draws:") == 1, "a script with no __main__ guard ran twice")
+    lines = output_of(trial.start("script.py")).splitlines()  # A warning quotes the script's own line too.
+    require(sum(line.startswith("draws:") for line in lines) == 1, "a script with no __main__ guard did not run once")
     print("ppi, report, cv and a script with no __main__ guard passed.")
 
 
