@@ -2,7 +2,7 @@
 
 verge's time is for everything up to the prepared data set: both files, the join on IDs, the checks and the scaling.
 Times are CPU seconds, the least of a few runs. Growth is the time over that for a tenth of the samples, or of the
-features. Run it as `python benchmarks/reading.py`.
+features. Run it as `python -m benchmarks.reading`.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Do the reported standard errors of PPIs match their spread over seeds?
 
-python benchmarks/standard_errors.py CONFIG [KEY=VALUE]...
+python -m benchmarks.standard_errors CONFIG [KEY=VALUE]...
 """
 
 import sys

@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 from scripts.checks.harness import Command, require, require_identical, settings, simulated_config, wait_until
+from scripts.checks.pages import blocks
 from verge_cli.running.jobs import read_jobs, slurm_folder
 from verge_cli.running.slurm_queue import log_path, queued, wait_for
 from verge_cli.running.status import run_status
@@ -75,7 +76,7 @@ def plain(trial: Trial) -> str:
 
 def by_hand(trial: Trial) -> str:
     manual = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text()
-    script = next(block for block in manual.split("```") if "#SBATCH" in block).removeprefix("sh\n")
+    script = next(block.text for block in blocks(manual) if "#SBATCH" in block.text)
     options = shlex.join(settings(output=trial.output, draws=50))
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     text = f"{script.rstrip()} {options}\n"

@@ -1,0 +1,129 @@
+"""Runs the manual's commands as they are written, in a clone of the last commit, and fits every file in configs/.
+
+Each page starts from a clean clone. All of it takes hours, as it measures every table again; the logs hold the figures.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from scripts.checks.pages import Block, commands, pages
+
+ROOT = Path(__file__).parents[2]
+INTERPRETERS = {
+    "sh": ["bash", "-e", "-o", "pipefail"],
+    "bash": ["bash", "-e"],
+    "zsh": ["zsh", "-e"],
+    "fish": ["fish"],
+    "powershell": ["powershell", "-File"],
+    "python": ["python"],
+    "r": ["Rscript"],
+}
+# What is slow to make, and is resumed: the environment, the demo's chains and the studies' fits.
+KEPT = ("/.venv", "*.egg-info", "__pycache__", "/runs/yeast", "seed-*.json")
+# A batch script runs as the first task of its array, under any scheduler.
+JOB = (
+    "verge simulate --out job --force -n 60 -p 12\ncd job\n"
+    "export SLURM_ARRAY_TASK_ID=0 PBS_ARRAY_INDEX=0 SGE_TASK_ID=1 PBS_O_WORKDIR=$PWD\n"
+)
+
+
+class Clone:
+    def __init__(self, work: Path, combo: Path | None, real: Path | None) -> None:
+        self.folder, self.logs, self.combo, self.real = work / "clone", work / "logs", combo, real
+        self.logs.mkdir(parents=True, exist_ok=True)
+        self.folder.mkdir(exist_ok=True)
+        self._git("init")
+        self._git("fetch", ROOT, "HEAD")
+        self._git("checkout", "--force", "--detach", "FETCH_HEAD")
+        # Nothing may come from the checkout that this script runs in.
+        self.environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        self.environment["PATH"] = f"{self.folder / '.venv/bin'}{os.pathsep}{os.environ['PATH']}"
+        self.environment["REAL"] = str(real.resolve()) if real else ""
+
+    def _git(self, command: str, *arguments: object) -> None:
+        subprocess.run(["git", command, "--quiet", *map(str, arguments)], cwd=self.folder, check=True)
+
+    def clean(self) -> None:
+        self._git("clean", "-fdx", *(f"--exclude={pattern}" for pattern in KEPT))
+        if self.combo:
+            shutil.copytree(self.combo, self.folder / "data/combo")
+        subprocess.run(["scripts/environment"], cwd=self.folder, env=self.environment, check=True)
+
+    def lacks(self, block: Block) -> str | None:
+        program = INTERPRETERS[block.language][0]
+        if not shutil.which(program, path=self.environment["PATH"]):
+            return program
+        if _submits(block) and not (shutil.which("sbatch") and os.geteuid() == 0):
+            return "root, slurm-wlm and munge"
+        if "$REAL" in block.text and not self.real:
+            return "--real"
+        return "--combo" if "configs/combo.yaml" in block.text and not self.combo else None
+
+    def run(self, block: Block, log: Path) -> bool:
+        script = self.folder / ("block.ps1" if block.language == "powershell" else "block")
+        script.write_text(JOB + block.text if block.text.startswith("#!") else block.text, encoding="utf-8")
+        command = [*INTERPRETERS[block.language], script.name]
+        if _submits(block) and "local-slurm" not in block.text:
+            command.insert(0, "scripts/local-slurm")
+        with log.open("w", encoding="utf-8") as file:
+            print(block.text, file=file, flush=True)
+            streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
+            return not subprocess.run(command, cwd=self.folder, env=self.environment, **streams).returncode
+
+
+def _submits(block: Block) -> bool:
+    return "verge submit" in block.text or "local-slurm" in block.text
+
+
+def _parts(root: Path) -> Iterator[tuple[str, list[Block]]]:
+    for page in pages(root):
+        name = "data" if page.parent == root / "data" else page.stem
+        yield name, commands(page.read_text(encoding="utf-8"))
+    # diagnose exits with 3 unless the run has converged.
+    fit = "verge fit configs/{0}.yaml --resume\nverge diagnose runs/{0}\n"
+    configs = sorted((root / "configs").glob("*.yaml"))
+    yield "configs", [Block(number, "sh", fit.format(config.stem)) for number, config in enumerate(configs, 1)]
+
+
+def _outcome(clone: Clone, name: str, block: Block) -> str:
+    label = f"{name}:{block.line} {block.text.splitlines()[0][:70]}"
+    if lacking := clone.lacks(block):
+        print(f"not run  {label}\n         It needs {lacking}.", flush=True)
+        return "not run"
+    log, began = clone.logs / f"{name}-{block.line}.txt", time.monotonic()
+    outcome = "passed" if clone.run(block, log) else "FAILED"
+    print(f"{outcome:8} {label} ({time.monotonic() - began:.0f} s)", flush=True)
+    if outcome == "FAILED":
+        print(*log.read_text(encoding="utf-8").splitlines()[-10:], sep="\n", flush=True)
+    return outcome
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="python -m scripts.checks.manual", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PAGE", help="such as README, tutorial or configs; all by default")
+    parser.add_argument("--match", default="", metavar="TEXT", help="run only the blocks that hold this text")
+    parser.add_argument("--work", type=Path, default=ROOT / "runs/manual", help="where the clone and the logs go")
+    parser.add_argument("--combo", type=Path, help="the folder of the COMBO files")
+    parser.add_argument("--real", type=Path, help="the folder of the real data sets")
+    options = parser.parse_args(arguments)
+    clone = Clone(options.work.resolve(), options.combo, options.real)
+    parts, outcomes = dict(_parts(clone.folder)), Counter()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no such page: {', '.join(sorted(unknown))}")
+    for name in options.parts or parts:
+        if wanted := [block for block in parts[name] if options.match in block.text]:
+            clone.clean()
+            outcomes.update([_outcome(clone, name, block) for block in wanted])
+    print(", ".join(f"{count} {outcome}" for outcome, count in outcomes.items()) or "No block was chosen.")
+    return 0 if outcomes["passed"] and not outcomes["FAILED"] else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
