@@ -82,13 +82,18 @@ class Sampler:
             self.power[j, own], rotation = np.linalg.eigh(columns @ columns.T)
             self.functions[j, own] = rotation.T @ parts[p].functions
 
-    def effects(self) -> Floats:
+    def effects(self, rows: int | None = None) -> Floats:
         """(P + 1, rows)"""
-        return thresholded(self.values.sum(axis=1), self.threshold[:, None])
+        return thresholded(self.values[:, :, :rows].sum(axis=1), self.threshold[:, None])
 
     def sweep(self) -> None:
         n, rng = len(self.y), self.rng
-        fits = self.x * self.effects()[:, :n]
+        # What the posteriors owe to the noise and the shares alone, which stay put until the sweep's end.
+        spread, share = 1 + VARIANCES[:, None] * self.power[:, None] / self.noise, self.shares[self.kinds]
+        self.variance = VARIANCES[:, None] / spread
+        self.log_odds = -0.5 * np.add.reduceat(np.log(spread), self.start[:-1], axis=2)
+        self.log_odds[:, 1:] += np.log(share / (1 - share) / (len(VARIANCES) - 1))
+        fits = self.x * self.effects(n)
         residual = self.y - fits.sum(axis=0)
         for j in range(len(self.x)):
             target = residual + fits[j]
@@ -100,32 +105,35 @@ class Sampler:
     def _posterior(self, j: int, residual: Floats) -> tuple[Floats, Floats, Floats]:
         """For every part as if it were out: each variance's log weight, and the weights' means and variances."""
         pull = self.functions[j, :, : len(residual)] @ (self.x[j] * residual) / self.noise
-        spread = 1 + VARIANCES[:, None] * self.power[j] / self.noise
-        variance, share = VARIANCES[:, None] / spread, self.shares[self.kinds]
-        log_weights = 0.5 * np.add.reduceat(variance * pull**2 - np.log(spread), self.start[:-1], axis=1)
-        log_weights[1:] += np.log(share / (1 - share) / (len(VARIANCES) - 1))
-        return log_weights, variance * pull, variance
+        mean = self.variance[j] * pull
+        return self.log_odds[j] + 0.5 * np.add.reduceat(mean * pull, self.start[:-1], axis=1), mean, self.variance[j]
 
     def _update(self, j: int, target: Floats) -> Floats:
         """Returns what predictor j then adds to the training rows."""
         n, x, rng, posterior = len(target), self.x[j], self.rng, None
+        theta, gumbels = self.values[j, :, :n].sum(axis=0), rng.gumbel(size=(len(self.kinds), len(VARIANCES)))
 
         def misfit(theta: Floats, threshold: float) -> float:
-            return float(((target - x * thresholded(theta, threshold)) ** 2).sum() / (2 * self.noise))
+            residual = target - x * thresholded(theta, threshold)
+            return float(residual @ residual) / (2 * self.noise)
 
-        theta, gumbels = self.values[j, :, :n].sum(axis=0), rng.gumbel(size=(len(self.kinds), len(VARIANCES)))
-        for p, gumbel in enumerate(gumbels):
-            rest, was_in = theta - self.values[j, p, :n], self.slab[j, p] > 0
+        def change(theta: Floats) -> float:
+            """What the threshold adds to the misfit, which is nothing in the rows that it does not hide."""
+            hidden = x * (theta - thresholded(theta, self.threshold[j]))
+            return float(hidden @ (2 * target - hidden)) / (2 * self.noise)
+
+        for p, was_in in enumerate(self.slab[j].tolist()):
+            # Parts that are out and stay out share one posterior.
             if posterior is None or was_in:
+                rest = theta - self.values[j, p, :n]
                 posterior = self._posterior(j, target - x * rest)
-            slab = int((posterior[0][:, p] + gumbel).argmax())
-            if not (slab or was_in):
+                slabs = (posterior[0].T + gumbels).argmax(axis=1).tolist()
+            if not ((slab := slabs[p]) or was_in):
                 continue
             own, (_, mean, variance), posterior = slice(*self.start[p : p + 2]), posterior, None
             weights = mean[slab, own] + np.sqrt(variance[slab, own]) * rng.standard_normal(own.stop - own.start)
             value = weights @ self.functions[j, own]
-            before, after = (misfit(one, self.threshold[j]) - misfit(one, 0.0) for one in (theta, rest + value[:n]))
-            if after - before < rng.standard_exponential():
+            if change(rest + value[:n]) - change(theta) < rng.standard_exponential():
                 self.slab[j, p], self.values[j, p], theta = slab, value, rest + value[:n]
         proposed = rng.gamma(*THRESHOLD)
         if (
