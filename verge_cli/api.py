@@ -196,7 +196,7 @@ def export(
 
 
 def plot(run: Run, folder: Location, *, truth: Location | None = None, **options: Any) -> list[Path]:
-    """Write the figures, and return the files. The options are those of `verge plot`."""
+    """Write the figures, and return the files. The options are those of `verge plot`; `load` takes max_draws."""
     from verge_cli.reporting.figure_files import write_figures
 
     options.setdefault("notify", warn)
@@ -204,7 +204,7 @@ def plot(run: Run, folder: Location, *, truth: Location | None = None, **options
 
 
 def report(run: Run, path: Location, **options: Any) -> None:
-    """Write the report. The options are those of `verge report`."""
+    """Write the report. The options are those of `verge report`; `load` takes max_draws."""
     from verge_cli.reporting.report import write_report
 
     write_report(run, Path(path), **options)

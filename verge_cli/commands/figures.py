@@ -43,7 +43,7 @@ def plot(paths: tuple[Path, ...], out: Path, max_draws: int, **settings: Any) ->
 def report(paths: tuple[Path, ...], out: Path, max_draws: int, **settings: Any) -> None:
     """Write the findings, tables, figures and methods as one web page.
 
-    It opens offline and can be sent as it is.
+    It is one file, which opens offline. It shows individual subjects, and can name their IDs.
 
     \b
     Example:

@@ -17,7 +17,9 @@ start_options = together(
 @click.command()
 @start_options
 @click.option("--chain", type=click.IntRange(min=0), help="Run only this chain, counting from 0: for array jobs.")
-@click.option("--workers", type=click.IntRange(min=1), help="Worker processes.  [default: one for each allotted core]")
+@click.option(
+    "--workers", type=click.IntRange(min=1), help="Processes.  [default: one a chain, up to the cores allotted]"
+)
 def fit(
     config: Path, resume: bool, force: bool, overrides: tuple[str, ...], chain: int | None, workers: int | None
 ) -> None:

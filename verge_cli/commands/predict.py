@@ -28,7 +28,7 @@ def _times(context: click.Context, option: click.Parameter, values: tuple[str, .
 @click.command()
 @run_argument
 @click.option("--predictors", required=True, type=FILE, help="The new rows' predictors. Columns match by name.")
-@click.option("--covariates", type=FILE, help="Their covariates, adjustment variables and group, if in another file.")
+@click.option("--covariates", type=FILE, help="Their covariates, adjustments, group and exposure, if in another file.")
 @click.option("--response", type=FILE, help="Their response, to score the predictions.")
 @click.option(
     "--method",
