@@ -26,6 +26,7 @@ from verge_cli.families import FAMILIES
 from verge_cli.families.base import COVERAGE, Scored
 from verge_cli.inputs.load import encode, load_dataset, load_raw, prepare
 from verge_cli.posterior.run import Run
+from verge_cli.reporting.allowances import matter_together
 from verge_cli.running.memory import sample_in_memory
 from verge_cli.running.tasks import run_tasks
 from verge_cli.sampler.compile import ensure_compiled
@@ -108,11 +109,12 @@ def yeast(folder: Path, options: argparse.Namespace) -> pd.DataFrame:
 
 def _selections(run: Run) -> Row:
     ppi = run.predictor_probabilities
-    return {"selected": int((ppi >= 0.5).sum()), "largest_ppi": ppi.max()}
+    return {"selected": int((ppi >= 0.5).sum()), "largest_ppi": ppi.max(), "together": int(matter_together(run))}
 
 
 def _summarised(rows: pd.DataFrame) -> pd.DataFrame:
     how = {"fits": ("selected", "size"), "selected": ("selected", "mean"), "largest_ppi": ("largest_ppi", "max")}
+    how |= {"said_to_matter_together": ("together", "sum")}
     both = pd.concat([rows, rows.assign(set="~ all")])
     return both.groupby("set").agg(**how, cpu_seconds=("cpu_seconds", "mean")).rename(index={"~ all": "all"})
 

@@ -27,6 +27,7 @@ INTERPRETERS = {
 }
 # What is slow to make, and is resumed: the environment, the demo's chains and the studies' fits.
 KEPT = ("/.venv", "*.egg-info", "__pycache__", "/runs/yeast", "seed-*.json")
+QIIME_FILES = "table.qza", "taxonomy.qza", "sample-metadata.tsv"
 # A batch script runs as the first task of its array, under any scheduler.
 JOB = (
     "verge simulate --out job --force -n 60 -p 12\ncd job\n"
@@ -35,8 +36,9 @@ JOB = (
 
 
 class Clone:
-    def __init__(self, work: Path, combo: Path | None, real: Path | None) -> None:
-        self.folder, self.logs, self.combo, self.real = work / "clone", work / "logs", combo, real
+    def __init__(self, work: Path, combo: Path | None, real: Path | None, qiime: Path | None) -> None:
+        self.folder, self.logs = work.resolve() / "clone", work.resolve() / "logs"
+        self.combo, self.real, self.qiime = combo, real, qiime
         self.logs.mkdir(parents=True, exist_ok=True)
         self.folder.mkdir(exist_ok=True)
         self._git("init")
@@ -54,6 +56,9 @@ class Clone:
         self._git("clean", "-fdx", *(f"--exclude={pattern}" for pattern in KEPT))
         if self.combo:
             shutil.copytree(self.combo, self.folder / "data/combo")
+        for name in QIIME_FILES:
+            for path in self.qiime.glob(f"*{name}") if self.qiime else ():
+                shutil.copy(path, self.folder / name)
         subprocess.run(["scripts/environment"], cwd=self.folder, env=self.environment, check=True)
 
     def lacks(self, block: Block) -> str | None:
@@ -62,9 +67,9 @@ class Clone:
             return program
         if _submits(block) and not (shutil.which("sbatch") and os.geteuid() == 0):
             return "root, slurm-wlm and munge"
-        if "$REAL" in block.text and not self.real:
-            return "--real"
-        return "--combo" if "configs/combo.yaml" in block.text and not self.combo else None
+        absent = {"$REAL": not self.real and "--real", "configs/combo.yaml": not self.combo and "--combo"}
+        absent[QIIME_FILES[0]] = not self.qiime and "--qiime"
+        return next((option for sign, option in absent.items() if option and sign in block.text), None)
 
     def run(self, block: Block, log: Path) -> bool:
         script = self.folder / ("block.ps1" if block.language == "powershell" else "block")
@@ -112,8 +117,9 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--work", type=Path, default=ROOT / "runs/manual", help="where the clone and the logs go")
     parser.add_argument("--combo", type=Path, help="the folder of the COMBO files")
     parser.add_argument("--real", type=Path, help="the folder of the real data sets")
+    parser.add_argument("--qiime", type=Path, help="a folder with the tutorial's QIIME 2 files, under any prefix")
     options = parser.parse_args(arguments)
-    clone = Clone(options.work.resolve(), options.combo, options.real)
+    clone = Clone(options.work, options.combo, options.real, options.qiime)
     parts, outcomes = dict(_parts(clone.folder)), Counter()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no such page: {', '.join(sorted(unknown))}")

@@ -70,3 +70,9 @@ def test_separation_by_a_sum_or_with_ties(x):
     present_only_in_cases = problem_of(x, (x[:, 2] > 0) | (np.arange(60) % 3 == 0), family="binary")
     assert "through 'x3' puts" in joint_separation(present_only_in_cases, np.array([2]))[0].text
     assert not joint_separation(problem_of(x, x[:, 0]), np.array([0]))
+
+
+@pytest.mark.parametrize(("events", "expected"), [(9, "only 9 samples with an event"), (53, "only 7 samples with no")])
+def test_a_rare_outcome_is_warned_of(x, events, expected):
+    assert expected in texts(problem_of(x, 1.0 * (np.arange(60) < events), family="binary"))
+    assert "only" not in texts(problem_of(x, 1.0 * (np.arange(60) < 10), family="binary"))

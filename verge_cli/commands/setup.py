@@ -1,5 +1,6 @@
 """init and check."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,28 @@ from verge_cli.families import FAMILIES, LINKS, all_families, family_taking
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Set a config key. Repeatable."
 )
+# The options of init that stand for the keys which a message may ask for.
+_OPTION_OF = {
+    "data.response.positive": "--positive",
+    "data.response.event": "--event",
+    "data.predictors.taxonomy": "--taxonomy",
+    "data.predictors.rank": "--rank",
+    "data.predictors.transform": "--transform",
+    "data.group": "--group",
+    "data.missing": "--missing",
+    "data.id": "--id",
+    "model.family": "--family",
+}
+
+
+def _for_init(message: str) -> str:
+    """A message about a config, for one who has not got one yet."""
+    if "data.response.positive" in message:
+        message = re.sub(r"Put a list in brackets: .*", "Give --positive once for each label.", message)
+    keys = dict.fromkeys(re.findall(r"\b(?:data|model)(?:\.\w+)+", message))
+    options = "".join(f"{key} is {_OPTION_OF[key]}; " for key in keys if key in _OPTION_OF)
+    advice = f"\nNothing was written. For init, {options}any config key is --set KEY=VALUE." if keys else ""
+    return message.replace("Set data.response.column to", "Set --column to") + advice
 
 
 def _names(given: tuple[str, ...]) -> list[str] | None:
@@ -30,9 +53,11 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
             **{key: options[key] for key in ("transform", "taxonomy", "rank")},
         },
     }
+    file = options["covariates"] or data["response"]["file"]
     if options["covariates"] or options["covariate"]:
-        file = options["covariates"] or data["response"]["file"]
         data["covariates"] = {"file": file, "columns": _names(options["covariate"])}
+    if options["adjust"]:
+        data["adjust"] = {"file": file, "columns": _names(options["adjust"])}
     keys = [key for key in ("event", "positive") if options[key]]
     suited = [
         one for one in all_families() if options["link"] in one.links or (options["offset"] and one.takes_exposure)
@@ -48,6 +73,7 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
 @click.option("--column", metavar="NAME", help="The response's column, if its table has several.")
 @click.option("--covariates", type=FILE, help="The table with the covariates.  [default: the response's]")
 @click.option("--covariate", metavar="NAME", multiple=True, help="A covariate's column. Repeat it, or use commas.")
+@click.option("--adjust", metavar="NAME", multiple=True, help="A column to adjust for, such as a batch. Likewise.")
 @click.option("--transform", type=click.Choice(["none", "clr", "log"]), help="For the predictors; clr suits counts.")
 @click.option("--taxonomy", type=FILE, help="The features' lineages, if the table does not have them.")
 @click.option("--rank", metavar="RANK", help="Sum the features to this rank, such as genus.  [default: proposed]")
@@ -84,10 +110,7 @@ def init(overrides: tuple[str, ...], out: Path, force: bool, **options: Any) -> 
     try:
         text, notes = start_config(_sections(options, out), overrides, out.parent)
     except InputError as error:
-        advice = (
-            "\nNothing was written. To give init a config key, add --set KEY=VALUE." if "data." in str(error) else ""
-        )
-        raise InputError(f"{error}{advice}".replace("Set data.response.column to", "Set --column to")) from None
+        raise InputError(_for_init(str(error))) from None
     tell(notes)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

@@ -113,6 +113,8 @@ def absent_files(spec: Spec) -> Iterator[Mistake]:
         path = section_at(values, key).get(key[-1])
         if isinstance(path, Path) and (reason := absent_file(path)):
             choices = " The choices are learn, none or a network's file." if key[-1] == "graph" else ""
+            if key[1] in ("covariates", "adjust") and not path.suffix:
+                choices = f" If it is a column, write data.{key[1]}: [{path.name}]."
             yield Mistake(key, reason + choices)
 
 

@@ -4,22 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from verge_cli.common.wording import quoted
-from verge_cli.errors import Note
+from verge_cli.common.wording import listed, quoted
+from verge_cli.errors import InputError, Note
 from verge_cli.families.base import Columns, Family, Predictive, Wording
-from verge_cli.families.response import (
-    Response,
-    ResponseSource,
-)
+from verge_cli.families.response import POSITIVE_KEY, Response, ResponseSource
 
 
 class Gaussian(Family):
     name, title = "gaussian", "Gaussian"
 
     def read(self, source: ResponseSource) -> Response:
-        return Response(
-            source.column.numbers("" if source.column.has_numbers else " For labels, set model.family: binary.")
-        )
+        column = source.column
+        if not column.has_numbers and len(levels := column.labels()[0]) > 1:
+            choose = f", and list those that count as the event in {POSITIVE_KEY}. No family has more than two classes"
+            raise InputError(
+                f"{column} holds labels ({listed(levels)}), not numbers. For a yes-or-no response, set "
+                f"model.family: binary{choose * (len(levels) > 2)}."
+            )
+        return Response(column.numbers())
 
     def notes(self, name: str, response: Response) -> list[Note]:
         notes = super().notes(name, response)

@@ -30,6 +30,7 @@ from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.predictors import text_columns
 from verge_cli.inputs.typing.roles import Roles
+from verge_cli.inputs.typing.variables import are_too_many
 
 # The usual threshold in microbiome studies, and the share of zeros from which a table needs one.
 _PREVALENCE, _SPARSE = 0.1, 0.5
@@ -89,11 +90,13 @@ def _proposed_rank(roles: Roles) -> dict[str, str]:
     settings, table = roles.spec.data.predictors, roles.tables.by_role["predictors"]
     names = [table.names[at] for at in table.used if at != table.row_names]
     known, proposed = {**table.lineages, **roles.tables.taxonomy}, {}
-    if settings.rank or settings.columns or roles.tables.classic:
+    if settings.columns or roles.tables.classic:
         return {}
     is_opaque = not known and any(map(_HASH.fullmatch, names[:5]))
     if is_opaque and settings.file and (path := _taxonomy_beside(table, settings.file)):
         known, proposed = read_taxonomy(path), {"data.predictors.taxonomy": inline(shown(path))}
+    if settings.rank:
+        return proposed
     lineages = [parse_lineage(known.get(name, name)) for name in names if name in known or is_lineage(name)]
     if len(lineages) < max(3, len(names) / 2) or (not known and not any(len(one.path) > 1 for one in lineages)):
         return {}
@@ -127,6 +130,11 @@ def _proposed_filters(raw: RawData, settings: PredictorsSpec) -> dict[str, str]:
     return proposed
 
 
+def _labels_the_samples(column: SampleColumn) -> bool:
+    is_text = not (column.has_numbers or column.looks_like_dates)
+    return is_text and are_too_many(len(column.parsed), len(column.rows))
+
+
 def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
     """The user's own names, for the lines that are commented out."""
     hints: dict[str, Any] = {}
@@ -134,7 +142,9 @@ def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
         hints["data.id"] = name
     table = roles.tables.by_role["response"]
     if spec.data.covariates is None and table is not roles.tables.by_role["predictors"]:
-        others = [table.names[column] for column in roles.free("response", [table.names[roles.response]])]
+        free = roles.free("response", [table.names[roles.response]])
+        columns = [SampleColumn(table, column, roles.alignment.rows[table]) for column in free]
+        others = [column.name for column in columns if not _labels_the_samples(column)]
         hints |= {"data.covariates.columns": others[:8]} if others else {}
     return hints
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.common.wording import listed, quoted
+from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.errors import Note
 from verge_cli.model.levels import FEWEST_IN_LEVEL
 from verge_cli.model.problem import Problem
 
-_FEWEST_VALUES = 5
+_FEWEST_VALUES, _FEWEST_SUBJECTS, _FEWEST_EVENTS = 5, 10, 10
 _UNBOUNDED = (
     "The data then set no upper limit on the size of an effect, so its estimate and interval rest on the prior."
 )
@@ -84,12 +84,34 @@ def _separating(problem: Problem) -> Iterator[str]:
             if len(own := up[codes == code]) >= FEWEST_IN_LEVEL and own.min() == own.max():
                 found.append(f"{quoted(variable.name)} being {level}")
     if found:
-        yield f"Separation: {encoding.response} is decided without error by {listed(found, show=str)}. {_UNBOUNDED}"
+        shared = " Nor can they say which of these matters, so none may be selected." * (len(found) > 1)
+        cause = listed(found, show=str)
+        yield f"Separation: {encoding.response} is decided without error by {cause}. {_UNBOUNDED}{shared}"
+
+
+def _few_subjects(problem: Problem) -> Iterator[str]:
+    encoding = problem.dataset.encoding
+    if encoding.group and len(encoding.groups) < _FEWEST_SUBJECTS:
+        graph = " The graph counts each subject once, so it will miss most edges." * (
+            problem.spec.model.graph == "learn"
+        )
+        yield (
+            f"data.group has only {counted(len(encoding.groups), 'subject')}, so how subjects differ rests on the "
+            f"prior, and can hide a covariate's effect.{graph} To describe just these subjects, move "
+            f"{quoted(encoding.group)} to data.adjust."
+        )
+
+
+def _few_events(problem: Problem) -> Iterator[str]:
+    for kind, rows in problem.family.strata(problem.dataset.response).items():
+        if (count := int(rows.sum())) < _FEWEST_EVENTS:
+            yield f"The data have only {counted(count, 'sample')} with {kind}, so even a strong effect can be missed."
 
 
 def data_warnings(problem: Problem) -> list[Note]:
     """Those that need no draws."""
-    return [Note(text, True) for find in (_far_responses, _constant_predictors, _separating) for text in find(problem)]
+    finders = _far_responses, _constant_predictors, _separating, _few_subjects, _few_events
+    return [Note(text, True) for find in finders for text in find(problem)]
 
 
 def joint_separation(problem: Problem, terms: Ints) -> list[Note]:

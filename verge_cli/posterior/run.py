@@ -97,7 +97,7 @@ class Run:
 
     @property
     def limits(self) -> tuple[Note, ...]:
-        """What the data cannot tell: a response far from all others, an effect that is not estimable, separation."""
+        """What the data cannot tell: through a far-out response, separation, or too few subjects or events."""
         selected = self.inclusion.ranked(Rule()) if self.has_draws else np.empty(0, np.int64)
         return (*data_warnings(self.problem), *joint_separation(self.problem, selected))
 

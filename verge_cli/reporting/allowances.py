@@ -12,8 +12,11 @@ from verge_cli.posterior.run import Run
 # A feature is named once it is this probable. Its prior probability is at most a half.
 _CLEAR = 0.9
 _MOST_NAMED = 6
-_LARGE_SHARE = 0.05
-_TOO_MANY = " So the predictors matter together, though none stands out. `background: false` looks for a few alone."
+_LARGE_SHARE, _JUDGED_DRAWS = 0.05, 400
+_TOGETHER = (
+    "The predictors clearly matter together, though none stands out: many could stand in for each other. "
+    "`background: false` looks for a few alone."
+)
 
 
 def _outliers(run: Run) -> Iterator[str]:
@@ -62,6 +65,34 @@ def _joint(run: Run) -> Iterator[str]:
         yield "a nonlinear effect of many predictors together"
 
 
+def _background(run: Run, interval: float) -> str:
+    """Its share is either 0 or, often, large, and an average of the two would describe no draw."""
+    share = run.draws.background_share
+    present, name = share[share > 0], "background of many small effects"
+    if (probability := len(present) / len(share)) <= 1 - _CLEAR:
+        return f"There is no sign of a {name}."
+    lower, upper = np.quantile(present, tails(interval))
+    doubt = f" has a probability of {probability:.2f}, and then" * (probability < _CLEAR)
+    return f"A {name}{doubt} accounts for {present.mean():.0%} of the variance ({lower:.0%} to {upper:.0%})."
+
+
+def matter_together(run: Run) -> bool:
+    """Whether no predictor is probable, and yet in nearly every draw the predictors explain part of the response.
+
+    That part is the backgrounds' share of the variance, plus that of the terms' average effects.
+    """
+    if not run.spec.model.background or (run.predictor_probabilities >= 0.5).any():
+        return False
+    draws, problem, shares = run.draws, run.problem, []
+    ends = np.cumsum(draws.term_count)
+    for draw in range(0, len(draws), max(len(draws) // _JUDGED_DRAWS, 1)):
+        own = slice(ends[draw] - draws.term_count[draw], ends[draw])
+        response = draws.latent[draw] if problem.family.is_latent else problem.latent.value
+        signal = draws.term_effect[own] @ problem.x[draws.term[own]]
+        shares.append(draws.background_share[draw] + signal.var() / response.var())
+    return bool(np.quantile(shares, 0.025) > _LARGE_SHARE)
+
+
 def allowances(run: Run, interval: float) -> Iterator[str]:
     """Nothing for a model that has none of these parts."""
     noise, found = run.problem.noise, [*_extreme_counts(run), *_subject_curves(run), *_joint(run)]
@@ -72,11 +103,6 @@ def allowances(run: Run, interval: float) -> Iterator[str]:
     elif isinstance(noise, RobustNoise):
         yield "The model found no clear outliers, skew or uneven spread to allow for."
     if run.spec.model.background:
-        share = run.draws.background_share
-        lower, upper = np.quantile(share, tails(interval))
-        yield (
-            f"A background of effects too small to select accounts for {share.mean():.0%} of the variance "
-            f"({lower:.0%} to {upper:.0%})."
-            + _TOO_MANY
-            * bool(lower > _LARGE_SHARE and (run.predictor_probabilities < 0.5).all())
-        )
+        yield _background(run, interval)
+        if matter_together(run):
+            yield _TOGETHER

@@ -10,7 +10,7 @@ from verge_cli.common.wording import counted
 from verge_cli.posterior import effects
 from verge_cli.posterior.credible_sets import SET_LEVEL
 from verge_cli.posterior.selection import EVIDENCE, bayes_factor
-from verge_cli.reporting.allowances import allowances
+from verge_cli.reporting.allowances import allowances, matter_together
 from verge_cli.reporting.ranges import WELL_OBSERVED, effect_range, value_text
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.wording import figure, in_prose, ppi_text, rule_text
@@ -123,6 +123,8 @@ def _headline(results: Results) -> str:
         return f"Every predictor was kept in the model of {target}, so nothing was selected."
     found, others = free[free.selected], " other" * bool(results.ppi.kept.any())
     rule = rule_text(results.rule).replace("PPI", "posterior probability of inclusion (PPI)")
+    if found.empty and matter_together(results.run):
+        return f"The predictors are associated with {target} together, but no single one was selected, at {rule}."
     if found.empty:
         return (
             f"No{others} predictor was selected as associated with {target}, at {rule}. "

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ from verge_cli.version import VERSION
 
 # Figures are drawn at more dots per inch than they are shown at, so that they are sharp on dense screens.
 _DPI, _SHOWN_DPI = 200, 120
+# A command or a setting. Any other backtick is part of a user's name for something.
+_CODE = re.compile(r"`(verge [^`]+|--[^`]+|[a-z_.]+: [^`]+|[a-z]+\.[a-z_.]+)`")
 
 
 def _asset(name: str) -> str:
@@ -49,7 +52,7 @@ def render(results: Results) -> str:
     figures = leading + [figure for figure in figures if figure not in leading]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string(_asset("report.html")).render(
-        title=f"Associations with {run.dataset.encoding.response}",
+        title=f"Associations with {run.wording.target}",
         subtitle=_subtitle(results),
         warnings=cautions(results),
         findings=findings(results),
@@ -66,6 +69,7 @@ def render(results: Results) -> str:
         methods=methods.methods(results),
         citation=methods.CITATION,
         version=VERSION,
+        split_at_code=_CODE.split,
         style=_asset("report.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

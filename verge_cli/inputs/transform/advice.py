@@ -1,5 +1,6 @@
 """Warnings about data that can be fitted, but probably not as the user meant."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ from verge_cli.inputs.typing.variables import value_label
 _FAR = 20
 _COUNTS = "counts or relative abundances"
 _COPY = 0.999
+_ORGANELLE = re.compile(r"(?<![a-z])(mitochondria|chloroplast)(?![a-z])", re.IGNORECASE)
 
 
 def looks_compositional(x: Floats) -> bool:
@@ -37,8 +39,25 @@ def _copies(dataset: Dataset) -> Iterator[Note]:
         yield Note(f"{text} Put it in data.predictors.exclude.", warning=True)
 
 
+def _organelles(dataset: Dataset) -> Iterator[Note]:
+    taxa = zip(dataset.encoding.predictors, dataset.encoding.lineages, strict=False)
+    if found := [name for name, lineage in taxa if _ORGANELLE.search(lineage)]:
+        text = (
+            f"Mitochondria or chloroplasts, which come from the host or its food, are among the taxa: {listed(found)}."
+        )
+        yield Note(f"{text} To leave them out, list them in data.predictors.exclude.", warning=True)
+
+
+def _depths(raw: RawData, dataset: Dataset) -> Iterator[Note]:
+    """What a zero becomes under clr depends on its sample's total."""
+    top = raw.x[:200]
+    if dataset.encoding.transform == "clr" and (top == np.round(top)).all() and not are_intensities(top):
+        least, middle, most = np.quantile(np.nansum(raw.x, axis=1), [0, 0.5, 1])
+        yield Note(f"The samples' total counts run from {least:,.0f} to {most:,.0f}, with a median of {middle:,.0f}.")
+
+
 def advice(raw: RawData, dataset: Dataset) -> Iterator[Note]:
-    yield from _copies(dataset)
+    yield from (*_depths(raw, dataset), *_copies(dataset), *_organelles(dataset))
     if dataset.encoding.transform == "none" and looks_compositional(raw.x):
         kind, transform = ("intensities", "log") if are_intensities(raw.x[:200]) else (_COUNTS, "clr")
         yield Note(f"The predictors look like {kind}. If they are, set data.predictors.transform: {transform}.", True)

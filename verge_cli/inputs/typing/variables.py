@@ -40,12 +40,16 @@ def _with_first_level(variable: RawVariable, reference: str, column: SampleColum
     return RawVariable(variable.name, "categorical", codes[variable.values.astype(np.int64)], levels)
 
 
+def are_too_many(levels: int, rows: int) -> bool:
+    return levels > max(_FEW_LEVELS, rows / 2)
+
+
 def _refuse_false_factor(column: SampleColumn, key: str) -> None:
     """Refuses text with a level for nearly every sample: it is an ID, a remark, or numbers with their units."""
     count, remedy = len(column.parsed), f"If they are levels, list the column in {key}.categorical."
     if count > _FEW_LEVELS and all(map(_QUANTITY.fullmatch, column.parsed)):
         column.numbers(f" {remedy}")
-    if count > _MOST_LEVELS or count > max(_FEW_LEVELS, len(column.rows) / 2):
+    if count > _MOST_LEVELS or are_too_many(count, len(column.rows)):
         raise InputError(
             f"{column} has {count:,} different texts in {counted(len(column.rows), 'row')} "
             f"({listed(list(column.parsed), 3)}). Leave it out of {key}.columns. {remedy}"
@@ -97,6 +101,9 @@ def variable_notes(variables: Sequence[RawVariable], role: str) -> list[Note]:
     title = "Covariates" if role == "covariates" else "Adjustment variables"
     notes = [Note(f"{title}: {'; '.join(map(_description, variables))}.")] if variables else []
     for variable in variables:
+        if are_too_many(len(variable.levels), len(variable.values)):
+            text = f"{quoted(variable.name)} has {len(variable.levels):,} levels in {len(variable.values):,} samples"
+            notes.append(Note(f"{text}, too many to learn from. If it labels the samples, leave it out.", warning=True))
         if role == "covariates" and _is_squeezed(variable):
             text = (
                 f"Covariate {quoted(variable.name)} is so skewed that 90% of the samples lie within a tenth of its "

@@ -138,7 +138,7 @@ def draw_intercepts(table: pd.DataFrame, group: str, effect: Quantity) -> Figure
     axes.axhline(0, **parts.ZERO)
     axes.vlines(rank, ranked.lower, ranked.upper, "#b5cfe3", linewidth=0.7, rasterized=len(rank) > parts.MANY_POINTS)
     parts.cloud(axes, rank, ranked.effect, alpha=1)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel=f"Rank among the {len(table):,} values of {group}", title="Random intercepts")
+    axes.set(xticks=[], xlim=(0, len(rank) + 1), title="Random intercepts")
+    axes.set_xlabel(f"The {len(table):,} values of {group}, in order of their intercepts")
     effect.mark(axes.yaxis, 1.9)
     return figure
