@@ -309,3 +309,8 @@ def test_a_series_and_frames_with_no_ids(study):
     data = study.load(frames=frames)
     study.assert_clean(data, ids=False)
     assert data.ids == tuple("123456")
+
+
+def test_a_first_row_of_only_words_does_not_replace_a_header_with_a_blank_corner(study):
+    rows = study.rows(study.subjects.replace("subject,", ",").replace("21.5,31", "about 21,young"))
+    assert "line 2, column 'bmi': 'about 21' is not a number" in study.refusal(subjects=rows)

@@ -63,6 +63,10 @@ class _TopCorner:
             return lone and (sentence or self.is_set_apart(at))
         return self._better_header_follows(at)
 
+    def _is_like_the_rows_below(self, at: int) -> bool:
+        below = {(column, _shape(cell)) for cells in self.cells[at + 1 :] for column, cell in enumerate(cells) if cell}
+        return any((column, _shape(cell)) in below for column, cell in enumerate(self.cells[at]))
+
     def _better_header_follows(self, at: int) -> bool:
         """Whether a later line is the header. In a narrow table, width alone does not tell a title from a header."""
         apart = False
@@ -70,7 +74,9 @@ class _TopCorner:
             apart = apart or self.is_set_apart(later - 1)
             if not (self.has_only_words(later) or apart and not self.has_only_words(at) and len(self.cells[at]) == 1):
                 return False
-            misfit = self.filled[later] > self.filled[at] or len(self.cells[at]) > len(self.cells[-1])
+            # Under a header with a blank corner, every row of data has one cell more.
+            corner = not self.cells[at][0] and self._is_like_the_rows_below(later)
+            misfit = self.filled[later] > self.filled[at] + corner or len(self.cells[at]) > len(self.cells[-1])
             sentence = self.usual == 1 and " " in self.cells[at][0]
             if not self.comments[later] and (apart or misfit or sentence):
                 return True
