@@ -4,6 +4,7 @@ python -m benchmarks.standard_errors CONFIG [KEY=VALUE]...
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.indicators import edge_estimates
 from verge_cli.posterior.run import Run
 from verge_cli.running.memory import sample_in_memory
+from verge_cli.running.tasks import run_tasks
+from verge_cli.sampler.compile import ensure_compiled
 
 SEEDS = range(1, 21)
 
@@ -20,16 +23,16 @@ def estimates(config: str, overrides: list[str], seed: int) -> dict[str, np.ndar
     """(2, items) probabilities and errors, for each kind of item."""
     spec = load_spec(config, [*overrides, f"mcmc.seed={seed}"])
     run = Run(sample_in_memory(spec, load_dataset(spec)))
-    edges = np.array(edge_estimates(run.inclusion.chains))
     return {
         "predictors": run.ppi()[["ppi", "mcse"]].to_numpy().T,
         "covariates": run.covariate_ppi()[["ppi", "mcse"]].to_numpy().T,
-        "edges": np.pad(edges, ((0, 0), (0, run.problem.predictors**2 - edges.shape[1]))),
+        "edges": np.array(edge_estimates(run.inclusion.chains, np.arange(run.problem.predictors**2))),
     }
 
 
 def main(config: str, overrides: list[str]) -> None:
-    runs = [estimates(config, overrides, seed) for seed in SEEDS]
+    ensure_compiled(print)
+    runs = [found for _, found in run_tasks(partial(estimates, config, overrides), SEEDS)]
     print("Reported error over spread, for items whose mean PPI is between 0.02 and 0.98.")
     print(f"With {len(SEEDS)} seeds, an item's spread is itself uncertain by {(2 * len(SEEDS) - 2) ** -0.5:.0%}.")
     for kind in runs[0]:
