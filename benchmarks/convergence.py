@@ -18,6 +18,7 @@ from benchmarks.graphs import coexpressed
 from benchmarks.sets import about, config_of, is_wanted
 from benchmarks.speed import measure
 from benchmarks.yardsticks import cholesky_microseconds
+from verge_cli.reporting.allowances import matter_together
 
 GENES, YEAST = "150 co-expressed genes", "yeast"
 # Scaled times are those of a machine that takes so many microseconds for a 200 by 200 Cholesky factorisation.
@@ -67,6 +68,8 @@ def _fit(folder: Path | None, options: argparse.Namespace) -> dict[str, Any]:
             "bayes_c": bayes_c_seconds(run.dataset, run.spec.model.family, rscript) if rscript else np.nan,
             "converged": run.converged,
             "draws": min(len(record.draws) for record in run.records),
+            "selected": int((run.predictor_probabilities >= 0.5).sum()),
+            "together": matter_together(run),
             "edges": len(run.graph()),
             "edge_mcse": max(edges, default=np.nan),
             "error_bound": run.draws.approximation_error.max(),
