@@ -98,7 +98,7 @@ def remedy(records: Sequence[ChainRecord], assessment: Assessment) -> str:
     if len(records) < mcmc.chains:
         return "Give all of the run's chains, or run the missing ones with `verge fit CONFIG --resume`."
     if mcmc.draws == "auto":
-        extend = "Go on with `verge fit CONFIG --resume` (or `submit`), raising mcmc.max_minutes if time ran out."
+        extend = "Go on with `verge fit CONFIG --resume` or `verge submit`, raising mcmc.max_minutes if time ran out."
     else:
         extend = "Run `verge fit CONFIG --resume --set mcmc.draws=auto` to sample until it converges."
     if assessment.shortfall > _HOPELESS and min(len(record.draws) for record in records) >= 1000:
