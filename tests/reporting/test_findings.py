@@ -79,9 +79,10 @@ def test_it_says_when_nothing_is_selected_or_nothing_could_be():
     assert "Every predictor was kept" in findings(Results(named_run(2, 2, select_predictors=False))).headline
 
 
-def test_only_a_finished_and_converged_run_has_no_warning():
+def test_only_a_finished_and_converged_run_has_no_warning_of_its_sampling():
     records = long_records()
-    assert cautions(Results(Run(records))) == []
+    (of_the_data,) = cautions(Results(Run(records)))
+    assert "only 7 subjects" in of_the_data.text
     assert "partial" in cautions(Results(Run([replace(records[0], finished=False), *records[1:]])))[0].text
     assert cautions(Results(make_run()))[0].lead == "This run has not converged."
     assert "The chains converged" in methods.convergence_text(Results(Run(records)))

@@ -15,13 +15,16 @@ class Gaussian(Family):
 
     def read(self, source: ResponseSource) -> Response:
         column = source.column
-        if not column.has_numbers and len(levels := column.labels()[0]) > 1:
-            choose = f", and list those that count as the event in {POSITIVE_KEY}. No family has more than two classes"
-            raise InputError(
-                f"{column} holds labels ({listed(levels)}), not numbers. For a yes-or-no response, set "
-                f"model.family: binary{choose * (len(levels) > 2)}."
-            )
-        return Response(column.numbers())
+        try:
+            return Response(column.numbers())
+        except InputError:
+            if column.has_numbers or len(levels := column.labels()[0]) < 2:
+                raise
+        choose = f", and list those that count as the event in {POSITIVE_KEY}. No family has more than two classes"
+        raise InputError(
+            f"{column} holds labels ({listed(levels)}), not numbers. For a yes-or-no response, set "
+            f"model.family: binary{choose * (len(levels) > 2)}."
+        )
 
     def notes(self, name: str, response: Response) -> list[Note]:
         notes = super().notes(name, response)
