@@ -12,10 +12,11 @@ from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.convergence import assess
 from verge_cli.running import cores
-from verge_cli.running.length import FEWEST_DRAWS, rung_from
+from verge_cli.running.length import FEWEST_DRAWS, Goal, rung_from
 from verge_cli.running.memory import sample_in_memory
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
+from verge_cli.storage.read import read_run
 
 
 def test_a_fit_stores_what_the_sampler_gives_and_reports_it(project):
@@ -70,6 +71,23 @@ def test_the_cap_ends_a_run_with_some_draws_and_raising_it_goes_on(project, shor
     project.fit("--resume", *settings(draws="auto"))
     project.fit(*settings(draws="auto", output=project.folder / "uncapped"))
     require_identical(project.run, project.folder / "uncapped")
+
+
+@pytest.mark.parametrize(
+    ("draws", "pace", "elapsed", "outlook"),
+    [
+        ("auto", None, 0, (250, None)),
+        ("auto", 0.125, 10, (250, 30)),
+        ("auto", 1, 10, (60, 50)),
+        ("auto", 2, 70, (FEWEST_DRAWS, 20)),
+        (100, 1, 10, (100, 90)),
+    ],
+)
+def test_progress_promises_only_the_draws_that_the_time_allows(reference, draws, pace, elapsed, outlook):
+    record = read_run([reference])[0]
+    mcmc = record.spec.mcmc.model_copy(update={"draws": draws, "max_minutes": 1})
+    goal = Goal(record.spec.model_copy(update={"mcmc": mcmc}), record.dataset)
+    assert goal.outlook(mcmc.warmup + 10, pace, elapsed) == outlook
 
 
 def test_the_resolved_config_gives_the_same_run_with_its_drawn_seed(project):

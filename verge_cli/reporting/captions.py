@@ -212,8 +212,8 @@ def _fit(results: Results) -> Iterator[CaptionedFigure]:
         no, yes = short_names(outcomes).values()
         draw = partial(fit.draw_calibration, results.fitted, response, (no, yes))
         caption = (
-            "The middle and right panels group the subjects by fitted probability. The band is two standard errors of "
-            "a group's mean residual. Each subject's outcome pulls its own fitted value, so even a sound model can "
+            "The middle and right panels group the samples by fitted probability. The band is two standard errors of "
+            "a group's mean residual. Each sample's outcome pulls its own fitted value, so even a sound model can "
             "slope upwards here."
         )
     elif results.family.fit_figure == "censored":

@@ -176,7 +176,13 @@ def variable_table(results: Results) -> PageTable:
 
 def label_table(results: Results) -> PageTable:
     rows: list[tuple[str, ...]] = [(label, name) for name, label in results.labels.items() if label != name]
-    return _text_table("labels", "Shortened names", "What the figures' labels stand for.", rows, ["Label", "Name"])
+    return _text_table(
+        "labels",
+        "Shortened names",
+        "The label that each long name has wherever a figure shows it.",
+        rows,
+        ["Label", "Name"],
+    )
 
 
 def gap_table(results: Results) -> PageTable:

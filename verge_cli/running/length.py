@@ -71,5 +71,15 @@ class Goal:
             self.draws = rung_from(self.draws + 1)
         return converged
 
+    def outlook(self, steps: int, pace: float | None, elapsed: float) -> tuple[int, float | None]:
+        """The draws that a chain will probably end with, and the seconds until then, at `pace` seconds a step."""
+        if not pace:
+            return self.expected, None
+        made, draws = steps - warmup_steps(self._spec), self.expected
+        if self.automatic:
+            allowed = made + max(0.0, 60 * self._spec.mcmc.max_minutes - elapsed) / pace
+            draws = int(min(draws, max(allowed, FEWEST_DRAWS)))
+        return draws, max(0.0, pace * (draws - made))
+
     def capped(self, elapsed: float, fewest_steps: int) -> bool:
         return out_of_time(self._spec, elapsed) and fewest_steps >= warmup_steps(self._spec) + FEWEST_DRAWS

@@ -114,15 +114,9 @@ class Supervisor:
                 write_status_file(self._opened.folder, index, reported)
 
     def _progress(self) -> dict[int, Progress]:
+        taken = sum(track.steps for track in self._tracks) - self._first_steps
+        pace = (time.monotonic() - self._started) * len(self._tracks) / taken if taken else None
         return {
-            track.record.index: Progress(track.steps, self._goal.expected, self._seconds_left(track))
+            track.record.index: Progress(track.steps, *self._goal.outlook(track.steps, pace, self._elapsed))
             for track in self._tracks
         }
-
-    def _seconds_left(self, track: Track) -> float | None:
-        taken = sum(other.steps for other in self._tracks) - self._first_steps
-        if not taken:
-            return None
-        pace = (time.monotonic() - self._started) * len(self._tracks) / taken
-        left = pace * (warmup_steps(self._spec) + self._goal.expected - track.steps)
-        return max(0.0, min(left, 60 * self._spec.mcmc.max_minutes - self._elapsed) if self._goal.automatic else left)

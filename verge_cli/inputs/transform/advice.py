@@ -9,7 +9,7 @@ from verge_cli.common.arrays import Floats
 from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.inputs.transform.prepare import are_intensities
+from verge_cli.inputs.transform.prepare import are_intensities, are_whole
 from verge_cli.inputs.typing.raw import RawData
 from verge_cli.inputs.typing.variables import value_label
 
@@ -26,7 +26,7 @@ def looks_compositional(x: Floats) -> bool:
     if top.shape[1] < 3 or not top.min() >= 0:
         return False
     totals = top.sum(axis=1)
-    return bool((top.max() >= 20 and (top == np.round(top)).all()) or np.ptp(totals) <= 0.01 * totals.mean())
+    return bool((top.max() >= 20 and are_whole(top)) or np.ptp(totals) <= 0.01 * totals.mean())
 
 
 def _copies(dataset: Dataset) -> Iterator[Note]:
@@ -51,7 +51,7 @@ def _organelles(dataset: Dataset) -> Iterator[Note]:
 def _depths(raw: RawData, dataset: Dataset) -> Iterator[Note]:
     """What a zero becomes under clr depends on its sample's total."""
     top = raw.x[:200]
-    if dataset.encoding.transform == "clr" and (top == np.round(top)).all() and not are_intensities(top):
+    if dataset.encoding.transform == "clr" and are_whole(top) and not are_intensities(top):
         least, middle, most = np.quantile(np.nansum(raw.x, axis=1), [0, 0.5, 1])
         yield Note(f"The samples' total counts run from {least:,.0f} to {most:,.0f}, with a median of {middle:,.0f}.")
 

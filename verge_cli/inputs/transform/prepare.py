@@ -133,13 +133,17 @@ def are_intensities(x: Floats) -> bool:
     return not ((x > 0) & (x < _LEAST_INTENSITY)).any()
 
 
+def are_whole(x: Floats) -> bool:
+    return bool((x == np.round(x)).all())
+
+
 def _pseudocount(raw: RawData, settings: PredictorsSpec, classic: bool) -> float:
     """Half the smallest amount that can be seen: half a count, or half the smallest value that is not a count."""
     if settings.pseudocount is not None:
         return settings.pseudocount
     if not raw.has_zeros:
         return 0.0
-    are_counts = (raw.x == np.round(raw.x)).all() and (classic or not are_intensities(raw.x))
+    are_counts = are_whole(raw.x) and (classic or not are_intensities(raw.x))
     return 0.5 if are_counts else float(raw.x[raw.x > 0].min()) / 2
 
 
