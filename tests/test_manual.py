@@ -76,10 +76,10 @@ def test_those_checks_find_faults(tmp_path):
 
 @pytest.fixture
 def run_manual(tmp_path, monkeypatch, capsys):
-    def run_manual(readme, other, *arguments):
+    def run_manual(readme, other, *arguments, source=""):
         root = tmp_path / "project"
         files = {"README.md": readme, "docs/other.md": other, "data/README.md": "", "scripts/environment": "#!/bin/sh"}
-        for name, text in files.items():
+        for name, text in (files | {"verge_cli/sampler.py": source}).items():
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_text(text)
         (root / "scripts/environment").chmod(0o755)
@@ -95,6 +95,12 @@ def test_a_page_keeps_its_files_and_the_next_starts_clean(run_manual):
     readme = "```sh\ntouch made\n```\n```text\nfalse\n```\n```sh\ntest -e made\n```\n"
     code, lines = run_manual(readme, '```sh\ntest ! -e made\n```\n```sh\nls "$REAL"\n```\n')
     assert (code, lines[-2:]) == (0, ["         It needs --real.", "3 passed, 1 not run"])
+
+
+def test_a_studys_fits_outlast_an_edit_to_the_manual_but_not_one_to_the_source(run_manual):
+    assert run_manual("```sh\ntouch seed-1.json\n```\n", "")[0] == 0
+    assert run_manual("```sh\ntest -e seed-1.json\n```\n", "")[0] == 0
+    assert run_manual("```sh\ntest ! -e seed-1.json\n```\n", "", source="changed")[0] == 0
 
 
 def test_a_failure_anywhere_in_a_block_fails_the_script(run_manual):

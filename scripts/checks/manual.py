@@ -25,8 +25,9 @@ INTERPRETERS = {
     "python": ["python"],
     "r": ["Rscript"],
 }
-# What is slow to make, and is resumed: the environment, the demo's chains and the studies' fits.
-KEPT = ("/.venv", "*.egg-info", "__pycache__", "/runs/yeast", "seed-*.json")
+INSTALLED = "/.venv", "*.egg-info", "__pycache__"
+# The demo's chains and the studies' fits are slow to make, so they are resumed until one of their sources changes.
+RESUMED, SOURCES = ("/runs/yeast", "seed-*.json"), ("verge_cli", "configs", "data", "pyproject.toml")
 QIIME_FILES = "table.qza", "taxonomy.qza", "sample-metadata.tsv"
 # A batch script runs as the first task of its array, under any scheduler.
 JOB = (
@@ -43,6 +44,9 @@ class Clone:
         self.folder.mkdir(exist_ok=True)
         self._git("init")
         self._git("fetch", ROOT, "HEAD")
+        compare = ["git", "diff", "--quiet", "HEAD", "FETCH_HEAD", "--", *SOURCES]
+        if subprocess.run(compare, cwd=self.folder, capture_output=True).returncode:
+            self._remove_all_but(*INSTALLED)
         self._git("checkout", "--force", "--detach", "FETCH_HEAD")
         # Nothing may come from the checkout that this script runs in.
         self.environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
@@ -52,8 +56,11 @@ class Clone:
     def _git(self, command: str, *arguments: object) -> None:
         subprocess.run(["git", command, "--quiet", *map(str, arguments)], cwd=self.folder, check=True)
 
+    def _remove_all_but(self, *patterns: str) -> None:
+        self._git("clean", "-fdx", *(f"--exclude={pattern}" for pattern in patterns))
+
     def clean(self) -> None:
-        self._git("clean", "-fdx", *(f"--exclude={pattern}" for pattern in KEPT))
+        self._remove_all_but(*INSTALLED, *RESUMED)
         if self.combo:
             shutil.copytree(self.combo, self.folder / "data/combo")
         for name in QIIME_FILES:
