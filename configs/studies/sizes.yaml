@@ -5,6 +5,6 @@ scenarios:
 methods: [classic, paper]
 tables: [predictors, covariates, prediction, differences]
 replicates: 25
-first_seed: 2000   # seeds from 2000 up are kept out of all tuning
+first_seed: 3000   # not 2000, as warm-up is tuned on two of those data sets with 100 subjects
 mcmc: {chains: 2, draws: 300}
 output: ../../runs/studies   # shared with the other studies here, so that no fit is made twice
