@@ -29,9 +29,9 @@ INSTALLED = "/.venv", "*.egg-info", "__pycache__"
 # The demo's chains and the studies' fits are slow to make, so they are resumed until one of their sources changes.
 RESUMED, SOURCES = ("/runs/yeast", "seed-*.json"), ("verge_cli", "configs", "data", "pyproject.toml")
 QIIME_FILES = "table.qza", "taxonomy.qza", "sample-metadata.tsv"
-# A batch script runs as the first task of its array, under any scheduler.
+# A batch script runs as the first task of its array, under any scheduler, and starts a run of its own.
 JOB = (
-    "verge simulate --out job --force -n 60 -p 12\ncd job\n"
+    "rm -rf job\nverge simulate --out job -p 12\ncd job\n"
     "export SLURM_ARRAY_TASK_ID=0 PBS_ARRAY_INDEX=0 SGE_TASK_ID=1 PBS_O_WORKDIR=$PWD\n"
 )
 
