@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.yardsticks import simulated
 from verge_cli.posterior.mixing import bulk_ess
-from verge_cli.running.memory import sample_in_memory
-from verge_cli.running.tasks import run_tasks
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.local.tasks import run_tasks
 from verge_cli.sampler.compile import ensure_compiled
 from verge_cli.sampler.draws import Draws
 

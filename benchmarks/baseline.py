@@ -41,8 +41,8 @@ def paper_priors(predictors: int) -> Priors:
     return Priors(np.log(0.1), 0.5, 0.5, edge, (1, 1), (1, 1), (1, 0.01), (1, 1), "none")
 
 
-def default_priors(predictors: int, y: np.ndarray, b: float) -> Priors:
-    """`b` is the number that `b: auto` came to."""
+def scaled_priors(predictors: int, y: np.ndarray, b: float) -> Priors:
+    """Priors that scale with the response, and a varying baseline. `b` is the number that `b: auto` came to."""
     a, edge, v = np.log(min(0.06, 6 / predictors)), paper_priors(predictors).edge_probability, float(y.var(ddof=1))
     return Priors(a, b, 0.15, edge, (0.5, 0.002 * v), (0.5, 0.01 * v), (1, 0.0001 * v), (1, 0.01 * v), "varying")
 

@@ -13,8 +13,8 @@ import pandas as pd
 from verge_cli.config.load import spec_from_mapping
 from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.run import Run
-from verge_cli.running.memory import sample_in_memory
-from verge_cli.running.tasks import run_tasks
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.local.tasks import run_tasks
 
 VARIANTS, CAUSES, EFFECT = 200, 3, 0.3
 _SUSIE = """

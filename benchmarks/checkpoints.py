@@ -17,8 +17,8 @@ import numpy as np
 from scripts.checks.harness import simulated_config
 from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
-from verge_cli.running.checkpoints import thinning
-from verge_cli.running.memory import sample_in_memory
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.checkpoints.schedule import thinning
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.write import ChainWriter
 

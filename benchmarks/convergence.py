@@ -18,7 +18,7 @@ from benchmarks.graphs import coexpressed
 from benchmarks.sets import about, config_of, is_wanted
 from benchmarks.speed import measure
 from benchmarks.yardsticks import cholesky_microseconds
-from verge_cli.reporting.allowances import matter_together
+from verge_cli.reporting.text.allowances import matter_together
 
 GENES, YEAST = "150 co-expressed genes", "yeast"
 # Scaled times are those of a machine that takes so many microseconds for a 200 by 200 Cholesky factorisation.

@@ -14,8 +14,8 @@ from verge_cli.evaluation.comparators import count_regression
 from verge_cli.evaluation.folds import assign_folds
 from verge_cli.inputs.load import encode, load_raw, prepare
 from verge_cli.posterior.run import Run
-from verge_cli.running.memory import sample_in_memory
-from verge_cli.running.tasks import run_tasks
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.local.tasks import run_tasks
 
 FOLDS = 5
 

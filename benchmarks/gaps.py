@@ -15,8 +15,8 @@ from verge_cli.evaluation.metrics import selection_metrics
 from verge_cli.evaluation.simulate import Sample, Simulation, fit_config, simulate
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
 from verge_cli.posterior.run import Run
-from verge_cli.running.memory import sample_in_memory
-from verge_cli.running.tasks import run_tasks
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.local.tasks import run_tasks
 from verge_cli.sampler.compile import ensure_compiled
 
 KINDS = {"missing": Settings(missing_rate=0.1), "censored": Settings(censored_rate=0.2)}
@@ -35,7 +35,7 @@ def _filled(raw: RawData, sample: Sample, way: str) -> RawData:
         x = np.where(np.isnan(raw.x), np.nanmean(raw.x, axis=0) if way == "means" else raw.limits - np.log(2), raw.x)
         z = np.where(np.isnan(z), np.nanmean(z, axis=0), z)
     covariates = tuple(replace(variable, values=own) for variable, own in zip(raw.covariates, z.T, strict=True))
-    return replace(raw, x=x, covariates=covariates, has_gaps=False, limits=None)
+    return replace(raw, x=x, covariates=covariates, is_imputed=False, limits=None)
 
 
 def _effects(run: Run, simulation: Simulation) -> dict[str, Any]:

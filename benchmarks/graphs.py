@@ -15,8 +15,8 @@ from verge_cli.evaluation.designs import Settings, true_edges
 from verge_cli.evaluation.simulate import simulate
 from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.run import Run
-from verge_cli.running.memory import sample_in_memory
-from verge_cli.running.tasks import run_tasks
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.local.tasks import run_tasks
 
 SHUFFLED = ("he_infant_butyrate", "kim_adenoma_bile_acid", "qin_cirrhosis", "ravel_vaginal_ph", "zeller_crc")
 HUBS = true_edges(Settings())

@@ -26,12 +26,12 @@ from verge_cli.families import FAMILIES
 from verge_cli.families.base import COVERAGE, Scored
 from verge_cli.inputs.load import encode, load_dataset, load_raw, prepare
 from verge_cli.posterior.run import Run
-from verge_cli.reporting.allowances import matter_together
-from verge_cli.running.memory import sample_in_memory
-from verge_cli.running.tasks import run_tasks
+from verge_cli.reporting.text.allowances import matter_together
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.local.tasks import run_tasks
 from verge_cli.sampler.compile import ensure_compiled
 
-# As the peers' figures and those of release 1.0 were measured: one short chain, and no graph on many predictors.
+# As the peers' figures were measured: one short chain, and no graph on many predictors.
 MCMC = {"chains": 1, "draws": 250}
 LARGEST_GRAPH = 210
 Row = dict[str, Any]
@@ -139,7 +139,7 @@ def _parts(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
     return ((name, makers[name]()) for name in options.parts or makers)
 
 
-def main(arguments: Sequence[str]) -> None:
+def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark real", description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument(
@@ -151,7 +151,11 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--repeats", type=int, default=8, help="how many shuffles, plantings of causes or graphs")
     parser.add_argument("--genes", type=int, default=200, help="how many of the yeast's 542 to shuffle and fit")
     parser.add_argument("--rscript", default="Rscript", help="an Rscript with susieR and BGLR, to run beside verge")
-    options = parser.parse_args(arguments)
+    options = parser.parse_args()
     ensure_compiled(print)
     for name, table in _parts(options):
         print(f"{name}\n{table.round(3).to_string()}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

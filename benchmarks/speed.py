@@ -137,10 +137,6 @@ def run_case(case: str, work: Path, combo: Path) -> Iterator[tuple[str, dict[str
 
 
 def main() -> None:
-    if sys.argv[1:2] == ["real"]:
-        from benchmarks import real
-
-        return real.main(sys.argv[2:])
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
     parser.add_argument("--combo", type=Path, default=ROOT / "data/combo", help="the folder of the COMBO files")
@@ -153,7 +149,6 @@ def main() -> None:
     for case in arguments.cases or CASES:
         for name, figures in run_case(case, arguments.out.resolve(), arguments.combo.resolve()):
             print(f"{name}: {json.dumps({key: float(f'{value:.4g}') for key, value in figures.items()})}", flush=True)
-    return None
 
 
 if __name__ == "__main__":

@@ -12,8 +12,8 @@ from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.indicators import edge_estimates
 from verge_cli.posterior.run import Run
-from verge_cli.running.memory import sample_in_memory
-from verge_cli.running.tasks import run_tasks
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.local.tasks import run_tasks
 from verge_cli.sampler.compile import ensure_compiled
 
 SEEDS = range(1, 21)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
-from benchmarks.baseline import default_priors, run_baseline
+from benchmarks.baseline import run_baseline, scaled_priors
 from verge_cli.config.load import load_spec
 from verge_cli.config.spec import Spec
 from verge_cli.evaluation.designs import Settings
@@ -18,7 +18,7 @@ from verge_cli.evaluation.simulation_files import write_simulation
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.mixing import bulk_ess
-from verge_cli.running.tasks import run_tasks
+from verge_cli.running.local.tasks import run_tasks
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.compile import ensure_compiled
 from verge_cli.sampler.draws import Draws
@@ -62,11 +62,22 @@ def cholesky_microseconds() -> float:
     return 1e6 * float(np.median(times))
 
 
+def _same_model_as_baseline(dataset: Dataset) -> list[str]:
+    """The settings that give verge the article's model with the baseline sampler's `scaled_priors`."""
+    priors = scaled_priors(dataset.x.shape[1], dataset.y, 0.0)
+    settings = ["model.preset=paper", "model.baseline=varying", "priors.b=auto", f"priors.a={priors.a}"]
+    settings.append(f"priors.covariate_probability={priors.covariate_probability}")
+    for name in ("constant_precision", "amplitude_precision", "jitter_precision"):
+        settings.append("priors.{}={{shape: {}, rate: {}}}".format(name, *getattr(priors, name)))
+    return [*settings, "priors.noise_variance={{shape: {}, scale: {}}}".format(*priors.noise_variance)]
+
+
 def simulated(seed: int, subjects: int, overrides: list[str]) -> tuple[Spec, Dataset]:
     with tempfile.TemporaryDirectory() as folder:
         write_simulation(simulate(Settings(subjects=subjects), seed), Path(folder))
-        spec = load_spec(Path(folder) / "config.yaml", ["model.preset=classic", *overrides])
-        return spec, load_dataset(spec)
+        config = Path(folder) / "config.yaml"
+        dataset = load_dataset(load_spec(config))
+        return load_spec(config, [*_same_model_as_baseline(dataset), *overrides]), dataset
 
 
 def _race(seed: int) -> dict[str, float]:
@@ -80,7 +91,7 @@ def _race(seed: int) -> dict[str, float]:
     draws = Draws.join([chain.step() for _ in range(DRAWS)])
     seconds = time.process_time() - started
     noise, included = traces([draws], predictors)
-    priors = default_priors(predictors, dataset.y, spec.priors.b)
+    priors = scaled_priors(predictors, dataset.y, spec.priors.b)
     limits = {"cpu_seconds": BASELINE_SECONDS, "warmup": BASELINE_WARMUP, "start": tuple(range(6))}
     plain = run_baseline(dataset.x, dataset.z, dataset.y, priors, seed, **limits)
     ours = slowest_ess(noise, included) / seconds

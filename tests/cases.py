@@ -13,7 +13,6 @@ from verge_cli.sampler.resolve import resolve
 
 LIKELIHOODS = ("low_rank", "dense")
 slow = pytest.mark.skipif(not os.environ.get("VERGE_SLOW_TESTS"), reason="Slow: set VERGE_SLOW_TESTS=1 to run it.")
-# For long runs of the article's model. scripts/checks/release.py pins each family's dense draws under classic.
 SLOW_IF_DENSE = ("low_rank", pytest.param("dense", marks=slow))
 
 

@@ -13,9 +13,9 @@ from verge_cli.posterior.diagnostics import approximation_note
 from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.run import MAX_DRAWS, Location, Run
 from verge_cli.posterior.selection import Rule
-from verge_cli.reporting.destination import claim
-from verge_cli.reporting.summary import summary_text
-from verge_cli.reporting.tables import write_table
+from verge_cli.reporting.destination import check_destination
+from verge_cli.reporting.text.summary import summary_text
+from verge_cli.reporting.text.tables import write_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -36,10 +36,10 @@ def _finished(run: Run, notify: Notify) -> Run:
     return _told(run, notify)
 
 
-def _prepared(spec: Spec, frames: Mapping[str, Any] | None, continues: bool, notify: Notify) -> Dataset:
-    from verge_cli.running.settings import dataset_for_run
+def _prepared(spec: Spec, frames: Mapping[str, Any] | None, notify: Notify) -> Dataset:
+    from verge_cli.inputs.load import load_dataset
 
-    dataset = dataset_for_run(spec, frames, continues)
+    dataset = load_dataset(spec, frames)
     for note in dataset.notes:
         notify(note)
     return dataset
@@ -60,11 +60,11 @@ def fit(
 
     `notify` receives every note. By default, those that are warnings are raised as `VergeWarning`.
     """
-    from verge_cli.config.load import load_spec
     from verge_cli.running.fit import run_fit
+    from verge_cli.storage.resolved import load_config
 
-    spec = load_spec(Path(config), overrides)
-    dataset = _prepared(spec, None, resume or (chain is not None and not force), notify)
+    spec = load_config(Path(config), overrides)
+    dataset = _prepared(spec, None, notify)
     options: dict[str, Any] = {"resume": resume, "force": force, "chain": chain, "workers": workers}
     run = Run(run_fit(spec, dataset, **options, notify=notify, progress=progress))
     if chain is None:
@@ -110,7 +110,7 @@ def fit_frames(
     output = output or (config or {}).get("output")
     with tempfile.TemporaryDirectory(prefix="verge-") as scratch:
         spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd(), roles)
-        dataset = _prepared(spec, frames, resume, notify)
+        dataset = _prepared(spec, frames, notify)
         options: dict[str, Any] = {"resume": resume, "force": force, "workers": workers}
         records = run_fit(spec, dataset, **options, notify=notify, progress=progress)
     return _finished(Run(records if output else [replace(record, path=None) for record in records]), notify)
@@ -157,7 +157,7 @@ def write_tables(
         Path(folder, f"{name}.csv"): partial(getattr(run, name), **options) for name, options, has in tables if has
     }
     for path in makers:
-        claim(path, force)
+        check_destination(path, force)
     for path, make in makers.items():
         write_table(make(), "csv", path)
     return list(makers)
@@ -167,9 +167,9 @@ def write_graphml(
     run: Run, path: Location, *, threshold: float | None = None, fdr: float | None = None, force: bool = False
 ) -> None:
     """Write the graph for Cytoscape. `threshold` or `fdr` selects its edges."""
-    from verge_cli.reporting import graphml
+    from verge_cli.reporting.exports import graphml
 
-    claim(Path(path), force)
+    check_destination(Path(path), force)
     cut = Rule(threshold, fdr).cut if fdr is None else run.fdr(fdr, "edges").attrs["threshold"]
     graphml.write_graphml(run, Path(path), cut)
 
@@ -180,12 +180,12 @@ def export(
     """Write the draws as netCDF for ArviZ, thinned to `max_draws` in all if that is given."""
     from tqdm import tqdm
 
-    from verge_cli.reporting.netcdf import write_netcdf
+    from verge_cli.reporting.exports.netcdf import write_netcdf
 
     class Bar(tqdm):
         monitor_interval = 0  # No thread, since a later fit forks this process.
 
-    claim(Path(path), force)
+    check_destination(Path(path), force)
     with Bar(unit=" draws", leave=False, delay=1, disable=None if progress else True) as bar:
 
         def advance(done: int, total: int) -> None:
@@ -197,7 +197,7 @@ def export(
 
 def plot(run: Run, folder: Location, *, truth: Location | None = None, **options: Any) -> list[Path]:
     """Write the figures, and return the files. The options are those of `verge plot`; `load` takes max_draws."""
-    from verge_cli.reporting.figure_files import write_figures
+    from verge_cli.reporting.figures.files import write_figures
 
     options.setdefault("notify", warn)
     return write_figures(run, Path(folder), truth=None if truth is None else Path(truth), **options)
@@ -205,6 +205,6 @@ def plot(run: Run, folder: Location, *, truth: Location | None = None, **options
 
 def report(run: Run, path: Location, **options: Any) -> None:
     """Write the report. The options are those of `verge report`; `load` takes max_draws."""
-    from verge_cli.reporting.report import write_report
+    from verge_cli.reporting.html.report import write_report
 
     write_report(run, Path(path), **options)

@@ -8,9 +8,9 @@ scenarios:
   rare_events_converged: {family: binary, subjects: 600, event_rate: 0.1, replicates: 1, methods: [converged]}
   survival_converged: {family: survival, subjects: 600, replicates: 1, methods: [converged]}
   repeated_converged: {subjects: 200, visits: 3, replicates: 1, methods: [converged]}
-methods: [classic]
+methods: [default]
 custom_methods:
-  converged: {model: {preset: classic}, mcmc: {chains: 4, draws: auto, max_minutes: 10}}
+  converged: {model: {preset: default}, mcmc: {chains: 4, draws: auto, max_minutes: 10}}
 tables: [predictors, shapes, prediction, calibration, time]
 replicates: 10
 first_seed: 2000   # seeds from 2000 up are kept out of all tuning

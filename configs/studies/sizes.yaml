@@ -2,7 +2,7 @@
 scenarios:
   six_covariates: {covariates: 6}
   hundred_subjects: {subjects: 100}
-methods: [classic, paper]
+methods: [default, paper]
 tables: [predictors, covariates, prediction, differences]
 replicates: 25
 first_seed: 3000   # not 2000, as warm-up is tuned on two of those data sets with 100 subjects

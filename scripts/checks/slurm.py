@@ -12,8 +12,8 @@ from pathlib import Path
 
 from scripts.checks.harness import Command, require, require_identical, settings, simulated_config, wait_until
 from scripts.checks.pages import blocks
-from verge_cli.running.jobs import read_jobs, slurm_folder
-from verge_cli.running.slurm_queue import log_path, queued, wait_for
+from verge_cli.running.slurm.jobs import read_jobs, slurm_folder
+from verge_cli.running.slurm.queue import log_path, queued, wait_for
 from verge_cli.running.status import run_status
 from verge_cli.sampler.compile import ensure_compiled
 from verge_cli.storage.read import read_run

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from benchmarks.baseline import Regression, default_priors, paper_priors, prepare, run_baseline
+from benchmarks.baseline import Regression, paper_priors, prepare, run_baseline, scaled_priors
 
 TINY = Path(__file__).parents[1] / "data" / "tiny"
 
@@ -28,7 +28,7 @@ def test_a_short_run_is_near_the_tiny_cases_known_answers(tiny):
 
 def test_the_default_preset_adds_an_intercept_and_a_term_without_jitter(tiny):
     x, z, y = tiny
-    regression = Regression(x, z, y, default_priors(4, y, 0.5), (), (), np.random.default_rng(1))
+    regression = Regression(x, z, y, scaled_priors(4, y, 0.5), (), (), np.random.default_rng(1))
     for _ in range(40):
         regression.step(np.zeros((4, 4), dtype=bool))
     covariance = regression.noise_variance * np.eye(30) + y.var(ddof=1)

@@ -11,11 +11,11 @@ from tests.reporting.made_up import named_run
 from verge_cli.commands.main import verge
 from verge_cli.errors import InputError
 from verge_cli.posterior.run import Run
-from verge_cli.reporting.effect_curves import effect_plots
-from verge_cli.reporting.findings import findings
+from verge_cli.reporting.figures.effect_curves import effect_plots
+from verge_cli.reporting.figures.truth import read_truth
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import new_figure, save_figure
-from verge_cli.reporting.truth import read_truth
+from verge_cli.reporting.text.findings import findings
 
 
 def call(*arguments):

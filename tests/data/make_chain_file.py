@@ -14,7 +14,7 @@ from scripts.checks.harness import simulated_config
 from verge_cli.config.load import load_spec
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.load import load_dataset
-from verge_cli.running.memory import sample_in_memory
+from verge_cli.running.chains.in_memory import sample_in_memory
 from verge_cli.storage.upgrades import FORMAT_VERSION
 from verge_cli.storage.write import write_chain
 

@@ -24,7 +24,6 @@ def test_bookkeeping(omics, name, turned):
     assert f"left '{name}' out" in omics.told(raw)
     assert name in omics.raw(None, f"data.predictors.keep=['{name}']").predictors
     assert name in omics.raw(None, f"model.always_include=['{name}']").predictors
-    assert name in omics.raw(None, "data.reading=classic").predictors
 
 
 @pytest.mark.parametrize(

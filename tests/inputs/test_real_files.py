@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from verge_cli import api
 from verge_cli.commands.main import verge
 from verge_cli.config.load import spec_from_mapping
-from verge_cli.inputs.load import load_dataset
+from verge_cli.inputs.load import load_dataset, load_raw
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT.parent / "shared/data"
@@ -34,11 +34,11 @@ def test_a_clean_data_set_is_read_as_it_always_was(folder):
         "data": data,
         "model": {"family": about["family"] if about.get("event") or about.get("positive") else None},
     }
-    now, then = (
-        load_dataset(spec_from_mapping(config, folder, [f"data.reading={reading}"]), {"response": subjects})
-        for reading in ("default", "classic")
-    )
-    assert now.x.shape == (about["n"], about["P"]) and now.x.tobytes() == then.x.tobytes()
+    spec, frames = spec_from_mapping(config, folder), {"response": subjects}
+    now, raw = load_dataset(spec, frames), load_raw(spec, frames)
+    plain = pd.read_csv(folder / "predictors.csv", index_col="id", dtype={"id": str}, float_precision="round_trip")
+    assert now.x.shape == (about["n"], about["P"]) and raw.predictors == tuple(plain.columns)
+    np.testing.assert_array_equal(raw.x, plain.loc[list(raw.ids)])
     warnings = [note.text for note in now.notes if note.warning]
     assert [text for text in warnings if "is so skewed" not in text and "look like counts" not in text] == []
 

@@ -7,7 +7,7 @@ import pytest
 
 INPUTS = Path(__file__).parents[2] / "verge_cli/inputs"
 STEPS = ["read", "layout", "join", "typing", "transform"]
-ORDER = ["dataset", "lineages", "memory", "limits", "gaps", *STEPS, "load", "starter"]
+ORDER = ["dataset", "lineages", "memory", "limits", "imputation", *STEPS, "load", "starter"]
 
 
 def imports(path):

@@ -10,8 +10,8 @@ from verge_cli import api
 from verge_cli.config.load import load_spec
 from verge_cli.errors import InputError
 from verge_cli.inputs.load import load_new
+from verge_cli.running.chains.settings import dataset_for_run
 from verge_cli.running.fit import run_fit
-from verge_cli.running.settings import dataset_for_run
 from verge_cli.storage.compare import data_differences
 from verge_cli.storage.read import read_chain
 

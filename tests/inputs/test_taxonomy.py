@@ -15,7 +15,7 @@ from verge_cli.inputs.lineages import GENUS, distinct_names, is_lineage, lineage
 from verge_cli.inputs.load import encode, load_dataset, load_new, prepare
 from verge_cli.inputs.starter import start_config
 from verge_cli.posterior.run import Run
-from verge_cli.reporting.page_tables import result_tables
+from verge_cli.reporting.html.tables import result_tables
 from verge_cli.reporting.results import Results
 from verge_cli.running.fit import run_fit
 

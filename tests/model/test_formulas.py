@@ -33,7 +33,7 @@ class Example:
         self.z = np.column_stack([rng.random(n), np.arange(n) % 3])
         group = np.arange(n) // 3 if grouped else None
         dataset = as_dataset(rng.standard_normal((n, 3)), self.z, rng.standard_normal(n), (1,), group=group)
-        spec = resolved(dataset, likelihood, preset="classic", graph="none", kernel=kernel)
+        spec = resolved(dataset, likelihood, preset="paper", baseline="varying", graph="none", kernel=kernel)
         self.problem = Problem.build(spec, dataset)
         self.values = rng.exponential(size=(4, 5)) * np.where(rng.random((4, 5)) < [1, 1, 1, 0.7, 0.4], 1, 0)
         self.values[3, 2] = 0

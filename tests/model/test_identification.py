@@ -26,7 +26,7 @@ def texts(problem):
 def test_a_response_far_from_all_others_is_named(x, far):
     y = x[:, 0].copy()
     y[list(far)] = list(far.values())
-    for preset, remedy in (("default", "little weight"), ("classic", "model.noise: robust")):
+    for preset, remedy in (("default", "little weight"), ("paper", "model.noise: robust")):
         text = texts(problem_of(x, y, preset=preset))
         assert all(f"{value} in sample {row}" in text for row, value in far.items()) and remedy in text
 
@@ -41,7 +41,7 @@ def test_a_predictor_that_is_constant_in_a_level_is_named_and_cannot_vary_with_i
     problem = problem_of(x, x[:, 0])
     assert "'x2' is constant where z1 is a" in texts(problem)
     assert problem.covariate_probability[:, 0].tolist() == [0.15, 0, 0.15, 0.15]
-    assert problem_of(x, x[:, 0], preset="classic").covariate_probability[1, 0] == 0.15
+    assert problem_of(x, x[:, 0], preset="paper").covariate_probability[1, 0] == 0.5
 
 
 def test_a_predictor_whose_constant_value_marks_a_level_counts_only_outside_it(x):
@@ -50,7 +50,7 @@ def test_a_predictor_whose_constant_value_marks_a_level_counts_only_outside_it(x
     problem, outside = problem_of(x, x[:, 2], levels=3), np.arange(60) % 3 > 0
     assert problem.curve_probability.tolist() == [0, 0.15, 0.15, 0]
     assert problem.x[0] == pytest.approx((x[:, 0] - x[outside, 0].mean()) * outside)
-    assert (problem.x[1:3] == x.T[1:]).all() and (problem_of(x, x[:, 2], 3, preset="classic").x[:3] == x.T).all()
+    assert (problem.x[1:3] == x.T[1:]).all() and (problem_of(x, x[:, 2], 3, preset="paper").x[:3] == x.T).all()
     x[:, 0] = outside
     assert (problem_of(x, x[:, 2], levels=3).x[0] == outside).all()
 

@@ -62,7 +62,7 @@ def make_run(
     n=40, family="gaussian", extras=True, baseline="varying", kernel="squared_exponential", likelihood="dense"
 ):
     rng, dataset = np.random.default_rng(5), make_dataset(n, 1, family, extras)
-    model = {"preset": "classic", "family": family, "baseline": baseline, "kernel": kernel}
+    model = {"preset": "paper", "family": family, "baseline": baseline, "kernel": kernel}
     mcmc = {"likelihood": likelihood, "chains": 1}
     spec = fill_presets(Spec.model_validate({"model": model, "mcmc": mcmc}), dataset)
     patterns = [{j: theta for j, theta in pattern.items() if j < P or baseline == "varying"} for pattern in PATTERNS]

@@ -17,7 +17,7 @@ def run_of(included, clusters, seed=0):
     rng = np.random.default_rng(seed)
     x = 3 * rng.standard_normal((300, max(clusters) + 1))[:, clusters] + rng.standard_normal((300, len(clusters)))
     dataset = scaled_dataset(x, np.empty((300, 0)), rng.standard_normal(300))
-    spec = resolved(dataset, preset="classic", graph="none", baseline="constant")
+    spec = resolved(dataset, preset="paper", graph="none", baseline="constant")
     return Run([ChainRecord(spec, dataset, 0, indicator_draws(included))])
 
 

@@ -38,7 +38,7 @@ def named_run(predictors, selected, covariates=COVARIATES, edges=(), sd=2.0, **m
         edge=np.tile(codes, length),
         edge_correlation=np.tile(rng.uniform(-0.6, 0.6, len(codes)), length),
     )
-    settings = {"model": {"preset": "classic", "baseline": "constant"} | model, "priors": {"b": 0.25}}
+    settings = {"model": {"preset": "paper", "baseline": "constant"} | model, "priors": {"b": 0.25}}
     spec = Spec.model_validate(settings | {"mcmc": {"chains": 1, "seed": 7, "warmup": 11, "likelihood": "dense"}})
     return Run([ChainRecord(fill_presets(spec, dataset), dataset, 0, draws, finished=True)], max_draws=2)
 

@@ -10,10 +10,10 @@ from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Variable
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
-from verge_cli.reporting import effect_curves, graphs
-from verge_cli.reporting.captions import NAMES, captioned_figures
+from verge_cli.reporting.figures import effect_curves, graphs
+from verge_cli.reporting.figures.captions import NAMES, captioned_figures
+from verge_cli.reporting.figures.truth import read_truth
 from verge_cli.reporting.results import Results
-from verge_cli.reporting.truth import read_truth
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SITES = (Variable(name="site", kind="categorical", levels=tuple(f"University Hospital {i}" for i in range(20))),)

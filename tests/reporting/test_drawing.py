@@ -10,8 +10,8 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 from tests.reporting.legibility import faults
-from verge_cli.reporting.figures import fit, layout
-from verge_cli.reporting.figures.ticks import Quantity
+from verge_cli.reporting.figures.drawing import fit, layout
+from verge_cli.reporting.figures.drawing.ticks import Quantity
 from verge_cli.reporting.style import new_figure
 
 

@@ -12,10 +12,11 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
-from verge_cli.reporting import methods, page_tables
-from verge_cli.reporting.findings import cautions, findings
+from verge_cli.reporting.html import tables as page_tables
 from verge_cli.reporting.results import Results
-from verge_cli.reporting.wording import figure
+from verge_cli.reporting.text import methods
+from verge_cli.reporting.text.findings import cautions, findings
+from verge_cli.reporting.text.wording import figure
 from verge_cli.sampler.draws import Draws
 from verge_cli.version import VERSION
 

@@ -8,7 +8,7 @@ import pytest
 from tests.posterior.plain import long_records
 from tests.reporting.made_up import AWKWARD, named_run
 from verge_cli.posterior.run import Run
-from verge_cli.reporting.graphml import write_graphml
+from verge_cli.reporting.exports.graphml import write_graphml
 
 
 def written(run, folder, threshold=0.5):

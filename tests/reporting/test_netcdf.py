@@ -11,7 +11,7 @@ from tests.posterior.plain import SDS, long_records, stored
 from verge_cli import Run, export
 from verge_cli.commands.main import verge
 from verge_cli.posterior.replication import pointwise_log_likelihood
-from verge_cli.reporting import netcdf
+from verge_cli.reporting.exports import netcdf
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):
     import arviz

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from tests.reporting.made_up import AWKWARD, named_run
-from verge_cli.reporting.report import write_report
+from verge_cli.reporting.html.report import write_report
 
 OFFLINE = "gpu", "quic", "background-networking", "component-update", "sync"
 

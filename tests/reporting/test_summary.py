@@ -8,8 +8,8 @@ from tests.cases import as_dataset, resolved
 from tests.posterior.chains import indicator_draws
 from tests.posterior.plain import long_records, make_run
 from verge_cli.posterior.run import Run
-from verge_cli.reporting.summary import summary_text
-from verge_cli.running.memory import sample_in_memory
+from verge_cli.reporting.text.summary import summary_text
+from verge_cli.running.chains.in_memory import sample_in_memory
 
 
 def run_with(probabilities, covariates=(0.2, 0.2, 0.2), alpha=0.2):

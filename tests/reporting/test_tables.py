@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from verge_cli.errors import InputError, VergeError
-from verge_cli.reporting.destination import claim, output_file
-from verge_cli.reporting.tables import format_table, number, write_table
+from verge_cli.reporting.destination import check_destination, output_file
+from verge_cli.reporting.text.tables import format_table, number, write_table
 
 FRAME = pd.DataFrame({"name": ["=1+1", 'é, "b"'], "ppi": [-0.25, np.nan], "selected": [True, False], "n": [1, 20]})
 
@@ -87,4 +87,4 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 def test_text_is_not_written_under_a_workbooks_name(tmp_path):
     with pytest.raises(InputError, match="Name a .csv file"):
-        claim(tmp_path / "table.XLSX", force=True)
+        check_destination(tmp_path / "table.XLSX", force=True)

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from scripts.checks.harness import Command, simulated_config, wait_until
 from verge_cli.commands.main import verge
 from verge_cli.posterior import convergence
-from verge_cli.running import length
+from verge_cli.running.chains import length
 from verge_cli.sampler.compile import ensure_compiled
 from verge_cli.storage.layout import chain_files
 from verge_cli.storage.read import read_run

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from scripts.checks.harness import has_ended, settings, wait_until
-from verge_cli.running import folder
-from verge_cli.running.status_file import read_status_file
+from verge_cli.running.checkpoints import folder
+from verge_cli.running.checkpoints.status_file import read_status_file
 from verge_cli.storage.read import read_run
 
 ENDLESS = settings(draws=10**5)
@@ -30,8 +30,8 @@ def require_same_start(project, reference):
 
 @pytest.fixture
 def prompt(monkeypatch):
-    monkeypatch.setattr("verge_cli.running.dispatch._SEGMENT_SECONDS", 0.02)
-    monkeypatch.setattr("verge_cli.running.supervise.BEAT_SECONDS", 0.0)
+    monkeypatch.setattr("verge_cli.running.local.dispatch._SEGMENT_SECONDS", 0.02)
+    monkeypatch.setattr("verge_cli.running.local.supervise.BEAT_SECONDS", 0.0)
 
 
 def wait_for_steps(project):
@@ -109,7 +109,7 @@ def test_a_second_writer_is_refused_and_disturbs_nothing(project, reference):
     require_same_start(project, reference)
 
 
-def test_a_writer_whose_claim_was_taken_stops(project):
+def test_a_writer_whose_lock_was_taken_stops(project):
     fit = project.start(*ENDLESS, *OFTEN)
     project.wait_for_draws()
     (project.run / ".chain-0.claim").write_text(json.dumps({"host": "elsewhere", "pid": 1, "token": "theirs"}))

@@ -11,9 +11,9 @@ from scripts.checks.harness import contents, require_identical, settings
 from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.convergence import assess
-from verge_cli.running import cores
-from verge_cli.running.length import FEWEST_DRAWS, Goal, rung_from
-from verge_cli.running.memory import sample_in_memory
+from verge_cli.running.chains.in_memory import sample_in_memory
+from verge_cli.running.chains.length import FEWEST_DRAWS, Goal, rung_from
+from verge_cli.running.local import cores
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.read import read_run
@@ -46,7 +46,7 @@ def test_workers_do_not_change_the_draws(project, short_ladder, monkeypatch, dra
     monkeypatch.setattr(cores, "allotted_cores", lambda: 3)
     options = settings(chains=3, draws=draws)
     project.fit("--workers=1", *options)
-    monkeypatch.setattr("verge_cli.running.dispatch._SEGMENT_SECONDS", 0.0)
+    monkeypatch.setattr("verge_cli.running.local.dispatch._SEGMENT_SECONDS", 0.0)
     for workers in (2, 3):
         project.fit(f"--workers={workers}", *options, *settings(output=project.folder / str(workers)))
         require_identical(project.folder / str(workers), project.run)

@@ -16,7 +16,7 @@ from scripts.checks.harness import has_ended, require_identical, wait_until
 from verge_cli.common import files
 from verge_cli.errors import InputError
 from verge_cli.inputs.memory import require_memory
-from verge_cli.running import settings
+from verge_cli.running.chains import settings
 
 
 def test_fresh_workers_end_with_their_parent_and_give_the_draws_of_forked_ones(project, reference, monkeypatch):

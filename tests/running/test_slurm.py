@@ -14,9 +14,9 @@ from verge_cli.config.spec import ClusterSpec
 from verge_cli.errors import InputError
 from verge_cli.evaluation.study import cluster as study
 from verge_cli.running.signals import STOP_SIGNALS
-from verge_cli.running.slurm import Requeuing, job_script
-from verge_cli.running.slurm_options import minutes
-from verge_cli.running.slurm_queue import queued
+from verge_cli.running.slurm.arrays import Requeuing, job_script
+from verge_cli.running.slurm.options import minutes
+from verge_cli.running.slurm.queue import queued
 
 
 @pytest.fixture

@@ -11,11 +11,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from tests.storage.records import make_record
 from verge_cli.errors import InputError, VergeError
 from verge_cli.inputs.memory import require_memory
-from verge_cli.running import checkpoints, cores
-from verge_cli.running.claims import Claims
-from verge_cli.running.length import rung_from
-from verge_cli.running.segments import Track
-from verge_cli.running.tasks import run_tasks
+from verge_cli.running.chains.length import rung_from
+from verge_cli.running.chains.segments import Track
+from verge_cli.running.checkpoints import schedule as checkpoints
+from verge_cli.running.checkpoints.locks import Locks
+from verge_cli.running.local import cores
+from verge_cli.running.local.tasks import run_tasks
 
 
 @pytest.fixture
@@ -100,7 +101,7 @@ def test_slow_checkpoints_thin_out(tmp_path, monkeypatch, cost, interval):
     clock.monotonic = lambda: clock.now
     monkeypatch.setattr(checkpoints, "time", clock)
     monkeypatch.setattr(checkpoints.ChainWriter, "write", lambda *_, guard: setattr(clock, "now", clock.now + cost))
-    saver, record = checkpoints.Checkpoints(tmp_path, Claims(tmp_path)), make_record()
+    saver, record = checkpoints.Checkpoints(tmp_path, Locks(tmp_path)), make_record()
     saver.save(record)
     saver.save(record)
     tracks = [Track(replace(record, steps=record.steps + 1))]

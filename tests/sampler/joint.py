@@ -236,7 +236,7 @@ def joint_test(case, replicates, seed=0):
     rng = np.random.default_rng(seed)
     design = _Design(case, rng)
     model = {
-        "preset": "classic",
+        "preset": "paper",
         "family": case.family,
         "kernel": case.kernel,
         "baseline": case.baseline,

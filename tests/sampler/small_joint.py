@@ -11,7 +11,7 @@ from scipy.special import expit, softmax
 from tests.cases import as_dataset, plain_log_density, plain_term, resolved
 from tests.sampler.joint import Outcome, z_scores
 from verge_cli.families.latent import LatentForm
-from verge_cli.inputs.gaps.filler import Filler
+from verge_cli.inputs.imputation.imputer import Imputer
 from verge_cli.model.noise.logistic import MIXTURE
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.chain import Chain
@@ -49,24 +49,24 @@ def _dataset(inputs, y, **more):
 
 
 @cache
-def reference_filler():
+def reference_imputer():
     """Of so many rows that a value's score is as good as its own. x1, x2, z1, z2 with three levels, and w."""
     rng, n = np.random.default_rng(0), 4000
     level, common = rng.choice(3, n, p=[0.5, 0.3, 0.2]), rng.standard_normal(n)
     own = 0.7 * common[:, None] + 0.6 * rng.standard_normal((n, 4)) + np.outer(level - 0.7, [0.5, 0, -0.6, 0])
-    return Filler(_dataset(np.column_stack([own[:, :2], expit(2 * own[:, 2]), level, own[:, 3]]), np.zeros(n)))
+    return Imputer(_dataset(np.column_stack([own[:, :2], expit(2 * own[:, 2]), level, own[:, 3]]), np.zeros(n)))
 
 
 def _draw_inputs(rng):
-    """(n, 5) from the density that the filler states, and their (n, 5) scores and codes."""
-    filler = reference_filler()
-    precision, linear = filler.precision.toarray(), filler.linear
+    """(n, 5) from the density that the imputer states, and their (n, 5) scores and codes."""
+    imputer = reference_imputer()
+    precision, linear = imputer.precision.toarray(), imputer.linear
     covariance = np.linalg.inv(precision[3:, 3:])
     means = (linear[3:] - precision[:3, 3:]) @ covariance
     weights = linear[:3] - precision.diagonal()[:3] / 2 + np.einsum("li,ij,lj->l", means, precision[3:, 3:], means) / 2
     level = rng.choice(3, ROWS, p=softmax(weights))
     scores = means[level] + rng.standard_normal((ROWS, 4)) @ np.linalg.cholesky(covariance).T
-    margins = zip(filler.margins.values(), scores.T, strict=True)
+    margins = zip(imputer.margins.values(), scores.T, strict=True)
     values = np.column_stack([margin.values[np.searchsorted(margin.edges, own) - 1] for margin, own in margins])
     return np.insert(values, 3, level, axis=1), np.insert(scores, 3, level, axis=1)
 
@@ -151,7 +151,7 @@ def small_joint_test(case, replicates, seed=0):
         missing, low = (rng.random(inputs.shape) < 0.2) & case.gaps, (inputs < LIMIT_OF_X1) & [case.gaps, 0, 0, 0, 0]
         guesses, gaps = np.where(missing | low, 0.1 * np.array([1, 1, 1, 0, 1]), inputs), np.argwhere(missing | low)
         if case.gaps:
-            more |= {"gaps": gaps, "limits": np.where((low > missing)[tuple(gaps.T)], LIMIT_OF_X1, np.inf)}
+            more |= {"missing": gaps, "limits": np.where((low > missing)[tuple(gaps.T)], LIMIT_OF_X1, np.inf)}
             state |= {"filled": inputs[tuple(gaps.T)].astype(np.float32), "_gap_scores": scores[tuple(gaps.T)]}
         signal = np.linalg.cholesky(_covariance(state, inputs, guesses) + 1e-10 * np.eye(ROWS)) @ rng.standard_normal(
             ROWS
@@ -164,8 +164,8 @@ def small_joint_test(case, replicates, seed=0):
         problem = Problem(
             spec, dataset, form, type(Problem.build(spec, _dataset(inputs, np.arange(ROWS) % 2)).noise)(dataset)
         )
-        # No level of so few rows is taken to be special, and the filler is not learned from them.
-        vars(problem).update(filler=reference_filler(), markers=[], constant_within={})
+        # No level of so few rows is taken to be special, and the imputer is not learned from them.
+        vars(problem).update(imputer=reference_imputer(), markers=[], constant_within={})
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(moves, "MOVES", built)
             chain = Chain(spec, dataset, index, problem)
@@ -176,10 +176,12 @@ def small_joint_test(case, replicates, seed=0):
             target[:] = source
         chain.state.shared = {name: state[name] for name in chain.state.shared}
         if case.gaps:
-            chain.problem.take_fill(state["filled"])
+            chain.problem.set_imputed(state["filled"])
         chain.step()
         state = chain.state.shared | {"included": chain.state.included, "values": np.column_stack(chain.state.values)}
-        after.append(_statistics(state, dataset.filled(state.get("filled")).inputs, guesses, chain.state.response, y))
+        after.append(
+            _statistics(state, dataset.with_imputed(state.get("filled")).inputs, guesses, chain.state.response, y)
+        )
         made.update({name[6:]: tally[1] for name, tally in chain.snapshot().items() if name.startswith("tally_")})
     return Outcome(z_scores(before, after), made)
 

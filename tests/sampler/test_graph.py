@@ -22,7 +22,7 @@ STEPS = {
 
 def graph_model(x, **more):
     dataset = scaled_dataset(x, np.empty((len(x), 0)), np.arange(len(x)), **more)
-    return make_graph_model(Problem.build(resolved(dataset, priors={"b": 0}, preset="classic"), dataset))
+    return make_graph_model(Problem.build(resolved(dataset, priors={"b": 0}, preset="paper"), dataset))
 
 
 def twins(seed):

@@ -18,8 +18,8 @@ KNOWLEDGE = {"always_include": ["x3"], "known_edges": "edges.csv"}
 CASES = {
     "paper": Case(),
     "paper-dense": Case("dense"),
-    "classic": Case(baseline="varying", adjusted=True, extra=KNOWLEDGE),
-    "classic-dense-matern32": Case("dense", kernel="matern32", baseline="varying", adjusted=True, extra=KNOWLEDGE),
+    "adjusted": Case(baseline="varying", adjusted=True, extra=KNOWLEDGE),
+    "adjusted-dense-matern32": Case("dense", kernel="matern32", baseline="varying", adjusted=True, extra=KNOWLEDGE),
     "grouped-matern52-known-graph": Case(kernel="matern52", baseline="constant", graph="edges.csv", grouped=True),
     "binary-grouped-matern32": Case(
         family="binary", kernel="matern32", baseline="varying", grouped=True, adjusted=True
@@ -31,7 +31,7 @@ CASES = {
     "uneven-noise-survival-dense-grouped": Case("dense", "survival", baseline="constant", grouped=True, uneven=True),
     "moves-gated-on-size": Case(gates_open=True),
 }
-SLOW = ("paper-dense", "classic-dense-matern32", "binary-dense", "survival-dense-grouped-matern52")
+SLOW = ("paper-dense", "adjusted-dense-matern32", "binary-dense", "survival-dense-grouped-matern52")
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=slow) if name in SLOW else name for name in CASES])

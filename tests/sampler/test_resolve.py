@@ -48,7 +48,7 @@ def test_a_b_past_the_phase_transition_is_kept_with_a_warning_that_gives_both_si
 
 def test_the_alzheimer_proteins_have_a_phase_transition():
     spec = load_spec(
-        Path(__file__).parents[2] / "configs/alzheimer.yaml", ["model.preset=classic", f"priors.a={math.log(0.1)}"]
+        Path(__file__).parents[2] / "configs/alzheimer.yaml", ["model.preset=paper", f"priors.a={math.log(0.1)}"]
     )
     plain, linked = prior_sizes(spec, load_dataset(spec), [0, 0.5])
     assert plain == pytest.approx(124 / 11) and linked > 4 * plain
@@ -56,25 +56,22 @@ def test_the_alzheimer_proteins_have_a_phase_transition():
 
 def test_the_presets_are_those_of_the_docs():
     dataset = data(p=100)
-    v, classic = dataset.y.var(ddof=1), resolve(Spec(model={"preset": "classic", "graph": "none"}), dataset)[0]
+    v, default = dataset.y.var(ddof=1), resolve(Spec(model={"graph": "none"}), dataset)[0]
     paper = resolve(Spec(model={"preset": "paper"}), dataset, check_prior=False)[0]
     for spec, expected in [
-        (classic, [math.log(0.06), 0, 0.15, 0.5, 0.002 * v, 0.5, 0.01 * v, 1, 0.0001 * v, 1, 0.01 * v]),
-        (paper, [math.log(0.1), 0.5, 0.5, 1, 1, 1, 1, 1, 0.01, 1, 1]),
+        (default, [math.log(0.06), 0, 0.15, 1, 0.01 * v, 1, 0.04 * v, 1, 0.01 * v, 0.5, 0.01 * v]),
+        (paper, [math.log(0.1), 0.5, 0.5, 1, 1, 1, 1, 1, 1, 1, 1]),
     ]:
         priors = spec.priors.model_dump()
-        names = ["constant_precision", "amplitude_precision", "jitter_precision", "noise_variance"]
+        names = ["constant_precision", "amplitude_precision", "noise_variance", "group_variance"]
         numbers = [priors["a"], priors["b"], priors["covariate_probability"]]
         assert numbers + [value for name in names for value in priors[name].values()] == pytest.approx(expected)
-        assert (priors["nu0"], priors["nu1"], priors["graph_lambda"]) == (0.05, 5, 1)
         assert priors["edge_probability"] == pytest.approx(2 / 99)
-    assert (classic.model.baseline, paper.model.baseline) == ("varying", "none")
-    default = resolve(Spec(model={"graph": "none"}), dataset)[0].priors.model_dump()
-    differences = {key: value for key, value in default.items() if value != classic.priors.model_dump()[key]}
-    assert differences.pop("background_limit") > 0
-    for name, rate in (("constant_precision", 0.01), ("amplitude_precision", 0.04)):
-        assert differences.pop(name) == pytest.approx({"shape": 1, "rate": rate * v})
-    assert differences == dict.fromkeys(["nu0", "nu1", "graph_lambda", "jitter_precision"])
+    only_the_articles = ["nu0", "nu1", "graph_lambda", "jitter_precision"]
+    assert [paper.priors.model_dump()[name] for name in only_the_articles] == [0.05, 5, 1, {"shape": 1, "rate": 0.01}]
+    assert [default.priors.model_dump()[name] for name in only_the_articles] == [None] * 4
+    assert (default.model.baseline, paper.model.baseline) == ("varying", "none")
+    assert default.priors.background_limit > 0 and paper.priors.background_limit is None
 
 
 def test_resolving_twice_changes_nothing():

@@ -17,7 +17,7 @@ from tests.cases import as_dataset, resolved
 from tests.sampler.joint import PRIORS as ARTICLE_PRIORS
 from tests.sampler.joint import Outcome, draw_graphs, draw_rows, z_scores
 from verge_cli.families.latent import LatentForm
-from verge_cli.model.courses import layout
+from verge_cli.model.longitudinal import layout
 from verge_cli.model.priors import make_network
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.chain import Chain

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 
 def _status_text(rows: Sequence["ChainStatus"]) -> str:
-    from verge_cli.reporting.tables import align
-    from verge_cli.running.progress import duration
+    from verge_cli.reporting.text.tables import align
+    from verge_cli.running.local.progress import duration
 
     cells = [["Chain", "State", "Progress", "Stored", "Time left"]]
     for row in rows:
@@ -63,13 +63,13 @@ def submit(config: Path, resume: bool, force: bool, overrides: tuple[str, ...], 
       verge submit configs/alzheimer.yaml --set cluster.time=30 --dry-run
       verge submit configs/alzheimer.yaml --set cluster.time=30 --wait
     """
-    from verge_cli.config.load import load_spec
-    from verge_cli.running.folder import output_folder
-    from verge_cli.running.settings import dataset_for_run
+    from verge_cli.inputs.load import load_dataset
+    from verge_cli.running.checkpoints.folder import output_folder
     from verge_cli.running.submit import chains_script, submit_chains
+    from verge_cli.storage.resolved import load_config
 
-    spec = load_spec(config, overrides)
-    script, dataset, output = chains_script(spec), dataset_for_run(spec, continues=resume), output_folder(spec)
+    spec = load_config(config, overrides)
+    script, dataset, output = chains_script(spec), load_dataset(spec), output_folder(spec)
     tell(dataset.notes)
     if dry_run:
         click.echo(script, nl=False)
@@ -85,7 +85,7 @@ def submit(config: Path, resume: bool, force: bool, overrides: tuple[str, ...], 
 
 def _wait(output: Path, job_ids: Sequence[str]) -> None:
     from verge_cli import api
-    from verge_cli.running.slurm_queue import cancel_command, wait_for
+    from verge_cli.running.slurm.queue import cancel_command, wait_for
     from verge_cli.running.status import run_status
 
     try:

@@ -22,7 +22,7 @@ from verge_cli.commands.options import (
 from verge_cli.errors import InputError, Note
 from verge_cli.families import FAMILIES, LINKS
 from verge_cli.kernels import KERNELS
-from verge_cli.reporting.destination import claim, output_file
+from verge_cli.reporting.destination import check_destination, output_file
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -156,13 +156,11 @@ def study(config: Path, overrides: tuple[str, ...], out: Path | None, **options:
     """
     from verge_cli.evaluation.study import running, tables
     from verge_cli.evaluation.study.plan import load_study
-    from verge_cli.evaluation.study.store import with_stored_model
-    from verge_cli.reporting.tables import choose_format, format_table
+    from verge_cli.reporting.text.tables import choose_format, format_table
 
     _check_study_options(options)
     _reserve(options["force"], out)
     plan = load_study(config, overrides)
-    plan = plan if options["restart"] else with_stored_model(plan, _notify)
     if options["slurm"]:
         from verge_cli.evaluation.study.cluster import study_script, submit_study
 
@@ -205,11 +203,11 @@ def cv(
     Example:
       verge cv configs/alzheimer.yaml --set mcmc.chains=2 --set mcmc.draws=300
     """
-    from verge_cli.config.load import load_spec
     from verge_cli.evaluation.crossval import cross_validate
+    from verge_cli.storage.resolved import load_config
 
     _reserve(options["force"], options["out"], selection, predictions)
-    spec = load_spec(config, overrides)
+    spec = load_config(config, overrides)
     result = cross_validate(spec, options["folds"], options["interval"], options["workers"], _notify, options["seed"])
     scores, frequencies = result.scores(), result.selection()
     readable = {
@@ -244,17 +242,17 @@ def sensitivity(
       verge sensitivity configs/survival.yaml
       verge sensitivity configs/survival.yaml --a=-3,-2 --b 0,0.25 --crossed --figure priors.pdf
     """
-    from verge_cli.config.load import load_spec
     from verge_cli.evaluation.sensitivity import analyse_sensitivity
     from verge_cli.evaluation.sensitivity_figure import write_sensitivity_figure
     from verge_cli.inputs.load import load_dataset
     from verge_cli.posterior.selection import Rule
     from verge_cli.reporting.style import FORMATS
+    from verge_cli.storage.resolved import load_config
 
     if figure and figure.suffix.lower()[1:] not in FORMATS:
         raise InputError(f"--figure {figure}: end the name in .png, .svg or .pdf.")
     _reserve(options["force"], options["out"], grid, figure)
-    spec, rule = load_spec(config, overrides), Rule(options["threshold"], options["fdr"])
+    spec, rule = load_config(config, overrides), Rule(options["threshold"], options["fdr"])
     figure = figure or Path(f"{spec.output}-sensitivity.png")
     _reserve(True, figure)
     given = {"a": options["a"], "b": options["b"], "covariate_probability": options["alpha"], "nu0": options["nu0"]}
@@ -276,7 +274,7 @@ def _reserve(force: bool, *paths: Path | None) -> None:
     """Many fits take long, so an output that cannot be written is refused before them."""
     wanted = [path.absolute() for path in paths if path]
     for path in wanted:
-        claim(path, force)
+        check_destination(path, force)
         nearest = next(place for place in (path, *path.parents) if os.path.exists(place))
         if not os.access(nearest, os.W_OK) or (nearest != path and not nearest.is_dir()):
             raise InputError(f"{path} cannot be written, as {nearest} is not a writable folder. Choose another place.")
@@ -294,7 +292,7 @@ def _write(text: str, out: Path | None) -> None:
 
 def _write_results(main: "DataFrame", readable: dict[str, "DataFrame"], options: dict[str, Any]) -> None:
     """CSV and JSON hold one table. People get the titled ones."""
-    from verge_cli.reporting.tables import choose_format, format_table
+    from verge_cli.reporting.text.tables import choose_format, format_table
 
     if (format := choose_format(options["format"], options["out"])) != "table":
         return _write(format_table(main, format), options["out"])
@@ -304,7 +302,7 @@ def _write_results(main: "DataFrame", readable: dict[str, "DataFrame"], options:
 
 
 def _write_files(*tables: tuple["DataFrame", Path | None]) -> None:
-    from verge_cli.reporting.tables import write_table
+    from verge_cli.reporting.text.tables import write_table
 
     for frame, path in tables:
         if path:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from verge_cli.commands import options
-from verge_cli.reporting.destination import claim
+from verge_cli.reporting.destination import check_destination
 
 _shared = options.together(
     options.selection_options, options.interval_option, options.max_draws_option, options.force_option
@@ -51,6 +51,6 @@ def report(paths: tuple[Path, ...], out: Path, max_draws: int, **settings: Any) 
     """
     from verge_cli import api
 
-    claim(out, settings["force"])
+    check_destination(out, settings["force"])
     api.report(options.open_run(paths, max_draws), out, **settings)
     click.echo(f"Wrote {out}.", err=True)

@@ -14,8 +14,8 @@ from verge_cli.commands.options import (
     table_options,
     tell_one,
 )
-from verge_cli.reporting.destination import claim
-from verge_cli.reporting.tables import number, write_table
+from verge_cli.reporting.destination import check_destination
+from verge_cli.reporting.text.tables import number, write_table
 
 
 def _times(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> list[float]:
@@ -62,7 +62,7 @@ def predict(
     Example:
       verge predict sim/run --predictors sim/test_predictors.csv --covariates sim/test_subjects.csv
     """
-    claim(out, force)
+    check_destination(out, force)
     run = open_run(paths, max_draws)
     new = run.new_data(predictors, covariates, response, method, tell_one)
     table = run.predict(new, method, interval, times)

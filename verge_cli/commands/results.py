@@ -17,8 +17,8 @@ from verge_cli.commands.options import (
     table_options,
     tell,
 )
-from verge_cli.reporting.destination import claim
-from verge_cli.reporting.tables import choose_format, write_table
+from verge_cli.reporting.destination import check_destination
+from verge_cli.reporting.text.tables import choose_format, write_table
 
 Paths = tuple[Path, ...]
 NOT_CONVERGED = 3
@@ -89,7 +89,7 @@ def ppi(
       verge ppi runs/alzheimer --covariates --fdr 0.1 --out covariates.csv
     """
     _one_of(curves=curves, baseline=baseline, covariates=covariates and not baseline)
-    claim(out, force)
+    check_destination(out, force)
     run = open_run(paths)
     make = run.baseline_ppi if baseline else run.covariate_ppi if covariates else run.curve_ppi if curves else run.ppi
     table = make(**rule)
@@ -114,7 +114,7 @@ def sets(paths: Paths, level: float, format: str | None, out: Path | None, force
       verge sets runs/alzheimer
       verge sets runs/alzheimer --level 0.9 --out sets.csv
     """
-    claim(out, force)
+    check_destination(out, force)
     table = open_run(paths).credible_sets(level)
     if table.empty:
         _say(f"No group of correlated predictors holds one that matters with a probability of {level:g}.")
@@ -139,7 +139,7 @@ def graph(
     """
     from verge_cli import api
 
-    claim(out, force)
+    check_destination(out, force)
     run = open_run(paths)
     if run.spec.model.graph != "learn":
         _say("This run has no graph." if run.spec.model.graph == "none" else "This run's graph was given, not learned.")
@@ -164,7 +164,7 @@ def fdr(paths: Paths, level: float, of: str, format: str | None, out: Path | Non
       verge fdr runs/alzheimer --level 0.1
       verge fdr runs/alzheimer --level 0.05 --of edges
     """
-    claim(out, force)
+    check_destination(out, force)
     table = open_run(paths).fdr(level, of)
     if table.empty:
         _say(f"No {of} can be selected with an expected false discovery rate of at most {level:g}.")
@@ -216,7 +216,7 @@ def effects(paths: Paths, format: str | None, out: Path | None, force: bool, **g
     import inspect
 
     method, if_empty = _EFFECTS[_one_of(**{name: given.pop(name) for name in _EFFECTS if name})]
-    claim(out, force)
+    check_destination(out, force)
     make = getattr(open_run(paths, given.pop("max_draws")), method)
     given["predictors"] = given["predictors"] or None
     accepted, context = inspect.signature(make).parameters, click.get_current_context()
@@ -245,9 +245,9 @@ def diagnose(paths: Paths, format: str | None, out: Path | None, force: bool) ->
     Example:
       verge diagnose runs/alzheimer
     """
-    from verge_cli.reporting.summary import verdict_text
+    from verge_cli.reporting.text.summary import verdict_text
 
-    claim(out, force)
+    check_destination(out, force)
     run = open_run(paths, judge=False)
     write_table(run.diagnostics(), format, out)
     for_reading = out is None and choose_format(format, out) == "table"

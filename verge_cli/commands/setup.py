@@ -132,14 +132,14 @@ def check(config: Path, overrides: tuple[str, ...]) -> None:
     Example:
       verge check configs/alzheimer.yaml
     """
-    from verge_cli.config.load import load_spec
     from verge_cli.inputs.limits import check_size
     from verge_cli.inputs.load import load_dataset
-    from verge_cli.reporting.description import describe
-    from verge_cli.running.cores import worker_count
-    from verge_cli.running.slurm_options import check_cluster
+    from verge_cli.reporting.text.description import describe
+    from verge_cli.running.local.cores import worker_count
+    from verge_cli.running.slurm.options import check_cluster
+    from verge_cli.storage.resolved import load_config
 
-    spec = load_spec(config, overrides)
+    spec = load_config(config, overrides)
     check_cluster(spec.cluster, spec.origin)
     dataset, workers = load_dataset(spec), worker_count(spec.mcmc.chains)
     check_size(spec, dataset, workers)

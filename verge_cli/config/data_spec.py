@@ -26,7 +26,6 @@ _VARIABLE_KEYS = ("columns", "categorical", "numeric", "reference")
 
 
 Rank = Literal["phylum", "class", "order", "family", "genus", "species", "strain", "feature"]
-Reading = Literal["default", "classic"]
 # For every column, or by column.
 MissingCodes = Names | dict[Name, Names]
 
@@ -103,7 +102,6 @@ class DataSpec(Section):
     offset: Name | None = None
     missing: Annotated[Literal["error", "drop", "impute"], AnyCase] = "error"
     missing_values: MissingCodes | None = None
-    reading: Annotated[Reading, AnyCase] = "default"
 
     def variables(self, role: str) -> CovariatesSpec:
         """The section of `covariates` or of `adjust`, or an empty one."""

@@ -1,7 +1,7 @@
 """A config file, or a mapping, to a validated spec with absolute paths."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,13 @@ from verge_cli.errors import InputError
 __all__ = ["apply_overrides", "load_spec", "read_yaml", "spec_from_mapping"]
 
 
-def load_spec(path: Path | str, overrides: Sequence[str] = ()) -> Spec:
-    """Each override is KEY=VALUE. A path in one is relative to the working directory, as it was typed there."""
+def load_spec(
+    path: Path | str, overrides: Sequence[str] = (), amend: Callable[[dict[str, Any]], None] = lambda values: None
+) -> Spec:
+    """Read and validate a config file. `amend` may change the file's values in place, before the overrides apply.
+
+    Each override is KEY=VALUE. A path in one is relative to the working directory, as it was typed there.
+    """
     path = Path(os.path.abspath(path))
     document = read_document(path)
     if not isinstance(document.values, dict):
@@ -29,6 +34,7 @@ def load_spec(path: Path | str, overrides: Sequence[str] = ()) -> Spec:
             f"{shown(path)} is not a config: that is YAML with a `data:` section. `verge init` writes one."
         )
     values, mistakes = document.values, document.mistakes
+    amend(values)
     origin = Origin(path, document.lines, apply_overrides(values, overrides))
     if values.get("output") is None:
         values["output"] = f"runs/{path.stem}"

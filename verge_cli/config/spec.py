@@ -37,7 +37,7 @@ else:
 class ModelSpec(Section):
     """None leaves the baseline, the noise, or one of the parts after it, to the preset."""
 
-    preset: Annotated[Literal["default", "classic", "paper"], AnyCase] = "default"
+    preset: Annotated[Literal["default", "paper"], AnyCase] = "default"
     family: FamilyName = FAMILIES[0]
     link: LinkName | None = None
     kernel: KernelName = KERNELS[0]
@@ -130,7 +130,7 @@ class Spec(Section):
     def has_precision_graph(self) -> bool:
         """Whether the graph is learned under the article's prior, as it is once any part of that prior is given."""
         given = any(value is not None for value in (self.priors.nu0, self.priors.nu1, self.priors.graph_lambda))
-        return self.model.graph == "learn" and (given or self.model.preset != "default")
+        return self.model.graph == "learn" and (given or self.model.preset == "paper")
 
     def written_at(self, origin: Origin) -> "Spec":
         spec = self.model_copy()

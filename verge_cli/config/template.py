@@ -28,7 +28,7 @@ _SHOWN_KEYS: dict[str, tuple[str, str]] = {
     "data.group": ("subject", "for repeated measures: the column that says whose row it is"),
     "data.offset": ("days", "for counts: the column of exposures"),
     "data.missing": ("", "error; drop to leave out incomplete samples; impute to fill their gaps"),
-    "model.preset": ("", "default; classic for release 1.0's model; paper for the article's"),
+    "model.preset": ("", "default, or paper for the article's model and priors"),
     "model.family": ("", listed(FAMILIES, show=str, last=" or ")),
     "model.link": ("logit", "for a binary response: gives odds ratios"),
     "model.kernel": ("", listed(KERNELS, show=str, last=" or ")),

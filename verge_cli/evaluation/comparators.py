@@ -15,7 +15,7 @@ from verge_cli.evaluation.folds import assign_folds, events_of, splits
 from verge_cli.evaluation.pliable import tune
 from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.inputs.gaps.filler import Fill, Filler
+from verge_cli.inputs.imputation.imputer import Imputation, Imputer
 from verge_cli.numerics import negative_binomial
 from verge_cli.numerics.scores import log_losses
 from verge_cli.posterior.mixture import tails
@@ -99,7 +99,7 @@ def main_effects(train: Dataset, test: Dataset) -> tuple[Floats, Floats]:
 
 def guessed(train: Dataset, test: Dataset) -> Dataset:
     """With best guesses in its gaps, as the training rows have in theirs."""
-    return test if test.gaps is None else Fill(Filler(train), test).best_guess
+    return test if test.missing is None else Imputation(Imputer(train), test).best_guess
 
 
 def _linear_lasso(

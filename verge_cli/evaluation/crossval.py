@@ -56,8 +56,6 @@ class CrossValidation:
                 gap = (math.nan, math.nan) if method == "verge" else mean_and_error(ours - values, units)
                 rows.append((measure, method, *mean_and_error(values, units), *gap))
         frame = pd.DataFrame(rows, columns=["measure", "method", "value", "se", "difference", "difference_se"])
-        # Programs may count on the rows that release 1.0 had coming first.
-        frame = frame.sort_values("method", key=lambda methods: methods.isin(METHODS[3:]), kind="stable")
         return frame[frame["value"].notna() | (frame["method"] == "verge")].reset_index(drop=True)
 
     def selection(self) -> pd.DataFrame:

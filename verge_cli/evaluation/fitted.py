@@ -12,7 +12,7 @@ from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.posterior.run import MAX_DRAWS, Run
 from verge_cli.posterior.selection import Rule
-from verge_cli.running.memory import sample_in_memory
+from verge_cli.running.chains.in_memory import sample_in_memory
 
 
 class Selection(NamedTuple):

@@ -11,9 +11,9 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import Interrupted, VergeError
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.limits import check_size
-from verge_cli.running.cores import worker_count
+from verge_cli.running.local.cores import worker_count
+from verge_cli.running.local.tasks import run_tasks
 from verge_cli.running.signals import stop_signals
-from verge_cli.running.tasks import run_tasks
 from verge_cli.sampler.compile import ensure_compiled
 
 Item = TypeVar("Item")

@@ -17,7 +17,7 @@ from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.presets import ARTICLE_GRAPH
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
-from verge_cli.running.memory import sample_in_memory
+from verge_cli.running.chains.in_memory import sample_in_memory
 from verge_cli.sampler.resolve import prior_sizes, resolve
 
 CURVE_POINTS = 21

@@ -48,7 +48,6 @@ class Encoding(Frozen):
 
     positive, negative: a binary response's labels. observed, censored: the labels in a survival time's `event` column.
     Under clr, the log ratio is to the geometric mean of `composition`.
-    reading: the value of `data.reading` that the data were read with. What release 1.0 stored has none, and is classic.
     """
 
     response: str
@@ -69,7 +68,6 @@ class Encoding(Frozen):
     groups: tuple[str, ...] = ()
     offset: str | None = None
     taxa: Taxa | None = None
-    reading: Literal["default", "classic"] = "classic"
 
     @property
     def lineages(self) -> tuple[str, ...]:
@@ -98,7 +96,7 @@ class Dataset:
     group: (n,) positions in `encoding.groups`; -1 for a subject who was not in the training data.
     network: (E, 2) the distinct edges of `model.graph` or `model.known_edges`, as predictor positions with i < j.
     exposure: (n,) the column that `data.offset` names.
-    gaps: (M, 2) the rows and columns of `inputs` that were missing or censored, in order. In the training rows those
+    missing: (M, 2) the rows and columns of `inputs` that were missing or censored, in order. In the training rows those
     cells hold best guesses. limits: (M,) what each is below, coded as its column is: inf if it is simply missing, and
     -inf if its detection limit was not given.
     centres: (n,) under clr with `missing: impute`, each row's mean logarithm.
@@ -115,7 +113,7 @@ class Dataset:
     network: Ints | None = None
     notes: tuple[Note, ...] = ()
     exposure: Floats | None = None
-    gaps: Ints | None = None
+    missing: Ints | None = None
     limits: Floats | None = None
     centres: Floats | None = None
 
@@ -134,20 +132,20 @@ class Dataset:
         )
         return replace(self, x=x, z=z, adjust=adjust)
 
-    def filled(self, values: Floats) -> "Dataset":
+    def with_imputed(self, values: Floats) -> "Dataset":
         """With these (M,) values in the gaps."""
-        if self.gaps is None:
+        if self.missing is None:
             return self
         inputs = self.inputs
-        inputs[tuple(self.gaps.T)] = values
+        inputs[tuple(self.missing.T)] = values
         return self.with_inputs(inputs)
 
     def part(self, rows: slice) -> "Dataset":
         """Some consecutive rows."""
         names = ("ids", "x", "z", "adjust", "y", "event", "group", "exposure", "centres")
         own = {name: values[rows] for name in names if (values := getattr(self, name)) is not None}
-        if self.gaps is not None and self.limits is not None:
+        if self.missing is not None and self.limits is not None:
             first, end, _ = rows.indices(len(self.x))
-            kept = (self.gaps[:, 0] >= first) & (self.gaps[:, 0] < end)
-            own |= {"gaps": self.gaps[kept] - [first, 0], "limits": self.limits[kept]}
+            kept = (self.missing[:, 0] >= first) & (self.missing[:, 0] < end)
+            own |= {"missing": self.missing[kept] - [first, 0], "limits": self.limits[kept]}
         return replace(self, **own)

@@ -64,7 +64,7 @@ def _draw_bytes(spec: Spec, dataset: Dataset, terms: int) -> int:
     latent = samples if spec.model.response_family.is_latent else 0
     components = samples * _may_have(spec, spec.model.noise and spec.model.noise == "robust")
     gaps, own = (
-        0 if dataset.gaps is None else len(dataset.gaps),
+        0 if dataset.missing is None else len(dataset.missing),
         4 * samples * bool(spec.model.response_family.own_noise),
     )
     return 100 + 4 * gaps + own + 8 * terms * (6 + dataset.z.shape[1]) + 8 * edges + 4 * latent + components

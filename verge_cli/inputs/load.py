@@ -16,7 +16,7 @@ from verge_cli.inputs.layout.wanted import Wanted
 from verge_cli.inputs.read.tables import Frames, read_sources, read_tables, trained_settings
 from verge_cli.inputs.read.taxonomy import read_taxonomy
 from verge_cli.inputs.transform.advice import advice, advice_on_new
-from verge_cli.inputs.transform.gaps import gap_notes
+from verge_cli.inputs.transform.missing_cells import imputation_notes
 from verge_cli.inputs.transform.prepare import encode, prepare
 from verge_cli.inputs.typing.new import type_new_columns
 from verge_cli.inputs.typing.raw import RawData
@@ -44,7 +44,7 @@ def _load_new(
     spec: Spec, encoding: Encoding, sources: dict[str, Any], settings: dict[str, Source], needed: Collection[str] | None
 ) -> Dataset:
     wanted, taxonomy = Wanted.by_model(spec, encoding), spec.data.predictors.taxonomy
-    written = read_sources(sources, settings, encoding.reading == "classic")
+    written = read_sources(sources, settings)
     # The model knows the training features' taxa, so the file is needed only for features that are new.
     if encoding.taxa and taxonomy and taxonomy.is_file():
         written = replace(written, taxonomy=read_taxonomy(taxonomy))
@@ -53,7 +53,7 @@ def _load_new(
     raw = type_new_columns(joined, spec, encoding, needed)
     dataset = encode(raw, encoding)
     dataset = replace(dataset, x=np.nan_to_num(dataset.x, nan=0.0))
-    return replace(dataset, notes=(*raw.notes, *gap_notes(dataset), *advice_on_new(dataset)))
+    return replace(dataset, notes=(*raw.notes, *imputation_notes(dataset), *advice_on_new(dataset)))
 
 
 def load_new(

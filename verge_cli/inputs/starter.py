@@ -90,7 +90,7 @@ def _proposed_rank(roles: Roles) -> dict[str, str]:
     settings, table = roles.spec.data.predictors, roles.tables.by_role["predictors"]
     names = [table.names[at] for at in table.used if at != table.row_names]
     known, proposed = {**table.lineages, **roles.tables.taxonomy}, {}
-    if settings.columns or roles.tables.classic:
+    if settings.columns:
         return {}
     is_opaque = not known and any(map(_HASH.fullmatch, names[:5]))
     if is_opaque and settings.file and (path := _taxonomy_beside(table, settings.file)):

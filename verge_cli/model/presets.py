@@ -15,7 +15,7 @@ ARTICLE_GRAPH = {"nu0": 0.05, "nu1": 5.0, "graph_lambda": 1.0}
 
 def _graph(spec: Spec, predictors: int) -> dict[str, Any]:
     edges = {"edge_probability": min(0.5, 2 / max(predictors - 1, 1)), "known_edge_probability": 0.5}
-    article = spec.has_precision_graph or spec.model.preset != "default"
+    article = spec.has_precision_graph or spec.model.preset == "paper"
     return edges | (ARTICLE_GRAPH if article else {})
 
 
@@ -32,25 +32,20 @@ def _paper() -> dict[str, Any]:
     }
 
 
-def _classic(predictors: int, v: float) -> dict[str, Any]:
+def _default(predictors: int, v: float) -> dict[str, Any]:
+    """v is the response's variance, so that no probability depends on the response's units.
+
+    Heavier tails on the effects' variances would overfit a binary response that is nearly separated.
+    """
     return {
         "a": math.log(min(0.06, 6 / predictors)),
         "b": "auto",
         "covariate_probability": 0.15,
-        "constant_precision": Gamma(shape=0.5, rate=0.002 * v),
-        "amplitude_precision": Gamma(shape=0.5, rate=0.01 * v),
-        "jitter_precision": Gamma(shape=1, rate=0.0001 * v),
-        "noise_variance": InverseGamma(shape=1, scale=0.01 * v),
-        "group_variance": InverseGamma(shape=0.5, scale=0.01 * v),
-    }
-
-
-def _default(predictors: int, v: float) -> dict[str, Any]:
-    """Its effects have lighter tails than `classic`'s, which overfit a binary response that is nearly separated."""
-    return _classic(predictors, v) | {
         "constant_precision": Gamma(shape=1, rate=0.01 * v),
         "amplitude_precision": Gamma(shape=1, rate=0.04 * v),
         "jitter_precision": None,
+        "noise_variance": InverseGamma(shape=1, scale=0.01 * v),
+        "group_variance": InverseGamma(shape=0.5, scale=0.01 * v),
     }
 
 
@@ -77,8 +72,7 @@ def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family))})
     if spec.model.noise == "robust" and not family.may_be_robust:
         raise InputError(f"model.noise: a {family.title} response has no noise to be robust to. Remove the key.")
-    scaled = _classic if spec.model.preset == "classic" else _default
-    preset = _paper() if spec.model.preset == "paper" else scaled(predictors, latent_form(spec, dataset).variance)
+    preset = _paper() if spec.model.preset == "paper" else _default(predictors, latent_form(spec, dataset).variance)
     open_values = {
         key: value for key, value in (_graph(spec, predictors) | preset).items() if getattr(spec.priors, key) is None
     }

@@ -29,7 +29,7 @@ from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.model.noise.subjects import SubjectCurves
 
 if TYPE_CHECKING:
-    from verge_cli.inputs.gaps.filler import Fill, Filler
+    from verge_cli.inputs.imputation.imputer import Imputation, Imputer
 
 # The prior probability that an included predictor's effect curves.
 CURVE_PROBABILITY = 0.15
@@ -102,28 +102,30 @@ class Problem:
         return self.latent.offset + self.dataset.response.log_exposure
 
     @cached_property
-    def filler(self) -> "Filler":
-        from verge_cli.inputs.gaps.filler import Filler  # Complete data need not wait for SciPy's sparse matrices.
+    def imputer(self) -> "Imputer":
+        from verge_cli.inputs.imputation.imputer import (
+            Imputer,  # Complete data need not wait for SciPy's sparse matrices.
+        )
 
-        return Filler(self.dataset)
+        return Imputer(self.dataset)
 
-    def fill_of(self, rows: Dataset) -> "Fill":
-        from verge_cli.inputs.gaps.filler import Fill
+    def imputation_of(self, rows: Dataset) -> "Imputation":
+        from verge_cli.inputs.imputation.imputer import Imputation
 
-        return Fill(self.filler, rows)
+        return Imputation(self.imputer, rows)
 
     @cached_property
-    def fill(self) -> "Fill":
+    def imputation(self) -> "Imputation":
         """The training rows' gaps."""
-        return self.fill_of(self.dataset)
+        return self.imputation_of(self.dataset)
 
     @cached_property
     def graph_data(self) -> Dataset:
         """Best guesses would tie a predictor too closely to those that it was guessed from, so this has one draw."""
-        return self.dataset if self.dataset.gaps is None else self.fill.one_draw()
+        return self.dataset if self.dataset.missing is None else self.imputation.one_draw()
 
     def completed(self, shared: Mapping[str, Any]) -> "Problem":
-        """The problem with a draw's values in the gaps, if it has any. Its `take_fill` leaves this one as it is."""
+        """The problem with a draw's values in the gaps, if it has any. Its `set_imputed` leaves this one as it is."""
         if "filled" not in shared:
             return self
         # What the best guesses define is worked out first, and then shared.
@@ -132,12 +134,12 @@ class Problem:
         vars(own).update(
             x=self.x.copy(), fixed=self.fixed.copy(), covariates=self.covariates._replace(z=self.covariates.z.copy())
         )
-        own.take_fill(shared["filled"])
+        own.set_imputed(shared["filled"])
         return own
 
-    def take_fill(self, values: Floats) -> None:
+    def set_imputed(self, values: Floats) -> None:
         """Put these (M,) values in the gaps, in place."""
-        rows = self.dataset.filled(values)
+        rows = self.dataset.with_imputed(values)
         self.x[:-1], self.covariates.z[:], self.fixed[:] = rows.x.T, rows.z.T, self.fixed_columns(rows)
         for marker in self.markers:
             self.x[marker.predictor] = marker.column(rows)

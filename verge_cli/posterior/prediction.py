@@ -86,13 +86,13 @@ def _check(family: Family, method: str, interval: float, times: Sequence[float])
 
 def _completions(problem: Problem, new: Dataset) -> Iterator[Dataset]:
     """The rows with one draw of their gaps after another, given their other inputs alone."""
-    if new.gaps is None:
+    if new.missing is None:
         yield from repeat(new)
-    fill, rng = problem.fill_of(new), np.random.default_rng(0)
+    fill, rng = problem.imputation_of(new), np.random.default_rng(0)
     state = fill.settled(rng)
     while True:
         state = fill.cells.sweep(state, rng)
-        yield new.filled(fill.values(state))
+        yield new.with_imputed(fill.values(state))
 
 
 def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> PredictiveMixture:
@@ -100,12 +100,12 @@ def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> P
     model, noise = thinned.problem.noise, []
     for row, (draw, rows) in enumerate(zip(thinned.draws(), _completions(thinned.problem, new), strict=False)):
         mean[row], variance[row], extra[row] = draw.predict(rows)
-        scale[row] = np.sqrt(draw.parameters.noise_variance) * model.spread(draw.parameters.shared, rows)
+        scale[row] = np.sqrt(draw.parameters.noise_variance) * model.relative_sd(draw.parameters.shared, rows)
         noise.append(model.components(draw.parameters.shared))
     if median is not None:
         # The rule gives only a point. Its uncertainty is its squared error under each draw of the full posterior,
         # which counts what the predictors that it leaves out may add.
-        point = median.predict(new if new.gaps is None else thinned.problem.fill_of(new).best_guess)
+        point = median.predict(new if new.missing is None else thinned.problem.imputation_of(new).best_guess)
         variance += (mean - point) ** 2
         mean[:] = point
     mean += thinned.problem.latent.offset

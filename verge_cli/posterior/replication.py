@@ -31,7 +31,7 @@ def pointwise_log_likelihood(draw: Conditional) -> Floats:
 def _fresh_noise(draw: Conditional) -> tuple[Floats, Components]:
     """Each row's scale, and the components of the noise, whichever of them the draw puts the row in."""
     noise, shared = draw.problem.noise, draw.parameters.shared
-    return np.sqrt(draw.parameters.noise_variance) * noise.spread(shared, draw.problem.dataset), noise.components(
+    return np.sqrt(draw.parameters.noise_variance) * noise.relative_sd(shared, draw.problem.dataset), noise.components(
         shared
     )
 

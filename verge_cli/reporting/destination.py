@@ -12,7 +12,7 @@ from verge_cli.errors import InputError, VergeError
 _MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG)
 
 
-def claim(path: Path | None, force: bool) -> None:
+def check_destination(path: Path | None, force: bool) -> None:
     """Call this before the work, so that nobody waits for a refusal."""
     if path is not None and path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path}: verge does not write workbooks. Name a .csv file, which spreadsheets open.")

@@ -7,12 +7,12 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.limits import check_size
-from verge_cli.running.cores import worker_count
-from verge_cli.running.folder import Request, open_run
-from verge_cli.running.length import out_of_time
-from verge_cli.running.settings import with_chains
+from verge_cli.running.chains.length import out_of_time
+from verge_cli.running.chains.settings import with_chains
+from verge_cli.running.checkpoints.folder import Request, open_run
+from verge_cli.running.local.cores import worker_count
+from verge_cli.running.local.supervise import Supervisor
 from verge_cli.running.signals import stop_signals
-from verge_cli.running.supervise import Supervisor
 from verge_cli.storage.record import ChainRecord
 
 

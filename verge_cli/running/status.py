@@ -1,16 +1,16 @@
-"""How each chain of a run stands: from its file, its claim, its status file and its Slurm job."""
+"""How each chain of a run stands: from its file, its lock, its status file and its Slurm job."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from verge_cli.errors import InputError
-from verge_cli.running.claims import Claim, chain_claim
-from verge_cli.running.jobs import read_jobs, slurm_folder
-from verge_cli.running.length import out_of_time, rung_from, warmup_steps
-from verge_cli.running.progress import position
-from verge_cli.running.slurm_queue import last_words, log_path, queued
-from verge_cli.running.status_file import Progress, read_status_file
+from verge_cli.running.chains.length import out_of_time, rung_from, warmup_steps
+from verge_cli.running.checkpoints.locks import Lock, chain_lock
+from verge_cli.running.checkpoints.status_file import Progress, read_status_file
+from verge_cli.running.local.progress import position
+from verge_cli.running.slurm.jobs import read_jobs, slurm_folder
+from verge_cli.running.slurm.queue import last_words, log_path, queued
 from verge_cli.storage.layout import chain_files, chain_path
 from verge_cli.storage.read import find_chains, read_chain
 from verge_cli.storage.record import ChainRecord
@@ -52,7 +52,7 @@ def _chain_status(path: Path, folder: _Folder) -> tuple[ChainStatus, int]:
     """Also how many chains the run has."""
     index = next((index for index, file in folder.files.items() if file == path), None)
     # In this order, a chain that finishes meanwhile is never taken for one that died.
-    claim = None if index is None else Claim.read(folder.path, chain_claim(index))
+    lock = None if index is None else Lock.read(folder.path, chain_lock(index))
     reported = None if index is None else read_status_file(folder.path, index)
     try:
         record = read_chain(path)
@@ -60,15 +60,15 @@ def _chain_status(path: Path, folder: _Folder) -> tuple[ChainStatus, int]:
         if index is None:
             raise
         return ChainStatus(index, "damaged", detail=str(error)), 0
-    return _describe(record, claim, reported, folder), record.spec.mcmc.chains
+    return _describe(record, lock, reported, folder), record.spec.mcmc.chains
 
 
-def _describe(record: ChainRecord, claim: Claim | None, reported: Progress | None, folder: _Folder) -> ChainStatus:
+def _describe(record: ChainRecord, lock: Lock | None, reported: Progress | None, folder: _Folder) -> ChainStatus:
     mcmc, stored = record.spec.mcmc, len(record.draws)
     if record.finished:
         detail = "reached mcmc.max_minutes" if out_of_time(record.spec, record.elapsed) else ""
         return ChainStatus(record.index, "finished", f"{stored:,} draws", stored, detail=detail)
-    state, detail = _unfinished(record, claim, reported, folder)
+    state, detail = _unfinished(record, lock, reported, folder)
     live = reported if state == "running" else None
     guess = reported.draws if reported else rung_from(max(stored, record.minimum_draws))
     draws = guess if mcmc.draws == "auto" else mcmc.draws
@@ -77,15 +77,13 @@ def _describe(record: ChainRecord, claim: Claim | None, reported: Progress | Non
     return ChainStatus(record.index, state, progress, stored, live.seconds_left if live else None, detail)
 
 
-def _unfinished(
-    record: ChainRecord, claim: Claim | None, reported: Progress | None, folder: _Folder
-) -> tuple[str, str]:
+def _unfinished(record: ChainRecord, lock: Lock | None, reported: Progress | None, folder: _Folder) -> tuple[str, str]:
     if record.path != chain_path(folder.path, record.index):
         return "stopped", "a copy of an unfinished chain"
     job, logs = folder.jobs.get(record.index), slurm_folder(folder.path)
     in_queue = (folder.queue or {}).get(job or "")
-    if claim and not claim.abandoned():
-        return "running", f"job {job}, {claim.owner}" if in_queue else str(claim.owner)
+    if lock and not lock.abandoned():
+        return "running", f"job {job}, {lock.owner}" if in_queue else str(lock.owner)
     if in_queue:
         return "queued", f"job {job}: {'starting' if in_queue == 'running' else in_queue}"
     if reported and reported.failed:
@@ -95,6 +93,6 @@ def _unfinished(
     if job:
         state = "stopped" if reported and reported.ending else "failed"
         return state, f"job {job}: {last_words(logs, job)} (see {log_path(logs, job)})"
-    if claim:
-        return "failed", f"{claim.owner} was killed without warning, as by a limit on time or memory"
+    if lock:
+        return "failed", f"{lock.owner} was killed without warning, as by a limit on time or memory"
     return "stopped", reported.ending if reported else ""

@@ -12,12 +12,12 @@ from pathlib import Path
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.running.checkpoints.folder import Request, open_run, output_folder
 from verge_cli.running.fit import run_fit
-from verge_cli.running.folder import Request, open_run, output_folder
-from verge_cli.running.jobs import read_jobs, record_jobs, slurm_folder
-from verge_cli.running.slurm import job_script, require_slurm, submit_array
-from verge_cli.running.slurm_options import check_cluster
-from verge_cli.running.slurm_queue import cancel_command, queued
+from verge_cli.running.slurm.arrays import job_script, require_slurm, submit_array
+from verge_cli.running.slurm.jobs import read_jobs, record_jobs, slurm_folder
+from verge_cli.running.slurm.options import check_cluster
+from verge_cli.running.slurm.queue import cancel_command, queued
 from verge_cli.storage.layout import chain_path
 from verge_cli.storage.read import read_chain
 
@@ -60,5 +60,5 @@ def continue_chain(path: Path, spec: Spec | None = None) -> None:
     dataset, index = record.dataset, record.index
     if record.finished:
         return
-    del record  # `run_fit` reads the draws again once it has claimed them.
+    del record  # `run_fit` reads the draws again once it has locked them.
     run_fit(spec, dataset, resume=True, chain=index, notify=lambda note: print(note.text, file=sys.stderr))

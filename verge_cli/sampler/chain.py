@@ -19,7 +19,6 @@ from verge_cli.sampler.pilot import PILOT_STEPS, has_pilot, pilot_problem
 from verge_cli.sampler.regression import moves
 from verge_cli.sampler.regression.experience import FEW_ROWS, can_hold_contests
 from verge_cli.sampler.regression.moves import course_jumps
-from verge_cli.sampler.regression.moves.pool import ChooseFromPool
 from verge_cli.sampler.regression.start import generous_prior, starting_state
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
 from verge_cli.sampler.stored.base import Moment, stored_arrays
@@ -29,8 +28,7 @@ _WORD = 2**64
 
 def sweeps_per_step(problem: Problem) -> int:
     """Enough for draws to be worth storing, and for a large graph's sweep not to take all the time."""
-    contested = ChooseFromPool.applies(problem) and can_hold_contests(problem)
-    return max(3 if problem.family.is_latent and not contested else 1, regression_sweeps(problem))
+    return max(3 if problem.family.is_latent and not can_hold_contests(problem) else 1, regression_sweeps(problem))
 
 
 class Chain:
@@ -43,11 +41,11 @@ class Chain:
         if spec.mcmc.seed is None or spec.mcmc.warmup == "auto":
             raise ValueError("A chain needs a resolved spec with a seed.")
         problem = self.problem = problem or Problem.build(spec, dataset)
-        if problem.dataset.gaps is not None:
+        if problem.dataset.missing is not None:
             # The chain draws the gaps in a copy of its own, which starts at the best guesses.
-            _ = problem.fill, problem.graph_data
+            _ = problem.imputation, problem.graph_data
             problem = self.problem = problem.completed(
-                {"filled": problem.dataset.inputs[tuple(problem.dataset.gaps.T)]}
+                {"filled": problem.dataset.inputs[tuple(problem.dataset.missing.T)]}
             )
         self.rng = Stream(np.random.PCG64(np.random.SeedSequence(spec.mcmc.seed, spawn_key=(index,))))
         self.warmup, self.sweeps, self.steps = spec.mcmc.warmup, sweeps_per_step(problem), 0
@@ -64,7 +62,7 @@ class Chain:
         self.moves: list[RegressionMove] = [kind(problem, self.prior) for kind in kinds if kind.name not in replaced]
         for move in self.moves:
             self.state.shared |= move.start(self.rng)
-        self._take_fill()
+        self._set_imputed()
         self._stored, self._has_pool = stored_arrays(problem), any(move.name == "pool" for move in self.moves)
         self._has_pilot, self._has_jumps = has_pilot(problem), any(move.name == "course_jumps" for move in self.moves)
         names = {array.name for array in self._stored}
@@ -105,9 +103,9 @@ class Chain:
             if name in self.state.shared:
                 self.state.shared[name] = pilot.state.shared[name]
 
-    def _take_fill(self) -> None:
+    def _set_imputed(self) -> None:
         if "filled" in self.state.shared:
-            self.problem.take_fill(self.state.shared["filled"])
+            self.problem.set_imputed(self.state.shared["filled"])
 
     def _read_graph(self) -> None:
         if self.graph:
@@ -174,7 +172,7 @@ class Chain:
         for _, name, tally in self._tallies():
             tally[:] = snapshot.get(f"tally_{name}", 0)
         self.state.restore(snapshot)
-        self._take_fill()
+        self._set_imputed()
         if self.graph:
             self.graph.restore(snapshot)
         self._read_graph()

@@ -24,7 +24,7 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import VergeError
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.model.correlation import Factor
-from verge_cli.model.courses.inverses import invert_subjects
+from verge_cli.model.longitudinal.inverses import invert_subjects
 from verge_cli.model.noise.subjects import Subjects
 from verge_cli.model.noise.totals import draw_subject_weights, subject_totals, subjects_gain
 from verge_cli.model.problem import Problem
@@ -34,7 +34,7 @@ from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.graph.choice import make_graph
 from verge_cli.sampler.resolve import resolve
 
-_PRESETS = ("default", "classic")
+_PRESETS = ("default", "paper")
 
 
 def _example() -> Dataset:

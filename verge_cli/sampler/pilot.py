@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.courses.layout import has_courses
+from verge_cli.model.longitudinal.layout import is_longitudinal
 from verge_cli.model.problem import Problem
 
 PILOT_STEPS = 80
@@ -17,15 +17,9 @@ _MANY_ROWS, _PILOT_ROWS = 8000, 2500
 
 
 def has_pilot(problem: Problem) -> bool:
-    """The earlier presets keep the draws that they were released with."""
     n = len(problem.dataset.x)
     # Subjects are taken whole, so one with a great many rows would leave the pilot as large as the problem.
-    return (
-        problem.spec.model.preset == "default"
-        and n >= _MANY_ROWS
-        and np.bincount(problem.group).max(initial=0) < _PILOT_ROWS
-        and not has_courses(problem)
-    )
+    return n >= _MANY_ROWS and np.bincount(problem.group).max(initial=0) < _PILOT_ROWS and not is_longitudinal(problem)
 
 
 def pilot_problem(problem: Problem, rng: np.random.Generator) -> Problem:

@@ -26,7 +26,7 @@ _ARRAY_NAMES = {
     "group": "the grouping of rows",
     "network": "the known network",
     "exposure": "the exposure",
-    "gaps": "the cells that are missing",
+    "missing": "the cells that are missing",
     "limits": "the detection limits",
     "centres": "the rows' mean logarithms",
 }
@@ -133,6 +133,5 @@ def _encoding_differences(old: Dataset, new: Dataset) -> Iterator[str]:
             yield f"the units or levels of {first.name}"
     if before.lineages != after.lineages:
         yield "the lineages of the predictors"
-    # How the data were read is no difference, if they came out the same.
-    seen = {"means", "sds", "covariates", "adjust", "taxa", "reading"}
+    seen = {"means", "sds", "covariates", "adjust", "taxa"}
     yield from _differences(before.model_dump(exclude=seen), after.model_dump(exclude=seen))

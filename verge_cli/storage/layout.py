@@ -14,6 +14,8 @@ RESOLVED_CONFIG = "resolved.yaml"
 
 # The fields of a record that are attributes of the root group.
 NUMBERS = {"index": int, "steps": int, "finished": bool, "seconds": float, "elapsed": float, "minimum_draws": int}
+# The fields of `Dataset` that have another name in the file.
+STORED_NAMES = {"missing": "gaps"}
 # The draws that every format has had. A file without one of these is damaged; any other array may be absent.
 ESSENTIAL_DRAWS = (
     *("noise_variance", "group_variance", "log_likelihood", "model_size", "approximation_error", "latent"),

@@ -21,7 +21,7 @@ from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.compare import data_differences, differences_text, model_differences
-from verge_cli.storage.layout import ESSENTIAL_DRAWS, FORMAT, NUMBERS, chain_files, data_adapter
+from verge_cli.storage.layout import ESSENTIAL_DRAWS, FORMAT, NUMBERS, STORED_NAMES, chain_files, data_adapter
 from verge_cli.storage.record import ChainRecord
 from verge_cli.storage.upgrades import FORMAT_VERSION, Contents, upgrade
 
@@ -145,9 +145,9 @@ def _record(file: h5py.File, path: Path) -> ChainRecord:
 
 
 def _dataset(arrays: dict[str, np.ndarray]) -> Dataset:
-    known = {item.name for item in fields(Dataset)}
+    known = {STORED_NAMES.get(item.name, item.name): item.name for item in fields(Dataset)}
     values: dict[str, Any] = {
-        name: data_adapter(name).validate_json(array[0]) if array.dtype.kind == "S" else array
+        known[name]: data_adapter(name).validate_json(array[0]) if array.dtype.kind == "S" else array
         for name, array in arrays.items()
         if name in known
     }

@@ -17,7 +17,7 @@ import numpy as np
 from verge_cli.common.files import replace_file
 from verge_cli.config.paths import shareable
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.storage.layout import FORMAT, NUMBERS, data_adapter
+from verge_cli.storage.layout import FORMAT, NUMBERS, STORED_NAMES, data_adapter
 from verge_cli.storage.record import ChainRecord
 from verge_cli.storage.upgrades import FORMAT_VERSION
 
@@ -99,7 +99,7 @@ def _without_paths(dataset: Dataset, paths: dict[str, str]) -> Dataset:
 
 def _data_arrays(dataset: Dataset) -> dict[str, np.ndarray]:
     """Every field that is set: arrays as they are, and all else as JSON."""
-    values = {item.name: getattr(dataset, item.name) for item in fields(dataset)}
+    values = {STORED_NAMES.get(item.name, item.name): getattr(dataset, item.name) for item in fields(dataset)}
     return {
         name: value if isinstance(value, np.ndarray) else _text(data_adapter(name).dump_json(value)).reshape(1)
         for name, value in values.items()

@@ -10,9 +10,9 @@ from verge_cli.evaluation.parallel import load_sampler
 from verge_cli.evaluation.study.plan import Study, Task
 from verge_cli.evaluation.study.running import discard, pending
 from verge_cli.evaluation.study.store import read_outcome, run_task
-from verge_cli.running.jobs import read_jobs, record_jobs, slurm_folder
-from verge_cli.running.slurm import failing_at_the_time_limit, job_script, require_slurm, submit_array
-from verge_cli.running.slurm_queue import cancel_command, last_words, queued, wait_for
+from verge_cli.running.slurm.arrays import failing_at_the_time_limit, job_script, require_slurm, submit_array
+from verge_cli.running.slurm.jobs import read_jobs, record_jobs, slurm_folder
+from verge_cli.running.slurm.queue import cancel_command, last_words, queued, wait_for
 
 DEFAULT_JOBS = 50
 

@@ -19,7 +19,7 @@ from verge_cli.errors import InputError
 from verge_cli.evaluation.designs import Settings
 from verge_cli.evaluation.simulate import fit_config
 from verge_cli.families import get_family
-from verge_cli.running.slurm_options import check_cluster
+from verge_cli.running.slurm.options import check_cluster
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Replicates = Annotated[int, Field(ge=1, le=10_000)]
@@ -58,7 +58,7 @@ _REDUCTIONS: dict[str, dict[str, Any]] = {
 }
 METHODS = {
     preset + suffix: Method.model_validate({"model": {"preset": preset, **model}, "use_group": suffix != "_no_group"})
-    for preset in ("default", "classic", "paper")
+    for preset in ("default", "paper")
     for suffix, model in _REDUCTIONS.items()
 }
 

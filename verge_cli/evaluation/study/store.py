@@ -2,22 +2,18 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from verge_cli.common.files import ensure_writable, replace_file
 from verge_cli.common.wording import shown
-from verge_cli.errors import InputError, Note
+from verge_cli.errors import InputError
+from verge_cli.evaluation.designs import Settings
 from verge_cli.evaluation.study.measure import Outcome, measure
-from verge_cli.evaluation.study.plan import COMPARATORS, Study, Task
+from verge_cli.evaluation.study.plan import COMPARATORS, Task
 from verge_cli.version import VERSION
-
-# Release 1.0 had none of these, so they are part of a definition only where they are set.
-_LATER_KEYS = ("link", "mean_count", "dispersion", "missing_rate", "censored_rate")
-_FIRST_RELEASE = "1.0.0"
 
 
 def result_path(output: Path, task: Task) -> Path:
@@ -26,8 +22,7 @@ def result_path(output: Path, task: Task) -> Path:
 
 def definition(task: Task) -> dict[str, Any]:
     """Every setting that the result depends on, under dotted keys."""
-    scenario = task.settings.model_dump(exclude={key for key in _LATER_KEYS if getattr(task.settings, key) is None})
-    settings: dict[str, Any] = {"version": VERSION, "seed": task.seed, "scenario": scenario}
+    settings: dict[str, Any] = {"version": VERSION, "seed": task.seed, "scenario": task.settings.model_dump()}
     if task.method not in COMPARATORS:
         fit = task.spec.model_dump(mode="json", include={"model", "priors", "mcmc"}, exclude_defaults=True)
         fit["mcmc"].pop("checkpoint_seconds", None)
@@ -36,34 +31,13 @@ def definition(task: Task) -> dict[str, Any]:
     return dict(_flattened(settings))
 
 
-def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
-    """Release 1.0 gave the results that this one does, but its default preset is now `classic`."""
-    if stored.get("version") != _FIRST_RELEASE:
-        return stored
-    preset = {"model.preset": "classic"} if "fdr_level" in stored else {}
-    return preset | stored | {"version": VERSION, "scenario.noise_kind": "normal"}
-
-
-def with_stored_model(study: Study, notify: Callable[[Note], None]) -> Study:
-    """A study that release 1.0 began goes on with that release's default model, so that its tables mix no two."""
-    defaults = [task for task in study.tasks if task.spec.model.preset == "default" and task.method not in COMPARATORS]
-    if not any(_version(result_path(study.output, task)) == _FIRST_RELEASE for task in defaults):
-        return study
-    notify(Note("verge 1.0 began this study, so its `default` is today's `classic`. --restart runs today's.", True))
-    return replace(study, tasks=[_as_classic(task) for task in study.tasks])
-
-
-def _as_classic(task: Task) -> Task:
-    if task.spec.model.preset != "default":
-        return task
-    model = task.spec.model.model_copy(update={"preset": "classic"})
-    return replace(task, spec=task.spec.model_copy(update={"model": model}))
-
-
-def _version(path: Path) -> object:
-    """None for a file that cannot be read, which `read_outcome` reports."""
-    with suppress(OSError, ValueError, TypeError, KeyError):
-        return json.loads(path.read_bytes())["definition"]["version"]
+def other_version(output: Path, tasks: Iterable[Task]) -> tuple[Path, str] | None:
+    """Return the first stored result that another version of verge made, with that version. None if there is none."""
+    for task in tasks:
+        with suppress(OSError, ValueError, TypeError, KeyError):  # `read_outcome` reports a damaged file.
+            path = result_path(output, task)
+            if (version := json.loads(path.read_bytes())["definition"]["version"]) != VERSION:
+                return path, version
     return None
 
 
@@ -86,7 +60,7 @@ def read_outcome(output: Path, task: Task) -> Outcome | None:
     path, now = result_path(output, task), definition(task)
     try:
         stored = json.loads(path.read_bytes())
-        then, outcome = _upgraded(dict(stored.pop("definition"))), Outcome(**stored)
+        then, outcome = dict(stored.pop("definition")), Outcome(**stored)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
@@ -95,6 +69,8 @@ def read_outcome(output: Path, task: Task) -> Outcome | None:
         raise InputError(
             f"{shown(path)} is damaged, or is not a study's result. Delete it, or add --restart."
         ) from error
+    # A setting that did not exist when the result was made was at its default. `pending` compares the versions.
+    then = dict(_flattened({"scenario": Settings().model_dump()})) | then | {"version": VERSION}
     if changes := [_change(key, then.get(key), now.get(key)) for key in now | then if then.get(key) != now.get(key)]:
         raise InputError(
             f"{shown(path)} was made with other settings: {'; '.join(changes)}. "

@@ -11,7 +11,7 @@ from verge_cli.evaluation.metrics import CALIBRATION_EDGES
 from verge_cli.evaluation.study.measure import Outcome
 from verge_cli.evaluation.study.plan import Task
 from verge_cli.families.survival import STUDY_TIME
-from verge_cli.reporting.tables import align
+from verge_cli.reporting.text.tables import align
 
 # For each scenario and method, its outcomes by seed.
 Outcomes = dict[tuple[str, str], dict[int, Outcome]]

@@ -54,7 +54,7 @@ def may_name_taxa(spec: Spec, tables: Tables) -> bool:
     settings = spec.data.predictors
     if settings.rank or settings.taxonomy:
         return True
-    return not tables.classic and sum(map(is_lineage, tables.by_role["predictors"].names[:200])) > 1
+    return sum(map(is_lineage, tables.by_role["predictors"].names[:200])) > 1
 
 
 def _missing_code_mistakes(data: DataSpec, tables: Tables) -> Iterator[Mistake]:

@@ -60,26 +60,26 @@ def _oriented(table: Table, tables: Tables, wanted: Wanted) -> Table:
         return table
     names, ids = wanted.of(tables.roles_of(table)), _known_ids(later)
     stated = {name for name in (source.id, wanted.id, wanted.group) if name}
-    if source.samples is None and not tables.classic and names_its_rows(table, stated, names, [*earlier, *later]):
+    if source.samples is None and names_its_rows(table, stated, names, [*earlier, *later]):
         return table
-    if source.samples is None and not tables.classic and has_rows_for_samples(table, stated, ids):
+    if source.samples is None and has_rows_for_samples(table, stated, ids):
         return table
     variables = names - wanted.of(["predictors"]) - stated
-    if not tables.classic and has_a_variable_for_header(table, variables):
-        return with_header_as_variable(transposed(table, (), None, False), table.names[table.used[0]])
-    affixes = _affixes_in_header(table, source, ids, guess=not (tables.classic or wanted.by_position))
+    if has_a_variable_for_header(table, variables):
+        return with_header_as_variable(transposed(table, (), None), table.names[table.used[0]])
+    affixes = _affixes_in_header(table, source, ids, guess=not wanted.by_position)
     turn = source.samples == "columns" or affixes is not None or has_samples_in_columns(table, names, later)
     turn = turn or any(table.names[table.used[-1]] in fact for fact in table.sample_facts.values())
-    if not turn and not tables.classic and ids.isdisjoint(table.column(table.used[0])):
+    if not turn and ids.isdisjoint(table.column(table.used[0])):
         turn = has_variables_in_rows(table, names, earlier)
-    return transposed(table, ids, affixes, tables.classic) if turn else table
+    return transposed(table, ids, affixes) if turn else table
 
 
 def _with_bare_ids(table: Table, tables: Tables, wanted: Wanted) -> Table:
     """Without the prefix or suffix of its IDs."""
     source, others = tables.settings[table], [other for other in tables.distinct if other is not table]
     affixes = Affixes.stated(source)
-    if affixes is None and (tables.classic or wanted.by_position or not others):
+    if affixes is None and (wanted.by_position or not others):
         return table
     named = table.positions.get(source.id or wanted.id or "")
     columns = named[:1] if named else [one.column for one in sample_ids(table) if not one.is_index] or [table.used[0]]
@@ -113,7 +113,7 @@ def _one_row_each(table: Table, tables: Tables, wanted: Wanted) -> Table:
         source.names_from or source.values_from,
         [other for other in tables.distinct if other is not table],
     )
-    if (tables.classic or wanted.by_position) and not (is_long or source.visit):
+    if wanted.by_position and not (is_long or source.visit):
         return table
     sample = repeating_ids(table, [name for name in (source.id or wanted.id,) if name], _known_ids(others))
     if is_long:
@@ -146,11 +146,11 @@ def _respelt(table: Table, tables: Tables, wanted: Wanted) -> Table:
     names |= {name for name in wanted.elsewhere if not tables.holding(name)}
     names |= {name for name in (tables.settings[table].id, wanted.id, wanted.group) if name}
     names |= set(wanted.in_priors) if "predictors" in tables.roles_of(table) else set()
-    return table if tables.classic else with_wanted_spelling(table, names)
+    return with_wanted_spelling(table, names)
 
 
 def _without_repeats(table: Table, tables: Tables, wanted: Wanted) -> Table:
-    return table if tables.classic or "predictors" not in tables.roles_of(table) else without_repeated_columns(table)
+    return table if "predictors" not in tables.roles_of(table) else without_repeated_columns(table)
 
 
 def _with_facts(table: Table, tables: Tables, wanted: Wanted) -> Table:

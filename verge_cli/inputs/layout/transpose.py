@@ -121,9 +121,9 @@ def _with_labels_first(table: Table, ids: Collection[str], affixes: Affixes | No
     return table.noting("its features have no names, and were numbered.", warning=True)
 
 
-def transposed(table: Table, ids: Collection[str], affixes: Affixes | None, classic: bool) -> Table:
+def transposed(table: Table, ids: Collection[str], affixes: Affixes | None) -> Table:
     """With `affixes`, the samples are the columns whose names have them."""
-    table = table if classic else _with_labels_first(table, ids, affixes)
+    table = _with_labels_first(table, ids, affixes)
     label, *columns = table.used
     names = {column: table.names[column] for column in columns}
     if affixes:
@@ -132,13 +132,13 @@ def transposed(table: Table, ids: Collection[str], affixes: Affixes | None, clas
         renamed = replace(table, names=tuple(names.get(at, name) for at, name in enumerate(table.names)))
         unwanted = _annotations(renamed, list(names), ids)
     else:
-        unwanted = _text_annotations(table, columns) if classic else _annotations(table, columns, ids)
+        unwanted = _annotations(table, columns, ids)
     samples = [column for column in names if column not in unwanted]
     if not samples:
         raise InputError(f"{table.label} has no columns of samples. Check {table.key}.samples and the separator.")
     extra = sorted(set(columns) - set(samples))
     lineages = lineages_in(table, [label, *extra] if rank_named(table.names[label]) is not None else extra)
-    features, source = (table.column(label), label) if classic else _feature_names(table, extra, lineages)
+    features, source = _feature_names(table, extra, lineages)
     turned = replace(
         table,
         names=("", *features),

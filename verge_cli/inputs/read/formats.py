@@ -85,7 +85,7 @@ def _hdf5_table(data: bytes, layout: Layout, where: TableLabel) -> Table:
         ) from None
 
 
-def _file_table(path: Path, layout: Layout, where: TableLabel, classic: bool) -> Table:
+def _file_table(path: Path, layout: Layout, where: TableLabel) -> Table:
     with opened(path, where.label) as file:
         start = file.peek()[:200]
         if file.seekable() and layout.encoding is None and not (_JSON.match(start) or find_container(start)):
@@ -97,7 +97,7 @@ def _file_table(path: Path, layout: Layout, where: TableLabel, classic: bool) ->
     if data.startswith(ZIP):
         data = _unzipped(data, where)
     if data.startswith((ZIP, _OLD_EXCEL)):
-        return workbook_table(data, layout, where, classic)
+        return workbook_table(data, layout, where)
     if data.startswith(HDF5):
         return _hdf5_table(data, layout, where)
     container = find_container(data[:200])
@@ -113,8 +113,8 @@ def _file_table(path: Path, layout: Layout, where: TableLabel, classic: bool) ->
     return table.noting(warning, warning=True) if warning else table
 
 
-def read_table(source: Any, layout: Layout, role: str, classic: bool = False) -> Table:
-    """`source` is a path or a data frame. `role` is its key under `data`. classic: as for `data.reading`."""
+def read_table(source: Any, layout: Layout, role: str) -> Table:
+    """`source` is a path or a data frame. `role` is its key under `data`."""
     if isinstance(source, str | os.PathLike):
-        return _file_table(Path(source), layout, TableLabel(shown(Path(source)), f"data.{role}"), classic)
+        return _file_table(Path(source), layout, TableLabel(shown(Path(source)), f"data.{role}"))
     return frame_table(source, TableLabel(f"the {role} frame", f"data.{role}"))

@@ -24,14 +24,13 @@ _SHARED_KEYS = [name for name in Source.model_fields if name not in ("file", "mi
 class Tables:
     """by_role: the predictors' table first. Roles that share a file share a table. settings: how to read each.
 
-    taxonomy: the lineages in `data.predictors.taxonomy`, by feature. classic: whether `data.reading` is that.
+    taxonomy: the lineages in `data.predictors.taxonomy`, by feature.
     """
 
     by_role: dict[str, Table]
     settings: dict[Table, Source]
     network: Table | None = None
     taxonomy: Mapping[str, str] = field(default_factory=dict)
-    classic: bool = False
 
     @property
     def distinct(self) -> list[Table]:
@@ -68,7 +67,7 @@ def _merged(settings: Mapping[str, Source]) -> Source:
     return Source(**merged)
 
 
-def read_sources(sources: Mapping[str, Any], settings: Mapping[str, Source], classic: bool) -> Tables:
+def read_sources(sources: Mapping[str, Any], settings: Mapping[str, Source]) -> Tables:
     """sources: each role's path or data frame, the predictors' first."""
     sharing: dict[object, list[str]] = {}
     for role, source in sources.items():
@@ -78,12 +77,12 @@ def read_sources(sources: Mapping[str, Any], settings: Mapping[str, Source], cla
     by_table: dict[Table, Source] = {}
     for roles in sharing.values():
         merged = _merged({role: settings[role] for role in roles})
-        table = read_table(sources[roles[0]], merged, roles[0], classic)
+        table = read_table(sources[roles[0]], merged, roles[0])
         if not len(table) or not table.used:
             raise InputError(f"{table.label} has a header but no rows. Check that it was saved whole.")
         by_role |= dict.fromkeys(roles, table)
         by_table[table] = merged
-    return Tables({role: by_role[role] for role in sources}, by_table, classic=classic)
+    return Tables({role: by_role[role] for role in sources}, by_table)
 
 
 def trained_settings(data: DataSpec, role: str) -> Source:
@@ -116,11 +115,11 @@ def read_tables(spec: Spec, frames: Frames | None = None) -> Tables:
     if unknown := [key for key in frames if key not in _FRAME_KEYS]:
         raise InputError(f"There is no role for the frame {quoted(unknown[0])}. The roles are {listed(_FRAME_KEYS)}.")
     require_files(spec, given=frames)
-    tables = read_sources(*_sources(spec.data, frames), spec.data.reading == "classic")
+    tables = read_sources(*_sources(spec.data, frames))
     if spec.data.predictors.taxonomy:
         tables = replace(tables, taxonomy=read_taxonomy(spec.data.predictors.taxonomy))
     if (network := frames.get("network", spec.model.network_file)) is None:
         return tables
     if spec.model.graph == "none":
         raise InputError("A network was given, but model.graph is none. Leave out one of the two.")
-    return replace(tables, network=read_table(network, spec.data.network or Layout(), "network", tables.classic))
+    return replace(tables, network=read_table(network, spec.data.network or Layout(), "network"))

@@ -97,7 +97,7 @@ def _unmerge(rows: Rows, ranges: Sequence[CellRange], layout: Layout) -> int:
     return sum(first[0] > header and (first[1] == last[1] or first[1] > 0) for first, last in ranges)
 
 
-def workbook_table(data: bytes, layout: Layout, where: TableLabel, classic: bool) -> Table:
+def workbook_table(data: bytes, layout: Layout, where: TableLabel) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -108,10 +108,8 @@ def workbook_table(data: bytes, layout: Layout, where: TableLabel, classic: bool
         raise InputError(
             f"{where.label} cannot be read as a workbook ({error}). Save it again as .xlsx with no password, or as CSV."
         ) from None
-    merged = 0
-    if not classic:
-        _mark_uncomputed(data, sheet.name, rows, where)
-        merged = _unmerge(rows, sheet.merged_cell_ranges, layout) if sheet.merged_cell_ranges else 0
+    _mark_uncomputed(data, sheet.name, rows, where)
+    merged = _unmerge(rows, sheet.merged_cell_ranges, layout) if sheet.merged_cell_ranges else 0
     mark = DECIMAL_MARKS.get(layout.decimal or "")
 
     def text(value: Any) -> str:

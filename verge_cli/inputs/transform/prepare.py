@@ -14,11 +14,11 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.inputs.limits import check_shape
-from verge_cli.inputs.transform.gaps import (
-    gap_notes,
+from verge_cli.inputs.transform.missing_cells import (
+    imputation_notes,
     refuse_empty_columns,
     refuse_empty_rows,
-    with_gaps,
+    with_missing_cells,
     with_stand_ins,
     with_subjects_values,
 )
@@ -68,7 +68,7 @@ def _transformed(raw: RawData, encoding: Encoding) -> _Transformed:
         x = np.log(x + encoding.pseudocount)
         if limits is not None:
             limits = np.where(limits > 0, np.log(np.maximum(limits, 1e-300) + encoding.pseudocount), -np.inf)
-    if encoding.transform == "clr" and raw.has_gaps:
+    if encoding.transform == "clr" and raw.is_imputed:
         centres = _centres(x, limits, encoding)
         x, limits = x - centres[:, None], None if limits is None else limits - centres[:, None]
     elif encoding.transform == "clr":
@@ -137,13 +137,13 @@ def are_whole(x: Floats) -> bool:
     return bool((x == np.round(x)).all())
 
 
-def _pseudocount(raw: RawData, settings: PredictorsSpec, classic: bool) -> float:
+def _pseudocount(raw: RawData, settings: PredictorsSpec) -> float:
     """Half the smallest amount that can be seen: half a count, or half the smallest value that is not a count."""
     if settings.pseudocount is not None:
         return settings.pseudocount
     if not raw.has_zeros:
         return 0.0
-    are_counts = are_whole(raw.x) and (classic or not are_intensities(raw.x))
+    are_counts = are_whole(raw.x) and not are_intensities(raw.x)
     return 0.5 if are_counts else float(raw.x[raw.x > 0].min()) / 2
 
 
@@ -179,9 +179,7 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
         means=(),
         sds=(),
         transform=settings.transform,
-        pseudocount=0.0
-        if settings.transform == "none"
-        else _pseudocount(with_stand_ins(raw), settings, spec.data.reading == "classic"),
+        pseudocount=0.0 if settings.transform == "none" else _pseudocount(with_stand_ins(raw), settings),
         composition=names if settings.transform == "clr" else (),
         covariates=tuple(map(_learn, raw.covariates)),
         adjust=tuple(map(_learn, raw.adjust)),
@@ -189,7 +187,6 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
         groups=() if raw.group is None else tuple(raw.groups[code] for code in np.unique(raw.group)),
         offset=spec.data.offset,
         taxa=raw.taxa,
-        reading=spec.data.reading,
     )
 
 
@@ -230,9 +227,9 @@ def _standardised(raw: RawData, encoding: Encoding, transformed: _Transformed, s
 def prepare(raw: RawData, spec: Spec) -> Dataset:
     """Learn the filters and the scaling from these rows, and apply them."""
     _refuse_uninformative(raw)
-    raw = with_subjects_values(raw) if raw.has_gaps else raw
+    raw = with_subjects_values(raw) if raw.is_imputed else raw
     names, notes = _filtered(raw, spec)
-    if raw.has_gaps:
+    if raw.is_imputed:
         refuse_empty_columns(raw, names)
     _require_predictors(raw, names, 2 if spec.data.predictors.transform == "clr" else 1, notes)
     encoding = _unscaled_encoding(raw, spec, names)
@@ -254,19 +251,19 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
     check_shape(spec, len(raw), len(names), encoding.covariates, encoding.adjust)
     encoding = encoding.model_copy(update={"predictors": names})
     dataset = _standardised(raw, encoding, _Transformed(x, limits, centres), x)
-    if dataset.gaps is not None and dataset.limits is not None:
-        from verge_cli.inputs.gaps.filler import (  # Complete data need no SciPy, and should not wait for it.
-            Fill,
-            Filler,
+    if dataset.missing is not None and dataset.limits is not None:
+        from verge_cli.inputs.imputation.imputer import (  # Complete data need no SciPy, and should not wait for it.
+            Imputation,
+            Imputer,
         )
 
-        dataset = Fill(Filler(dataset), dataset).best_guess
+        dataset = Imputation(Imputer(dataset), dataset).best_guess
         if limits is not None:
             # Without its lowest values a predictor would have too high a mean, and too small a spread.
             guessed = np.where(limits < np.inf, dataset.x * dataset.encoding.sds + dataset.encoding.means, x)
             dataset = _standardised(raw, encoding, _Transformed(x, limits, centres), guessed)
-            dataset = Fill(Filler(dataset), dataset).best_guess
-        notes += gap_notes(dataset)
+            dataset = Imputation(Imputer(dataset), dataset).best_guess
+        notes += imputation_notes(dataset)
     network = None
     if raw.edges is not None:
         network, note = _edge_positions(raw.edges, names, spec.model.graph == "learn")
@@ -315,7 +312,7 @@ def _dataset(raw: RawData, encoding: Encoding, transformed: _Transformed) -> Dat
     dataset = Dataset(
         encoding, raw.ids, x, z, adjust, raw.y, raw.event, _subjects(raw, encoding), exposure=raw.exposure
     )
-    if not raw.has_gaps:
+    if not raw.is_imputed:
         return dataset
     limits, by_name = (
         np.full((len(raw), len(encoding.inputs)), np.inf),
@@ -326,11 +323,11 @@ def _dataset(raw: RawData, encoding: Encoding, transformed: _Transformed) -> Dat
     for at, variable in enumerate((*encoding.covariates, *encoding.adjust), len(means)):
         if (own := by_name[variable.name].limits) is not None:
             limits[:, at] = (own - variable.low) / (variable.high - variable.low)
-    refuse_empty_rows(dataset := with_gaps(dataset, limits, transformed.centres))
+    refuse_empty_rows(dataset := with_missing_cells(dataset, limits, transformed.centres))
     return dataset
 
 
 def encode(raw: RawData, encoding: Encoding) -> Dataset:
     """Other rows, prepared with the training rows' constants. Their gaps stay open."""
-    raw = with_subjects_values(raw) if raw.has_gaps else raw
+    raw = with_subjects_values(raw) if raw.is_imputed else raw
     return _dataset(raw, encoding, _transformed(raw, encoding))

@@ -155,7 +155,7 @@ def choose_features(roles: Roles, others: Sequence[SampleColumn], rules: Missing
     whole = PredictorMatrix.read(table, columns)
     matrix = whole.take(rows) if roles.lists_features else _without_other_uses(roles, whole, others, rules)
     sieve = _Sieve(matrix, {*settings.keep, *_named_by_priors(roles)}, roles.alignment.notes)
-    guess = not (roles.lists_features or roles.tables.classic) and matrix.x.size > 0
+    guess = not roles.lists_features and matrix.x.size > 0
     was_split = False
     if guess:
         sieve.apply(stray_metadata.pedigree(sieve.matrix))

@@ -43,8 +43,8 @@ def _stands_for(key: str, name: str, table: Table) -> bool:
 class MissingRules:
     """The missing values of each column, from the config and from what the files declare."""
 
-    def __init__(self, data: DataSpec, classic: bool = False) -> None:
-        self.classic, self.stated = classic, None if isinstance(data.missing_values, dict) else data.missing_values
+    def __init__(self, data: DataSpec) -> None:
+        self.stated = None if isinstance(data.missing_values, dict) else data.missing_values
         self.by_role: dict[str, Collection[str]] = {}
         self.by_column: dict[str, set[str]] = {}
         for role, section in {"": data, **{role: getattr(data, role) for role in ROLES}}.items():
@@ -57,7 +57,7 @@ class MissingRules:
 
     def of(self, role: str, table: Table | None = None, name: str = "") -> MissingValues:
         """For one column, or without a name, for all of a role's that have no codes of their own."""
-        declared = () if table is None or self.classic else table.declared_missing.get(name, ())
+        declared = () if table is None else table.declared_missing.get(name, ())
         own = self.by_role.get("response" if role in ("event", "offset") else role, ())
         keys = [key for key in self.by_column if key == name or (table and _stands_for(key, name, table))]
         by_column = [code for key in keys for code in self.by_column[key]]

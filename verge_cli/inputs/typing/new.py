@@ -20,10 +20,10 @@ from verge_cli.inputs.read.tables import Tables
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.dates import read_dates
 from verge_cli.inputs.typing.features import Features
-from verge_cli.inputs.typing.gaps import OpenCells, open_predictors, open_variable
 from verge_cli.inputs.typing.incomplete import MissingCells, complete_samples
 from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.new_taxa import is_summed_already, new_features
+from verge_cli.inputs.typing.open_cells import OpenCells, open_predictors, open_variable
 from verge_cli.inputs.typing.predictors import PredictorMatrix
 from verge_cli.inputs.typing.raw import RawData, RawVariable
 from verge_cli.inputs.typing.taxa import Members, summed
@@ -169,7 +169,7 @@ def _gaps(columns: dict[str, SampleColumn], encoding: Encoding, rules: MissingRu
 def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Collection[str] | None) -> RawData:
     """A predictor outside `needed` may be absent, and is then NaN."""
     tables, alignment = joined
-    table, rules = tables.by_role["predictors"], MissingRules(spec.data, tables.classic)
+    table, rules = tables.by_role["predictors"], MissingRules(spec.data)
     features, notes = _features(joined, spec, encoding, needed)
     matrix = features.matrix.take(alignment.rows[table])
     columns = {
@@ -177,7 +177,7 @@ def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Col
     }
     impute, own = spec.data.missing == "impute", {gap.column.name: gap for gap in _gaps(columns, encoding, rules)}
     gaps = [gap for name, gap in own.items() if not (impute and name in encoding.inputs)]
-    gaps = gaps if impute else [*matrix.gaps(rules).values(), *gaps]
+    gaps = gaps if impute else [*matrix.missing_cells(rules).values(), *gaps]
     kept, dropped = complete_samples(gaps, alignment.ids, spec.data.missing != "error")
     notes = [*tables.notes, *alignment.notes, *notes, *dropped]
     if not kept.any():
@@ -208,7 +208,7 @@ def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Col
         covariates=tuple(read("covariates", v) for v in encoding.covariates),
         adjust=tuple(read("adjust", v) for v in encoding.adjust),
         exposure=spec.model.response_family.read_exposure(columns[encoding.offset]) if encoding.offset else None,
-        has_gaps=impute,
+        is_imputed=impute,
         limits=limits,
     )
     if encoding.group in columns:

@@ -95,7 +95,7 @@ class PredictorMatrix:
         leads = self.columns[:1] == [self.table.used[0]] and _is_unnamed_id(self.x)
         return sorted({*counters, *([0] if leads else [])})
 
-    def gaps(self, rules: MissingRules) -> dict[int, MissingCells]:
+    def missing_cells(self, rules: MissingRules) -> dict[int, MissingCells]:
         """By position, for the columns that have a missing value."""
         values = rules.of("predictors")
         own = {name.casefold() for name in (*rules.by_column, *self.table.declared_missing)}
@@ -115,9 +115,9 @@ class PredictorMatrix:
 
     def empty_columns(self, rules: MissingRules) -> list[int]:
         """The positions of the columns in which every value is missing."""
-        suspects = list(self.take(np.arange(min(len(self.rows), 1))).gaps(rules))
+        suspects = list(self.take(np.arange(min(len(self.rows), 1))).missing_cells(rules))
         few = replace(self, columns=[self.columns[at] for at in suspects], x=self.x.take(suspects, axis=1))
-        return [suspects[at] for at, gap in few.gaps(rules).items() if gap.missing.all()]
+        return [suspects[at] for at, gap in few.missing_cells(rules).items() if gap.missing.all()]
 
     def column(self, at: int) -> SampleColumn:
         return SampleColumn(self.table, self.columns[at], self.rows)

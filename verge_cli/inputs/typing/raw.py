@@ -36,7 +36,7 @@ class RawData:
     edges: the known network, by name. origin: what messages call the predictors' table.
     has_zeros: whether any predictor is 0 in any row, those outside a subset included.
     taxa: how the predictors were summed from the table's features, if they were.
-    has_gaps: whether a NaN among the inputs is a gap to fill. limits: (n, P) the detection limit that a gap is below,
+    is_imputed: whether a NaN among the inputs is a gap to fill. limits: (n, P) the detection limit that a gap is below,
     which is -inf if it was not given. It is inf in every other cell, and None if all are.
     """
 
@@ -59,7 +59,7 @@ class RawData:
     is_subset: bool = False
     taxa: Taxa | None = None
     exposure: Floats | None = None
-    has_gaps: bool = False
+    is_imputed: bool = False
     limits: Floats | None = None
 
     def __len__(self) -> int:

@@ -27,10 +27,10 @@ from verge_cli.inputs.typing.codes import (
 )
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.features import choose_features
-from verge_cli.inputs.typing.gaps import OpenCells, open_predictors, open_variable
 from verge_cli.inputs.typing.incomplete import MissingCells, complete_samples
 from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.network import read_edges
+from verge_cli.inputs.typing.open_cells import OpenCells, open_predictors, open_variable
 from verge_cli.inputs.typing.predictors import PredictorMatrix
 from verge_cli.inputs.typing.raw import RawData, RawVariable
 from verge_cli.inputs.typing.roles import Roles
@@ -163,14 +163,14 @@ def _columns(places: Mapping[str, list[tuple[Table, int]]], alignment: Alignment
 
 
 def type_columns(joined: Joined, spec: Spec) -> RawData:
-    roles, rules = Roles(spec, *joined), MissingRules(spec.data, joined.tables.classic)
+    roles, rules = Roles(spec, *joined), MissingRules(spec.data)
     alignment, places = roles.alignment, _places(roles)
     columns = _columns(places, alignment)
     others = [column for found in columns.values() for column in found]
     features = choose_features(roles, others, rules)
     check_chosen(spec, features.names, {role: [column.name for column in columns[role]] for role in VARIABLE_ROLES})
     matrix, impute = features.matrix, spec.data.missing == "impute"
-    gaps = [] if impute else list(matrix.gaps(rules).values())
+    gaps = [] if impute else list(matrix.missing_cells(rules).values())
     for role, found in columns.items():
         if not (impute and role in VARIABLE_ROLES):
             gaps += [MissingCells(column, _missing(spec, rules, role, column)) for column in found]
@@ -211,7 +211,7 @@ def type_columns(joined: Joined, spec: Spec) -> RawData:
         has_zeros=spec.data.predictors.transform != "none" and not x.all(),
         taxa=features.taxa,
         exposure=response.exposure,
-        has_gaps=impute,
+        is_imputed=impute,
         limits=cells.limits_of(features.members),
     )
     raw = _with_group(raw, columns["group"][0]) if columns["group"] else raw

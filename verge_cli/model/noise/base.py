@@ -9,6 +9,9 @@ import numpy as np
 from verge_cli.common.arrays import Floats
 from verge_cli.inputs.dataset import Dataset
 
+# The outliers' component in the robust noise's mixture. Those before it make up the bulk.
+OUTLIER = 9
+
 
 class RowNoise(NamedTuple):
     """(n,) each row's noise is N(τ · mean, τ² · variance), where τ² is the parameter noise_variance."""
@@ -38,6 +41,6 @@ class NoiseModel(ABC):
     def components(self, shared: Mapping[str, Any]) -> Components:
         return Components(np.ones(1), np.zeros(1), np.ones(1))
 
-    def spread(self, shared: Mapping[str, Any], rows: Dataset) -> Floats:
+    def relative_sd(self, shared: Mapping[str, Any], rows: Dataset) -> Floats:
         """(rows,) what the noise is multiplied by at these rows' covariates."""
         return np.ones(len(rows.x))

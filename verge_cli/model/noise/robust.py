@@ -17,8 +17,6 @@ from verge_cli.model.noise.base import Components, NoiseModel, RowNoise
 
 # The parameters of the mixture, in the order that `shape.mixture` takes them.
 SHAPE = ("noise_tails", "noise_lean", "outlier_rate", "outlier_width")
-# The outliers' component. Those before it make up the bulk.
-OUTLIER = 9
 _MOST_LEVELS = 8
 # A level with fewer rows than this cannot show a spread of its own.
 _FEWEST_ROWS = 5
@@ -64,11 +62,11 @@ class RobustNoise(NoiseModel):
 
         return mixture(np.array([shared[name] for name in SHAPE], dtype=np.float64))[0]
 
-    def spread(self, shared: Mapping[str, Any], rows: Dataset) -> Floats:
+    def relative_sd(self, shared: Mapping[str, Any], rows: Dataset) -> Floats:
         functions = self.functions if rows is self.dataset else self._raw_functions(rows)[0] - self._training[1]
         return np.exp(shared["spread_slopes"] @ functions)
 
     def rows(self, shared: Mapping[str, Any]) -> RowNoise:
         (_, mean, deviation), own = self.components(shared), shared["noise_component"]
-        spread = self.spread(shared, self.dataset)
+        spread = self.relative_sd(shared, self.dataset)
         return RowNoise(spread * mean[own], (spread * deviation[own]) ** 2)

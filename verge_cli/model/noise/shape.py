@@ -11,8 +11,7 @@ import math
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.model.noise.base import Components
-from verge_cli.model.noise.robust import OUTLIER
+from verge_cli.model.noise.base import OUTLIER, Components
 from verge_cli.numerics.compiled import compiled
 
 TAILS, LEAN, RATE, WIDTH = range(4)

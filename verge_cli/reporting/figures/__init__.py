@@ -1,1 +1,1 @@
-"""Drawing: each function takes plain tables and arrays, with names already made into labels, and returns a figure."""
+"""A run's figures: what each shows, its caption, and the files that they are saved to."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats
 from verge_cli.model.background import Part
-from verge_cli.model.courses.collapsed import Collapsed
-from verge_cli.model.courses.layout import Courses
-from verge_cli.model.courses.products import Columns, Evidence
 from verge_cli.model.design import Design
+from verge_cli.model.longitudinal.collapsed import Collapsed
+from verge_cli.model.longitudinal.layout import Panel
+from verge_cli.model.longitudinal.products import Columns, Evidence
 from verge_cli.sampler.regression.courses.terms import Shape, Visitor
 from verge_cli.sampler.regression.courses.values import AMPLITUDE, CONSTANT, THETA
 from verge_cli.sampler.regression.sweep import Coefficients, Sweep
@@ -22,7 +22,7 @@ _FIXED = -1
 Form = tuple[int, tuple[float, ...]]
 
 
-def flat_columns(courses: Courses, rows: Floats) -> Columns:
+def flat_columns(courses: Panel, rows: Floats) -> Columns:
     """From (any, n) rows that are constant within subjects."""
     first, visits = courses.first, courses.visits
     return Columns(rows[:, first], np.empty((0, len(first))), np.empty((0, visits, visits)))
@@ -34,7 +34,7 @@ class CourseModel:
     held: those terms, each with its row in the sweep's design. backgrounds: those that take part, by their blocks.
     """
 
-    def __init__(self, courses: Courses, sweep: Sweep, brief: bool, free: Collection[int] = ()) -> None:
+    def __init__(self, courses: Panel, sweep: Sweep, brief: bool, free: Collection[int] = ()) -> None:
         problem, state = sweep.problem, sweep.state
         self.courses, self.sweep, self.brief, self.state = courses, sweep, brief, state
         noise, scale = problem.noise.rows(state.shared), state.shared["noise_variance"]

@@ -16,8 +16,8 @@ import math
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.model.courses.collapsed import Collapsed
-from verge_cli.model.courses.layout import Courses
+from verge_cli.model.longitudinal.collapsed import Collapsed
+from verge_cli.model.longitudinal.layout import Panel
 from verge_cli.model.priors import Prior
 from verge_cli.sampler.metropolis import decide
 from verge_cli.sampler.regression.courses.model import CourseModel
@@ -37,7 +37,7 @@ _RATES = np.array([1.0, 8.0])
 
 
 class Scan:
-    def __init__(self, courses: Courses, prior: Prior, tallies: Ints) -> None:
+    def __init__(self, courses: Panel, prior: Prior, tallies: Ints) -> None:
         screen = make_screen(courses.problem, prior)
         self.courses, self.tallies, self.floor = courses, tallies, screen.floor
         self.screen = CourseScreen(courses, prior, screen)

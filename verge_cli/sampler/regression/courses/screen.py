@@ -3,10 +3,10 @@
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.model.courses.collapsed import Collapsed
-from verge_cli.model.courses.layout import Courses
-from verge_cli.model.courses.products import Evidence
 from verge_cli.model.covariates import own_value
+from verge_cli.model.longitudinal.collapsed import Collapsed
+from verge_cli.model.longitudinal.layout import Panel
+from verge_cli.model.longitudinal.products import Evidence
 from verge_cli.model.priors import Prior
 from verge_cli.sampler.regression.screen import Screen
 
@@ -15,7 +15,7 @@ _TYPICAL_THETA = 2.0
 _MAX_EVIDENCE = 50.0
 
 
-def typical_root(courses: Courses, screen: Screen) -> Floats:
+def typical_root(courses: Panel, screen: Screen) -> Floats:
     """(D, 1 + D) a factor of a typical effect's covariance over the visits. Its first column is the constant's."""
     root = courses.roots(_TYPICAL_THETA * courses.changing[None])[0] * np.sqrt(screen.curve_variance)
     return np.column_stack([np.full(len(root), np.sqrt(screen.effect_variance)), root])
@@ -28,7 +28,7 @@ class CourseScreen:
     the average subject's precision makes independent, and they are taken to be so for every predictor.
     """
 
-    def __init__(self, courses: Courses, prior: Prior, screen: Screen) -> None:
+    def __init__(self, courses: Panel, prior: Prior, screen: Screen) -> None:
         self.x, self.root = courses.problem.x[:, courses.first], typical_root(courses, screen)
         self._evidence: Evidence | None = None
         self.changes = 1 - (1 - prior.alpha[:, courses.changing]).prod(axis=1)
@@ -57,7 +57,7 @@ class CourseScreen:
     def factors(self, model: Collapsed, terms: slice) -> Floats:
         if model.evidence is not self._evidence:
             self._prepare(model.evidence)
-        total, along, changes = np.zeros(1), model.pull @ self.shapes, self.changes[terms]
+        total, along, changes = np.zeros(1), model.score @ self.shapes, self.changes[terms]
         for (x, function, probability), spread in zip(self.forms, self.spreads, strict=True):
             evidence = 0.5 * ((x[terms] @ (function[:, None] * along)) ** 2 / spread[terms] - np.log(spread[terms]))
             flat, changing = np.exp(np.minimum([evidence[:, 0], evidence.sum(axis=1)], _MAX_EVIDENCE))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.model.courses.collapsed import Collapsed, term_gains
-from verge_cli.model.courses.layout import Courses
-from verge_cli.model.courses.products import Columns
+from verge_cli.model.longitudinal.collapsed import Collapsed, term_gains
+from verge_cli.model.longitudinal.layout import Panel
+from verge_cli.model.longitudinal.products import Columns
 from verge_cli.sampler.regression.courses.values import AMPLITUDE, CONSTANT, THETA
 
 
@@ -18,8 +18,8 @@ class Shape(NamedTuple):
     omitted: Floats
 
     @staticmethod
-    def build(courses: Courses, values: Floats, factor: Floats, leftover: Floats) -> "Shape":
-        """factor, leftover: as `Courses.factor` gives them."""
+    def build(courses: Panel, values: Floats, factor: Floats, leftover: Floats) -> "Shape":
+        """factor, leftover: as `Panel.factor` gives them."""
         constant, amplitude = np.sqrt(values[:2])
         flat, root = np.full((1, factor.shape[1]), constant), amplitude * courses.roots(values[None, THETA])
         if not values[THETA][courses.changing].any():
@@ -33,7 +33,7 @@ class Shape(NamedTuple):
 class Visitor:
     """A term beside a model that lacks it. Only the entries of θ over the subjects are settled, as in `values`."""
 
-    def __init__(self, courses: Courses, others: Collapsed, term: int, values: Floats) -> None:
+    def __init__(self, courses: Panel, others: Collapsed, term: int, values: Floats) -> None:
         self.courses, self.others, self.term = courses, others, term
         self.x, self.factor = courses.problem.x[term, courses.first], courses.factor(term, values[THETA])
         self.rank = len(self.factor[0])

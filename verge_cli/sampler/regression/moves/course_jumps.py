@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from verge_cli.common.arrays import Bools
-from verge_cli.model.courses.layout import Courses, has_courses
+from verge_cli.model.longitudinal.layout import Panel, is_longitudinal
 from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.model.priors import Prior
 from verge_cli.model.problem import Problem
@@ -45,7 +45,7 @@ class JumpWithScales(RegressionMove):
 
     def __init__(self, problem: Problem, prior: Prior) -> None:
         super().__init__(problem, prior)
-        self.courses, screen = Courses.build(problem), make_screen(problem, prior)
+        self.courses, screen = Panel.build(problem), make_screen(problem, prior)
         self.root = typical_root(self.courses, screen)
         self.new_values, self.searching = (NewValues(screen, self.courses.changing, share) for share in (0, _SEARCHING))
         x = problem.x[:, self.courses.first]
@@ -53,7 +53,7 @@ class JumpWithScales(RegressionMove):
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        return isinstance(problem.noise, RobustNoise) and problem.has_intercept and has_courses(problem)
+        return isinstance(problem.noise, RobustNoise) and problem.has_intercept and is_longitudinal(problem)
 
     def start(self, rng: np.random.Generator) -> dict[str, Any]:
         return {_CHANCES: np.zeros(self.problem.predictors)}

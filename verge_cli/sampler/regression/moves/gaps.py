@@ -29,11 +29,11 @@ class DrawGaps(RegressionMove):
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        return problem.dataset.gaps is not None
+        return problem.dataset.missing is not None
 
     def start(self, rng: np.random.Generator) -> dict[str, Any]:
-        state = self.problem.fill.settled(rng)
-        return {"filled": self.problem.fill.values(state).astype(np.float32), "_gap_scores": state}
+        state = self.problem.imputation.settled(rng)
+        return {"filled": self.problem.imputation.values(state).astype(np.float32), "_gap_scores": state}
 
     def _used(self, parameters: Parameters) -> Bools:
         """(M,) the gaps that the response depends on."""
@@ -41,14 +41,14 @@ class DrawGaps(RegressionMove):
         predictors = np.isin(np.arange(problem.predictors), parameters.terms)
         modifiers = (parameters.values.theta[:, :covariates] > 0).any(axis=0)
         columns = np.concatenate([predictors, modifiers, np.ones(problem.dataset.adjust.shape[1], np.bool_)])
-        return columns[problem.fill.gaps[:, 1]]
+        return columns[problem.imputation.missing[:, 1]]
 
     def __call__(self, sweep: Sweep) -> None:
-        problem, shared, rng, fill = self.problem, sweep.state.shared, sweep.rng, self.problem.fill
+        problem, shared, rng, fill = self.problem, sweep.state.shared, sweep.rng, self.problem.imputation
         used = self._used(sweep.state.parameters())
         state = fill.cells.sweep(shared["_gap_scores"], rng, used)
         if len(shuffled := rng.permutation(np.flatnonzero(used))):
-            cells = shuffled[np.unique(fill.gaps[shuffled, 0], return_index=True)[1]]
+            cells = shuffled[np.unique(fill.missing[shuffled, 0], return_index=True)[1]]
             tries = _OFFERS if problem.kernel.smooth and not problem.dense else _DEAR_OFFERS
             offers = np.vstack([state[cells], fill.cells.offers(state, cells, tries, rng)])
             log_weight = self._log_likelihoods(sweep, cells, fill.values(offers[1:], cells).astype(np.float32))
@@ -56,12 +56,12 @@ class DrawGaps(RegressionMove):
             state[cells] = offers[chosen, np.arange(len(cells))]
             self.tallies += np.array([np.count_nonzero(chosen), len(cells)])
         shared.update(_gap_scores=state, filled=fill.values(state).astype(np.float32))
-        problem.take_fill(shared["filled"])
+        problem.set_imputed(shared["filled"])
 
     def _points(self, filled: Floats, cells: Ints, offers: Floats) -> Dataset:
         """The rows as they stand, and then a copy of a row for each offer."""
-        dataset, (rows, columns) = self.problem.dataset, self.problem.fill.gaps[cells].T
-        inputs, n = dataset.filled(filled).inputs, len(dataset.x)
+        dataset, (rows, columns) = self.problem.dataset, self.problem.imputation.missing[cells].T
+        inputs, n = dataset.with_imputed(filled).inputs, len(dataset.x)
         inputs = np.vstack([inputs, inputs[np.tile(rows, len(offers))]])
         inputs[np.arange(n, len(inputs)), np.tile(columns, len(offers))] = offers.ravel()
         return dataset.with_inputs(inputs)
@@ -69,7 +69,7 @@ class DrawGaps(RegressionMove):
     def _log_likelihoods(self, sweep: Sweep, cells: Ints, offers: Floats) -> Floats:
         """(1 + offers, cells) of each cell's row, at its present value and at each offer."""
         problem, parameters, n = self.problem, sweep.state.parameters(), len(sweep.state.response)
-        points, rows = self._points(parameters.shared["filled"], cells, offers), problem.fill.gaps[cells, 0]
+        points, rows = self._points(parameters.shared["filled"], cells, offers), problem.imputation.missing[cells, 0]
         x = np.array([problem.term_column(term, points) for term in parameters.terms]).reshape(-1, len(points.x))
         fixed = np.ascontiguousarray(problem.fixed_columns(points))
         design = make_design(problem.covariates_at(points), x, fixed, np.arange(len(x)), parameters.values)

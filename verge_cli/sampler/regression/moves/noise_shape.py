@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.model.noise.base import Components
+from verge_cli.model.noise.base import OUTLIER, Components
 from verge_cli.model.noise.covariance import sum_of_logs
-from verge_cli.model.noise.robust import OUTLIER, SHAPE, RobustNoise
+from verge_cli.model.noise.robust import SHAPE, RobustNoise
 from verge_cli.model.noise.shape import RATE, TAILS, WIDTH, mixture
 from verge_cli.model.priors import Prior, VariancePrior, log_variance_prior
 from verge_cli.model.problem import Problem
@@ -271,7 +271,7 @@ class UpdateNoiseShape(RegressionMove):
         unit = math.sqrt(problem.latent.variance) * problem.has_intercept
         rows = _Rows(sweep.draw_own_noise(), jitter, self.noise.functions, unit * weights[:1].sum(), unit**2)
         shape = np.array([shared[name] for name in SHAPE])
-        point = _Point(shape, variance, 0.0, 1 / self.noise.spread(shared, problem.dataset))
+        point = _Point(shape, variance, 0.0, 1 / self.noise.relative_sd(shared, problem.dataset))
         slopes, own = shared["spread_slopes"].copy(), np.empty(len(rows.residual), np.int8)
         point = _update(rows, point, slopes, own, sweep.prior.noise, self.tallies, sweep.rng)
         shared.update(zip(SHAPE, point.shape, strict=True), noise_variance=point.variance)

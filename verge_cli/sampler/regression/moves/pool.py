@@ -36,10 +36,6 @@ class ChooseFromPool(RegressionMove):
         # On a wide table a background can hide clear effects, so it waits until the generous prior has found them.
         self.waits = problem.predictors > 2 * len(problem.dataset.x)
 
-    @staticmethod
-    def applies(problem: Problem) -> bool:
-        return bool(problem.spec.model.background) or problem.spec.model.preset == "default"
-
     def start(self, rng: np.random.Generator) -> dict[str, Any]:
         return {
             part.name: part.limit * max(rng.uniform(-1, 1), 0.0) * (not self.waits)

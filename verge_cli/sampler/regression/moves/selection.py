@@ -35,7 +35,6 @@ from verge_cli.numerics.compiled import compiled, inner
 from verge_cli.numerics.linalg import dot
 from verge_cli.sampler.metropolis import accept
 from verge_cli.sampler.regression.moves import within
-from verge_cli.sampler.regression.moves.pool import ChooseFromPool
 from verge_cli.sampler.regression.new_terms import draw_term, log_prior_over_proposal
 from verge_cli.sampler.regression.screen import Screen, make_screen
 from verge_cli.sampler.regression.sweep import RegressionMove, Stage, Sweep
@@ -147,19 +146,17 @@ class SelectPredictors(RegressionMove):
 
     def __init__(self, problem: Problem, prior: Prior) -> None:
         super().__init__(problem, prior)
-        self.teaches = ChooseFromPool.applies(problem)
-        self.screen, self.schedule = make_screen(problem, prior), within.make_schedule(problem, self.teaches)
+        self.screen, self.schedule = make_screen(problem, prior), within.make_schedule(problem)
 
     def __call__(self, sweep: Sweep) -> None:
         odds, chances = np.zeros(len(sweep.prior.alpha)), sweep.prior.alpha.copy()
         fixed = sweep.data, sweep.prior, sweep.network, self.screen, self.schedule
         offered = ~sweep.prior.forced
-        if self.teaches and not sweep.warming:
+        if not sweep.warming:
             offered &= sweep.rng.random(len(offered)) < sweep.state.experience.invitations.scanned
-        learnt = self.teaches and not sweep.generous
-        interest = sweep.state.experience.invitations.flips if learnt else np.ones(chances.shape)
+        interest = np.ones(chances.shape) if sweep.generous else sweep.state.experience.invitations.flips
         _scan(*fixed, interest, offered, sweep.model, odds, chances, self.tallies, sweep.rng)
-        if sweep.warming and self.teaches:
+        if sweep.warming:
             sweep.state.experience.add(sweep.state.parameters(), odds, chances, sweep.generous)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from verge_cli.model.background import Part
-from verge_cli.model.courses.layout import Courses, has_courses
+from verge_cli.model.longitudinal.layout import Panel, is_longitudinal
 from verge_cli.model.priors import Prior
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.metropolis import decide
@@ -35,12 +35,12 @@ class UpdateTimeCourses(RegressionMove):
 
     def __init__(self, problem: Problem, prior: Prior) -> None:
         super().__init__(problem, prior)
-        self.courses, self.partners = Courses.build(problem), make_partners(problem)
+        self.courses, self.partners = Panel.build(problem), make_partners(problem)
         self.scan = scan.Scan(self.courses, prior, self.tallies)
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        return has_courses(problem)
+        return is_longitudinal(problem)
 
     def start(self, rng: np.random.Generator) -> dict[str, Any]:
         return {part.name: 0.0 for part in self.problem.backgrounds if part.span.start < part.span.stop}

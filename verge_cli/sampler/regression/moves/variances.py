@@ -13,8 +13,8 @@ import math
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.model.courses.layout import has_courses
 from verge_cli.model.likelihood.stages import Data
+from verge_cli.model.longitudinal.layout import is_longitudinal
 from verge_cli.model.noise.base import RowNoise
 from verge_cli.model.noise.covariance import log_density, make_noise
 from verge_cli.model.noise.robust import RobustNoise
@@ -115,7 +115,7 @@ class UpdateVariances(RegressionMove):
     @staticmethod
     def applies(problem: Problem) -> bool:
         """Robust noise has a move of its own for τ². Time courses need no trade, and `subject_curves` walks σ²."""
-        if isinstance(problem.noise, RobustNoise) and len(problem.subject_curves) and has_courses(problem):
+        if isinstance(problem.noise, RobustNoise) and len(problem.subject_curves) and is_longitudinal(problem):
             return False
         plain_noise = problem.family.has_noise_variance and not isinstance(problem.noise, RobustNoise)
         return plain_noise or problem.has_jitter or len(problem.group) > 0

@@ -28,16 +28,14 @@ _FLIP, _EXCHANGE, _LENGTH_SCALE, _CONSTANT, _AMPLITUDE = range(len(PROPOSALS))
 _STRONG = 1000.0
 
 
-def make_schedule(problem: Problem, thorough: bool) -> Ints:
+def make_schedule(problem: Problem) -> Ints:
     """(turns, 3) the proposals of one visit. A row has the kind, its covariate, and N if it is made one time in N.
 
     θ mixes slowest and so has most turns. A new constant or amplitude reuses the low-rank candidate: it is nearly free.
-    `thorough` doubles those.
     """
     count = problem.theta_probability.shape[1]
     turns = [(_FLIP, k, min(count, 3)) for k in range(count)] + [(_EXCHANGE, 0, 3)] * (count > 1)
-    rest = [(_LENGTH_SCALE, 0, 1)] * (count > 0) + [(_CONSTANT, 0, 1), (_AMPLITUDE, 0, 1)]
-    rest += rest[-2:] * thorough
+    rest = [(_LENGTH_SCALE, 0, 1)] * (count > 0) + [(_CONSTANT, 0, 1), (_AMPLITUDE, 0, 1)] * 2
     return np.array(turns + rest * (1 if problem.dense else 3), dtype=np.int64)
 
 

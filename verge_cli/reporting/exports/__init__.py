@@ -1,0 +1,1 @@
+"""Files for other programs: netCDF for ArviZ, and GraphML for Cytoscape."""

@@ -1,0 +1,94 @@
+"""The report: one HTML file that needs nothing else."""
+
+import base64
+import hashlib
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from verge_cli.common.wording import counted
+from verge_cli.posterior import diagnostics
+from verge_cli.posterior.run import Run
+from verge_cli.posterior.selection import Rule
+from verge_cli.reporting.destination import check_destination, output_file
+from verge_cli.reporting.figures.captions import CaptionedFigure, captioned_figures
+from verge_cli.reporting.html import tables as page_tables
+from verge_cli.reporting.results import Results
+from verge_cli.reporting.style import figure_bytes
+from verge_cli.reporting.text import methods
+from verge_cli.reporting.text.findings import cautions, findings
+from verge_cli.reporting.text.wording import in_prose, sample_text
+from verge_cli.version import VERSION
+
+# Figures are drawn at more dots per inch than they are shown at, so that they are sharp on dense screens.
+_DPI, _SHOWN_DPI = 200, 120
+# A command or a setting. Any other backtick is part of a user's name for something.
+_CODE = re.compile(r"`(verge [^`]+|--[^`]+|[a-z_.]+: [^`]+|[a-z]+\.[a-z_.]+)`")
+
+
+def _asset(name: str) -> str:
+    return (files("verge_cli.reporting.html") / name).read_text(encoding="utf-8")
+
+
+def _embedded(number: int, captioned: CaptionedFigure) -> dict[str, Any]:
+    figure = captioned.draw()
+    width, height = (round(inches * _SHOWN_DPI) for inches in figure.get_size_inches())
+    png = base64.b64encode(figure_bytes(figure, "png", _DPI)).decode()
+    return {"number": number, "png": png, "width": width, "height": height, **captioned._asdict()}
+
+
+def _subtitle(results: Results) -> str:
+    covariates = in_prose([variable.name for variable in results.covariates]) or "none"
+    return f"{sample_text(results)} and {counted(len(results.ppi), 'predictor')}. Covariates: {covariates}."
+
+
+def render(results: Results) -> str:
+    """Every value is escaped by the template. The page's own policy lets it run one script and fetch nothing."""
+    run, script = results.run, _asset("report.js")
+    figures, varies = captioned_figures(results), bool(results.covariate_ppi.selected.any())
+    leading = [figure for figure in figures if figure.name == "effects" and varies]
+    figures = leading + [figure for figure in figures if figure not in leading]
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    page = environment.from_string(_asset("report.html")).render(
+        title=f"Associations with {run.wording.target}",
+        subtitle=_subtitle(results),
+        warnings=cautions(results),
+        findings=findings(results),
+        tables=list(page_tables.result_tables(results)),
+        figures=[_embedded(number, captioned) for number, captioned in enumerate(figures, 1)],
+        leading=len(leading),
+        labels=page_tables.label_table(results),
+        verdict=methods.convergence_text(results),
+        remedy="" if run.converged else diagnostics.remedy(run.records, run.assessment),
+        diagnostics=list(page_tables.diagnostic_tables(results)),
+        notes=methods.data_notes(results),
+        variables=page_tables.variable_table(results),
+        gaps=page_tables.imputation_table(results),
+        methods=methods.methods(results),
+        citation=methods.CITATION,
+        version=VERSION,
+        split_at_code=_CODE.split,
+        style=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    return page.lstrip()
+
+
+def write_report(
+    run: Run,
+    path: Path,
+    *,
+    threshold: float | None = None,
+    fdr: float | None = None,
+    interval: float = 0.95,
+    force: bool = False,
+) -> None:
+    """Write the findings, tables, figures, diagnostics and methods as one web page."""
+    check_destination(path, force)
+    page = render(Results(run, Rule(threshold, fdr), interval))
+    with output_file(path) as draft:
+        draft.write_bytes(page.encode(errors="replace"))

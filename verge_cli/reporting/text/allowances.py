@@ -1,0 +1,109 @@
+"""What the model had to allow for, in a few sentences for the summary and the report."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from verge_cli.common.wording import counted, listed
+from verge_cli.model.noise.base import OUTLIER
+from verge_cli.model.noise.robust import RobustNoise
+from verge_cli.posterior.mixture import tails
+from verge_cli.posterior.run import Run
+
+# A feature is named once it is this probable. Its prior probability is at most a half.
+_CLEAR = 0.9
+_MOST_NAMED = 6
+_LARGE_SHARE, _JUDGED_DRAWS = 0.05, 400
+_TOGETHER = (
+    "The predictors clearly matter together, though none stands out: many could stand in for each other. "
+    "`background: false` looks for a few alone."
+)
+
+
+def _outliers(run: Run) -> Iterator[str]:
+    probability = np.count_nonzero(run.draws.noise_component == OUTLIER, axis=0) / len(run.draws)
+    if len(rows := np.flatnonzero(probability >= 0.5)):
+        ids = [run.dataset.ids[row] for row in rows[np.argsort(-probability[rows], kind="stable")]]
+        yield f"{counted(len(ids), 'outlying sample')} ({listed(ids, _MOST_NAMED, show=str)})"
+
+
+def _shape(run: Run) -> Iterator[str]:
+    heavy = run.draws.noise_tails > 0
+    right, left = ((heavy & (sign * run.draws.noise_lean > 0)).mean() >= _CLEAR for sign in (1, -1))
+    if right or left:
+        yield f"noise skewed to the {'right' if right else 'left'}"
+    elif heavy.mean() >= _CLEAR:
+        yield "noise with heavy tails"
+
+
+def _spread(run: Run, noise: RobustNoise) -> Iterator[str]:
+    for k, variable in enumerate(run.dataset.encoding.covariates):
+        slopes = run.draws.spread_slopes[:, noise.owners == k]
+        if slopes.any(axis=1).mean() >= _CLEAR:
+            factor = np.exp(np.ptp(slopes.mean(axis=0) @ noise.functions[noise.owners == k]))
+            yield f"an uneven spread, which changes {factor:.1f}-fold with {variable.name}"
+
+
+def _unusual_subjects(run: Run) -> Iterator[str]:
+    if "subject_tails" in run.draws and (run.draws.subject_tails > 0).mean() >= _CLEAR:
+        yield "some subjects that stand out from the rest"
+
+
+def _subject_curves(run: Run) -> Iterator[str]:
+    curves, covariates = run.problem.subject_curves, run.dataset.encoding.covariates
+    if len(curves) and (run.draws.subject_curve_variance > 0).mean() >= _CLEAR:
+        names = [covariates[k].name for k in np.unique(curves.covariate)]
+        yield f"each subject's own curve along {listed(names, show=str)}"
+
+
+def _extreme_counts(run: Run) -> Iterator[str]:
+    if "outlier_dispersion" in run.draws and (run.draws.outlier_rate > 0).mean() >= _CLEAR:
+        yield f"extreme counts, in about {run.draws.outlier_rate.mean():.0%} of the rows"
+
+
+def _joint(run: Run) -> Iterator[str]:
+    if run.problem.has_joint and (run.draws.joint_variance > 0).mean() >= _CLEAR:
+        yield "a nonlinear effect of many predictors together"
+
+
+def _background(run: Run, interval: float) -> str:
+    """Its share is either 0 or, often, large, and an average of the two would describe no draw."""
+    share = run.draws.background_share
+    present, name = share[share > 0], "background of many small effects"
+    if (probability := len(present) / len(share)) <= 1 - _CLEAR:
+        return f"There is no sign of a {name}."
+    lower, upper = np.quantile(present, tails(interval))
+    doubt = f" has a probability of {probability:.2f}, and then" * (probability < _CLEAR)
+    return f"A {name}{doubt} accounts for {present.mean():.0%} of the variance ({lower:.0%} to {upper:.0%})."
+
+
+def matter_together(run: Run) -> bool:
+    """Whether no predictor is probable, and yet in nearly every draw the predictors explain part of the response.
+
+    That part is the backgrounds' share of the variance, plus that of the terms' average effects.
+    """
+    if not run.spec.model.background or (run.predictor_probabilities >= 0.5).any():
+        return False
+    draws, problem, shares = run.draws, run.problem, []
+    ends = np.cumsum(draws.term_count)
+    for draw in range(0, len(draws), max(len(draws) // _JUDGED_DRAWS, 1)):
+        own = slice(ends[draw] - draws.term_count[draw], ends[draw])
+        response = draws.latent[draw] if problem.family.is_latent else problem.latent.value
+        signal = draws.term_effect[own] @ problem.x[draws.term[own]]
+        shares.append(draws.background_share[draw] + signal.var() / response.var())
+    return bool(np.quantile(shares, 0.025) > _LARGE_SHARE)
+
+
+def allowances(run: Run, interval: float) -> Iterator[str]:
+    """Nothing for a model that has none of these parts."""
+    noise, found = run.problem.noise, [*_extreme_counts(run), *_subject_curves(run), *_joint(run)]
+    if isinstance(noise, RobustNoise):
+        found = [*_outliers(run), *_shape(run), *_spread(run, noise), *_unusual_subjects(run), *found]
+    if found:
+        yield f"The model allowed for {'; '.join(found)}."
+    elif isinstance(noise, RobustNoise):
+        yield "The model found no clear outliers, skew or uneven spread to allow for."
+    if run.spec.model.background:
+        yield _background(run, interval)
+        if matter_together(run):
+            yield _TOGETHER

@@ -1,0 +1,261 @@
+"""A run's real settings, as paragraphs for a manuscript."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from verge_cli.common.wording import counted
+from verge_cli.config.data_spec import ROLES
+from verge_cli.config.spec import Gamma, InverseGamma
+from verge_cli.errors import Note
+from verge_cli.model.background import BACKGROUND_PROBABILITY
+from verge_cli.model.joint import JOINT_PROBABILITY
+from verge_cli.model.presets import fill_presets
+from verge_cli.model.problem import CURVE_PROBABILITY
+from verge_cli.model.sparsity import SHIFT
+from verge_cli.posterior import diagnostics
+from verge_cli.reporting.results import Results
+from verge_cli.reporting.text.wording import in_prose, rule_text, sample_text
+
+CITATION = (
+    "Ren Y, Peterson CB and Vannucci M (2024). Bayesian network-guided sparse regression with flexible varying "
+    "effects. Biometrics."
+)
+_TRANSFORMS = {"clr": "transformed to centred log-ratios", "log": "log-transformed"}
+
+
+def _value(value: object) -> str:
+    return f"{value:.3g}".replace("-", "−")
+
+
+def _ceiling(value: float) -> str:
+    """An upper bound is rounded up, so that it stays true."""
+    return f"{np.ceil(1000 * value) / 1000:.3f}"
+
+
+def _distribution(prior: Gamma | InverseGamma) -> str:
+    if isinstance(prior, Gamma):
+        return f"gamma (shape {_value(prior.shape)}, rate {_value(prior.rate)})"
+    return f"inverse gamma (shape {_value(prior.shape)}, scale {_value(prior.scale)})"
+
+
+def _preparation(results: Results) -> Iterator[str]:
+    source, encoding = results.run.spec.data.predictors, results.run.dataset.encoding
+    filters = [f"a mean relative abundance below {100 * source.min_abundance:g}%"] * bool(source.min_abundance)
+    filters += [f"a prevalence below {100 * source.min_prevalence:g}%"] * bool(source.min_prevalence)
+    if filters:
+        yield f"Predictors with {' or '.join(filters)} were removed."
+    if encoding.transform != "none":
+        pseudocount = f" after adding {encoding.pseudocount:g}" * bool(encoding.pseudocount)
+        yield f"Predictors were {_TRANSFORMS[encoding.transform]}{pseudocount}."
+    yield _scaling(results)
+
+
+def _scaling(results: Results) -> str:
+    scaled = any(not variable.levels for variable in results.covariates)
+    covariates = ", and each numeric covariate mapped onto [0, 1]" * scaled
+    return f"Each predictor was centred and scaled to unit variance{covariates}."
+
+
+def data_notes(results: Results) -> list[Note]:
+    """What the reader of the files noted, then what every fit does. A report travels, so it names no folders."""
+    spec, notes = results.run.spec, list(results.run.dataset.notes)
+    files = [source.file for role in ROLES if (source := getattr(spec.data, role))] + [spec.model.network_file]
+    for file in filter(None, files):
+        notes = [note._replace(text=note.text.replace(str(file), file.name)) for note in notes]
+    return [*notes, Note(f"{_scaling(results)} Effects are reported with this scaling undone, unless they are per SD.")]
+
+
+def _gaps(results: Results) -> Iterator[str]:
+    dataset = results.run.dataset
+    if dataset.missing is None or dataset.limits is None:
+        return
+    low, share = int((dataset.limits < np.inf).sum()), len(dataset.missing) / dataset.inputs.size
+    kinds = [f"{len(dataset.missing) - low:,} missing, taken to be so at random"] * (low < len(dataset.missing))
+    kinds += [f"{low:,} below a detection limit"] * bool(low)
+    yield (
+        f"Of the predictors' and other variables' values, {share:.1%} were unknown ({in_prose(kinds)}). They were "
+        "sampled with the model, under a sparse Gaussian copula fitted to those variables. No response was imputed."
+    )
+
+
+def _model(results: Results) -> Iterator[str]:
+    run = results.run
+    model, encoding, target, form = run.spec.model, run.dataset.encoding, run.wording.modelled, run.wording.form
+    versions = in_prose(sorted({record.version for record in run.records}))
+    yield (
+        f"We related {target} to {counted(len(encoding.predictors), 'predictor')} in {sample_text(results)} by "
+        "Bayesian varying-effects regression with graph estimation "
+        "(VERGE; Ren, Peterson and Vannucci, Biometrics, 2024), "
+        f"{form}, using the software verge, version {versions}."
+    )
+    if run.spec.data.missing == "drop":
+        yield "Only complete cases were used."
+    if encoding.offset:
+        yield f"The logarithm of {encoding.offset} was an offset."
+    yield from _gaps(results)
+    yield from _preparation(results)
+    if results.covariates:
+        names = in_prose([variable.name for variable in results.covariates], 30)
+        yield (
+            f"Each coefficient could vary with {names} through a "
+            f"Gaussian process with a {run.problem.kernel.title} kernel that selects its own covariates."
+        )
+    else:
+        yield "There were no covariates for the coefficients to vary with."
+    if model.baseline == "varying" and results.covariates:
+        yield "A baseline term of the same form allowed for the covariates' direct effects."
+    else:
+        yield "The response was centred, with no intercept." if model.baseline == "none" else "There was an intercept."
+    if encoding.adjust:
+        yield f"We adjusted for {in_prose([variable.name for variable in encoding.adjust], 30)} with linear effects."
+    if encoding.group:
+        yield f"A random intercept for each {encoding.group} allowed for repeated measures."
+    yield from _extensions(results)
+
+
+def _extensions(results: Results) -> Iterator[str]:
+    """The parts that the article's model lacks."""
+    problem, model = results.run.problem, results.run.spec.model
+    if len(curves := problem.subject_curves):
+        names = in_prose([results.covariates[k].name for k in np.unique(curves.covariate)])
+        yield f"Each subject could also follow a smooth curve of its own along {names}, of a learned covariance."
+    if model.curves:
+        yield (
+            "A coefficient could also vary with its predictor's own value, giving a curved effect, with prior "
+            f"probability {_value(CURVE_PROBABILITY)}."
+        )
+    if model.background:
+        yield (
+            "Every predictor also had a small normal effect, whose variance was zero with prior probability "
+            f"{1 - BACKGROUND_PROBABILITY:g} and otherwise uniform up to "
+            f"{_value(problem.spec.priors.background_limit)}."
+        )
+    if problem.has_joint:
+        yield (
+            "The leading nonlinear components of a Gaussian kernel on all predictors had normal effects too, whose "
+            f"variance was zero with prior probability {1 - JOINT_PROBABILITY:g}."
+        )
+    if model.noise == "robust" and "dispersion" in results.run.draws:
+        yield "Up to a tenth of the rows could be outliers, with the same mean and a larger dispersion."
+    elif model.noise == "robust":
+        spread = ", and a spread that changes with the covariates" * bool(results.covariates)
+        yield f"The errors were a normal mixture of mean zero, which could have heavy tails, skew and outliers{spread}."
+        if len(problem.group):
+            yield "The subjects' own effects were normal or Student's t, with learned degrees of freedom."
+
+
+def _graph(results: Results) -> Iterator[str]:
+    spec, network = results.run.spec, results.run.dataset.network
+    priors, known = spec.priors, counted(0 if network is None else len(network), "edge")
+    if spec.model.graph == "learn":
+        raised = (
+            ""
+            if network is None
+            else f", raised to {_value(priors.known_edge_probability)} for a known network of {known}"
+        )
+        edges = f"edge probability {_value(priors.edge_probability)}{raised}"
+        if spec.has_precision_graph:
+            yield (
+                "A graph over the predictors was learned jointly, as a Gaussian graphical model with a spike-and-slab "
+                f"prior on its precision matrix (SDs ν0 = {_value(priors.nu0)} and ν1 = {_value(priors.nu1)}, "
+                f"λ = {_value(priors.graph_lambda)}, {edges})."
+            )
+        else:
+            yield (
+                "A graph over the predictors' normal scores, given any covariates and adjustment variables, was "
+                f"learned jointly ({edges}). It rests on a pseudo-likelihood, the product of each predictor's "
+                "regression on its neighbours, so the edges' probabilities are not those of a full posterior."
+            )
+        if results.run.dataset.encoding.group:
+            yield "In its likelihood, each subject's rows together had the weight of one."
+    elif spec.model.graph != "none":
+        yield f"The graph over the predictors was fixed at a known network of {known}."
+
+
+def _priors(results: Results) -> Iterator[str]:
+    spec, forced = results.run.spec, results.run.problem.forced[:-1]
+    priors, requested = spec.priors, results.run.records[0].requested
+    if forced.all():
+        yield "All predictors were kept in the model."
+    elif spec.model.graph == "none":
+        yield f"Predictors were included independently, with prior log-odds a = {_value(priors.a)} and no graph."
+    else:
+        automatic = requested is not None and fill_presets(requested, results.run.dataset).priors.b == "auto"
+        rule = ", the largest b up to 0.5 that at most doubles the prior's expected number of predictors"
+        yield (
+            f"Inclusion had a Markov random field prior on that graph, with a = {_value(priors.a)} and "
+            f"b = {_value(priors.b)}{rule * automatic}."
+        )
+    if spec.model.sparsity == "learn" and not forced.all():
+        yield f"The log-odds of inclusion were learned, under a logistic prior centred on a − {SHIFT:g}" + (
+            ", with b reduced as they rose above a." if priors.b else "."
+        )
+    if forced.any() and not forced.all():
+        yield f"We always included {in_prose(list(results.ppi.predictor[forced]), 30)}."
+    if results.covariates:
+        special = int((results.covariate_ppi.prior != priors.covariate_probability).sum())
+        exceptions = f", except for {counted(special, 'pair')} set from prior knowledge" * bool(special)
+        alpha = _value(priors.covariate_probability)
+        yield f"A covariate modified a coefficient with prior probability {alpha}{exceptions}."
+    variances = {
+        "precision of a coefficient's constant part": priors.constant_precision,
+        "precision of its Gaussian process": priors.amplitude_precision,
+        "precision of its jitter": priors.jitter_precision,
+    }
+    others = {"noise variance": priors.noise_variance} if results.run.problem.family.has_noise_variance else {}
+    others |= {"random intercepts' variance": priors.group_variance} if results.run.dataset.encoding.group else {}
+    items = [f"{_distribution(prior)} for the {name}" for name, prior in (variances | others).items() if prior]
+    items += ["standard exponential for the square root of the dispersion"] * ("dispersion" in results.run.draws)
+    yield f"The other priors were {in_prose(items)}."
+
+
+def convergence_text(results: Results) -> str:
+    run = results.run
+    if not run.converged:
+        failures = [str(check) for check in run.assessment.failures]
+        more = f"; and {counted(len(failures) - 3, 'further check')} failed" * (len(failures) > 3)
+        return f"The chains had not converged: {'; '.join(failures[:3])}{more}."
+    checks = run.assessment.checks
+    rhat, ess = ([check.value for check in checks if check.measure == name] for name in ("rhat", "ess"))
+    errors = [f"{_ceiling(c.value)} for {c.quantity.removesuffix(' PPI')}s" for c in checks if c.measure == "mcse"]
+    quantities = in_prose([f"the {check.quantity}" for check in checks if check.measure == "ess"])
+    mixing = (
+        f"for {quantities}, rank-normalised split R-hat was at most {_ceiling(max(rhat))} and the bulk effective "
+        f"sample size at least {int(min(ess)):,}; "
+        if ess
+        else ""
+    )
+    return (
+        f"The chains converged: {mixing}the Monte Carlo standard errors of the monitored inclusion probabilities were "
+        f"at most {in_prose(errors)}."
+    )
+
+
+def _sampling(results: Results) -> Iterator[str]:
+    run = results.run
+    mcmc, lengths = run.spec.mcmc, [len(record.draws) for record in run.records]
+    each = f"{min(lengths):,} to " * (min(lengths) < max(lengths)) + counted(max(lengths), "draw")
+    yield (
+        "The posterior was sampled with a partially collapsed Metropolis-within-Gibbs sampler, with the coefficient "
+        f"functions integrated out of the selection moves: {counted(len(lengths), 'chain')} of {each} after "
+        f"{mcmc.warmup} warm-up steps, from seed {mcmc.seed}."
+    )
+    if mcmc.likelihood == "low_rank" and results.covariates:
+        bound = _value(diagnostics.approximation_error(run.records))
+        yield f"Kernels were approximated at low rank, with an expected log-likelihood error of at most {bound}."
+    if "dispersion" in run.draws:
+        yield "Counts were augmented with Pólya-Gamma variables, with a moment-matched likelihood for the largest."
+    yield from (note.text for note in run.warnings)
+    yield convergence_text(results)
+    items = ["predictors"] * (not results.ppi.kept.all()) + ["modifying covariates"] * bool(results.covariates)
+    items += ["curves"] * bool(run.spec.model.curves)
+    if items:
+        rule = rule_text(results.rule).replace("PPI", "posterior probability of inclusion")
+        edges = ", and edges at a posterior probability above 0.5" * (run.spec.model.graph == "learn")
+        yield f"We selected {in_prose(items)} at {rule}{edges}."
+    yield f"Effects are posterior means given inclusion, with equal-tailed {results.percent} credible intervals."
+
+
+def methods(results: Results) -> list[str]:
+    return [" ".join(part) for part in (_model(results), [*_graph(results), *_priors(results)], _sampling(results))]

@@ -1,0 +1,1 @@
+"""Running chains and other tasks on this machine's cores."""
