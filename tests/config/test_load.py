@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from verge_cli.config.data_spec import ROLES, Layout, Source
 from verge_cli.config.explain import all_keys
-from verge_cli.config.load import load_spec, read_yaml, spec_from_mapping
+from verge_cli.config.load import load_spec, spec_from_mapping
 from verge_cli.config.spec import Gamma, InverseGamma, Spec
 from verge_cli.config.write import dump_spec
 from verge_cli.errors import InputError
@@ -55,14 +55,6 @@ def test_numbers_are_numbers_and_names_are_names(load):
     assert (spec.data.group, spec.priors.nu0, spec.mcmc.draws, spec.mcmc.seed) == ("010", 0.001, 10_000, 10)
     assert spec.cluster.time == "1:30:00"
     assert spec_from_mapping({"model": {"modifiers": {1661: [7]}}}, Path()).model.modifiers == {"1661": ("7",)}
-
-
-def test_read_yaml_types_only_what_is_plainly_a_number(tmp_path):
-    (tmp_path / "s.yaml").write_text("a: [1e-3, 5, no, 007, true, '2', null]")
-    assert read_yaml(tmp_path / "s.yaml") == {"a": [0.001, 5, "no", "007", True, "2", None]}
-    (tmp_path / "s.yaml").write_text("a: 1\na: 2")
-    with pytest.raises(InputError, match="line 2: a: already given on line 1"):
-        read_yaml(tmp_path / "s.yaml")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -131,7 +123,7 @@ def test_all_mistakes_come_together_with_their_lines(refusal):
         ('output: "C:\\data"', "Separate folders with /"),
         ("output: !!python/object/apply:os.getcwd []", "is not allowed"),
         ("output: *nowhere", "refers to no earlier anchor"),
-        ("output: &a [*a]", "refers to no earlier anchor"),
+        ("output: &a [*a]", "an alias that refers to itself"),
         ("---\nmcmc: {}", "a second YAML document"),
         ("output: \x01", "a control character"),
     ],

@@ -13,6 +13,7 @@ from verge_cli.config.data_spec import Layout
 from verge_cli.errors import InputError
 from verge_cli.inputs.read.formats import read_table
 from verge_cli.inputs.read.numbers import NumberStyle
+from verge_cli.inputs.read.records import join_cells
 
 quick = settings(derandomize=True, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck))
 words = st.from_regex(r"[bcdkéüW][a-z0-9ßé ,;#'\"|_.-]{0,8}[xyz]", fullmatch=True)
@@ -68,15 +69,31 @@ def test_a_table_survives_any_dialect(tmp_path, table, dialect):
 def test_the_fast_routes_agree_with_float(cells):
     style = NumberStyle()
     one_by_one = [style.parse(cell.strip()) for cell in cells]
-    np.testing.assert_array_equal(style.parse_rows([",".join(cells)], len(cells))[0], one_by_one)
+    np.testing.assert_array_equal(style.parse_rows([",".join(cells)], np.arange(len(cells)))[0], one_by_one)
     for cell, value in zip(cells, one_by_one, strict=True):
         assert np.isnan(value) or value == float(cell.replace(" ", ""))
 
 
 @quick
+@given(
+    st.lists(
+        st.one_of(st.sampled_from(["1.234", "1,234", "inf", "nan", "NA"]), st.text("0123456789.,- e", max_size=8)),
+        min_size=1,
+        max_size=6,
+    ),
+    st.builds(NumberStyle, st.sampled_from(".,"), st.booleans()) | st.just(NumberStyle(doubtful=True)),
+)
+def test_a_row_is_read_as_its_cells_are_in_any_style(cells, style):
+    backwards = np.arange(len(cells))[::-1]
+    expected = [style.parse(cell.strip()) for cell in reversed(cells)]
+    np.testing.assert_array_equal(style.parse_rows([join_cells(cells)], backwards)[0], expected)
+
+
+@quick
 @given(st.lists(st.from_regex(r"[0-9]{1,18}", fullmatch=True), min_size=1, max_size=8))
 def test_counts_are_exact(cells):
-    assert NumberStyle().parse_rows([",".join(cells)] * 2, len(cells)).tolist() == [list(map(float, cells))] * 2
+    values = NumberStyle().parse_rows([",".join(cells)] * 2, np.arange(len(cells)))
+    assert values.tolist() == [list(map(float, cells))] * 2
 
 
 @pytest.mark.parametrize("file", ["subjects", "proteins"])

@@ -9,15 +9,13 @@ from pydantic import ValidationError
 
 from verge_cli.common.wording import closest, quoted, shown
 from verge_cli.config.data_spec import ROLES
-from verge_cli.config.document import parse_document, read_document, read_yaml
+from verge_cli.config.document import parse_document, read_document
 from verge_cli.config.explain import explain
 from verge_cli.config.mistakes import Key, Mistake, Origin, refuse
 from verge_cli.config.paths import PATH_KEYS, section_at
 from verge_cli.config.rules import absent_files, contradictions
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError
-
-__all__ = ["apply_overrides", "load_spec", "read_yaml", "spec_from_mapping"]
 
 
 def load_spec(

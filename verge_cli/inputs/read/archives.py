@@ -6,10 +6,9 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from verge_cli.common.files import absent_file
 from verge_cli.errors import InputError
@@ -50,20 +49,16 @@ def _damaged(label: str, error: Exception) -> InputError:
     return InputError(f"{label} cannot be unpacked ({error}). It is damaged or cut short: copy or export it again.")
 
 
-@contextmanager
-def opened(path: Path, label: str) -> Iterator[io.BufferedReader]:
+def read_bytes(path: Path, label: str) -> bytes:
+    """Return a file's contents, unpacked if it was compressed with gzip, bzip2 or xz."""
     if reason := absent_file(path):
         raise InputError(reason)
     try:
-        check_bytes(path.stat().st_size, label)
-        with path.open("rb", buffering=1 << 20) as file:
-            yield cast(io.BufferedReader, file)
+        check_bytes(size := path.stat().st_size, label)
+        with path.open("rb") as file:
+            data = file.read() if size else _read_bounded(file, label)  # A pipe does not tell its size.
     except OSError as error:
         raise InputError(f"{label} cannot be read: {error.strerror}. Check its permissions.") from None
-
-
-def read_bytes(file: io.BufferedReader, label: str) -> bytes:
-    data = _read_bounded(file, label)
     opener = next((opener for magic, opener in _STREAMS.items() if data.startswith(magic)), None)
     try:
         return _read_bounded(opener(io.BytesIO(data)), label) if opener else data

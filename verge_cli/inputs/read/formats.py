@@ -10,13 +10,13 @@ from verge_cli.common.wording import listed, shown
 from verge_cli.config.data_spec import Layout
 from verge_cli.errors import InputError
 from verge_cli.inputs.read.anndata import anndata_table
-from verge_cli.inputs.read.archives import ZIP, open_zip, opened, read_bytes, read_member
+from verge_cli.inputs.read.archives import ZIP, open_zip, read_bytes, read_member
 from verge_cli.inputs.read.biom import biom1_table, biom2_table
 from verge_cli.inputs.read.containers import container_table, find_container
 from verge_cli.inputs.read.frames import frame_table
 from verge_cli.inputs.read.hdf5 import HDF5
 from verge_cli.inputs.read.table import Table, TableLabel
-from verge_cli.inputs.read.text import plain_lines, read_lines, text_table
+from verge_cli.inputs.read.text import read_lines, text_table
 from verge_cli.inputs.read.workbook import check_workbook, workbook_table
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -86,14 +86,7 @@ def _hdf5_table(data: bytes, layout: Layout, where: TableLabel) -> Table:
 
 
 def _file_table(path: Path, layout: Layout, where: TableLabel) -> Table:
-    with opened(path, where.label) as file:
-        start = file.peek()[:200]
-        if file.seekable() and layout.encoding is None and not (_JSON.match(start) or find_container(start)):
-            if lines := plain_lines(file):
-                _refuse_other_forms(start, layout, where)
-                return text_table(lines, layout, where)
-            file.seek(0)
-        data = read_bytes(file, where.label)
+    data = read_bytes(path, where.label)
     if data.startswith(ZIP):
         data = _unzipped(data, where)
     if data.startswith((ZIP, _OLD_EXCEL)):

@@ -2,15 +2,12 @@
 
 import math
 import re
-import struct
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic_core import SchemaValidator, core_schema
 
-from verge_cli.common.arrays import Floats
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.inputs.read.records import INNER_COMMA, clean
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
@@ -18,10 +15,9 @@ _SPACERS = " '’\u00a0\u2009\u202f"
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _COMMONEST = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _FIRST = frozenset("-+−–.,0123456789")
-_PLAIN_CHARACTERS = re.compile(r"[0-9eE.+\-, ]*")
+_PLAIN = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _NORMAL = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", ",": "."})
 _ENOUGH_EVIDENCE, _MOST_EXAMINED = 200, 50_000
-_JSON = SchemaValidator(core_schema.list_schema(core_schema.float_schema(strict=True)))
 
 
 def _patterns(mark: str, other: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
@@ -52,50 +48,39 @@ class NumberStyle(NamedTuple):
             return float(cell.replace(match[1], "").translate(_NORMAL))
         return math.nan
 
-    def parse_row(self, text: str, count: int) -> list[float]:
-        """The `count` cells of part of a record."""
-        if not ("." in text and (self.doubtful or self.mark == ",")):
-            pointed = text.replace(INNER_COMMA, ".") if self.mark == "," else text
-            # A row of plain numbers is a JSON array, which pydantic parses four times as fast as float() does.
-            with suppress(ValueError):
-                if len(values := _JSON.validate_json(f"[{pointed}]")) == count:
-                    return values
-            if _PLAIN_CHARACTERS.fullmatch(pointed):
-                with suppress(ValueError):
-                    return list(map(float, pointed.split(",")))
-        cells = text.split(",")
-        if "" in cells or "NA" in cells:
-            return self.parse_row(",".join("NaN" if cell in ("", "NA") else cell for cell in cells), count)
-        if count <= 32:
-            return [self.parse(clean(cell)) for cell in cells]
-        # One odd cell should not send a thousand sound cells down the slow route.
-        parts = [cells[start : start + 32] for start in range(0, count, 32)]
-        return [value for part in parts for value in self.parse_row(",".join(part), len(part))]
+    def parse_rows(self, texts: Sequence[str], columns: Ints) -> Floats:
+        """Return what `parse` gives for these columns of some records of equal width, shape (rows, columns).
 
-    def parse_rows(self, texts: Sequence[str], count: int) -> Floats:
-        """(len(texts), count)"""
-        values = _counts(",".join(texts)) if texts[0][:500].replace(",", "").isdigit() else None
-        if values is None:
-            # struct turns a list into doubles in a third of NumPy's time.
-            pack = struct.Struct(f"{count}d").pack
-            values = np.frombuffer(b"".join([pack(*self.parse_row(text, count)) for text in texts]))
-        return values.reshape(len(texts), count)
+        Arrow converts the plain numbers. Each distinct cell that is left, such as NA or 1,234.5, goes to `parse`.
+        """
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        written = cells = _cells(texts, columns)
+        if self.mark == "," or self.doubtful:
+            # Here a point may separate thousands, so Arrow must not take it for the decimal mark.
+            mark = "_" if self.doubtful else "."
+            cells = _cells([text.replace(".", "_").replace(INNER_COMMA, mark) for text in texts], columns)
+        try:
+            numbers = cells.cast(pa.float64())
+        except pa.ArrowInvalid:
+            cells = pc.ascii_trim_whitespace(cells)
+            numbers = pc.if_else(pc.match_substring_regex(cells, _PLAIN), cells, None).cast(pa.float64())
+        values = numbers.to_numpy(zero_copy_only=False, writable=True)
+        if len(left := np.flatnonzero(~np.isfinite(values))):
+            distinct = written.take(left).dictionary_encode()
+            parsed = np.array([self.parse(clean(cell)) for cell in distinct.dictionary.to_pylist()])
+            values[left] = parsed[distinct.indices.to_numpy()]
+        return values.reshape(len(texts), len(columns))
 
 
-def _counts(text: str) -> Floats | None:
-    """Cells that are all plain digits, summed place by place for all at once. Up to 15 digits that is exact."""
-    codes = np.frombuffer(f"{text},".encode(errors="replace"), dtype=np.uint8)
-    ends, digits = np.flatnonzero(codes == ord(",")), codes - ord("0")
-    lengths = ends.copy()
-    lengths[1:] -= ends[:-1] + 1
-    if np.count_nonzero(digits < 10) + len(ends) < len(codes) or lengths.min() < 1 or lengths.max() > 15:
-        return None
-    values = digits[ends - 1].astype(np.float64)
-    longer = np.flatnonzero(lengths > 1)
-    for place in range(1, lengths.max()):
-        longer = longer if place == 1 else longer[lengths[longer] > place]
-        values[longer] += digits[ends[longer] - 1 - place] * 10.0**place
-    return values
+def _cells(texts: Sequence[str], columns: Ints) -> Any:
+    """Return these columns of the records as one Arrow array of strings, row after row."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    rows = pc.split_pattern(pa.array(texts, pa.string()), ",", max_splits=int(columns.max()) + 1)
+    return rows.values.take((rows.offsets.to_numpy()[:-1, None] + columns).ravel())
 
 
 def is_ambiguous(cell: str) -> bool:

@@ -3,11 +3,12 @@
 A record stays one string, because a large table has too many cells to hold each as an object.
 """
 
+import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from functools import cache
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,9 @@ INNER_COMMA = "\0"
 
 _PADDING = " \t\r\n\f\v\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _MOST_LINES_IN_A_CELL = 200
+# A quote inside a cell is doubled, except by R's write.table, which puts a backslash before it. A record on one line
+# may also have text after a closing quote. Across lines, that would join the rows between two stray quotes.
+_DIALECTS: tuple[dict[str, Any], ...] = ({"strict": True}, {"strict": True, "escapechar": "\\"})
 # From about this length, NumPy counts a character faster than str.count does.
 _LONG_LINE = 1500
 _BLANK = re.compile(f"[,{_PADDING}]*")
@@ -71,64 +75,29 @@ def _unquoted(line: str, separator: str) -> str:
     return ",".join(line.split()) if separator == " " else line.replace(separator, ",")
 
 
-def _simply_quoted(line: str, separator: str) -> str | None:
-    """The line without its quotes, if they only wrap cells that did not need them."""
-    parts = line.split('"')
-    inside = parts[1::2]
-    if len(parts) % 2 == 0 or separator in "".join(inside) or (separator == " " and not all(inside)):
-        return None
-    opened = (parts[0] == "" or parts[0].endswith(separator)) + '"'.join(parts[2::2]).count(separator + '"')
-    return "".join(parts) if opened == len(inside) else None
+def _split_quoted(text: str, separator: str) -> str | None:
+    """Return the record that this text holds, or None if a quote in it is not closed.
 
-
-class _Grammar(NamedTuple):
-    quoted: tuple[tuple[re.Pattern[str], str], ...]
-    unfinished: re.Pattern[str]
-    bare: re.Pattern[str]
-
-
-@cache
-def _grammar(separator: str) -> _Grammar:
-    stop = " \t" if separator == " " else re.escape(separator)
-    padding = " *+" if separator == "\t" else "[ \t]*+"
-    end = rf"(?=[{stop}]|\Z)" if separator == " " else rf"{padding}(?=[{stop}]|\Z)"
-    # A quote inside a cell is doubled, except by R's write.table, which puts a backslash before it.
-    doubled, escaped = r'(?:[^"]++|"")*+', r'(?:[^"\\]++|\\.)*+'
-    quoted = tuple(
-        (re.compile(f'{padding}"({inside})"{end}'), quote) for inside, quote in ((doubled, '""'), (escaped, '\\"'))
-    )
-    return _Grammar(quoted, re.compile(rf'{padding}"{doubled}\Z'), re.compile(f"{padding}[^{stop}]*"))
-
-
-def _split_quoted(text: str, separator: str) -> list[str] | None:
-    """None if the text ends inside a quoted cell."""
-    grammar, cells, position = _grammar(separator), [], 0
+    `csv` reads only as far as the last quote. In a large table that is usually the end of a row's name.
+    """
     text = text.strip() if separator == " " else text
-    while position <= len(text):
-        for pattern, quote in grammar.quoted:
-            if match := pattern.match(text, position):
-                cells.append(match[1].replace(quote, '"'))
-                break
-        else:
-            if grammar.unfinished.match(text, position):
-                return None
-            match = grammar.bare.match(text, position)
-            assert match
-            if "\n" in match[0]:
-                return None
-            cells.append(match[0])
-        position = match.end() + 1
-    return cells
+    end = text.find(separator, text.rindex('"'))
+    quoted, rest = (text, "") if end < 0 else (text[:end], "," + _unquoted(text[end + 1 :], separator))
+    for dialect in _DIALECTS if "\n" in text else (*_DIALECTS, {}):
+        with suppress(csv.Error):
+            # The added separator gives an empty last cell, unless it falls inside a quote.
+            *cells, last = next(csv.reader([quoted + separator], delimiter=separator, skipinitialspace=True, **dialect))
+            if not last:
+                return join_cells(cells) + rest
+    return None
 
 
 def _quoted_record(lines: Sequence[str], start: int, separator: str) -> tuple[str, int] | None:
-    """The record that begins at this line, and how many lines it takes."""
-    if (simple := _simply_quoted(lines[start], separator)) is not None:
-        return _unquoted(simple, separator), 1
+    """Return the record that begins at this line, and how many lines it takes. None if a quote is never closed."""
     most = 1 if lines[start].startswith("#") else _MOST_LINES_IN_A_CELL
     for end in range(start, min(start + most, len(lines))):
-        if '"' in lines[end] and (cells := _split_quoted("\n".join(lines[start : end + 1]), separator)) is not None:
-            return join_cells(cells), end + 1 - start
+        if '"' in lines[end] and (text := _split_quoted("\n".join(lines[start : end + 1]), separator)) is not None:
+            return text, end + 1 - start
     return None
 
 

@@ -19,7 +19,7 @@ from verge_cli.inputs.read.numbers import NumberStyle
 from verge_cli.inputs.read.records import Record, clean
 
 # Small enough to stay in the cache.
-_BLOCK_CELLS = 15_000
+_BLOCK_CELLS = 100_000
 _NEAR_THE_START = 60
 
 
@@ -95,19 +95,11 @@ class TextCells(Cells):
         return [clean(cells[column]) for column in columns]
 
     def numbers(self, columns: Sequence[int]) -> Floats:
-        count, first, after = len(columns), columns[0], self.width - 1 - columns[-1]
-        adjacent = list(columns) == list(range(first, first + count))
-
-        def wanted(text: str) -> str:
-            if not adjacent:
-                return ",".join(map(text.split(",").__getitem__, columns))
-            text = text.split(",", first)[-1]
-            return text.rsplit(",", after)[0]
-
-        values, step = np.empty((len(self), count)), max(_BLOCK_CELLS // count, 1)
+        wanted = np.asarray(columns)
+        values, step = np.empty((len(self), len(wanted))), max(_BLOCK_CELLS // self.width, 1)
         for start in range(0, len(self), step):
-            texts = [wanted(record.text) for record in self.records[start : start + step]]
-            values[start : start + step] = self.style.parse_rows(texts, count)
+            texts = [record.text for record in self.records[start : start + step]]
+            values[start : start + step] = self.style.parse_rows(texts, wanted)
         return values
 
 

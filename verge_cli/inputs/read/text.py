@@ -1,11 +1,9 @@
 """Delimited text, in any encoding."""
 
-import codecs
 import re
 from dataclasses import replace
-from itertools import islice
-from typing import BinaryIO
 
+from verge_cli.common.text import decode
 from verge_cli.common.wording import counted, quoted
 from verge_cli.config.data_spec import Layout
 from verge_cli.config.values import DECIMAL_MARKS, SEPARATORS
@@ -16,61 +14,6 @@ from verge_cli.inputs.read.numbers import choose_style
 from verge_cli.inputs.read.records import UnclosedQuote, split_records
 from verge_cli.inputs.read.separators import choose_separator
 from verge_cli.inputs.read.table import Table, TableLabel
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_CODE_PAGES = [*(f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)), "gb18030", "mac_roman"]
-_EXAMINED = 1_000_000
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
-        return marked
-    # UTF-16 without a mark shows itself by the zero byte in each digit and separator.
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if 8 * max(even, odd) > len(data[:2000]) and 8 * min(even, odd) < max(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _guess_code_page(data: bytes) -> str:
-    """Western text has its accents among plain letters; other alphabets come in runs, and are told by statistics."""
-    sample = data[:_EXAMINED]
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = dict.fromkeys(word for word in re.split(rb"[,;\t\r\n]", sample) if not word.isascii())
-    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "latin-1"
-
-
-def _is_mostly_utf8(data: bytes) -> bool:
-    """Whether the text is UTF-8 but for a few stray bytes, so that a code page would garble its accents."""
-    text = data[:_EXAMINED].decode(errors="replace")
-    stray = text.count("\ufffd")
-    return len(re.findall(r"[^\x00-\x7f]", text)) - stray > 2 * stray
-
-
-def _decode(data: bytes, stated: str | None, where: TableLabel) -> tuple[str, str | None]:
-    """The text, and the code page if it had to be guessed."""
-    known = _marked_encoding(data) or stated
-    try:
-        return data.decode(known or "utf-8"), None
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
-        if known or _is_mostly_utf8(data):
-            raise InputError(
-                f"{where.at(data.count(10, 0, start) + 1)} is not valid {known or 'utf-8'}: the file is damaged or in "
-                f"another encoding. Save it again as UTF-8, or set {where.key}.encoding."
-            ) from None
-    guess = _guess_code_page(data)
-    return data.decode(guess, errors="replace"), guess
 
 
 def _split_lines(text: str, where: TableLabel) -> list[str]:
@@ -87,27 +30,19 @@ def _split_lines(text: str, where: TableLabel) -> list[str]:
             f"{where.label} has more than {MAX_RECORDS:,} lines, which is the limit. Use a sample of them."
         )
     lines[-1] = lines[-1].rstrip("\x1a")
-    lines[0] = lines[0].lstrip("\ufeff")
     return lines
 
 
-def plain_lines(stream: BinaryIO) -> list[str] | None:
-    """The lines of an ordinary UTF-8 file, without first holding it whole as bytes and as text. None for any other."""
-    lines = []
-    try:
-        for raw in islice(stream, MAX_RECORDS + 1):
-            line = raw.decode().rstrip("\r\n\x1a")
-            if "\r" in line or "\0" in line:
-                return None
-            lines.append(line)
-    except UnicodeDecodeError:
-        return None
-    return [lines[0].lstrip("\ufeff"), *lines[1:]] if 0 < len(lines) <= MAX_RECORDS else None
-
-
 def read_lines(data: bytes, layout: Layout, where: TableLabel) -> tuple[list[str], str | None]:
-    """The lines, and a warning if their encoding was a guess."""
-    text, guess = _decode(data, layout.encoding, where)
+    """Return a text file's lines, and a warning if their encoding was a guess."""
+    try:
+        text, guess = decode(data, layout.encoding)
+    except UnicodeError as error:
+        place = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{where.at(place)} is not valid {layout.encoding or getattr(error, 'encoding', 'text')}: the file is "
+            f"damaged or in another encoding. Save it again as UTF-8, or set {where.key}.encoding."
+        ) from None
     lines = _split_lines(text, where)
     if guess is None:
         return lines, None
