@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 
 def _told(run: Run, notify: Notify) -> Run:
+    """Pass the run's warnings to `notify`, with one more if it has not converged, and return the run."""
     for note in run.warnings:
         notify(note)
     if run.has_draws and not run.converged:
@@ -30,7 +31,7 @@ def _told(run: Run, notify: Notify) -> Run:
 
 
 def _finished(run: Run, notify: Notify) -> Run:
-    """The warnings about the data alone were given before sampling."""
+    """Give the warnings that need the draws, and return the run. Those about the data alone came before sampling."""
     for note in joint_separation(run.problem, run.inclusion.ranked(Rule())) if run.has_draws else ():
         notify(note)
     return _told(run, notify)
@@ -56,9 +57,18 @@ def fit(
     progress: bool = True,
     notify: Notify = warn,
 ) -> Run:
-    """Fit a config file, as `verge fit` does. Each override is KEY=VALUE, as for `--set`.
+    """Fit the model that a config file describes, as `verge fit` does, and return the `Run`.
 
-    `notify` receives every note. By default, those that are warnings are raised as `VergeWarning`.
+    config: the path of the YAML config. The chains are stored in its output folder.
+    overrides: config keys to change, each written KEY=VALUE, as for `--set`.
+    resume: whether to go on from the checkpoints in the output folder, or start where there are none.
+    force: whether to replace a run that is already in the output folder.
+    chain: the only chain to run, counting from 0, as in an array job. The result then holds that chain alone.
+    workers: the number of processes. The default is one for each chain, up to the cores allotted.
+    progress: whether to show the sampler's progress.
+    notify: a function that receives every `Note`. By default, those that are warnings are issued as `VergeWarning`.
+
+    Raises `InputError` for a bad config or bad data, and `Interrupted` if a signal stops the run.
     """
     from verge_cli.running.fit import run_fit
     from verge_cli.storage.resolved import load_config
@@ -69,7 +79,7 @@ def fit(
     run = Run(run_fit(spec, dataset, **options, notify=notify, progress=progress))
     if chain is None:
         return _finished(run, notify)
-    # A lone chain is partial by design, and is not judged by itself.
+    # A single chain is only part of a run, so it gets no warning that it is partial or has not converged.
     if note := approximation_note(run.records):
         notify(note)
     return run
@@ -91,10 +101,19 @@ def fit_frames(
     progress: bool = True,
     notify: Notify = warn,
 ) -> Run:
-    """Fit data frames. `config` holds a config file's sections as dictionaries, without the files' names.
+    """Fit the model to data frames, which are joined and checked as files are, and return the `Run`.
 
-    `graph` is a fixed network and `known_edges` one that raises prior probabilities, each with source and target.
-    The chains are kept in `output`. Without it they go to a temporary folder, and the run lives only in memory.
+    response: the response, with any other column that its family needs, such as a survival time's event indicator.
+    predictors: the variables to select among.
+    covariates: the variables that the predictors' effects may vary with.
+    adjust: the variables to adjust for, with linear effects.
+    graph: a fixed network over the predictors, with the columns source and target.
+    known_edges: a network of the same form, whose edges get a higher prior probability in the learned graph.
+    config: a config file's sections as dictionaries, without the files' names.
+    output: the folder to keep the chains in. If neither this nor `config` names one, they go to a temporary folder, and
+        the run lives only in memory.
+
+    `resume`, `force`, `workers`, `progress` and `notify` are as for `fit`.
     """
     import tempfile
     from dataclasses import replace
@@ -105,7 +124,7 @@ def fit_frames(
     frames = {"response": response, "predictors": predictors, "covariates": covariates, "adjust": adjust}
     networks = {key: frame for key, frame in (("graph", graph), ("known_edges", known_edges)) if frame is not None}
     frames["network"] = next(iter(networks.values()), None)
-    # The model knows a network's role by which of its keys holds a path, so a frame needs one that stands for it.
+    # A network's role is given by which config key holds its path, so a data frame gets a placeholder path.
     roles = [f"model.{key}={key}-data-frame" for key in networks]
     output = output or (config or {}).get("output")
     with tempfile.TemporaryDirectory(prefix="verge-") as scratch:
@@ -117,12 +136,20 @@ def fit_frames(
 
 
 def load(paths: Location | Iterable[Location], *, max_draws: int = MAX_DRAWS, notify: Notify = warn) -> Run:
-    """A run from its output folder or its chain files, finished or not. `notify` is as for `fit`."""
+    """Read a run, finished or not, from its output folder or its chain files, and return the `Run`.
+
+    `max_draws` is the number of evenly spaced draws that curves and predictions use. `notify` is as for `fit`, and is
+    warned if the run is partial or has not converged.
+    """
     return _told(Run.load(paths, max_draws), notify)
 
 
 def summary(run: Run, *, threshold: float | None = None, fdr: float | None = None, interval: float = 0.95) -> str:
-    """What `verge summarize` prints."""
+    """Return the text that `verge summarize` prints: the run's findings, and whether it has converged.
+
+    Selection is at a posterior inclusion probability of at least `threshold`, or at the false discovery rate `fdr`.
+    Give at most one: with neither, the threshold is 0.5. `interval` is the probability inside the credible intervals.
+    """
     return summary_text(run, threshold, fdr, interval)
 
 
@@ -135,7 +162,11 @@ def write_tables(
     interval: float = 0.95,
     force: bool = False,
 ) -> list[Path]:
-    """Write every table that the run has as CSV, each named after its method. Returns the files."""
+    """Write every table that the run has to `folder` as CSV, and return the files' paths.
+
+    Each file is named after the method of `Run` that makes it. `threshold`, `fdr` and `interval` are as for `summary`.
+    If one of the files exists, nothing is written unless `force` is true.
+    """
     encoding, rule = run.dataset.encoding, {"threshold": threshold, "fdr": fdr}
     baseline = encoding.covariates and run.spec.model.baseline == "varying"
     tables: list[tuple[str, dict[str, Any], object]] = [
@@ -166,7 +197,11 @@ def write_tables(
 def write_graphml(
     run: Run, path: Location, *, threshold: float | None = None, fdr: float | None = None, force: bool = False
 ) -> None:
-    """Write the graph for Cytoscape. `threshold` or `fdr` selects its edges."""
+    """Write the graph over the predictors to `path` as GraphML, for Cytoscape.
+
+    The edges are those with a posterior probability above `threshold` (0.5 by default), or those selected at the false
+    discovery rate `fdr`. An existing file is replaced only if `force` is true.
+    """
     from verge_cli.reporting.exports import graphml
 
     check_destination(Path(path), force)
@@ -177,7 +212,11 @@ def write_graphml(
 def export(
     run: Run, path: Location, *, max_draws: int | None = None, force: bool = False, progress: bool = False
 ) -> None:
-    """Write the draws as netCDF for ArviZ, thinned to `max_draws` in all if that is given."""
+    """Write the draws to `path` as netCDF, for ArviZ.
+
+    If `max_draws` is given, the chains are thinned to that many draws in all. An existing file is replaced only if
+    `force` is true. `progress` shows a progress bar on a terminal.
+    """
     from tqdm import tqdm
 
     from verge_cli.reporting.exports.netcdf import write_netcdf
@@ -196,7 +235,12 @@ def export(
 
 
 def plot(run: Run, folder: Location, *, truth: Location | None = None, **options: Any) -> list[Path]:
-    """Write the figures, and return the files. The options are those of `verge plot`; `load` takes max_draws."""
+    """Write the run's figures and their captions to `folder`, as `verge plot` does, and return the files' paths.
+
+    `truth` is a folder that `verge simulate` wrote, whose true effects are then drawn too. The options are `format`
+    ("png", "svg" or "pdf"), `dpi`, `force` to replace existing files, `notify` as for `fit`, and `threshold`, `fdr` and
+    `interval` as for `summary`. To change the number of draws used, give `max_draws` to `load`.
+    """
     from verge_cli.reporting.figures.files import write_figures
 
     options.setdefault("notify", warn)
@@ -204,7 +248,11 @@ def plot(run: Run, folder: Location, *, truth: Location | None = None, **options
 
 
 def report(run: Run, path: Location, **options: Any) -> None:
-    """Write the report. The options are those of `verge report`; `load` takes max_draws."""
+    """Write the findings, tables, figures and methods to `path` as one HTML page, as `verge report` does.
+
+    The options are `force` to replace an existing file, and `threshold`, `fdr` and `interval` as for `summary`. To
+    change the number of draws used, give `max_draws` to `load`.
+    """
     from verge_cli.reporting.html.report import write_report
 
     write_report(run, Path(path), **options)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 
 class VergeError(Exception):
-    """The machine failed the run: a full disk, a killed worker."""
+    """The base of verge's errors. It is raised itself when the machine fails, as with a full disk or killed worker."""
 
     exit_code = 1
 
 
 class InputError(VergeError):
-    """Bad usage, config, data or chain file. The message names the file, the place and the remedy."""
+    """The usage, config, data or chain file is wrong. The message names the file, the place and the remedy."""
 
     exit_code = 2
 

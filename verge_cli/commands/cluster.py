@@ -1,4 +1,4 @@
-"""status and submit."""
+"""The commands `status` and `submit`."""
 
 import json
 import shlex

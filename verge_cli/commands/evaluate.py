@@ -1,4 +1,4 @@
-"""simulate, study, cv and sensitivity."""
+"""The commands `simulate`, `study`, `cv` and `sensitivity`."""
 
 import math
 import os
@@ -65,7 +65,7 @@ config_options = together(
 
 
 class Numbers(click.ParamType):
-    """Finite numbers with commas between them."""
+    """The type of an option that takes finite numbers separated by commas, each of the type `each`."""
 
     name = "numbers"
 
@@ -73,6 +73,7 @@ class Numbers(click.ParamType):
         self.each = each
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, ...]:
+        """Split the text at its commas and return the numbers. NaN and infinity are usage errors."""
         numbers = tuple(self.each.convert(part, param, ctx) for part in value.split(","))
         if not all(map(math.isfinite, numbers)):
             self.fail(f"{value} is not a list of numbers, such as 0.1,0.5.", param, ctx)
@@ -271,7 +272,7 @@ def _notify(note: Note) -> None:
 
 
 def _reserve(force: bool, *paths: Path | None) -> None:
-    """Many fits take long, so an output that cannot be written is refused before them."""
+    """Refuse any output that cannot be written. It is called before the fits, which take long."""
     wanted = [path.absolute() for path in paths if path]
     for path in wanted:
         check_destination(path, force)
@@ -291,7 +292,7 @@ def _write(text: str, out: Path | None) -> None:
 
 
 def _write_results(main: "DataFrame", readable: dict[str, "DataFrame"], options: dict[str, Any]) -> None:
-    """CSV and JSON hold one table. People get the titled ones."""
+    """Write `main` if the format is CSV or JSON, which hold one table, and otherwise the titled tables `readable`."""
     from verge_cli.reporting.text.tables import choose_format, format_table
 
     if (format := choose_format(options["format"], options["out"])) != "table":

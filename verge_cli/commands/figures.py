@@ -1,4 +1,4 @@
-"""plot and report."""
+"""The commands `plot` and `report`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""fit."""
+"""The command `fit`."""
 
 from pathlib import Path
 

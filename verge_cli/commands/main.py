@@ -37,16 +37,21 @@ COMMANDS = {
 
 
 class Commands(click.Group):
+    """The group of subcommands, which imports each one only when it is needed and prints errors as messages."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """Return the commands' names in the order of a first analysis, rather than alphabetically."""
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        """Import the command's module and return the command, or return None if the name is unknown."""
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = getattr(importlib.import_module(f"verge_cli.commands.{COMMANDS[cmd_name]}"), cmd_name)
         return command
 
     def invoke(self, ctx: click.Context) -> object:
+        """Run the command, and turn a `VergeError` or a lack of memory into a message and an exit code."""
         try:
             return super().invoke(ctx)
         except VergeError as error:
@@ -60,7 +65,10 @@ class Commands(click.Group):
 
 
 def _lacks_memory(error: BaseException | None) -> bool:
-    """A library that there is no room to load says so only in the loader's words, perhaps in an earlier error."""
+    """Return whether this error, or one that led to it, was caused by a lack of memory.
+
+    When there is no room to load a shared library, only the text of the loader's message shows the cause.
+    """
     if error is None:
         return False
     unloadable = any(words in str(error) for words in ("failed to map segment", "Cannot allocate memory"))
@@ -68,7 +76,7 @@ def _lacks_memory(error: BaseException | None) -> bool:
 
 
 def _accept_any_text() -> None:
-    """A letter that the terminal lacks is escaped. Files and pipes get UTF-8 on Windows, as they do elsewhere."""
+    """Make the output streams escape characters that they cannot encode, and give files and pipes UTF-8 on Windows."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             utf8 = sys.platform == "win32" and not stream.isatty() and "PYTHONIOENCODING" not in os.environ
@@ -88,7 +96,8 @@ def verge() -> None:
 
 
 def main() -> None:
-    # Importing NumPy, numba and pandas makes many objects and little garbage. Looking for it so often slows the start.
+    """Set up the process and run the command line. This is the entry point of the `verge` program."""
+    # Importing NumPy, numba and pandas makes many objects and little garbage, so frequent collection slows the start.
     gc.set_threshold(50_000)
     # The matrices are small and chains have a process each, so BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -96,4 +105,4 @@ def main() -> None:
     try:
         verge(sys.argv[1:], prog_name="verge")
     finally:
-        gc.freeze()  # Nor need they be looked through as the process ends.
+        gc.freeze()  # This skips the garbage collector's pass over those objects as the process ends.

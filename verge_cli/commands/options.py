@@ -18,7 +18,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 class Share(click.FloatRange):
-    """A number from 0 to 1. Click's own range lets NaN through."""
+    """The type of an option that takes a number from 0 to 1. Unlike Click's own range, it refuses NaN."""
 
     name = "number"
 
@@ -26,6 +26,7 @@ class Share(click.FloatRange):
         super().__init__(0, 1, min_open=open_ends, max_open=open_ends)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Return the value as a float. One that looks like a percentage is refused with a hint."""
         share = click.FLOAT.convert(value, param, ctx)
         if math.isnan(share) or 1 < share <= 100:
             self.fail(f"{value} is not between 0 and 1. For 90%, give 0.9.", param, ctx)
@@ -33,6 +34,8 @@ class Share(click.FloatRange):
 
 
 def together(*decorators: Decorator) -> Decorator:
+    """Return one decorator that applies all of these, as if they were written above a function in this order."""
+
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -66,16 +69,21 @@ max_draws_option = click.option(
 
 
 def tell(notes: Iterable[Note]) -> None:
+    """Print each note on standard error, with "Warning:" before those that are warnings."""
     for note in notes:
         click.echo(f"Warning: {note.text}" if note.warning else note.text, err=True)
 
 
 def tell_one(note: Note) -> None:
+    """Print one note as `tell` does. Commands pass this function as `notify`."""
     tell([note])
 
 
 def open_run(paths: Sequence[Path], max_draws: int = 400, judge: bool = True) -> "Run":
-    """Load a run and warn of what limits it. `judge=False` is for commands that print the verdict themselves."""
+    """Load a run, print its warnings and return it.
+
+    `judge=False` leaves out the warning that it has not converged, for commands that print that verdict themselves.
+    """
     from verge_cli.api import load
 
     if judge:

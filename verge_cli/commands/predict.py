@@ -1,4 +1,4 @@
-"""predict."""
+"""The command `predict`."""
 
 import math
 from pathlib import Path

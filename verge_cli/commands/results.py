@@ -1,4 +1,4 @@
-"""summarize, ppi, sets, graph, fdr, effects and diagnose."""
+"""The commands `summarize`, `ppi`, `sets`, `graph`, `fdr`, `effects` and `diagnose`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""init and check."""
+"""The commands `init` and `check`."""
 
 import re
 from pathlib import Path
@@ -13,7 +13,7 @@ from verge_cli.families import FAMILIES, LINKS, all_families, family_taking
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Set a config key. Repeatable."
 )
-# The options of init that stand for the keys which a message may ask for.
+# For each config key that an error message may mention, the option of `verge init` that sets it.
 _OPTION_OF = {
     "data.response.positive": "--positive",
     "data.response.event": "--event",
@@ -28,7 +28,7 @@ _OPTION_OF = {
 
 
 def _for_init(message: str) -> str:
-    """A message about a config, for one who has not got one yet."""
+    """Return a message about config keys reworded for a user of `verge init`, who has options but no config yet."""
     if "data.response.positive" in message:
         message = re.sub(r"Put a list in brackets: .*", "Give --positive once for each label.", message)
     keys = dict.fromkeys(re.findall(r"\b(?:data|model)(?:\.\w+)+", message))
@@ -80,7 +80,7 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
 @click.option("--family", type=click.Choice(FAMILIES), help="[default: by the response]")
 @click.option("--link", type=click.Choice(LINKS), help="For a binary response; logit gives odds ratios.")
 @click.option("--offset", metavar="NAME", help="The column of exposures, for a count.")
-@click.option("--missing", type=click.Choice(["error", "drop", "impute"]), help="What to do about gaps.")
+@click.option("--missing", type=click.Choice(["error", "drop", "impute"]), help="What to do about missing values.")
 @click.option("--positive", metavar="LABEL", multiple=True, help="A label that counts as the event. Repeatable.")
 @click.option("--event", metavar="NAME", help="The column that says whether a survival time was observed.")
 @click.option("--group", metavar="NAME", help="The subjects' column, for repeated measures.")
