@@ -1,4 +1,4 @@
-"""Output files: none is replaced unasked, and each appears whole or not at all."""
+"""Output files. None is replaced without `--force`, and each is written completely or not at all."""
 
 import contextlib
 import errno
@@ -13,7 +13,10 @@ _MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG)
 
 
 def check_destination(path: Path | None, force: bool) -> None:
-    """Call this before the work, so that nobody waits for a refusal."""
+    """Raise `InputError` if the path names a workbook, or a file that exists and `force` is false.
+
+    Call this before the work, so that nobody waits for a refusal. None stands for standard output, and always passes.
+    """
     if path is not None and path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path}: verge does not write workbooks. Name a .csv file, which spreadsheets open.")
     if path is not None and os.path.isfile(path) and not force:
@@ -22,7 +25,11 @@ def check_destination(path: Path | None, force: bool) -> None:
 
 @contextlib.contextmanager
 def output_file(path: Path) -> Iterator[Path]:
-    """`atomic_write` for a path that the user named: links are followed, and a device or a pipe is written directly."""
+    """Yield a temporary path to write to, which replaces `path` if the block succeeds.
+
+    This is `atomic_write` for a path that the user named: links are followed, missing folders are made, and a device or
+    a pipe is written directly. An `OSError` becomes an error with a message for the user.
+    """
     try:
         if path.exists() and not path.is_file():
             yield path

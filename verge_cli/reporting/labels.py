@@ -1,4 +1,4 @@
-"""Users' names, made to fit a figure while staying distinct."""
+"""Shortening and wrapping the user's names, so that they fit a figure and stay distinct."""
 
 import os
 import re
@@ -19,7 +19,7 @@ _RANK = re.compile(r"[;|] *")
 
 
 def _shared_prefixes(names: Sequence[str]) -> dict[str, int]:
-    """How much of each name's start it shares with some other name."""
+    """Return, for each name, the length of the longest prefix that it shares with another name."""
     ordered = sorted(names)
     shared = [0, *(len(os.path.commonprefix(pair)) for pair in zip(ordered, ordered[1:], strict=False)), 0]
     return {name: max(shared[i], shared[i + 1]) for i, name in enumerate(ordered)}
@@ -43,7 +43,7 @@ def _shorten(name: str, shared: int, limit: int) -> str:
 
 
 def short_names(names: Sequence[str], limit: int = LIMIT) -> dict[str, str]:
-    """A distinct label of at most `limit` characters for each name. Those that would clash get their position."""
+    """Map each name to a distinct label of at most `limit` characters. Labels that would clash get a number."""
     shared = _shared_prefixes(names)
     labels = [_shorten(plain(name), shared[name], limit) for name in names]
     counts = Counter(labels)
@@ -57,13 +57,13 @@ def short_names(names: Sequence[str], limit: int = LIMIT) -> dict[str, str]:
 @cache
 @quiet_font()
 def text_width(text: str, size: float = 7, bold: bool = False) -> float:
-    """In inches."""
+    """Return the width in inches of the text's longest line, in the figures' font at `size` points."""
     font = FontProperties(family=[FONT], size=size, weight="bold" if bold else "normal")
     return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n")) / 72
 
 
 def wrap(text: str, inches: float, size: float = 8, bold: bool = False) -> str:
-    """Break text into lines of this width: after a space or separator if possible, else anywhere."""
+    """Return the text broken into lines at most `inches` wide, after a space or separator where that is possible."""
     if not text or text_width(text, size, bold) <= inches:
         return text
     lines = [""]
@@ -76,9 +76,9 @@ def wrap(text: str, inches: float, size: float = 8, bold: bool = False) -> str:
 
 
 def side_by_side(labels: Sequence[str], inches: float) -> tuple[list[str], int, float]:
-    """Tick labels that each have this width: their texts, their rotation, and the height they take.
+    """Fit tick labels into `inches` each, and return their texts, rotation in degrees and height in inches.
 
-    They lie flat, on several lines if need be, unless a word is too wide.
+    They are horizontal, on several lines if need be. If any word is too wide for that, all are vertical.
     """
     if all(text_width(word.rstrip()) <= inches for label in labels for word in _BREAK.split(label)):
         wrapped = [wrap(label, inches, 7) for label in labels]
@@ -87,6 +87,6 @@ def side_by_side(labels: Sequence[str], inches: float) -> tuple[list[str], int, 
 
 
 def undrawable(texts: Sequence[str]) -> list[str]:
-    """The characters that the font does not have."""
+    """Return the characters in these texts that the figures' font does not have, sorted."""
     known = get_font(findfont(FontProperties(family=[FONT]))).get_charmap()
     return sorted(character for character in set("".join(map(plain, texts))) if ord(character) not in known)

@@ -15,28 +15,36 @@ from verge_cli.reporting.labels import short_names
 
 # Past this many selected predictors, as when all are kept in the model, only the leading ones are drawn.
 MOST_DRAWN = 50
-# Fitted values are only plotted, and this many draws place a point to within a tenth of its posterior spread.
+# Fitted values are only plotted, and this many draws place a point to within a tenth of its posterior SD.
 _FITTED_DRAWS = 100
-# On many rows, what is drawn for each of them takes fewer draws: so many rows in all, but at least so many draws.
+# Plots with a point for each row limit rows times draws to _POINT_CELLS, but use at least _FEWEST_DRAWS draws.
 _POINT_CELLS, _FEWEST_DRAWS = 400_000, 25
 
 
 @dataclass(frozen=True)
 class Results:
+    """A run with a rule of selection and a level for credible intervals. Each table is computed on first use.
+
+    PPI stands for posterior probability of inclusion.
+    """
+
     run: Run
     rule: Rule = Rule()
     interval: float = 0.95
 
     @property
     def family(self) -> Family:
+        """Return the family of the run's response."""
         return self.run.problem.family
 
     @property
     def covariates(self) -> tuple[Variable, ...]:
+        """Return the variables that the effects may vary with, in the order of the columns of `dataset.z`."""
         return self.run.dataset.encoding.covariates
 
     @property
     def percent(self) -> str:
+        """Return the level of the credible intervals as text, such as "95%"."""
         return f"{100 * self.interval:g}%"
 
     @property
@@ -45,29 +53,32 @@ class Results:
 
     @cached_property
     def position(self) -> dict[str, int]:
+        """Map each predictor's name to its column in `dataset.x`."""
         return {name: j for j, name in enumerate(self.run.dataset.encoding.predictors)}
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """What each predictor and variable is called in every figure."""
+        """Map the name of each predictor and other variable to the short label that every figure uses for it."""
         encoding = self.run.dataset.encoding
         others = [encoding.response, *(variable.name for variable in (*encoding.covariates, *encoding.adjust))]
         return short_names(list(dict.fromkeys([*encoding.predictors, *others, encoding.group or ""])))
 
     @cached_property
     def ppi(self) -> pd.DataFrame:
-        """Every predictor in the data's order. `kept` marks those that the config forces into the model."""
+        """Return `Run.ppi`, in the data's order, with a column `kept` for predictors forced into the model."""
         return self.run.ppi(**self._selection).assign(kept=self.run.problem.forced[:-1])
 
     @cached_property
     def threshold(self) -> float:
+        """Return the PPI at which predictors are selected: the rule's own, or the one that its FDR implies."""
         return self.rule.cut if self.rule.fdr is None else float(self.run.fdr(self.rule.fdr).attrs["threshold"])
 
     @cached_property
     def averages(self) -> pd.DataFrame:
-        """The selected predictors, the most probable first; then those that vary, then the largest effects.
+        """Return the selected predictors' average effects, as `Run.average_effects` does, with a column `sign`.
 
-        `sign` is "mixed" where the interval of the average effect holds 0.
+        The most probable come first. Ties go to effects that vary with a covariate, and then to the largest effects.
+        `sign` is "positive" or "negative", or "mixed" where the credible interval contains 0.
         """
         table = self.run.average_effects(self.interval, **self._selection)
         sign = np.select([table.lower > 0, table.upper < 0], ["positive", "negative"], "mixed")
@@ -77,58 +88,66 @@ class Results:
 
     @property
     def drawn(self) -> list[str]:
+        """Return the names of the selected predictors that the figures show, the first `MOST_DRAWN` of `averages`."""
         return list(self.averages.predictor[:MOST_DRAWN])
 
     @cached_property
     def covariate_ppi(self) -> pd.DataFrame:
-        """Every pair of predictor and covariate, with its prior probability."""
+        """Return the PPI of every pair of predictor and covariate, with its prior probability in `prior`."""
         return self.run.covariate_ppi(**self._selection).assign(
             prior=self.run.problem.covariate_probability[:-1].ravel()
         )
 
     @cached_property
     def curve_ppi(self) -> pd.DataFrame:
-        """The selected predictors, the most probably curved first. Empty for a model without curves."""
+        """Return each selected predictor's posterior and prior probability of a curved effect, highest PPI first.
+
+        The table is empty for a model without curves.
+        """
         table = self.run.curve_ppi(**self._selection)
         table = table.assign(prior=self.run.problem.curve_probability[: len(table)])
         return table[table.predictor.isin(self.averages.predictor)].sort_values("ppi", ascending=False, kind="stable")
 
     @property
     def curved(self) -> dict[str, float]:
-        """The predictors whose curve is selected, with its PPI."""
+        """Map each predictor whose curve is selected to the PPI of that curve."""
         rows = self.curve_ppi[self.curve_ppi.selected]
         return dict(zip(rows.predictor, rows.ppi, strict=True))
 
     @cached_property
     def sets(self) -> pd.DataFrame:
+        """Return the credible sets of predictors at the default level, with a row for each member of each set."""
         return self.run.credible_sets()
 
     @cached_property
     def baseline_ppi(self) -> pd.DataFrame:
+        """Return the PPI of each covariate's direct effect on the response, with its prior probability in `prior`."""
         table = self.run.baseline_ppi(**self._selection)
         return table.assign(prior=self.run.problem.covariate_probability[-1, : len(table)])
 
     def candidates(self, predictor: str) -> pd.DataFrame:
-        """A predictor's rows of `covariate_ppi`, the most probable first, indexed by the covariate's position."""
+        """Return a predictor's rows of `covariate_ppi`, most probable first, indexed by the covariate's position."""
         start = self.position[predictor] * len(self.covariates)
         rows = self.covariate_ppi.iloc[start : start + len(self.covariates)].reset_index(drop=True)
         return rows.sort_values("ppi", ascending=False, kind="stable")
 
     @cached_property
     def edges(self) -> pd.DataFrame:
-        """The median graph."""
+        """Return the edges of the median graph, those with a PPI above 0.5, whatever the rule of selection."""
         return self.run.graph()
 
     @cached_property
     def for_points(self) -> Run:
-        """The run, with the draws that a point for each row or subject needs."""
+        """Return the run to use for plotting a point per row or subject. It uses fewer draws if there are many rows."""
         draws = max(_POINT_CELLS // len(self.run.dataset.x), _FEWEST_DRAWS)
         return self.run if draws >= self.run.max_draws else Run(self.run.records, draws)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
+        """Return the training rows' fitted values and residuals, from only as many draws as a plot needs."""
         return Run(self.run.records, min(self.for_points.max_draws, _FITTED_DRAWS)).fitted(self.interval)
 
     @cached_property
     def adjustments(self) -> pd.DataFrame:
+        """Return the adjustment variables' linear effects, with their credible intervals."""
         return self.run.adjustment_effects(self.interval)

@@ -69,7 +69,7 @@ _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf":
 
 @contextmanager
 def quiet_font() -> Iterator[None]:
-    """Matplotlib would warn for every character that the font lacks, each time it measures one."""
+    """Silence the warning that Matplotlib gives each time it measures a character that the font lacks."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from|Matplotlib currently does not support")
         yield
@@ -77,25 +77,25 @@ def quiet_font() -> Iterator[None]:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw inside this, or decorate with `@styled()`. It sets aside the user's own matplotlibrc."""
+    """Apply verge's style in place of the user's matplotlibrc, in a `with` block or as the decorator `@styled()`."""
     with matplotlib.style.context(["default", _SETTINGS]), quiet_font():
         yield
 
 
 def new_figure(height: float, width: float = WIDTH, constrained: bool = True) -> Figure:
-    """An empty figure of this size in inches."""
+    """Return an empty figure of this size in inches. `constrained` turns on Matplotlib's constrained layout."""
     figure = Figure(figsize=(width, height), layout="constrained" if constrained else None)
     FigureCanvasAgg(figure)
     return figure
 
 
 def plain(text: object) -> str:
-    """A user's text as one printable line. An SVG cannot hold control characters."""
+    """Return the text on one line, with spaces for unprintable characters, which an SVG cannot hold."""
     return "".join(character if character.isprintable() else " " for character in str(text))
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Label a logarithmic axis without formulas, which the style switches off."""
+    """Label a logarithmic axis with plain numbers, since the style turns off Matplotlib's formulas."""
     low, high = sorted(axis.get_view_interval())
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
@@ -104,6 +104,7 @@ def plain_log_ticks(axis: Axis) -> None:
 
 @styled()
 def figure_bytes(figure: Figure, format: str = "png", dpi: int = 300) -> bytes:
+    """Return the figure as the bytes of a PNG, SVG or PDF file. It holds no date, so that it is reproducible."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format=format, dpi=dpi, metadata=_UNDATED[format])
     return buffer.getvalue()

@@ -13,7 +13,7 @@ from verge_cli.reporting.style import plain
 
 
 def _defined(values: dict[str, Any]) -> dict[str, Any]:
-    """An undefined number is left out: Java, which Cytoscape is written in, does not read `nan` or `inf`."""
+    """Drop the numbers that are not finite, since Java, which Cytoscape is written in, cannot read `nan` or `inf`."""
     return {key: value for key, value in values.items() if not isinstance(value, float) or math.isfinite(value)}
 
 
@@ -22,7 +22,10 @@ def _sign(value: float) -> dict[str, str]:
 
 
 def write_graphml(run: Run, path: Path, threshold: float = 0.5) -> None:
-    """Every predictor as a node, and the edges with a PPI above the threshold."""
+    """Write a GraphML file with every predictor as a node, and the edges with a PPI above the threshold.
+
+    Each node has its predictor's PPI. Those in the median model also have their average effect and covariates.
+    """
     results, graph = Results(run), nx.Graph()
     # An id may not hold spaces, and a name may.
     node = {name: f"n{j}" for name, j in results.position.items()}

@@ -29,6 +29,11 @@ _ROWS, _UNSELECTED_ROWS, _MOST_COVARIATES = 3, 10, 20
 
 
 class CaptionedFigure(NamedTuple):
+    """A figure that is drawn when `draw` is called, with its title and caption.
+
+    `name` is the stem of its file's name. The report puts a `diagnostic` figure in its section on diagnostics.
+    """
+
     name: str
     title: str
     caption: str
@@ -103,7 +108,7 @@ def _pages(
     columns: int,
     draw: Callable[..., Figure],
 ) -> Iterator[CaptionedFigure]:
-    """Panels in as few pages as hold them. One with many levels takes a page's whole width."""
+    """Yield the panels in as few figures as will hold them. A panel with many levels takes a page's whole width."""
     pages: list[tuple[list[effects.Curves | effects.Surface], int]] = []
     for wide, across in ((False, columns), (True, 1)):
         group = [item for item in items if item.is_wide == wide]
@@ -269,6 +274,9 @@ def _chains(results: Results) -> Iterator[CaptionedFigure]:
 
 
 def captioned_figures(results: Results, truth: Truth | None = None) -> list[CaptionedFigure]:
-    """A figure with nothing to show, such as the effects when no predictor is selected, is left out."""
+    """Return the run's figures in the order of `NAMES`, not yet drawn. `truth` adds a simulation's true effects.
+
+    A figure with nothing to show, such as the effects when no predictor is selected, is left out.
+    """
     leading = [*_predictors(results, truth), *_covariates(results), *_effects(results, truth), *_other_terms(results)]
     return [*leading, *_networks(results), *_fit(results), *_chains(results)]

@@ -68,7 +68,7 @@ def _along(results: Results, term: int, title: str, rows: pd.DataFrame) -> Itera
 
 
 def _followed(results: Results, predictor: str, truth: Truth) -> pd.DataFrame:
-    """The selected covariates and those that truly matter. With none, the most probable one."""
+    """Return the covariates to draw an effect along: those selected or truly modifying it, or else the likeliest."""
     rows = results.candidates(predictor)
     varying = [covariate for (name, covariate), (_, effect) in truth.items() if name == predictor and np.ptp(effect)]
     chosen = rows[rows.selected | rows.covariate.isin(varying)]
@@ -76,7 +76,7 @@ def _followed(results: Results, predictor: str, truth: Truth) -> pd.DataFrame:
 
 
 def effect_plots(results: Results, truth: Truth | None = None) -> list[Curves]:
-    """Each selected effect along each of its covariates."""
+    """Return a panel for each selected effect along each of its covariates, with the subjects' own coefficients."""
     if not results.covariates or not results.drawn:
         return []
     own = (
@@ -99,7 +99,7 @@ def effect_plots(results: Results, truth: Truth | None = None) -> list[Curves]:
 
 
 def curve_plots(results: Results) -> list[Curves]:
-    """The response along each predictor whose effect is curved."""
+    """Return a panel for each predictor whose effect is curved, showing the change in the response along it."""
     problem, encoding, panels = results.run.problem, results.run.dataset.encoding, []
     for predictor, ppi in list(results.curved.items())[:MOST_DRAWN]:
         term = results.position[predictor]
@@ -115,7 +115,7 @@ def curve_plots(results: Results) -> list[Curves]:
 
 
 def baseline_plots(results: Results) -> list[Curves]:
-    """The baseline along each covariate that was selected for it."""
+    """Return a panel of the baseline along each covariate that was selected for it."""
     rows = results.baseline_ppi[results.baseline_ppi.selected]
     return (
         [panel for *_, panel in _along(results, results.run.problem.predictors, "Baseline", rows)] if len(rows) else []
@@ -145,7 +145,11 @@ def _joint(results: Results, predictor: str, first: int, second: int) -> Curves 
 
 
 def joint_plots(results: Results) -> list[Curves | Surface]:
-    """Each selected effect over each pair of its covariates. The one with the fewest levels splits the curves."""
+    """Return a panel for each selected effect over each pair of its most probable selected covariates.
+
+    Two numeric covariates give a surface. Otherwise there is a curve for each level of the categorical covariate, or of
+    the one with fewer levels if both are categorical.
+    """
     panels = []
     for predictor in results.drawn:
         rows = results.candidates(predictor)

@@ -57,7 +57,7 @@ def write_figures(
     force: bool = False,
     notify: Callable[[Note], None] = lambda note: None,
 ) -> list[Path]:
-    """Write every figure that the run has, and their captions. Returns the files."""
+    """Write every figure that the run has to `folder`, with captions.txt, and return the files' paths."""
     if format not in FORMATS:
         raise InputError(f"Figures are written as {in_prose(FORMATS)}, not as {format!r}. Choose one of those.")
     earlier = sorted(path for path in folder.glob(f"*.{format}") if _STEM.fullmatch(path.stem))

@@ -24,7 +24,7 @@ def _predictor_graph(results: Results) -> nx.Graph:
 
 
 def _trim(graph: nx.Graph, most: int) -> nx.Graph:
-    """Remove the last nodes. The graph's `left_out` says how many."""
+    """Keep the first `most` nodes, and record the number removed in the graph's attribute `left_out`."""
     extra = list(graph)[most:]
     graph.remove_nodes_from(extra)
     graph.graph["left_out"] = len(extra)
@@ -32,11 +32,16 @@ def _trim(graph: nx.Graph, most: int) -> nx.Graph:
 
 
 def median_graph(results: Results) -> nx.Graph:
+    """Return the median graph over the predictors that are selected or have an edge, cut to `MOST_NODES` nodes."""
     return _trim(_predictor_graph(results), MOST_NODES)
 
 
 def neighbourhood(results: Results, most: int) -> nx.Graph:
-    """The selected predictors, their covariates, their neighbours, and the edges that touch a selected one."""
+    """Return the graph of the selected predictors, their covariates and their neighbours.
+
+    Only edges that touch a selected predictor are kept. The least probable neighbours are dropped to bring the graph
+    down to `most` nodes.
+    """
     graph, centres = _predictor_graph(results), {results.position[name] for name in results.drawn}
     graph.remove_edges_from([edge for edge in graph.edges if centres.isdisjoint(edge)])
     graph.remove_nodes_from([node for node in nx.isolates(graph.copy()) if node not in centres])

@@ -12,7 +12,8 @@ from verge_cli.inputs.dataset import Encoding, Variable
 _FILE = "truth_effects.csv"
 _COLUMNS = ["predictor", "covariate", "value", "effect"]
 
-# By (predictor, covariate): the covariate's values, as in a figure, and the effect at each. "" is no covariate.
+# Maps (predictor, covariate) to the covariate's values, as on a figure's axis, and the true effect at each.
+# The covariate is "" in a simulation that has none.
 Truth = dict[tuple[str, str], tuple[Floats, Floats]]
 
 
@@ -46,7 +47,10 @@ def _numbers(path: Path, column: pd.Series, variable: Variable | None = None) ->
 
 
 def read_truth(path: Path, encoding: Encoding) -> Truth:
-    """From a simulation's folder, its truth.json, or a table of effects."""
+    """Return a simulation's true effects, given the path of its folder, its truth.json or a table of effects.
+
+    Raises `InputError` if the table names a predictor or a covariate that `encoding` does not have.
+    """
     path = path / _FILE if path.is_dir() else path.with_name(_FILE) if path.name == "truth.json" else path
     variables = {variable.name: variable for variable in encoding.covariates}
     truth: Truth = {}

@@ -15,7 +15,7 @@ from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.destination import check_destination, output_file
 from verge_cli.reporting.figures.captions import CaptionedFigure, captioned_figures
-from verge_cli.reporting.html import tables as page_tables
+from verge_cli.reporting.html import tables
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import figure_bytes
 from verge_cli.reporting.text import methods
@@ -46,7 +46,10 @@ def _subtitle(results: Results) -> str:
 
 
 def render(results: Results) -> str:
-    """Every value is escaped by the template. The page's own policy lets it run one script and fetch nothing."""
+    """Return the report as the text of one HTML page, with its figures, style and script embedded.
+
+    The template escapes every value. The page's content security policy lets it run one script and fetch nothing.
+    """
     run, script = results.run, _asset("report.js")
     figures, varies = captioned_figures(results), bool(results.covariate_ppi.selected.any())
     leading = [figure for figure in figures if figure.name == "effects" and varies]
@@ -57,16 +60,16 @@ def render(results: Results) -> str:
         subtitle=_subtitle(results),
         warnings=cautions(results),
         findings=findings(results),
-        tables=list(page_tables.result_tables(results)),
+        tables=list(tables.result_tables(results)),
         figures=[_embedded(number, captioned) for number, captioned in enumerate(figures, 1)],
         leading=len(leading),
-        labels=page_tables.label_table(results),
+        labels=tables.label_table(results),
         verdict=methods.convergence_text(results),
         remedy="" if run.converged else diagnostics.remedy(run.records, run.assessment),
-        diagnostics=list(page_tables.diagnostic_tables(results)),
+        diagnostics=list(tables.diagnostic_tables(results)),
         notes=methods.data_notes(results),
-        variables=page_tables.variable_table(results),
-        gaps=page_tables.imputation_table(results),
+        variables=tables.variable_table(results),
+        imputations=tables.imputation_table(results),
         methods=methods.methods(results),
         citation=methods.CITATION,
         version=VERSION,

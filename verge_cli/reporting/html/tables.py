@@ -17,12 +17,16 @@ MOST_ROWS = 10_000
 _MOST_LEVELS = 30
 _MEASURES = {"rhat": "R-hat", "ess": "ESS", "mcse": "largest standard error"}
 
-# By a frame's column: its heading, and how to write its numbers, or None if it holds text.
+# Maps a data frame's column to its heading and the function that writes its numbers, which is None for text.
 Layout = Mapping[str, tuple[str, Callable[[float], str] | None]]
 
 
 class PageTable(NamedTuple):
-    """columns: (heading, whether numeric). A cell is (text, what it sorts by), the latter None in a column of text."""
+    """One table of the report, ready for the template. `name` makes its HTML id, and `note` stands below its title.
+
+    Each column is a pair of its heading and whether it is numeric. Each cell is a pair of its text and the value that
+    it sorts by, which is None in a column of text.
+    """
 
     name: str
     title: str
@@ -101,6 +105,7 @@ def _curves(results: Results) -> Iterator[PageTable]:
 
 
 def result_tables(results: Results) -> Iterator[PageTable]:
+    """Yield the tables of predictors, covariates, curves, credible sets, adjustments and edges that the run has."""
     if len(results.averages):
         yield _selected(results)
     note = "The posterior probability of inclusion (PPI), and its Monte Carlo standard error."
@@ -139,6 +144,7 @@ def result_tables(results: Results) -> Iterator[PageTable]:
 
 
 def diagnostic_tables(results: Results) -> Iterator[PageTable]:
+    """Yield the table of convergence checks, and then that of the sampler's statistics, which have no limits."""
     frame = results.run.diagnostics()
     frame["measure"] = frame.measure.replace(_MEASURES)
     layout: Layout = {
@@ -167,6 +173,7 @@ def _text_table(name: str, title: str, note: str, rows: list[tuple[str, ...]], h
 
 
 def variable_table(results: Results) -> PageTable:
+    """Return the table of covariates and adjustment variables, with each one's type and its levels or range."""
     roles = {"covariate": results.covariates, "adjustment": results.run.dataset.encoding.adjust}
     rows: list[tuple[str, ...]] = [
         (v.name, role, v.kind, _values(v)) for role, variables in roles.items() for v in variables
@@ -175,6 +182,7 @@ def variable_table(results: Results) -> PageTable:
 
 
 def label_table(results: Results) -> PageTable:
+    """Return the table of the names that the figures shorten, each beside its label."""
     rows: list[tuple[str, ...]] = [(label, name) for name, label in results.labels.items() if label != name]
     return _text_table(
         "labels",
@@ -186,6 +194,7 @@ def label_table(results: Results) -> PageTable:
 
 
 def imputation_table(results: Results) -> PageTable:
+    """Return the table of imputed columns, with their counts of values missing and below a detection limit."""
     frame = pd.DataFrame(missing_counts(results.run.dataset), columns=["column", "missing", "censored"])
     frame["share"] = (frame.missing + frame.censored) / len(results.run.dataset.x)
     count, percent = "{:,.0f}".format, "{:.0%}".format
@@ -195,4 +204,4 @@ def imputation_table(results: Results) -> PageTable:
         "censored": ("Below a detection limit", count),
         "share": ("Share of the rows", percent),
     }
-    return _table("gaps", "Filled cells", "Each draw has values of its own in these cells.", frame, layout)
+    return _table("gaps", "Imputed cells", "Each draw has values of its own in these cells.", frame, layout)

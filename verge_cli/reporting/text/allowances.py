@@ -1,4 +1,4 @@
-"""What the model had to allow for, in a few sentences for the summary and the report."""
+"""Sentences for the summary and the report on what else the model found, such as outliers or heteroscedasticity."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.posterior.mixture import tails
 from verge_cli.posterior.run import Run
 
-# A feature is named once it is this probable. Its prior probability is at most a half.
+# A feature of the model is reported once its posterior probability reaches this. Its prior one is at most a half.
 _CLEAR = 0.9
 _MOST_NAMED = 6
 _LARGE_SHARE, _JUDGED_DRAWS = 0.05, 400
@@ -36,12 +36,12 @@ def _shape(run: Run) -> Iterator[str]:
         yield "noise with heavy tails"
 
 
-def _spread(run: Run, noise: RobustNoise) -> Iterator[str]:
+def _heteroscedasticity(run: Run, noise: RobustNoise) -> Iterator[str]:
     for k, variable in enumerate(run.dataset.encoding.covariates):
         slopes = run.draws.spread_slopes[:, noise.owners == k]
         if slopes.any(axis=1).mean() >= _CLEAR:
             factor = np.exp(np.ptp(slopes.mean(axis=0) @ noise.functions[noise.owners == k]))
-            yield f"an uneven spread, which changes {factor:.1f}-fold with {variable.name}"
+            yield f"heteroscedasticity (the noise's standard deviation changes {factor:.1f}-fold with {variable.name})"
 
 
 def _unusual_subjects(run: Run) -> Iterator[str]:
@@ -67,7 +67,11 @@ def _joint(run: Run) -> Iterator[str]:
 
 
 def _background(run: Run, interval: float) -> str:
-    """Its share is either 0 or, often, large, and an average of the two would describe no draw."""
+    """Return a sentence on the share of the variance that the background of many small effects explains.
+
+    The share is 0 in some draws and often large in the others, so its overall mean would describe no draw. The sentence
+    therefore gives the share in the draws that have a background.
+    """
     share = run.draws.background_share
     present, name = share[share > 0], "background of many small effects"
     if (probability := len(present) / len(share)) <= 1 - _CLEAR:
@@ -78,9 +82,9 @@ def _background(run: Run, interval: float) -> str:
 
 
 def matter_together(run: Run) -> bool:
-    """Whether no predictor is probable, and yet in nearly every draw the predictors explain part of the response.
+    """Return whether no predictor has a PPI of 0.5, yet in nearly every draw they explain over 5% of the variance.
 
-    That part is the backgrounds' share of the variance, plus that of the terms' average effects.
+    What they explain is the background's share of the variance, plus that of the included terms' average effects.
     """
     if not run.spec.model.background or (run.predictor_probabilities >= 0.5).any():
         return False
@@ -95,14 +99,18 @@ def matter_together(run: Run) -> bool:
 
 
 def allowances(run: Run, interval: float) -> Iterator[str]:
-    """Nothing for a model that has none of these parts."""
+    """Yield sentences on the departures from a sparse model with normal noise that the posterior supports.
+
+    These are outliers, skewness, heavy tails, heteroscedasticity, unusual subjects, subjects' own curves, a joint
+    nonlinear effect and a background of small effects. A model that has none of these parts yields nothing.
+    """
     noise, found = run.problem.noise, [*_extreme_counts(run), *_subject_curves(run), *_joint(run)]
     if isinstance(noise, RobustNoise):
-        found = [*_outliers(run), *_shape(run), *_spread(run, noise), *_unusual_subjects(run), *found]
+        found = [*_outliers(run), *_shape(run), *_heteroscedasticity(run, noise), *_unusual_subjects(run), *found]
     if found:
         yield f"The model allowed for {'; '.join(found)}."
     elif isinstance(noise, RobustNoise):
-        yield "The model found no clear outliers, skew or uneven spread to allow for."
+        yield "The model found no clear outliers, skewness or heteroscedasticity to allow for."
     if run.spec.model.background:
         yield _background(run, interval)
         if matter_together(run):

@@ -75,7 +75,13 @@ def _priors(spec: Spec, given: Spec) -> Iterator[str]:
 
 
 def describe(given: Spec, resolved: Spec, dataset: Dataset, prior_sizes: np.ndarray, memory: int, workers: int) -> str:
-    """prior_sizes: the prior's expected number of predictors at b = 0 and at the resolved b."""
+    """Return the text that `verge check` prints about the data, the model, the priors and the expected size.
+
+    given: the config as the user wrote it.
+    resolved: the same with every default and `auto` prior given its value.
+    prior_sizes: the prior's expected number of predictors at b = 0 and at the resolved b.
+    memory: the bytes that a fit with this many `workers` is expected to need.
+    """
     plain, expected = prior_sizes
     without = f" ({plain:.1f} without the graph)" if resolved.priors.b else ""
     needs = [

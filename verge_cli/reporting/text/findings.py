@@ -1,4 +1,4 @@
-"""What a run found, in plain words. They speak of associations: the model cannot show causes."""
+"""What a run found, in plain words. The sentences speak of associations, since the model cannot show causes."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -19,18 +19,22 @@ _MOST_DESCRIBED, _MOST_MODIFIERS = 12, 3
 
 
 class Statement(NamedTuple):
+    """A short paragraph: `lead` holds its opening words, which the report sets in bold, and `text` the rest."""
+
     lead: str
     text: str
 
 
 class Findings(NamedTuple):
+    """The report's findings: a headline, a statement on each leading predictor, and paragraphs on everything else."""
+
     headline: str
     predictors: list[Statement]
     context: list[str]
 
 
 def cautions(results: Results) -> list[Statement]:
-    """What a reader must know before any result."""
+    """Return the warnings that a reader needs before any result, such as that the run has not converged."""
     run, found = results.run, []
     if not run.converged:
         text = "These results may change with more sampling, and should not be reported yet. `verge diagnose` says why."
@@ -179,6 +183,7 @@ def _context(results: Results) -> Iterator[str]:
 
 
 def findings(results: Results) -> Findings:
+    """Return the findings in prose, with a statement for each of the first `_MOST_DESCRIBED` selected predictors."""
     statements = []
     for row in results.averages.head(_MOST_DESCRIBED).itertuples():
         status = "kept in the model" if results.ppi.kept[results.position[row.predictor]] else ppi_text(row.ppi)

@@ -1,4 +1,4 @@
-"""A run's real settings, as paragraphs for a manuscript."""
+"""The settings that a run actually used, written as the methods section of a manuscript."""
 
 from collections.abc import Iterator
 
@@ -29,7 +29,7 @@ def _value(value: object) -> str:
 
 
 def _ceiling(value: float) -> str:
-    """An upper bound is rounded up, so that it stays true."""
+    """Write an upper bound to three decimals, rounded up so that it stays true."""
     return f"{np.ceil(1000 * value) / 1000:.3f}"
 
 
@@ -58,7 +58,10 @@ def _scaling(results: Results) -> str:
 
 
 def data_notes(results: Results) -> list[Note]:
-    """What the reader of the files noted, then what every fit does. A report travels, so it names no folders."""
+    """Return the notes made while the data were read, and one on how the variables were scaled.
+
+    Files are named without their folders, because a report is passed on to other people.
+    """
     spec, notes = results.run.spec, list(results.run.dataset.notes)
     files = [source.file for role in ROLES if (source := getattr(spec.data, role))] + [spec.model.network_file]
     for file in filter(None, files):
@@ -66,7 +69,7 @@ def data_notes(results: Results) -> list[Note]:
     return [*notes, Note(f"{_scaling(results)} Effects are reported with this scaling undone, unless they are per SD.")]
 
 
-def _gaps(results: Results) -> Iterator[str]:
+def _imputation(results: Results) -> Iterator[str]:
     dataset = results.run.dataset
     if dataset.missing is None or dataset.limits is None:
         return
@@ -93,7 +96,7 @@ def _model(results: Results) -> Iterator[str]:
         yield "Only complete cases were used."
     if encoding.offset:
         yield f"The logarithm of {encoding.offset} was an offset."
-    yield from _gaps(results)
+    yield from _imputation(results)
     yield from _preparation(results)
     if results.covariates:
         names = in_prose([variable.name for variable in results.covariates], 30)
@@ -115,7 +118,7 @@ def _model(results: Results) -> Iterator[str]:
 
 
 def _extensions(results: Results) -> Iterator[str]:
-    """The parts that the article's model lacks."""
+    """Yield a sentence on each part of the model that the article's model lacks."""
     problem, model = results.run.problem, results.run.spec.model
     if len(curves := problem.subject_curves):
         names = in_prose([results.covariates[k].name for k in np.unique(curves.covariate)])
@@ -139,8 +142,11 @@ def _extensions(results: Results) -> Iterator[str]:
     if model.noise == "robust" and "dispersion" in results.run.draws:
         yield "Up to a tenth of the rows could be outliers, with the same mean and a larger dispersion."
     elif model.noise == "robust":
-        spread = ", and a spread that changes with the covariates" * bool(results.covariates)
-        yield f"The errors were a normal mixture of mean zero, which could have heavy tails, skew and outliers{spread}."
+        heteroscedasticity = ", and a standard deviation that changes with the covariates" * bool(results.covariates)
+        yield (
+            "The errors were a normal mixture of mean zero, which could have heavy tails, skewness and "
+            f"outliers{heteroscedasticity}."
+        )
         if len(problem.group):
             yield "The subjects' own effects were normal or Student's t, with learned degrees of freedom."
 
@@ -211,6 +217,7 @@ def _priors(results: Results) -> Iterator[str]:
 
 
 def convergence_text(results: Results) -> str:
+    """Return a sentence with the worst R-hat, ESS and Monte Carlo errors, or with the checks that failed."""
     run = results.run
     if not run.converged:
         failures = [str(check) for check in run.assessment.failures]
@@ -258,4 +265,5 @@ def _sampling(results: Results) -> Iterator[str]:
 
 
 def methods(results: Results) -> list[str]:
+    """Return the three paragraphs of the methods: the data and model, the graph and priors, and the sampling."""
     return [" ".join(part) for part in (_model(results), [*_graph(results), *_priors(results)], _sampling(results))]

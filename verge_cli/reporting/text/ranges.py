@@ -23,7 +23,10 @@ class Extreme(NamedTuple):
 
 
 class Range(NamedTuple):
-    """reverses: whether the interval is above 0 somewhere, and below it elsewhere."""
+    """The lowest and the highest posterior mean of an effect along one covariate.
+
+    `reverses` says whether the credible interval lies wholly above 0 at some value and wholly below 0 at another.
+    """
 
     lowest: Extreme
     highest: Extreme
@@ -31,11 +34,12 @@ class Range(NamedTuple):
 
 
 def decoded(variable: Variable, coded: Floats) -> Floats:
-    """In the user's units. A level stays a position, and a date is in days since 1970."""
+    """Return a variable's coded values in the user's units. Levels stay as positions, and dates are days since 1970."""
     return coded if variable.levels else variable.low + coded * (variable.high - variable.low)
 
 
 def value_text(variable: Variable, coded: float) -> str:
+    """Return one coded value of a variable as the user would write it: a level's name, a date or a number."""
     value = float(decoded(variable, np.array(coded)))
     if variable.levels:
         return variable.levels[int(value)]
@@ -47,7 +51,11 @@ def value_text(variable: Variable, coded: float) -> str:
 
 
 def observed_values(problem: Problem, term: int, k: int) -> Floats:
-    """The coded values of covariate k at which a term's effect can be told. A range needs two."""
+    """Return the coded values of covariate k at which the data inform a term's effect.
+
+    For a numeric covariate these are its distinct quantiles from 5% to 95%. For a categorical one they are the levels
+    within which the predictor is not constant.
+    """
     z = problem.dataset.z[:, k]
     if (constant := problem.constant_within.get(k)) is None:
         return np.unique(np.quantile(z, WELL_OBSERVED, method="nearest"))
@@ -55,6 +63,7 @@ def observed_values(problem: Problem, term: int, k: int) -> Floats:
 
 
 def effect_range(thinned: Thinned, term: int, k: int, interval: float) -> Range | None:
+    """Return the extremes of a term's effect along covariate k, or None if it has under two `observed_values`."""
     if len(grid := observed_values(thinned.problem, term, k)) < 2:
         return None
     mean, lower, upper = effects.curves(thinned, term, {k: grid}, interval)[k]

@@ -1,4 +1,4 @@
-"""A run on one screen."""
+"""The summary of a run that `verge summarize` prints, which fits on one screen."""
 
 from collections.abc import Iterator
 
@@ -80,7 +80,7 @@ def _curves(run: Run, rule: Rule) -> Iterator[str]:
 
 
 def _sets(run: Run) -> Iterator[str]:
-    """A set of one adds nothing to the table."""
+    """Yield the lines on credible sets. A set of one predictor is left out, as it adds nothing to the table."""
     names, probability = run.dataset.encoding.predictors, run.predictor_probabilities
     if not (found := [one for one in credible_sets(run.inclusion, SET_LEVEL) if len(one.members) > 1]):
         return
@@ -162,7 +162,10 @@ def _variances(run: Run, interval: float) -> Iterator[str]:
 
 
 def verdict_text(run: Run, most: int = 2) -> str:
-    """Whether the run has converged; if not, its `most` worst failures and what to do."""
+    """Return the verdict on convergence: the worst diagnostics if it passed, or else the failures and a remedy.
+
+    Only the `most` worst failures are named.
+    """
     assessment = run.assessment
     if not assessment.converged:
         failures = listed(assessment.failures, most, show=str, separator="; ")
@@ -178,7 +181,7 @@ def verdict_text(run: Run, most: int = 2) -> str:
 
 
 def summary_text(run: Run, threshold: float | None = None, fdr: float | None = None, interval: float = 0.95) -> str:
-    """The findings and the verdict on convergence. `run.warnings` belong beside it, on standard error."""
+    """Return the findings and the verdict on convergence. Callers print `run.warnings` too, on standard error."""
     rule, lines = Rule(threshold, fdr), [*_heading(run), ""]
     if not run.has_draws:
         return "\n".join([*lines, "No draws yet: every chain is still in warm-up."])

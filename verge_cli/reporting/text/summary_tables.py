@@ -19,20 +19,27 @@ from verge_cli.reporting.text.tables import align, number, printable
 
 MOST_NAMED = 4
 _WIDTH, _MOST_ROWS, _MOST_RANGES = 100, 15, 3
-# A range has two digits, which a few draws settle: from 8 to 32 of them, and about so many rows in all.
+# Peaks and troughs are printed to two digits, so 8 to 32 draws suffice. Rows times draws is kept near _RANGE_CELLS.
 _RANGE_DRAWS, _RANGE_CELLS = (8, 32), 400_000
 
 
 def wrapped(text: str) -> list[str]:
+    """Return the text as lines of the summary's width, with control characters replaced by spaces."""
     return textwrap.wrap(printable(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
 
 
 def estimate(mean: float, lower: float, upper: float) -> str:
+    """Return an estimate and its interval as text, such as "1.20 (1.10, 1.31)"."""
     return f"{number(mean)} ({number(lower)}, {number(upper)})"
 
 
 def modifiers(run: Run, term: int, selected: np.ndarray, told: Sequence[int] = ()) -> str:
-    """Selected covariates with evidence stand bare. Those that the data leave near their prior are in brackets."""
+    """Return the covariates that may modify a term's effect, with their PPIs, as the text of one cell.
+
+    Those that a Bayes factor supports or the config imposes come first, or "-" if there are none. Those that the data
+    leave near their prior follow in brackets. `selected` marks the term's selected covariates, shape (K,), and `told`
+    holds the positions of covariates to leave out because they are shown already.
+    """
     probability, prior = run.inclusion.covariate_probability[term], run.problem.covariate_probability[term]
     factor = bayes_factor(probability, prior)
     evident, undecided = [], []
@@ -52,7 +59,7 @@ def modifiers(run: Run, term: int, selected: np.ndarray, told: Sequence[int] = (
 
 
 def effect_cells(columns: Columns, ratio: Ratio | None, row: int, per_sd: bool) -> list[str]:
-    """An estimate and its interval, and its ratio too where the family has one."""
+    """Return one row's effect and interval as text, then the same as a ratio (of odds, say) if the family has one."""
     suffix = "_per_sd" if per_sd else ""
     groups = [["effect", "lower", "upper"]] + (
         [[ratio.column + end for end in ("", "_lower", "_upper")]] if ratio else []
@@ -65,7 +72,7 @@ def _ppi(run: Run, term: int) -> str:
 
 
 def _evident(run: Run, term: int, selected: np.ndarray) -> list[int]:
-    """The covariates to give a term's range along."""
+    """Return the covariates along which to give a term's range: the selected ones that have evidence or are imposed."""
     probability, prior = run.inclusion.covariate_probability[term], run.problem.covariate_probability[term]
     evident = selected & ((bayes_factor(probability, prior) >= EVIDENCE) | (prior == 1))
     found = [int(k) for k in np.argsort(-probability, kind="stable") if evident[k]]
@@ -117,7 +124,10 @@ def _average_table(run: Run, terms: Ints, rule: Rule, interval: float) -> Iterat
 
 
 def selected_tables(run: Run, terms: Ints, rule: Rule, interval: float) -> Iterator[str]:
-    """The effects that vary come first, as their averages say little."""
+    """Yield the lines of the tables of these terms' effects, and a note on how to read them.
+
+    Effects that vary with a covariate come first, with their peak and trough, as their averages say little.
+    """
     transform, chosen = run.dataset.encoding.transform, run.inclusion.selected_covariates(rule)
     varying = dict(islice(((int(j), along) for j in terms if (along := _evident(run, j, chosen[j]))), _MOST_ROWS))
     others = terms[~np.isin(terms, list(varying))][: _MOST_ROWS - len(varying)]

@@ -22,26 +22,29 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def spreadsheet_safe(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula. A signed number is no formula."""
+    """Return the text with an apostrophe before anything that a spreadsheet would run as a formula.
+
+    A signed number is not a formula, and is left as it is.
+    """
     risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     text = _INNER_FORMULA.sub(r"\1'", text)
     return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
 
 
 def printable(text: str) -> str:
-    """A name cannot break a line or send commands to the terminal."""
+    """Replace control characters with spaces, so that a name cannot break a line or send commands to the terminal."""
     return _CONTROL.sub(" ", text)
 
 
 def number(value: float, digits: int = 3) -> str:
-    """A few significant digits, without an exponent at everyday sizes."""
+    """Return the value to `digits` significant digits, keeping all whole digits, with no exponent at everyday sizes."""
     if 10 ** (digits - 1) - 0.05 <= abs(value) < 1e7:
         return f"{value:.0f}"
     return f"{value:#.{digits}g}" if value else "0"
 
 
 def align(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[str]:
-    """Lines of padded columns. Those in `right` are aligned on the right."""
+    """Return the rows as lines of padded columns. Columns whose positions are in `right` are aligned on the right."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     forms = [f"{'>' if column in right else '<'}{width}" for column, width in enumerate(widths)]
@@ -88,7 +91,7 @@ def _as_csv(header: list[str], rows: list[list[Any]]) -> str:
 
 
 def _as_json(header: list[str], rows: list[list[Any]]) -> str:
-    """JSON has no infinity, so that is null as well."""
+    """Return the rows as a JSON list of objects. JSON has no infinity, so that is null, as a missing value is."""
     finite = ([None if isinstance(v, float) and math.isinf(v) else v for v in row] for row in rows)
     records = [json.dumps(dict(zip(header, row, strict=True)), ensure_ascii=False, default=str) for row in finite]
     return "[\n" + ",\n".join(records) + "\n]\n" if records else "[]\n"
@@ -98,7 +101,7 @@ _WRITERS = {"table": _as_text, "csv": _as_csv, "json": _as_json}
 
 
 def choose_format(format: str | None, out: Path | None) -> str:
-    """Unless one is given: JSON for a .json file, a table on a terminal, and CSV otherwise."""
+    """Return `format` if it is given, or else "json" for a .json file, "table" for a terminal, and "csv" otherwise."""
     if format:
         return format
     if out is not None:
@@ -107,6 +110,7 @@ def choose_format(format: str | None, out: Path | None) -> str:
 
 
 def format_table(frame: "DataFrame", format: str) -> str:
+    """Return the data frame, without its index, as text in the format "table", "csv" or "json"."""
     return _WRITERS[format]([str(column) for column in frame.columns], _rows(frame))
 
 

@@ -9,29 +9,32 @@ from verge_cli.reporting.text.tables import number
 
 
 def in_prose(items: Sequence[str], most: int = 8) -> str:
-    """a, b and c"""
+    """Return the items as a phrase such as "a, b and c", naming at most `most` of them and counting the rest."""
     return listed(items, most, show=str, last=" and ")
 
 
 def figure(value: float) -> str:
-    """A number as the tables write it, with a true minus sign."""
+    """Return a number as the tables write it, but with a typographic minus sign."""
     return number(value).replace("-", "−")
 
 
 def ppi_text(value: float) -> str:
-    """No number of draws shows that something is certain."""
+    """Return a phrase such as "PPI 0.87". The highest is "PPI > 0.99", since no number of draws shows certainty."""
     return "PPI > 0.99" if value >= 0.995 else f"PPI {value:.2f}"
 
 
 def rule_text(rule: Rule) -> str:
+    """Return the rule of selection as a phrase, such as "a PPI of at least 0.5"."""
     return f"a PPI of at least {rule.cut:g}" if rule.fdr is None else f"a false discovery rate of {rule.fdr:g}"
 
 
 def unit_text(results: Results) -> str:
+    """Return the phrase "per unit of the predictor", naming the predictors' transform if there is one."""
     transform = results.run.dataset.encoding.transform
     return "per unit of the predictor" if transform == "none" else f"per unit of the {transform}-transformed predictor"
 
 
 def sample_text(results: Results) -> str:
+    """Return the sample size as a phrase, such as "50 subjects" or "200 observations of 50 subjects"."""
     rows, groups = len(results.run.dataset.x), len(results.run.dataset.encoding.groups)
     return f"{rows:,} observations of {counted(groups, 'subject')}" if groups else counted(rows, "subject")

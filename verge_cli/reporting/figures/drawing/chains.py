@@ -1,4 +1,4 @@
-"""Whether the chains mixed and agree."""
+"""Figures that show whether the chains mixed and agree."""
 
 from collections.abc import Mapping, Sequence
 
@@ -32,7 +32,10 @@ def _distributions(axes: Axes, chains: Sequence[Floats]) -> None:
 
 @styled()
 def draw_traces(quantities: Mapping[str, Sequence[Floats]], names: Sequence[str]) -> Figure:
-    """Each quantity's draws in each named chain, and beside them their distributions."""
+    """Return a figure with a trace plot and a histogram of each quantity.
+
+    `quantities` maps a label to that quantity's draws in each chain, and `names` holds the chains' names.
+    """
     figure = new_figure(1.3 * len(quantities) + 0.6)
     grid = figure.subplots(len(quantities), 2, sharey="row", width_ratios=[5, 1], squeeze=False)
     for (trace, side), (label, chains) in zip(grid, quantities.items(), strict=True):
@@ -55,7 +58,10 @@ def draw_traces(quantities: Mapping[str, Sequence[Floats]], names: Sequence[str]
 
 @styled()
 def draw_agreement(probabilities: Floats, names: Sequence[str]) -> Figure:
-    """probabilities: (chains, P) for two chains or more. Each is drawn against the mean of the others."""
+    """Return a figure of each chain's inclusion probabilities against the mean of those in the other chains.
+
+    `probabilities` has the shape (chains, P), with two chains or more.
+    """
     count = len(probabilities)
     columns = min(count, 4)
     rows = -(-count // columns)

@@ -1,4 +1,4 @@
-"""How an effect changes with one covariate, or with two."""
+"""Figures of how an effect changes with one covariate, or with two."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,10 @@ _TRUE_LEVEL = parts.TRUE_VALUE | {"color": VERMILION}
 
 
 class Scale(NamedTuple):
-    """A covariate as an axis. `values` are in the user's units: days since 1970 for a date, 0, 1, … for levels."""
+    """A covariate as an axis, whose label is followed by `note`.
+
+    `values` are in the user's units: days since 1970 for a date, and 0, 1, … for the named `levels`.
+    """
 
     label: str
     values: Floats
@@ -35,6 +38,8 @@ class Scale(NamedTuple):
 
 
 class LabelledBand(NamedTuple):
+    """A posterior mean and its credible limits at each value of a scale, with a label for the legend."""
+
     mean: Floats
     lower: Floats
     upper: Floats
@@ -43,9 +48,12 @@ class LabelledBand(NamedTuple):
 
 @dataclass(frozen=True)
 class Curves:
-    """One band, or one for each level of the covariate named by `split`. subjects and truth: (x, y).
+    """A panel that shows an effect along one variable.
 
-    rug: where the rows lie on the axis.
+    bands: one band, or one for each level of the covariate named by `split`.
+    subjects: the (x, y) coordinates of the subjects' own coefficients.
+    truth: the (x, y) coordinates of a simulation's true effect.
+    rug: the observed values, to mark along the axis.
     """
 
     title: str
@@ -58,7 +66,7 @@ class Curves:
 
     @property
     def is_wide(self) -> bool:
-        """Whether its levels need a page's whole width."""
+        """Return whether the panel has so many levels that it needs a page's whole width."""
         return (
             len(self.scale.levels) > _LEVELS_IN_A_COLUMN
             or len(self.scale.levels) * len(self.bands) > _INTERVALS_IN_A_COLUMN
@@ -67,7 +75,11 @@ class Curves:
 
 @dataclass(frozen=True)
 class Surface:
-    """mean: (len(second.values), len(scale.values)). subjects: where they lie on the two covariates."""
+    """A panel that shows an effect over two numeric covariates, as contours.
+
+    mean: the posterior mean, shape (len(second.values), len(scale.values)).
+    subjects: the subjects' values of the two covariates.
+    """
 
     title: str
     scale: Scale
@@ -156,7 +168,10 @@ def _surface(axes: Axes, panel: Surface, effect: Quantity, inches: float) -> Non
 
 
 def _entitle(axes: Axes, text: str, inches: float) -> None:
-    """Wide tick labels can narrow a panel to this width, so a longer title starts above them and stays on the page."""
+    """Set a panel's title. One wider than `inches` starts further left, above the tick labels, to stay on the page.
+
+    `inches` is the width to which wide tick labels can narrow a panel.
+    """
     title, overhang = axes.set_title(text, size=7.5, pad=8), max(text_width(text, 7.5, True) - inches, 0)
     title.set_transform(title.get_transform() + ScaledTranslation(-overhang, 0, axes.figure.dpi_scale_trans))
 
@@ -185,7 +200,11 @@ def _key(panels: Sequence[Curves], interval: float) -> parts.Key:
 def draw_effects(
     panels: Sequence[Curves | Surface], effect: Quantity, interval: float, columns: int = 3, zero: bool = True
 ) -> Figure:
-    """A page of panels, whose full width would hold `columns` of them."""
+    """Return a figure of these panels, at a size where `columns` of them span a page.
+
+    `effect` says what the effects measure, and `interval` is the level of their credible bands, for the legend. `zero`
+    adds a reference line at no effect.
+    """
     cell = WIDTH / columns
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)

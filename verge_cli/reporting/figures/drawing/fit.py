@@ -31,7 +31,10 @@ def _diagonal(axes: Axes, through: float) -> None:
 
 @styled()
 def draw_residuals(table: pd.DataFrame, response: str) -> Figure:
-    """table: observed, fitted, residual."""
+    """Return a figure of observed values and residuals against fitted values, and a normal Q-Q plot.
+
+    `table` has the columns observed, fitted and residual. `response` is the response's label.
+    """
     figure = new_figure(2.5)
     against, residuals, normal = figure.subplots(1, 3)
     fitted, residual = Quantity(f"Fitted {response}"), Quantity("Observed − fitted")
@@ -48,7 +51,10 @@ def draw_residuals(table: pd.DataFrame, response: str) -> Figure:
 
 
 def quantile_residuals(observed: Floats, fitted: Floats, kinds: Sequence[tuple[float, float]]) -> Floats:
-    """Dunn and Smyth's (1996). kinds: each kind of row's share and dispersion."""
+    """Return the randomised quantile residuals (Dunn and Smyth, 1996) of counts with these fitted means.
+
+    Each count follows a mixture of negative binomials. `kinds` holds each component's weight and dispersion.
+    """
     share, dispersion = np.transpose(kinds)
     size = 1 / dispersion[:, None]
     below, up_to = (
@@ -59,7 +65,10 @@ def quantile_residuals(observed: Floats, fitted: Floats, kinds: Sequence[tuple[f
 
 @styled()
 def draw_counts(table: pd.DataFrame, response: str, kinds: Sequence[tuple[float, float]]) -> Figure:
-    """table: observed, fitted."""
+    """Return a figure of observed counts and quantile residuals against fitted counts, and a normal Q-Q plot.
+
+    `table` has the columns observed and fitted. `kinds` is as for `quantile_residuals`.
+    """
     figure = new_figure(2.5)
     against, residuals, normal = figure.subplots(1, 3)
     scores = quantile_residuals(table.observed.to_numpy(), table.fitted.to_numpy(), kinds)
@@ -77,7 +86,11 @@ def draw_counts(table: pd.DataFrame, response: str, kinds: Sequence[tuple[float,
 
 
 def binned(table: pd.DataFrame, bins: int) -> pd.DataFrame:
-    """Groups of equal size in order of fitted probability: its mean, the share of events, and that share's error."""
+    """Split the rows into `bins` groups of equal size by fitted probability, and return a row for each group.
+
+    The columns are fitted (the mean probability), observed (the share of events) and error (that share's standard error
+    under the fitted probabilities).
+    """
     ordered = table.sort_values("fitted").assign(variance=table.fitted * (1 - table.fitted))
     groups = ordered.groupby(np.arange(len(table)) * bins // len(table))
     return groups[["fitted", "observed"]].mean().assign(error=np.sqrt(groups.variance.sum()) / groups.size())
@@ -85,7 +98,10 @@ def binned(table: pd.DataFrame, bins: int) -> pd.DataFrame:
 
 @styled()
 def draw_calibration(table: pd.DataFrame, response: str, outcomes: tuple[str, str]) -> Figure:
-    """table: observed (0 or 1), fitted. outcomes: the labels of 0 and 1."""
+    """Return a figure of a binary response against its fitted probability, with calibration and binned residuals.
+
+    `table` has the columns observed (0 or 1) and fitted. `outcomes` holds the labels of 0 and 1.
+    """
     figure = new_figure(2.5)
     against, calibration, residuals = figure.subplots(1, 3)
     fitted, share = Quantity("Fitted probability"), Quantity("Observed share of events")
@@ -107,14 +123,21 @@ def draw_calibration(table: pd.DataFrame, response: str, outcomes: tuple[str, st
 
 
 def kaplan_meier(values: Floats, observed: Bools) -> tuple[Floats, Floats]:
-    """The sorted values, and the estimated share above each. One that is not observed is a lower bound."""
+    """Return the sorted values, and the Kaplan–Meier estimate of the probability of exceeding each.
+
+    A value for which `observed` is false is right-censored.
+    """
     order = np.lexsort((~observed, values))
     return values[order], np.cumprod(1 - observed[order] / np.arange(len(values), 0, -1))
 
 
 @styled()
 def draw_censored_residuals(table: pd.DataFrame, response: str, noise_sd: float) -> Figure:
-    """table: observed and fitted times, residual on the log scale, event."""
+    """Return a figure of survival times and residuals against fitted medians, and the residuals' Kaplan–Meier curve.
+
+    `table` has the times observed and fitted, the residual on the log scale, and event. The curve is compared with that
+    of normal noise with the standard deviation `noise_sd`.
+    """
     figure = new_figure(2.8)
     against, residuals, tail = figure.subplots(1, 3)
     event = table.event.to_numpy(bool)

@@ -15,7 +15,7 @@ _STRESS_STEPS = 80
 
 
 def ring_order(graph: nx.Graph) -> list[Hashable]:
-    """The nodes in an order around a ring that keeps edges short: depth first, then improved by moving nodes."""
+    """Return the nodes in an order around a ring that keeps edges short: depth first, then improved by moving nodes."""
     order: list[Hashable] = []
     position = {node: i for i, node in enumerate(graph)}
     for component in sorted(nx.connected_components(graph), key=lambda nodes: min(map(position.__getitem__, nodes))):
@@ -26,7 +26,7 @@ def ring_order(graph: nx.Graph) -> list[Hashable]:
 
 
 def _shorten_chords(count: int, edges: Ints) -> Ints:
-    """Each node's seat, after moving one node at a time to the seat where the chords are shortest in all."""
+    """Return each node's place on the ring, after moving one node at a time to shorten the edges' total length."""
     seats = np.arange(count)
     targets = seats[:, None]
     for _ in range(6):
@@ -45,7 +45,7 @@ def _shorten_chords(count: int, edges: Ints) -> Ints:
 
 
 def ring_points(count: int, width: float, row: float) -> Floats:
-    """(count, 2) points on an oval, down its right side and up its left, each a whole row from the next.
+    """Return points on an oval, shape (count, 2), down its right side and up its left, `row` apart in height.
 
     A label that runs outwards from each point then meets no other label and no chord.
     """
@@ -68,16 +68,16 @@ def _stress_layout(distances: Floats) -> Floats:
         points += vectors * np.sqrt(np.maximum(values, 0) / 2)
     weights = 1 / (distances + np.eye(count)) ** 2 - np.eye(count)
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / count)
-    pull = weights * distances
+    weighted_distances = weights * distances
     for _ in range(_STRESS_STEPS):
-        ratio = pull / np.maximum(cdist(points, points), 1e-9)
+        ratio = weighted_distances / np.maximum(cdist(points, points), 1e-9)
         points = inverse @ (ratio.sum(axis=1)[:, None] * points - ratio @ points)
     # The long axis goes across the page.
     return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
 
 
 def _shelve(sizes: Floats) -> Floats:
-    """The top left corners at which boxes (m, 2) fill rows of about the page's shape, in their given order."""
+    """Pack boxes of these sizes (m, 2) in order into rows of about a page's shape; return their top left corners."""
     width = max(sizes[:, 0].max(), 1.15 * np.sqrt(sizes.prod(axis=1).sum()))
     corners, x, y, shelf = np.empty_like(sizes), 0.0, 0.0, 0.0
     for i, (wide, tall) in enumerate(sizes):
@@ -89,9 +89,10 @@ def _shelve(sizes: Floats) -> Floats:
 
 
 def spread(graph: nx.Graph, width: float, height: float, prominent: Collection[Hashable] = ()) -> Floats:
-    """(nodes, 2) positions within this width and height, with each connected part in a place of its own.
+    """Return the nodes' positions, shape (nodes, 2), within this width and height, with the components kept apart.
 
-    Parts with a prominent node come first, and if all parts are small they are enlarged to make room for labels.
+    Connected components with a `prominent` node come first. If all components are small, those are enlarged to make
+    room for labels.
     """
     index = {node: i for i, node in enumerate(graph)}
     marked = {index[node] for node in prominent}
@@ -111,7 +112,10 @@ def spread(graph: nx.Graph, width: float, height: float, prominent: Collection[H
 
 
 def separate(points: Floats, radii: Floats) -> Floats:
-    """Nudge discs apart until none overlap. Where they are jammed, the whole picture grows a little."""
+    """Return the centres of discs with these radii, nudged apart until none overlap.
+
+    Where the discs are jammed, the whole picture grows a little.
+    """
     points = points + np.random.default_rng(0).normal(0, 1e-3 * radii.min(), points.shape)
     step = 0
     while True:

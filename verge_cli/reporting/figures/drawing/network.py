@@ -1,4 +1,4 @@
-"""Networks. A node has a `label` and a `role`; an edge between predictors has a `partial_correlation`."""
+"""Figures of networks. A node has a `label` and a `role`; an edge between predictors has a `partial_correlation`."""
 
 from typing import Any
 
@@ -84,7 +84,7 @@ def _chord(start: Floats, end: Floats, width: float) -> Floats:
 
 @styled()
 def draw_ring(graph: nx.Graph) -> Figure:
-    """Every node named, around an oval with the edges inside it."""
+    """Return a figure of the graph with every node named, around an oval with the edges inside it."""
     order = layout.ring_order(graph)
     rows = (len(order) + 1) // 2
     row, size = float(np.clip(4.6 / rows, 0.13, 0.34 if rows > 5 else 0.5)), 7 if rows <= 40 else 6.5
@@ -103,7 +103,7 @@ def draw_ring(graph: nx.Graph) -> Figure:
 
 @styled()
 def draw_map(graph: nx.Graph) -> Figure:
-    """A graph too large to name. The selected predictors are numbered, and named in a list below it."""
+    """Return a figure of a graph too large to name every node, with the selected predictors numbered and listed."""
     chosen = [node for node, role in graph.nodes("role") if role != "other"][:_MOST_NUMBERED]
     names = [f"{number}  {graph.nodes[node]['label']}" for number, node in enumerate(chosen, 1)]
     dot = 3.6 if len(graph) <= 300 else 2.4

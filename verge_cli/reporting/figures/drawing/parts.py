@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from verge_cli.reporting.labels import text_width
 from verge_cli.reporting.style import BLUE, GREY, INK, VERMILION
 
+# A legend, as a map from each label to the handle that is drawn beside it.
 Key = dict[str, Artist]
 
 # A sign is always shown twice: by colour, and by shape or dash.
@@ -30,17 +31,17 @@ MANY_POINTS = 2000
 
 
 def symbol(**style: Any) -> Line2D:
-    """A marker for a key."""
+    """Return a legend's handle that shows a marker in this style, with no line."""
     return Line2D([], [], **{"linestyle": "none", "markersize": 5, **style})
 
 
 def stroke(**style: Any) -> Line2D:
-    """A line for a key."""
+    """Return a legend's handle that shows a line in this style."""
     return Line2D([], [], **style)
 
 
 def key_columns(key: Key, inches: float) -> int:
-    """The most columns in which the key fits this width."""
+    """Return the largest number of columns in which the legend fits a width of `inches`."""
     widths = np.array([text_width(label) + 0.42 for label in key])
     for columns in range(len(key), 1, -1):
         if sum(part.max() for part in np.array_split(widths, columns)) <= inches:
@@ -49,13 +50,16 @@ def key_columns(key: Key, inches: float) -> int:
 
 
 def add_key(figure: Figure, key: Key, place: Any = "outside lower center") -> Legend:
-    """A key below the figure. It is given its labels apart, as one that starts with `_` would be left out."""
+    """Add a legend below the figure, and return it.
+
+    The labels are passed apart from the handles, as Matplotlib would otherwise leave out one that starts with `_`.
+    """
     columns = key_columns(key, figure.get_figwidth() - 0.2)
     return figure.legend(list(key.values()), list(key), loc=place, ncols=columns, columnspacing=1.4, handletextpad=0.6)
 
 
 def cloud(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
-    """A scatter plot whose points get smaller and fainter as they get more."""
+    """Draw a scatter plot whose points are smaller and fainter the more of them there are."""
     count = np.size(x)
     size, alpha = (3.2, 0.65) if count <= 500 else (2.2, 0.45) if count <= 5000 else (1.2, 0.25)
     defaults: dict[str, Any] = {"marker": "o", "markersize": size, "alpha": alpha, "markeredgewidth": 0, "color": BLUE}
@@ -63,7 +67,7 @@ def cloud(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
 
 
 def label_rows(axes: Axes, labels: Sequence[str]) -> None:
-    """One row for each label, from the top down."""
+    """Give the vertical axis one row for each label, from the top down."""
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -71,7 +75,7 @@ def label_rows(axes: Axes, labels: Sequence[str]) -> None:
 
 
 def signed_intervals(axes: Axes, rows: ArrayLike, mean: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Key:
-    """Horizontal intervals, each marked by the side of zero that it lies on."""
+    """Draw horizontal intervals, styled by the side of zero that each lies on, and return their legend's entries."""
     rows, mean, lower, upper = (np.asarray(values, dtype=float) for values in (rows, mean, lower, upper))
     axes.axvline(0, **ZERO)
     kinds = {"Positive": (lower > 0, POSITIVE), "Negative": (upper < 0, NEGATIVE)}

@@ -1,4 +1,4 @@
-"""Which predictors and covariates were selected."""
+"""Figures of the selected predictors and covariates, the adjustment variables and the random intercepts."""
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,11 @@ def _ranking(axes: Axes, top: pd.DataFrame, threshold: float) -> None:
 
 @styled()
 def draw_predictors(table: pd.DataFrame, threshold: float, effect: Quantity) -> Figure:
-    """table: predictor, ppi, mcse, selected, and for the selected place, effect, lower, upper and perhaps truth."""
+    """Return a figure of the predictors' inclusion probabilities, beside the selected ones' average effects.
+
+    `table` has the columns predictor, ppi, mcse and selected. For the selected predictors it also has place (their
+    order in the figure), effect, lower, upper and, optionally, truth.
+    """
     count = int(np.clip(table.selected.sum() + _RUNNERS_UP, _FEWEST_NAMED, _MOST_NAMED))
     ranked = table.sort_values(["place", "ppi"], ascending=[True, False])
     top = ranked.head(count).reset_index(drop=True)
@@ -89,7 +93,11 @@ def _cell(axes: Axes, row: int, column: int, probability: float, selected: bool)
 
 @styled()
 def draw_covariates(probabilities: pd.DataFrame, selected: pd.DataFrame, prior: float | None, label: str) -> Figure:
-    """Both tables have a row for each predictor and a column for each covariate. A missing value is undefined."""
+    """Return a heat map of the probabilities that covariates modify effects, with the selected pairs framed.
+
+    Both tables have a row for each predictor and a column for each covariate. An undefined probability is NaN, and is
+    shown as a dash. `prior`, if given, is marked on the colour bar. `label` names the vertical axis.
+    """
     rows, columns = probabilities.shape
     margin = max(map(text_width, probabilities.index)) + 0.4
     cell = float(np.clip((WIDTH - margin - 1.2) / columns, 0.34, 0.9))
@@ -119,7 +127,7 @@ def draw_covariates(probabilities: pd.DataFrame, selected: pd.DataFrame, prior: 
 
 @styled()
 def draw_adjustments(table: pd.DataFrame, effect: Quantity) -> Figure:
-    """table: variable, effect, lower, upper."""
+    """Return a forest plot of the adjustment variables, from the columns variable, effect, lower and upper."""
     figure = new_figure(0.2 * len(table) + 1.35, max(map(text_width, table.variable)) + 3.6)
     axes = figure.subplots()
     parts.label_rows(axes, list(table.variable))
@@ -131,7 +139,10 @@ def draw_adjustments(table: pd.DataFrame, effect: Quantity) -> Figure:
 
 @styled()
 def draw_intercepts(table: pd.DataFrame, group: str, effect: Quantity) -> Figure:
-    """table: effect, lower, upper, with a row for each subject."""
+    """Return a figure of the random intercepts and their intervals, from the lowest to the highest.
+
+    `table` has a row for each subject, with the columns effect, lower and upper. `group` labels the grouping variable.
+    """
     ranked, rank = table.sort_values("effect"), np.arange(1, len(table) + 1)
     figure = new_figure(2.6)
     axes = figure.subplots()

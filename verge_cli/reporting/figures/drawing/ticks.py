@@ -14,7 +14,7 @@ from verge_cli.reporting.labels import text_width, wrap
 # Beyond this, an exponential would come near to overflowing.
 _LARGEST_LOG = 200
 _GAP = 0.07
-# By the days between ticks.
+# The format of a date, by the number of days between ticks.
 _DATE_FORMATS = {365.0: "%Y", 30.0: "%b\n%Y", 1.0: "%d %b\n%Y", 1 / 24: "%H:%M\n%Y-%m-%d"}
 
 
@@ -43,7 +43,7 @@ class _Labels(Formatter):
         return f"{np.exp(x):.10g}" if abs(x) <= _LARGEST_LOG else f"exp({x:g})"
 
     def format_ticks(self, values: Sequence[float]) -> list[str]:
-        """Numbers of everyday size all get the same decimals."""
+        """Return the ticks' labels. Numbers of everyday size all get the same number of decimals."""
         step = abs(values[1] - values[0]) if len(values) > 1 else 0
         if self.logged or step < 1e-5 or step >= 1e7:
             labels = [self(value) if self.logged or step < 1e-5 else f"{value:.6g}" for value in values]
@@ -54,7 +54,7 @@ class _Labels(Formatter):
 
 
 class _Places(Locator):
-    """As many round numbers as there is room to label."""
+    """A locator that puts ticks at as many round numbers as there is room to label."""
 
     def __init__(self, labels: _Labels) -> None:
         self.labels = labels
@@ -80,19 +80,20 @@ class Quantity(NamedTuple):
     logged: bool = False
 
     def mark(self, axis: Axis, inches: float, size: float = 8) -> None:
-        """Set the ticks, and a label that fits this length."""
+        """Set the axis's ticks, and its label wrapped to a length of `inches`."""
         axis.set_label_text(wrap(self.label, inches, size), size=size)
         mark_numbers(axis, self.logged)
 
 
 def mark_numbers(axis: Axis, logged: bool = False) -> None:
+    """Give the axis round ticks whose labels do not overlap. `logged` is as for `Quantity`."""
     labels = _Labels(logged)
     axis.set_major_formatter(labels)
     axis.set_major_locator(_Places(labels))
 
 
 def mark_dates(axis: Axis, most: int) -> None:
-    """For an axis in days since 1970."""
+    """Give an axis whose values are days since 1970 up to about `most` ticks, labelled as dates."""
     locator = dates.AutoDateLocator(minticks=2, maxticks=most)
     formatter = dates.AutoDateFormatter(locator)
     formatter.scaled = _DATE_FORMATS
