@@ -36,7 +36,10 @@ class Extras(NamedTuple):
 
 
 def fit_mean(family: Family, train: Dataset, test: Dataset, interval: float) -> Fitted:
-    """Everyone gets the training mean: for survival the geometric mean, which ranks nobody."""
+    """Return the fit that predicts the training mean for every test row, with a prediction interval where possible.
+
+    For survival times this is the geometric mean, which ranks nobody. For counts it is scaled by each row's exposure.
+    """
     if family.lasso_loss == "counts":
         return Fitted(count_regression(train, test, np.empty((len(train.x), 0)), np.empty((len(test.x), 0)), interval))
     y = family.to_linear(train.response.y)
@@ -45,7 +48,11 @@ def fit_mean(family: Family, train: Dataset, test: Dataset, interval: float) -> 
 
 
 def fit_lasso(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
-    """On the predictors and the other variables' main effects, tuned by cross-validation within the training rows."""
+    """Fit the lasso, and return its predictions for the test rows and its selection of predictors.
+
+    Its columns are the predictors and the other variables' main effects. The penalty is chosen by cross-validation
+    within the training rows. Predictors are ranked by how early they enter the path.
+    """
     (x, new), y, fold = main_effects(train, test), np.asarray(train.y), inner_folds(family, train, seed)
     with warnings.catch_warnings():
         # Only the smallest penalties fail to converge, and cross-validation passes them over.
@@ -66,6 +73,10 @@ def fit_lasso(family: Family, train: Dataset, test: Dataset, interval: float, se
 
 
 def fit_pliable_lasso(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
+    """Fit the pliable lasso, and return its predictions and its selections of predictors and modifying covariates.
+
+    It is tuned by cross-validation within the training rows. Items are ranked by how early they enter the path.
+    """
     extras = _extras(train, test := guessed(train, test))
     tuned = tune(train.x, extras.train, family.to_linear(train.response.y), inner_folds(family, train, seed))
     prediction = tuned.problem.predict(tuned.path[tuned.best], test.x, extras.test)
@@ -80,7 +91,10 @@ def fit_pliable_lasso(family: Family, train: Dataset, test: Dataset, interval: f
 
 
 def count_regression(train: Dataset, test: Dataset, x: Floats, new: Floats, interval: float) -> pd.DataFrame:
-    """The predictions of a negative binomial regression on an intercept and these columns."""
+    """Fit a negative binomial regression on an intercept and the columns `x`, and return its predictions at `new`.
+
+    The exposures are offsets. The table has the columns prediction, lower, upper and log_score.
+    """
     x, new = (np.column_stack([np.ones(len(part)), part]) for part in (x, new))
     fit = negative_binomial.fit_regression(x, train.response.y, train.response.log_exposure)
     log_mean, dispersion = new @ fit.coefficients + test.response.log_exposure, np.array([fit.dispersion])
@@ -92,20 +106,20 @@ def count_regression(train: Dataset, test: Dataset, x: Floats, new: Floats, inte
 
 
 def main_effects(train: Dataset, test: Dataset) -> tuple[Floats, Floats]:
-    """The predictors and the other variables' main effects, in the training rows and in the test rows."""
+    """Return the training and test design matrices: the predictors, then the other variables' main effects."""
     extras = _extras(train, test := guessed(train, test))
     return np.hstack([train.x, extras.train]), np.hstack([test.x, extras.test])
 
 
 def guessed(train: Dataset, test: Dataset) -> Dataset:
-    """With best guesses in its gaps, as the training rows have in theirs."""
+    """Return the test rows with each missing value imputed by a single best guess, as in the training rows."""
     return test if test.missing is None else Imputation(Imputer(train), test).best_guess
 
 
 def _linear_lasso(
     x: Floats, y: Floats, weights: Floats, fold: Ints, new: Floats, interval: float
 ) -> tuple[pd.DataFrame, Bools, Bools]:
-    """The predictions, which coefficients are not 0 along the path (L, columns), and which at the best penalty."""
+    """Return the predictions, and which coefficients are not 0 along the path (L, columns) and at the best penalty."""
     if (weights > 0).sum() < 2 * INNER_FOLDS or np.ptp(y[weights > 0]) == 0:
         nothing = np.zeros((1, x.shape[1]), dtype=bool)
         centre = np.full(len(new), np.average(y, weights=weights))
@@ -119,7 +133,7 @@ def _linear_lasso(
 
 
 def _logistic_lasso(x: Floats, y: Floats, fold: Ints, new: Floats, seed: int) -> tuple[pd.DataFrame, Bools, Bools]:
-    """As `_linear_lasso`, tuned by log loss."""
+    """Return what `_linear_lasso` does, for a logistic lasso tuned by log loss."""
 
     def fit(rows: Ints, penalty: float) -> LogisticRegression:
         # liblinear penalises the intercept too; a large intercept_scaling makes that penalty negligible.
@@ -150,21 +164,23 @@ def _extras(train: Dataset, test: Dataset) -> Extras:
         columns += parts
         variable += [position] * len(parts)
     matrix, n = np.array(columns, dtype=np.float64).reshape(len(columns), len(values)).T, len(train.x)
-    spread = matrix[:n].std(axis=0, ddof=1)
-    matrix = (matrix - matrix[:n].mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+    sd = matrix[:n].std(axis=0, ddof=1)
+    matrix = (matrix - matrix[:n].mean(axis=0)) / np.where(sd > 0, sd, np.inf)
     return Extras(matrix[:n], matrix[n:], np.array(variable, dtype=np.int64))
 
 
 def inner_folds(family: Family, train: Dataset, seed: int) -> Ints:
+    """Return each training row's fold, shape (n,), for the cross-validation that tunes a comparator."""
     return assign_folds(len(train.x), INNER_FOLDS, seed, train.group, events_of(family, train.response))
 
 
 def _entry(path: Bools) -> Floats:
-    """Higher for what enters the path sooner; 0 for what never does."""
+    """Return a score for each item that is higher the sooner it enters the path, and 0 if it never does."""
     return np.logical_or.accumulate(path, axis=0).mean(axis=0)
 
 
 def normal_interval(prediction: Floats, squared_error: float, interval: float) -> pd.DataFrame:
+    """Return the columns prediction, lower and upper, for normal errors with the variance `squared_error`."""
     return _with_interval(prediction, float(ndtri(0.5 + interval / 2) * np.sqrt(squared_error)))
 
 
@@ -173,6 +189,9 @@ def _with_interval(prediction: Floats, reach: float) -> pd.DataFrame:
 
 
 def in_units(family: Family, linear: pd.DataFrame) -> pd.DataFrame:
-    """Least squares gives no interval for a response that is seen only in part."""
+    """Return predictions and their limits transformed from the linear scale to that of the response.
+
+    The limits are dropped for a binary or censored response, for which least squares gives no valid interval.
+    """
     columns = ["prediction"] if family.is_latent else linear.columns
     return pd.DataFrame({name: family.from_linear(linear[name].to_numpy()) for name in columns})

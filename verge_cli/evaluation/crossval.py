@@ -21,12 +21,12 @@ from verge_cli.families.base import Family, Score, Scored
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
 
 METHODS = ("verge", "lasso", "mean", "ridge", "forest")
-# In the order of the verdict.
+# The comparators' names in prose, in the order that the verdict mentions them.
 _TITLES = {"mean": "the mean alone", "lasso": "the lasso", "ridge": "ridge regression", "forest": "a random forest"}
 
 
 class Fold(NamedTuple):
-    """predictors: those that the fold's filters kept."""
+    """The result of one fold: the predictors that its filters kept, and each method's fit by the method's name."""
 
     predictors: tuple[str, ...]
     fits: dict[str, Fitted]
@@ -34,32 +34,46 @@ class Fold(NamedTuple):
 
 @dataclass(frozen=True)
 class CrossValidation:
+    """The fits of a cross-validation. `fold` holds each row's fold, from 0, and `results` each fold's fits."""
+
     family: Family
     raw: RawData
     fold: Ints
     results: list[Fold]
 
     def predictions(self) -> pd.DataFrame:
-        """id, fold, method, observed, prediction, lower, upper: each row as predicted without its fold."""
+        """Return every method's prediction of each row, from the fit that left out the row's fold.
+
+        The columns are id, fold (from 1), method, observed, prediction, lower and upper, with event for survival times
+        and log_score for counts.
+        """
         about = {"id": self.raw.ids, "fold": self.fold + 1}
         observed = {"observed": self.raw.y} | ({} if self.raw.event is None else {"event": self.raw.event})
         frames = [pd.DataFrame(about | {"method": name} | observed).join(self._held_out(name)) for name in METHODS]
         return pd.concat(frames, ignore_index=True)
 
     def scores(self) -> pd.DataFrame:
-        """measure, method, value, se; and difference, difference_se: verge's value less this method's, paired."""
+        """Return each method's predictive scores, with the columns measure, method, value and se.
+
+        The further columns difference and difference_se give verge's value less this method's, and the standard error
+        of that paired difference.
+        """
         measured = {method: dict(self._measures(self._held_out(method))) for method in METHODS}
         rows = []
         for measure, (ours, units) in measured["verge"].items():
             for method in METHODS:
                 values = measured[method][measure][0]
-                gap = (math.nan, math.nan) if method == "verge" else mean_and_error(ours - values, units)
-                rows.append((measure, method, *mean_and_error(values, units), *gap))
+                difference = (math.nan, math.nan) if method == "verge" else mean_and_error(ours - values, units)
+                rows.append((measure, method, *mean_and_error(values, units), *difference))
         frame = pd.DataFrame(rows, columns=["measure", "method", "value", "se", "difference", "difference_se"])
         return frame[frame["value"].notna() | (frame["method"] == "verge")].reset_index(drop=True)
 
     def selection(self) -> pd.DataFrame:
-        """predictor, frequency, mean_ppi, lasso_frequency. Where a fold filtered one out, its PPI is 0."""
+        """Return the share of the folds in which verge and the lasso selected each predictor, the highest first.
+
+        The columns are predictor, frequency, mean_ppi and lasso_frequency. A predictor counts as having a PPI of 0 in a
+        fold that filtered it out.
+        """
         totals = pd.DataFrame(
             0.0, index=list(self.raw.predictors), columns=["frequency", "mean_ppi", "lasso_frequency"]
         )
@@ -72,6 +86,10 @@ class CrossValidation:
         return shares.rename_axis("predictor").reset_index()
 
     def verdict(self) -> list[Note]:
+        """Return notes that compare verge with each other method, by a paired t test of the family's main score.
+
+        A warning is added if any fold did not converge.
+        """
         score, table = self.family.cv_scores[0], self.scores()
         table = table[table["measure"] == score.name].set_index("method")
         if table["difference_se"].notna().sum() < len(_TITLES):
@@ -94,7 +112,11 @@ class CrossValidation:
         return table.reindex(columns=["prediction", "lower", "upper", *({"log_score"} & set(table))])
 
     def _measures(self, predicted: pd.DataFrame) -> Iterator[tuple[str, tuple[Floats, Ints]]]:
-        """Each measure's values and their independent units: rows by subject, or folds for a measure of ranks."""
+        """Yield each measure's name with its values and the independent unit that each value belongs to.
+
+        The units are subjects for a measure of single rows. They are folds for a measure of ranks, whose values are
+        found within each fold or are jackknife pseudo-values.
+        """
         rows = Scored.of(np.asarray(self.raw.y), self.raw.event, predicted)
         subjects = np.arange(len(self.raw)) if self.raw.group is None else self.raw.group
         folds = np.arange(len(self.results))
@@ -112,7 +134,10 @@ class CrossValidation:
 def cross_validate(
     spec: Spec, folds: int, interval: float, workers: int | None, notify: Callable[[Note], None], split_seed: int = 1
 ) -> CrossValidation:
-    """Each fold learns its own filters, scaling, priors and graph from its training rows."""
+    """Fit verge and the comparators with each fold left out in turn, and return the `CrossValidation`.
+
+    Each fold learns its own filters, scaling, priors and graph from its training rows.
+    """
     spec, family, raw = seeded(spec), spec.model.response_family, load_raw(spec)
     whole = prepare(raw, spec)
     for note in whole.notes:
@@ -139,7 +164,7 @@ def cross_validate(
 
 
 def mean_and_error(values: Floats, units: Ints) -> tuple[float, float]:
-    """The mean of the values that are defined, and its standard error when only the units are independent."""
+    """Return the mean of the values that are not NaN, and its standard error clustered by `units`."""
     values, units = values[~np.isnan(values)], np.unique(units[~np.isnan(values)], return_inverse=True)[1]
     if not len(values):
         return math.nan, math.nan
@@ -161,9 +186,9 @@ def _check_folds(raw: RawData, strata: dict[str, Bools], folds: int) -> None:
 
 
 def _compare(method: str, table: pd.DataFrame, score: Score, clear: float) -> Note:
-    """A difference counts when it is more than `clear` standard errors."""
-    gap, error = table.loc[method, ["difference", "difference_se"]]
-    gain, other = gap if score.higher_is_better else -gap, _TITLES[method]
+    """Return a note on verge against one method. A difference counts if it is over `clear` standard errors."""
+    difference, error = table.loc[method, ["difference", "difference_se"]]
+    gain, other = difference if score.higher_is_better else -difference, _TITLES[method]
     figures = (
         f"{score.label} {table.loc['verge', 'value']:.4g} against {table.loc[method, 'value']:.4g}; "
         f"the difference has a standard error of {error:.2g}"

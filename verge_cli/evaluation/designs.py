@@ -52,7 +52,7 @@ MANY = {"dense": (30, 0.18), "twenty": (20, 0.45)}
 
 
 class Settings(Section):
-    """All that defines a simulated data set but its seed."""
+    """Everything that defines a simulated data set except its seed. The fields are the options of `verge simulate`."""
 
     design: Design = "authors"
     subjects: Annotated[int, Field(ge=3)] = 200
@@ -76,7 +76,7 @@ class Settings(Section):
     @model_validator(mode="before")
     @classmethod
     def _null_is_a_name(cls, values: Any) -> Any:
-        """YAML reads `design: null` as a blank."""
+        """Restore the name of the design "null", which YAML reads as None."""
         return values | {"design": "null"} if isinstance(values, dict) and values.get("design", "") is None else values
 
     @model_validator(mode="after")
@@ -111,25 +111,31 @@ class Settings(Section):
 
     @property
     def response_family(self) -> Family:
+        """Return the `Family` that the settings' family and link name."""
         return get_family(self.family, self.link)
 
     @property
     def targets(self) -> Targets:
+        """Return the event rate, mean count and dispersion to simulate: those given, or else the family's defaults."""
         given = {name: getattr(self, name) for name in Targets._fields}
         return self.response_family.targets._replace(**{name: value for name, value in given.items() if value})
 
     @property
     def cluster_size(self) -> int:
+        """Return the number of predictors in each correlated cluster, including its hub."""
         return 5 if self.design == "article" else 6
 
     @property
     def categorical(self) -> int | None:
-        """The position of the categorical covariate, if there is one."""
+        """Return the position of the categorical covariate, or None if the design has none."""
         return self.covariates - 1 if self.design == "categorical" else None
 
 
 class Effect(NamedTuple):
-    """One predictor's coefficient. `function` takes each of `covariates`, or its own values if it curves."""
+    """One predictor's true coefficient, as a function. `shape` names its form in a study's tables.
+
+    `function` takes the values of each of `covariates` or, if `curves` is true, the predictor's own values.
+    """
 
     predictor: int
     shape: str
@@ -138,7 +144,7 @@ class Effect(NamedTuple):
     curves: bool = False
 
     def at(self, z: Floats, x: Floats) -> Floats:
-        """(m,) the coefficient at each row of z (m, K) and of all the predictors x (m, any)."""
+        """Return the coefficient at each row, shape (m,), given the covariates z (m, K) and predictors x (m, any)."""
         arguments = [x[:, self.predictor]] if self.curves else [z[:, k] for k in self.covariates]
         return np.zeros(len(z)) + self.function(*arguments)
 
@@ -155,9 +161,10 @@ _FEW = {
 
 
 def shaped_noise(kind: NoiseKind, normal: Floats, z: Floats, rng: np.random.Generator) -> Floats:
-    """Noise with mean 0 and variance 1, made from standard normal values.
+    """Return noise of this kind with mean 0 and variance 1, made from the standard normal values `normal`.
 
-    Outliers are added later, in training only.
+    "uneven" noise is heteroscedastic: its standard deviation rises with the first covariate. For "outliers" the noise
+    is normal here, and the outliers are added later, to the training rows only.
     """
     if kind == "t3":
         return normal / np.sqrt(rng.chisquare(3, len(normal)))
@@ -167,13 +174,16 @@ def shaped_noise(kind: NoiseKind, normal: Floats, z: Floats, rng: np.random.Gene
 
 
 def true_edges(settings: Settings) -> list[tuple[int, int]]:
-    """Each cluster's first predictor is its hub, joined to all the others."""
+    """Return the true graph's edges as pairs of positions. Each cluster's first predictor is joined to its others."""
     size = settings.cluster_size
     return [(j - j % size, j) for j in range(settings.predictors) if j % size]
 
 
 def true_effects(settings: Settings, rng: np.random.Generator) -> list[Effect]:
-    """The effects before they are multiplied by the strength. Of the article's six, as many as there are predictors."""
+    """Return the design's effects, before they are multiplied by the strength.
+
+    A design with six effects, like the article's, has only the first few if there are fewer than six predictors.
+    """
     if settings.design in ("no_signal", "null"):
         return []
     if settings.design in _FEW:
@@ -190,7 +200,7 @@ def true_effects(settings: Settings, rng: np.random.Generator) -> list[Effect]:
 
 
 def direct_effect(settings: Settings, z: Floats) -> Floats:
-    """(m,) the part of the response that the first covariate causes by itself."""
+    """Return the first covariate's direct effect on the response at each row of z, shape (m,). Most designs have 0."""
     if settings.design == "null":
         return 0.5 * z[:, 0]
     return 2 * np.sin(np.pi * z[:, 0] / 2) if settings.design == "direct" else np.zeros(len(z))
@@ -218,7 +228,7 @@ def _varying_effects(settings: Settings, rng: np.random.Generator) -> list[Effec
 
 
 def _positions(settings: Settings) -> list[int]:
-    """Where the effects sit. Scattered ones take hubs first, so that all their neighbours are without effect."""
+    """Return the predictors that have effects. "scattered" takes hubs first, so that their neighbours have none."""
     size = settings.cluster_size
     if settings.design == "scattered":
         return sorted(range(min(settings.predictors, len(CONSTANTS) * size)), key=lambda j: (j % size, j))

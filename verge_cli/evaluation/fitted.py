@@ -1,4 +1,4 @@
-"""What any method gives for a training set and a test set, and how verge gives it."""
+"""The common form of every method's results on a training and a test set, and verge's own fit in that form."""
 
 import time
 from collections.abc import Sequence
@@ -16,14 +16,17 @@ from verge_cli.running.chains.in_memory import sample_in_memory
 
 
 class Selection(NamedTuple):
-    """score: what ranks the items, a probability if the method has one."""
+    """The items that a method selected, and a `score` that ranks them, which is a probability if the method has one."""
 
     score: Floats
     selected: Bools
 
 
 class Sampling(NamedTuple):
-    """seconds: processor time for all chains, without the predictions. draws: in each chain."""
+    """How verge's sampling went: whether it converged, its processor time, and the number of draws in each chain.
+
+    `seconds` is the total over the chains, and leaves out the predictions.
+    """
 
     converged: bool
     seconds: float
@@ -31,9 +34,10 @@ class Sampling(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """predictors, curves: (P,).
+    """One method's predictions for the test rows, and its selections from the training rows.
 
-    covariates: (P, K). edges: (P, P), above the diagonal. None for what is not selected among.
+    `predictors` and `curves` have the shape (P,), `covariates` (P, K), and `edges` (P, P), filled above the diagonal.
+    Each is None if the method does not select such items. Only verge has a `sampling`.
     """
 
     predictions: pd.DataFrame
@@ -47,7 +51,10 @@ class Fitted(NamedTuple):
 def fit_verge(
     spec: Spec, train: Dataset, test: Dataset, interval: float, times: Sequence[float] = (), max_draws: int = MAX_DRAWS
 ) -> Fitted:
-    """Selections are the median model, and predictions the average over the draws."""
+    """Fit verge in memory, and return the median model's selections and predictions averaged over the draws.
+
+    Each of `times` adds a column of survival probabilities. The predictions use at most `max_draws` draws.
+    """
     began = time.process_time()
     run = Run(sample_in_memory(spec, train), max_draws)
     sampling = Sampling(run.converged, time.process_time() - began, len(run.records[0].draws))

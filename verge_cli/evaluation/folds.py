@@ -8,7 +8,10 @@ from verge_cli.families.response import Response
 
 
 def assign_folds(rows: int, folds: int, seed: int, group: Ints | None = None, events: Bools | None = None) -> Ints:
-    """(rows,) each row's fold. Subjects are shuffled, sorted by their share of events, and dealt out like cards."""
+    """Return each row's fold, shape (rows,), keeping the rows of a `group` together and stratifying by `events`.
+
+    Subjects are shuffled, sorted by their share of events, and assigned to the folds in turn.
+    """
     subject = np.arange(rows) if group is None else np.unique(group, return_inverse=True)[1]
     sizes = np.bincount(subject)
     order = np.random.default_rng(seed).permutation(len(sizes))
@@ -20,10 +23,10 @@ def assign_folds(rows: int, folds: int, seed: int, group: Ints | None = None, ev
 
 
 def splits(fold: Ints) -> list[tuple[Ints, Ints]]:
-    """The training rows and the held-out rows of each fold."""
+    """Return the positions of the training rows and of the held-out rows, as a pair for each fold."""
     return [(np.flatnonzero(fold != number), np.flatnonzero(fold == number)) for number in np.unique(fold)]
 
 
 def events_of(family: Family, response: Response) -> Bools | None:
-    """What the family's folds are stratified by."""
+    """Return which rows have an event, to stratify the folds by, or None if the family has no strata."""
     return next(iter(family.strata(response).values()), None)

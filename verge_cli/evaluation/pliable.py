@@ -20,7 +20,10 @@ MAX_ITERATIONS = 20_000
 
 
 class Pliable:
-    """One data set's problem. β0 and θ0 carry no penalty, so they are projected out once."""
+    """The pliable lasso's optimisation problem for the predictors x (n, P), modifiers z (n, K) and response y (n,).
+
+    β0 and θ0 carry no penalty, so they are projected out once.
+    """
 
     def __init__(self, x: Floats, z: Floats, y: Floats) -> None:
         self.shape = (1 + z.shape[1], x.shape[1])
@@ -36,7 +39,11 @@ class Pliable:
     def solve(
         self, alphas: Floats, lambdas: Floats, start: Floats | None = None, tolerance: float = TOLERANCE
     ) -> Floats:
-        """FISTA, restarted when the momentum points uphill. It stops when the gradient map is small beside λ."""
+        """Return the coefficients that minimise the objective for each pair of α and λ, shape (A, 1 + K, P).
+
+        The method is FISTA, restarted when the momentum points uphill. It stops when the gradient map is small relative
+        to λ, or after `MAX_ITERATIONS`.
+        """
         current = np.zeros((len(alphas), *self.shape)) if start is None else start
         grouped, single = (self._step * (share * lambdas)[:, None, None] for share in (1 - alphas, alphas))
         ahead, age = current, np.zeros((len(alphas), 1, 1))
@@ -51,21 +58,26 @@ class Pliable:
         return current
 
     def path(self, alphas: Floats, penalties: Floats) -> Floats:
-        """(L, A, 1 + K, P) the solutions for falling values of (1 - α) λ, each started from the one before."""
+        """Return the solutions for L falling values of (1 - α) λ, with warm starts, shape (L, A, 1 + K, P)."""
         solutions: list[Floats] = []
         for penalty in penalties:
             solutions.append(self.solve(alphas, penalty / (1 - alphas), solutions[-1] if solutions else None))
         return np.array(solutions)
 
     def predict(self, coefficients: Floats, x: Floats, z: Floats) -> Floats:
-        """(..., m) for coefficients (..., 1 + K, P)."""
+        """Return the predictions for m new rows, shape (..., m), from coefficients of the shape (..., 1 + K, P)."""
         free, penalised = _columns(x, z)
         flat = coefficients.reshape(*coefficients.shape[:-2], -1)
         return (self._free_of_y - flat @ self._free_of_columns.T) @ free.T + flat @ penalised.T
 
 
 class Tuned(NamedTuple):
-    """path: (L, 1 + K, P) at the best α; best: the place of the best λ in it; error: its cross-validated error."""
+    """A pliable lasso whose α and λ were chosen by cross-validation.
+
+    path: the solutions at the best α, shape (L, 1 + K, P).
+    best: the position of the best λ in the path.
+    error: the cross-validated mean squared error at that α and λ.
+    """
 
     problem: Pliable
     path: Floats
@@ -74,7 +86,7 @@ class Tuned(NamedTuple):
 
 
 def tune(x: Floats, z: Floats, y: Floats, fold: Ints) -> Tuned:
-    """Chooses α and λ together by cross-validation."""
+    """Choose α and λ together by cross-validation over the rows' folds, and return the fit to all the rows."""
     alphas, problem = np.array(ALPHAS), Pliable(x, z, y)
     penalties = problem.largest_penalty * np.geomspace(1, PATH_DEPTH, PATH_LENGTH)
     errors = np.zeros((len(penalties), len(alphas)))
@@ -86,7 +98,7 @@ def tune(x: Floats, z: Floats, y: Floats, fold: Ints) -> Tuned:
 
 
 def _columns(x: Floats, z: Floats) -> tuple[Floats, Floats]:
-    """(n, 1 + K) the intercept and Z, and (n, (1 + K) P) each of those times each predictor."""
+    """Return the unpenalised columns (n, 1 + K), an intercept and Z, and each times each predictor (n, (1 + K) P)."""
     free = np.column_stack([np.ones(len(x)), z])
     return free, (free[:, :, None] * x[:, None, :]).reshape(len(x), -1)
 

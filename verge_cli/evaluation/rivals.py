@@ -1,7 +1,7 @@
-"""Two methods that predict and select nothing: ridge regression and a random forest, both scikit-learn's.
+"""Two comparators that only predict, and select nothing: ridge regression and a random forest, both scikit-learn's.
 
-They get the lasso's columns, response and inner folds. What they predict for the inner folds chooses among their
-settings, and then sets the width of their intervals.
+They get the same columns, response and inner folds as the lasso. Their errors on the inner folds choose among their
+settings, and then set the width of their intervals.
 """
 
 from collections.abc import Sequence
@@ -21,13 +21,14 @@ from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.numerics.scores import log_losses
 
-# Ridge penalties, for each column.
+# The ridge penalties to try, before they are multiplied by the number of input variables.
 _PENALTIES = np.geomspace(1e3, 1e-2, 16)
-# A forest's trees, and those of one that only measures its error. Each tree sees at most so many rows.
+# The trees in the final forest, the trees in a forest for an inner fold, and the most rows that a tree sees.
 _TREES, _INNER_TREES, _MOST_ROWS = 300, 50, 5000
 
 
 def fit_ridge(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
+    """Fit ridge regression, logistic for a binary response, and return its predictions for the test rows."""
     penalties = _PENALTIES * len(train.encoding.inputs)
     if family.lasso_loss == "logistic":
         settings = [LogisticRegression(C=4 / penalty, max_iter=1000) for penalty in penalties]
@@ -37,7 +38,11 @@ def fit_ridge(family: Family, train: Dataset, test: Dataset, interval: float, se
 
 
 def fit_forest(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
-    """With Breiman's settings, but for leaves of three rows under a binary response, which steady its probabilities."""
+    """Fit a random forest, and return its predictions for the test rows.
+
+    The settings are Breiman's, except that for a binary response a leaf has at least three rows, which steadies the
+    probabilities.
+    """
     options = {
         "n_estimators": _INNER_TREES,
         "random_state": seed % 2**32,
@@ -51,7 +56,7 @@ def fit_forest(family: Family, train: Dataset, test: Dataset, interval: float, s
 
 
 def _predict(model: Any, x: Floats, y: Floats, weights: Floats, new: Floats) -> Floats:
-    """A probability stays half a row away from 0 and 1."""
+    """Fit a copy of the model and return its predictions at `new`. Probabilities stay 0.5 / n away from 0 and 1."""
     kept, is_binary = weights > 0, hasattr(model, "predict_proba")
     if len(np.unique(y[kept])) < 2:
         predicted = np.full(len(new), y[kept].mean() if kept.any() else y.mean())
@@ -71,7 +76,10 @@ def _fit(
     settings: Sequence[Any],
     last: dict[str, Any],
 ) -> Fitted:
-    """last: what changes in the chosen setting for its fit to all the training rows."""
+    """Choose among the models in `settings` by cross-validation, and return the best one's predictions.
+
+    `last` holds the parameters to change in that model for its final fit to all the training rows.
+    """
     (x, new), weights, y = main_effects(train, test), family.lasso_weights(train.response), train.response.y
     if family.lasso_loss != "logistic":
         y = family.latent_form(train.response).value if family.lasso_loss == "counts" else family.to_linear(y)

@@ -35,11 +35,17 @@ class Point(NamedTuple):
     nu0: float | None
 
     def applied_to(self, spec: Spec) -> Spec:
+        """Return a copy of the spec with this point's priors in place of its own."""
         return spec.model_copy(update={"priors": spec.priors.model_copy(update=self._asdict())})
 
 
 class Refit(NamedTuple):
-    """ppi and selected: (P, 1 + K), a predictor and then its covariates. The prior's size is at b = 0 and at b."""
+    """The result of the fit at one point of the grid.
+
+    ppi, selected: shape (P, 1 + K). The first column is for the predictor, and the others for its covariates.
+    edges: the number of edges in the median graph.
+    prior_sizes: the prior's expected number of predictors at b = 0 and at the point's b.
+    """
 
     ppi: Floats
     selected: Bools
@@ -49,18 +55,19 @@ class Refit(NamedTuple):
 
     @property
     def past_transition(self) -> bool:
+        """Return whether the prior is past its phase transition: it expects over twice the predictors of b = 0."""
         return bool(self.prior_sizes[1] > TRANSITION * self.prior_sizes[0])
 
 
 class Curve(NamedTuple):
-    """The prior's expected number of predictors along b."""
+    """The prior's expected number of predictors, `size`, at each of some values of b that rise from 0."""
 
     b: Floats
     size: Floats
 
     @property
     def transition(self) -> float | None:
-        """Where the size has doubled, by interpolation; None if it does not within the curve."""
+        """Return the b at which the size has doubled, by interpolation, or None if it does not within the curve."""
         limit = TRANSITION * self.size[0]
         if not (self.size > limit).any():
             return None
@@ -70,7 +77,11 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The first point is the config's own. curves: for each a, at the config's ν0; none if b plays no part."""
+    """The fits under each setting of the priors, of which the first is the config's own.
+
+    `curves` maps each value of a to the prior's expected size along b, at the config's ν0. It is empty if b plays no
+    part in the model.
+    """
 
     predictors: tuple[str, ...]
     covariates: tuple[str, ...]
@@ -80,30 +91,42 @@ class Sensitivity:
 
     @property
     def ppi(self) -> Floats:
-        """(points, P, 1 + K)"""
+        """Return each fit's inclusion probabilities of predictors and their covariates, shape (points, P, 1 + K)."""
         return np.array([refit.ppi for refit in self.refits])
 
     @property
     def selected(self) -> Bools:
+        """Return which predictors and covariates each fit selected, shape (points, P, 1 + K)."""
         return np.array([refit.selected for refit in self.refits])
 
     @cached_property
     def only_past_transition(self) -> Bools:
-        """(P, 1 + K) what only priors past the transition select, the config's aside. Those select almost anything."""
+        """Return which items are selected only under priors past the phase transition, shape (P, 1 + K).
+
+        Such priors select almost anything. The config's own prior is never counted among them.
+        """
         sound = [not place or not refit.past_transition for place, refit in enumerate(self.refits)]
         return np.asarray(self.selected.any(axis=0) & ~self.selected[sound].any(axis=0))
 
     def items(self) -> list[tuple[int, int]]:
-        """The predictors selected under any prior, the steadiest first, each followed by its covariates that were."""
+        """Return what any prior selected, as pairs (j, 0) for predictor j and (j, 1 + k) for its covariate k.
+
+        The predictors that were selected most often come first, each followed by its covariates.
+        """
         counts = self.selected.sum(axis=0)
         order = np.lexsort((-self.ppi[0, :, 0], -counts[:, 0]))
         return [(int(j), int(k)) for j in order for k in np.flatnonzero(counts[j])]
 
     def names(self, item: tuple[int, int]) -> tuple[str, str | None]:
+        """Return the names of an item's predictor and covariate. The second is None for the predictor itself."""
         return self.predictors[item[0]], self.covariates[item[1] - 1] if item[1] else None
 
     def selections(self) -> pd.DataFrame:
-        """predictor, covariate, ppi (under the config), min_ppi, max_ppi, frequency, holds, only_past_transition"""
+        """Return a table of how each of `items` fares across the priors.
+
+        The columns are predictor, covariate, ppi (under the config), min_ppi, max_ppi, frequency (the share of the fits
+        that select it), holds (whether all do) and only_past_transition.
+        """
         items = self.items()
         j, k = np.array(items, dtype=np.int64).reshape(-1, 2).T
         ppi, selected = pd.DataFrame(self.ppi[:, j, k]), self.selected[:, j, k]
@@ -117,7 +140,7 @@ class Sensitivity:
         )
 
     def grid(self) -> pd.DataFrame:
-        """A row for each fit: its priors, the predictors expected before and after the data, and what it selects."""
+        """Return a row for each fit, with its priors, its prior and posterior mean model size, and what it selects."""
         rows = [
             point._asdict()
             | {
@@ -134,6 +157,7 @@ class Sensitivity:
         return pd.DataFrame(rows)
 
     def verdict(self) -> list[Note]:
+        """Return notes on how many selections hold, where the phase transition lies, and any unconverged fits."""
         chosen, count = self.selected[:, :, 0], len(self.points)
         held, own, extra = chosen.all(axis=0).sum(), chosen[0].sum(), (chosen.any(axis=0) & ~chosen[0]).sum()
         others = f"Under all {count} priors: {held}. Only under other priors: {extra}."
@@ -154,7 +178,11 @@ class Sensitivity:
 
 
 def make_grid(spec: Spec, dataset: Dataset, given: Mapping[str, Sequence[float]], crossed: bool) -> list[Point]:
-    """The resolved spec's own priors, then the others. If any values are given, only those priors vary."""
+    """Return the settings of the priors to fit, starting with the resolved spec's own.
+
+    If `given` has values for any priors, only those vary. Otherwise each prior that the model uses moves to either side
+    of the spec's value. One prior changes at a time, unless `crossed` asks for every combination.
+    """
     own = Point(*(getattr(spec.priors, key) for key in Point._fields))
     idle = _idle_priors(spec, dataset)
     given = {key: values for key, values in given.items() if values}
@@ -182,7 +210,10 @@ def analyse_sensitivity(
     workers: int | None,
     notify: Callable[[Note], None],
 ) -> Sensitivity:
-    """`b: auto` is resolved once, under the config's priors, and stays put while the others vary."""
+    """Fit the model at every point of the grid that `make_grid` gives, and return the `Sensitivity`.
+
+    `b: auto` is resolved once, under the config's priors, and keeps that value while the other priors vary.
+    """
     load_sampler()
     if given.get("nu0") and spec.model.graph == "learn" and not spec.has_precision_graph:
         notify(Note("nu0 belongs to the article's graph prior, so every fit here has that prior."))
@@ -215,7 +246,7 @@ def _refit(point: Point, spec: Spec, dataset: Dataset, rule: Rule) -> Refit:
 
 
 def _neighbours(own: Point, spec: Spec) -> dict[str, Sequence[float]]:
-    """A value on either side of each of the config's: odds or scales that differ by a factor of two to four."""
+    """Return values on either side of each of the config's priors, changing odds or scales by up to a factor of 4."""
     alpha = own.covariate_probability
     return {
         "a": [own.a - 1, own.a + 1],
@@ -226,6 +257,7 @@ def _neighbours(own: Point, spec: Spec) -> dict[str, Sequence[float]]:
 
 
 def _idle_priors(spec: Spec, dataset: Dataset) -> dict[str, str]:
+    """Map each prior that plays no part in this model to the reason."""
     idle = {}
     if spec.model.graph != "learn":
         idle["nu0"] = "the graph is not learned"

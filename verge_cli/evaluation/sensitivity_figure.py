@@ -18,6 +18,7 @@ ROW_INCHES = 0.17
 
 @styled()
 def sensitivity_figure(result: Sensitivity) -> Figure:
+    """Return a heat map of the PPIs under each prior, above the prior's expected model size along b if b is used."""
     items = _shown_items(result)
     labels = [_label(point, result.points[0]) for point in result.points]
     labels = [label + " *" * refit.past_transition for label, refit in zip(labels, result.refits, strict=True)]
@@ -32,11 +33,12 @@ def sensitivity_figure(result: Sensitivity) -> Figure:
 
 
 def write_sensitivity_figure(result: Sensitivity, path: Path) -> None:
+    """Draw the figure and write it to `path`, in the format that the file's ending names."""
     save_figure(sensitivity_figure(result), path)
 
 
 def _shown_items(result: Sensitivity) -> list[tuple[int, int]]:
-    """What was selected short of the phase transition; if that is little, the next most probable predictors too."""
+    """Return the items selected short of the phase transition, and the config's few most probable predictors."""
     sound = [item for item in result.items() if not result.only_past_transition[item]]
     likeliest = np.argsort(-result.ppi[0, :, 0], kind="stable")[:LEAST_PREDICTORS]
     return list(dict.fromkeys([*sound, *((int(j), 0) for j in likeliest)]))

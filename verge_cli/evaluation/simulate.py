@@ -21,7 +21,13 @@ STREAM = 104729
 
 
 class Rows(NamedTuple):
-    """x: (m, P), z: (m, K), mean: (m,) the signal, and latent: that plus the subject's intercept and the noise."""
+    """Simulated rows, before the family turns their latent values into a response.
+
+    x: the predictors, shape (m, P).
+    z: the covariates, shape (m, K).
+    mean: the signal, shape (m,).
+    latent: the signal plus the subject's intercept and the noise, shape (m,).
+    """
 
     x: Floats
     z: Floats
@@ -30,7 +36,10 @@ class Rows(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """The two tables that a user would have, and what lies behind them. outcome: the response before any censoring."""
+    """A training or test set: the two tables that a user would have, and the true values behind them.
+
+    `x`, `z` and `mean` are as in `Rows`. `outcome` is the response before any censoring.
+    """
 
     subjects: pd.DataFrame
     predictors: pd.DataFrame
@@ -42,6 +51,8 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulation:
+    """A simulated training set and test set, with the settings, seed and true effects that made them."""
+
     settings: Settings
     seed: int
     effects: list[Effect]
@@ -50,32 +61,37 @@ class Simulation:
 
     @property
     def predictor_names(self) -> list[str]:
+        """Return the predictors' names, x1 to xP."""
         return _names("x", self.settings.predictors)
 
     @property
     def covariate_names(self) -> list[str]:
+        """Return the covariates' names, z1 to zK."""
         return _names("z", self.settings.covariates)
 
     @property
     def edges(self) -> list[tuple[str, str]]:
+        """Return the true graph's edges as pairs of predictors' names."""
         names = self.predictor_names
         return [(names[i], names[j]) for i, j in true_edges(self.settings)]
 
     def true_predictors(self) -> Bools:
+        """Return which predictors have an effect, shape (P,)."""
         return np.isin(np.arange(self.settings.predictors), [effect.predictor for effect in self.effects])
 
     def true_covariates(self) -> Bools:
-        """(P, K)"""
+        """Return which covariates modify each predictor's effect, shape (P, K)."""
         modifies = np.zeros((self.settings.predictors, self.settings.covariates), dtype=bool)
         for effect in self.effects:
             modifies[effect.predictor, list(effect.covariates)] = True
         return modifies
 
     def true_curves(self) -> Bools:
+        """Return which predictors have an effect that is curved in their own value, shape (P,)."""
         return np.isin(np.arange(self.settings.predictors), [e.predictor for e in self.effects if e.curves])
 
     def true_graph(self) -> Bools:
-        """(P, P), above the diagonal."""
+        """Return the true graph's adjacency matrix, shape (P, P), with each edge above the diagonal only."""
         joined = np.zeros((self.settings.predictors, self.settings.predictors), dtype=bool)
         for i, j in true_edges(self.settings):
             joined[i, j] = True
@@ -83,7 +99,7 @@ class Simulation:
 
 
 def fit_config(settings: Settings, with_files: bool) -> dict[str, Any]:
-    """The config that fits the training data: as files, or as data frames."""
+    """Return the config that fits the training data. It names their CSV files only if `with_files` is true."""
     subjects, predictors = ({"file": f"{name}.csv"} if with_files else {} for name in ("subjects", "predictors"))
     response = dict(settings.response_family.simulated_columns)
     data: dict[str, Any] = {"id": "id", "response": subjects | response, "predictors": predictors}
@@ -98,7 +114,10 @@ def fit_config(settings: Settings, with_files: bool) -> dict[str, Any]:
 
 
 def simulate(settings: Settings, seed: int) -> Simulation:
-    """Each part has its own random stream, so the training data do not depend on the number of test subjects."""
+    """Draw the true effects, a training set and a test set, and return them as a `Simulation`.
+
+    Each part has its own random stream, so the training data do not depend on the number of test subjects.
+    """
     for_effects, for_population, for_train, for_test = np.random.default_rng([seed, STREAM]).spawn(4)
     effects = true_effects(settings, for_effects)
     population = _population(settings, effects, for_population)
@@ -112,7 +131,11 @@ def _names(prefix: str, count: int) -> list[str]:
 
 
 def _clustered(count: int, predictors: int, size: int, rng: np.random.Generator) -> Floats:
-    """Unit variances; a leaf is its hub plus noise, which makes the precision matrix a star in each cluster."""
+    """Return correlated predictors of unit variance, shape (count, predictors), in clusters of this size.
+
+    A cluster's first predictor is its hub. Each other one, a leaf, is a multiple of the hub plus noise, which makes the
+    graph of the precision matrix a star in each cluster.
+    """
     x = rng.standard_normal((count, predictors))
     leaves = np.flatnonzero(np.arange(predictors) % size)
     x[:, leaves] = HUB_CORRELATION * x[:, leaves - leaves % size] + np.sqrt(1 - HUB_CORRELATION**2) * x[:, leaves]
@@ -127,7 +150,7 @@ def _rows(settings: Settings, effects: list[Effect], subjects: int, predictors: 
         z[:, settings.categorical] = np.repeat(rng.integers(len(LEVELS), size=subjects), visits)
     normal, intercepts = rng.standard_normal(count), np.zeros(count)
     if visits > 1:
-        # A subject's predictors persist, as they do in life: that is what lets them stand in for the intercept.
+        # A subject's predictors are correlated across visits, as in real data, so they can mimic its intercept.
         lasting = np.repeat(_clustered(subjects, predictors, settings.cluster_size, rng), visits, axis=0)
         x = np.sqrt(VISIT_CORRELATION) * lasting + np.sqrt(1 - VISIT_CORRELATION) * x
         if settings.covariates:
@@ -135,7 +158,7 @@ def _rows(settings: Settings, effects: list[Effect], subjects: int, predictors: 
         subject_sd = 1.0 if settings.subject_sd is None else settings.subject_sd
         intercepts = subject_sd * np.repeat(rng.standard_normal(subjects), visits)
     if settings.design == "curved":
-        # The first hub tracks the first covariate, as taxa track age, and takes its leaves along.
+        # The first hub, and with it its cluster, is correlated with the first covariate, as taxa are with age.
         change = TRACKING * np.sqrt(3) * z[:, 0] + (np.sqrt(1 - TRACKING**2) - 1) * x[:, 0]
         x[:, 0] += change
         x[:, 1 : settings.cluster_size] += HUB_CORRELATION * change[:, None]

@@ -17,6 +17,10 @@ CURVE_POINTS = 101
 
 
 def write_simulation(simulation: Simulation, folder: Path, force: bool = False) -> None:
+    """Write the training and test data, their truth and a config to `folder`.
+
+    If one of the files exists, nothing is written unless `force` is true.
+    """
     tables = {
         "subjects.csv": simulation.train.subjects,
         "predictors.csv": simulation.train.predictors,
@@ -42,6 +46,7 @@ def write_simulation(simulation: Simulation, folder: Path, force: bool = False) 
 
 
 def truth(simulation: Simulation) -> dict[str, Any]:
+    """Return the contents of truth.json: the settings and seed, and the true predictors, covariates and edges."""
     predictors, covariates = simulation.predictor_names, simulation.covariate_names
     named = {predictors[effect.predictor]: effect for effect in simulation.effects}
     return {
@@ -55,7 +60,10 @@ def truth(simulation: Simulation) -> dict[str, Any]:
 
 
 def truth_effects(simulation: Simulation) -> pd.DataFrame:
-    """Every true effect along every covariate, averaged over the training rows' other covariates as `effects` is."""
+    """Return every true effect along every covariate, with the columns predictor, covariate, value and effect.
+
+    Each is averaged over the training rows' other covariates, as the estimates of `verge effects` are.
+    """
     settings, predictors = simulation.settings, simulation.predictor_names
     rows: list[tuple[str, str, object, float]] = []
     for effect in simulation.effects:

@@ -31,7 +31,11 @@ _SPLINES, _WARMUP, _DRAWS, _THINNING = 12, 1000, 200, 10
 
 
 class EffectPart(NamedTuple):
-    """functions: (m, rows) of one covariate, which is -1 for the constant. Their squares average 1 in all."""
+    """The basis of one part of θ, whose `kind` is CONSTANT, LINEAR or SPLINE.
+
+    `covariate` is the position of its covariate, or -1 for the constant. `functions` holds its m basis functions, shape
+    (m, rows), scaled so that the sum of their squares averages 1 over the training rows.
+    """
 
     kind: int
     covariate: int
@@ -39,7 +43,11 @@ class EffectPart(NamedTuple):
 
 
 def make_parts(train: Dataset, z: Floats) -> list[EffectPart]:
-    """At the rows z, of which the training rows are the first."""
+    """Return the constant part and each covariate's linear and spline parts, evaluated at the rows of z.
+
+    The training rows come first in z. Over them, a covariate's parts are orthogonal to each other and to the constant.
+    A covariate that is categorical or has only two values gets no spline.
+    """
     parts, n = [EffectPart(CONSTANT, -1, np.ones((1, len(z))))], len(train.x)
     knots = np.arange(-3, _SPLINES + 1) / (_SPLINES - 3)
     # These turn independent weights into those whose second differences are independent.
@@ -57,13 +65,18 @@ def make_parts(train: Dataset, z: Floats) -> list[EffectPart]:
 
 
 def thresholded(theta: Floats, threshold: Floats | float) -> Floats:
+    """Return θ where its absolute value exceeds the threshold, and 0 elsewhere."""
     return theta * (np.abs(theta) > threshold)
 
 
 class Sampler:
-    """x: (P + 1, n). The parts may go on past those n rows, to new ones.
+    """One Markov chain for the thresholded splines model.
 
-    slab: (P + 1, parts) each one's place in VARIANCES. values: (P + 1, parts, rows) what it adds to θ.
+    `x` holds the predictors and a last row of ones, shape (P + 1, n). The parts may be evaluated at new rows too, after
+    those n training rows.
+
+    slab: the position in VARIANCES of each part's prior variance, 0 if the part is out, shape (P + 1, parts).
+    values: what each part adds to θ, shape (P + 1, parts, rows).
     """
 
     def __init__(self, x: Floats, parts: list[EffectPart], y: Floats, rng: np.random.Generator) -> None:
@@ -83,15 +96,16 @@ class Sampler:
             self.functions[j, own] = rotation.T @ parts[p].functions
 
     def effects(self, rows: int | None = None) -> Floats:
-        """(P + 1, rows)"""
+        """Return the current coefficients β_j(z) at the first `rows` rows, or at all of them, shape (P + 1, rows)."""
         return thresholded(self.values[:, :, :rows].sum(axis=1), self.threshold[:, None])
 
     def sweep(self) -> None:
+        """Update each predictor's parts and threshold, then the noise variance and the parts' prior shares."""
         n, rng = len(self.y), self.rng
-        # What the posteriors owe to the noise and the shares alone, which stay put until the sweep's end.
-        spread, share = 1 + VARIANCES[:, None] * self.power[:, None] / self.noise, self.shares[self.kinds]
-        self.variance = VARIANCES[:, None] / spread
-        self.log_odds = -0.5 * np.add.reduceat(np.log(spread), self.start[:-1], axis=2)
+        # These terms of the posteriors depend only on the noise variance and the shares, which change at the end.
+        shrinkage, share = 1 + VARIANCES[:, None] * self.power[:, None] / self.noise, self.shares[self.kinds]
+        self.variance = VARIANCES[:, None] / shrinkage
+        self.log_odds = -0.5 * np.add.reduceat(np.log(shrinkage), self.start[:-1], axis=2)
         self.log_odds[:, 1:] += np.log(share / (1 - share) / (len(VARIANCES) - 1))
         fits = self.x * self.effects(n)
         residual = self.y - fits.sum(axis=0)
@@ -103,13 +117,16 @@ class Sampler:
         self.shares = rng.beta(1 + used, 1 + len(self.x) * np.bincount(self.kinds, minlength=3) - used)
 
     def _posterior(self, j: int, residual: Floats) -> tuple[Floats, Floats, Floats]:
-        """For every part as if it were out: each variance's log weight, and the weights' means and variances."""
-        pull = self.functions[j, :, : len(residual)] @ (self.x[j] * residual) / self.noise
-        mean = self.variance[j] * pull
-        return self.log_odds[j] + 0.5 * np.add.reduceat(mean * pull, self.start[:-1], axis=1), mean, self.variance[j]
+        """Return the conditional posterior of each of predictor j's parts, given a residual that leaves the part out.
+
+        It ignores the threshold. For each of VARIANCES it gives a log weight, and the weights' means and variances.
+        """
+        score = self.functions[j, :, : len(residual)] @ (self.x[j] * residual) / self.noise
+        mean = self.variance[j] * score
+        return self.log_odds[j] + 0.5 * np.add.reduceat(mean * score, self.start[:-1], axis=1), mean, self.variance[j]
 
     def _update(self, j: int, target: Floats) -> Floats:
-        """Returns what predictor j then adds to the training rows."""
+        """Update predictor j's parts and threshold, and return what it then adds to the training rows."""
         n, x, rng, posterior = len(target), self.x[j], self.rng, None
         theta, gumbels = self.values[j, :, :n].sum(axis=0), rng.gumbel(size=(len(self.kinds), len(VARIANCES)))
 
@@ -118,7 +135,7 @@ class Sampler:
             return float(residual @ residual) / (2 * self.noise)
 
         def change(theta: Floats) -> float:
-            """What the threshold adds to the misfit, which is nothing in the rows that it does not hide."""
+            """Return what the threshold adds to the misfit. Only the rows in which it sets θ to 0 contribute."""
             hidden = x * (theta - thresholded(theta, self.threshold[j]))
             return float(hidden @ (2 * target - hidden)) / (2 * self.noise)
 
@@ -145,7 +162,10 @@ class Sampler:
 
 
 def fit_splines(family: Family, train: Dataset, test: Dataset, interval: float, seed: int) -> Fitted:
-    """One chain. A predictor is in a draw if its effect is not 0 in every training row."""
+    """Run one chain, and return its predictions and its selections of predictors and covariates at a PPI above 0.5.
+
+    A predictor counts as included in a draw if its effect is nonzero in at least one training row.
+    """
     test, y, n = guessed(train, test), family.to_linear(train.response.y), len(train.x)
     x = np.vstack([np.vstack([train.x, test.x]).T, np.ones(n + len(test.x))])
     parts, centre, scale = make_parts(train, np.vstack([train.z, test.z])), y.mean(), y.std()

@@ -22,13 +22,18 @@ _COMPARATORS = dict(zip(COMPARATORS, (fit_lasso, fit_pliable_lasso, fit_splines)
 
 
 class Outcome(NamedTuple):
-    """measures: for each table, its figures. calibration: as `calibration_bins` gives it, or empty."""
+    """The result of one task.
+
+    measures: for each of the study's tables, the value of each measure.
+    calibration: the sums that `calibration_bins` gives, or an empty list if no probabilities were predicted.
+    """
 
     measures: dict[str, dict[str, float]]
     calibration: list[list[float]]
 
 
 def measure(task: Task) -> Outcome:
+    """Simulate the task's data, fit its method, and return the measures of selection, prediction and time."""
     simulation, family = simulate(task.settings, task.seed), task.settings.response_family
     train = prepare(_raw(task, simulation.train), task.spec)
     test = encode(_raw(task, simulation.test), train.encoding)
@@ -82,7 +87,7 @@ def _selection_measures(simulation: Simulation, fitted: Fitted, fdr_level: float
 
 
 def _fdr_within_predictors(predictors: Selection | None, pairs: Selection, level: float) -> Selection:
-    """The rule behind the published covariate table: each selected predictor's covariates are a family of their own."""
+    """Select covariates by controlling the FDR within each selected predictor, as in the published covariate table."""
     chosen = np.zeros(pairs.score.shape, dtype=bool)
     for j in np.flatnonzero(predictors.selected) if predictors else range(len(chosen)):
         chosen[j] = control_fdr(pairs.score[j] / (predictors.score[j] if predictors else 1), level).chosen
@@ -94,7 +99,10 @@ def _against(truth: Bools, selection: Selection) -> dict[str, float]:
 
 
 def _found_by_shape(simulation: Simulation, selected: Bools) -> dict[str, float]:
-    """The strong predictors are all but the first, whose effect is a constant 0.3."""
+    """Return the share of the true effects of each shape that were selected, and the same for the "strong" ones.
+
+    The strong effects are all but the first, which in the article's design is a constant 0.3.
+    """
     found: dict[str, list[bool]] = {}
     for position, effect in enumerate(simulation.effects):
         for name in (effect.shape, "strong")[: 2 if position else 1]:

@@ -1,4 +1,4 @@
-"""A study's config, and the tasks that it comes to."""
+"""A study's config, and the list of tasks that it defines."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -64,12 +64,16 @@ METHODS = {
 
 
 class Scenario(Settings):
+    """A simulation's settings, with any replicates, methods or `mcmc` keys that override the study's."""
+
     replicates: Replicates | None = None
     methods: SomeNames | None = None
     mcmc: McmcSpec = McmcSpec()
 
 
 class StudySpec(Section):
+    """The top level of a study's config. The entries of `scenarios` and `custom_methods` are validated separately."""
+
     replicates: Replicates = 25
     first_seed: Annotated[int, Field(ge=0, le=2**31)] = 1
     scenarios: dict[str, Any] = {"authors": {}}
@@ -101,6 +105,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Study:
+    """A study that is ready to run: its tasks, the tables to print, its Slurm settings and its results' folder."""
+
     name: str
     tasks: list[Task]
     tables: tuple[str, ...]
@@ -109,6 +115,10 @@ class Study:
 
 
 def load_study(path: Path, overrides: Sequence[str] = ()) -> Study:
+    """Read a study's config, and return the `Study` with a task for each scenario, method and seed.
+
+    Each override is KEY=VALUE, as for `--set`. Raises `InputError` with the mistakes found in the config.
+    """
     document = read_document(path)
     if not isinstance(document.values, dict) or "data" in document.values:
         raise InputError(f"{shown(path)} is not a study's config, which is YAML with `scenarios:` and `methods:`.")
@@ -126,7 +136,7 @@ def load_study(path: Path, overrides: Sequence[str] = ()) -> Study:
 
 
 def _validate(schema: type[Schema], values: Any, key: Key, mistakes: list[Mistake]) -> Schema:
-    """A faulty section adds to `mistakes` and stands in as its defaults, so that one pass finds them all."""
+    """Return the validated section. A faulty one adds to `mistakes` and gives its defaults, so one pass finds all."""
     try:
         return schema.model_validate({} if values is None else values)
     except ValidationError as error:
@@ -188,7 +198,7 @@ def _tasks(
 
 
 def _spec(study: StudySpec, scenario: Scenario, method: Method | None) -> Spec:
-    """The method's `mcmc` overrides the scenario's, which overrides the study's."""
+    """Return the spec of one fit. The method's `mcmc` overrides the scenario's, which overrides the study's."""
     config = fit_config(scenario, with_files=False)
     if method is not None:
         config["model"] |= method.model.model_dump(exclude_unset=True)

@@ -27,13 +27,14 @@ def pending(study: Study) -> list[Task]:
 
 
 def discard(study: Study) -> None:
-    """Removes the results of this study's tasks, and nothing else in the folder."""
+    """Remove the stored results of this study's tasks, and nothing else in the folder."""
     ensure_writable(study.output)
     for task in study.tasks:
         result_path(study.output, task).unlink(missing_ok=True)
 
 
 def run_locally(study: Study, restart: bool, workers: int | None, notify: Callable[[Note], None]) -> None:
+    """Run the pending tasks on this machine, and store each result. `restart` first discards the stored ones."""
     if restart:
         discard(study)
     if not (todo := pending(study)):
@@ -44,6 +45,10 @@ def run_locally(study: Study, restart: bool, workers: int | None, notify: Callab
 
 
 def results(study: Study, notify: Callable[[Note], None]) -> Outcomes:
+    """Return the stored outcomes, with a warning if some are absent or another version of verge made them.
+
+    Raises `InputError` if there are none.
+    """
     outcomes = [read_outcome(study.output, task) for task in study.tasks]
     absent = outcomes.count(None)
     if absent == len(outcomes):

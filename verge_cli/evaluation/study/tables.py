@@ -1,4 +1,4 @@
-"""A study's results as one long table of figures, and as the tables that people read."""
+"""A study's results as one long table with a row for each statistic, and as the tables that people read."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -69,7 +69,11 @@ _DECIMALS = {
 
 
 class Figure(NamedTuple):
-    """`range` is a range of predicted probabilities. A pooled figure has no SD or SE."""
+    """One row of the long table: the mean, SD and standard error of a measure over the replicates.
+
+    `range` names a bin of predicted probabilities, in the calibration table only. A statistic that is computed from all
+    the replicates together has no SD or SE.
+    """
 
     scenario: str
     method: str
@@ -82,6 +86,7 @@ class Figure(NamedTuple):
 
 
 def collect(tasks: Sequence[Task], outcomes: Sequence[Outcome | None]) -> Outcomes:
+    """Return the outcomes grouped by scenario and method, and then by seed. Tasks with no outcome are left out."""
     results: Outcomes = {}
     for task, outcome in zip(tasks, outcomes, strict=True):
         if outcome is not None:
@@ -90,12 +95,16 @@ def collect(tasks: Sequence[Task], outcomes: Sequence[Outcome | None]) -> Outcom
 
 
 def long_table(results: Outcomes, tables: Sequence[str]) -> pd.DataFrame:
-    """table, scenario, method, measure, replicates, mean, sd, se, range"""
+    """Return the statistics of the named tables as one data frame.
+
+    The columns are table, scenario, method, measure, replicates, mean, sd, se and range.
+    """
     rows = [(table, *figure) for table in tables for figure in _BUILDERS.get(table, _means)(results, table)]
     return pd.DataFrame(rows, columns=["table", *Figure._fields])
 
 
 def readable_tables(long: pd.DataFrame, fdr_level: float, markdown: bool) -> str:
+    """Return the long table as titled tables with a column for each measure, in Markdown or as aligned text."""
     blocks = []
     for table, figures in long.groupby("table", sort=False):
         title, rows = TITLES[str(table)].format(level=fdr_level), _wide(str(table), figures)
@@ -108,12 +117,12 @@ def readable_tables(long: pd.DataFrame, fdr_level: float, markdown: bool) -> str
 
 
 def _summary(key: tuple[str, str], measure: str, values: Sequence[float]) -> Figure:
-    spread = float(np.std(values, ddof=1)) if len(values) > 1 else math.nan
-    return Figure(*key, measure, len(values), float(np.mean(values)), spread, spread / math.sqrt(len(values)))
+    sd = float(np.std(values, ddof=1)) if len(values) > 1 else math.nan
+    return Figure(*key, measure, len(values), float(np.mean(values)), sd, sd / math.sqrt(len(values)))
 
 
 def _column(outcomes: dict[int, Outcome], table: str, measure: str) -> dict[int, float]:
-    """By seed, where the measure is defined."""
+    """Map each seed to the measure's value, leaving out those where it is undefined."""
     found = {seed: outcome.measures.get(table, {}).get(measure) for seed, outcome in outcomes.items()}
     return {seed: value for seed, value in found.items() if value is not None}
 
@@ -131,7 +140,11 @@ def _time(results: Outcomes, table: str) -> Iterator[Figure]:
 
 
 def _fdr(results: Outcomes, table: str) -> Iterator[Figure]:
-    """fdr averages each data set's share of false selections, which is 0 if it has none. pooled_fdr adds them up."""
+    """Yield the numbers of selections and false selections, and two estimates of the false discovery rate.
+
+    `fdr` is the mean of each data set's share of false selections, taken as 0 if it selects nothing. `pooled_fdr` is
+    the share among all data sets' selections together.
+    """
     counts: dict[tuple[str, str], list[dict[str, float]]] = {}
     for key, outcomes in results.items():
         if found := [outcome.measures[table] for outcome in outcomes.values() if table in outcome.measures]:
@@ -158,8 +171,8 @@ def _differences(results: Outcomes, table: str) -> Iterator[Figure]:
             continue
         for name, place in DIFFERENCES.items():
             these, those = _column(outcomes, *place), _column(first, *place)
-            if gaps := [value - those[seed] for seed, value in these.items() if seed in those]:
-                yield _summary(key, name, gaps)
+            if differences := [value - those[seed] for seed, value in these.items() if seed in those]:
+                yield _summary(key, name, differences)
 
 
 def _calibration(results: Outcomes, table: str) -> Iterator[Figure]:
@@ -184,9 +197,9 @@ _BUILDERS: dict[str, Callable[[Outcomes, str], Iterator[Figure]]] = {
 def _cell(table: str, measure: str, figure: pd.Series) -> str:
     if math.isnan(figure["mean"]):
         return ""
-    digits, spread = _DECIMALS.get(measure, 3), figure["se" if table == "differences" else "sd"]
-    plain = math.isnan(spread) or table == "shapes" or measure in ("converged", "draws")
-    return f"{figure['mean']:z.{digits}f}" + ("" if plain else f" ({spread:.{digits}f})")
+    digits, variation = _DECIMALS.get(measure, 3), figure["se" if table == "differences" else "sd"]
+    plain = math.isnan(variation) or table == "shapes" or measure in ("converged", "draws")
+    return f"{figure['mean']:z.{digits}f}" + ("" if plain else f" ({variation:.{digits}f})")
 
 
 def _wide(table: str, figures: pd.DataFrame) -> list[list[str]]:
