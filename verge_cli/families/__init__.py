@@ -22,7 +22,10 @@ LINKS = ("probit", "logit")
 
 @cache
 def get_family(name: str, link: str | None = None) -> "Family":
-    """A link that the family does not have is ignored. The config's rules refuse it."""
+    """Return the family of this name, in its variant for `link` if it has one.
+
+    A link that the family does not have is ignored here, because the config's rules refuse it.
+    """
     if name not in FAMILIES:
         raise ValueError(f"There is no family {name!r}.")
     module = get_family(name).links.get(link, name) if link else name
@@ -31,9 +34,10 @@ def get_family(name: str, link: str | None = None) -> "Family":
 
 
 def all_families() -> "list[Family]":
+    """Return every family with its default link, in the order of `FAMILIES`."""
     return [get_family(name) for name in FAMILIES]
 
 
 def family_taking(*keys: str) -> "Family":
-    """The first family that has a use for all these keys of `data.response`."""
+    """Return the first family that uses all these keys of `data.response`."""
     return next(family for family in all_families() if set(keys) <= set(family.keys))

@@ -1,4 +1,4 @@
-"""What a family provides. The defaults suit a response that is Gaussian as it stands."""
+"""The interface of a response family. The defaults suit a response that is Gaussian without any transform."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -15,38 +15,46 @@ Columns = dict[str, Floats]
 
 
 class Predictive(Protocol):
-    """The posterior predictive distribution of the Gaussian response, for some new rows. Each answer is (rows,).
+    """The posterior predictive distribution of the latent Gaussian response at some new rows.
 
-    rows: their exposure, and their response if it was given. Otherwise `rows.y` is empty.
+    A method returns shape (rows,) unless it says otherwise. A row's signal is its latent response less its noise.
+
+    rows: the rows' exposure, and their response if it was given.
     """
 
     rows: "NewRows"
 
-    def expectation(self) -> Floats: ...
+    def expectation(self) -> Floats:
+        """Return each row's posterior predictive mean."""
 
     def quantile(self, level: float) -> Floats:
-        """Of a new observation."""
+        """Return the `level` quantile of a new observation at each row."""
 
     def above(self, bound: float) -> Floats:
-        """The probability that a new observation exceeds the bound."""
+        """Return the probability that a new observation at each row exceeds `bound`."""
 
     def signal_quantile(self, level: float, noise: float = 1.0) -> Floats:
-        """Of a row's mean, in standard deviations of its noise. noise: that of a component whose deviation is 1."""
+        """Return the `level` posterior quantile of each row's mean, in standard deviations of its noise.
+
+        noise: the standard deviation to assume for the noise, before it is multiplied by the row's scale.
+        """
 
     def signal(self) -> tuple[Floats, Floats]:
-        """(draws, rows) the mean and the variance of all but the noise."""
+        """Return the mean and the variance of each row's signal in each draw, both of shape (draws, rows)."""
 
     def parameters(self) -> Mapping[str, Floats]:
-        """The (draws,) values of each single number that belongs to no term."""
+        """Return the draws of each scalar parameter that belongs to no term, by name, each of shape (draws,)."""
 
 
 class NewRows(NamedTuple):
+    """The response and the log exposure of the rows to predict. `y` is empty if the response was not given."""
+
     y: Floats
     log_exposure: Floats
 
 
 class Scored(NamedTuple):
-    """Rows' responses, with their predictions and intervals. What a method does not give is NaN."""
+    """Observed responses beside their predictions and intervals. What a method does not predict is NaN."""
 
     y: Floats
     event: Bools | None
@@ -57,18 +65,22 @@ class Scored(NamedTuple):
 
     @staticmethod
     def of(y: Floats, event: Bools | None, predictions: Any) -> "Scored":
-        """predictions: a data frame as `Run.predict` gives."""
+        """Return the responses paired with `predictions`, a data frame with the columns of `Run.predict`."""
         return Scored(y, event, *predictions.reindex(columns=Scored._fields[2:]).to_numpy(float).T)
 
     def take(self, rows: Ints | Bools) -> "Scored":
+        """Return the subset at these row positions, or under this mask."""
         return Scored._make(None if field is None else field[rows] for field in self)
 
 
 class Score(NamedTuple):
-    """A measure of predictions. `over` says what `function` returns, and so how its standard error is found.
+    """A measure of predictive accuracy.
 
-    rows: a value for each row, whose mean is the score. folds: one value, which is found within each fold.
-    jackknife: one value that needs more rows than a fold has.
+    `over` says what `function` returns, and so how cross-validation finds the standard error:
+
+    rows: a value for each row, whose mean is the score.
+    folds: a single value, which is computed within each fold.
+    jackknife: a single value that needs more rows than a fold has, and so is jackknifed.
     """
 
     name: str
@@ -78,6 +90,7 @@ class Score(NamedTuple):
     higher_is_better: bool = False
 
     def of(self, rows: Scored) -> float:
+        """Return the value of this measure over all the given rows."""
         return float(np.mean(self.function(rows)))
 
 
@@ -86,7 +99,11 @@ COVERAGE = Score("coverage", "coverage", lambda rows: 1.0 * ((rows.lower <= rows
 
 
 class Ratio(NamedTuple):
-    """Where effects act on a logarithm: the names of their exponentials, and of the baseline's, in the tables."""
+    """The names of exponentiated effects, for a family whose effects add on a logarithmic scale.
+
+    column: their column in the tables, such as "odds_ratio". label: their name in text.
+    baseline_column: the column of the exponentiated baseline, such as "odds".
+    """
 
     column: str
     label: str
@@ -94,7 +111,10 @@ class Ratio(NamedTuple):
 
 
 class Wording(NamedTuple):
-    """The phrases for one run's response. In the two axes, {} stands for the response's name, shortened to fit."""
+    """The phrases that describe one run's response in summaries, reports and figures.
+
+    Each field's comment shows where it goes. In the two axes, {} stands for the response's name, shortened to fit.
+    """
 
     heading: str  # "… on 60 predictors", in the summary
     scale: str  # "Effects are on …", in the summary
@@ -111,14 +131,14 @@ class Wording(NamedTuple):
 
 
 class Simulated(NamedTuple):
-    """The response's columns in a simulated table, and its value before any censoring."""
+    """A simulated response: its columns in the written table, and its value before any censoring."""
 
     columns: dict[str, np.ndarray]
     outcome: Floats
 
 
 class Targets(NamedTuple):
-    """What a simulation is asked for. None for what a family does not have."""
+    """The properties that a simulated response should have. One that does not apply to the family is None."""
 
     event_rate: float | None = None
     mean_count: float | None = None
@@ -126,6 +146,11 @@ class Targets(NamedTuple):
 
 
 class Family(ABC):
+    """A kind of response: how it is read, linked to a latent Gaussian response, predicted, described and simulated.
+
+    A subclass must set `name` and `title`, and define `read` and `wording`.
+    """
+
     name: str
     title: str  # "a … response", in messages
 
@@ -138,78 +163,92 @@ class Family(ABC):
     takes_exposure = False  # Whether it has a use for `data.offset`.
 
     def suits(self, column: ResponseColumn) -> bool:
-        """Whether `verge init` should choose this family for the column, rather than the default."""
+        """Return whether `verge init` should choose this family for the column, rather than the default."""
         return False
 
     @abstractmethod
     def read(self, source: ResponseSource) -> Response:
-        """Refuses a value that the family cannot have, with its place."""
+        """Return the response in these columns. Raise `InputError`, naming the cell, for an impossible value."""
 
     def read_exposure(self, column: ResponseColumn) -> Floats:
+        """Return each row's exposure, read from the column that `data.offset` names."""
         return column.numbers()
 
     def notes(self, name: str, response: Response) -> list[Note]:
+        """Return notes that tell the user how the response called `name` was understood, and any warnings about it."""
         return [Note(f"Response: {name} is numeric ({response.y.min():.6g} to {response.y.max():.6g}).")]
 
     # Its latent form
 
     is_latent = False  # Whether the Gaussian response is seen only in part, and so must be drawn.
-    has_bounds = False  # Whether what is seen of it is then a bound.
-    has_noise_variance = True  # If not, the noise is standard normal, or else the family's own.
+    has_bounds = False  # Whether some rows then give only a bound on it, as a censored time does.
+    has_noise_variance = True  # If not, the noise is standard normal unless `own_noise` names another.
     may_be_robust = True  # Whether it takes `noise: robust`.
     own_noise: Literal["logistic", "augmented"] | None = None  # A file in `model/noise/`.
 
     def to_linear(self, y: Floats) -> Floats:
-        """The response on the scale that effects add on, as far as a transform can put it there."""
+        """Return the response on the scale on which effects add, as far as a transform can put it there."""
         return y
 
     def from_linear(self, values: Floats) -> Floats:
+        """Return values of the linear scale in the response's own units."""
         return values
 
     def log_jacobian(self, response: Response) -> Floats | float:
-        """What turns each row's log density on the linear scale into that of the response itself."""
+        """Return what to add to each row's log density on the linear scale to get that of the response itself."""
         return 0.0
 
     def latent_form(self, response: Response) -> LatentForm:
+        """Return what the observed response says of the latent Gaussian one. By default it gives its exact value."""
         return LatentForm.observed(self.to_linear(response.y))
 
     def from_latent(self, values: Floats) -> Floats:
-        """The response that these values of the Gaussian one give, without censoring."""
+        """Return the response that these values of the latent Gaussian one give, without censoring."""
         return self.from_linear(values)
 
     # Predictions and scores
 
-    takes_times = False
-    interval_is_for_outcome = True
+    takes_times = False  # Whether `predict` can give survival probabilities at chosen times.
+    interval_is_for_outcome = True  # Whether `predict`'s interval is for a new response, and not for its probability.
     scores: tuple[Score, ...] = (PMSE, COVERAGE)
 
     @property
     def cv_scores(self) -> tuple[Score, ...]:
-        """The verdict of `verge cv` rests on the first."""
+        """Return the scores that `verge cv` reports. Its verdict rests on the first."""
         return self.scores
 
     def score(self, rows: Scored) -> dict[str, float]:
+        """Return the value of each of the family's `scores` on these rows, by name."""
         return {score.name: score.of(rows) for score in self.scores}
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
-        """The columns prediction, lower and upper, and any others. By default, the median and its interval."""
+        """Return the columns prediction, lower and upper, and any others. By default the prediction is the median.
+
+        tails: the quantile levels of the interval's two ends.
+        times: the times at which to give survival probabilities, for a family that takes them.
+        """
         levels = zip(("prediction", "lower", "upper"), (0.5, *tails), strict=True)
         return {name: self.from_linear(predictive.quantile(level)) for name, level in levels}
 
     def log_predictive(
         self, response: Response, mean: Floats, variance: Floats, shared: Mapping[str, Any]
     ) -> Floats | None:
-        """Each row's log probability, where all but its noise is normal. None if the latent form gives it."""
+        """Return the log probability of each row's response, or None if the latent form gives it.
+
+        mean, variance: (n,) those of each row's signal, which is normal. The signal is the latent response less its
+        noise.
+        shared: one draw of the parameters that belong to no term.
+        """
         return None
 
     def replicate(
         self, response: Response, signal: Floats, shared: Mapping[str, Any], rng: np.random.Generator
     ) -> Floats | None:
-        """New responses, given all but their noise. None if the latent form gives them."""
+        """Return new responses drawn given each row's signal, or None if the latent form gives them."""
         return None
 
     def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
-        """The last columns of the table of fitted values."""
+        """Return the last columns of the table of fitted values: by default, the residual on the linear scale."""
         return {"residual": self.to_linear(response.y) - self.to_linear(fitted)}
 
     # Wording
@@ -219,32 +258,43 @@ class Family(ABC):
 
     @abstractmethod
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
-        """normal: whether the model's noise is normal."""
+        """Return the phrases for the response called `name`. `normal` says whether the model's noise is normal."""
 
     # Simulation and comparison
 
     lasso_loss: Literal["squared", "logistic", "counts"] = "squared"
-    targets = Targets()  # A simulation's, unless it is given others.
+    targets = Targets()  # What a simulation aims for, unless it is given other targets.
     simulated_columns: Mapping[str, str] = {"column": "y"}  # `data.response` in a simulation's config.
     largest_simulated_scale = np.inf
     study_times: tuple[float, ...] = ()
 
     def strata(self, response: Response) -> dict[str, Bools]:
-        """Kinds of row that every fold must train on, by what they have. The first is shared out evenly."""
+        """Return a mask for each kind of row that every training fold must contain.
+
+        A key completes the phrase "samples with …", as "an event" does. The folds are stratified by the first mask.
+        """
         return {}
 
     def lasso_weights(self, response: Response) -> Floats:
+        """Return each row's weight in the lasso and the other methods that verge is compared with."""
         return np.ones(len(response.y))
 
     def simulated_noise(self, noise: Floats) -> Floats:
-        """The latent response's, from standard normal noise."""
+        """Return the noise of a simulated latent response, made from standard normal noise."""
         return noise
 
     def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
-        """population: many more latent values, by which to meet the targets. Empty if the family has none."""
+        """Return the simulated response that these latent values give.
+
+        population: many more latent values, used to calibrate the response to `targets`. It is empty if the family has
+        no targets.
+        """
         y = self.from_latent(latent).round(5)
         return Simulated({"y": y}, y)
 
     def forecast(self, outcome: Floats, predictions: Any) -> tuple[Floats, Floats] | None:
-        """For a study's calibration: whether something happened, and the probability that it was given."""
+        """Return whether an event happened in each row, and its predicted probability, for a study of calibration.
+
+        Return None if the family predicts no probability.
+        """
         return None

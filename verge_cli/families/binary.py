@@ -1,4 +1,4 @@
-"""A yes-or-no response, with a probit link: the event happens when the Gaussian response is above 0."""
+"""A binary response with a probit link: the event happens when the latent Gaussian response is above 0."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -65,10 +65,13 @@ def _binary_labels(column: ResponseColumn, positive: Sequence[str] | None) -> La
 
 
 def event_text(name: str, response: Response) -> str:
+    """Return the phrase that names the event, such as "status = case"."""
     return f"{name} = {' or '.join(response.labels.positive) or 1}"
 
 
 class Binary(Family):
+    """Probit regression. The response is coded 1 for the event and 0 otherwise, and the noise variance is 1."""
+
     name = title = "binary"
     keys = ("positive",)
     links = {"probit": "binary", "logit": "logit"}
@@ -80,35 +83,45 @@ class Binary(Family):
     targets = Targets(event_rate=0.5)
 
     def suits(self, column: ResponseColumn) -> bool:
+        """Return whether the column has exactly two distinct values."""
         return len(column.labels()[0]) == 2
 
     def read(self, source: ResponseSource) -> Response:
+        """Return the response coded 0 or 1. New data are coded with the training data's labels."""
         labels = source.known or _binary_labels(source.column, source.positive)
         return Response(happened(source.column, labels).astype(np.float64), None, labels)
 
     def notes(self, name: str, response: Response) -> list[Note]:
+        """Return a note that says which levels count as the event, and how many samples have each outcome."""
         y, (positive, negative) = response.y, response.labels
         counts = f"{listed(positive)} ({y.sum():,.0f} samples), against {listed(negative)} ({len(y) - y.sum():,.0f})"
         return [Note(f"Response: {name} is binary. The event is {counts}.")]
 
     def latent_form(self, response: Response) -> LatentForm:
+        """Return a latent response of which only the sign is known, centred at the probit of the event rate."""
         # The latent's variance is not observed. 2 is its value when the predictors explain half of it.
         offset = float(ndtri(response.y.mean()))
         return LatentForm(offset, 2.0, np.full(len(response.y), -offset), 2 * response.y - 1)
 
     def from_latent(self, values: Floats) -> Floats:
+        """Return 1 where the latent response is above 0, and 0 elsewhere."""
         return (values > 0).astype(np.float64)
 
     @property
     def cv_scores(self) -> tuple[Score, ...]:
+        """Return the log loss, on which the verdict rests, then the Brier score and the AUC."""
         return _LOG_LOSS, _BRIER, _AUC
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
-        """The interval is for the probability: one for the outcome itself would nearly always be 0 to 1."""
+        """Return each row's probability of the event, with a credible interval for that probability.
+
+        An interval for the outcome itself would nearly always run from 0 to 1.
+        """
         lower, upper = (ndtr(predictive.signal_quantile(level)) for level in tails)
         return {"prediction": predictive.above(0.0), "lower": lower, "upper": upper}
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        """Return phrases that describe effects on the probit of the event's probability."""
         labels, events = " or ".join(response.labels.positive), counted(int(response.y.sum()), "event")
         event = event_text(name, response)
         return Wording(
@@ -127,14 +140,17 @@ class Binary(Family):
         )
 
     def strata(self, response: Response) -> dict[str, Bools]:
+        """Return masks of the rows with the event and of those without it."""
         return {"an event": response.y == 1, "no event": response.y != 1}
 
     def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
+        """Return an event wherever the latent value passes the threshold that gives the target event rate."""
         assert targets.event_rate
         event = latent > np.quantile(population, 1 - targets.event_rate)
         return Simulated({"y": event.astype(int)}, event.astype(float))
 
     def forecast(self, outcome: Floats, predictions: Any) -> tuple[Floats, Floats]:
+        """Return the 0 or 1 outcomes and their predicted probabilities."""
         return outcome, predictions["prediction"].to_numpy()
 
 

@@ -35,6 +35,8 @@ def _are_counts(values: Floats) -> Bools:
 
 
 class Count(Family):
+    """Negative binomial regression, in which effects add on the logarithm of the mean count per unit of exposure."""
+
     name = title = "count"
     is_latent, has_noise_variance, own_noise, takes_exposure = True, False, "augmented", True
     scores = (_LOG_SCORE, PMSE, COVERAGE)
@@ -45,7 +47,7 @@ class Count(Family):
     largest_simulated_scale = 5
 
     def suits(self, column: ResponseColumn) -> bool:
-        """Whole numbers with a long tail to the right."""
+        """Return whether the column holds non-negative whole numbers with a skewness above 1."""
         try:
             y = column.numbers()
         except InputError:
@@ -54,6 +56,7 @@ class Count(Family):
         return bool(is_skewed and _are_counts(y).all())
 
     def read(self, source: ResponseSource) -> Response:
+        """Return the counts, refusing any value that is not a whole number from 0 to 1e12."""
         y = source.column.numbers()
         if len(bad := np.flatnonzero(~_are_counts(y))):
             raise InputError(
@@ -64,6 +67,7 @@ class Count(Family):
         return Response(y)
 
     def read_exposure(self, column: ResponseColumn) -> Floats:
+        """Return the exposures, refusing any that is not above 0."""
         values = column.numbers()
         if len(bad := np.flatnonzero(values <= 0)):
             raise InputError(
@@ -73,6 +77,7 @@ class Count(Family):
         return values
 
     def notes(self, name: str, response: Response) -> list[Note]:
+        """Return a note that summarises the counts, and a warning if they are strongly underdispersed."""
         y = response.y
         text = f"Response: {name} is a count ({y.min():,.0f} to {y.max():,.0f}), with mean {y.mean():.4g}, "
         notes = [Note(f"{text}variance {y.var(ddof=1):.4g} and {counted(int((y == 0).sum()), 'zero')}.")]
@@ -82,19 +87,28 @@ class Count(Family):
         return notes
 
     def to_linear(self, y: Floats) -> Floats:
+        """Return log(y + 0.5), which is finite for a count of 0."""
         return np.log(y + 0.5)
 
     def from_linear(self, values: Floats) -> Floats:
+        """Return the mean counts that these log means give."""
         return np.exp(values)
 
     def latent_form(self, response: Response) -> LatentForm:
-        """Its values only start the chains. v allows for the Poisson noise that a small count's logarithm hides."""
+        """Return the centred log rates as starting values for the latent response, which the chains then draw.
+
+        The priors' scale v is their variance, plus a term for the Poisson noise that a small count's logarithm hides.
+        """
         y, log_exposure = response.y, response.log_exposure
         offset, values = float(np.log(y.sum() / np.exp(log_exposure).sum())), self.to_linear(y) - log_exposure
         return LatentForm(offset, float(values.var(ddof=1) + 1 / (y.mean() + 0.5)), values - offset, np.zeros(len(y)))
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
-        """The mean count. For its interval each draw gives one log mean, and their quantiles are spread evenly."""
+        """Return each row's expected count, a predictive interval, and a log_score if its count was given.
+
+        For the interval, each draw contributes one log mean. Those are taken at quantiles of the draws' normal
+        distributions that cover (0, 1) evenly, so no random numbers are needed.
+        """
         rows, (mean, variance) = predictive.rows, predictive.signal()
         mean, kinds = mean + rows.log_exposure, negative_binomial.kinds_of_row(predictive.parameters())
         quantiles = ndtri((0.5 + _GOLDEN * np.arange(len(mean))) % 1)[:, None]
@@ -110,6 +124,7 @@ class Count(Family):
         return columns
 
     def log_predictive(self, response: Response, mean: Floats, variance: Floats, shared: Mapping[str, Any]) -> Floats:
+        """Return each count's log probability, integrated over its log mean and over whether it is an outlier."""
         share, dispersion = np.transpose(negative_binomial.kinds_of_row(shared))[:, :, None]
         each = negative_binomial.log_mixed_probability(response.y, mean + response.log_exposure, variance, dispersion)
         return np.asarray(logsumexp(each, axis=0, b=share))
@@ -117,14 +132,17 @@ class Count(Family):
     def replicate(
         self, response: Response, signal: Floats, shared: Mapping[str, Any], rng: np.random.Generator
     ) -> Floats:
+        """Return new negative binomial counts at the rows' exposures, drawing afresh which rows are outliers."""
         share, dispersion = np.transpose(negative_binomial.kinds_of_row(shared))
         own = dispersion[rng.choice(len(share), len(signal), p=share)]
         return negative_binomial.draw_counts(signal + response.log_exposure, own, rng)
 
     def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
+        """Return the residual as the observed count less the expected one."""
         return {"residual": response.y - fitted}
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        """Return phrases that describe effects as ratios of the rate, or of the mean if there is no exposure."""
         rate = f"the rate of {name}" if response.exposure is not None else f"the mean of {name}"
         return Wording(
             heading=f"{name} (negative binomial count)",
@@ -143,9 +161,11 @@ class Count(Family):
         )
 
     def simulated_noise(self, noise: Floats) -> Floats:
+        """Return zeros, since a count's noise comes from its negative binomial distribution."""
         return 0 * noise
 
     def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
+        """Return negative binomial counts with the target dispersion, scaled to have the target mean."""
         assert targets.mean_count and targets.dispersion
         shift = np.log(targets.mean_count * len(population)) - logsumexp(population)
         y = np.minimum(negative_binomial.draw_counts(latent + shift, targets.dispersion, rng), _LARGEST)

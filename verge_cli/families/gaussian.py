@@ -11,9 +11,12 @@ from verge_cli.families.response import POSITIVE_KEY, Response, ResponseSource
 
 
 class Gaussian(Family):
+    """Regression of a numeric response, which is modelled as it is, without a transform or a link."""
+
     name, title = "gaussian", "Gaussian"
 
     def read(self, source: ResponseSource) -> Response:
+        """Return the column's numbers. If it holds labels instead, the error suggests the binary family."""
         column = source.column
         try:
             return Response(column.numbers())
@@ -27,16 +30,19 @@ class Gaussian(Family):
         )
 
     def notes(self, name: str, response: Response) -> list[Note]:
+        """Return a note of the response's range, and a warning if it has only two values."""
         notes = super().notes(name, response)
         if len(np.unique(response.y)) == 2:
             notes.append(Note(f"The response {quoted(name)} has only two values. Consider model.family: binary.", True))
         return notes
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
+        """Return each row's posterior predictive mean, with an interval for a new observation."""
         lower, upper = map(predictive.quantile, tails)
         return {"prediction": predictive.expectation(), "lower": lower, "upper": upper}
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        """Return phrases that describe effects on the response itself."""
         form = "with normal errors" if normal else "with errors of a flexible distribution"
         return Wording(name, name, name, name, f"higher {name}", f"lower {name}", name, form)
 

@@ -1,4 +1,4 @@
-"""A yes-or-no response with a logit link: the event happens when a response with logistic noise is above 0."""
+"""A binary response with a logit link: the event happens when a latent response with logistic noise is above 0."""
 
 import math
 from collections.abc import Sequence
@@ -18,19 +18,24 @@ _AS_NORMAL = 1.7
 
 
 class Logit(Binary):
+    """Logistic regression: the binary family with logistic noise, so that effects are log odds ratios."""
+
     own_noise = "logistic"
     ratio = Ratio("odds_ratio", "Odds ratio", "odds")
 
     def latent_form(self, response: Response) -> LatentForm:
+        """Return a latent response of which only the sign is known, centred at the log odds of the event rate."""
         # As for the probit, v is twice the noise's variance.
         offset, signs = float(logit(response.y.mean())), 2 * response.y - 1
         return LatentForm(offset, 2 * math.pi**2 / 3, np.full(len(signs), -offset), signs, _AS_NORMAL)
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
+        """Return each row's probability of the event, with a credible interval for it under the logit link."""
         lower, upper = (expit(_AS_NORMAL * predictive.signal_quantile(level, _AS_NORMAL)) for level in tails)
         return {"prediction": predictive.above(0.0), "lower": lower, "upper": upper}
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        """Return the binary family's phrases, with odds in place of probits."""
         event, probit = event_text(name, response), super().wording(name, response, normal)
         return probit._replace(
             heading=f"{event} (logit, {counted(int(response.y.sum()), 'event')})",
@@ -45,6 +50,7 @@ class Logit(Binary):
         )
 
     def simulated_noise(self, noise: Floats) -> Floats:
+        """Return standard logistic noise, by mapping each normal value to the same quantile of the logistic."""
         return log_ndtr(noise) - log_ndtr(-noise)
 
 

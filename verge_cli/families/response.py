@@ -16,25 +16,28 @@ NON_EVENT_WORDS = {"0", "false", "f", "no", "n", "censored", "alive", "living"}
 
 
 class ResponseColumn(Protocol):
-    """What a family may ask of a table's column. As text, it names the file and the column."""
+    """A table's column, as a family reads it. Its `str` names the file and the column, for use in messages."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """Return the column's heading."""
 
     @property
-    def has_numbers(self) -> bool: ...
+    def has_numbers(self) -> bool:
+        """Return whether any cell is a number."""
 
     @property
-    def looks_like_dates(self) -> bool: ...
+    def looks_like_dates(self) -> bool:
+        """Return whether most of the distinct cells are written like dates."""
 
     def numbers(self, remedy: str = "") -> Floats:
-        """Refuses a cell that is not a number, and adds `remedy` to the message."""
+        """Return the cells as numbers. If one is not a number, raise `InputError` with `remedy` in its message."""
 
     def labels(self) -> tuple[tuple[str, ...], Ints]:
-        """The levels, and each sample's position among them."""
+        """Return the distinct levels, and each sample's position among them."""
 
     def place(self, sample: int) -> str:
-        """The file, line and column of a sample's cell."""
+        """Return the file, line and column of a sample's cell, as text for a message."""
 
 
 class Labels(NamedTuple):
@@ -45,7 +48,11 @@ class Labels(NamedTuple):
 
 
 class ResponseSource(NamedTuple):
-    """event, positive: as under `data.response`. known: the training data's labels, when these are new data."""
+    """The columns and settings from which a family reads its response.
+
+    event, positive: the column and the levels that these keys of `data.response` name.
+    known: the training data's labels, when new data are being read.
+    """
 
     column: ResponseColumn
     event: ResponseColumn | None = None
@@ -54,9 +61,12 @@ class ResponseSource(NamedTuple):
 
 
 class Response(NamedTuple):
-    """y: (n,) in the user's units. event: (n,) whether y was observed rather than censored, if it can be censored.
+    """The observed response of n rows.
 
-    exposure: (n,) what a count's mean is in proportion to, if that is given.
+    y: (n,) the values, in the user's units.
+    event: (n,) whether y was observed rather than censored, if it can be censored.
+    labels: the levels that were read as the event and as its absence.
+    exposure: (n,) the quantity to which a count's mean is proportional, if one is given.
     """
 
     y: Floats
@@ -66,10 +76,16 @@ class Response(NamedTuple):
 
     @property
     def log_exposure(self) -> Floats:
+        """Return the logarithm of each row's exposure, or zeros if there is none, shape (n,)."""
         return np.zeros(len(self.y)) if self.exposure is None else np.log(self.exposure)
 
 
 def stated_labels(column: ResponseColumn, levels: Sequence[str], positive: Sequence[str]) -> Labels:
+    """Return the column's levels split into those listed in `positive` and the rest.
+
+    Raise `InputError` if a listed label is not a level, or if the list separates levels that differ only in case or
+    spacing.
+    """
     for label in positive:
         if same_label(label, levels) is None:
             raise InputError(
@@ -86,6 +102,10 @@ def stated_labels(column: ResponseColumn, levels: Sequence[str], positive: Seque
 
 
 def happened(column: ResponseColumn, labels: Labels) -> Bools:
+    """Return whether each sample's level counts as the event. Raise `InputError` for an unknown level.
+
+    If the training data had only events, a word that plainly means no event, such as "censored", is accepted too.
+    """
     levels, codes = column.labels()
     known = [*labels.positive, *labels.negative]
     sides = []

@@ -1,4 +1,4 @@
-"""A survival time. Its logarithm is the Gaussian response, and a censored time is a lower bound on that."""
+"""A survival time. Its logarithm is the latent Gaussian response, and a censored time gives a lower bound on that."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -43,7 +43,10 @@ _COVERAGE = Score(
 
 
 def _event_labels(column: ResponseColumn, positive: Sequence[str] | None) -> Labels:
-    """Codes such as 1 and 2 are used both ways round, so only unmistakable ones are taken without being told."""
+    """Return the levels that mean an observed event, and those that mean censoring.
+
+    Codes such as 1 and 2 are used both ways round, so without `positive` only unmistakable ones are accepted.
+    """
     levels, _ = column.labels()
     if positive is not None:
         return stated_labels(column, levels, positive)
@@ -79,8 +82,8 @@ def _censored_moments(values: Floats, censored: Bools) -> tuple[float, float]:
     With few events the recorded values crowd at the end of follow-up, and their own variance is far too small. Half an
     event, shared between their mean plus and minus one standard deviation, keeps the maximum finite.
     """
-    centre, spread = values.mean(), values.std(ddof=1)
-    rows = np.column_stack([np.ones(len(values) + 2), -np.append((values - centre) / spread, [-1, 1])])
+    centre, sd = values.mean(), values.std(ddof=1)
+    rows = np.column_stack([np.ones(len(values) + 2), -np.append((values - centre) / sd, [-1, 1])])
     hidden, weight = np.append(censored, [False, False]), np.append(np.ones(len(values)), [0.25, 0.25])
     events, estimate = weight[~hidden].sum(), np.array([0.0, 1.0])
     # Newton's method in (mean / sd, 1 / sd), where the log-likelihood is concave (Olsen, 1978).
@@ -93,7 +96,7 @@ def _censored_moments(values: Floats, censored: Bools) -> tuple[float, float]:
         estimate += step / max(1, -2 * step[1] / estimate[1])
         if np.abs(step).max() < 1e-12:
             break
-    return float(centre + spread * estimate[0] / estimate[1]), float(spread / estimate[1]) ** 2
+    return float(centre + sd * estimate[0] / estimate[1]), float(sd / estimate[1]) ** 2
 
 
 def _observed(response: Response) -> Bools:
@@ -101,6 +104,8 @@ def _observed(response: Response) -> Bools:
 
 
 class Survival(Family):
+    """An accelerated failure time model for right-censored times, in which effects add on log time."""
+
     name = title = "survival"
     keys = ("event", "positive")
     required_keys = {"event": "the column that says whether each time was observed"}
@@ -114,41 +119,51 @@ class Survival(Family):
     study_times = (STUDY_TIME,)
 
     def read(self, source: ResponseSource) -> Response:
+        """Return the times, which must be above 0, and whether each was observed or censored."""
         assert source.event is not None
         labels = source.known or _event_labels(source.event, source.positive)
         return Response(_times(source.column), happened(source.event, labels), labels)
 
     def notes(self, name: str, response: Response) -> list[Note]:
+        """Return a note of how many times were observed and how many censored."""
         event, labels = _observed(response), listed(response.labels.positive)
         counts = f"{counted(int(event.sum()), 'event')} ({labels}) and {(~event).sum():,} censored"
         return [Note(f"Response: {name} is a survival time, with {counts}.")]
 
     def to_linear(self, y: Floats) -> Floats:
+        """Return the log times."""
         return np.log(y)
 
     def from_linear(self, values: Floats) -> Floats:
+        """Return the times that these log times give."""
         return np.exp(values)
 
     def log_jacobian(self, response: Response) -> Floats:
+        """Return -log(time) for an observed time, and 0 for a censored one, whose likelihood is a probability."""
         return -np.log(response.y) * _observed(response)
 
     def latent_form(self, response: Response) -> LatentForm:
+        """Return the log times, as lower bounds where censored. A censored normal fit gives their centre and v."""
         censored = ~_observed(response)
         offset, variance = _censored_moments(np.log(response.y), censored)
         return LatentForm(offset, variance, np.log(response.y) - offset, censored.astype(np.float64))
 
     @property
     def cv_scores(self) -> tuple[Score, ...]:
+        """Return Harrell's concordance, on which the verdict rests, and the coverage corrected for censoring."""
         return _CONCORDANCE, _COVERAGE
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
+        """Return each row's median time, a predictive interval, and its probability of surviving each of `times`."""
         surviving = {f"survival_{time:.12g}": predictive.above(np.log(time)) for time in times}
         return super().predict(predictive, tails, times) | surviving
 
     def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
+        """Return the residual in log time, and the column event. Where that is false the residual is a lower bound."""
         return {"residual": np.log(response.y / fitted), "event": _observed(response)}
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
+        """Return phrases that describe effects as time ratios."""
         observed = _observed(response)
         events = counted(int(observed.sum()), "event")
         return Wording(
@@ -165,22 +180,29 @@ class Survival(Family):
         )
 
     def strata(self, response: Response) -> dict[str, Bools]:
+        """Return the mask of the rows whose event was observed."""
         return {"an event": _observed(response)}
 
     def lasso_weights(self, response: Response) -> Floats:
+        """Return the Kaplan-Meier estimate's mass at each row, which is 0 for a censored one."""
         return kaplan_meier_masses(response.y, _observed(response))
 
     def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
+        """Return times and event indicators, under independent log-normal censoring at the target event rate."""
         assert targets.event_rate
-        spread = population.std()
-        centre = np.quantile(population - spread * rng.standard_normal(len(population)), targets.event_rate)
-        censoring = centre + spread * rng.standard_normal(len(latent))
+        sd = population.std()
+        centre = np.quantile(population - sd * rng.standard_normal(len(population)), targets.event_rate)
+        censoring = centre + sd * rng.standard_normal(len(latent))
         time = [float(f"{value:.6g}") for value in np.exp(_SIMULATED_LOG_TIME + np.minimum(latent, censoring))]
         columns = {"time": np.array(time), "event": (latent <= censoring).astype(int)}
         return Simulated(columns, np.exp(_SIMULATED_LOG_TIME + latent))
 
     def forecast(self, outcome: Floats, predictions: Any) -> tuple[Floats, Floats] | None:
-        """A simulation knows even the censored times. The lasso gives no probability."""
+        """Return whether each subject outlived `STUDY_TIME`, and the predicted probability of that.
+
+        A simulation knows even the censored times. Return None for a method that gives no probability, such as the
+        lasso.
+        """
         column = f"survival_{STUDY_TIME:g}"
         return (1.0 * (outcome > STUDY_TIME), predictions[column].to_numpy()) if column in predictions else None
 

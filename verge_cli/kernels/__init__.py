@@ -16,9 +16,11 @@ KERNELS = (
 
 
 class Kernel(NamedTuple):
-    """title: its name in a paper. correlate: compiled; turns an array of distances D = Σ θ_k d_k into correlations.
+    """A correlation function of the weighted distance D = Σ θ_k d_k between two rows' covariates.
 
-    smooth: whether a few columns reproduce it, as the low-rank likelihood needs.
+    title: its name as a paper would write it.
+    correlate: a compiled function that turns an array of distances into correlations, in place.
+    smooth: whether a factor of a few columns reproduces it, as the low-rank likelihood needs.
     separable: whether it is a product over the covariates, which makes averages over them cheap.
     """
 
@@ -29,5 +31,6 @@ class Kernel(NamedTuple):
 
 
 def get_kernel(name: str) -> Kernel:
+    """Return the kernel of this name in `KERNELS`, importing its module."""
     kernel: Kernel = importlib.import_module(f"{__name__}.{name}").KERNEL
     return kernel

@@ -1,4 +1,4 @@
-"""Matérn 3/2, scaled so that exp(-D) is the smooth limit of its family."""
+"""The Matérn 3/2 kernel, scaled so that the Matérn family tends to exp(-D) as its smoothness grows."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Matérn 5/2, scaled so that exp(-D) is the smooth limit of its family."""
+"""The Matérn 5/2 kernel, scaled so that the Matérn family tends to exp(-D) as its smoothness grows."""
 
 import math
 

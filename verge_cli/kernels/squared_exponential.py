@@ -1,4 +1,4 @@
-"""exp(-D), the article's kernel."""
+"""The squared-exponential kernel exp(-D), which the article uses."""
 
 from verge_cli.common.arrays import Floats
 from verge_cli.kernels import Kernel

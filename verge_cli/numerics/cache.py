@@ -1,4 +1,4 @@
-"""The folder that caches compiled code: its name, its place, and whether it is whole."""
+"""The folder that caches compiled code: how it is named, where it goes, and how its contents are verified."""
 
 import atexit
 import hashlib
@@ -25,7 +25,7 @@ _IMPORT = re.compile(r"^from verge_cli\.([\w.]+) import (\([^)]*\)|.*)", re.MULT
 
 
 def compiled_sources(package: Path) -> list[Path]:
-    """The files that hold compiled code, at any depth, and those in the same folders that they import.
+    """Return the files that hold compiled code, and those in the same folders that they import, at any depth.
 
     An imported file counts because compiled code freezes the constants and the named tuples that it takes from there.
     """
@@ -45,7 +45,11 @@ def compiled_sources(package: Path) -> list[Path]:
 
 
 def _processor() -> str:
-    """Virtual machines give processors of one name different features, and numba's settings override both."""
+    """Return a description of the processor that the code is compiled for.
+
+    Its name is not enough: virtual machines give processors of one name different features, and numba's settings
+    override both.
+    """
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
@@ -55,14 +59,15 @@ def _processor() -> str:
 
 
 def _user() -> int:
-    """Windows reports 0 as every file's owner, and gives each user a temporary folder of their own."""
+    """Return the user's ID, or 0 on Windows, where every file's owner is 0 and each user has a temporary folder."""
     return 0 if sys.platform == "win32" else os.getuid()
 
 
 def build_key(package: Path) -> str:
-    """The cache's name. Numba notices a change only in a function's own file, so every compiled source is in it.
+    """Return the cache folder's name: a hash of the compiled sources, their location, the tools and the processor.
 
-    The processor is part of the name because the nodes of a cluster share a home folder.
+    Numba notices a change only in a function's own file, so every compiled source goes into the hash. The processor
+    does because the nodes of a cluster share a home folder.
     """
     versions = f"{sys.version} {numba.__version__} {llvmlite.__version__}"
     digest = hashlib.sha256(f"{versions} {package!a} {_processor()}".encode())
@@ -82,7 +87,11 @@ def _cache_roots() -> Iterator[Path]:
 
 @cache
 def cache_folder() -> Path:
-    """The first place that can be written and belongs to this user: cached code is run, so it must be theirs."""
+    """Return the cache folder, creating it in the first place that is writable and belongs to this user.
+
+    Cached code is run, so nobody else may own it. If no place will do, a temporary folder serves until the process
+    ends.
+    """
     key = build_key(Path(__file__).resolve().parents[1])
     for root in _cache_roots():
         try:
@@ -102,7 +111,7 @@ def cache_folder() -> Path:
 
 
 def is_whole(folder: Path) -> bool:
-    """Whether a build finished there, and every file is still as it left it. Numba would run a damaged one."""
+    """Return whether the folder holds a finished build whose checksums all match. Numba would run a damaged file."""
     try:
         sums = json.loads((folder / _MANIFEST).read_bytes())
         return bool(sums) and all(zlib.crc32((folder / name).read_bytes()) == value for name, value in sums.items())

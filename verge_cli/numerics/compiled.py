@@ -39,16 +39,16 @@ def inner(function: Function) -> Function:
 
 
 def lean(function: Function) -> Function:
-    """As `inner`, for a function that makes and returns no array.
+    """Compile as `inner` does, for a function that neither allocates nor returns an array.
 
-    It does not count references to the arrays that it is given, and is built into its callers. Passing those
-    arrays can otherwise cost a small function most of its time.
+    The function is inlined into its callers, and does not count references to the arrays that it is given. That
+    counting can otherwise cost a small function most of its time.
     """
     options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
 
 
 class Stream(np.random.Generator):
-    """A random stream that states its type, which numba would otherwise work out in Python at every call."""
+    """A random generator that declares its numba type, which numba would otherwise infer in Python at every call."""
 
     _numba_type_ = numba.typeof(np.random.default_rng(0))

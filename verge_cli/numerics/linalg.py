@@ -21,7 +21,10 @@ _U, _N, _T, _L = (ord(letter) for letter in "UNTL")
 
 
 def _routine(library: str, name: str) -> Any:
-    """SciPy's Fortran routine as a function of one tuple. A call by symbol, not address, can be cached."""
+    """Return SciPy's Fortran routine as a compiled function of one tuple of arguments.
+
+    It is called by symbol and not by address, so that its callers can be cached.
+    """
     symbol = f"verge_{name}"
     llvm.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
@@ -57,7 +60,7 @@ def _float_from_bits(typing_context: Any, bits: Any) -> Any:
 
 @inner
 def exp_negative(distance: float) -> float:
-    """exp(-distance) for distance >= -700, to about 1e-15. Unlike the C library's, it vectorises."""
+    """Return exp(-distance) for distance >= -700, to about 1e-15. Unlike the C library's exp, it vectorises."""
     power = -(distance if distance < 700.0 else 700.0) * 1.4426950408889634
     whole = np.floor(power + 0.5)
     r = (power - whole) * 0.6931471805599453
@@ -68,6 +71,7 @@ def exp_negative(distance: float) -> float:
 
 @inner
 def dot(first: Floats, second: Floats) -> float:
+    """Return the inner product of two vectors."""
     total = 0.0
     for i in range(len(first)):
         total += first[i] * second[i]
@@ -76,14 +80,14 @@ def dot(first: Floats, second: Floats) -> float:
 
 @inner
 def assign(out: Floats, weight: float, vector: Floats) -> None:
-    """out = weight * vector"""
+    """Set out = weight * vector."""
     for i in range(len(out)):
         out[i] = weight * vector[i]
 
 
 @inner
 def copy(vector: Floats) -> Floats:
-    """Unlike `vector.copy()`, this costs next to nothing to compile."""
+    """Return a copy of the vector. Unlike `vector.copy()`, this costs next to nothing to compile."""
     out = np.empty(len(vector))
     assign(out, 1.0, vector)
     return out
@@ -91,21 +95,21 @@ def copy(vector: Floats) -> Floats:
 
 @inner
 def accumulate(out: Floats, weight: float, vector: Floats) -> None:
-    """out += weight * vector"""
+    """Add weight * vector to `out`."""
     for i in range(len(out)):
         out[i] += weight * vector[i]
 
 
 @inner
 def multiply(out: Floats, first: Floats, second: Floats) -> None:
-    """out = first * second"""
+    """Set out = first * second, element by element."""
     for i in range(len(out)):
         out[i] = first[i] * second[i]
 
 
 @inner
 def add_combination(out: Floats, weight: float, coefficients: Floats, rows: Floats) -> None:
-    """out += weight * coefficients @ rows"""
+    """Add weight * coefficients @ rows to `out`."""
     count, length = rows.shape
     if count:
         _dgemv((_N, length, count, weight, rows, length, coefficients, 1, 1.0, out, 1))
@@ -113,7 +117,7 @@ def add_combination(out: Floats, weight: float, coefficients: Floats, rows: Floa
 
 @inner
 def project(out: Floats, rows: Floats, vector: Floats) -> None:
-    """out = rows @ vector"""
+    """Set out = rows @ vector."""
     count, length = rows.shape
     if count:
         _dgemv((_T, length, count, 1.0, rows, length, vector, 1, 0.0, out, 1))
@@ -121,7 +125,7 @@ def project(out: Floats, rows: Floats, vector: Floats) -> None:
 
 @inner
 def cross_products(first: Floats, second: Floats) -> Floats:
-    """first @ second.T"""
+    """Return first @ second.T."""
     a, b, length = len(first), len(second), first.shape[1]
     out = np.empty((a, b))
     if a and b:
@@ -131,21 +135,21 @@ def cross_products(first: Floats, second: Floats) -> Floats:
 
 @inner
 def add_block_product(out: Floats, rows: Floats, first: int, block: Floats) -> None:
-    """out += rows[:, first : first + len(block)] @ block"""
+    """Add rows[:, first : first + len(block)] @ block to `out`."""
     (length, size), (count, stride) = block.shape, rows.shape
     _dgemm((_N, _N, size, count, length, 1.0, block, size, rows[0][first:], stride, 1.0, out, size))
 
 
 @inner
 def subtract_from_block(rows: Floats, first: int, factors: Floats, block: Floats) -> None:
-    """rows[:, first : first + len(block)] -= factors @ block.T"""
+    """Subtract factors @ block.T from rows[:, first : first + len(block)], in place."""
     (length, size), (count, stride) = block.shape, rows.shape
     _dgemm((_T, _N, length, count, size, -1.0, block, size, factors, size, 1.0, rows[0][first:], stride))
 
 
 @inner
 def add_gram(out: Floats, weight: float, rows: Floats) -> None:
-    """out += weight * rows @ rows.T"""
+    """Add weight * rows @ rows.T to the lower triangle of `out`."""
     count, length = rows.shape
     if count and length:
         _dsyrk((_U, _T, count, length, weight, rows, length, 1.0, out, count))
@@ -153,7 +157,7 @@ def add_gram(out: Floats, weight: float, rows: Floats) -> None:
 
 @inner
 def cholesky(matrix: Floats) -> float:
-    """Factorise in place. Returns the log-determinant, or NaN if the matrix is not positive definite."""
+    """Overwrite a matrix with its Cholesky factor. Return its log-determinant, or NaN if not positive definite."""
     size = len(matrix)
     if size == 0:
         return 0.0
@@ -169,21 +173,21 @@ def cholesky(matrix: Floats) -> float:
 
 @inner
 def solve(lower: Floats, vector: Floats) -> None:
-    """vector = inverse(lower) @ vector, with as much of `lower` as the vector is long."""
+    """Overwrite `vector` with inverse(lower) @ vector, using the leading block of `lower` that matches its length."""
     if len(vector):
         _dtrsv((_U, _T, _N, len(vector), lower, len(lower), vector, 1))
 
 
 @inner
 def solve_transposed(lower: Floats, vector: Floats) -> None:
-    """vector = inverse(lower.T) @ vector, with as much of `lower` as the vector is long."""
+    """Overwrite `vector` with inverse(lower.T) @ vector, using the leading block of `lower` that matches its length."""
     if len(vector):
         _dtrsv((_U, _N, _N, len(vector), lower, len(lower), vector, 1))
 
 
 @inner
 def solve_rows(lower: Floats, rows: Floats) -> None:
-    """Apply `solve` to every row."""
+    """Overwrite each row with inverse(lower) @ row."""
     count, size = rows.shape
     if count and size:
         _dtrsm((_L, _U, _T, _N, size, count, 1.0, lower, size, rows, size))

@@ -16,7 +16,10 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 
 
 def kinds_of_row(shared: Mapping[str, Any]) -> list[tuple[Any, Any]]:
-    """The share and the dispersion of the usual rows and, where there may be any, of the outliers."""
+    """Return the mixture weight and the dispersion of the usual rows, then those of any outliers, as pairs.
+
+    shared: the parameters by name, each a single value or an array of draws.
+    """
     if "outlier_rate" not in shared:
         return [(1.0 + 0 * shared["dispersion"], shared["dispersion"])]
     rate, dispersion = shared["outlier_rate"], shared["dispersion"]
@@ -24,19 +27,22 @@ def kinds_of_row(shared: Mapping[str, Any]) -> list[tuple[Any, Any]]:
 
 
 def log_probability(y: Any, log_mean: Any, dispersion: Any) -> Floats:
-    """The arguments broadcast."""
+    """Return the negative binomial log probability of the counts y. The arguments broadcast."""
     size, log_odds = 1 / dispersion, log_mean + np.log(dispersion)
     return np.asarray(y * log_odds - (y + size) * np.logaddexp(0, log_odds) - betaln(y + 1, size) - np.log(y + size))
 
 
 def _slope_and_curvature(y: Any, log_mean: Any, dispersion: Any) -> tuple[Floats, Floats]:
-    """Of the log probability in the log mean. The curvature is that of its negative."""
+    """Return the first derivative of the log probability in the log mean, and minus the second."""
     share, total = expit(log_mean + np.log(dispersion)), y + 1 / dispersion
     return y - total * share, total * share * (1 - share)
 
 
 def log_mixed_probability(y: Any, mean: Floats, variance: Floats, dispersion: Any) -> Floats:
-    """Where the log mean is normal. Gauss-Hermite quadrature about the mode of the integrand."""
+    """Return the log probability of the counts y when their log mean is normal, with this mean and variance.
+
+    The integral is taken by Gauss-Hermite quadrature about the mode of the integrand.
+    """
     variance = np.maximum(variance, 1e-12)
     own = 1 / (y + 0.5) + dispersion
     mode = mean + variance / (variance + own) * (np.log(y + 0.5) - mean)
@@ -57,9 +63,11 @@ def log_mixed_probability(y: Any, mean: Floats, variance: Floats, dispersion: An
 
 
 def mixture_quantile(log_mean: Floats, dispersion: Floats, weight: Floats, level: float) -> Floats:
-    """(m,) the least count that is at or above this share of a mixture.
+    """Return the `level` quantile of each of m mixtures of D negative binomials, shape (m,).
 
-    log_mean: (D, m). dispersion, weight: (D,), of which the latter sums to 1.
+    That is the least count at which the distribution function reaches `level`.
+
+    log_mean: (D, m). dispersion: (D,). weight: (D,) the components' weights, which sum to 1.
     """
     mean, size = np.exp(np.minimum(log_mean, LARGEST_LOG_MEAN)), 1 / dispersion[:, None]
     # By Markov's inequality the quantile is at most `high`.
@@ -72,17 +80,23 @@ def mixture_quantile(log_mean: Floats, dispersion: Floats, weight: Floats, level
 
 
 def draw_counts(log_mean: Floats, dispersion: Floats | float, rng: np.random.Generator) -> Floats:
+    """Return a negative binomial count for each log mean, drawn as a Poisson count with a gamma mean."""
     mean = np.exp(np.minimum(log_mean, LARGEST_LOG_MEAN)) * rng.gamma(1 / dispersion, dispersion, len(log_mean))
     return rng.poisson(mean).astype(np.float64)
 
 
 class CountRegression(NamedTuple):
+    """A fitted negative binomial regression: its coefficients on the log mean, and its dispersion φ."""
+
     coefficients: Floats
     dispersion: float
 
 
 def fit_regression(columns: Floats, y: Floats, log_exposure: Floats) -> CountRegression:
-    """By maximum likelihood. columns: (n, any), of which the first is the intercept's 1."""
+    """Return the maximum-likelihood negative binomial regression of y on `columns`, with a log link.
+
+    columns: (n, any) the design matrix, whose first column must be the intercept's ones.
+    """
     from scipy.optimize import minimize
 
     def loss(point: Floats) -> tuple[float, Floats]:

@@ -8,7 +8,7 @@ _TERMS = 5
 
 
 def moments(tilt: Floats) -> tuple[Floats, Floats]:
-    """The mean and the variance of PG(1, tilt)."""
+    """Return the mean and the variance of PG(1, tilt)."""
     half = np.abs(tilt) / 2
     safe = np.maximum(half, 0.01)
     tanh = np.tanh(safe)
@@ -18,7 +18,11 @@ def moments(tilt: Floats) -> tuple[Floats, Floats]:
 
 
 def draw_polya_gamma(shape: Floats, tilt: Floats, rng: np.random.Generator) -> Floats:
-    """It is an endless weighted sum of gammas. One more gamma, of the right mean and variance, stands for its tail."""
+    """Return an approximate draw from PG(shape, tilt) for each element.
+
+    The distribution is an infinite weighted sum of gamma variables. The first few are drawn exactly, and one more gamma
+    with the right mean and variance stands for the rest.
+    """
     weights = 1 / (2 * np.pi**2 * (np.arange(_TERMS)[:, None] + 0.5) ** 2 + tilt**2 / 2)
     mean, variance = moments(tilt)
     mean, variance = mean - weights.sum(axis=0), variance - (weights**2).sum(axis=0)
