@@ -15,17 +15,18 @@ from verge_cli.families.latent import LatentForm
 BACKGROUND_PROBABILITY = 0.25
 # Components after these are left to the noise, so that the cost of a sweep stays bounded.
 _MOST_COMPONENTS = 400
-# A component can stand in for a predictor when it holds the variance of this many. So many of those at most are
-# integrated out of the moves on terms; the others are held at drawn values.
+# A component can stand in for a predictor when it holds the variance of _STRONG of them. At most _MOST_STRONG such
+# components are integrated out of the moves on terms; the others are held at drawn values.
 _STRONG, _MOST_STRONG = 2.0, 24
 # The limit on s², in squared standard errors of one effect. Chosen on the `dense` and `twenty` designs.
 _LIMIT = 1.2
 
 
 class Part(NamedTuple):
-    """The joint background or the linear one, as the sampler sees them both.
+    """The prior and the position of one background, joint or linear, in the form that the sampler uses for both.
 
-    name: that of its variance, which is above 0 with these log odds, and then uniform up to the limit.
+    name: the name of its variance parameter.
+    log_odds, limit: that variance is above 0 with these prior log odds, and is then uniform up to the limit.
     span: its rows in `Problem.background_rows`. There are none if the model lacks it.
     """
 
@@ -37,9 +38,11 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Background:
-    """loadings: (r, P) the components. rows: (r, n) their scores. strong: how many of them lead.
+    """The predictors' r leading principal components, along which the linear background acts.
 
-    outside: a training row's mean squared length outside the components.
+    loadings: (r, P) the components. rows: (r, n) their scores at the training rows.
+    strong: how many leading components are large enough to stand in for a predictor.
+    outside: the mean squared length of the part of a training row that the components leave out.
     """
 
     loadings: Floats
@@ -49,7 +52,7 @@ class Background:
 
     @staticmethod
     def build(x: Floats) -> "Background":
-        """x: (n, P)."""
+        """Return the principal components of the standardised predictors x (n, P)."""
         n, wide = len(x), x.shape[1] > len(x)
         power, vectors = np.linalg.eigh(x @ x.T if wide else x.T @ x)
         kept = np.flatnonzero(power > 1e-9 * power[-1])[::-1][:_MOST_COMPONENTS]
@@ -58,12 +61,15 @@ class Background:
         return Background(loadings, loadings @ x.T, strong, float(power.sum() - power[kept].sum()) / n)
 
     def at(self, x: Floats) -> tuple[Floats, Floats]:
-        """For new rows (m, P): their scores (r, m), and how much more of them lies outside than of a training row."""
+        """Return the scores (r, m) of new rows x (m, P), and each row's excess outside the components, shape (m,).
+
+        The excess is the squared length that the components leave out, less `outside`, and is at least 0.
+        """
         scores = self.loadings @ x.T
         return scores, np.maximum((x**2).sum(axis=1) - (scores**2).sum(axis=0) - self.outside, 0)
 
     def unexplained(self, y: Floats) -> float:
-        """The share of y's variance that the best ridge regression on the components misses, leaving out each row."""
+        """Return the share of y's variance left by the best ridge regression on the components, by leave-one-out."""
         power, n, y = (self.rows**2).sum(axis=1), len(y), y - y.mean()
         shrinkage = 1 / (power + power.sum() * np.logspace(-6, 1, 15)[:, None])
         fitted, leverage = (shrinkage * (self.rows @ y)) @ self.rows, 1 / n + shrinkage @ self.rows**2
@@ -72,7 +78,10 @@ class Background:
 
 
 def variance_limit(x: Floats, latent: LatentForm) -> float:
-    """The largest s². One effect of that size could not be detected, so the background cannot swallow one that can."""
+    """Return the default upper limit of s².
+
+    A single effect of that size could not be detected, so the background cannot absorb one that can.
+    """
     unexplained = Background.build(x).unexplained(latent.tamed)
     # Three digits keep the processor's rounding out of the model.
     return float(f"{_LIMIT * latent.effective_noise(unexplained) / len(x):.3g}")

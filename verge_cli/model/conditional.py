@@ -20,10 +20,11 @@ from verge_cli.model.problem import Problem
 class Conditional:
     """The posterior of the design's M weights w ~ N(0, I), where y = rows.T @ w + noise.
 
-    With B the whitened rows, it factorises I + BB' (M by M) or I + B'B (n by n), whichever is smaller.
-    `design` may be passed on from a Conditional whose parameters differ only in their noise or their background.
+    Σ is the covariance of y with the weights integrated out. With B the whitened rows, this class factorises I + BB' (M
+    by M) or I + B'B (n by n), whichever is smaller. `design` may be passed on from a Conditional whose parameters
+    differ only in their noise or their background.
 
-    noise_mean, noise_variance: (n,) the noise in each row. variance: (n,) the latter plus the terms' jitter.
+    noise_mean, noise_variance: (n,) those of each row's noise. variance: (n,) the latter plus the terms' jitter.
     target: (n,) the response less the noise's mean.
     """
 
@@ -82,7 +83,7 @@ class Conditional:
         return lapack.dpotrs(self._lower, self._white @ white_response, lower=True)[0]
 
     def observe(self, response: Floats) -> None:
-        """Condition on this centred response, keeping the factorisation."""
+        """Condition on this centred response in place of the last one, keeping the factorisation."""
         self.response = np.array(response, dtype=np.float64)
         self.target = self.response - self.noise_mean
         self._white_response = whiten_rows(self._noise, self.target[None], False)[0]
@@ -90,33 +91,38 @@ class Conditional:
 
     @cached_property
     def mean(self) -> Floats:
+        """Return the posterior mean of the weights, shape (M,)."""
         return self._regress(self._white_response)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """A draw of the weights: a prior draw, moved by the regression of what it leaves unexplained."""
+        """Return a posterior draw of the weights, shape (M,).
+
+        It is a draw from the prior, corrected by regressing the difference between the response and one simulated from
+        that draw.
+        """
         prior = rng.standard_normal(self.size)
         simulated = prior @ self._white + rng.standard_normal(len(self.response))
         return prior + self._regress(self._white_response - simulated)
 
     @property
     def log_likelihood(self) -> float:
-        """log N(y | 0, Σ), with every coefficient integrated out."""
+        """Return the marginal log-likelihood log N(target | 0, Σ), with every coefficient integrated out."""
         residual = self._white_response - self.mean @ self._white
         log_determinant = self._noise.log_determinant + 2 * np.log(self._lower.diagonal()).sum()
         return -0.5 * float(len(residual) * LOG_2PI + log_determinant + residual @ residual + self.mean @ self.mean)
 
     @property
     def approximation_error(self) -> float:
-        """A bound on the expected absolute error of `log_likelihood` that comes from truncating the factors."""
+        """Return a bound on the expected absolute error in `log_likelihood` from truncating the kernels' factors."""
         return float((self.design.omitted / self.variance).sum())
 
     @property
     def precision_residual(self) -> Floats:
-        """Σ⁻¹ y"""
+        """Return Σ⁻¹ target, shape (n,)."""
         return whiten_rows(self._noise, (self._white_response - self.mean @ self._white)[None], True)[0]
 
     def information(self, rows: Floats) -> Floats:
-        """The lower triangle of rows Σ⁻¹ rows', for rows (any, n)."""
+        """Return rows Σ⁻¹ rows' for `rows` of shape (any, n). Only the lower triangle is computed."""
         white = whiten_rows(self._noise, rows, False)
         if self._wide:
             return blas.dsyrk(1.0, self._solve(white.T), trans=True, lower=True)
@@ -127,31 +133,35 @@ class Conditional:
 
     @property
     def background(self) -> slice:
-        """The weights of both backgrounds' components. One whose variance is 0 has none."""
+        """Return the slice of the weights that belongs to the two backgrounds. One whose variance is 0 has none."""
         return slice(int(self.design.start[-1]), self.size)
 
     @property
     def joint(self) -> slice:
-        """Those of the joint background."""
+        """Return the slice of the weights that belongs to the joint background."""
         first = int(self.design.start[-1])
         return slice(first, first + len(self.problem.joint_rows) if self.parameters.joint_deviation else first)
 
     @property
     def small_effects(self) -> slice:
-        """Those of the linear one."""
+        """Return the slice of the weights that belongs to the linear background."""
         return slice(self.joint.stop, self.size)
 
     @property
     def fixed(self) -> slice:
-        """The weights of the intercept and the adjustment columns."""
+        """Return the slice of the weights that belongs to the intercept and the adjustment columns."""
         return slice(0, int(self.design.start[0]))
 
     def span(self, position: int) -> slice:
-        """The weights of `parameters.terms[position]`."""
+        """Return the slice of the weights that belongs to the term `parameters.terms[position]`."""
         return slice(int(self.design.start[position]), int(self.design.start[position + 1]))
 
     def features(self, position: int, z: Floats) -> tuple[Floats, Floats]:
-        """A term's smooth coefficient at `Problem.points` z is rows.T @ w[span], plus an independent variance."""
+        """Return the basis of a term's smooth coefficient at the points z, and the variance that it leaves out.
+
+        z is as `Problem.points` gives it. The coefficient there is basis.T @ w[span(position)], plus an independent
+        part with that variance. The shapes are (1 + m, len(z)) and (len(z),), for a factor of rank m.
+        """
         term = self.parameters.values.term(position)
         if position not in self._factors:
             self._factors[position] = Factor.build(
@@ -164,13 +174,13 @@ class Conditional:
         return rows, term.amplitude * np.maximum(1 - np.einsum("ij,ij->j", factor, factor), 0)
 
     def moments(self, rows: Floats, span: slice = slice(None)) -> tuple[Floats, Floats]:
-        """The posterior mean and variance of each entry of rows.T @ w[span]."""
+        """Return the posterior mean and variance of each entry of rows.T @ w[span]."""
         mean = self.mean[span] @ rows
         if self._wide:
             explained = self._solve(self._white[span].T @ rows)
             return mean, np.maximum((rows**2).sum(axis=0) - (explained**2).sum(axis=0), 0)
-        spread = self._solve(rows) if len(rows) == self.size else self._inverse_lower[:, span] @ rows
-        return mean, np.einsum("ij,ij->j", spread, spread)
+        root = self._solve(rows) if len(rows) == self.size else self._inverse_lower[:, span] @ rows
+        return mean, np.einsum("ij,ij->j", root, root)
 
     @cached_property
     def _inverse_lower(self) -> Floats:
@@ -178,13 +188,15 @@ class Conditional:
 
     @cached_property
     def subject_posterior(self) -> SubjectPosterior:
+        """Return the posterior of the subjects' intercepts and curves, as a function of the residual."""
         return SubjectPosterior(self.subjects, self.variance)
 
     def predict(self, new: Dataset, joint: bool = True) -> tuple[Floats, Floats, Floats]:
-        """For new rows: the centred response's mean, the variance of that mean, and a variance of new observations.
+        """Return three arrays for the new rows: the centred response's mean, its variance, and an extra variance.
 
-        The last is that of the jitter and of a new subject's own effects. The noise itself comes on top.
-        Without `joint`, the joint background is at its average, which is 0.
+        The second is the posterior variance of the mean. The third is what the jitter and a new subject's own effects
+        add to a new observation, and does not include the noise itself. If `joint` is false, the joint background is
+        held at its average, which is 0.
         """
         count = len(new.x)
         rows = np.empty((self.size, count))
@@ -213,7 +225,7 @@ class Conditional:
         return mean + shift, variance + extra, noise
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        """The mean and variance of each centred response given all the others, from the diagonal of Σ⁻¹."""
+        """Return the mean and variance of each centred response given all the others, from the diagonal of Σ⁻¹."""
         if self._wide:
             whitening = whiten_rows(self._noise, np.eye(len(self.response)), False).T
             precision = (self._solve(whitening) ** 2).sum(axis=0)

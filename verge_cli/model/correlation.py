@@ -29,7 +29,10 @@ _correlate = _by_position([get_kernel(name).correlate for name in KERNELS])
 
 @inner
 def kernel_row(out: Floats, covariates: Covariates, theta: Floats, origin: Floats, subject: int) -> None:
-    """The correlation of column `subject` of `origin` (K, any) with the first len(out) training subjects."""
+    """Write into `out` the correlations of one point with the first len(out) training rows.
+
+    The point is column `subject` of `origin`, which has shape (K, any).
+    """
     for i in range(len(out)):
         out[i] = 0.0
     for k in range(len(theta)):
@@ -56,9 +59,10 @@ def _largest(values: Floats) -> int:
 
 @compiled
 def factorise(covariates: Covariates, theta: Floats) -> tuple[Floats, Ints, Floats]:
-    """Pivoted Cholesky: rows (m, n) with rows.T @ rows close to the kernel, the m pivots, and the diagonal left out.
+    """Return the pivoted Cholesky factor of the kernel matrix, its m pivots, and the diagonal that it leaves out.
 
-    What is left out is positive semi-definite, so its trace bounds it. The cost is O(n m²).
+    The factor `rows` has shape (m, n), and rows.T @ rows is close to the kernel matrix. What is left out is positive
+    semi-definite, so its trace bounds it. The cost is O(n m²).
     """
     n = covariates.z.shape[1]
     rows = np.empty((min(24, covariates.max_rank), n))
@@ -93,7 +97,11 @@ def factorise(covariates: Covariates, theta: Floats) -> tuple[Floats, Ints, Floa
 
 @inner
 def with_own_value(covariates: Covariates, x: Floats, theta: Floats) -> tuple[Covariates, Floats]:
-    """What the kernel of predictor x runs over. θ has an entry after the covariates' if the effect may curve."""
+    """Return the variables that the kernel of predictor x runs over, and the matching entries of θ.
+
+    In a model with curves, θ has one more entry after the covariates'. If that is above 0, the predictor's own value is
+    appended to the covariates.
+    """
     count = len(covariates.z)
     if len(theta) == count or theta[count] == 0:
         return covariates, theta[:count]
@@ -117,13 +125,16 @@ def _between(covariates: Covariates, theta: Floats, origin: Floats) -> Floats:
 
 
 def kernel_matrix(covariates: Covariates, theta: Floats, first: Floats, second: Floats) -> Floats:
-    """The (a, b) correlations between covariate rows `first` (a, K) and `second` (b, K)."""
+    """Return the correlations between the covariate rows `first` (a, K) and `second` (b, K), shape (a, b)."""
     return _between(covariates._replace(z=by_rows(second)), np.array(theta, dtype=np.float64), by_rows(first))
 
 
 @dataclass(frozen=True)
 class Factor:
-    """A kernel's factor on the training subjects, which extends to new ones through its pivots."""
+    """A kernel's pivoted Cholesky factor at the training rows, which extends to new rows through its pivots.
+
+    rows, pivots, leftover: as `factorise` returns them.
+    """
 
     covariates: Covariates
     theta: Floats
@@ -133,10 +144,11 @@ class Factor:
 
     @staticmethod
     def build(covariates: Covariates, theta: Floats) -> "Factor":
+        """Return the factor of the kernel with this θ."""
         theta = np.array(theta, dtype=np.float64)
         return Factor(covariates, theta, *factorise(covariates, theta))
 
     def at(self, z: Floats) -> Floats:
-        """The factor's (m, n*) rows at covariates z (n*, K)."""
+        """Return the factor evaluated at new covariates z (n*, K), shape (m, n*)."""
         between = kernel_matrix(self.covariates, self.theta, self.covariates.z[:, self.pivots].T, z)
         return solve_triangular(self.rows[:, self.pivots].T, between, lower=True, check_finite=False)

@@ -15,16 +15,19 @@ from verge_cli.inputs.dataset import Dataset
 
 # Differences this small are the rounding error of standardising.
 _ROUNDING = 1e-9
-# A predictor is scored afresh, so many times, if the other variables explain this share of it.
+# If the other variables explain over _SHIFTED of a predictor's variance, it is scored afresh, up to _RESCORINGS times.
 _SHIFTED, _RESCORINGS = 0.1, 3
-# The other variables may use up this share of the rows before their curves are given up.
+# If the other variables' columns outnumber this share of the rows, their squares and cubes are dropped.
 _MOST_COLUMNS = 0.2
 
 
 class Dependence(NamedTuple):
-    """correlation: (P, P), in which a copy correlates with nothing. rows: its degrees of freedom.
+    """The predictors' residual correlations, from which the default graph is learned.
 
-    original: (P,) the first predictor whose scores are each one's own, or their negatives. sign: (P,) which of these.
+    correlation: (P, P), in which a copy of an earlier predictor correlates with nothing.
+    rows: the degrees of freedom of those correlations.
+    original: (P,) the first predictor with the same ranks as each one, or their reverse. It is itself if it is no copy.
+    sign: (P,) 1 if the ranks are the same, and -1 if reversed.
     scores: (P, n) the residuals that were correlated, each of length 1 or all 0.
     """
 
@@ -36,9 +39,10 @@ class Dependence(NamedTuple):
 
 
 def _zeros(dataset: Dataset) -> tuple[Bools, Floats] | None:
-    """Under clr, (n, P) the counts that were 0, and (n,) each sample's lowest log ratio. None if there were no zeros.
+    """Return which counts were 0, shape (n, P), and each sample's lowest log ratio, shape (n,).
 
-    A sample's zeros all have that ratio, which differs between samples. So they would correlate if it were ranked.
+    Return None unless the predictors had zeros and the clr transform. All of a sample's zeros have its lowest ratio,
+    which differs between samples, so ranking them as they are would make rare predictors correlate.
     """
     encoding = dataset.encoding
     if encoding.transform != "clr" or not encoding.pseudocount:
@@ -56,7 +60,7 @@ class _Ranks:
         _, self.level, self.counts = np.unique(values, return_inverse=True, return_counts=True)
 
     def scores(self, quantiles: Floats) -> Floats:
-        """quantiles: (n,) in increasing order."""
+        """Return each value's score, given the n scores of the ranks in increasing order."""
         return (np.add.reduceat(quantiles, np.cumsum(self.counts) - self.counts) / self.counts)[self.level]
 
 
@@ -65,7 +69,10 @@ def _normal_quantiles(count: int) -> Floats:
 
 
 def _columns(dataset: Dataset, curved: bool) -> Iterator[Floats]:
-    """A number enters as it is, and as a cubic in its rank."""
+    """Yield the columns to regress out: an indicator for each level but the first, and each numeric variable.
+
+    If `curved` is true, a numeric variable also gives the square and the cube of its rank.
+    """
     encoding, n = dataset.encoding, len(dataset.x)
     for variable, values in zip(
         (*encoding.covariates, *encoding.adjust), (*dataset.z.T, *dataset.adjust.T), strict=True
@@ -78,7 +85,7 @@ def _columns(dataset: Dataset, curved: bool) -> Iterator[Floats]:
 
 
 def _basis(dataset: Dataset, more: list[Floats], weight: Floats) -> Floats:
-    """(n, q) orthonormal columns that span the weighted intercept and other variables."""
+    """Return orthonormal columns (n, q) that span the weighted intercept, `more` and the other variables."""
     for curved in (True, False):
         columns = np.column_stack([np.ones(len(weight)), *more, *_columns(dataset, curved)]) * weight[:, None]
         if columns.shape[1] <= _MOST_COLUMNS * len(weight):
@@ -96,9 +103,10 @@ class _Scorer:
         return self.basis @ (self.weight * scores @ self.basis) / self.weight
 
     def residual(self, values: Floats) -> Floats:
-        """Where the other variables shift a predictor, its residual should be normal and not the predictor itself.
+        """Return a predictor's normal scores less their regression on the other variables, scaled to length 1.
 
-        Its scores are then taken from the distribution that the fit and a normal residual have together.
+        Where the other variables shift a predictor, it is its residual that should be normal, and not the predictor
+        itself. Its scores are then taken from the distribution of the fitted values plus a normal residual.
         """
         ranks = _Ranks(values)
         scores = ranks.scores(self.normal)
@@ -114,7 +122,10 @@ class _Scorer:
 
 
 def _originals(x: Floats) -> tuple[Ints, Floats]:
-    """Copies are found by their ranks, so a column in other units, reversed or on another scale is one too."""
+    """Return `Dependence.original` and `Dependence.sign`.
+
+    Copies are found by their ranks, so a column in other units, reversed or on another scale is a copy too.
+    """
     first: dict[bytes, tuple[int, float]] = {}
     original, sign = np.arange(x.shape[1]), np.ones(x.shape[1])
     for j, values in enumerate(x.T):
@@ -125,7 +136,10 @@ def _originals(x: Floats) -> tuple[Ints, Floats]:
 
 
 def dependence(dataset: Dataset) -> Dependence:
-    """A subject's rows share one unit of weight: repeats say little more about how predictors are connected."""
+    """Return the correlations of the predictors' normal scores, given the covariates and adjustment variables.
+
+    A subject's rows share one unit of weight, since repeats say little more about how the predictors are connected.
+    """
     x, n, group = dataset.x, len(dataset.x), dataset.group
     weight = np.ones(n) if group is None else 1 / np.sqrt(np.bincount(group)[group])
     more = []

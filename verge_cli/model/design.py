@@ -19,8 +19,9 @@ from verge_cli.numerics.linalg import assign
 
 
 class Design(NamedTuple):
-    """rows: (M, n) the fixed columns, then each term's, then any joint background's, then any linear one's.
+    """The design matrix for one draw of the parameters, stored transposed: each of its M columns is a row here.
 
+    rows: (M, n) the fixed columns, then each term's, then any joint background's, then any linear background's.
     start: (s + 1,) where each term's rows begin, and where the last one's end.
     average: (M,) what a unit of each weight adds to its term's coefficient, averaged over the subjects.
     omitted: (n,) the variance of each response that the factors leave out.
@@ -34,7 +35,7 @@ class Design(NamedTuple):
 
 @inner
 def term_rows(rows: Floats, average: Floats, x: Floats, term: Term, factor: Floats) -> None:
-    """Fill in one term's (1 + m, n) rows and their (1 + m,) averages."""
+    """Write one term's part of `Design.rows` (1 + m, n) and of `Design.average` (1 + m,), for a factor of rank m."""
     average[0] = math.sqrt(term.constant)
     assign(rows[0], average[0], x)
     deviation = math.sqrt(term.amplitude)
@@ -48,7 +49,10 @@ def term_rows(rows: Floats, average: Floats, x: Floats, term: Term, factor: Floa
 
 @compiled
 def make_design(covariates: Covariates, x: Floats, fixed: Floats, terms: Ints, values: TermValues) -> Design:
-    """x: (P + 1, n). fixed: (q, n). terms and values: as in `Parameters`."""
+    """Return the design of the fixed columns and the given terms, without the backgrounds.
+
+    x: (P + 1, n) and fixed: (q, n) are as in `Problem`. terms and values are as in `Parameters`.
+    """
     n = x.shape[1]
     start = np.empty(len(terms) + 1, np.int64)
     start[0] = len(fixed)
@@ -72,7 +76,7 @@ def make_design(covariates: Covariates, x: Floats, fixed: Floats, terms: Ints, v
 
 @compiled
 def row_variances(x: Floats, terms: Ints, jitter: Floats, variance: Floats) -> Floats:
-    """(n,) the noise's variance in each row, plus the jitter of each of the terms."""
+    """Return each row's noise `variance` plus what the jitter of each of the terms adds to it, shape (n,)."""
     for position in range(len(terms)):
         variance = with_jitter(variance, jitter[position], x[terms[position]])
     return variance

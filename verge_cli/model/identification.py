@@ -1,4 +1,4 @@
-"""What the data cannot tell, or tell only through a few rows: warnings for before and after a fit."""
+"""Warnings, before and after a fit, about what the data cannot identify or identify only through a few rows."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,10 @@ _UNBOUNDED = (
 
 
 def _upper_fence(values: Floats) -> float:
-    """Where a further value would stand apart: about twice the range above symmetric values, more above a long tail."""
+    """Return the bound above which a further value would count as far from these.
+
+    It lies about twice their range above symmetric values, and further above values with a long upper tail.
+    """
     below = values.mean() - values.min()
     reach = np.ptp(values) + below
     return float(values.max() + reach * ((reach / below) ** 0.75 - 1))
@@ -64,7 +67,7 @@ def _constant_predictors(problem: Problem) -> Iterator[str]:
 
 
 def _signs(problem: Problem) -> Floats | None:
-    """(n,) ±1 for each row, if that is all that is seen of the response."""
+    """Return the sign of each row's latent response if nothing else is observed of it, or else None."""
     return problem.latent.side if problem.latent.side.all() else None
 
 
@@ -109,15 +112,20 @@ def _few_events(problem: Problem) -> Iterator[str]:
 
 
 def data_warnings(problem: Problem) -> list[Note]:
-    """Those that need no draws."""
+    """Return the warnings that need no draws.
+
+    They are about extreme responses, predictors that are constant within a level, separation by a single variable, and
+    too few subjects or events.
+    """
     finders = _far_responses, _constant_predictors, _separating, _few_subjects, _few_events
     return [Note(text, True) for find in finders for text in find(problem)]
 
 
 def joint_separation(problem: Problem, terms: Ints) -> list[Note]:
-    """A warning if some sum of these predictors puts no row on the wrong side, as found by a linear programme.
+    """Return a warning if a linear combination of these predictors separates a binary response, or else no note.
 
-    That is separation, complete or quasi-complete (Albert and Anderson, 1984).
+    A linear programme looks for a combination that puts no row on the wrong side. That is separation, complete or
+    quasi-complete (Albert and Anderson, 1984).
     """
     if (signs := _signs(problem)) is None or not len(terms):
         return []

@@ -1,7 +1,8 @@
-"""The joint background: a smooth function of all the predictors together, such as of how diverse a community is.
+"""The joint background: a smooth function of all the predictors together, such as an effect of a community's diversity.
 
-It stands for small curves and interactions. Its components are the leading ones of a Gaussian kernel on the predictors,
-less its best linear likeness. Each has a standard-normal weight, and together they have the variance joint_variance.
+It stands for many small curves and interactions. Its components are the leading eigenvectors of a Gaussian kernel on
+the predictors, less the multiple of the linear kernel that fits it best. Each has a standard-normal weight, and
+together they have the variance joint_variance.
 """
 
 from dataclasses import dataclass, replace
@@ -32,10 +33,12 @@ def _centred(matrix: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Joint:
-    """A row's components are (its kernel with the landmarks - slope · its products with them) @ weights - centre.
+    """The m components of the joint background, as functions of a row's predictors.
 
-    landmarks: (L, P) training rows. width: the mean squared distance between them. weights: (L, m).
-    slope: that of the kernel on the products. centre: (m,) what gives each component a mean of 0.
+    A row's components are (its kernel with the landmarks - slope · its inner products with them) @ weights - centre.
+
+    landmarks: (L, P) evenly spaced training rows. width: the mean squared distance between them. weights: (L, m).
+    slope: the least-squares slope of the kernel on the inner products. centre: (m,) gives each component a mean of 0.
     """
 
     landmarks: Floats
@@ -46,7 +49,7 @@ class Joint:
 
     @staticmethod
     def build(x: Floats) -> "Joint":
-        """x: (n, P)."""
+        """Return the components for the standardised training predictors x (n, P)."""
         landmarks = x[np.linspace(0, len(x) - 1, min(len(x), _LANDMARKS)).astype(np.int64)]
         width = 2 * float(landmarks.var(axis=0).sum()) or 1.0
         kernel, products = _gaussian(landmarks, landmarks, width)
@@ -59,7 +62,7 @@ class Joint:
         return replace(joint, centre=joint.at(x).mean(axis=1))
 
     def at(self, x: Floats) -> Floats:
-        """(m, rows) for rows (rows, P)."""
+        """Return the components' values at the predictors x (rows, P), shape (m, rows)."""
         out = np.empty((self.weights.shape[1], len(x)))
         for start in range(0, len(x), _ROWS_AT_ONCE):
             block = x[start : start + _ROWS_AT_ONCE]

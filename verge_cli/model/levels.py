@@ -12,7 +12,7 @@ FEWEST_IN_LEVEL = 5
 
 
 def constant_within(dataset: Dataset) -> dict[int, Bools]:
-    """For each categorical covariate, (P, levels) where a predictor has one value in all the rows of a level."""
+    """Return a mask (P, levels) for each categorical covariate, true where a predictor is constant in a level."""
     found = {}
     for k, variable in enumerate(dataset.encoding.covariates):
         parts = (dataset.x[dataset.z[:, k] == code] for code in range(len(variable.levels)))
@@ -34,6 +34,7 @@ class Marker:
     centre: float
 
     def column(self, rows: Dataset) -> Floats:
+        """Return the term's column at these rows: 0 in the marked levels, and the centred predictor elsewhere."""
         return np.where(_inside(rows, self.levels), 0.0, rows.x[:, self.predictor] - self.centre)
 
 
@@ -42,7 +43,10 @@ def _inside(rows: Dataset, levels: tuple[tuple[int, int], ...]) -> Bools:
 
 
 def find_markers(dataset: Dataset, constant: dict[int, Bools]) -> list[Marker]:
-    """A predictor that varies in no other rows is left alone, as nothing would remain of it."""
+    """Return the predictors that mark levels, given the masks of `constant_within`.
+
+    A predictor that does not vary in the other rows is left out, as nothing would remain of its column.
+    """
     marked: dict[int, tuple[tuple[int, int], ...]] = {}
     for k, where in constant.items():
         for j, code in np.argwhere(where).tolist():

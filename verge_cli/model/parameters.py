@@ -30,10 +30,11 @@ class TermValues(NamedTuple):
     theta: Floats
 
     def take(self, rows: Ints | slice) -> "TermValues":
-        """A copy of some rows, in the one layout that compiled code takes."""
+        """Return a copy of these rows in C-ordered float64, the one layout that compiled code takes."""
         return TermValues(*[field[rows].astype(np.float64, "C") for field in self])
 
     def term(self, row: int) -> Term:
+        """Return one row as a `Term`, whose θ is a view and not a copy."""
         return Term(float(self.constant[row]), float(self.amplitude[row]), float(self.jitter[row]), self.theta[row])
 
 
@@ -54,18 +55,20 @@ class Parameters(NamedTuple):
 
     @property
     def noise_variance(self) -> float:
+        """Return τ², the variance of the noise."""
         return float(self.shared["noise_variance"])
 
     @property
     def group_variance(self) -> float:
+        """Return σ², the variance of the random intercept, or 0 without one."""
         return float(self.shared["group_variance"])
 
     @property
     def background_deviation(self) -> float:
-        """s, or 0 without a background."""
+        """Return s, the standard deviation of each small effect in the linear background, or 0 without one."""
         return float(np.sqrt(self.shared.get("background_variance", 0.0)))
 
     @property
     def joint_deviation(self) -> float:
-        """The joint background's standard deviation, or 0 without one."""
+        """Return the joint background's standard deviation, or 0 without one."""
         return float(np.sqrt(self.shared.get("joint_variance", 0.0)))

@@ -33,7 +33,7 @@ def _paper() -> dict[str, Any]:
 
 
 def _default(predictors: int, v: float) -> dict[str, Any]:
-    """v is the response's variance, so that no probability depends on the response's units.
+    """Return the default priors, scaled by the response's variance v so that no probability depends on its units.
 
     Heavier tails on the effects' variances would overfit a binary response that is nearly separated.
     """
@@ -67,7 +67,10 @@ def _open_parts(spec: Spec, family: Family) -> dict[str, Any]:
 
 
 def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
-    """The spec with every part of the model and every prior set. `b` may still be "auto", and no jitter is None."""
+    """Return the spec with the preset's value for every part of the model and every prior that it leaves open.
+
+    `b` may still be "auto", and `jitter_precision` stays None in a model without jitter.
+    """
     predictors, family = dataset.x.shape[1], spec.model.response_family
     spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family))})
     if spec.model.noise == "robust" and not family.may_be_robust:

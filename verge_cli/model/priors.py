@@ -15,16 +15,20 @@ from verge_cli.numerics.compiled import inner, lean
 
 
 class VariancePrior(NamedTuple):
-    """An inverse gamma."""
+    """An inverse gamma prior on a variance."""
 
     shape: float
     scale: float
 
 
 class Prior(NamedTuple):
-    """forced: (P + 1,). alpha: (P + 1, len(θ)). free_noise: whether the noise variance is sampled.
+    """The hyperparameters of the regression's prior.
 
-    Without jitter its prior has a scale of 0, and so every draw from it is 0.
+    a, b: the Markov random field's log odds of inclusion, and its coupling between neighbours.
+    forced: (P + 1,) the terms that are always included.
+    alpha: (P + 1, len(θ)) the prior probability that each entry of each term's θ is above 0.
+    jitter: in a model without jitter this prior has a scale of 0, so that every draw from it is 0.
+    free_noise: whether the noise variance is sampled.
     """
 
     a: float
@@ -47,7 +51,7 @@ class Network(NamedTuple):
 
 
 def make_network(edges: Ints | None, predictors: int) -> Network:
-    """edges: (E, 2), each edge once."""
+    """Return the adjacency lists of the graph whose `edges` (E, 2) list each edge once. None gives an empty graph."""
     pairs = np.empty((0, 2), np.int64) if edges is None else np.asarray(edges, np.int64).reshape(-1, 2)
     source, target = pairs.T.ravel(), pairs[:, ::-1].T.ravel()
     start = np.concatenate([[0], np.cumsum(np.bincount(source, minlength=predictors))])
@@ -55,7 +59,7 @@ def make_network(edges: Ints | None, predictors: int) -> Network:
 
 
 def make_prior(problem: Problem) -> Prior:
-    """The presets must have been filled in. A `b` that is still "auto" counts as 0."""
+    """Return the prior of a problem whose spec has been through `fill_presets`. A `b` of "auto" counts as 0."""
     priors = problem.spec.priors.model_dump()
 
     def variance(key: str) -> VariancePrior:
@@ -76,7 +80,7 @@ def make_prior(problem: Problem) -> Prior:
 
 
 def log_variance_density(prior: VariancePrior, variance: float) -> float:
-    """The inverse gamma's log density for log(variance), without its constant."""
+    """Return the log prior density of log(variance) under the inverse gamma, without its normalising constant."""
     return -prior.shape * math.log(variance) - prior.scale / variance
 
 
@@ -85,12 +89,13 @@ log_variance_prior = inner(log_variance_density)
 
 @inner
 def draw_variance(prior: VariancePrior, rng: np.random.Generator) -> float:
+    """Return a draw from the inverse gamma prior."""
     return prior.scale / rng.standard_gamma(prior.shape)
 
 
 @inner
 def log_pattern(probabilities: Floats, theta: Floats) -> float:
-    """The log probability of a term's set of covariates, if each is in it with the given probability."""
+    """Return the log probability of the set of entries of θ that are above 0, given each one's probability."""
     total = 0.0
     for k in range(len(probabilities)):
         total += math.log(probabilities[k] if theta[k] > 0 else 1 - probabilities[k])
@@ -99,7 +104,7 @@ def log_pattern(probabilities: Floats, theta: Floats) -> float:
 
 @inner
 def log_smooth_prior(prior: Prior, predictor: int, term: Term) -> float:
-    """The log prior density of a term's covariates, θ, log constant and log amplitude."""
+    """Return the log prior density of a term's covariates, θ, log constant and log amplitude, up to a constant."""
     total = log_pattern(prior.alpha[predictor], term.theta)
     total += log_variance_prior(prior.constant, term.constant) + log_variance_prior(prior.amplitude, term.amplitude)
     for k in range(len(term.theta)):
@@ -109,7 +114,7 @@ def log_smooth_prior(prior: Prior, predictor: int, term: Term) -> float:
 
 @lean
 def count_links(network: Network, included: Bools, term: int) -> int:
-    """How many of a predictor's neighbours are included."""
+    """Return how many of a predictor's neighbours are included."""
     linked = 0
     for position in range(network.start[term], network.start[term + 1]):
         linked += included[network.neighbours[position]]
@@ -118,5 +123,5 @@ def count_links(network: Network, included: Bools, term: int) -> int:
 
 @inner
 def inclusion_log_odds(prior: Prior, network: Network, included: Bools, term: int) -> float:
-    """The Markov random field's log odds for one predictor, given the others."""
+    """Return the Markov random field's log odds that one predictor is included, given the others."""
     return prior.a + 2 * prior.b * count_links(network, included, term)

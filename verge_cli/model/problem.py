@@ -42,18 +42,21 @@ _NOISES: dict[str, Callable[[Dataset], NoiseModel]] = {
 
 
 def latent_form(spec: Spec, dataset: Dataset) -> LatentForm:
+    """Return the family's latent form of the response, winsorised if the noise is robust."""
     form = spec.model.response_family.latent_form(dataset.response)
     return form.winsorised() if spec.model.noise == "robust" else form
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A term is one predictor times its coefficient, which may vary with the covariates.
+    """A model and its data, with the arrays derived from them that the sampler and the summaries share.
 
-    Terms are numbered as the predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1.
+    A term is one predictor times its coefficient, which may vary with the covariates. Terms are numbered as the
+    predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1.
 
-    Where the inputs have gaps, `dataset` holds best guesses, and so define the backgrounds, the noise's spread and the
-    subjects' curves. Only `x`, `covariates` and `fixed` follow a draw of the gaps: see `completed`.
+    Where the inputs have missing values, `dataset` holds a single best imputation. That defines the backgrounds, the
+    noise's heteroscedasticity and the subjects' curves. Only `x`, `covariates` and `fixed` follow each draw of the
+    missing values: see `completed`.
     """
 
     spec: Spec
@@ -63,46 +66,53 @@ class Problem:
 
     @staticmethod
     def build(spec: Spec, dataset: Dataset) -> "Problem":
+        """Return the problem for this spec and data, with the latent form and the noise model that they call for."""
         noise = _NOISES[spec.model.response_family.own_noise or spec.model.noise or "normal"]
         return Problem(spec, dataset, latent_form(spec, dataset), noise(dataset))
 
     @property
     def family(self) -> Family:
+        """Return the response's family, in its variant for the model's link."""
         return self.spec.model.response_family
 
     @property
     def kernel(self) -> Kernel:
+        """Return the kernel that `model.kernel` names."""
         return get_kernel(self.spec.model.kernel)
 
     @property
     def dense(self) -> bool:
+        """Return whether the run uses the dense likelihood rather than the low-rank one."""
         return self.spec.mcmc.likelihood == "dense"
 
     @property
     def predictors(self) -> int:
+        """Return the number of predictors, P, which is also the number of the baseline's term."""
         return self.dataset.x.shape[1]
 
     @property
     def has_intercept(self) -> bool:
-        """Whether the model has an intercept. Where it has, that is row 0 of `fixed`."""
+        """Return whether the model has an intercept. If it has, that is row 0 of `fixed`."""
         return self.spec.model.baseline != "none"
 
     @property
     def sees_only_signs(self) -> bool:
+        """Return whether only the sign of the latent response is observed, as for a binary response."""
         return self.family.has_bounds and not self.family.has_noise_variance
 
     @cached_property
     def counts(self) -> Counts:
-        """Only for a count."""
+        """Return the response prepared for the negative binomial likelihood. Use it only for the count family."""
         return Counts(self.dataset.response.y)
 
     @cached_property
     def known_log_mean(self) -> Floats:
-        """(n,) what a count's log mean has beside the model: its centre and its log exposure."""
+        """Return the known part of each count's log mean, shape (n,): the centring constant plus the log exposure."""
         return self.latent.offset + self.dataset.response.log_exposure
 
     @cached_property
     def imputer(self) -> "Imputer":
+        """Return the joint model of the inputs from which missing values are imputed, fitted to the training rows."""
         from verge_cli.inputs.imputation.imputer import (
             Imputer,  # Complete data need not wait for SciPy's sparse matrices.
         )
@@ -110,25 +120,32 @@ class Problem:
         return Imputer(self.dataset)
 
     def imputation_of(self, rows: Dataset) -> "Imputation":
+        """Return the distribution of these rows' missing values given their observed inputs, under `imputer`."""
         from verge_cli.inputs.imputation.imputer import Imputation
 
         return Imputation(self.imputer, rows)
 
     @cached_property
     def imputation(self) -> "Imputation":
-        """The training rows' gaps."""
+        """Return the distribution of the training rows' missing values given their observed inputs."""
         return self.imputation_of(self.dataset)
 
     @cached_property
     def graph_data(self) -> Dataset:
-        """Best guesses would tie a predictor too closely to those that it was guessed from, so this has one draw."""
+        """Return the data from which the graph is learned, with one random imputation of any missing values.
+
+        The best imputation would tie a predictor too closely to those that it was imputed from.
+        """
         return self.dataset if self.dataset.missing is None else self.imputation.one_draw()
 
     def completed(self, shared: Mapping[str, Any]) -> "Problem":
-        """The problem with a draw's values in the gaps, if it has any. Its `set_imputed` leaves this one as it is."""
+        """Return a copy of the problem with one draw's imputed values, or the problem itself if the draw has none.
+
+        The values are `shared["filled"]`. Calling `set_imputed` on the copy leaves this problem as it is.
+        """
         if "filled" not in shared:
             return self
-        # What the best guesses define is worked out first, and then shared.
+        # Cache what the best imputation defines before copying, so that every copy shares it.
         _ = self.markers, self.theta_probability, self.backgrounds, self.subject_curves, self._adjustment
         own = copy.copy(self)
         vars(own).update(
@@ -138,14 +155,14 @@ class Problem:
         return own
 
     def set_imputed(self, values: Floats) -> None:
-        """Put these (M,) values in the gaps, in place."""
+        """Write these imputed values, one for each missing cell, into `x`, `covariates` and `fixed`, in place."""
         rows = self.dataset.with_imputed(values)
         self.x[:-1], self.covariates.z[:], self.fixed[:] = rows.x.T, rows.z.T, self.fixed_columns(rows)
         for marker in self.markers:
             self.x[marker.predictor] = marker.column(rows)
 
     def term_column(self, term: int, rows: Dataset) -> Floats:
-        """(rows,) what the term's coefficient multiplies."""
+        """Return the column that the term's coefficient multiplies at these rows, shape (rows,)."""
         for marker in self.markers:
             if marker.predictor == term:
                 return marker.column(rows)
@@ -153,19 +170,21 @@ class Problem:
 
     @cached_property
     def x(self) -> Floats:
-        """(P + 1, n) each term's column at the training rows."""
+        """Return each term's column at the training rows, shape (P + 1, n)."""
         return np.array([self.term_column(term, self.dataset) for term in range(self.predictors + 1)], dtype=np.float64)
 
     @cached_property
     def covariates(self) -> Covariates:
+        """Return the training rows' covariates in the form that the kernels take."""
         return self.covariates_at(self.dataset)
 
     def covariates_at(self, rows: Dataset) -> Covariates:
+        """Return these rows' covariates in the form that the kernels take."""
         categorical = np.array([variable.kind == "categorical" for variable in rows.encoding.covariates])
         return make_covariates(rows.z, categorical, self.spec.model.kernel, self.dense, self.subject_curves.theta_scale)
 
     def covariates_of(self, term: int) -> Covariates:
-        """What a term's kernel runs over: the covariates, and in a model with curves its predictor's own value."""
+        """Return the variables of a term's kernel: the covariates, and in a model with curves its predictor too."""
         if not self.spec.model.curves:
             return self.covariates
         z, categorical, scale = self.covariates[:3]
@@ -173,40 +192,42 @@ class Problem:
         return self.covariates._replace(z=z, categorical=np.append(categorical, False), scale=np.append(scale, 1.0))
 
     def points(self, z: Floats, x: Floats) -> Floats:
-        """Rows' covariates (m, K) and one predictor (m,), as points for that term's kernel."""
+        """Return the points at which to evaluate a term's kernel, from covariates z (m, K) and predictor x (m,)."""
         return np.column_stack([z, own_value(x)]) if self.spec.model.curves else z
 
     @property
     def has_jitter(self) -> bool:
+        """Return whether each coefficient has jitter: a part that is independent between rows."""
         return self.spec.priors.jitter_precision is not None
 
     @cached_property
     def background(self) -> Background:
-        """Only for a model that has one."""
+        """Return the principal components of the linear background. Use it only for a model that has one."""
         return Background.build(self.dataset.x)
 
     @property
     def has_joint(self) -> bool:
+        """Return whether the model has a joint background, which needs `model.background` and enough predictors."""
         return bool(self.spec.model.background) and self.predictors >= FEWEST_PREDICTORS
 
     @cached_property
     def joint(self) -> Joint:
-        """Only for a model that has one."""
+        """Return the components of the joint background. Use it only for a model that has one."""
         return Joint.build(self.dataset.x)
 
     @cached_property
     def joint_rows(self) -> Floats:
-        """(m, n) the joint background's components at the training rows. m is 0 if there is none."""
+        """Return the joint background's components at the training rows, shape (m, n). m is 0 if there is none."""
         return self.joint.at(self.dataset.x) if self.has_joint else np.empty((0, len(self.dataset.x)))
 
     @cached_property
     def background_rows(self) -> Floats:
-        """(m + r, n) the joint background's components, and then the linear one's."""
+        """Return the joint background's components and then the linear one's at the training rows, shape (m + r, n)."""
         return np.vstack([self.joint_rows, self.background.rows]) if self.spec.model.background else self.joint_rows
 
     @cached_property
     def backgrounds(self) -> tuple[Part, Part]:
-        """The joint background, and the linear one."""
+        """Return the prior and the position of the joint background, and then those of the linear one."""
         joint, end = len(self.joint_rows), len(self.background_rows)
         joint_limit = (BINARY_JOINT_LIMIT if self.sees_only_signs else JOINT_LIMIT) * self.latent.variance
         limit = float(self.spec.priors.background_limit or 0)
@@ -217,23 +238,24 @@ class Problem:
 
     @cached_property
     def subject_curves(self) -> SubjectCurves:
+        """Return the basis of the subjects' own curves, which is empty if the model has none."""
         return SubjectCurves(self.dataset, bool(self.spec.model.subject_curves))
 
     @cached_property
     def group(self) -> Ints:
-        """(n,) each row's subject; empty without a random intercept."""
+        """Return the number of each row's subject, shape (n,), or an empty array without a random intercept."""
         return np.array([] if self.dataset.group is None else self.dataset.group, dtype=np.int64)
 
     @cached_property
     def forced(self) -> Bools:
-        """(P + 1,) the terms that are in every draw."""
+        """Return a mask of the terms that are included in every draw, shape (P + 1,)."""
         model, names = self.spec.model, self.dataset.encoding.predictors
         always = [not model.select_predictors or name in model.always_include for name in names]
         return np.array([*always, model.baseline == "varying"])
 
     @cached_property
     def covariate_probability(self) -> Floats:
-        """(P + 1, K) α for each term and covariate."""
+        """Return α, the prior probability that each covariate modifies each term, shape (P + 1, K)."""
         encoding, priors = self.dataset.encoding, self.spec.priors
         covariates = [variable.name for variable in encoding.covariates]
         alpha = np.full((self.predictors + 1, len(covariates)), priors.covariate_probability, dtype=np.float64)
@@ -251,15 +273,20 @@ class Problem:
 
     @cached_property
     def constant_within(self) -> dict[int, Bools]:
+        """Return a mask (P, levels) for each categorical covariate, true where a predictor is constant in a level."""
         return constant_within(self.dataset)
 
     @cached_property
     def markers(self) -> list[Marker]:
+        """Return the predictors whose constant value marks a level: see `Marker`. Only the default preset has any."""
         return find_markers(self.dataset, self.constant_within) if self.spec.model.preset == "default" else []
 
     @cached_property
     def curve_probability(self) -> Floats:
-        """(P + 1,) that a term curves. A curve takes three distinct values, and the baseline has one."""
+        """Return the prior probability that each term's effect is nonlinear in its own predictor, shape (P + 1,).
+
+        It is 0 for a marker, and for a column with fewer than three distinct values, such as the baseline's.
+        """
         if not self.spec.model.curves:
             return np.zeros(len(self.x))
         between = (self.x > self.x.min(axis=1, keepdims=True)) & (self.x < self.x.max(axis=1, keepdims=True))
@@ -268,12 +295,12 @@ class Problem:
 
     @cached_property
     def theta_probability(self) -> Floats:
-        """(P + 1, len(θ)) the prior probability that each entry of each term's θ is above 0."""
+        """Return the prior probability that each entry of each term's θ is above 0, shape (P + 1, len(θ))."""
         alpha = self.covariate_probability
         return np.column_stack([alpha, self.curve_probability]) if self.spec.model.curves else alpha
 
     def _raw_fixed(self, dataset: Dataset) -> tuple[tuple[str, ...], Floats, Floats]:
-        """The adjustment columns' names, their (q, n) values, and the width of 1 in the user's units."""
+        """Return the adjustment columns' names, their coded values (q, n), and each one's unit in the user's units."""
         names, columns, widths = [], [], []
         for variable, values in zip(dataset.encoding.adjust, dataset.adjust.T, strict=True):
             if variable.kind == "categorical":
@@ -294,13 +321,16 @@ class Problem:
         """
         _, columns, _ = self._raw_fixed(self.dataset)
         numeric = [v.kind != "categorical" for v in self.dataset.encoding.adjust for _ in v.levels or [v.name]]
-        spread = columns.std(axis=1, ddof=1)
+        sd = columns.std(axis=1, ddof=1)
         return columns.mean(axis=1), math.sqrt(self.latent.variance) / np.where(
-            np.array(numeric, np.bool_) & (spread > 0), spread, 1.0
+            np.array(numeric, np.bool_) & (sd > 0), sd, 1.0
         )
 
     def fixed_columns(self, dataset: Dataset) -> Floats:
-        """(q, n) the intercept and the adjustment columns, scaled so that their weights are standard normal."""
+        """Return the intercept and the adjustment columns at these rows, shape (q, rows).
+
+        They are scaled so that their weights have standard normal priors.
+        """
         intercept = np.full((int(self.has_intercept), len(dataset.x)), math.sqrt(self.latent.variance))
         if not dataset.encoding.adjust:
             return intercept
@@ -309,16 +339,17 @@ class Problem:
 
     @cached_property
     def fixed(self) -> Floats:
-        """(q, n) the columns that are in every model: the intercept and the adjustment variables."""
+        """Return the columns that are in every model, the intercept and the adjustment variables, shape (q, n)."""
         return np.ascontiguousarray(self.fixed_columns(self.dataset))
 
     @property
     def fixed_names(self) -> tuple[str, ...]:
+        """Return the name of each fixed column. That of a categorical variable's level is "variable=level"."""
         return ("intercept",) * self.has_intercept + self._raw_fixed(self.dataset)[0]
 
     @property
     def fixed_scale(self) -> Floats:
-        """(q,) what turns a fixed column's weight into a coefficient in the user's units."""
+        """Return what turns each fixed column's weight into a coefficient in the user's units, shape (q,)."""
         intercept = [math.sqrt(self.latent.variance)] * self.has_intercept
         if not self.dataset.encoding.adjust:
             return np.array(intercept)

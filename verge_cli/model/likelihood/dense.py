@@ -1,4 +1,7 @@
-"""The exact likelihood: every coefficient integrated out, and one n by n Cholesky factorisation for each score."""
+"""The exact likelihood: every coefficient is integrated out, with one n by n Cholesky factorisation for each score.
+
+Only the lower triangle of a symmetric matrix is computed.
+"""
 
 import math
 
@@ -19,6 +22,7 @@ _RESOLUTION = 1e10
 
 @inner
 def make_candidate(data: Data, x: Floats, theta: Floats) -> Candidate:
+    """Return the candidate that holds the term's (n, n) correlation matrix at this θ."""
     covariates, theta = with_own_value(data.covariates, x, theta)
     n = data.x.shape[1]
     kernel = np.empty((n, n))
@@ -29,7 +33,7 @@ def make_candidate(data: Data, x: Floats, theta: Floats) -> Candidate:
 
 @inner
 def add_term(out: Floats, matrix: Floats, weight: float, x: Floats, kernel: Floats, term: Term) -> None:
-    """out = matrix + weight * the term's smooth covariance. `out` may be `matrix`."""
+    """Set out = matrix + weight * the covariance of the term's smooth effect. `out` may be `matrix` itself."""
     for i in range(len(x)):
         constant, amplitude = weight * x[i] * term.constant, weight * x[i] * term.amplitude
         target, source, correlation = out[i], matrix[i], kernel[i]
@@ -47,6 +51,7 @@ def _factorise(matrix: Floats, response: Floats) -> tuple[float, Floats]:
 
 @inner
 def factorise_others(others: Others, noise: Noise) -> Factorised:
+    """Return the other terms' covariance with the noise and the subjects' effects added, and its Cholesky factor."""
     n, (group, variance, curves, scale) = len(others.response), noise.subjects
     covariance, lower = np.empty((n, n)), np.empty((n, n))
     for i in range(n):
@@ -64,6 +69,7 @@ def factorise_others(others: Others, noise: Noise) -> Factorised:
 
 @inner
 def information(factorised: Factorised, x: Floats) -> float:
+    """Return x'Σ⁻¹x, by one triangular solve with the factor of Σ."""
     white = linalg.copy(x)
     linalg.solve(factorised.lower, white)
     return linalg.dot(white, white)
@@ -71,6 +77,7 @@ def information(factorised: Factorised, x: Floats) -> float:
 
 @inner
 def score(factorised: Factorised, x: Floats, candidate: Candidate, term: Term) -> float:
+    """Return the log-likelihood with the term's covariance added to Σ, or NaN if rounding would hide the noise."""
     if (term.constant + term.amplitude) * linalg.dot(
         factorised.noise.scale, factorised.noise.scale
     ) > _RESOLUTION * len(x):

@@ -22,7 +22,7 @@ from verge_cli.numerics.compiled import inner
 
 @inner
 def split_term(model: CurrentModel, j: int, rows: Floats, average: Floats, weights: Floats) -> None:
-    """Store the average column and the variation of term j, which has these (1 + m, n) design rows."""
+    """Store the average column and the variation of term j, given its design rows (1 + m, n) and their weights."""
     column, variation = model.average_column[j], model.variation[j]
     length = math.sqrt(linalg.dot(average, average))
     for i in range(len(column)):
@@ -34,6 +34,10 @@ def split_term(model: CurrentModel, j: int, rows: Floats, average: Floats, weigh
 
 @inner
 def make_others(model: CurrentModel, noise: Noise, variance: Floats) -> Others:
+    """Return the included terms as `Others`, with their variation subtracted from the response.
+
+    Its matrix holds the columns whose weights are integrated out: the fixed ones, and each term's average column.
+    """
     count = len(model.fixed)
     for j in range(len(model.included)):
         count += model.included[j]
@@ -50,6 +54,7 @@ def make_others(model: CurrentModel, noise: Noise, variance: Floats) -> Others:
 
 @inner
 def factorise_others(others: Others, noise: Noise) -> Factorised:
+    """Return the other terms factorised through I + WW', where W holds their whitened columns."""
     count, n = others.matrix.shape
     white, lower = np.empty((count, n)), np.zeros((count, count))
     for row in range(count):
@@ -71,6 +76,7 @@ def factorise_others(others: Others, noise: Noise) -> Factorised:
 
 @inner
 def information(factorised: Factorised, x: Floats) -> float:
+    """Return x'Σ⁻¹x, by the Woodbury identity."""
     white, overlap = np.empty(len(x)), np.empty(len(factorised.matrix))
     whiten(white, factorised.noise, x)
     linalg.project(overlap, factorised.matrix, white)
@@ -80,12 +86,13 @@ def information(factorised: Factorised, x: Floats) -> float:
 
 @inner
 def make_candidate(data: Data, factorised: Factorised, x: Floats, theta: Floats) -> Candidate:
+    """Return the term's kernel factor at this θ, with the cross-products of its columns under Σ⁻¹."""
     factor = factorise(*with_own_value(data.covariates, x, theta))[0]
     size, n = 1 + len(factor), len(x)
-    white, shift, pull = np.empty((size, n)), np.empty(size), np.empty(n)
-    linalg.multiply(pull, x, factorised.residual)
+    white, shift, row_scores = np.empty((size, n)), np.empty(size), np.empty(n)
+    linalg.multiply(row_scores, x, factorised.residual)
     shift[0] = linalg.dot(x, factorised.residual)
-    linalg.project(shift[1:], factor, pull)
+    linalg.project(shift[1:], factor, row_scores)
     linalg.multiply(white[0], factorised.noise.scale, x)
     for row in range(1, size):
         linalg.multiply(white[row], white[0], factor[row - 1])
@@ -100,7 +107,7 @@ def make_candidate(data: Data, factorised: Factorised, x: Floats, theta: Floats)
 
 @inner
 def _weights_posterior(candidate: Candidate, term: Term) -> tuple[Floats, Floats, float]:
-    """L with LL' the precision of the visited term's weights, L' times their mean, and log|LL'|."""
+    """Return the Cholesky factor L of the term's weights' posterior precision, L' times their mean, and log|LL'|."""
     size = len(candidate.shift)
     lower, centre = np.empty((size, size)), np.empty(size)
     constant, amplitude = math.sqrt(term.constant), math.sqrt(term.amplitude)
@@ -118,12 +125,14 @@ def _weights_posterior(candidate: Candidate, term: Term) -> tuple[Floats, Floats
 
 @inner
 def score(factorised: Factorised, candidate: Candidate, term: Term) -> float:
+    """Return the log-likelihood with the term included and all its weights integrated out."""
     _, centre, log_determinant = _weights_posterior(candidate, term)
     return factorised.log_likelihood + 0.5 * (linalg.dot(centre, centre) - log_determinant)
 
 
 @inner
 def put_in(model: CurrentModel, j: int, x: Floats, candidate: Candidate, term: Term, rng: np.random.Generator) -> None:
+    """Draw the weights of term j from their posterior, and store its average column and its variation."""
     lower, weights, _ = _weights_posterior(candidate, term)
     for row in range(len(weights)):
         weights[row] += rng.standard_normal()

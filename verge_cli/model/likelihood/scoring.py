@@ -1,4 +1,4 @@
-"""The operations that moves use, on whichever likelihood the run has."""
+"""The operations by which moves score a change to one term. Each calls the run's likelihood, dense or low-rank."""
 
 import numpy as np
 
@@ -31,7 +31,10 @@ def blank_model(
     subjects: Subjects,
     fixed: Floats,
 ) -> CurrentModel:
-    """A model with room for what the likelihood keeps, which `fill_model` then puts in."""
+    """Return a `CurrentModel` whose working arrays are allocated for the likelihood, but not yet computed.
+
+    Call `fill_model` on it before use.
+    """
     terms, n = data.x.shape
     kept, size = (0, n) if data.dense else (terms, 0)
     room = np.empty((kept, n)), np.empty((kept, n)), np.zeros((size, size))
@@ -40,7 +43,10 @@ def blank_model(
 
 @compiled
 def fill_model(data: Data, model: CurrentModel, design: Design, weights: Floats) -> None:
-    """`weights` is a draw of the design's weights given the parameters. The dense likelihood has no use for it."""
+    """Compute the working arrays of a model from `blank_model`, in place.
+
+    weights: a draw of the design's weights given the parameters. The dense likelihood does not use it.
+    """
     for i in range(len(model.signal)):
         for column in range(len(model.fixed)):
             linalg.accumulate(model.signal[i][: i + 1], model.fixed[column, i], model.fixed[column])
@@ -58,7 +64,7 @@ def fill_model(data: Data, model: CurrentModel, design: Design, weights: Floats)
 
 @inner
 def take_out(data: Data, model: CurrentModel, j: int) -> None:
-    """Exclude term j. Its values stay in the model's arrays."""
+    """Exclude term j from the model, in place. Its values stay in the model's arrays."""
     model.included[j] = False
     if data.dense:
         _shift_signal(data, model, j, -1.0)
@@ -66,7 +72,7 @@ def take_out(data: Data, model: CurrentModel, j: int) -> None:
 
 @inner
 def put_in(data: Data, model: CurrentModel, j: int, term: Term, candidate: Candidate, rng: np.random.Generator) -> None:
-    """Include term j with these values."""
+    """Include term j in the model with these values, in place. The low-rank likelihood also draws its weights."""
     model.included[j] = True
     set_term(model.values, j, term)
     if data.dense:
@@ -77,7 +83,10 @@ def put_in(data: Data, model: CurrentModel, j: int, term: Term, candidate: Candi
 
 @inner
 def make_others(data: Data, model: CurrentModel, noise: Noise) -> Others:
-    """All the terms that are now included. noise: `make_noise` of the model's variance and subjects."""
+    """Return all the terms that are now included, as the `Others` against which one more is scored.
+
+    noise: the result of `make_noise` for the model's variance and subjects.
+    """
     variance = model.variance
     for j in range(len(model.included) if data.has_jitter else 0):
         if model.included[j]:
@@ -89,6 +98,7 @@ def make_others(data: Data, model: CurrentModel, noise: Noise) -> Others:
 
 @inner
 def factorise_others(data: Data, others: Others, x: Floats, jitter: float) -> Factorised:
+    """Return the other terms' covariance factorised, after adding the jitter of the visited term, whose column is x."""
     noise = others.noise
     if data.has_jitter:
         noise = make_noise(with_jitter(others.variance, jitter, x), noise.subjects)
@@ -99,16 +109,20 @@ def factorise_others(data: Data, others: Others, x: Floats, jitter: float) -> Fa
 
 @inner
 def information(data: Data, factorised: Factorised, x: Floats) -> float:
-    """x'Σ⁻¹x"""
+    """Return x'Σ⁻¹x, the Fisher information for a constant effect of x given the other terms."""
     return dense.information(factorised, x) if data.dense else low_rank.information(factorised, x)
 
 
 @inner
 def make_candidate(data: Data, factorised: Factorised, x: Floats, theta: Floats) -> Candidate:
+    """Return what `score` needs of the term with column x at this θ, whatever its constant and amplitude."""
     return dense.make_candidate(data, x, theta) if data.dense else low_rank.make_candidate(data, factorised, x, theta)
 
 
 @inner
 def score(data: Data, factorised: Factorised, x: Floats, candidate: Candidate, term: Term) -> float:
-    """The log-likelihood with the term included. NaN if rounding defeats the factorisation, which rejects a move."""
+    """Return the log-likelihood with the term included.
+
+    It is NaN if rounding defeats the factorisation, which makes a move reject its proposal.
+    """
     return dense.score(factorised, x, candidate, term) if data.dense else low_rank.score(factorised, candidate, term)

@@ -1,7 +1,8 @@
 """The values that pass between the stages of scoring one term, the visited one, against all the others.
 
-Each stage is reused by the next: `Others`; then `Factorised`, given the visited term's jitter; then `Candidate`, given
-its θ; and last a score, given its constant and amplitude.
+To score a term is to compute the log-likelihood with it included. Each stage is reused by the next: `Others`; then
+`Factorised`, given the visited term's jitter; then `Candidate`, given its θ; and last the log-likelihood, given its
+constant and amplitude.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from verge_cli.model.parameters import TermValues
 
 
 class Data(NamedTuple):
-    """All as in `Problem`. x: (P + 1, n)."""
+    """The parts of a `Problem` that the compiled likelihoods need, under the same names. x has shape (P + 1, n)."""
 
     x: Floats
     covariates: Covariates
@@ -23,13 +24,14 @@ class Data(NamedTuple):
 
 
 class CurrentModel(NamedTuple):
-    """The terms as they stand during a sweep, and what the likelihood keeps of them. Moves change it in place.
+    """The terms' current state during a sweep, with the likelihood's working arrays. Moves change it in place.
 
     included: (P + 1,). values: a row for every term, which means something only where it is included.
     response: (n,) the centred Gaussian response less the noise's mean. variance: (n,) the noise's, without jitter.
-    fixed: (any, n) columns of no term whose weights are integrated out. Those held at drawn values are off `response`.
-    average_column, variation: (P + 1, n), for the low-rank likelihood, which describes them.
-    signal: (n, n), for the dense one: the covariance of the fixed columns and all smooth effects.
+    fixed: (any, n) the columns that belong to no term and whose weights are integrated out. The effect of any such
+    column whose weight is held at a drawn value has been subtracted from `response` instead.
+    average_column, variation: (P + 1, n), for the low-rank likelihood. `low_rank.py` describes them.
+    signal: (n, n), for the dense likelihood: the covariance of the fixed columns and all smooth effects.
     """
 
     included: Bools

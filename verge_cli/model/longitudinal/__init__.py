@@ -1,1 +1,1 @@
-"""Time courses: subjects with fixed predictors, each seen at some of a few shared visits."""
+"""The likelihood of longitudinal data in which subjects keep their predictors and share a few visits."""

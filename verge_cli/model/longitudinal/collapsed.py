@@ -1,4 +1,4 @@
-"""The likelihood of time courses with every weight integrated out, as blocks of columns come and go."""
+"""The likelihood of longitudinal data with every weight integrated out, updated as blocks of columns come and go."""
 
 import math
 from functools import cached_property
@@ -12,9 +12,10 @@ from verge_cli.model.longitudinal.products import Columns, Evidence
 
 
 class Newcomer(NamedTuple):
-    """Columns that are not in a model. Under N⁻¹: `own` with themselves, `cross` with the model's, and `shift`.
+    """Candidate columns U that are not yet in a model, with the cross-products needed to score or add them.
 
-    information: their cross-products under the model's own covariance, with the response's as a last row and column.
+    own: U N⁻¹ U'. cross: U N⁻¹ C', for the model's columns C. shift: U N⁻¹ response.
+    information: U Σ⁻¹ U', for the model's covariance Σ = N + C'C, with U Σ⁻¹ response as a last row and column.
     """
 
     columns: Columns
@@ -25,8 +26,11 @@ class Newcomer(NamedTuple):
 
 
 class Collapsed:
-    """response ~ N(0, N + C'C), for the columns C. gram: C N⁻¹ C'. shift: C N⁻¹ response.
+    """The model response ~ N(0, N + C'C), in which the standard-normal weights of the columns C are integrated out.
 
+    The columns come in numbered blocks, such as one for each term. A method that changes the model returns a new one.
+
+    gram: C N⁻¹ C'. shift: C N⁻¹ response.
     flat_owner, shaped_owner: the block that each row of `columns.flat` and of `columns.shaped` belongs to.
     """
 
@@ -38,27 +42,33 @@ class Collapsed:
 
     @staticmethod
     def build(evidence: Evidence, blocks: dict[int, Columns]) -> "Collapsed":
+        """Return the model with these blocks of columns, keyed by their numbers."""
         columns = Columns(*(np.concatenate(parts) for parts in zip(*blocks.values(), strict=True)))
         flat, shaped = (np.repeat(list(blocks), [len(block[part]) for block in blocks.values()]) for part in (0, 1))
         return Collapsed(evidence, columns, (flat, shaped), evidence.cross(columns, columns), evidence.shift(columns))
 
     def under(self, evidence: Evidence) -> "Collapsed":
+        """Return the model with the same columns, under another noise covariance or response."""
         columns, owners = self.columns, (self.flat_owner, self.shaped_owner)
         return Collapsed(evidence, columns, owners, evidence.cross(columns, columns), evidence.shift(columns))
 
     @property
     def owner(self) -> Ints:
-        """Each column's block."""
+        """Return the number of the block that each column belongs to."""
         return np.append(self.flat_owner, self.shaped_owner.repeat(self.columns.roots.shape[1]))
 
     def without(self, block: int) -> "Collapsed":
+        """Return the model with one block's columns removed."""
         flat, shaped = self.flat_owner != block, self.shaped_owner != block
         columns = Columns(self.columns.flat[flat], self.columns.shaped[shaped], self.columns.roots[shaped])
         kept, owners = np.flatnonzero(self.owner != block), (self.flat_owner[flat], self.shaped_owner[shaped])
         return Collapsed(self.evidence, columns, owners, self.gram[kept].take(kept, axis=1), self.shift[kept])
 
     def joined(self, block: int, newcomer: Newcomer, columns: Columns, mixing: Floats) -> "Collapsed":
-        """With `columns`, which are mixing' times the newcomer's. Their flat ones go first, and the others last."""
+        """Return the model with `columns` added as a block. They must equal mixing' times the newcomer's columns.
+
+        The new flat columns go before all the others, and the new shaped ones after.
+        """
         old, flat, size = self.columns, len(columns.flat), len(self.gram) + columns.size
         middle, ends = slice(flat, flat + old.size), np.r_[:flat, flat + old.size : size]
         gram, shift, cross = np.empty((size, size)), np.empty(size), mixing.T @ newcomer.cross
@@ -85,20 +95,22 @@ class Collapsed:
 
     @property
     def log_likelihood(self) -> float:
+        """Return log N(response | 0, N + C'C), or NaN if the factorisation fails."""
         gain = 0.5 * self._white @ self._white - np.log(self._lower.diagonal()).sum()
         return float(self.evidence.log_likelihood + gain)
 
     def weights(self, noise: Floats | float = 0.0) -> Floats:
-        """Their posterior mean, or with standard normal `noise` a draw."""
+        """Return the posterior mean of the weights, or a posterior draw if `noise` is a standard normal vector."""
         return self._solve((self._white + noise)[:, None], True)[:, 0]
 
     @property
     def score(self) -> Floats:
-        """(G, D) the model's precision times the response."""
+        """Return (N + C'C)⁻¹ response, the log-likelihood's gradient in the mean, as a table of shape (G, D)."""
         fit = self.columns.table(self.weights())
         return self.evidence.score - np.einsum("abg,bg->ga", self.evidence.precision, fit)
 
     def meet(self, columns: Columns) -> Newcomer:
+        """Return candidate columns with their cross-products against this model, which is left unchanged."""
         evidence = self.evidence
         own, cross = evidence.cross(columns, columns), evidence.cross(columns, self.columns)
         shift, explained = evidence.shift(columns), self._solve(cross.T)
@@ -109,9 +121,13 @@ class Collapsed:
 
 
 def term_gains(information: Floats, constants: Floats, roots: Floats) -> Floats:
-    """(N,) what a newcomer with one flat column adds to the log-likelihood, under each of N priors on its weights.
+    """Return what a candidate term adds to the log-likelihood under each of N priors on its weights, shape (N,).
 
-    constants: (N,) the flat one's standard deviation. roots: (N, D, D) a factor of each shaped one's covariance.
+    The gain is -inf where the factorisation fails.
+
+    information: `Newcomer.information` of the term, which must have exactly one flat column.
+    constants: (N,) the prior standard deviation of that column's weight.
+    roots: (N, D, D) a factor of the prior covariance of each shaped row's D weights.
     """
     count, visits, size = len(roots), roots.shape[1], len(information)
     half, matrices = np.empty((2, count, size, size))

@@ -11,7 +11,7 @@ from verge_cli.numerics.linalg import assign, multiply
 
 @inner
 def _place(a: int, b: int) -> int:
-    """In a lower triangle that is packed by rows."""
+    """Return the position of entry (a, b) of a symmetric matrix in its lower triangle, packed by rows."""
     return a * (a + 1) // 2 + b if b <= a else b * (b + 1) // 2 + a
 
 
@@ -23,10 +23,12 @@ def _subtract_product(out: Floats, first: Floats, second: Floats) -> None:
 
 @compiled
 def invert_subjects(between: Floats, scales: Floats, variance: Floats, response: Floats) -> Floats:
-    """For Σ = scale · between + diag(variance): the packed triangle of Σ⁻¹, then Σ⁻¹y, then y'Σ⁻¹y + log|Σ|, as rows.
+    """Return a column for each subject that holds the packed triangle of Σ⁻¹, then Σ⁻¹y, then y'Σ⁻¹y + log|Σ|.
+
+    A subject's Σ is scale · between + diag(variance), and y is its response. The sweep operator is applied to every
+    visit in turn (Goodnight, 1979).
 
     between: (D, D). scales: (G,). variance, response: (D, G), both 0 at a missed visit, which takes no part.
-    It applies the sweep operator to every visit in turn (Goodnight, 1979).
     """
     visits, subjects = variance.shape
     out = np.zeros((_place(visits, visits) + 1, subjects))

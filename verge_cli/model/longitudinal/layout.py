@@ -1,4 +1,4 @@
-"""Whether a problem is a set of time courses, and if so its rows as a table of subjects by visits."""
+"""Recognise longitudinal data with shared visits, and arrange their rows as a table of subjects by visits."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,6 +28,12 @@ def _visits(problem: Problem) -> tuple[Ints, Ints, Bools, Floats, Ints]:
 
 
 def is_longitudinal(problem: Problem) -> bool:
+    """Return whether the problem can be arranged as a `Panel`, and so sampled by the moves for longitudinal data.
+
+    That needs a fully observed response, a separable kernel, the low-rank likelihood, and no jitter or missing values.
+    Subjects must have enough rows on average, keep their predictors and adjustment variables, and share a few visits,
+    none of which a subject has twice.
+    """
     plain = problem.kernel.separable and not (problem.dense or problem.has_jitter or problem.family.is_latent)
     if not (plain and len(problem.group) and problem.dataset.missing is None):
         return False
@@ -42,10 +48,13 @@ def is_longitudinal(problem: Problem) -> bool:
 
 @dataclass(frozen=True)
 class Panel:
-    """G subjects and D visits. A visit is one set of values of the covariates that change within subjects.
+    """Longitudinal data as a table of G subjects by D visits.
 
-    first: (G,) a row of each subject. subject, visit: (n,) each row's place in the table.
-    changing: (len(θ),) the entries of θ that belong to those covariates. distances: (their number, D, D).
+    A visit is one set of values of the covariates that change within subjects.
+
+    first: (G,) each subject's first row. subject, visit: (n,) each row's place in the table.
+    changing: (len(θ),) marks the entries of θ that belong to those covariates.
+    distances: (their number, D, D) the kernel's distance between visits in each of them.
     """
 
     problem: Problem
@@ -57,6 +66,7 @@ class Panel:
 
     @staticmethod
     def build(problem: Problem) -> "Panel":
+        """Return the table of a problem for which `is_longitudinal` holds."""
         first, subject, changing, values, visit = _visits(problem)
         differences = values.T[:, :, None] - values.T[:, None, :]
         distances = np.where(problem.covariates.categorical[changing, None, None], differences != 0, differences**2)
@@ -66,11 +76,12 @@ class Panel:
 
     @property
     def visits(self) -> int:
+        """Return the number of distinct visits, D."""
         return self.distances.shape[1]
 
     @cached_property
     def cell(self) -> Ints:
-        """(n,) each row's place in the flattened (D, G) table."""
+        """Return each row's position in the flattened (D, G) table, shape (n,)."""
         return self.visit * len(self.first) + self.subject
 
     @cached_property
@@ -78,26 +89,29 @@ class Panel:
         return self.problem.subject_curves.cosines[np.unique(self.visit, return_index=True)[1]]
 
     def between(self, shared: Mapping[str, Any]) -> Floats:
-        """(D, D) the covariance of the own effects of a subject whose scale is 1."""
+        """Return the covariance over the visits of a subject's intercept and curve, at a scale of 1, shape (D, D)."""
         covariance = np.full((self.visits, self.visits), float(shared["group_variance"]))
         if variance := shared.get("subject_curve_variance"):
             covariance += variance * self._cosines @ shared["subject_curve_shape"] @ self._cosines.T
         return covariance
 
     def scales(self, shared: Mapping[str, Any]) -> Floats:
-        """(G,)"""
+        """Return the multiplier ω of each subject's intercept and curve variances, or ones if absent, shape (G,)."""
         if "subject_scale" not in shared:
             return np.ones(len(self.first))
         return shared["subject_scale"][self.problem.group[self.first]].astype(np.float64)
 
     def roots(self, theta: Floats) -> Floats:
-        """(N, D, D) the Cholesky factors of the kernels over the visits, for each row of theta (N, len(θ))."""
+        """Return the kernel's Cholesky factor over the visits for each row of theta (N, len(θ)), shape (N, D, D)."""
         distances = theta[:, self.changing] @ self.distances.reshape(len(self.distances), -1)
         distances = distances.reshape(len(theta), self.visits, self.visits)
         return np.linalg.cholesky(np.exp(-np.minimum(distances, 100.0)) + NUGGET * np.eye(self.visits))
 
     def factor(self, term: int, theta: Floats) -> tuple[Floats, Floats]:
-        """The (r, G) factor of a term's kernel over the subjects, and the (G,) diagonal that it leaves out."""
+        """Return the factor (r, G) of a term's kernel over the subjects, and the diagonal (G,) that it leaves out.
+
+        It uses only the entries of θ whose variables are constant within subjects.
+        """
         if not (theta := theta * ~self.changing).any():
             return np.ones((1, len(self.first))), np.zeros(len(self.first))
         whole, count = self.problem.covariates, len(theta)

@@ -1,7 +1,7 @@
-"""Cross-products of the design's columns under the noise's precision, without ever making the columns.
+"""Cross-products of the design's columns under the noise's precision, without ever forming the columns.
 
-A column is a value for each subject times a value for each visit. So all that two sets of columns need of the data is
-the subjects' D by D precision matrices, summed with weights. That costs a D-th of a product of the columns themselves.
+A column is a value for each subject times a value for each visit. So the cross-products of two sets of columns need
+only weighted sums of the subjects' D by D precision matrices, which cost 1/D of a product of the columns themselves.
 """
 
 from functools import cache, cached_property
@@ -16,9 +16,10 @@ from verge_cli.model.noise.covariance import LOG_2PI
 
 
 class Columns(NamedTuple):
-    """flat: (F, G) columns that are the same at every visit. They come first.
+    """Design columns for G subjects and D visits, held in factored form.
 
-    shaped: (R, G) each gives D columns: itself times each column of its own matrix in roots (R, D, D).
+    flat: (F, G) columns that are the same at every visit. They come first.
+    shaped: (R, G) each row gives D columns: itself times each column of its own matrix in `roots` (R, D, D).
     """
 
     flat: Floats
@@ -27,50 +28,54 @@ class Columns(NamedTuple):
 
     @property
     def size(self) -> int:
+        """Return the number of columns, F + R · D."""
         return len(self.flat) + len(self.shaped) * self.roots.shape[1]
 
     def table(self, weights: Floats) -> Floats:
-        """(D, G) the columns' sum with these weights."""
+        """Return the sum of the columns with these weights, as a table of shape (D, G)."""
         shapes = self.roots @ weights[len(self.flat) :].reshape(len(self.shaped), self.roots.shape[1], 1)
         return weights[: len(self.flat)] @ self.flat + shapes[:, :, 0].T @ self.shaped
 
 
 @cache
 def _packing(size: int) -> tuple[Ints, Floats]:
-    """(size, size) each entry's place in a packed lower triangle, and the matrix that sums each row from that."""
+    """Return each entry's place in a packed lower triangle, and the matrix that turns such a triangle into row sums."""
     lower, places = np.tril_indices(size), np.empty((size, size), np.int64)
     places[lower] = places.T[lower] = np.arange(len(lower[0]))
     return places, np.eye(len(lower[0]))[places].sum(axis=1).T
 
 
 class Evidence:
-    """The response, given the noise's covariance N with the subjects' own effects in it.
+    """The response and the inverse of the noise's covariance N, which includes the subjects' own effects.
 
-    precision: (D, D, G) each subject's part of N⁻¹, with 0 for a visit that it missed. pull: (G, D) N⁻¹ response.
-    log_likelihood: that of a model with no columns.
+    score: (G, D) N⁻¹ response. log_likelihood: that of a model with no columns.
     """
 
-    def __init__(self, courses: Panel, variance: Floats, between: Floats, scales: Floats, response: Floats) -> None:
-        """variance, response: (n,). A subject's own effects have the covariance `between` (D, D) times its scale."""
-        count, subjects = courses.visits, len(courses.first)
+    def __init__(self, panel: Panel, variance: Floats, between: Floats, scales: Floats, response: Floats) -> None:
+        """Invert each subject's covariance: `between` (D, D) times its entry of `scales` (G,), plus the noise's.
+
+        variance, response: (n,) each row's noise variance and response.
+        """
+        count, subjects = panel.visits, len(panel.first)
         tables = np.zeros((2, count * subjects))
-        tables[0, courses.cell], tables[1, courses.cell] = variance, response
+        tables[0, panel.cell], tables[1, panel.cell] = variance, response
         self._packed = invert_subjects(between, scales, *tables.reshape(2, count, subjects))
         rows = count * (count + 1) // 2
         self._packed, self.score, deviance = self._packed[:rows].T, self._packed[rows:-1].T, self._packed[-1].sum()
         self.log_likelihood = -0.5 * float(len(response) * LOG_2PI + deviance)
         self._places, summing = _packing(count)
         self._sums = self._packed @ summing
-        self._total, self._flat_pull = self._sums.sum(axis=1), self.score.sum(axis=1)
+        self._total, self._flat_score = self._sums.sum(axis=1), self.score.sum(axis=1)
 
     @cached_property
     def precision(self) -> Floats:
+        """Return each subject's block of N⁻¹, with 0 for a visit that it missed, shape (D, D, G)."""
         return self._packed.T.take(self._places, axis=0)
 
     def shift(self, columns: Columns) -> Floats:
-        """The columns times N⁻¹ response."""
+        """Return C N⁻¹ response for the columns C, shape (columns.size,)."""
         shaped = (columns.shaped @ self.score)[:, None, :] @ columns.roots
-        return np.concatenate([columns.flat @ self._flat_pull, shaped.ravel()])
+        return np.concatenate([columns.flat @ self._flat_score, shaped.ravel()])
 
     def _mixed(self, flat: Floats, other: Columns) -> Floats:
         (shaped, subjects), visits = other.shaped.shape, self._sums.shape[1]
@@ -83,7 +88,7 @@ class Evidence:
         return (sums @ other.roots).transpose(1, 0, 2).reshape(len(flat), shaped * visits)
 
     def cross(self, one: Columns, other: Columns) -> Floats:
-        """one N⁻¹ other'"""
+        """Return the cross-products one N⁻¹ other', shape (one.size, other.size)."""
         out, (rows, columns) = np.empty((one.size, other.size)), (len(one.flat), len(other.flat))
         out[:rows, :columns] = (one.flat * self._total) @ other.flat.T
         out[:rows, columns:] = self._mixed(one.flat, other)

@@ -1,4 +1,4 @@
-"""What a model of the noise provides."""
+"""The interface of a noise model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,14 +14,20 @@ OUTLIER = 9
 
 
 class RowNoise(NamedTuple):
-    """(n,) each row's noise is N(τ · mean, τ² · variance), where τ² is the parameter noise_variance."""
+    """The noise of each training row, N(τ · mean, τ² · variance), where τ² is the parameter noise_variance.
+
+    Both fields have shape (n,).
+    """
 
     mean: Floats
     variance: Floats
 
 
 class Components(NamedTuple):
-    """(C,) a mixture of normals with mean 0: the noise of a new row, in units of τ times the row's spread."""
+    """A mixture of C normals with overall mean 0: the noise of a new row, in units of τ times its `relative_sd`.
+
+    Each field has shape (C,). `deviation` holds the components' standard deviations.
+    """
 
     weight: Floats
     mean: Floats
@@ -29,18 +35,22 @@ class Components(NamedTuple):
 
 
 class NoiseModel(ABC):
-    """`shared` holds the parameters that belong to no term, by name."""
+    """A distribution of the noise that is normal in each row, given that row's latent variables.
+
+    In every method, `shared` holds one draw of the parameters that belong to no term, by name.
+    """
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
 
     @abstractmethod
     def rows(self, shared: Mapping[str, Any]) -> RowNoise:
-        """For the training rows."""
+        """Return the mean and the variance of each training row's noise, given its latent variables."""
 
     def components(self, shared: Mapping[str, Any]) -> Components:
+        """Return the distribution of a new row's noise as a mixture of normals: by default, one standard normal."""
         return Components(np.ones(1), np.zeros(1), np.ones(1))
 
     def relative_sd(self, shared: Mapping[str, Any], rows: Dataset) -> Floats:
-        """(rows,) what the noise is multiplied by at these rows' covariates."""
+        """Return the multiplier of the noise at each of these rows' covariates, shape (rows,). By default it is 1."""
         return np.ones(len(rows.x))

@@ -17,14 +17,16 @@ from verge_cli.numerics.compiled import compiled, inner
 from verge_cli.numerics.linalg import add_block_product, assign, dot, multiply, subtract_from_block
 
 LOG_2PI = math.log(2 * math.pi)
-# So many cells pay for a call of BLAS.
+# A call of BLAS is worth its overhead from about this many cells.
 _WORTH_A_PRODUCT = 50
 
 
 class Noise(NamedTuple):
-    """scale: (n,) s. shrink: one for each subject.
+    """The covariance N in the factored form that whitening needs. The module's docstring defines the symbols.
 
-    near, far: (n, 1 + R) the rows of U times L⁻ᵀ, and times (L + I)⁻ᵀ. Empty without curves.
+    scale: (n,) s. shrink: (G,) each subject's coefficient in T, when there are no curves.
+    near, far: (n, 1 + R) the rows of U times L⁻ᵀ, and times (L + I)⁻ᵀ. They are empty without curves.
+    log_determinant: log|N|.
     """
 
     scale: Floats
@@ -37,7 +39,10 @@ class Noise(NamedTuple):
 
 @inner
 def sum_of_logs(values: Floats) -> float:
-    """One logarithm for each eight values, unless their product would leave the range of a float."""
+    """Return the sum of the values' logarithms.
+
+    For speed it takes one logarithm of each product of eight values, unless that could leave the range of a float.
+    """
     total = 0.0
     for start in range(0, len(values), 8):
         end, product, extreme = min(start + 8, len(values)), 1.0, False
@@ -87,7 +92,7 @@ def _factorise_curves(subjects: Subjects, count: int, scale: Floats) -> tuple[Fl
 
 @compiled
 def make_noise(variance: Floats, subjects: Subjects) -> Noise:
-    """variance: (n,) the diagonal part."""
+    """Return N in factored form, given its diagonal part `variance` (n,) and the subjects' effects."""
     scale, group = np.empty(len(variance)), subjects.group
     for i in range(len(variance)):
         scale[i] = 1 / math.sqrt(variance[i])
@@ -128,7 +133,7 @@ def _remove_curves(noise: Noise, inward: Floats, outward: Floats, vector: Floats
 
 @inner
 def decorrelate(noise: Noise, vector: Floats) -> None:
-    """Apply T's first factor in place."""
+    """Apply the first factor of T, in place, to a vector that has already been multiplied by s."""
     group = noise.subjects.group
     if len(group) == 0:
         return
@@ -155,7 +160,10 @@ def _run_starts(group: Ints) -> Ints:
 
 @inner
 def decorrelate_rows(noise: Noise, rows: Floats) -> None:
-    """As `decorrelate` on each of them. Where a subject's rows lie together, its curves are one product of matrices."""
+    """Apply `decorrelate` to each vector in `rows` (any, n), in place.
+
+    Where a subject's observations are adjacent, its curves are removed from all the vectors by matrix products.
+    """
     group, size = noise.subjects.group, noise.near.shape[1]
     if len(group) == 0:
         return
@@ -175,14 +183,14 @@ def decorrelate_rows(noise: Noise, rows: Floats) -> None:
 
 @inner
 def whiten(out: Floats, noise: Noise, vector: Floats) -> None:
-    """out = T vector"""
+    """Set out = T vector, which turns a vector with covariance N into one with the identity."""
     multiply(out, noise.scale, vector)
     decorrelate(noise, out)
 
 
 @inner
 def whiten_transposed(out: Floats, noise: Noise, vector: Floats) -> None:
-    """out = T' vector"""
+    """Set out = T' vector. Applied after `whiten`, this gives N⁻¹ times the original vector."""
     assign(out, 1.0, vector)
     if noise.near.shape[1]:
         _remove_curves(noise, noise.far, noise.near, out)
@@ -194,6 +202,7 @@ def whiten_transposed(out: Floats, noise: Noise, vector: Floats) -> None:
 
 @compiled
 def whiten_rows(noise: Noise, rows: Floats, transposed: bool) -> Floats:
+    """Return a new array with T applied to each row of `rows` (any, n), or T' if `transposed` is true."""
     out = np.empty(rows.shape)
     for row in range(len(rows)):
         if transposed:
@@ -207,7 +216,7 @@ def whiten_rows(noise: Noise, rows: Floats, transposed: bool) -> Floats:
 
 @inner
 def log_density(noise: Noise, residual: Floats) -> float:
-    """log N(residual | 0, N)"""
+    """Return the normal log density log N(residual | 0, N)."""
     white = np.empty(len(residual))
     whiten(white, noise, residual)
     return -0.5 * (len(residual) * LOG_2PI + noise.log_determinant + dot(white, white))
@@ -215,7 +224,7 @@ def log_density(noise: Noise, residual: Floats) -> float:
 
 @inner
 def with_jitter(variance: Floats, jitter: float, x: Floats) -> Floats:
-    """variance + jitter * x²"""
+    """Return variance + jitter * x², the rows' variances with one term's jitter added."""
     out = np.empty(len(x))
     for i in range(len(x)):
         out[i] = variance[i] + jitter * x[i] * x[i]

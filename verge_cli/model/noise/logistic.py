@@ -1,4 +1,4 @@
-"""Logistic noise, as the mixture of normals that it is (Andrews and Mallows, 1974).
+"""Logistic noise, written as a scale mixture of normals (Andrews and Mallows, 1974).
 
 The standard deviation is twice a draw from Kolmogorov's distribution. On a grid of its logarithm, sixteen components
 give the logistic density to within a millionth near the centre, and a thousandth at ±20. The parameter noise_component
@@ -23,8 +23,12 @@ MIXTURE = _mixture()
 
 
 class LogisticNoise(NoiseModel):
+    """Standard logistic noise, for the latent response of the logit link."""
+
     def components(self, shared: Mapping[str, Any]) -> Components:
+        """Return the fixed mixture of sixteen normals that approximates the logistic distribution."""
         return MIXTURE
 
     def rows(self, shared: Mapping[str, Any]) -> RowNoise:
+        """Return a mean of 0 and the variance of the component that each row is assigned to."""
         return RowNoise(np.zeros(len(self.dataset.x)), MIXTURE.deviation[shared["noise_component"]] ** 2)

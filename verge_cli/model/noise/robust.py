@@ -1,8 +1,12 @@
-"""Noise that may have heavy tails, skew, outliers, and a spread that changes with the covariates.
+"""Noise that may have heavy tails, skewness, outliers and heteroscedasticity.
 
-A row's noise is τ times its spread times a draw from the mixture in `shape.py`. The log of the spread is linear in a
-few functions of the covariates. The parameters are noise_tails, noise_lean, outlier_rate, outlier_width, spread_slopes,
-and noise_component, which says for each row the component that it is from.
+A row's noise is τ times its relative standard deviation times a draw from the mixture in `shape.py`. The logarithm of
+that standard deviation is linear in a few functions of the covariates. The parameters are:
+
+noise_tails, noise_lean: the heaviness of the mixture's tails, and its skewness parameter.
+outlier_rate, outlier_width: the weight and the standard deviation of the outliers' component.
+spread_slopes: the heteroscedasticity, as the slope of the log standard deviation on each function.
+noise_component: the component that each row is from.
 """
 
 from collections.abc import Mapping
@@ -18,15 +22,18 @@ from verge_cli.model.noise.base import Components, NoiseModel, RowNoise
 # The parameters of the mixture, in the order that `shape.mixture` takes them.
 SHAPE = ("noise_tails", "noise_lean", "outlier_rate", "outlier_width")
 _MOST_LEVELS = 8
-# A level with fewer rows than this cannot show a spread of its own.
+# A level with fewer rows than this cannot show a standard deviation of its own.
 _FEWEST_ROWS = 5
 
 
 class RobustNoise(NoiseModel):
-    def _raw_functions(self, rows: Dataset) -> tuple[Floats, Ints]:
-        """(H, rows) the functions that the spread follows, and (H,) the covariate of each.
+    """A mixture of normals of learned shape, whose standard deviation may depend on the covariates."""
 
-        A number enters by its rank in the training data, so that a far-out value cannot make the spread explode.
+    def _raw_functions(self, rows: Dataset) -> tuple[Floats, Ints]:
+        """Return the uncentred `functions` at these rows, shape (H, rows), and the covariate of each, shape (H,).
+
+        A numeric covariate enters by its rank in the training data, so that an extreme value cannot make the standard
+        deviation explode.
         """
         functions, owners = [], []
         for k, variable in enumerate(self.dataset.encoding.covariates):
@@ -49,24 +56,30 @@ class RobustNoise(NoiseModel):
 
     @property
     def functions(self) -> Floats:
-        """(H, n) centred, and with a spread of about 1."""
+        """Return the functions of the covariates in which the log standard deviation is linear, shape (H, n).
+
+        Each is centred, and has a standard deviation of about 1.
+        """
         return self._training[0]
 
     @property
     def owners(self) -> Ints:
-        """(H,) the covariate that each function is of."""
+        """Return the position of the covariate that each of `functions` depends on, shape (H,)."""
         return self._training[2]
 
     def components(self, shared: Mapping[str, Any]) -> Components:
+        """Return the mixture with this draw's tails, skewness and outliers."""
         from verge_cli.model.noise.shape import mixture  # Most summaries need no compiled code, and start sooner.
 
         return mixture(np.array([shared[name] for name in SHAPE], dtype=np.float64))[0]
 
     def relative_sd(self, shared: Mapping[str, Any], rows: Dataset) -> Floats:
+        """Return exp(spread_slopes @ functions) at these rows' covariates, shape (rows,)."""
         functions = self.functions if rows is self.dataset else self._raw_functions(rows)[0] - self._training[1]
         return np.exp(shared["spread_slopes"] @ functions)
 
     def rows(self, shared: Mapping[str, Any]) -> RowNoise:
+        """Return the mean and the variance of each row's component, scaled by its relative standard deviation."""
         (_, mean, deviation), own = self.components(shared), shared["noise_component"]
-        spread = self.relative_sd(shared, self.dataset)
-        return RowNoise(spread * mean[own], (spread * deviation[own]) ** 2)
+        sd = self.relative_sd(shared, self.dataset)
+        return RowNoise(sd * mean[own], (sd * deviation[own]) ** 2)

@@ -1,9 +1,9 @@
 """The shape of the robust noise: a mixture of normals, with mean 0, that is normal when its parameters are 0.
 
-The bulk has a component at each point t of a grid, weighted as a standard normal is. With tails κ and a lean A, that
-component has the mean A (exp(κt) - 1)/κ and the standard deviation √(1 - A²) exp(κt). So A = 0 gives symmetric heavy
-tails, and a larger A a longer tail on one side. The bulk is then centred and given a variance of 1. One more, wide,
-component holds the outliers.
+The bulk has a component at each point t of a grid, weighted by the standard normal density. With tails κ and skewness
+parameter A, that component has the mean A (exp(κt) - 1)/κ and the standard deviation √(1 - A²) exp(κt). So A = 0 gives
+symmetric heavy tails, and a larger A a longer tail on one side. The bulk is then centred and given a variance of 1. One
+more, wide, component holds the outliers.
 """
 
 import math
@@ -14,26 +14,29 @@ from verge_cli.common.arrays import Floats
 from verge_cli.model.noise.base import OUTLIER, Components
 from verge_cli.numerics.compiled import compiled
 
-TAILS, LEAN, RATE, WIDTH = range(4)
+TAILS, SKEWNESS, RATE, WIDTH = range(4)
 _POINTS, _SPACING = OUTLIER, 0.7
-_LARGEST_LEAN = 0.5
+_LARGEST_SKEWNESS = 0.5
 
 
 @compiled
 def mixture(shape: Floats) -> tuple[Components, float, float]:
-    """shape: (4,) as TAILS to WIDTH say.
+    """Return the mixture's components, and the mean and the standard deviation of its bulk before standardising.
 
-    Also returns the mean and the standard deviation of the bulk before scaling.
+    shape: (4,) the parameters, at the positions TAILS, SKEWNESS, RATE and WIDTH.
     """
     tails = shape[TAILS]
-    # With light tails a lean hardly shows. It fades there, since it would pin each row's residual to its component.
-    lean = _LARGEST_LEAN * shape[LEAN] * math.tanh(3 * tails)
+    # With light tails, skewness hardly shows. It fades there, as it would pin each row's residual to its component.
+    skewness = _LARGEST_SKEWNESS * shape[SKEWNESS] * math.tanh(3 * tails)
     weight, mean, deviation = np.empty(_POINTS + 1), np.empty(_POINTS + 1), np.empty(_POINTS + 1)
     total, first, second = 0.0, 0.0, 0.0
     for c in range(_POINTS):
         t = _SPACING * (c - _POINTS // 2)
         weight[c], growth = math.exp(-0.5 * t * t), math.exp(tails * t)
-        mean[c], deviation[c] = lean * (growth - 1) / tails if tails else 0.0, math.sqrt(1 - lean * lean) * growth
+        mean[c], deviation[c] = (
+            skewness * (growth - 1) / tails if tails else 0.0,
+            math.sqrt(1 - skewness * skewness) * growth,
+        )
         total += weight[c]
         first += weight[c] * mean[c]
         second += weight[c] * (mean[c] ** 2 + deviation[c] ** 2)

@@ -4,7 +4,7 @@ A curve is a sum of cosines in each numeric covariate that changes within subjec
 subject_curve_variance times subject_curve_shape. That matrix is learned whole, since real subjects differ along a few
 particular shapes, and any shape that is underrated gets credited to a predictor instead.
 
-Beside robust noise, the variances of each subject's intercept and curve are both multiplied by its subject_scale.
+Under robust noise, the variances of each subject's intercept and curve are both multiplied by its subject_scale.
 """
 
 from collections.abc import Mapping
@@ -17,15 +17,16 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.inputs.dataset import Dataset
 
 _MOST_COSINES = 12
-# A θ of about 1 suits a function with the detail of so many cosines.
+# A θ of about 1 suits a function with the detail of this many cosines.
 _COSINES_AT_UNIT_THETA = 2
 
 
 class Subjects(NamedTuple):
-    """group: (n,) each row's subject, or empty. variance: the random intercept's.
+    """The prior of the subjects' random intercepts and curves, at some rows and for one draw of the parameters.
 
-    curves: (n, R) features with standard-normal weights, which each subject has its own of. R is 0 without curves.
-    scale: (n,) what the intercept's variance is multiplied by for each row's subject. The curves already include it.
+    group: (n,) each row's subject, or empty if there are none. variance: that of the random intercept.
+    curves: (n, R) the curves' features, for which each subject has its own standard-normal weights. R may be 0.
+    scale: (n,) the multiplier of the intercept's variance for each row's subject. The curves already include it.
     """
 
     group: Ints
@@ -35,19 +36,22 @@ class Subjects(NamedTuple):
 
     @property
     def intercept_variances(self) -> Floats:
-        """(G,) for the training rows' subjects."""
+        """Return the prior variance of each subject's random intercept, shape (G,). The rows must be training rows."""
         scale = np.ones(self.group.max() + 1)
         scale[self.group] = self.scale
         return self.variance * scale
 
     @property
     def features(self) -> Floats:
-        """(n, 1 + R) the intercept's and the curves'."""
+        """Return the features of the intercept and then the curves, for standard-normal weights, shape (n, 1 + R)."""
         return np.column_stack([np.sqrt(self.variance * self.scale), self.curves])
 
 
 class SubjectCurves:
-    """covariate, frequency: (R,) what each cosine is of. R is 0 if the model has no such curves."""
+    """The basis of R cosines from which each subject's own curve is made. R is 0 if the model has no such curves.
+
+    covariate, frequency: (R,) each cosine's covariate z, and the r of its formula √2 cos(πrz).
+    """
 
     def __init__(self, dataset: Dataset, wanted: bool) -> None:
         self.dataset, pairs = dataset, []
@@ -63,12 +67,15 @@ class SubjectCurves:
 
     @property
     def expected_shape(self) -> Floats:
-        """(R,) the diagonal of the shape's prior mean. It favours slow curves, and sums to 1."""
+        """Return the diagonal of the prior mean of subject_curve_shape, shape (R,).
+
+        It falls as 1 / frequency², which favours slowly changing curves, and sums to 1.
+        """
         return self.frequency**-2.0 / (self.frequency**-2.0).sum()
 
     @property
     def theta_scale(self) -> Floats:
-        """(K,) what multiplies each covariate's θ, so that an effect may change as fast as a subject's own curve."""
+        """Return the multiplier of each covariate's θ that lets effects change as fast as the curves, shape (K,)."""
         counts = np.bincount(self.covariate, minlength=self.dataset.z.shape[1])
         return np.maximum(counts / _COSINES_AT_UNIT_THETA, 1.0) ** 2
 
@@ -77,11 +84,11 @@ class SubjectCurves:
 
     @cached_property
     def cosines(self) -> Floats:
-        """(n, R) at the training rows."""
+        """Return the basis at the training rows, shape (n, R)."""
         return self._cosines(self.dataset)
 
     def subjects(self, shared: Mapping[str, Any], rows: Dataset | None = None) -> Subjects:
-        """For the training rows, or for others."""
+        """Return the prior of the subjects' effects under these parameters, at `rows` or else the training rows."""
         source = self.dataset if rows is None else rows
         group = np.array([] if source.group is None else source.group, dtype=np.int64)
         curves: Floats = np.empty((len(source.x), 0))
@@ -110,7 +117,7 @@ class SubjectPosterior:
         self.subjects, self.variance, self.features = subjects, variance, subjects.features
 
     def _totals(self, rows: Floats) -> Floats:
-        """(G, any) the sums of (n, any) within each subject."""
+        """Return the sums of `rows` (n, any) within each subject, shape (G, any)."""
         from scipy.sparse import csc_array
 
         group = self.subjects.group
@@ -118,18 +125,21 @@ class SubjectPosterior:
 
     @cached_property
     def covariance(self) -> Floats:
-        """(G, 1 + R, 1 + R)"""
+        """Return the posterior covariance of each subject's weights, shape (G, 1 + R, 1 + R)."""
         weighted = self.features / self.variance[:, None]
         gram = np.stack([self._totals(weighted * column[:, None]) for column in self.features.T], axis=1)
         return np.linalg.inv(gram + np.eye(gram.shape[1]))
 
     def means(self, residuals: Floats) -> Floats:
-        """(G, 1 + R, any) for residuals (any, n)."""
+        """Return each subject's posterior mean weights for each of `residuals` (any, n), shape (G, 1 + R, any)."""
         weighted = np.ascontiguousarray(residuals.T) / self.variance[:, None]
         return self.covariance @ np.stack([self._totals(weighted * f[:, None]) for f in self.features.T], axis=1)
 
     def at(self, rows: Subjects, residuals: Floats) -> tuple[Floats, Floats]:
-        """The means (any, m) and the variance (m,) of the subjects' effects at m rows. Both are 0 for a new subject."""
+        """Return the posterior means (any, m) and variance (m,) of the subjects' effects at m rows.
+
+        There is one mean for each of `residuals` (any, n). Both are 0 for a subject who is not in the training data.
+        """
         features = rows.features * (rows.group >= 0)[:, None]
         means = self.means(residuals)
         mean = sum(means[rows.group, a].T * features[:, a] for a in range(features.shape[1]))

@@ -1,4 +1,4 @@
-"""What a residual says of each subject's own weights. One pass over the rows serves any number of their variances."""
+"""Sufficient statistics for each subject's own weights, so that one pass over the rows serves any prior variances."""
 
 import math
 
@@ -12,7 +12,10 @@ from verge_cli.numerics.compiled import compiled, inner, lean
 
 @compiled
 def subject_totals(subjects: Subjects, variance: Floats, residual: Floats) -> Floats:
-    """(G, 2 + R, 2 + R) each subject's cross-products of its features and the residual, weighted by 1 / variance."""
+    """Return each subject's cross-products of its features and the residual, weighted by 1 / variance.
+
+    The shape is (G, 2 + R, 2 + R), with the residual last. Only the lower triangles are computed.
+    """
     size, count = 2 + subjects.curves.shape[1], 0
     for subject in subjects.group:
         count = max(count, subject + 1)
@@ -31,7 +34,10 @@ def subject_totals(subjects: Subjects, variance: Floats, residual: Floats) -> Fl
 
 @lean
 def _factorise(own: Floats, precision: Floats, lower: Floats) -> float:
-    """L of the weights' posterior precision, with L' times their mean as a last row. Returns the gain."""
+    """Return what one subject's effects add to the log-likelihood.
+
+    `lower` receives the Cholesky factor L of its weights' posterior precision, with L' times their mean as a last row.
+    """
     gain, size = 0.0, len(precision)
     for b in range(size):
         value = own[b, b] + precision[b]
@@ -50,7 +56,7 @@ def _factorise(own: Floats, precision: Floats, lower: Floats) -> float:
 
 @compiled
 def subjects_gain(totals: Floats, precision: Floats) -> float:
-    """What the subjects' effects add to the log-likelihood, if their weights have these (1 + R,) prior precisions."""
+    """Return what the subjects' effects add to the log-likelihood, given their weights' prior precisions (1 + R,)."""
     gain, lower = 0.0, np.empty((len(precision) + 1, len(precision)))
     for subject in range(len(totals)):
         gain += _factorise(totals[subject], precision, lower)
@@ -67,7 +73,7 @@ def _standard(size: int) -> Floats:
 
 @inner
 def log_density_with_curves(subjects: Subjects, variance: Floats, residual: Floats) -> float:
-    """As `covariance.log_density`, without making the matrices that whiten."""
+    """Return the same log density as `covariance.log_density`, without forming the matrices that whiten."""
     total = len(residual) * LOG_2PI + sum_of_logs(variance)
     for i in range(len(residual)):
         total += residual[i] ** 2 / variance[i]
@@ -78,7 +84,7 @@ def log_density_with_curves(subjects: Subjects, variance: Floats, residual: Floa
 
 @compiled
 def draw_subject_weights(totals: Floats, rng: np.random.Generator) -> Floats:
-    """(G, 1 + R) from their posterior, under standard normal priors."""
+    """Return a posterior draw of each subject's weights under standard normal priors, shape (G, 1 + R)."""
     size = totals.shape[1] - 1
     weights, lower, precision = np.empty((len(totals), size)), np.empty((size + 1, size)), _standard(size)
     for subject in range(len(totals)):
@@ -94,7 +100,10 @@ def draw_subject_weights(totals: Floats, rng: np.random.Generator) -> Floats:
 def draw_subject_effects(
     subjects: Subjects, variance: Floats, residual: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """(n,) each row's random intercept, and (n,) its subject's curve there. variance: the residual's given those."""
+    """Return a posterior draw of each row's random intercept, and of its subject's curve there, both of shape (n,).
+
+    variance: (n,) the variance of the residual given those effects.
+    """
     group, none = subjects.group, np.zeros(len(residual))
     if len(group) == 0:
         return none, none
@@ -102,6 +111,6 @@ def draw_subject_effects(
         weights = draw_subject_weights(subject_totals(subjects, variance, residual), rng)[group]
         curves = np.einsum("ia,ia->i", subjects.curves, weights[:, 1:])
         return np.sqrt(subjects.variance * subjects.scale) * weights[:, 0], curves
-    spread = 1 / (1 / subjects.intercept_variances + np.bincount(group, 1 / variance))
-    mean = np.bincount(group, residual / variance) * spread
-    return (mean + np.sqrt(spread) * rng.standard_normal(len(spread)))[group], none
+    posterior_variance = 1 / (1 / subjects.intercept_variances + np.bincount(group, 1 / variance))
+    mean = np.bincount(group, residual / variance) * posterior_variance
+    return (mean + np.sqrt(posterior_variance) * rng.standard_normal(len(posterior_variance)))[group], none
