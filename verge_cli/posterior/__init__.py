@@ -1,1 +1,1 @@
-"""Stored draws to probabilities, selections, effects, predictions and diagnostics."""
+"""Turn stored draws into probabilities, selections, effects, predictions and diagnostics."""

@@ -18,7 +18,9 @@ Moments = tuple[Floats, Floats]
 
 @dataclass(frozen=True)
 class Coefficient:
-    """β(z) = weights · (1, factor(z)), plus what the factor leaves out, which the data do not inform.
+    """The Gaussian posterior of one term's smooth coefficient β, given one draw of the parameters.
+
+    β(z) = weights · (1, factor(z)), plus what the kernel's factor leaves out, which the data do not inform.
 
     pivots: (m, K) the covariates on which the factor is built, and triangle: (m, m) its values there.
     mean: (1 + m,) and covariance: (1 + m, 1 + m) of the weights.
@@ -34,28 +36,38 @@ class Coefficient:
 
     @property
     def nbytes(self) -> int:
+        """Return roughly how many bytes this object holds, for the limit on the cache of coefficients."""
         return 1000 + self.covariates.z.nbytes + self.pivots.nbytes + self.triangle.nbytes + self.covariance.nbytes
 
     def _moments(self, between: Floats, prior: float) -> Moments:
-        """For linear summaries of β whose kernel part has `between` (m, any) with the pivots, and `prior` itself."""
+        """Return the mean and variance of linear summaries of β, such as its values or its averages.
+
+        between: (m, any) each summary's covariance with the pivots, and prior: its prior variance, both at amplitude 1.
+        """
         factor = solve_triangular(self.triangle, between, lower=True, check_finite=False)
         rows = np.vstack([np.ones(factor.shape[1]), factor])
         leftover = self.amplitude * np.maximum(prior - np.einsum("ij,ij->j", factor, factor), 0)
         return self.mean @ rows, np.maximum(np.einsum("ij,ij->j", self.covariance @ rows, rows), 0) + leftover
 
     def at(self, z: Floats) -> Moments:
-        """The mean and variance of β at each row of z (any, K).
+        """Return the mean and variance of β at each row of covariates z (any, K).
 
-        A curved one is averaged over its predictor's values.
+        A coefficient that also depends on its predictor's own value is averaged over the training values of that.
         """
         return self.given(np.arange(z.shape[1]), z)
 
     def along(self, covariate: int, grid: Floats) -> Moments:
-        """β with one covariate set to each value of `grid`, averaged over the rest. Covariate K is its own value."""
+        """Return the mean and variance of β with one covariate set to each value of `grid`, averaged over the rest.
+
+        Covariate K is the predictor's own value.
+        """
         return self.given(np.array([covariate]), grid[:, None])
 
     def given(self, columns: Ints, values: Floats) -> Moments:
-        """β with some of the kernel's variables set to each row of `values`, and averaged over the subjects' others."""
+        """Return the mean and variance of β with the kernel's variables `columns` set to each row of `values`.
+
+        β is averaged over the training rows' values of the other variables.
+        """
         points, others = np.zeros((len(values), len(self.theta))), self.theta.copy()
         points[:, columns], others[columns] = values, 0.0
         if not others.any():
@@ -79,18 +91,19 @@ class Draw(Conditional):
     """A draw's conditional posterior, with the joint moments that summaries need and the sampler does not."""
 
     def position(self, term: int) -> int:
+        """Return the position of a term in `parameters.terms`. The draw must include it."""
         return int(np.searchsorted(self.parameters.terms, term))
 
     def _covariance(self, mixing: Floats) -> Floats:
-        """That of mixing @ w, for a matrix (any, M)."""
+        """Return the posterior covariance of mixing @ w, for a matrix `mixing` (any, M)."""
         if self._wide:
             explained = self._solve(self._white.T @ mixing.T)
             return mixing @ mixing.T - explained.T @ explained
-        spread = self._solve(mixing.T)
-        return spread.T @ spread
+        root = self._solve(mixing.T)
+        return root.T @ root
 
     def _gain(self, mixing: Floats) -> Floats:
-        """(any, n) mixing times the design's rows times Σ⁻¹."""
+        """Return mixing @ design.rows @ Σ⁻¹, which maps the response to the mean of mixing @ w, shape (any, n)."""
         if self._wide:
             white = lapack.dpotrs(self._lower, self._white.T @ mixing.T, lower=True)[0].T
         else:
@@ -98,10 +111,10 @@ class Draw(Conditional):
         return whiten_rows(self._noise, np.ascontiguousarray(white), True)
 
     def _factor(self, position: int) -> tuple[Factor, Floats]:
-        """A term's factor, and the (1 + m, M) matrix that turns w into its constant and its factor's coefficients.
+        """Return a term's factor, and the matrix (1 + m, M) that turns w into its constant and its factor's weights.
 
-        A predictor's constant takes in its part of the background, and the baseline's takes in the intercept. Neither
-        pair can be told apart.
+        A predictor's constant includes its part of the linear background, and the baseline's includes the intercept,
+        because the data cannot tell either pair apart.
         """
         problem, j, term = self.problem, self.parameters.terms[position], self.parameters.values.term(position)
         factor = Factor.build(problem.covariates_of(j), term.theta)
@@ -114,6 +127,7 @@ class Draw(Conditional):
         return factor, mixing
 
     def coefficient(self, position: int) -> Coefficient:
+        """Return the posterior of the smooth coefficient of the term at this position in the draw."""
         factor, mixing = self._factor(position)
         return Coefficient(
             factor.covariates,
@@ -135,19 +149,22 @@ class Draw(Conditional):
         return 1 / self.leave_one_out()[1]
 
     def _own(self, position: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """At the training rows: a term's features and their mixing, its leftover variance, and its jitter's loading."""
+        """Return a term's basis at the training rows, its `_factor` matrix, its leftover variance, and jitter · x."""
         (factor, mixing), term = self._factor(position), self.parameters.values.term(position)
         rows = np.vstack([np.ones(len(self.response)), factor.rows])
         loading = term.jitter * self.problem.x[self.parameters.terms[position]]
         return rows, mixing, term.amplitude * np.maximum(factor.leftover, 0), loading
 
     def subject_means(self, position: int) -> Floats:
-        """The means of `at_subjects`, which cost much less than its variances."""
+        """Return only the means of `at_subjects`, shape (n,), which cost much less than its variances."""
         rows, mixing, _, loading = self._own(position)
         return mixing @ self.mean @ rows + loading * self._residual
 
     def at_subjects(self, position: int) -> Moments:
-        """Each training row's own coefficient: the smooth part and that row's jitter, which the data correlate."""
+        """Return the mean and variance of a term's coefficient in each training row, both of shape (n,).
+
+        That coefficient is the smooth part plus the row's jitter. The variance allows for their posterior correlation.
+        """
         rows, mixing, leftover, loading = self._own(position)
         variance = np.einsum("ij,ij->j", self._covariance(mixing) @ rows, rows) + leftover
         if jitter := self.parameters.values.jitter[position]:
@@ -157,8 +174,11 @@ class Draw(Conditional):
         return mixing @ self.mean @ rows + loading * self._residual, np.maximum(variance, 0)
 
     def random_intercepts(self) -> Moments:
-        """Each subject's intercept is a shrunken mean of its rows' residuals, which depend on the weights."""
+        """Return the mean and variance of each subject's random intercept, both of shape (G,).
+
+        An intercept is a shrunken mean of its rows' residuals, so the uncertainty of the weights adds to its variance.
+        """
         posterior, variance = self.subject_posterior, self.subjects.intercept_variances
         means = np.sqrt(variance) * posterior.means(np.vstack([self.design.rows, self.target]))[:, 0].T
-        explained, spread = self.moments(means[:-1])
-        return means[-1] - explained, variance * posterior.covariance[:, 0, 0] + spread
+        explained, from_weights = self.moments(means[:-1])
+        return means[-1] - explained, variance * posterior.covariance[:, 0, 0] + from_weights

@@ -23,7 +23,10 @@ _DECIDED = 0.002
 
 
 class Check(NamedTuple):
-    """One condition of convergence. For a set of probabilities, `item` is the one with the largest error."""
+    """One condition of convergence: a measure of some quantity, and the limit that it must meet.
+
+    For a set of probabilities, `item` names the one with the largest Monte Carlo standard error.
+    """
 
     quantity: str
     measure: Literal["rhat", "ess", "mcse", "draws"]
@@ -33,7 +36,7 @@ class Check(NamedTuple):
 
     @property
     def shortfall(self) -> float:
-        """About how many times the present draws would meet the limit."""
+        """Return roughly how many times the present number of draws would meet the limit, or infinity if unknown."""
         if math.isnan(self.value):
             return math.inf
         if self.measure == "rhat":
@@ -44,6 +47,7 @@ class Check(NamedTuple):
 
     @property
     def passed(self) -> bool:
+        """Return whether the value meets its limit."""
         return self.shortfall <= 1
 
     def __str__(self) -> str:
@@ -58,31 +62,37 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Assessment:
+    """All the conditions of convergence, as checked on a set of chains."""
+
     checks: tuple[Check, ...]
 
     @property
     def failures(self) -> tuple[Check, ...]:
-        """The worst first."""
+        """Return the checks that failed, the largest shortfall first."""
         return tuple(sorted((check for check in self.checks if not check.passed), key=lambda check: -check.shortfall))
 
     @property
     def converged(self) -> bool:
+        """Return whether every check passed."""
         return not self.failures
 
     @property
     def shortfall(self) -> float:
-        """About how many times the present draws are needed: at most 1 once converged, and never above 1000."""
+        """Return roughly how many times the present draws are needed: at most 1 if converged, and never above 1000."""
         return min(max(check.shortfall for check in self.checks), 1000.0)
 
 
 def aligned(chains: Sequence[Draws]) -> list[Ints]:
-    """For each chain, as many evenly spaced draws as the shortest has: R-hat and ESS need chains of one length."""
+    """Return the positions of evenly spaced draws in each chain, as many as the shortest chain has.
+
+    R-hat and ESS need chains of equal length.
+    """
     shortest = min(len(chain) for chain in chains)
     return [evenly(len(chain), shortest) for chain in chains]
 
 
 def scalar_series(chains: Sequence[Draws], field: str) -> Floats:
-    """(C, D) one of the chains' scalar fields."""
+    """Return one scalar field of the C chains, thinned to the D draws of the shortest, shape (C, D)."""
     rows = [getattr(chain, field)[kept] for chain, kept in zip(chains, aligned(chains), strict=True)]
     return np.array(rows, dtype=np.float64)
 
@@ -117,7 +127,9 @@ def _probability_checks(spec: Spec, dataset: Dataset, chains: Sequence[Draws], s
 
 
 def assess(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1) -> Assessment:
-    """Judge chains of any lengths. With `share` = 4 they need supply only a quarter of the precision.
+    """Return the checks of convergence for chains of any lengths.
+
+    share: the chains need supply only 1 / share of the precision, as when they are one of that many parts of a run.
 
     A quantity that is constant in all chains passes. A chain with next to no draws fails the run, and the rest are
     judged without it.

@@ -1,5 +1,4 @@
-"""Credible sets: small groups of correlated predictors, at least one of which is in the model with a stated
-probability.
+"""Credible sets: small groups of correlated predictors, of which at least one is included with a stated probability.
 
 A set is grown from the most probable predictor that is in none yet. Each step adds the correlated predictor that is
 included in most of the draws that the set still misses. Members that later ones made needless are then dropped.
@@ -22,7 +21,12 @@ _LEAST_START = 0.01
 
 
 class CredibleSet(NamedTuple):
-    """members: the most probable first. correlation: the least absolute one between two members; 1 for a lone one."""
+    """A group of correlated predictors, of which at least one is probably in the model.
+
+    members: the predictors' positions, the most probable first.
+    probability: the share of the draws that include at least one member.
+    correlation: the least absolute correlation between two members, or 1 if there is only one.
+    """
 
     members: Ints
     probability: float
@@ -30,7 +34,11 @@ class CredibleSet(NamedTuple):
 
 
 def _grow(first: int, unit: Floats, included: Bools, allowed: Bools, level: float) -> list[int] | None:
-    """unit: (any, n) predictors of length 1. included: (any, D). allowed: (any,) those that may join."""
+    """Return the members of the set grown from predictor `first`, or None if it cannot reach the level.
+
+    unit: (any, n) the centred predictors, scaled to length 1. included: (any, D) whether each draw includes each.
+    allowed: (any,) those that may join.
+    """
     members, missed, candidates = [first], ~included[first], np.flatnonzero(allowed)
     while 1 - missed.mean() < level:
         candidates = candidates[np.abs(unit[candidates] @ unit[members[-1]]) >= LEAST_CORRELATION]
@@ -47,7 +55,10 @@ def _grow(first: int, unit: Floats, included: Bools, allowed: Bools, level: floa
 
 
 def credible_sets(inclusion: Inclusion, level: float = 0.95) -> list[CredibleSet]:
-    """No predictor is in two sets, and none that the config keeps in the model is in any."""
+    """Return the credible sets that reach the probability `level`.
+
+    No predictor is in two sets, and one that the config forces into the model is in none.
+    """
     if not 0 < level < 1:
         raise InputError(f"A credible set's level must lie between 0 and 1, not {level:g}. For 90%, give 0.9.")
     problem, draws = inclusion.problem, inclusion.draws

@@ -40,8 +40,8 @@ def _agreement(records: Sequence[ChainRecord]) -> Iterator[Row]:
     """The correlation of the predictors' PPIs for the two chains that agree least."""
     count = records[0].dataset.x.shape[1]
     # Counts correlate as probabilities do.
-    tallies = [(record.index, np.bincount(record.draws.term, minlength=count + 1)[:-1]) for record in records]
-    pairs = itertools.combinations([(index, tally) for index, tally in tallies if np.ptp(tally)], 2)
+    by_chain = [(record.index, np.bincount(record.draws.term, minlength=count + 1)[:-1]) for record in records]
+    pairs = itertools.combinations([(index, counts) for index, counts in by_chain if np.ptp(counts)], 2)
     if found := [(np.corrcoef(first, second)[0, 1], f"chains {i} and {j}") for (i, first), (j, second) in pairs]:
         yield _fact("predictor PPI", "correlation", *min(found))
 
@@ -54,12 +54,15 @@ def _acceptance(records: Sequence[ChainRecord]) -> Iterator[Row]:
 
 
 def approximation_error(records: Sequence[ChainRecord]) -> float:
-    """The low-rank likelihood's error bound in the worst draw."""
+    """Return the largest bound on the low-rank likelihood's error in any draw."""
     return max(float(record.draws.approximation_error.max(initial=0)) for record in records)
 
 
 def rows(records: Sequence[ChainRecord], assessment: Assessment) -> list[tuple[Any, ...]]:
-    """The conditions of convergence, then what helps to read them."""
+    """Return the rows of the table of diagnostics, with the fields in `COLUMNS`.
+
+    The conditions of convergence come first, and then figures that help to interpret them.
+    """
     table: list[Row] = [(c.quantity, c.measure, c.value, c.limit, c.passed, c.item or None) for c in assessment.checks]
     table += [*_other_scalars([record.draws for record in records]), *_agreement(records), *_acceptance(records)]
     if records[0].spec.mcmc.likelihood == "low_rank":
@@ -68,6 +71,7 @@ def rows(records: Sequence[ChainRecord], assessment: Assessment) -> list[tuple[A
 
 
 def partial_note(records: Sequence[ChainRecord]) -> Note | None:
+    """Return a warning if any of the run's chains is absent, unfinished or without draws, or else None."""
     expected = max(record.spec.mcmc.chains for record in records)
     reasons = [f"only {len(records)} of the run's {expected} chains given"] * (len(records) < expected)
     if unfinished := sum(not record.finished for record in records):
@@ -78,6 +82,7 @@ def partial_note(records: Sequence[ChainRecord]) -> Note | None:
 
 
 def approximation_note(records: Sequence[ChainRecord]) -> Note | None:
+    """Return a warning if the low-rank likelihood's error bound is too large in any draw, or else None."""
     if (worst := approximation_error(records)) <= MAX_APPROXIMATION_ERROR:
         return None
     errors = np.concatenate([record.draws.approximation_error for record in records])
@@ -91,7 +96,7 @@ def approximation_note(records: Sequence[ChainRecord]) -> Note | None:
 
 
 def remedy(records: Sequence[ChainRecord], assessment: Assessment) -> str:
-    """What to do about a run that has not converged."""
+    """Return advice, as text for the user, on what to do about a run that has not converged."""
     if not all(record.finished for record in records):
         return "Let the fit finish, or continue it with `verge fit CONFIG --resume`."
     mcmc = records[0].spec.mcmc

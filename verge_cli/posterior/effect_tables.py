@@ -20,7 +20,7 @@ _FEW_VALUES = 10
 
 
 def in_units(problem: Problem, term: int, band: Band, per: str = "unit") -> Band:
-    """A predictor's effect per unit or per standard deviation; the baseline on the response's scale."""
+    """Return a predictor's effect per "unit" or per "sd", or the baseline with the response's centre added back."""
     if per not in ("unit", "sd"):
         raise InputError(f"Effects are per 'unit' or per 'sd' of their predictor, not per {per!r}.")
     if term == problem.predictors:
@@ -29,7 +29,10 @@ def in_units(problem: Problem, term: int, band: Band, per: str = "unit") -> Band
 
 
 def estimable(problem: Problem, term: int, k: int, grid: Floats, band: Band) -> Band:
-    """An effect along covariate k, with NaN at each level in which the predictor is constant."""
+    """Return an effect along covariate k, with NaN at each level in which the predictor is constant.
+
+    Only the default preset hides those levels.
+    """
     if problem.spec.model.preset != "default" or term == problem.predictors or k not in problem.constant_within:
         return band
     return band.scaled(np.where(problem.constant_within[k][term, grid.astype(np.int64)], np.nan, 1.0))
@@ -61,11 +64,12 @@ def _decode(variable: Variable, coded: Floats) -> list[Any]:
 
 
 def _rounded(values: Floats) -> Floats:
-    """Twelve digits of the range drop the rounding error of coding and decoding."""
+    """Round to twelve digits of the largest value, which removes the rounding error of coding and decoding."""
     return np.round(values, 12 - int(np.ceil(np.log10(np.abs(values).max() or 1.0)))) + 0.0
 
 
 def averages(inclusion: Inclusion, terms: Ints, interval: float) -> Columns:
+    """Return the columns of `Run.average_effects` for these terms."""
     problem, per_sd = inclusion.problem, inclusion.average_effects(terms, interval)
     per_unit = per_sd.scaled(1 / np.array(problem.dataset.encoding.sds)[terms])
     columns = {"predictor": term_names(inclusion)[terms], "ppi": inclusion.probability[terms]}
@@ -73,7 +77,10 @@ def averages(inclusion: Inclusion, terms: Ints, interval: float) -> Columns:
 
 
 def curves(thinned: Thinned, terms: Ints, shown: Bools, interval: float, per: str) -> Columns:
-    """shown: (P + 1, K) the covariates to follow. A term with none has one row, for its average effect."""
+    """Return the columns of `Run.effects` for these terms.
+
+    shown: (P + 1, K) the covariates along which to give each term. One with none has one row, for its average effect.
+    """
     problem, names = thinned.problem, term_names(thinned.inclusion)
     variables = problem.dataset.encoding.covariates
     grids = [_grid(variable, observed) for variable, observed in zip(variables, problem.dataset.z.T, strict=True)]
@@ -93,13 +100,14 @@ def curves(thinned: Thinned, terms: Ints, shown: Bools, interval: float, per: st
 
 
 def own_values(problem: Problem, term: int) -> tuple[Floats, Floats]:
-    """A grid over a predictor's range: standardised, and in the user's units."""
+    """Return a grid over a predictor's observed range twice: standardised, and in the user's units."""
     values, encoding = np.unique(problem.dataset.x[:, term]), problem.dataset.encoding
     x = values if len(values) <= _FEW_VALUES else np.linspace(values[0], values[-1], _GRID_POINTS)
     return x, _rounded(encoding.means[term] + encoding.sds[term] * x)
 
 
 def contributions(thinned: Thinned, terms: Ints, interval: float) -> Columns:
+    """Return the columns of `Run.curve_effects` for these terms."""
     problem, grids = thinned.problem, [own_values(thinned.problem, term) for term in terms]
     band = Band.join(
         effects.contributions(thinned, int(j), x, interval) for j, (x, _) in zip(terms, grids, strict=True)
@@ -116,6 +124,7 @@ def _labelled(names: tuple[str, ...], labels: list[Any]) -> Columns:
 
 
 def subjects(thinned: Thinned, terms: Ints, interval: float, per: str) -> Columns:
+    """Return the columns of `Run.subject_effects` for these terms."""
     problem, ids = thinned.problem, np.array(thinned.problem.dataset.ids, dtype=object)
     bands = zip(terms, effects.at_subjects(thinned, terms, interval), strict=True)
     band = Band.join(in_units(problem, term, band, per) for term, band in bands)
@@ -124,11 +133,13 @@ def subjects(thinned: Thinned, terms: Ints, interval: float, per: str) -> Column
 
 
 def adjustments(thinned: Thinned, interval: float) -> Columns:
+    """Return the columns of `Run.adjustment_effects`."""
     labels, band = effects.adjustment(thinned, interval)
     return _labelled(("variable", "level", "reference"), labels) | _effect_columns(thinned.problem, band)
 
 
 def intercepts(thinned: Thinned, interval: float) -> Columns:
+    """Return the columns of `Run.random_intercepts`, which are empty if the model has no subjects."""
     problem = thinned.problem
     band = effects.random_intercepts(thinned, interval) if len(problem.group) else Band.join([])
     return {"subject": np.array(problem.dataset.encoding.groups, dtype=object)} | _effect_columns(problem, band)

@@ -11,7 +11,7 @@ from verge_cli.posterior.thinned import CELLS, Thinned
 
 
 def at_points(thinned: Thinned, term: int, z: Floats, interval: float) -> Band:
-    """The smooth coefficient at each row of coded covariates z (m, K)."""
+    """Return the band of a term's smooth coefficient at each row of coded covariates z (m, K)."""
 
     def part(rows: slice) -> Band:
         moments = np.array([coefficient.at(z[rows]) for coefficient in thinned.coefficients(term)])
@@ -21,7 +21,10 @@ def at_points(thinned: Thinned, term: int, z: Floats, interval: float) -> Band:
 
 
 def curves(thinned: Thinned, term: int, grids: Mapping[int, Floats], interval: float) -> dict[int, Band]:
-    """The smooth coefficient along each covariate's coded grid, averaged over the subjects' other covariates."""
+    """Return the band of a term's smooth coefficient along each covariate in `grids`, keyed as those are.
+
+    The grids hold coded values. The coefficient is averaged over the training rows' other covariates.
+    """
     moments: dict[int, list[tuple[Floats, Floats]]] = {covariate: [] for covariate in grids}
     for coefficient in thinned.coefficients(term):
         for covariate, grid in grids.items():
@@ -31,7 +34,10 @@ def curves(thinned: Thinned, term: int, grids: Mapping[int, Floats], interval: f
 
 
 def contributions(thinned: Thinned, term: int, x: Floats, interval: float) -> Band:
-    """What a term adds to the response at values x of its standardised predictor, averaged over the covariates."""
+    """Return the band of what a term adds to the response at the values x of its standardised predictor.
+
+    The coefficient is averaged over the training rows' covariates.
+    """
     problem = thinned.problem
     own = np.arange(problem.dataset.z.shape[1], problem.theta_probability.shape[1])
     values = np.repeat(own_value(x)[:, None], len(own), axis=1)
@@ -40,7 +46,7 @@ def contributions(thinned: Thinned, term: int, x: Floats, interval: float) -> Ba
 
 
 def at_subjects(thinned: Thinned, terms: Ints, interval: float) -> Iterator[Band]:
-    """Each term's coefficient for every training row, jitter included."""
+    """Yield, for each term, the band of its coefficient in every training row, jitter included."""
     rows = len(thinned.problem.dataset.x)
     for part in blocks(len(terms), 4 * CELLS // (rows * len(thinned.positions))):
         # Single precision halves the memory, and its rounding is far below the Monte Carlo error.
@@ -56,7 +62,10 @@ def at_subjects(thinned: Thinned, terms: Ints, interval: float) -> Iterator[Band
 
 
 def adjustment(thinned: Thinned, interval: float) -> tuple[list[tuple[str, str | None, str | None]], Band]:
-    """(variable, level, reference) and its effect: per unit, or of each level against the first."""
+    """Return the labels (variable, level, reference) of the adjustment effects, and their band.
+
+    An effect is per unit of a numeric variable, or of one level against the first.
+    """
     problem = thinned.problem
     unit = np.diag(problem.fixed_scale)
     labels: list[tuple[str, str | None, str | None]] = []
@@ -76,6 +85,6 @@ def adjustment(thinned: Thinned, interval: float) -> tuple[list[tuple[str, str |
 
 
 def random_intercepts(thinned: Thinned, interval: float) -> Band:
-    """Each subject's random intercept."""
+    """Return the band of each subject's random intercept."""
     moments = np.array([draw.random_intercepts() for draw in thinned.draws()])
     return band(moments[:, 0], moments[:, 1], interval)

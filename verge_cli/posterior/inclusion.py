@@ -1,4 +1,7 @@
-"""What the pooled draws include, and how often. Plain arrays, so that a summary needs no heavy library."""
+"""How often the draws of all chains include each term, covariate and edge.
+
+The results are plain arrays, so that a summary needs no heavy library.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,7 +18,11 @@ from verge_cli.sampler.draws import Draws
 
 
 class Edges(NamedTuple):
-    """Predictor positions, and each edge's mean partial correlation over the draws that include it."""
+    """Edges of the predictors' graph, with an entry for each in every field.
+
+    source, target: the two predictors' positions. probability: the posterior inclusion probability.
+    correlation: the mean partial correlation over the draws that include the edge.
+    """
 
     source: Ints
     target: Ints
@@ -23,11 +30,17 @@ class Edges(NamedTuple):
     correlation: Floats
 
     def take(self, rows: Ints | Bools) -> "Edges":
+        """Return the edges at these positions, or under this mask."""
         return Edges(self.source[rows], self.target[rows], self.probability[rows], self.correlation[rows])
 
 
 class Inclusion:
-    """Arrays have a row for each term: the P predictors, then the varying baseline. Every chain must have draws."""
+    """Posterior inclusion probabilities from the draws of all chains, and the selections made from them.
+
+    Arrays have a row for each term: the P predictors, then the varying baseline. Every chain must have draws.
+
+    counts, probability: (P + 1,) the number and the share of the draws that include each term.
+    """
 
     def __init__(self, problem: Problem, chains: Sequence[Draws]) -> None:
         self.problem, self.chains = problem, chains
@@ -37,11 +50,15 @@ class Inclusion:
 
     @cached_property
     def error(self) -> Floats:
+        """Return the Monte Carlo standard error of each term's inclusion probability, shape (P + 1,)."""
         return term_estimates(self.chains, self.problem.predictors).error
 
     @cached_property
     def theta_probability(self) -> Floats:
-        """(P + 1, len(θ)) that each entry of θ is above 0, given that the term is included; NaN if it never was."""
+        """Return the probability that each entry of θ is above 0, given that its term is included.
+
+        The shape is (P + 1, len(θ)). The row of a term that no draw includes is NaN.
+        """
         hits = np.zeros(self.problem.theta_probability.shape)
         for k, theta in enumerate(self.draws.values.theta.T):
             hits[:, k] = np.bincount(self.draws.term[theta > 0], minlength=len(hits))
@@ -49,48 +66,56 @@ class Inclusion:
 
     @cached_property
     def theta_error(self) -> Floats:
+        """Return the Monte Carlo standard errors of `theta_probability`. They are 0 where the prior is 0 or 1."""
         error, seen = np.full(self.theta_probability.shape, np.nan), np.flatnonzero(self.counts)
         error[seen] = covariate_estimates(self.chains, self.problem.predictors, seen).error
         return np.where(np.isin(self.problem.theta_probability, (0, 1)), 0 * error, error)
 
     @property
     def covariate_probability(self) -> Floats:
-        """(P + 1, K)"""
+        """Return the probability that each covariate modifies each term, given its inclusion, shape (P + 1, K)."""
         return self.theta_probability[:, : self.problem.dataset.z.shape[1]]
 
     @property
     def covariate_error(self) -> Floats:
+        """Return the Monte Carlo standard errors of `covariate_probability`, shape (P + 1, K)."""
         return self.theta_error[:, : self.problem.dataset.z.shape[1]]
 
     def selected_curves(self, rule: Rule) -> Bools:
-        """(P,) the selected predictors whose effect is found to curve. Curves are a family of their own."""
+        """Return a mask of the selected predictors whose effect is found to be nonlinear, shape (P,).
+
+        A false discovery rate is controlled among the curves separately.
+        """
         none = np.zeros(self.problem.predictors, dtype=np.bool_)
         if not self.problem.spec.model.curves:
             return none
         return rule.choose(np.where(self.selected(rule), self.theta_probability[:-1, -1], np.nan), none)
 
     def selected(self, rule: Rule) -> Bools:
-        """(P,)"""
+        """Return a mask of the predictors that the rule selects, shape (P,)."""
         return rule.choose(self.probability[:-1], self.problem.forced[:-1])
 
     def ranked(self, rule: Rule) -> Ints:
-        """The selected predictors that some draw includes, the most probable first."""
+        """Return the positions of the selected predictors that some draw includes, the most probable first."""
         order = np.argsort(-self.probability[:-1], kind="stable")
         return order[(self.selected(rule) & (self.counts[:-1] > 0))[order]]
 
     def candidate_covariates(self, rule: Rule) -> Floats:
-        """(P, K) the covariate probabilities of the selected predictors; NaN for the others."""
+        """Return the selected predictors' covariate probabilities, with NaN for the other predictors, shape (P, K)."""
         return np.where(self.selected(rule)[:, None], self.covariate_probability[:-1], np.nan)
 
     def selected_covariates(self, rule: Rule) -> Bools:
-        """(P + 1, K). The baseline's covariates are a family of their own."""
+        """Return a mask of the covariates selected for each selected predictor and the baseline, shape (P + 1, K).
+
+        A false discovery rate is controlled among the baseline's covariates separately.
+        """
         forced = self.problem.covariate_probability == 1
         baseline = rule.choose(self.covariate_probability[-1:], forced[-1:])
         return np.vstack([rule.choose(self.candidate_covariates(rule), forced[:-1]), baseline])
 
     @cached_property
     def edges(self) -> Edges:
-        """Every edge that some draw includes. A fixed network's edges are certain, and have no correlation."""
+        """Return every edge that some draw includes. A fixed network's have probability 1 and a NaN correlation."""
         if self.problem.spec.model.graph != "learn":
             network = self.problem.dataset.network
             if network is None or self.problem.spec.model.graph == "none":
@@ -104,16 +129,20 @@ class Inclusion:
         return Edges(source, target, counts / len(self.draws), correlation)
 
     def selected_edges(self, rule: Rule) -> Edges:
-        """The most probable first. The median graph takes edges strictly above the threshold."""
+        """Return the edges that the rule selects, the most probable first.
+
+        An edge must lie strictly above a threshold, as in the median graph.
+        """
         probability = self.edges.probability
         edges = self.edges.take(probability > rule.cut if rule.fdr is None else control_fdr(probability, rule.fdr)[0])
         return edges.take(np.lexsort((-np.abs(edges.correlation), -edges.probability)))
 
     def draws_with(self, term: int) -> Ints:
+        """Return the positions of the draws that include this term, in order."""
         return np.searchsorted(self.draws.term_start, np.flatnonzero(self.draws.term == term), side="right") - 1
 
     def average_effects(self, terms: Ints, interval: float) -> Band:
-        """Each term's coefficient averaged over the rows, per standard deviation, given that it is included."""
+        """Return the band of each term's average coefficient over the rows, per standard deviation, if included."""
         levels = tails(interval)
         samples = (self.draws.term_effect[self.draws.term == term].astype(np.float64) for term in terms)
         return Band.join(Band(values.mean(), *np.quantile(values, levels)) for values in samples)

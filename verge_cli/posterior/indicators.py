@@ -20,16 +20,18 @@ _FEW_DRAWS = 30
 
 
 class Estimate(NamedTuple):
+    """Posterior probabilities with their Monte Carlo standard errors, in arrays of one shape."""
+
     probability: Floats
     error: Floats
 
 
 def ratio_error(hits: Floats, trials: Floats) -> Floats:
-    """The standard error of hits.sum() / trials.sum() for each item. Both are (items, chains, batches).
+    """Return the standard error of hits.sum() / trials.sum() for each item. Both are (items, chains, batches).
 
     The residuals' autocovariances are summed over Geyer's initial monotone sequence. They are taken about the mean of
-    all chains, so a chain that disagrees stays correlated at every lag and the error becomes the chains' own spread.
-    `trials` may have one row that serves all items.
+    all chains, so a chain that disagrees stays correlated at every lag, and the error then reflects the variation
+    between chains. `trials` may have one row that serves all items.
     """
     total = trials.sum(axis=(1, 2))
     residuals = hits - (hits.sum(axis=(1, 2)) / total)[:, None, None] * trials
@@ -54,11 +56,14 @@ class Batches:
         self.sizes = np.array(sizes, dtype=np.float64)[None]
 
     def of_entries(self, counts: Ints) -> Ints:
-        """The batch of each entry in a list that holds `counts[d]` entries for draw d."""
+        """Return the batch of each entry in a list that holds `counts[d]` entries for draw d."""
         return np.repeat((np.arange(len(counts)) // self.width).astype(np.uint8), counts)
 
-    def tally(self, entries: Sequence[tuple[Ints, Ints]], wanted: Ints, items: int) -> Floats:
-        """(wanted, chains, batches) counts, from each chain's list of (items, their batches)."""
+    def count_items(self, entries: Sequence[tuple[Ints, Ints]], wanted: Ints, items: int) -> Floats:
+        """Return how often each wanted item occurs in each batch, shape (wanted, chains, batches).
+
+        entries: for each chain, the items that its draws list and the batch of each. items: how many items there are.
+        """
         row = np.full(items, -1, dtype=np.int32)
         row[wanted] = np.arange(len(wanted))
         counts = np.empty((len(wanted), len(entries), self.count), dtype=np.float32)
@@ -81,19 +86,25 @@ def _estimate(batches: Batches, entries: Sequence[tuple[Ints, Ints]], items: int
     probability = sum(np.bincount(item, minlength=items) for item, _ in entries) / batches.sizes.sum()
     undecided = np.flatnonzero((probability > decided) & (probability < 1 - decided))
     error = np.zeros(items)
-    error[undecided] = _errors(batches.tally(entries, undecided, items), batches.sizes)
+    error[undecided] = _errors(batches.count_items(entries, undecided, items), batches.sizes)
     return Estimate(probability, error)
 
 
 def term_estimates(chains: Sequence[Draws], predictors: int, decided: float = 0.0) -> Estimate:
-    """(P + 1,) for each term. The error is left at 0 for a probability within `decided` of 0 or 1."""
+    """Return each term's inclusion probability and its standard error, both of shape (P + 1,).
+
+    To save time, the error is left at 0 for a probability within `decided` of 0 or 1.
+    """
     batches = Batches(chains)
     entries = [(chain.term, batches.of_entries(chain.term_count)) for chain in chains]
     return _estimate(batches, entries, predictors + 1, decided)
 
 
 def edge_codes(chains: Sequence[Draws]) -> Ints:
-    """The codes i * P + j of the edges that were drawn, in order. An array of floats for every pair is too large."""
+    """Return the sorted codes i * P + j of the edges that some draw includes.
+
+    Only these are estimated, because an array of floats for every pair would be too large.
+    """
     seen = np.zeros(1 + max(int(chain.edge.max(initial=0)) for chain in chains), dtype=np.bool_)
     for chain in chains:
         seen[chain.edge] = True
@@ -101,23 +112,29 @@ def edge_codes(chains: Sequence[Draws]) -> Ints:
 
 
 def edge_estimates(chains: Sequence[Draws], codes: Ints, decided: float = 0.0) -> Estimate:
-    """For each of `edge_codes`. `decided` is as in `term_estimates`."""
+    """Return the inclusion probability and standard error of each edge in `codes`, which `edge_codes` gives.
+
+    `decided` is as in `term_estimates`.
+    """
     batches = Batches(chains)
     entries = [(np.searchsorted(codes, chain.edge), batches.of_entries(chain.edge_count)) for chain in chains]
     return _estimate(batches, entries, len(codes), decided)
 
 
 def covariate_estimates(chains: Sequence[Draws], predictors: int, terms: Ints) -> Estimate:
-    """(terms, len(θ)) given that the term is included. Each of `terms` must be in at least one draw."""
+    """Return the probability that each entry of θ is above 0 given its term's inclusion, and its standard error.
+
+    Both have shape (terms, len(θ)). Each of `terms` must be in at least one draw.
+    """
     batches = Batches(chains)
     entries = [(chain.term, batches.of_entries(chain.term_count)) for chain in chains]
-    trials = batches.tally(entries, terms, predictors + 1).astype(np.float64)
+    trials = batches.count_items(entries, terms, predictors + 1).astype(np.float64)
     included = trials.sum(axis=(1, 2))
     probability, error = np.zeros((2, len(terms), chains[0].values.theta.shape[1]))
     for k in range(probability.shape[1]):
         masks = [chain.values.theta[:, k] > 0 for chain in chains]
         modified = [(term[mask], batch[mask]) for (term, batch), mask in zip(entries, masks, strict=True)]
-        hits = batches.tally(modified, terms, predictors + 1)
+        hits = batches.count_items(modified, terms, predictors + 1)
         probability[:, k] = hits.sum(axis=(1, 2), dtype=np.float64) / included
         varies = (probability[:, k] > 0) & (probability[:, k] < 1)
         error[varies, k] = _errors(hits[varies], trials[varies])

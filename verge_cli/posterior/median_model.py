@@ -28,6 +28,15 @@ def _interpolate(factor: Factor, term: Term, estimate: Floats, z: Floats) -> Flo
 
 
 class MedianModel:
+    """The median probability model, as a rule for point predictions.
+
+    Each selected predictor's posterior mean coefficient at the training rows is carried to new rows through the kernel
+    of its selected covariates.
+
+    terms: the selected predictors. covariates: (P, len(θ)) the selected entries of each predictor's θ.
+    estimates: each selected predictor's mean coefficient (n,). complete: the draws that include all of them.
+    """
+
     def __init__(self, thinned: Thinned) -> None:
         self.thinned, inclusion = thinned, thinned.inclusion
         self.terms = inclusion.ranked(Rule())
@@ -56,7 +65,10 @@ class MedianModel:
         return total / len(positions)
 
     def predict(self, new: Dataset) -> Floats:
-        """The centred response. The baseline, adjustments and random intercepts enter at their posterior means."""
+        """Return the predicted centred response of each new row.
+
+        The baseline, the adjustment effects and the random intercepts enter at their posterior means.
+        """
         problem, total = self.thinned.problem, np.zeros(len(new.x))
         if len(problem.fixed) or len(problem.group):
             centre = np.zeros(problem.predictors)

@@ -14,13 +14,13 @@ MIN_DRAWS = 4
 
 
 def evenly(total: int, count: int) -> Ints:
-    """At most `count` positions among `total`, evenly spaced."""
+    """Return at most `count` evenly spaced positions in range(total)."""
     count = min(count, total)
     return (2 * np.arange(count) + 1) * total // max(2 * count, 1)
 
 
 def lag_products(series: Floats) -> Floats:
-    """Σ_i series[i] · series[i + lag] for every lag, along the last axis."""
+    """Return Σ_i series[i] · series[i + lag] for every lag, along the last axis."""
     length = series.shape[-1]
     spectrum = np.fft.rfft(series, 2 * length)
     return np.fft.irfft(spectrum.real**2 + spectrum.imag**2)[..., :length]
@@ -46,7 +46,10 @@ def _scale_reduction(chains: Floats) -> float:
 
 
 def rhat(chains: Floats) -> float:
-    """chains: (C, D). The larger of the bulk and the folded R-hat; 1 for a constant. A lone chain is split in two."""
+    """Return the larger of the bulk and the folded R-hat of `chains` (C, D), or 1 if they are constant.
+
+    Every chain is split in two, so a single chain has an R-hat too.
+    """
     halves = _halves(chains)
     if not np.ptp(halves):
         return 1.0
@@ -55,7 +58,10 @@ def rhat(chains: Floats) -> float:
 
 
 def bulk_ess(chains: Floats) -> float:
-    """chains: (C, D). Autocorrelations are summed over Geyer's initial monotone sequence."""
+    """Return the bulk effective sample size of `chains` (C, D).
+
+    Autocorrelations are summed over Geyer's initial monotone sequence.
+    """
     scores = _normal_scores(_halves(chains))
     if not np.ptp(scores):
         return float(scores.size)

@@ -8,7 +8,10 @@ from verge_cli.posterior.selection_tables import term_names
 
 
 def find_term(inclusion: Inclusion, predictor: str | int) -> int:
-    """The position of a predictor that has an effect to show."""
+    """Return the position of a predictor that is given by name or by position.
+
+    Raise `InputError` if the name is unknown, or if no draw includes the predictor, so that it has no effect to show.
+    """
     names = inclusion.problem.dataset.encoding.predictors
     if isinstance(predictor, str) and predictor not in names:
         close = difflib.get_close_matches(predictor, names, n=1)

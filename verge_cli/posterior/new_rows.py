@@ -12,11 +12,15 @@ from verge_cli.posterior.selection import Rule
 
 
 def read_new(inclusion: Inclusion, tables: tuple[Any, Any, Any], method: str, notify: Notify) -> Dataset:
-    """tables: the predictors, covariates and response, each a path, a data frame or None."""
+    """Return new rows prepared as the training data were, and pass each note about them to `notify`.
+
+    tables: the predictors, covariates and response, each a path, a data frame or None.
+    method: the method of prediction, which decides the predictors that must be present.
+    """
     encoding = inclusion.problem.dataset.encoding
     used = inclusion.selected(Rule()) if method == "median-model" else inclusion.counts[:-1] > 0
     spec = inclusion.problem.spec
-    # Any predictor may help to fill another's gaps.
+    # Any predictor may help to impute another's missing values.
     if spec.data.missing == "impute" or (method != "median-model" and spec.model.background):
         used[:] = True
     needed = {name for name, wanted in zip(encoding.predictors, used, strict=True) if wanted}

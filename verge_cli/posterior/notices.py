@@ -10,11 +10,14 @@ Notify = Callable[[Note], None]
 
 
 class VergeWarning(UserWarning):
-    """What a command would print as a warning."""
+    """The category of the warnings that a command would print, when verge is called from Python."""
 
 
 def warn(note: Note) -> None:
-    """Raise a warning at the caller's own line, however deep in the package it arose."""
+    """Issue a note as a `VergeWarning` if it is a warning, and ignore it otherwise.
+
+    The warning points to the caller's own line, however deep in the package it arose.
+    """
     if not note.warning:
         return
     frame, level = inspect.currentframe(), 1

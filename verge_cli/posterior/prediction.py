@@ -19,10 +19,11 @@ from verge_cli.posterior.thinned import CELLS, Thinned
 
 
 class PredictiveMixture:
-    """The Gaussian response of some new rows: a mixture over the draws, and over the components of each draw's noise.
+    """The `Predictive` distribution of new rows, as a mixture over D draws and the components of each draw's noise.
 
-    mean, variance: (D, rows) of a row's mean. extra: (D, rows) the variance that jitter and a new subject add.
-    scale: (D, rows) what the draw's noise is multiplied by. noise: (D,) the draws' noise.
+    mean, variance: (D, rows) the posterior moments of each row's mean.
+    extra: (D, rows) the variance that jitter and a new subject add.
+    scale: (D, rows) the multiplier of the draw's noise. noise: the components of each draw's noise.
     """
 
     def __init__(
@@ -54,22 +55,28 @@ class PredictiveMixture:
         return out
 
     def expectation(self) -> Floats:
+        """Return the average of the draws' means, since the noise has mean 0."""
         return self.mean.mean(axis=0)
 
     def quantile(self, level: float) -> Floats:
+        """Return the `level` quantile of each row's mixture over the draws and the noise's components."""
         return self._by_blocks(lambda mean, variance: quantile(mean, variance, level, self._weight))
 
     def above(self, bound: float) -> Floats:
+        """Return the mass of each row's mixture that lies above `bound`."""
         return self._by_blocks(lambda mean, variance: self._weight @ ndtr((mean - bound) / np.sqrt(variance)))
 
     def signal_quantile(self, level: float, noise: float = 1.0) -> Floats:
+        """Return the quantile of each row's mean, in standard deviations of its noise and `extra` together."""
         total = self.extra + (noise * self.scale) ** 2
         return quantile(self.mean / np.sqrt(total), self.variance / total, level)
 
     def signal(self) -> tuple[Floats, Floats]:
+        """Return each draw's mean, and its variance with `extra` included, both of shape (D, rows)."""
         return self.mean, self.variance + self.extra
 
     def parameters(self) -> Mapping[str, Floats]:
+        """Return the scalar parameters of the D thinned draws, by name."""
         return self._thinned.inclusion.draws.numbers(self._thinned.positions)
 
 
@@ -85,14 +92,14 @@ def _check(family: Family, method: str, interval: float, times: Sequence[float])
 
 
 def _completions(problem: Problem, new: Dataset) -> Iterator[Dataset]:
-    """The rows with one draw of their gaps after another, given their other inputs alone."""
+    """Yield the rows endlessly, each time with a new draw of any missing values given their other inputs alone."""
     if new.missing is None:
         yield from repeat(new)
-    fill, rng = problem.imputation_of(new), np.random.default_rng(0)
-    state = fill.settled(rng)
+    imputation, rng = problem.imputation_of(new), np.random.default_rng(0)
+    state = imputation.settled(rng)
     while True:
-        state = fill.cells.sweep(state, rng)
-        yield new.with_imputed(fill.values(state))
+        state = imputation.cells.sweep(state, rng)
+        yield new.with_imputed(imputation.values(state))
 
 
 def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> PredictiveMixture:
@@ -115,6 +122,7 @@ def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> P
 
 
 def predict(thinned: Thinned, new: Dataset, method: str, interval: float, times: Sequence[float]) -> Columns:
+    """Return the family's columns of predictions for the new rows. The arguments are as in `Run.predict`."""
     family = thinned.problem.family
     _check(family, method, interval, times)
     if not isinstance(new, Dataset) or new.encoding != thinned.problem.dataset.encoding:

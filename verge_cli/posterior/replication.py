@@ -9,7 +9,7 @@ from verge_cli.model.noise.totals import draw_subject_effects
 
 
 def pointwise_log_likelihood(draw: Conditional) -> Floats:
-    """log p(y_i | the other rows' Gaussian responses, the draw's parameters).
+    """Return log p(y_i | the other rows' Gaussian responses, the draw's parameters) for each row, shape (n,).
 
     With the coefficients integrated out the rows are dependent, and this is the form whose reciprocal is the
     importance weight for leaving row i out. A survival density is that of the time itself, not of its logarithm.
@@ -29,7 +29,7 @@ def pointwise_log_likelihood(draw: Conditional) -> Floats:
 
 
 def _fresh_noise(draw: Conditional) -> tuple[Floats, Components]:
-    """Each row's scale, and the components of the noise, whichever of them the draw puts the row in."""
+    """Return each row's noise scale and the whole mixture, ignoring the component that the draw assigns to the row."""
     noise, shared = draw.problem.noise, draw.parameters.shared
     return np.sqrt(draw.parameters.noise_variance) * noise.relative_sd(shared, draw.problem.dataset), noise.components(
         shared
@@ -37,7 +37,7 @@ def _fresh_noise(draw: Conditional) -> tuple[Floats, Components]:
 
 
 def replicate(draw: Conditional, rng: np.random.Generator) -> Floats:
-    """New responses for the same subjects, with fresh noise and jitter. Survival times are not censored."""
+    """Return new responses for the same subjects, with fresh noise and jitter. Survival times are not censored."""
     problem, mean = draw.problem, draw.draw(rng) @ draw.design.rows
     intercepts, curves = draw_subject_effects(draw.subjects, draw.variance, draw.target - mean, rng)
     if problem.family.own_noise:

@@ -1,4 +1,4 @@
-"""A run's pooled draws, and every table that they answer."""
+"""`Run`, the Python interface to a fitted model: its draws, and every table that is computed from them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -42,11 +42,23 @@ def _frame(*arguments: Any, **options: Any) -> "DataFrame":
 
 
 class Run:
-    """The chains of one fit.
+    """The chains of one fit, with methods that return its results as data frames.
 
-    Selections take `threshold` or `fdr`, and are the median model with neither. Effects are given that the predictor
-    is included, and per unit of it unless `per="sd"`. Curves and predictions use `max_draws` evenly spaced draws;
-    probabilities use them all.
+    There are P predictors and K covariates. A PPI is a posterior inclusion probability, and the column mcse is its
+    Monte Carlo standard error. These arguments mean the same in every method that takes them:
+
+    threshold: select the items whose PPI is at least this.
+    fdr: select the most items whose expected false discovery rate is at most this. Give at most one of the two. With
+    neither, the threshold is 0.5, which is the median probability model.
+    interval: the probability of the equal-tailed interval in the columns lower and upper.
+    per: "unit" for effects per unit of the predictor, after any transform, or "sd" for per standard deviation.
+    predictors: in a table of effects, the names of the predictors to report in place of the selected ones.
+
+    An effect is a posterior mean, given that its predictor is included. Where effects are on a log scale, their tables
+    also hold the exponentials: odds_ratio, rate_ratio or time_ratio, each with its _lower and _upper.
+
+    Probabilities and average effects use all draws. Other effects and predictions use up to `max_draws` evenly spaced
+    ones.
     """
 
     def __init__(self, records: Sequence[ChainRecord], max_draws: int = MAX_DRAWS) -> None:
@@ -58,7 +70,7 @@ class Run:
 
     @classmethod
     def load(cls, paths: Location | Iterable[Location], max_draws: int = MAX_DRAWS) -> "Run":
-        """From an output folder, or from chain files."""
+        """Return the run stored in an output folder, or in one or more chain files, finished or not."""
         return cls(read_run([Path(p) for p in ([paths] if isinstance(paths, str | PathLike) else paths)]), max_draws)
 
     def __repr__(self) -> str:
@@ -67,42 +79,50 @@ class Run:
 
     @cached_property
     def wording(self) -> Wording:
-        """The family's phrases for this run's response."""
+        """Return the phrases that describe this run's response in summaries, reports and figures."""
         return self.problem.family.wording(
             self.dataset.encoding.response, self.dataset.response, self.spec.model.noise != "robust"
         )
 
     @property
     def has_draws(self) -> bool:
+        """Return whether any chain has stored a draw, which it does only after warm-up."""
         return any(len(record.draws) for record in self.records)
 
     @property
     def partial(self) -> bool:
-        """Whether any of the run's chains is unfinished or absent."""
+        """Return whether any of the run's chains is unfinished or absent."""
         return diagnostics.partial_note(self.records) is not None
 
     @cached_property
     def assessment(self) -> Assessment:
+        """Return the checks of convergence, each with its value and its limit."""
         return assess(self.spec, self.dataset, [record.draws for record in self.records])
 
     @property
     def converged(self) -> bool:
+        """Return whether the run passes every check of convergence. `diagnostics` lists them."""
         return self.assessment.converged
 
     @property
     def warnings(self) -> tuple[Note, ...]:
-        """That the draws are partial, or that the low-rank likelihood missed its bound."""
+        """Return any warnings that the draws are partial, or that the low-rank likelihood missed its error bound."""
         notes = diagnostics.partial_note(self.records), diagnostics.approximation_note(self.records)
         return tuple(note for note in notes if note)
 
     @property
     def limits(self) -> tuple[Note, ...]:
-        """What the data cannot tell: through a far-out response, separation, or too few subjects or events."""
+        """Return any warnings about what the data cannot identify.
+
+        They are about extreme responses, predictors that are constant within a level, separation, and too few subjects
+        or events.
+        """
         selected = self.inclusion.ranked(Rule()) if self.has_draws else np.empty(0, np.int64)
         return (*data_warnings(self.problem), *joint_separation(self.problem, selected))
 
     @cached_property
     def inclusion(self) -> Inclusion:
+        """Return the inclusion probabilities of all chains together. Raise `InputError` if there are no draws yet."""
         if not self.has_draws:
             raise InputError(
                 f"{self.records[0].path or 'The run'} has no draws yet: every chain is still in warm-up. "
@@ -112,21 +132,25 @@ class Run:
 
     @cached_property
     def thinned(self) -> Thinned:
+        """Return the evenly spaced draws, at most `max_draws`, that effects and predictions average over."""
         return Thinned(self.inclusion, self.max_draws)
 
     @property
     def draws(self) -> Draws:
-        """All chains, end to end."""
+        """Return the stored draws of all chains, end to end. docs/chain-format.md describes their arrays."""
         return self.inclusion.draws
 
     @property
     def predictor_probabilities(self) -> Floats:
-        """(P,)"""
+        """Return each predictor's posterior inclusion probability, shape (P,)."""
         return self.inclusion.probability[:-1]
 
     @property
     def covariate_probabilities(self) -> Floats:
-        """(P, K) given that the predictor is included; NaN if it never was."""
+        """Return the posterior probability that each covariate modifies each predictor's effect, shape (P, K).
+
+        It is conditional on the predictor's inclusion, and is NaN for a predictor that no draw includes.
+        """
         return self.inclusion.covariate_probability[:-1]
 
     def _terms(self, predictors: Sequence[str] | None, rule: Rule) -> Ints:
@@ -137,37 +161,64 @@ class Run:
 
     @property
     def _baseline(self) -> Ints:
-        """The baseline's term, if it varies with anything."""
+        """Return an array that holds the baseline's term, or is empty if the baseline cannot vary."""
         varies = self.problem.forced[-1] and bool(self.dataset.encoding.covariates)
         return np.array([self.problem.predictors] if varies else [], dtype=np.int64)
 
     def ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
-        """predictor, ppi, mcse, selected, and lineage if the predictors are taxa."""
+        """Return each predictor's posterior inclusion probability, and whether `threshold` or `fdr` selects it.
+
+        The columns are predictor, ppi, mcse and selected, and lineage if the predictors are taxa.
+        """
         return _frame(selection_tables.predictors(self.inclusion, Rule(threshold, fdr)))
 
     def covariate_ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
-        """predictor, covariate, ppi, mcse, selected. Only a selected predictor has selected covariates."""
+        """Return the probability that each covariate modifies each predictor's effect, given the predictor's inclusion.
+
+        The columns are predictor, covariate, ppi, mcse and selected. The ppi is NaN if no draw includes the predictor.
+        A covariate is selected only if its predictor is, by the same `threshold` or `fdr`.
+        """
         terms = np.arange(self.problem.predictors)
         return _frame(selection_tables.covariates(self.inclusion, Rule(threshold, fdr), terms))
 
     def baseline_ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
-        """As `covariate_ppi`, for the covariates' direct effects on the response."""
+        """Return the probability that each covariate acts on the response directly, through the baseline.
+
+        The columns are those of `covariate_ppi`. The table is empty unless the model has a varying baseline.
+        """
         return _frame(selection_tables.covariates(self.inclusion, Rule(threshold, fdr), self._baseline))
 
     def curve_ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
-        """predictor, ppi, mcse, selected: that the effect bends, given that the predictor is included."""
+        """Return the probability that each predictor's effect is nonlinear in its own value, given its inclusion.
+
+        The columns are predictor, ppi, mcse and selected. The table is empty for a model without curves.
+        """
         return _frame(selection_tables.curves(self.inclusion, Rule(threshold, fdr)))
 
     def credible_sets(self, level: float = SET_LEVEL) -> "DataFrame":
-        """set, predictor, ppi, set_probability, min_correlation: a row for each member of each set."""
+        """Return groups of correlated predictors, of which at least one is included with probability `level` or more.
+
+        There is a row for each member of each set. The columns are set (its number, from 1), predictor, ppi,
+        set_probability, and min_correlation (the least absolute correlation between two members).
+        """
         return _frame(selection_tables.sets(self.inclusion, level))
 
     def graph(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
-        """source, target, ppi, partial_correlation, for the selected edges."""
+        """Return the selected edges of the predictors' graph, the most probable first.
+
+        The columns are source, target, ppi and partial_correlation, which is the mean over the draws that include the
+        edge. An edge's PPI must be strictly above `threshold`. A fixed network's edges have a PPI of 1 and no partial
+        correlation.
+        """
         return _frame(selection_tables.edges(self.inclusion, self.inclusion.selected_edges(Rule(threshold, fdr))))
 
     def fdr(self, level: float, of: str = "predictors") -> "DataFrame":
-        """The chosen items, with ppi, threshold and expected_fdr. The last two are in `.attrs` as well."""
+        """Return the largest set of items whose expected false discovery rate is at most `level`.
+
+        `of` is "predictors", "covariates" or "edges". The columns are the items' names (predictor; predictor and
+        covariate; or source and target), then ppi, threshold and expected_fdr. The last two describe the whole set, and
+        are in the frame's `attrs` as well. What the config forces into the model is left out.
+        """
         columns, found = selection_tables.discoveries(self.inclusion, level, of)
         frame = _frame(columns)
         frame.attrs = {"threshold": found.threshold, "expected_fdr": found.expected_fdr}
@@ -181,7 +232,11 @@ class Run:
         fdr: float | None = None,
         predictors: Sequence[str] | None = None,
     ) -> "DataFrame":
-        """predictor, ppi, effect, lower, upper, and the last three per standard deviation: averages over the rows."""
+        """Return each selected predictor's effect, averaged over the training rows.
+
+        The columns are predictor, ppi, effect, lower and upper. The last three are per unit of the predictor, and are
+        repeated per standard deviation in columns that end in _per_sd.
+        """
         return _frame(effect_tables.averages(self.inclusion, self._terms(predictors, Rule(threshold, fdr)), interval))
 
     def effects(
@@ -194,10 +249,12 @@ class Run:
         fdr: float | None = None,
         predictors: Sequence[str] | None = None,
     ) -> "DataFrame":
-        """predictor, covariate, value, effect, lower, upper: curves, each averaged over the other covariates.
+        """Return each selected predictor's effect along each of its selected covariates, averaged over the others.
 
-        A predictor with no selected covariate has one row, its average effect, with no covariate or value.
-        Under the default preset, an effect is NaN at a level in which its predictor is constant.
+        The columns are predictor, covariate, value (of the covariate), effect, lower and upper. With `all_covariates`,
+        every covariate is followed, selected or not. A predictor with no covariate to follow has one row, its average
+        effect, with no covariate or value. Under the default preset, an effect is NaN at a level in which its predictor
+        is constant.
         """
         rule = Rule(threshold, fdr)
         terms, shown = self._terms(predictors, rule), self.inclusion.selected_covariates(rule)
@@ -214,9 +271,10 @@ class Run:
         threshold: float | None = None,
         fdr: float | None = None,
     ) -> "DataFrame":
-        """predictor, value, contribution, lower, upper: the response along each selected predictor's own values.
+        """Return what each selected predictor adds to the response, along a grid of its own values.
 
-        It is relative to the response at the predictor's mean, and averaged over the covariates.
+        The columns are predictor, value (of the predictor), contribution, lower and upper. The contribution is relative
+        to the response at the predictor's mean, and is averaged over the covariates.
         """
         terms = self._terms(predictors, Rule(threshold, fdr))
         return _frame(effect_tables.contributions(self.thinned, terms, interval))
@@ -230,27 +288,45 @@ class Run:
         threshold: float | None = None,
         fdr: float | None = None,
     ) -> "DataFrame":
-        """id, predictor, effect, lower, upper: each training row's own coefficient."""
+        """Return each selected predictor's coefficient in each training row, with any jitter.
+
+        The columns are id, predictor, effect, lower and upper.
+        """
         terms = self._terms(predictors, Rule(threshold, fdr))
         return _frame(effect_tables.subjects(self.thinned, terms, interval, per))
 
     def baseline(self, interval: float = 0.95) -> "DataFrame":
-        """As `effects`: the response expected at the predictors' means, along each covariate."""
+        """Return the response expected at the predictors' means, along each covariate, on the scale of the effects.
+
+        The columns are those of `effects`, but any exponentials are named odds, rate or median_time. The table is empty
+        unless the model has a varying baseline.
+        """
         every = np.ones(self.problem.covariate_probability.shape, dtype=np.bool_)
         return _frame(effect_tables.curves(self.thinned, self._baseline, every, interval, "unit"))
 
     def adjustment_effects(self, interval: float = 0.95) -> "DataFrame":
-        """variable, level, reference, effect, lower, upper: per unit, or of a level against the reference."""
+        """Return the effects of the adjustment variables.
+
+        The columns are variable, level, reference, effect, lower and upper. An effect is per unit of a numeric
+        variable, or of a categorical one's level against its reference level.
+        """
         return _frame(effect_tables.adjustments(self.thinned, interval))
 
     def random_intercepts(self, interval: float = 0.95) -> "DataFrame":
-        """subject, effect, lower, upper. Empty without `data.group`."""
+        """Return each subject's random intercept.
+
+        The columns are subject, effect, lower and upper. The table is empty without `data.group`.
+        """
         return _frame(effect_tables.intercepts(self.thinned, interval))
 
     def effect_at(self, predictor: str | int, z_coded: Floats, interval: float = 0.95, per: str = "unit") -> Band:
-        """(mean, lower, upper) of an effect at each row of covariates (m, K), coded as in `dataset.z`.
+        """Return the arrays (mean, lower, upper) of one predictor's effect at m chosen sets of covariates.
 
-        `predictor` is a name or a position; position P is the baseline. Calls share one pass over the draws.
+        predictor: a name or a position. Position P is the baseline.
+        z_coded: (m, K) the covariates, coded as in `dataset.z`: a number scaled so that its training range is [0, 1],
+        and a level by its position.
+
+        The draws' factorisations are cached, so further calls are cheaper than the first.
         """
         term = find_term(self.inclusion, predictor)
         band = effects.at_points(self.thinned, term, np.asarray(z_coded, dtype=np.float64), interval)
@@ -264,7 +340,14 @@ class Run:
         method: str = "average",
         notify: Notify = warn,
     ) -> Dataset:
-        """New rows, prepared as the training data were. A predictor that `method` does not use may be absent."""
+        """Return new rows for `predict`, prepared as the training data were. Each table is a path or a data frame.
+
+        predictors: the new rows' predictors. One that `method` does not use may be absent.
+        covariates: their covariates, and any adjustment variables, group and exposure.
+        response: their observed response, which `score` needs.
+        method: the method that will be given to `predict`.
+        notify: a function that receives each note about the data. By default, only warnings are shown.
+        """
         from verge_cli.posterior.new_rows import read_new
 
         return read_new(self.inclusion, (predictors, covariates, response), method, notify)
@@ -272,11 +355,15 @@ class Run:
     def predict(
         self, new: Dataset, method: str = "average", interval: float = 0.95, times: Sequence[float] | None = None
     ) -> "DataFrame":
-        """id, prediction, lower, upper, for rows from `new_data`: a mean, a probability or a median time.
+        """Return a prediction and an interval for each row of `new`, which must come from this run's `new_data`.
 
-        Counts that were given with the rows get a log_score: the logarithm of the probability of each.
-        Each of `times` adds a column of survival probabilities. With `data.group`, known_subject says whose random
-        intercept was used.
+        The columns are id, prediction, lower and upper. The prediction is a mean, an event's probability or a median
+        survival time. The interval is for a new observation, or for the probability if the response is binary. Counts
+        that were given with the rows get a log_score: the logarithm of the probability of each. With `data.group`,
+        known_subject says whether the subject's own random intercept was used.
+
+        method: "average" averages over the draws. "median-model" is the article's rule, with the selected predictors.
+        times: for a survival response, each time t adds a column survival_t, the probability of surviving past it.
         """
         from verge_cli.posterior.prediction import predict
 
@@ -287,15 +374,20 @@ class Run:
         return _frame(columns)
 
     def score(self, new: Dataset, predictions: "DataFrame") -> dict[str, float]:
-        """pmse and coverage; auc, log_loss and brier if binary; concordance if survival; log_score too for counts."""
+        """Return measures of how well `predictions`, from `predict`, match the response that was given with `new`.
+
+        The keys are pmse and coverage for a Gaussian response; auc, log_loss and brier for a binary one; concordance
+        for survival; and log_score, pmse and coverage for counts.
+        """
         if new.y is None:
             raise InputError("Scores need the new rows' response. Give it with the predictors.")
         return self.problem.family.score(Scored.of(new.y, new.event, predictions))
 
     def fitted(self, interval: float = 0.95) -> "DataFrame":
-        """id, observed, fitted, lower, upper, residual, for the training rows.
+        """Return the in-sample prediction of each training row, with its interval as in `predict`.
 
-        A survival time's residual is on the log scale, and is a lower bound where the column `event` is false.
+        The columns are id, observed, fitted, lower, upper and residual. A survival time's residual is on the log scale,
+        and is a lower bound where the further column event is false.
         """
         frame = self.predict(replace(self.dataset, y=None), interval=interval)[["id", "prediction", "lower", "upper"]]
         frame = frame.rename(columns={"prediction": "fitted"})
@@ -303,6 +395,10 @@ class Run:
         return frame.assign(**self.problem.family.residuals(self.dataset.response, frame["fitted"].to_numpy()))
 
     def diagnostics(self) -> "DataFrame":
-        """quantity, measure, value, limit, passed, item. Rows with nothing under `passed` only inform."""
+        """Return the checks of convergence, followed by figures such as acceptance rates that help to read them.
+
+        The columns are quantity, measure, value, limit, passed and item, which names the worst probability, the move or
+        the chain. Rows with nothing under passed only inform, and do not affect `converged`.
+        """
         frame = _frame(diagnostics.rows(self.records, self.assessment), columns=diagnostics.COLUMNS)
         return frame.astype({"passed": "boolean"})

@@ -14,7 +14,11 @@ EVIDENCE = 3.0
 
 
 class Discoveries(NamedTuple):
-    """The chosen items are exactly those above `threshold`. `expected_fdr` is 0 if there are none."""
+    """The items selected at a false discovery rate.
+
+    chosen: a mask of the items, which are exactly those above `threshold`.
+    expected_fdr: their mean of 1 - PPI, or 0 if there are none.
+    """
 
     chosen: Bools
     threshold: float
@@ -22,7 +26,7 @@ class Discoveries(NamedTuple):
 
 
 def _round_number_between(low: float, high: float) -> float:
-    """Strictly between them, so that it means the same whether it is read with > or with ≥."""
+    """Return a number of few digits strictly between the two, so that as a threshold it works with > or with ≥."""
     for digits in range(2, 12):
         if low < (value := (math.ceil(high * 10**digits - 1e-9) - 1) / 10**digits) < high:
             return value
@@ -30,7 +34,10 @@ def _round_number_between(low: float, high: float) -> float:
 
 
 def control_fdr(probability: Floats, level: float) -> Discoveries:
-    """The largest set whose mean of 1 - PPI is at most `level`. Ties go in or out together; NaN and 0 stay out."""
+    """Return the largest set of items whose mean of 1 - PPI is at most `level`.
+
+    Tied items go in or out together. One whose probability is NaN or 0 stays out.
+    """
     if not 0 <= level <= 1:
         raise InputError(f"A false discovery rate must lie between 0 and 1, not {level:g}. For 10%, give 0.1.")
     values, counts = (part[::-1] for part in np.unique(probability[probability > 0], return_counts=True))
@@ -44,7 +51,7 @@ def control_fdr(probability: Floats, level: float) -> Discoveries:
 
 @dataclass(frozen=True)
 class Rule:
-    """Select by a threshold or by a false discovery rate. With neither, the median model."""
+    """A rule that selects by a threshold on the PPI or by a false discovery rate. The default threshold is 0.5."""
 
     threshold: float | None = None
     fdr: float | None = None
@@ -57,10 +64,11 @@ class Rule:
 
     @property
     def cut(self) -> float:
+        """Return the threshold on the PPI, which by default is the median probability model's 0.5."""
         return 0.5 if self.threshold is None else self.threshold
 
     def choose(self, probability: Floats, forced: Bools) -> Bools:
-        """Which items are selected. `forced` marks those that the config puts in every model.
+        """Return a mask of the selected items. `forced` marks those that the config puts in every model.
 
         A false discovery rate is taken over the other items alone. The forced ones have a probability of 1, so they
         would lower the rate and make room for doubtful items.
@@ -74,6 +82,6 @@ class Rule:
 
 
 def bayes_factor(probability: Floats, prior: Floats) -> Floats:
-    """Posterior odds over prior odds. NaN where the prior is 0 or 1, which leaves the data no say."""
+    """Return the posterior odds over the prior odds, or NaN where a prior of 0 or 1 leaves the data no say."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return probability * (1 - prior) / ((1 - probability) * prior)

@@ -15,6 +15,7 @@ BASELINE = "(baseline)"
 
 
 def term_names(inclusion: Inclusion) -> np.ndarray:
+    """Return the predictors' names and then the baseline's, shape (P + 1,)."""
     return np.array([*inclusion.problem.dataset.encoding.predictors, BASELINE], dtype=object)
 
 
@@ -23,6 +24,7 @@ def _covariate_names(inclusion: Inclusion) -> np.ndarray:
 
 
 def predictors(inclusion: Inclusion, rule: Rule) -> Columns:
+    """Return the columns of `Run.ppi`, with a row for each predictor."""
     lineages = inclusion.problem.dataset.encoding.lineages
     return {
         "predictor": term_names(inclusion)[:-1],
@@ -34,6 +36,7 @@ def predictors(inclusion: Inclusion, rule: Rule) -> Columns:
 
 
 def covariates(inclusion: Inclusion, rule: Rule, terms: Ints) -> Columns:
+    """Return the columns of `Run.covariate_ppi`, with a row for each covariate of each of these terms."""
     names = _covariate_names(inclusion)
     return {
         "predictor": np.repeat(term_names(inclusion)[terms], len(names)),
@@ -45,6 +48,7 @@ def covariates(inclusion: Inclusion, rule: Rule, terms: Ints) -> Columns:
 
 
 def edges(inclusion: Inclusion, chosen: Edges) -> Columns:
+    """Return the columns of `Run.graph`, with a row for each of the chosen edges."""
     names = term_names(inclusion)
     return {
         "source": names[chosen.source],
@@ -73,6 +77,7 @@ def _candidates(inclusion: Inclusion, level: float, of: str) -> tuple[Columns, F
 
 
 def discoveries(inclusion: Inclusion, level: float, of: str) -> tuple[Columns, Discoveries]:
+    """Return the columns of `Run.fdr`, the most probable item first, and the selection that they list."""
     items, probability = _candidates(inclusion, level, of)
     found = control_fdr(probability, level)
     rows = np.flatnonzero(found.chosen)
@@ -83,7 +88,7 @@ def discoveries(inclusion: Inclusion, level: float, of: str) -> tuple[Columns, D
 
 
 def curves(inclusion: Inclusion, rule: Rule) -> Columns:
-    """Empty for a model without curves."""
+    """Return the columns of `Run.curve_ppi`, which are empty for a model without curves."""
     terms = np.arange(inclusion.problem.predictors if inclusion.problem.spec.model.curves else 0)
     return {
         "predictor": term_names(inclusion)[terms],
@@ -94,6 +99,7 @@ def curves(inclusion: Inclusion, rule: Rule) -> Columns:
 
 
 def sets(inclusion: Inclusion, level: float) -> Columns:
+    """Return the columns of `Run.credible_sets`, with a row for each member of each set."""
     found = credible_sets(inclusion, level)
     members, sizes = np.array([j for one in found for j in one.members], np.int64), [len(one.members) for one in found]
     return {

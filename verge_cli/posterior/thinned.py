@@ -20,6 +20,11 @@ _CACHE_BYTES = 256 * 2**20
 
 
 class Thinned:
+    """At most `max_draws` evenly spaced draws, whose conditional posteriors are computed on demand.
+
+    positions: their positions among the draws of all chains.
+    """
+
     def __init__(self, inclusion: Inclusion, max_draws: int) -> None:
         self.inclusion, self.problem, self.max_draws = inclusion, inclusion.problem, max_draws
         self.positions = evenly(len(inclusion.draws), max_draws)
@@ -33,20 +38,27 @@ class Thinned:
         return ThreadpoolController()
 
     def including(self, term: int) -> Ints:
-        """The thinned draws that include a term. If they are few, the draws that do are thinned instead."""
+        """Return the positions of the thinned draws that include a term.
+
+        If they are fewer than a quarter of `max_draws`, up to that many are taken from all the draws that include it.
+        """
         every = self.inclusion.draws_with(term)
         shared = np.intersect1d(every, self.positions)
         least = -(-self.max_draws // 4)
         return shared if len(shared) >= least else every[evenly(len(every), least)]
 
     def draw(self, position: int) -> "Draw":
+        """Return the coefficients' conditional posterior in the draw at this position, with its imputed values."""
         from verge_cli.posterior.coefficient import Draw  # Most summaries need no compiled code, and start sooner.
 
         parameters = self.inclusion.draws.parameters(position)
         return Draw(self.problem.completed(parameters.shared), parameters)
 
     def each(self, positions: Iterable[int]) -> Iterator[int]:
-        """Loop with one BLAS thread: on matrices this small, NumPy's and SciPy's threads only hinder each other."""
+        """Yield the positions, with the compiled code loaded and BLAS limited to one thread while the loop runs.
+
+        On matrices this small, NumPy's and SciPy's threads only hinder each other.
+        """
         from verge_cli.sampler.compile import ensure_built
 
         ensure_built()
@@ -54,10 +66,11 @@ class Thinned:
             yield from map(int, positions)
 
     def draws(self, positions: Iterable[int] | None = None) -> Iterator["Draw"]:
+        """Yield the conditional posterior of each draw at `positions`, which by default are the thinned ones."""
         return (self.draw(position) for position in self.each(self.positions if positions is None else positions))
 
     def visits(self, terms: Ints) -> Iterator[tuple[int, "Draw"]]:
-        """Each term with each draw that includes it. A draw is factorised once for all its terms."""
+        """Yield (term, draw) for each term and each of its draws in `including`, factorising a draw only once."""
         users: dict[int, list[int]] = {}
         for term in map(int, terms):
             for position in self.including(term):
@@ -67,12 +80,15 @@ class Thinned:
             yield from ((term, draw) for term in users[position])
 
     def coefficients(self, term: int) -> Iterator["Coefficient"]:
-        """A term's posterior in each draw that includes it."""
+        """Yield the posterior of a term's coefficient in each of its draws in `including`, from the cache if there."""
         for position in self.each(self.including(term)):
             yield self._coefficients.get((position, term)) or self._compute(position, term)
 
     def _compute(self, position: int, term: int) -> "Coefficient":
-        """The draw's factorisation is the cost, so the other probable terms are kept too while there is room."""
+        """Return a term's coefficient in one draw, and cache it while there is room.
+
+        Factorising the draw is the main cost, so the coefficients of its other probable terms are cached too.
+        """
         draw = self.draw(position)
         wanted = draw.coefficient(draw.position(term))
         for place, other in enumerate(map(int, draw.parameters.terms)):
