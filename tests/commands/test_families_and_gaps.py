@@ -78,7 +78,7 @@ def test_check_the_report_and_the_export_tell_of_counts_and_gaps(counts, folder)
     call("report", counts[1], "--out", folder / "counts.html")
     page = (folder / "counts.html").read_text()
     assert all(
-        words in page for words in ("a rate ratio of", "Filled cells", "days was an offset", "quantile residual")
+        words in page for words in ("a rate ratio of", "Imputed cells", "days was an offset", "quantile residual")
     )
     call("export", counts[1], "--out", folder / "counts.nc")
     with h5netcdf.File(folder / "counts.nc") as file:

@@ -48,7 +48,7 @@ def test_arviz_reads_an_export_and_agrees_with_diagnose(tmp_path):
 
 @pytest.mark.parametrize("family", ["gaussian", "binary", "survival"])
 def test_an_export_holds_the_runs_own_numbers(family, tmp_path, monkeypatch):
-    monkeypatch.setattr(netcdf, "_CELLS_AT_ONCE", 500)
+    monkeypatch.setattr(netcdf, "_DRAWS_AT_ONCE", 7)
     run = Run(long_records((20, 20), family=family))
     export(run, tmp_path / "run.nc")
     data = arviz.from_netcdf(tmp_path / "run.nc")

@@ -13,7 +13,6 @@ from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.convergence import assess
 from verge_cli.running.chains.in_memory import sample_in_memory
 from verge_cli.running.chains.length import FEWEST_DRAWS, Goal, rung_from
-from verge_cli.running.local import cores
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.read import read_run
@@ -43,7 +42,7 @@ def test_a_terminal_gets_a_bar_for_each_chain(project):
 @pytest.mark.parametrize("draws", [30, "auto"])
 def test_workers_do_not_change_the_draws(project, short_ladder, monkeypatch, draws):
     """Three chains on two workers change hands; segments of one step make that happen often."""
-    monkeypatch.setattr(cores, "allotted_cores", lambda: 3)
+    monkeypatch.setattr("loky.cpu_count", lambda: 3)
     options = settings(chains=3, draws=draws)
     project.fit("--workers=1", *options)
     monkeypatch.setattr("verge_cli.running.local.dispatch._SEGMENT_SECONDS", 0.0)

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from submitit.core.utils import DelayedSubmission
+from submitit.helpers import DelayedSubmission
 
 from scripts.checks.harness import require_identical
 from verge_cli.config.spec import ClusterSpec
@@ -89,10 +89,21 @@ def test_a_dry_run_needs_no_slurm_and_writes_nothing(project, monkeypatch):
     assert not project.run.exists()
 
 
+def statements(script):
+    return [line for line in script.splitlines() if line and not line.startswith("# ")]
+
+
+def test_the_dry_run_of_a_lone_job_shows_what_is_submitted(project, slurm):
+    options = "--set=mcmc.chains=1", "--set=cluster={memory: 2G, time: 3, options: {comment: a 'b', exclusive: ''}}"
+    script = project.verge("submit", project.config, *options, "--dry-run").stdout
+    project.verge("submit", project.config, *options)
+    assert statements((project.run / "slurm" / "7_submission.sh").read_text()) == statements(script)
+
+
 def test_jobs_need_only_their_chain_files(project, slurm, reference):
     script = project.verge("submit", project.config, "--dry-run").stdout
     assert "chain 1 as job 7_1" in project.verge("submit", project.config).stdout
-    assert (project.run / "slurm" / "7_submission.sh").read_text() == script
+    assert statements((project.run / "slurm" / "7_submission.sh").read_text()) == statements(script)
     slurm("squeue", "echo '7_0|PENDING|Priority'")
     assert "`scancel 7`" in project.verge("submit", project.config, "--resume", code=2).stderr
     (project.run / "slurm" / "7_1_0_log.out").write_text("slurmstepd: error: Detected 1 oom-kill event\nbye\n")
@@ -111,7 +122,13 @@ def test_waiting_fails_if_a_chain_did_not_finish(project, slurm):
 
 def test_jobs_are_looked_for_on_the_cluster_that_took_them(project, slurm):
     slurm("sbatch", "echo Submitted batch job 7 on cluster far")
-    slurm("squeue", """case "$*" in *--clusters=far*--jobs=7) printf 'CLUSTER: far\\n7_0|RUNNING|None\\n';; esac""")
+    slurm(
+        "squeue",
+        """case "$*" in
+        *Cluster*--clusters=near,far*--name=verge-run*--jobs=7) printf 'CLUSTER: near\\n\\nCLUSTER: far\\nfar   \\n';;
+        *--clusters=far*--jobs=7) printf 'CLUSTER: far\\n7_0|RUNNING|None\\n';;
+        esac""",
+    )
     project.verge("submit", project.config, "--set=cluster.options.clusters=near,far")
     assert "`scancel --clusters=far 7`" in project.verge("submit", project.config, "--resume", code=2).stderr
     (project.run / "slurm" / "7_1_0_log.out").write_text("Error: no room\n")

@@ -3,11 +3,14 @@ import signal
 from dataclasses import replace
 from types import SimpleNamespace
 
+import loky
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from scripts.checks.harness import wait_until
 from tests.storage.records import make_record
 from verge_cli.errors import InputError, VergeError
 from verge_cli.inputs.memory import require_memory
@@ -16,42 +19,26 @@ from verge_cli.running.chains.segments import Track
 from verge_cli.running.checkpoints import schedule as checkpoints
 from verge_cli.running.checkpoints.locks import Locks
 from verge_cli.running.local import cores
+from verge_cli.running.local.pool import Pool
 from verge_cli.running.local.tasks import run_tasks
 
 
-@pytest.fixture
-def large_machine(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(16), raising=False)
-    monkeypatch.setattr(cores, "cgroup_quotas", list)
+def test_workers_are_limited_by_jobs_request_cores_and_scheduler(monkeypatch):
+    monkeypatch.setattr(loky, "cpu_count", lambda: 16)
     for name in cores._SCHEDULER_COUNTS:
         monkeypatch.delenv(name, raising=False)
-    return monkeypatch
-
-
-def test_workers_are_limited_by_jobs_request_affinity_scheduler_and_quota(large_machine):
     assert [cores.worker_count(*asked) for asked in [(4,), (99,), (99, 3), (99, 64)]] == [4, 16, 3, 16]
-    large_machine.setenv("SLURM_CPUS_PER_TASK", "6")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "6")
     assert cores.worker_count(99, 8) == 6
-    large_machine.setattr(cores, "cgroup_quotas", lambda: [2.5, 8])
-    assert cores.worker_count(99) == 2
-    large_machine.setattr(cores, "cgroup_quotas", lambda: [0.5])
-    assert cores.worker_count(99) == 1
 
 
-@pytest.mark.parametrize(
-    ("membership", "files", "quotas"),
-    [
-        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "300000 100000"}, [3]),
-        ("0::/", {"cpu.max": "150000 100000"}, [1.5]),
-        ("3:cpu,cpuacct:/docker/x\n2:cpuset:/", {"cpu/cpu.cfs_quota_us": "200", "cpu/cpu.cfs_period_us": "100"}, [2]),
-        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, []),
-    ],
-)
-def test_quotas_of_both_versions_of_control_groups(tmp_path, membership, files, quotas):
-    for name, text in {"membership": membership, **files}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert list(cores.cgroup_quotas(tmp_path / "membership", tmp_path)) == quotas
+def test_workers_are_limited_by_the_affinity():
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(before)})
+    try:
+        assert cores.worker_count(99) == 1
+    finally:
+        os.sched_setaffinity(0, before)
 
 
 @pytest.fixture(params=["forked", "fresh"])
@@ -85,6 +72,22 @@ def test_tasks_run_in_other_processes_with_one_blas_thread(either_start):
 def test_a_tasks_failure_reaches_the_caller(either_start, task, kind, text):
     with pytest.raises(kind, match=text):
         list(run_tasks(task, [1, 2]))
+
+
+def test_a_worker_that_is_killed_in_the_middle_of_sending_its_result_is_reported():
+    with Pool(bytes, 1) as pool:
+        pool.send(0, 50_000_000)
+        wait_until(pool._pipes[0].poll)
+        psutil.Process(pool._processes[0].pid).kill()
+        with pytest.raises(VergeError, match="killed by SIGKILL"):
+            pool.receive()
+
+
+def test_starting_workers_leaves_the_environment_as_it_was(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "7")
+    before = dict(os.environ)
+    assert dict(run_tasks(os.getenv, ["OMP_NUM_THREADS"])) == {"OMP_NUM_THREADS": "1"}
+    assert dict(os.environ) == before
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)

@@ -8,22 +8,21 @@ from verge_cli.common.arrays import Bools, Floats
 
 
 def log_losses(y: Floats, probability: Floats) -> Floats:
-    """Each row's, in nats. A probability that has rounded to 0 counts as 1e-15."""
+    """Return each row's log loss, in nats, for paired comparisons. A probability that has rounded to 0 counts as 1e-15."""
     return -np.log(np.maximum(np.where(y == 1, probability, 1 - probability), 1e-15))
 
 
 def auc(y: Floats | Bools, score: Floats) -> float:
-    """The chance that an event scores above a non-event. Ties count a half."""
-    events, others = score[y == 1], np.sort(score[y != 1])
-    if not len(events) or not len(others):
-        return math.nan
-    below = np.searchsorted(others, events, side="left") + np.searchsorted(others, events, side="right")
-    return float(below.sum() / (2 * len(events) * len(others)))
+    """Return the area under the ROC curve: the chance that an event scores above a non-event. Ties count a half."""
+    from sklearn.metrics import roc_auc_score
+
+    return float(roc_auc_score(y, score)) if 0 < np.count_nonzero(y) < len(y) else math.nan
 
 
 def concordance(time: Floats, event: Bools | None, prediction: Floats) -> float:
-    """Harrell's C: how often the one who had the event first has the shorter predicted time. Ties count a half.
+    """Return Harrell's C: how often the one who had the event first has the shorter predicted time.
 
+    Tied predictions count a half.
     A subject censored at the time of another's event outlived them. Two events at one time are not compared.
     """
     observed = np.ones(len(time), dtype=np.bool_) if event is None else np.asarray(event, dtype=np.bool_)
@@ -38,7 +37,7 @@ def concordance(time: Floats, event: Bools | None, prediction: Floats) -> float:
 
 
 def kaplan_meier_masses(time: Floats, event: Bools) -> Floats:
-    """The probability that the Kaplan-Meier estimate puts on each row: 0 for a censored one."""
+    """Return the probability that the Kaplan-Meier estimate puts on each row: 0 for a censored one."""
     order = np.lexsort((~event, time))
     survival = np.cumprod(1 - event[order] / np.arange(len(time), 0, -1))
     masses = np.empty(len(time))
@@ -47,7 +46,7 @@ def kaplan_meier_masses(time: Floats, event: Bools) -> Floats:
 
 
 def censored_coverage(time: Floats, event: Bools, lower: Floats, upper: Floats) -> float:
-    """The Kaplan-Meier estimate of coverage, on a scale where every row's interval runs from 0 to 1."""
+    """Return the Kaplan-Meier estimate of coverage, on a scale where every row's interval runs from 0 to 1."""
     place = np.log(time / lower) / np.log(upper / lower)
     if np.isnan(place).any() or not event.any():
         return math.nan

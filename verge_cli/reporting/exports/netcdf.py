@@ -1,14 +1,14 @@
-"""The draws as a netCDF file in ArviZ's layout, written a block of draws at a time."""
+"""The draws as a netCDF file in ArviZ's layout."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
-import h5py
 import numpy as np
+import xarray as xr
 
 from verge_cli.common.arrays import Ints
+from verge_cli.inputs.memory import require_memory
 from verge_cli.model.conditional import Conditional
 from verge_cli.model.noise.robust import SHAPE
 from verge_cli.posterior.convergence import aligned
@@ -18,16 +18,17 @@ from verge_cli.posterior.replication import pointwise_log_likelihood, replicate
 from verge_cli.posterior.run import Run
 from verge_cli.reporting.destination import output_file
 from verge_cli.sampler.draws import Draws
+from verge_cli.storage.record import ChainRecord
 from verge_cli.version import VERSION
 
-_CELLS_AT_ONCE = 1_000_000
+_DRAWS_AT_ONCE = 25
 _OPTIONAL: tuple[str, ...] = (*SHAPE, "background_variance", "joint_variance", "background_share", "log_odds")
 _OPTIONAL += ("subject_curve_variance", "subject_tails", "dispersion", "outlier_dispersion")
-# (group, name): the dimensions after chain and draw, and the values for a block of draws.
-Block = dict[tuple[str, str], tuple[tuple[str, ...], np.ndarray]]
+# By group and name: the dimensions and the values. For a block of draws, the dimensions leave out chain and draw.
+Variables = dict[tuple[str, str], tuple[tuple[str, ...], np.ndarray]]
 
 
-def _scalars(run: Run, draws: Draws, kept: Ints) -> Block:
+def _scalars(run: Run, draws: Draws, kept: Ints) -> Variables:
     fields = {
         ("posterior", "noise_variance"): draws.noise_variance if run.problem.family.has_noise_variance else None,
         ("posterior", "group_variance"): draws.group_variance if run.dataset.encoding.group else None,
@@ -41,7 +42,7 @@ def _scalars(run: Run, draws: Draws, kept: Ints) -> Block:
     return {key: ((), values[kept]) for key, values in fields.items() if values is not None}
 
 
-def _terms(run: Run, draws: Draws, kept: Ints) -> Block:
+def _terms(run: Run, draws: Draws, kept: Ints) -> Variables:
     terms, covariates = run.problem.covariate_probability.shape
     included, effect = np.zeros((len(kept), terms), np.int8), np.zeros((len(kept), terms))
     modifies = np.zeros((len(kept), *run.problem.theta_probability.shape), np.int8)
@@ -50,7 +51,7 @@ def _terms(run: Run, draws: Draws, kept: Ints) -> Block:
         present = draws.term[entries]
         included[row, present], effect[row, present] = 1, draws.term_effect[entries]
         modifies[row, present] = draws.values.theta[entries] > 0
-    block: Block = {
+    block: Variables = {
         ("posterior", "included"): (("predictor",), included[:, :-1]),
         ("posterior", "average_effect"): (("predictor",), effect[:, :-1] / run.dataset.encoding.sds),
     }
@@ -63,7 +64,7 @@ def _terms(run: Run, draws: Draws, kept: Ints) -> Block:
     return block
 
 
-def _pointwise(run: Run, draws: Draws, kept: Ints, rng: np.random.Generator) -> Block:
+def _pointwise(run: Run, draws: Draws, kept: Ints, rng: np.random.Generator) -> Variables:
     log_likelihood, replicates = np.empty((2, len(kept), len(run.dataset.x)))
     for row, position in enumerate(run.thinned.each(kept)):
         parameters = draws.parameters(position)
@@ -75,66 +76,64 @@ def _pointwise(run: Run, draws: Draws, kept: Ints, rng: np.random.Generator) -> 
     }
 
 
-class _Writer:
-    """Creates groups, dimensions and variables as they are first used."""
-
-    def __init__(self, file: Any, coordinates: Mapping[str, Sequence[Any]], attributes: Mapping[str, str]) -> None:
-        self.file, self.coordinates, self.attributes = file, coordinates, attributes
-
-    def variable(self, group_name: str, name: str, dimensions: tuple[str, ...], example: np.ndarray) -> Any:
-        if group_name not in self.file.groups:
-            self.file.create_group(group_name).attrs.update(self.attributes)
-        group = self.file[group_name]
-        for dimension in dimensions:
-            if dimension not in group.dimensions:
-                labels = self.coordinates[dimension]
-                group.dimensions[dimension] = len(labels)
-                kind = h5py.string_dtype() if isinstance(labels[0], str) else np.int64
-                group.create_variable(dimension, (dimension,), kind)[:] = np.array(labels, dtype=kind)
-        if name not in group.variables:
-            # Indicators and effects are mostly zeros. A chunk is one block, so that each is compressed once.
-            packing = {"compression": "gzip", "chunks": (1, *example.shape)} if "predictor" in dimensions else {}
-            group.create_variable(name, dimensions, example.dtype, **packing)
-        return group[name]
+def _coordinates(run: Run, records: Sequence[ChainRecord], length: int) -> dict[str, Sequence[Any]]:
+    dataset, numbers = run.dataset, [record.index for record in records]
+    return {
+        # Chains of two fits with different seeds can share a number.
+        "chain": numbers if len(set(numbers)) == len(records) else range(len(records)),
+        "draw": range(length),
+        "predictor": list(dataset.encoding.predictors),
+        "covariate": [variable.name for variable in dataset.encoding.covariates],
+        "observation": list(dataset.ids) if len(set(dataset.ids)) == len(dataset.x) else range(len(dataset.x)),
+    }
 
 
-def write_netcdf(
-    run: Run, path: Path, max_draws: int | None = None, advance: Callable[[int, int], None] | None = None
-) -> None:
-    """Longer chains are thinned to the shortest, as for R-hat, and all of them to `max_draws` in total.
+def _sampled(
+    run: Run, records: Sequence[ChainRecord], positions: Sequence[Ints], advance: Callable[[int, int], None]
+) -> Variables:
+    """Return every variable that has a value for each chain and draw. `positions` are each chain's draws to keep."""
+    rng, length = np.random.default_rng(run.spec.mcmc.seed or 0), len(positions[0])
+    each_draw = 16 * len(run.dataset.x) + 10 * run.problem.predictors + run.problem.covariate_probability.size
+    require_memory(each_draw * length * len(records), "The export", "Thin it with --max-draws.")
+    variables: Variables = {}
+    for chain, (record, kept) in enumerate(zip(records, positions, strict=True)):
+        for part in blocks(length, _DRAWS_AT_ONCE):
+            source = run, record.draws, kept[part]
+            for key, (dimensions, values) in (_scalars(*source) | _terms(*source) | _pointwise(*source, rng)).items():
+                if key not in variables:
+                    whole = np.empty((len(records), length, *values.shape[1:]), values.dtype)
+                    variables[key] = ("chain", "draw", *dimensions), whole
+                variables[key][1][chain, part] = values
+            advance(chain * length + part.stop, len(records) * length)
+    return variables
 
-    `advance(done, total)` is told of the draws written.
+
+def write_netcdf(run: Run, path: Path, max_draws: int | None, advance: Callable[[int, int], None]) -> None:
+    """Write the file. Longer chains are thinned to the shortest, as for R-hat, and all to `max_draws` in total.
+
+    `advance(done, total)` is told how many draws are ready.
     """
     enough = min(MIN_DRAWS, max(len(chain) for chain in run.inclusion.chains))
     records = [record for record in run.records if len(record.draws) >= enough]
     positions = aligned([record.draws for record in records])
     if max_draws is not None:
         positions = [kept[evenly(len(kept), max(max_draws // len(records), 1))] for kept in positions]
-    dataset, length = run.dataset, len(positions[0])
-    coordinates: dict[str, Sequence[Any]] = {
-        # Chains of two fits with different seeds can share a number.
-        "chain": numbers if len(set(numbers := [r.index for r in records])) == len(records) else range(len(records)),
-        "draw": range(length),
-        "predictor": dataset.encoding.predictors,
-        "covariate": [variable.name for variable in dataset.encoding.covariates],
-        "observation": dataset.ids if len(set(dataset.ids)) == len(dataset.x) else range(len(dataset.x)),
-    }
+    dataset, coordinates = run.dataset, _coordinates(run, records, len(positions[0]))
     attributes = {"inference_library": "verge", "inference_library_version": VERSION}
     attributes |= {"response": dataset.encoding.response, "family": run.spec.model.family}
-    size = min(_CELLS_AT_ONCE // (len(dataset.x) + run.problem.covariate_probability.size + dataset.x.shape[1]), 250)
-    rng = np.random.default_rng(run.spec.mcmc.seed or 0)
-    # HDF5 needs no lock on a private draft, and some network file systems refuse one.
-    with output_file(path) as draft, h5netcdf.File(draft, "w", locking=False) as file:
-        writer = _Writer(file, coordinates, attributes)
+    with output_file(path) as draft:
+        variables = _sampled(run, records, positions, advance)
         for name, values in (("y", dataset.y), ("event", dataset.event), ("exposure", dataset.exposure)):
             if values is not None:
-                observed = values.astype(np.int8 if name == "event" else np.float64)
-                writer.variable("observed_data", name, ("observation",), observed)[:] = observed
-        for chain, (record, kept) in enumerate(zip(records, positions, strict=True)):
-            for part in blocks(length, size):
-                source = run, record.draws, kept[part]
-                block = _scalars(*source) | _terms(*source) | _pointwise(*source, rng)
-                for (group, name), (dimensions, values) in block.items():
-                    writer.variable(group, name, ("chain", "draw", *dimensions), values)[chain, part] = values
-                if advance:
-                    advance(chain * length + part.stop, len(records) * length)
+                variables["observed_data", name] = (
+                    ("observation",),
+                    values.astype(np.int8 if name == "event" else float),
+                )
+        groups: dict[str, xr.Dataset] = {}
+        for (group, name), (dimensions, values) in variables.items():
+            array = xr.DataArray(values, [(dimension, coordinates[dimension]) for dimension in dimensions])
+            array.encoding["zlib"] = "predictor" in dimensions  # Indicators and effects are mostly zeros.
+            groups.setdefault(group, xr.Dataset(attrs=attributes))[name] = array
+        # Given a path, HDF5 would take a lock, which some network file systems refuse.
+        with draft.open("w+b") as file:
+            xr.DataTree.from_dict(groups).to_netcdf(file, engine="h5netcdf")

@@ -11,22 +11,24 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
-from unittest.mock import patch
 
 import submitit
-from submitit.core.utils import DelayedSubmission, FailedJobError, FailedSubmissionError
-from submitit.slurm.slurm import _make_sbatch_string
+from submitit.core.utils import FailedJobError, FailedSubmissionError
+from submitit.helpers import DelayedSubmission
 
 from verge_cli.common.files import ensure_writable, write_failure
 from verge_cli.config.spec import ClusterSpec
 from verge_cli.errors import InputError, Interrupted, VergeError
 from verge_cli.running.signals import STOP_SIGNALS, stop_signals
-from verge_cli.running.slurm.options import is_one_word_to_sbatch, sbatch_parameters
-from verge_cli.running.slurm.queue import slurm_command
+from verge_cli.running.slurm.options import TIME_WARNING, is_one_word_to_sbatch, sbatch_options
+from verge_cli.running.slurm.queue import slurm_command, with_cluster
 
 Item = TypeVar("Item")
 
 _ENDLESS = 10**9
+# srun would inherit a job's --export=NONE, and start Python with no environment at all.
+_SRUN_OPTIONS = ["--export=ALL"]
+_MOST_RUNNING = 256  # submitit's limit on the jobs of an array that run at once
 
 
 class Requeuing:
@@ -53,17 +55,17 @@ class Requeuing:
             raise SystemExit(error.exit_code) from None
 
     def checkpoint(self) -> DelayedSubmission:
-        """Lets submitit requeue a job whose warning comes just before or after the work."""
+        """Return the same work again, so that submitit can requeue a job that is warned just before or after it."""
         return DelayedSubmission(self)
 
 
 def _time_warning() -> signal.Signals:
-    return signal.Signals[f"SIG{submitit.JobEnvironment.USR_SIG}"]
+    return signal.Signals[f"SIG{TIME_WARNING}"]
 
 
 @contextlib.contextmanager
 def failing_at_the_time_limit(text: str) -> Iterator[None]:
-    """For work that saves nothing until it ends, and that a requeue would thus only repeat."""
+    """Fail with `text` at the time limit. It is for work that saves nothing until it ends, which a requeue repeats."""
     with stop_signals() as watch:
         try:
             yield
@@ -98,14 +100,25 @@ def _check_folder(folder: Path) -> None:
 
 
 def job_script(count: int, cluster: ClusterSpec, folder: Path, name: str) -> str:
-    """The script that `submit_array` gives to sbatch for so many items. Slurm need not be installed."""
+    """Return the script that `submit_array` would give to sbatch for so many items. Slurm need not be installed.
+
+    submitit shows its script only by submitting it, so this is a copy for `--dry-run`. A test compares the two.
+    """
     _check_folder(folder)
-    command = f"{shlex.quote(sys.executable)} -u -m submitit.core._submit {shlex.quote(str(folder))}"
-    array = count if count > 1 else None
-    return _make_sbatch_string(command, folder, map_count=array, **sbatch_parameters(cluster, name))
+    job = folder / ("%A_%a" if count > 1 else "%j")
+    options = sbatch_options(cluster, name) | {"nodes": 1, "open_mode": "append", "output": f"{job}_0_log.out"}
+    options |= {"array": f"0-{count - 1}%{min(count, _MOST_RUNNING)}"} if count > 1 else {}
+    flags = [
+        f"#SBATCH --{key.replace('_', '-')}" + ("" if value is True else f"={shlex.quote(str(value))}")
+        for key, value in sorted(options.items())
+    ]
+    srun = ["srun", "--unbuffered", "--output", f"{job}_%t_log.out", *_SRUN_OPTIONS]
+    command = shlex.join([*srun, sys.executable, "-u", "-m", "submitit.core._submit", str(folder)])
+    return "\n".join(["#!/bin/bash", "", *flags, "", "export SUBMITIT_EXECUTOR=slurm", command, ""])
 
 
 def require_slurm() -> None:
+    """Raise `InputError` unless Slurm's commands can be found."""
     if not (shutil.which("sbatch") and shutil.which("srun")):
         raise InputError(
             "Slurm's sbatch and srun are not on the PATH. Submit from a cluster's login node, or run here with "
@@ -124,31 +137,21 @@ def submit_array(
     require_slurm()
     ensure_writable(folder)
     executor = submitit.SlurmExecutor(folder, max_num_timeout=_ENDLESS)
-    executor.update_parameters(**sbatch_parameters(cluster, name))
+    options = sbatch_options(cluster, name)
+    executor.update_parameters(
+        time=options["time"], wckey=None, stderr_to_stdout=True, srun_args=_SRUN_OPTIONS, additional_parameters=options
+    )
     try:
         # Submitit prints sbatch's complaint as well as raising it.
-        with _outside_any_job(), _cluster_named() as suffixes, contextlib.redirect_stderr(io.StringIO()):
+        with _outside_any_job(), contextlib.redirect_stderr(io.StringIO()):
             jobs: list[Any] = executor.submit_array([Requeuing(function, item) for item in items])
     except (FailedJobError, FailedSubmissionError) as error:
         complaint = " ".join(str(error).split())
         raise InputError(f"Slurm refused the jobs: {complaint}\nCheck the config's `cluster` section.") from error
     except OSError as error:
         raise write_failure(folder, error) from error
-    return [job.job_id + "".join(suffixes) for job in jobs]
-
-
-@contextlib.contextmanager
-def _cluster_named() -> Iterator[list[str]]:
-    """Collects `@name` if sbatch says which cluster took the jobs. Submitit keeps only their number."""
-    suffixes: list[str] = []
-    parse = submitit.SlurmExecutor._get_job_id_from_submission_command
-
-    def parse_and_keep(answer: str) -> str:
-        suffixes.extend(f"@{name}" for name in re.findall(r"job [0-9]+ on cluster (\S+)", answer))
-        return parse(answer)
-
-    with patch.object(submitit.SlurmExecutor, parse.__name__, staticmethod(parse_and_keep)):
-        yield suffixes
+    job_ids = [job.job_id for job in jobs]
+    return with_cluster(job_ids, options["clusters"], options["job_name"]) if "clusters" in options else job_ids
 
 
 @contextlib.contextmanager

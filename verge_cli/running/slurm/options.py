@@ -14,10 +14,12 @@ _SET_BY_VERGE = {"array", "output", "error", "open-mode", "signal", "no-requeue"
 _SET_BY_VERGE |= {"nodes", "ntasks", "ntasks-per-node"}
 _OWN_KEYS = {"time": "time", "partition": "partition", "account": "account", "mem": "memory"}
 _LONGEST_WARNING_SECONDS = 120
+# The signal by which Slurm warns a job of its time limit. It is the one that submitit listens for.
+TIME_WARNING = "USR2"
 
 
 def minutes(time: str) -> int | None:
-    """A time limit in any of sbatch's six forms, rounded up as Slurm does. None if it is in none of them."""
+    """Return a time limit in whole minutes, rounded up as Slurm does. None if it is in none of sbatch's six forms."""
     match = re.fullmatch(r"(?:([0-9]{1,4})-)?([0-9]{1,7}(?::[0-9]{1,7}){0,2})", time)
     if not match:
         return None
@@ -53,24 +55,20 @@ def _mistakes(cluster: ClusterSpec) -> Iterator[Mistake]:
 
 
 def is_one_word_to_sbatch(text: str) -> bool:
-    """Quoting keeps all other text whole: a line break would end the directive, and sbatch drops backslashes."""
+    """Return whether quoting keeps this text whole. A line break would end the directive, and backslashes are lost."""
     return not re.search(r"[\x00-\x1f\\]", text)
 
 
 def check_cluster(cluster: ClusterSpec, origin: Origin | None = None) -> None:
+    """Raise `InputError` for every setting that sbatch would refuse or misread."""
     refuse(origin or Origin(), _mistakes(cluster))
 
 
-def sbatch_parameters(cluster: ClusterSpec, name: str) -> dict[str, Any]:
-    """The parameters of submitit's Slurm executor, for jobs of one core."""
+def sbatch_options(cluster: ClusterSpec, name: str) -> dict[str, Any]:
+    """Return sbatch's options for jobs of one core, by their long names with _ for -. True stands for a bare flag."""
     check_cluster(cluster)
     limit = minutes(cluster.time) or 0
     options = {
-        _option_name(key).replace("-", "_"): value.lower() in ("", "true") or value
-        for key, value in cluster.options.items()
-        if value.lower() != "false"
-    }
-    return {
         "job_name": re.sub(r"[^\w.-]+", "_", name),
         "partition": cluster.partition,
         "account": cluster.account,
@@ -79,10 +77,11 @@ def sbatch_parameters(cluster: ClusterSpec, name: str) -> dict[str, Any]:
         "ntasks_per_node": 1,
         "cpus_per_task": 1,
         # Slurm may warn up to a minute early, so a short job needs a short warning if it is to get anything done.
-        "signal_delay_s": min(_LONGEST_WARNING_SECONDS, 15 * limit),
-        "stderr_to_stdout": True,
-        "wckey": None,
-        # srun would inherit a job's --export=NONE, and start Python with no environment at all.
-        "srun_args": ["--export=ALL"],
-        "additional_parameters": {"requeue": True, **options},
+        "signal": f"{TIME_WARNING}@{min(_LONGEST_WARNING_SECONDS, 15 * limit)}",
+        "requeue": True,
+    }
+    return {key: value for key, value in options.items() if value is not None} | {
+        _option_name(key).replace("-", "_"): value.lower() in ("", "true") or value
+        for key, value in cluster.options.items()
+        if value.lower() != "false"
     }

@@ -7,7 +7,7 @@ import re
 import shlex
 import subprocess
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 _ENDED = {"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED"}
@@ -35,6 +35,18 @@ def _cluster_option(job_ids: Collection[str]) -> list[str]:
 
 def _arrays(job_ids: Collection[str]) -> list[str]:
     return sorted({_own_id(job_id).partition("_")[0] for job_id in job_ids})
+
+
+def with_cluster(job_ids: Sequence[str], clusters: str, name: str) -> list[str]:
+    """Return the ids of a new array, each followed by @ and the one of these clusters that took it.
+
+    sbatch says which it was, but submitit keeps only the number. That may be in use on each cluster, so the job's
+    `name` must match too.
+    """
+    chosen = f"--clusters={clusters}", f"--name={name}", f"--jobs={_arrays(job_ids)[0]}"
+    lines = slurm_command("squeue", "--noheader", "--Format=Cluster:200", *chosen).stdout.splitlines()
+    found = next((line.strip() for line in lines if line.strip() and not line.startswith("CLUSTER:")), clusters)
+    return [f"{job_id}@{found}" for job_id in job_ids]
 
 
 def cancel_command(job_ids: Collection[str]) -> str:
