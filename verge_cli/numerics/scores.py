@@ -8,7 +8,7 @@ from verge_cli.common.arrays import Bools, Floats
 
 
 def log_losses(y: Floats, probability: Floats) -> Floats:
-    """Return each row's log loss, in nats, for paired comparisons. A probability that has rounded to 0 counts as 1e-15."""
+    """Return each row's log loss, in nats. A probability that has rounded to 0 counts as 1e-15."""
     return -np.log(np.maximum(np.where(y == 1, probability, 1 - probability), 1e-15))
 
 
