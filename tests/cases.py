@@ -1,7 +1,5 @@
 """Small data sets, short runs, and the model in plain linear algebra."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -12,8 +10,11 @@ from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.resolve import resolve
 
 LIKELIHOODS = ("low_rank", "dense")
-slow = pytest.mark.skipif(not os.environ.get("VERGE_SLOW_TESTS"), reason="Slow: set VERGE_SLOW_TESTS=1 to run it.")
-SLOW_IF_DENSE = ("low_rank", pytest.param("dense", marks=slow))
+
+
+def slow_but(cases, *quick):
+    """The cases as parameters, of which only the `quick` ones run without --slow."""
+    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def variables(prefix, values, categorical):

@@ -60,6 +60,12 @@ class Case:
 
 NOISE_MOVES = Case(baseline="varying", graph="edges.csv", grouped=True, without=("selection", "swap"), uneven=True)
 COLLAPSED_NOISE = Case(baseline="varying", graph="edges.csv", without=("selection", "swap", "variances"), uneven=True)
+DENSE = (
+    Case("dense", baseline="varying", adjusted=True),
+    Case("dense", "binary", baseline="constant"),
+    Case("dense", "survival", "matern52", grouped=True),
+)
+DENSE_REPLICATES = 400
 SWAPS = Case(graph="edges.csv", without=("selection", "variances"))
 SELECTION = Case(graph="edges.csv", without=("swap", "variances"))
 LATENT_MOVES = Case(

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import log_expit, log_ndtr, logit, ndtri
 from scipy.stats import nbinom
 
-from tests.cases import SLOW_IF_DENSE, inclusion, modification, resolved, sample, scaled_dataset
+from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
 from verge_cli.families import get_family
 
 ROWS, A, ALPHA, SAMPLES = 12, -0.5, 0.4, 200_000
@@ -83,8 +83,9 @@ def integrate(family, dataset):
     return ppi, first @ terms[0][2] / first.sum(), total @ np.log(noise[:, 0]) / total.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["binary", "survival", "logit", "count"])
-@pytest.mark.parametrize("likelihood", SLOW_IF_DENSE)
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_a_latent_family_matches_brute_force(family, likelihood):
     dataset = make_data(family)
     ppi, covariate, log_noise = integrate(family, dataset)

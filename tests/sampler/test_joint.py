@@ -6,8 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.cases import slow
-from tests.sampler.joint import LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_test
+from tests.cases import slow_but
+from tests.sampler.joint import (
+    DENSE,
+    DENSE_REPLICATES,
+    LATENT_MOVES,
+    LIMIT,
+    NOISE_MOVES,
+    SELECTION,
+    SWAPS,
+    Case,
+    joint_test,
+)
 from tests.sampler.small_joint import COUNTS, GAPS, LOGIT, small_joint_test
 from tests.sampler.whole_model import Whole, courses_joint_test, whole_joint_test
 from verge_cli.sampler.graph.precision import moves as graph
@@ -31,16 +41,24 @@ CASES = {
     "uneven-noise-survival-dense-grouped": Case("dense", "survival", baseline="constant", grouped=True, uneven=True),
     "moves-gated-on-size": Case(gates_open=True),
 }
-SLOW = ("paper-dense", "adjusted-dense-matern32", "binary-dense", "survival-dense-grouped-matern52")
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=slow) if name in SLOW else name for name in CASES])
+@pytest.mark.parametrize("name", slow_but(CASES, "paper", "survival"))
 def test_a_step_keeps_the_joint_distribution(name):
     scores = joint_test(CASES[name], 1500).scores
     assert np.count_nonzero(scores) >= 15
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
+@pytest.mark.parametrize("case", DENSE, ids=lambda case: case.family)
+def test_a_step_on_the_dense_likelihood_keeps_it_in_a_short_run(case):
+    """The planted faults show what so few replicates can see."""
+    scores = joint_test(case, DENSE_REPLICATES).scores
+    assert np.count_nonzero(scores) >= 15
+    assert np.abs(scores).max() < LIMIT, scores.round(1)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [NOISE_MOVES, LATENT_MOVES, SWAPS, SELECTION], ids=["noise", "latent", "swaps", "selection"]
 )
@@ -53,6 +71,7 @@ def test_moves_that_others_could_hide_keep_it_on_their_own(case):
 SMALL = {"counts": COUNTS, "logit": LOGIT, "gaps": GAPS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMALL)
 def test_a_step_keeps_it_for_counts_the_logit_and_gaps(name):
     """Without a jitter, so that the pool has its contests. The mutations' controls have one."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.cases import SLOW_IF_DENSE, inclusion, modification, resolved, sample, scaled_dataset
+from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset, slow_but
 from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
 from verge_cli.sampler.chain import Chain
@@ -29,7 +29,7 @@ def tiny():
     return scaled_dataset(table[:, 3:], table[:, 1:3], table[:, 0]), json.loads((TINY / "expected.json").read_text())
 
 
-@pytest.mark.parametrize("likelihood", SLOW_IF_DENSE)
+@pytest.mark.parametrize("likelihood", slow_but(LIKELIHOODS, "low_rank"))
 def test_the_tiny_case(tiny, likelihood):
     dataset, expected = tiny
     draws = sample(resolved(dataset, likelihood, preset="paper"), dataset, 10_000)
@@ -40,7 +40,8 @@ def test_the_tiny_case(tiny, likelihood):
     assert draws.noise_variance.mean() == pytest.approx(expected["noise_variance_mean"], rel=0.02)
 
 
-@pytest.mark.parametrize("likelihood", SLOW_IF_DENSE)
+@pytest.mark.slow
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
 @pytest.mark.parametrize("term", [1, 2, 3])
 def test_the_covariates_of_the_tiny_cases_rare_predictors(tiny, likelihood, term):
     """These are conditional on inclusion, which `always_include` is. Left free, x4 is in one draw in eighty."""
@@ -53,7 +54,8 @@ def test_the_covariates_of_the_tiny_cases_rare_predictors(tiny, likelihood, term
 
 
 @pytest.mark.skipif(not (SHARED / "data/combo").exists(), reason="The COMBO data may not be distributed with verge.")
-@pytest.mark.parametrize("likelihood", SLOW_IF_DENSE)
+@pytest.mark.slow
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_the_case_study(likelihood):
     files = {"response": "Y", "predictors": "X", "covariates": "Z"}
     overrides = [f"data.{role}.file={SHARED / 'data/combo' / name}.csv" for role, name in files.items()]

@@ -11,7 +11,18 @@ from tests.sampler.all_choices import contest_z_scores as contests
 from tests.sampler.all_graphs import move_z_scores
 from tests.sampler.faults import Fault, planted, switched_on
 from tests.sampler.graph_joint import block_step, entries_step, graph_z_scores, rewire_step
-from tests.sampler.joint import COLLAPSED_NOISE, LATENT_MOVES, LIMIT, NOISE_MOVES, SELECTION, SWAPS, Case, joint_test
+from tests.sampler.joint import (
+    COLLAPSED_NOISE,
+    DENSE,
+    DENSE_REPLICATES,
+    LATENT_MOVES,
+    LIMIT,
+    NOISE_MOVES,
+    SELECTION,
+    SWAPS,
+    Case,
+    joint_test,
+)
 from tests.sampler.small_joint import COUNTS, GAPS, LOGIT, small_joint_test
 from tests.sampler.whole_model import Whole, courses_joint_test, sparsity_z_scores, whole_joint_test
 
@@ -63,6 +74,7 @@ counts, flips, logit, gaps = (
     )
 )
 whole, noise = on_regression(Case(baseline="varying")), on_regression(NOISE_MOVES)
+DENSE_LIKELIHOOD, dense = "model.likelihood.dense", lambda: joint_test(DENSE[0], DENSE_REPLICATES).scores
 COURSE_VALUES, COURSE_SCAN = (f"sampler.regression.courses.{name}" for name in ("values", "scan"))
 COURSES, JUMPS = (f"sampler.regression.moves.{name}" for name in ("time_courses", "course_jumps"))
 courses, jumps, swaps, refinements = (
@@ -86,6 +98,13 @@ BUILDS = {
                 "Term(term.constant, amplitude, term.jitter, theta), 0.0",
                 whole,
             ),
+        ],
+    ),
+    "dense likelihood": (
+        [DENSE_LIKELIHOOD, "model.likelihood.scoring", WITHIN, SELECT],
+        [
+            Fault(DENSE_LIKELIHOOD, "log_determinant + linalg.dot(white, white)", "linalg.dot(white, white)", dense),
+            Fault(DENSE_LIKELIHOOD, "weight * x[i] * term.amplitude", "0.0", dense),
         ],
     ),
     "noise": (
@@ -208,6 +227,7 @@ def largest(scores):
     return float(np.abs(scores).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILDS)
 def test_each_fault_is_caught_and_the_unbroken_build_passes(name):
     modules, faults = BUILDS[name]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.cases import slow_but
 from tests.sampler import whole_model
 from tests.sampler.joint import LIMIT
 from tests.sampler.whole_model import ROWS, SUBJECT, P, Whole, Z, courses_joint_test, whole_joint_test
@@ -17,13 +18,14 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", slow_but(CASES, "learned-graph"))
 def test_a_step_keeps_the_joint_distribution(name):
     scores = whole_joint_test(CASES[name], 1500).scores
     assert np.count_nonzero(scores) >= 25
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
+@pytest.mark.slow
 def test_a_step_on_time_courses_keeps_the_joint_distribution():
     scores, made = courses_joint_test((), 1000)
     assert min(made[name] for name in ("add", "delete", "swap", "add_with_scales", "delete_with_scales")) > 50, made
@@ -41,6 +43,7 @@ def summaries(included, theta, shared, weights):
     return [*(first @ (theta > 0) / first.sum()), *(np.array([*events, *means]) @ weights / weights.sum())]
 
 
+@pytest.mark.slow
 def test_the_posterior_is_that_of_integration_with_no_markov_chain():
     rng, case = np.random.default_rng(3), Whole(grouped=True)
     x = rng.uniform(-2, 2, (ROWS, P))

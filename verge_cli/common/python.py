@@ -15,7 +15,10 @@ ONE_THREAD = dict.fromkeys(
 def start_module(
     module: str, *arguments: str, variables: Mapping[str, str], **streams: Any
 ) -> "subprocess.Popen[bytes]":
-    """Run `python -m module`, which never imports the user's script. Ctrl-C does not reach it: the caller ends it."""
+    """Start `python -m module` with these extra environment variables, and return the process.
+
+    It never imports the user's script. Ctrl-C does not reach it, so the caller must end it.
+    """
     environment = {**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     apart: dict[str, Any] = {"process_group": 0}
     if sys.platform == "win32":

@@ -24,12 +24,13 @@ DEFAULT_SEED = 1
 
 
 def seeded(spec: Spec) -> Spec:
-    """These fits leave no file to record a drawn seed in, so a config without one gets a fixed seed."""
+    """Return the spec with a fixed seed if it has none, since these fits leave no file to record a drawn one in."""
     seed = DEFAULT_SEED if spec.mcmc.seed is None else spec.mcmc.seed
     return spec.model_copy(update={"mcmc": spec.mcmc.model_copy(update={"seed": seed})})
 
 
 def load_sampler() -> None:
+    """Load the compiled sampler, compiling it first if need be, so that forked workers share it."""
     ensure_compiled(lambda text: print(text, file=sys.stderr))
 
 
@@ -41,7 +42,9 @@ def fit_each(
     largest: tuple[Spec, Dataset] | None = None,
     stored: bool = False,
 ) -> list[Result]:
-    """The results in the items' order. `largest` is a fit whose size is checked against the limits first.
+    """Return `function(item)` for each item, in order, computed on the local cores.
+
+    `largest` is a fit whose size is checked against the limits first.
 
     `stored` says that the function saves its own results, so that a stop loses only the fits in hand.
     """

@@ -19,7 +19,7 @@ class _Stop(BaseException):
 
 @dataclass
 class Watch:
-    """The first stop signal, once one has come."""
+    """A signal handler that remembers the first stop signal in `received`."""
 
     received: signal.Signals | None = None
     deferred: bool = False
@@ -29,12 +29,13 @@ class Watch:
         self.check()
 
     def check(self) -> None:
+        """Stop the work if a signal has come and stopping is not deferred."""
         if self.received and not self.deferred:
             raise _Stop
 
     @contextmanager
     def defer(self) -> Iterator[None]:
-        """Within this, a signal only sets `received`, and the caller stops when it has saved its work."""
+        """Return a context in which a signal only sets `received`, so that the caller can first save its work."""
         self.check()
         self.deferred = True
         try:
@@ -45,7 +46,10 @@ class Watch:
 
 @contextmanager
 def stop_signals(advice: str = "") -> Iterator[Watch]:
-    """Within this, a stop signal raises `Interrupted` at once unless it is deferred. Nested uses share one watch."""
+    """Yield a `Watch`. Within the block, a stop signal raises `Interrupted` at once unless it is deferred.
+
+    Nested uses share one watch.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield Watch()  # Python delivers signals to the main thread only.
         return

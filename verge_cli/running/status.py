@@ -17,7 +17,10 @@ from verge_cli.storage.record import ChainRecord
 
 
 class ChainStatus(NamedTuple):
-    """state: finished, running, queued, stopped, failed, damaged or absent. stored_draws: those in its file."""
+    """One row of `verge status`.
+
+    state: finished, running, queued, stopped, failed, damaged or absent. stored_draws: those in the chain's file.
+    """
 
     chain: int | None
     state: str
@@ -36,7 +39,7 @@ class _Folder:
 
 
 def run_status(paths: Sequence[Path]) -> list[ChainStatus]:
-    """A row for each chain. For a folder, those that its run should have but that have no file yet are listed too."""
+    """Return a row for each chain. For a folder, that includes the chains that have no file yet."""
     rows = []
     for path in paths:
         files = find_chains([path])

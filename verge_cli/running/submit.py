@@ -23,6 +23,7 @@ from verge_cli.storage.read import read_chain
 
 
 def chains_script(spec: Spec) -> str:
+    """Return the job script for a run's chains. Raises `InputError` if the cluster settings are wrong."""
     check_cluster(spec.cluster, spec.origin)
     output = output_folder(spec)
     return job_script(spec.mcmc.chains, spec.cluster, slurm_folder(output), f"verge-{output.name}")
@@ -54,7 +55,10 @@ def submit_chains(
 
 
 def continue_chain(path: Path, spec: Spec | None = None) -> None:
-    """What each job does, every time that it starts. spec: the chain's own, with the paths that its file leaves out."""
+    """Take the chain in this file to its end. Each job does this every time that it starts.
+
+    spec: the chain's own, with the paths that its file leaves out.
+    """
     record = read_chain(path)
     spec = (spec or record.spec).model_copy(update={"output": path.parent})
     dataset, index = record.dataset, record.index

@@ -33,17 +33,18 @@ _ARRAY_NAMES = {
 
 
 def differences_text(differences: Sequence[str]) -> str:
+    """Return the first few differences as one phrase for a message."""
     return listed(differences, _MOST_LISTED, show=str, separator="; ")
 
 
 def model_differences(old: Spec, new: Spec) -> list[str]:
-    """The settings that change the posterior, for resolved specs."""
+    """Return a description of each setting that differs between resolved specs and changes the posterior."""
     sections = {"model", "priors"}
     return list(_differences(old.model_dump(include=sections), new.model_dump(include=sections)))
 
 
 def sampling_differences(old: Spec, new: Spec) -> list[str]:
-    """The settings that leave the posterior alone but change a chain's draws."""
+    """Return a description of each setting that differs and changes the draws but not the posterior."""
     keys = {"mcmc": {"seed", "warmup", "likelihood"}}
     return list(_differences(old.model_dump(include=keys), new.model_dump(include=keys)))
 
@@ -76,7 +77,10 @@ def _shown(value: Any) -> str:
 
 
 def data_differences(old: Dataset, new: Dataset) -> list[str]:
-    """The coarsest kind of difference only: other rows, say, would change every value as well."""
+    """Return descriptions of how two data sets differ, or an empty list.
+
+    Only the coarsest kind of difference is given, since other rows, say, would change every value as well.
+    """
     if len(old.ids) != len(new.ids):
         return [f"the number of rows ({len(old.ids)}, then {len(new.ids)})"]
     before, after = _labels(old), _labels(new)

@@ -24,16 +24,17 @@ ESSENTIAL_DRAWS = (
 
 
 def chain_path(folder: Path, index: int) -> Path:
+    """Return the path of a chain's file in an output folder."""
     return folder / f"chain-{index}.h5"
 
 
 def chain_files(folder: Path) -> dict[int, Path]:
-    """The files in a folder that are named as chains are, in the order of their numbers."""
+    """Return the files in a folder that are named as chains are, by their numbers and in that order."""
     matches = (re.fullmatch(r"chain-(0|[1-9][0-9]*)\.h5", path.name) for path in folder.glob("chain-*.h5"))
     return {index: chain_path(folder, index) for index in sorted(int(match[1]) for match in matches if match)}
 
 
 @cache
 def data_adapter(name: str) -> TypeAdapter[Any]:
-    """Converts a field of `Dataset` that is not an array to and from JSON."""
+    """Return the converter to and from JSON for a field of `Dataset` that is not an array."""
     return TypeAdapter(get_type_hints(Dataset)[name])

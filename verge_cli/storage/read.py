@@ -36,7 +36,7 @@ def _not_a_chain(path: Path) -> InputError:
 
 
 def read_chain(path: Path) -> ChainRecord:
-    """One chain, with every checksum verified."""
+    """Return the chain in a file of any released format, with every checksum verified."""
     path = Path(path)
     attempts = 0
     while True:
@@ -52,7 +52,7 @@ def read_chain(path: Path) -> ChainRecord:
 
 
 def is_foreign(path: Path) -> bool:
-    """Whether a file is someone else's, as opposed to a chain file, sound or damaged."""
+    """Return whether a file is someone else's, as opposed to a chain file, sound or damaged."""
     try:
         with path.open("rb") as stream:
             if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
@@ -155,7 +155,7 @@ def _dataset(arrays: dict[str, np.ndarray]) -> Dataset:
 
 
 def find_chains(paths: Sequence[Path]) -> list[Path]:
-    """The chain files that folders and files stand for."""
+    """Return the chain files that these folders and files stand for."""
     found: list[Path] = []
     for path in map(Path, paths):
         if not path.exists():
@@ -170,7 +170,10 @@ def find_chains(paths: Sequence[Path]) -> list[Path]:
 
 
 def read_run(paths: Sequence[Path]) -> list[ChainRecord]:
-    """Chains that may be pooled: of one data set and one model, and each only once. Some may have no draws yet."""
+    """Return the chains in these folders and files, some of which may have no draws yet.
+
+    Refuses chains that cannot be pooled: those of other data or another model, and any that is given twice.
+    """
     records: list[ChainRecord] = []
     for path in find_chains(paths):
         record = read_chain(path)

@@ -42,6 +42,7 @@ class ChainWriter:
         self._packed: dict[tuple[int | None, str], _Packed] = {}
 
     def write(self, record: ChainRecord, path: Path, guard: Callable[[], None] = lambda: None) -> None:
+        """Replace the file at `path` with this record. `guard` may raise just before, to prevent that."""
         image = io.BytesIO()
         # Without a chunk cache, each chunk is compressed as it is written and can be read back as such.
         with h5py.File(image, "w", libver=_HDF5_FORMAT, rdcc_nbytes=0) as file:
@@ -57,11 +58,15 @@ class ChainWriter:
         replace_file(path, image.getbuffer(), guard)
 
     def compressing_seconds(self, index: int) -> float:
-        """The part of a chain's last write that went on its new draws, and that no longer interval would save."""
+        """Return the time of a chain's last write that went on compressing its new draws.
+
+        No longer interval between checkpoints would save that part.
+        """
         return sum(packed.seconds for (chain, _), packed in self._packed.items() if chain == index)
 
 
 def write_chain(record: ChainRecord, path: Path) -> None:
+    """Write one chain's file, whole or not at all."""
     ChainWriter().write(record, path)
 
 

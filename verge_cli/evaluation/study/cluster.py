@@ -18,11 +18,13 @@ DEFAULT_JOBS = 50
 
 
 def study_script(study: Study, jobs: int | None, restart: bool) -> str:
+    """Return the job script for the study's pending tasks, or with `restart` for all of them."""
     count = len(_shares(study.tasks if restart else pending(study), jobs))
     return job_script(count, study.cluster, slurm_folder(_home(study)), f"verge-{study.name}")
 
 
 def submit_study(study: Study, jobs: int | None, restart: bool, wait: bool, notify: Callable[[Note], None]) -> None:
+    """Submit the study's pending tasks as an array of at most `jobs` jobs, and with `wait` wait for them."""
     study_script(study, jobs, restart)  # Finds any fault in the settings before a result is discarded.
     require_slurm()
     home, logs = _home(study), slurm_folder(_home(study))
@@ -49,7 +51,7 @@ def submit_study(study: Study, jobs: int | None, restart: bool, wait: bool, noti
 
 
 def run_share(output: Path, tasks: Sequence[Task]) -> None:
-    """One job. After a requeue it passes over what it has done. It is not requeued unless it got further."""
+    """Run one job's tasks, passing over those that are done. The job is requeued only if it got further."""
     load_sampler()
     todo = (task for task in tasks if read_outcome(output, task) is None)
     text = "one fit took the job's whole time. Raise cluster.time, or set mcmc.max_minutes or mcmc.draws lower."

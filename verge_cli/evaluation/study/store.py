@@ -17,11 +17,12 @@ from verge_cli.version import VERSION
 
 
 def result_path(output: Path, task: Task) -> Path:
+    """Return the path of a task's result in the study's output folder."""
     return output / task.scenario / task.method / f"seed-{task.seed}.json"
 
 
 def definition(task: Task) -> dict[str, Any]:
-    """Every setting that the result depends on, under dotted keys."""
+    """Return every setting that a task's result depends on, under dotted keys."""
     settings: dict[str, Any] = {"version": VERSION, "seed": task.seed, "scenario": task.settings.model_dump()}
     if task.method not in COMPARATORS:
         fit = task.spec.model_dump(mode="json", include={"model", "priors", "mcmc"}, exclude_defaults=True)
@@ -42,6 +43,7 @@ def other_version(output: Path, tasks: Iterable[Task]) -> tuple[Path, str] | Non
 
 
 def run_task(output: Path, task: Task) -> None:
+    """Run one task, and store its result with its definition."""
     try:
         outcome = measure(task)
     except InputError as error:
@@ -56,7 +58,7 @@ def run_task(output: Path, task: Task) -> None:
 
 
 def read_outcome(output: Path, task: Task) -> Outcome | None:
-    """None if the task has yet to be run. A damaged result, or one of other settings, is refused."""
+    """Return a task's stored result, or None if it has none. Refuses one that is damaged or of other settings."""
     path, now = result_path(output, task), definition(task)
     try:
         stored = json.loads(path.read_bytes())

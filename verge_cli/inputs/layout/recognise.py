@@ -72,7 +72,7 @@ def _oriented(table: Table, tables: Tables, wanted: Wanted) -> Table:
     turn = turn or any(table.names[table.used[-1]] in fact for fact in table.sample_facts.values())
     if not turn and ids.isdisjoint(table.column(table.used[0])):
         turn = has_variables_in_rows(table, names, earlier)
-    return transposed(table, ids, affixes) if turn else table
+    return transposed(table, ids, affixes, names) if turn else table
 
 
 def _with_bare_ids(table: Table, tables: Tables, wanted: Wanted) -> Table:
@@ -159,6 +159,7 @@ def _with_facts(table: Table, tables: Tables, wanted: Wanted) -> Table:
 
 
 def recognise_layout(tables: Tables, wanted: Wanted) -> Tables:
+    """Return the tables rearranged to have a row for each sample, with the wanted names and bare IDs."""
     for change in (_respelt, _oriented, _one_row_each, _with_facts, _respelt, _without_repeats, _with_bare_ids):
         # The predictors come last: theirs is the table most often rearranged, and the others' IDs are what shows how.
         for table in reversed(tables.distinct):

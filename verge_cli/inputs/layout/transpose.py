@@ -108,6 +108,11 @@ def _feature_names(table: Table, about: Sequence[int], lineages: list[str] | Non
     return (lineages, None) if lineages and repeats else (labels, first)
 
 
+def _are_named_by(labels: Sequence[str], others: Sequence[str], wanted: Collection[str]) -> bool:
+    """Whether the wanted features are found under these labels, be they only row numbers, and not under the others."""
+    return len(set(labels)) == len(labels) and not set(labels).isdisjoint(wanted) and set(others).isdisjoint(wanted)
+
+
 def _with_labels_first(table: Table, ids: Collection[str], affixes: Affixes | None) -> Table:
     """If the first column is a sample's, the features' names are in another, or they have none and are numbered."""
     first = table.names[table.used[0]]
@@ -121,8 +126,12 @@ def _with_labels_first(table: Table, ids: Collection[str], affixes: Affixes | No
     return table.noting("its features have no names, and were numbered.", warning=True)
 
 
-def transposed(table: Table, ids: Collection[str], affixes: Affixes | None) -> Table:
-    """With `affixes`, the samples are the columns whose names have them."""
+def transposed(table: Table, ids: Collection[str], affixes: Affixes | None, wanted: Collection[str] = ()) -> Table:
+    """Return the table turned so that its samples are rows, without the columns that describe its features.
+
+    ids: the other tables' sample IDs. With `affixes`, the samples are the columns whose names have them.
+    wanted: the names of the features that a config or a fitted model asks for.
+    """
     table = _with_labels_first(table, ids, affixes)
     label, *columns = table.used
     names = {column: table.names[column] for column in columns}
@@ -139,6 +148,8 @@ def transposed(table: Table, ids: Collection[str], affixes: Affixes | None) -> T
     extra = sorted(set(columns) - set(samples))
     lineages = lineages_in(table, [label, *extra] if rank_named(table.names[label]) is not None else extra)
     features, source = _feature_names(table, extra, lineages)
+    if source != label and _are_named_by(table.column(label), features, wanted):
+        features, source = table.column(label), label
     turned = replace(
         table,
         names=("", *features),
@@ -162,5 +173,5 @@ def transposed(table: Table, ids: Collection[str], affixes: Affixes | None) -> T
 
 
 def with_header_as_variable(turned: Table, name: str) -> Table:
-    """For a table whose first line held a variable's values, and not the samples' IDs."""
+    """Return a turned table whose first line held the variable `name`, and not the samples' IDs."""
     return replace(turned, names=(name, *turned.names[1:]), row_names=None)

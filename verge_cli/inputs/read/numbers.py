@@ -31,14 +31,18 @@ _PATTERNS = {".": _patterns(".", ","), ",": _patterns(",", ".")}
 
 
 class NumberStyle(NamedTuple):
-    """grouped: whether 1,234 with the other mark is surely thousands. doubtful: whether neither mark is sure."""
+    """How a table writes its numbers.
+
+    mark: the decimal mark. grouped: whether the other mark in a cell such as 1,234 surely separates thousands.
+    doubtful: whether no cell shows which mark is the decimal one.
+    """
 
     mark: str = "."
     grouped: bool = False
     doubtful: bool = False
 
     def parse(self, cell: str) -> float:
-        """NaN for anything but a number in this style."""
+        """Return a cell's number, or NaN if it is not a number in this style."""
         plain, grouped = _PATTERNS[self.mark]
         if self.doubtful and is_ambiguous(cell):
             return math.nan
@@ -84,19 +88,22 @@ def _cells(texts: Sequence[str], columns: Ints) -> Any:
 
 
 def is_ambiguous(cell: str) -> bool:
+    """Return whether a cell, such as 1,234, could have either a decimal mark or a thousands separator."""
     return _AMBIGUOUS.fullmatch(cell) is not None
 
 
 def fits(cell: str, mark: str) -> bool:
+    """Return whether a cell is a number when `mark` is the decimal mark."""
     return any(pattern.fullmatch(cell) for pattern in _PATTERNS[mark])
 
 
 def is_number(cell: str) -> bool:
-    """In any style."""
+    """Return whether a cell is a number with either decimal mark."""
     return _COMMONEST.fullmatch(cell) is not None or (cell[:1] in _FIRST and (fits(cell, ".") or fits(cell, ",")))
 
 
 def number_text(value: float) -> str:
+    """Return the shortest text that reads back as this number. A whole number has no decimal point."""
     return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
 
 
@@ -108,7 +115,10 @@ def _marked_cells(records: Sequence[str]) -> Iterator[str]:
 
 
 def choose_style(records: Sequence[str], separator: str, mark: str | None) -> NumberStyle:
-    """The decimal mark is the one shown by cells that can be read in only one way, such as 0,5 or 1,234.5."""
+    """Return the style of the records' numbers. `mark` is the decimal mark if the config states it.
+
+    Otherwise it is the one shown by cells that can be read in only one way, such as 0,5 or 1,234.5.
+    """
     if mark:
         return NumberStyle(mark, grouped=True)
     if separator != ";" and not any(INNER_COMMA in record for record in records):

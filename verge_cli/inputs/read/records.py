@@ -26,36 +26,40 @@ _BLANK = re.compile(f"[,{_PADDING}]*")
 
 
 class Record(NamedTuple):
+    """One row of a table: the number of the line on which it starts, and its cells joined by commas."""
+
     line: int
     text: str
 
     def cells(self, most: int = -1) -> list[str]:
-        """All of them, or the first `most`."""
+        """Return the cleaned cells: all of them, or the first `most`."""
         cells = self.text.split(",", most)
         return [clean(cell) for cell in (cells if most < 0 else cells[:most])]
 
     @property
     def width(self) -> int:
+        """Return the number of cells."""
         if len(self.text) < _LONG_LINE:
             return self.text.count(",") + 1
         return int(np.count_nonzero(np.frombuffer(self.text.encode(errors="replace"), np.uint8) == ord(","))) + 1
 
     @property
     def trailing_blanks(self) -> int:
-        """How many empty cells it ends with."""
+        """Return the number of empty cells that the record ends with."""
         return self.text.count(",", len(self.text.rstrip("," + _PADDING)))
 
     @property
     def is_blank(self) -> bool:
+        """Return whether every cell is empty."""
         return _BLANK.fullmatch(self.text) is not None
 
 
 class UnclosedQuote(ValueError):
-    """Its argument is the line's number."""
+    """A quote is never closed. The argument is the number of the line that opens it."""
 
 
 def clean(cell: str) -> str:
-    """On one line and without padding. Spaces and accents that look the same are made the same."""
+    """Return a cell on one line and without padding. Spaces and accents that look the same are made the same."""
     if cell.isascii() and cell.isalnum():
         return cell
     text = cell.strip(_PADDING).replace(INNER_COMMA, ",").replace("\n", " ")
@@ -65,6 +69,7 @@ def clean(cell: str) -> str:
 
 
 def join_cells(cells: Iterable[str]) -> str:
+    """Return the text of a record that has these cells."""
     return ",".join(cell.replace(",", INNER_COMMA) for cell in cells)
 
 
@@ -102,7 +107,10 @@ def _quoted_record(lines: Sequence[str], start: int, separator: str) -> tuple[st
 
 
 def split_records(lines: Sequence[str], separator: str, start: int = 0, strict: bool = True) -> list[Record]:
-    """Every record that is not blank, from the line at position `start`."""
+    """Return every record that is not blank, from the line at position `start`.
+
+    A quote that is never closed raises `UnclosedQuote` if `strict`, and is otherwise kept as text.
+    """
     records, position = [], start
     while position < len(lines):
         line = lines[position]

@@ -55,6 +55,7 @@ def read_lines(data: bytes, layout: Layout, where: TableLabel) -> tuple[list[str
 
 
 def text_table(lines: list[str], layout: Layout, where: TableLabel) -> Table:
+    """Return the table that these lines hold, having found its separator, header and decimal mark."""
     lines, skipped, facts = without_geo_lines(lines)
     mark = DECIMAL_MARKS.get(layout.decimal or "")
     declared = re.fullmatch(r'"?sep=([,;\t| ])"?[,;\t]*', lines[0])  # Excel's own way to say it

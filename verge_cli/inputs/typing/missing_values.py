@@ -22,6 +22,7 @@ class MissingValues:
     codes: frozenset[str] = frozenset()
 
     def covers(self, cell: str, among_numbers: bool) -> bool:
+        """Return whether a cell is missing. More words mean that in a column of numbers than elsewhere."""
         if not cell or cell in self.codes:
             return True
         if self.stated is not None:
@@ -31,7 +32,7 @@ class MissingValues:
 
     @cached_property
     def numbers(self) -> list[float]:
-        """Codes such as -999, which are missing also when written -999.0."""
+        """Return the codes that are numbers, such as -999, which are missing also when written -999.0."""
         return [float(code) for code in (*(self.stated or ()), *self.codes) if PLAIN_NUMBER.fullmatch(code)]
 
 
@@ -56,7 +57,10 @@ class MissingRules:
                 self.by_role[role] = codes
 
     def of(self, role: str, table: Table | None = None, name: str = "") -> MissingValues:
-        """For one column, or without a name, for all of a role's that have no codes of their own."""
+        """Return what counts as missing in one column.
+
+        Without a name, it is for all of the role's columns that have no codes of their own.
+        """
         declared = () if table is None else table.declared_missing.get(name, ())
         own = self.by_role.get("response" if role in ("event", "offset") else role, ())
         keys = [key for key in self.by_column if key == name or (table and _stands_for(key, name, table))]
@@ -64,7 +68,7 @@ class MissingRules:
         return MissingValues(self.stated, frozenset({*own, *by_column, *declared}))
 
     def setting(self, role: str, name: str, codes: Sequence[str]) -> str:
-        """What to write to make these missing in one column, while all that is missing now stays so."""
+        """Return the config setting that makes these codes missing in one column and changes nothing else."""
         if self.stated is None:
             mapping = {other: sorted(own) for other, own in self.by_column.items()}
             return f"data.missing_values: {codes_text(mapping | {name: [*mapping.get(name, ()), *codes]})}"
@@ -73,7 +77,7 @@ class MissingRules:
 
 
 def codes_text(codes: Mapping[str, Sequence[str]] | Sequence[str]) -> str:
-    """As YAML on one line, with no quotes around numbers."""
+    """Return codes for missing values as YAML on one line, with no quotes around numbers."""
     if isinstance(codes, Mapping):
         return "{" + ", ".join(f"{inline(name)}: {codes_text(own)}" for name, own in codes.items()) + "}"
     return "[" + ", ".join(code if PLAIN_NUMBER.fullmatch(code) else inline(code) for code in codes) + "]"

@@ -154,20 +154,23 @@ def _features(
     return new_features(tables, taxa, encoding.composition or encoding.predictors, ignored)
 
 
-def _gaps(columns: dict[str, SampleColumn], encoding: Encoding, rules: MissingRules) -> Iterator[MissingCells]:
+def _missing_cells(columns: dict[str, SampleColumn], encoding: Encoding, rules: MissingRules) -> Iterator[MissingCells]:
     roles = {encoding.group: "group", encoding.response: "response", encoding.event: "response"}
     roles[encoding.offset] = "offset"
     roles |= {variable.name: role for role in VARIABLE_ROLES for variable in getattr(encoding, role)}
-    labels = {
-        encoding.group,
-        *(variable.name for variable in (*encoding.covariates, *encoding.adjust) if variable.levels),
-    }
+    levels = {variable.name: variable.levels for variable in (*encoding.covariates, *encoding.adjust)}
     for name, column in columns.items():
-        yield MissingCells(column, column.missing(rules.of(roles[name], column.table, name), name in labels))
+        known = levels.get(name, ())
+        missing = column.missing(rules.of(roles[name], column.table, name), bool(known) or name == encoding.group)
+        # A label that the model was fitted with as a level stays one, whatever this file says of it.
+        yield MissingCells(column, missing & ~np.isin(column.cells, known) if known else missing)
 
 
 def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Collection[str] | None) -> RawData:
-    """A predictor outside `needed` may be absent, and is then NaN."""
+    """Return the new samples' values of every column that the model uses.
+
+    A predictor outside `needed` may be absent, and is then NaN.
+    """
     tables, alignment = joined
     table, rules = tables.by_role["predictors"], MissingRules(spec.data)
     features, notes = _features(joined, spec, encoding, needed)
@@ -175,10 +178,11 @@ def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Col
     columns = {
         name: SampleColumn(home, at, alignment.rows[home]) for name, (home, at) in _places(tables, encoding).items()
     }
-    impute, own = spec.data.missing == "impute", {gap.column.name: gap for gap in _gaps(columns, encoding, rules)}
-    gaps = [gap for name, gap in own.items() if not (impute and name in encoding.inputs)]
-    gaps = gaps if impute else [*matrix.missing_cells(rules).values(), *gaps]
-    kept, dropped = complete_samples(gaps, alignment.ids, spec.data.missing != "error")
+    impute = spec.data.missing == "impute"
+    own = {found.column.name: found for found in _missing_cells(columns, encoding, rules)}
+    incomplete = [found for name, found in own.items() if not (impute and name in encoding.inputs)]
+    incomplete = incomplete if impute else [*matrix.missing_cells(rules).values(), *incomplete]
+    kept, dropped = complete_samples(incomplete, alignment.ids, spec.data.missing != "error")
     notes = [*tables.notes, *alignment.notes, *notes, *dropped]
     if not kept.any():
         raise InputError(

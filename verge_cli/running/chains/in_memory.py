@@ -18,7 +18,7 @@ _TURN_SECONDS = 1.0
 
 
 def sample_in_memory(spec: Spec, dataset: Dataset) -> list[ChainRecord]:
-    """The chains that `run_fit` gives for the same seed."""
+    """Sample every chain in this process, and return the records that `run_fit` gives for the same seed."""
     ensure_compiled(lambda text: print(text, file=sys.stderr))
     with threadpool_limits(1):
         blank, _ = new_run(spec, dataset)

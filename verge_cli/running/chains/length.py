@@ -17,7 +17,7 @@ FEWEST_DRAWS = 20
 
 
 def rung_from(draws: int) -> int:
-    """The first rung at or above a number of draws."""
+    """Return the first rung of the ladder at or above a number of draws."""
     rung = FIRST_RUNG
     while rung < draws:
         rung += rung // 4
@@ -25,16 +25,18 @@ def rung_from(draws: int) -> int:
 
 
 def warmup_steps(spec: Spec) -> int:
+    """Return the number of warm-up steps of a resolved spec."""
     assert spec.mcmc.warmup != "auto", "the spec is not resolved"
     return spec.mcmc.warmup
 
 
 def out_of_time(spec: Spec, elapsed: float) -> bool:
+    """Return whether a run of automatic length has used its `mcmc.max_minutes` after so many seconds."""
     return spec.mcmc.draws == "auto" and elapsed >= 60 * spec.mcmc.max_minutes
 
 
 def judge(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1) -> tuple[bool, float]:
-    """Whether the chains have converged, and about how many times their draws are needed."""
+    """Return whether the chains have converged, and about how many times their draws are needed."""
     # Imported on first use, when the workers are already sampling and need no copy of it.
     from verge_cli.posterior.convergence import assess
 
@@ -54,15 +56,16 @@ class Goal:
 
     @property
     def steps(self) -> int:
+        """Return the number of steps, warm-up included, that every chain is to reach next."""
         return warmup_steps(self._spec) + self.draws
 
     @property
     def steps_after(self) -> int:
-        """Where the chains will be sent if they fail at this goal."""
+        """Return the number of steps that the chains must reach if they have not converged at this goal."""
         return warmup_steps(self._spec) + rung_from(self.draws + 1)
 
     def settle(self, chains: Sequence[Draws]) -> bool:
-        """Whether chains that have all reached the goal may stop. If not, the goal moves up a rung."""
+        """Return whether chains that have all reached the goal may stop. If not, the goal moves up a rung."""
         if not self.automatic:
             return True
         converged, shortfall = judge(self._spec, self._dataset, chains, self._share)
@@ -72,7 +75,7 @@ class Goal:
         return converged
 
     def outlook(self, steps: int, pace: float | None, elapsed: float) -> tuple[int, float | None]:
-        """The draws that a chain will probably end with, and the seconds until then, at `pace` seconds a step."""
+        """Return the draws that a chain will probably end with, and the seconds left at `pace` seconds a step."""
         if not pace:
             return self.expected, None
         made, draws = steps - warmup_steps(self._spec), self.expected
@@ -82,4 +85,5 @@ class Goal:
         return draws, max(0.0, pace * (draws - made))
 
     def capped(self, elapsed: float, fewest_steps: int) -> bool:
+        """Return whether the time is used up and every chain has enough draws to be summarised."""
         return out_of_time(self._spec, elapsed) and fewest_steps >= warmup_steps(self._spec) + FEWEST_DRAWS

@@ -17,7 +17,7 @@ from verge_cli.storage.record import ChainRecord
 
 
 class Order(NamedTuple):
-    """Take chain `index` on to `steps`, or as far as it gets in `seconds`.
+    """An instruction to take chain `index` on to `steps`, or as far as it gets in `seconds`.
 
     state: where to start; None if the stepper has the chain from its last segment, and empty for a new chain.
     keep: the chains that the stepper should go on holding; None for all.
@@ -32,7 +32,7 @@ class Order(NamedTuple):
 
 @dataclass(frozen=True)
 class Segment:
-    """The new draws of a chain, if any, and where they leave it."""
+    """What one order gave: a chain's new draws, if any, and its state and acceptance counts after them."""
 
     index: int
     draws: Draws | None
@@ -43,7 +43,7 @@ class Segment:
 
 
 class Stepper:
-    """Carries out orders, and keeps its chains alive between them."""
+    """A callable that carries out an `Order` and returns its `Segment`. It keeps its chains between orders."""
 
     def __init__(self, spec: Spec, dataset: Dataset) -> None:
         self._spec, self._dataset = spec, dataset
@@ -94,9 +94,11 @@ class Track:
 
     @property
     def steps(self) -> int:
+        """Return the number of steps that the chain has taken, warm-up included."""
         return self.record.steps
 
     def add(self, segment: Segment) -> None:
+        """Append a segment's draws to the record, which takes on the segment's state."""
         self.record = replace(
             self.record,
             draws=self.record.draws if segment.draws is None else self._extended(segment.draws),

@@ -17,7 +17,7 @@ from verge_cli.version import VERSION
 
 
 def new_run(requested: Spec, dataset: Dataset) -> tuple[ChainRecord, tuple[Note, ...]]:
-    """The record of a chain that has yet to take a step, and what the user should know of its settings."""
+    """Return the record of a chain that has yet to take a step, and notes for the user on its settings."""
     dataset = _as_stored(dataset)
     spec, notes = resolve(requested, dataset)
     if spec.mcmc.seed is None:
@@ -27,7 +27,7 @@ def new_run(requested: Spec, dataset: Dataset) -> tuple[ChainRecord, tuple[Note,
 
 
 def same_run(requested: Spec, dataset: Dataset, stored: ChainRecord) -> ChainRecord:
-    """As `new_run`, for a chain that continues or joins a stored one. Refuses other data or another model.
+    """Return the empty record of a chain that continues or joins a stored one. Refuses other data or settings.
 
     The stored values and data are used to the last digit, as another processor might round them differently.
     """
@@ -68,6 +68,7 @@ def _updated(spec: Spec, section: str, values: dict[str, Any]) -> Spec:
 
 
 def with_chains(spec: Spec, chains: int) -> Spec:
+    """Return a copy of the spec with this number of chains."""
     return _updated(spec, "mcmc", {"chains": chains})
 
 

@@ -29,6 +29,7 @@ _SETUP = "setup"
 
 
 def output_folder(spec: Spec) -> Path:
+    """Return the run's output folder. Raises `InputError` if the spec has none."""
     if spec.output is None:
         raise InputError("No output folder was given. Set `output`.")
     return spec.output
@@ -36,7 +37,10 @@ def output_folder(spec: Spec) -> Path:
 
 @dataclass(frozen=True)
 class Request:
-    """chain: the one chain to run, or None for all. alone: whether each chain runs as a job of its own."""
+    """What the user asked of an output folder.
+
+    chain: the one chain to run, or None for all. alone: whether each chain runs as a job of its own.
+    """
 
     spec: Spec
     dataset: Dataset
@@ -48,17 +52,22 @@ class Request:
 
     @property
     def folder(self) -> Path:
+        """Return the output folder."""
         return output_folder(self.spec)
 
     def stored_files(self) -> dict[int, Path]:
+        """Return the existing files of the requested chains, by their numbers."""
         return {index: path for index, path in chain_files(self.folder).items() if self.chain in (None, index)}
 
     def other_files(self) -> list[Path]:
+        """Return the existing files of the chains that were not requested."""
         return [path for index, path in chain_files(self.folder).items() if self.chain not in (None, index)]
 
 
 @dataclass(frozen=True)
 class Opened:
+    """An output folder that is ready for sampling: its chains' records, the locks on them, and their writer."""
+
     folder: Path
     records: list[ChainRecord]
     locks: Locks
@@ -67,7 +76,7 @@ class Opened:
 
 @contextlib.contextmanager
 def open_run(request: Request) -> Iterator[Opened]:
-    """The requested chains as they stand, locked for the length of the block, in which BLAS has one thread."""
+    """Lock the requested chains and yield them as they stand. BLAS has one thread within the block."""
     _check_request(request)
     ensure_writable(request.folder)
     _check_room(request)

@@ -1,4 +1,4 @@
-"""One writer for each chain, without file locks, which many network file systems lack or keep to one machine.
+"""One writer for each chain, without the system's locks, which many network file systems lack.
 
 A lock is a file, made exclusively, that names its owner. An owner on this machine is looked up among the processes.
 One elsewhere counts as dead once it has stopped touching the file. Should that be wrong, because it was only
@@ -40,7 +40,7 @@ def _process_table() -> str:
 
 @dataclass(frozen=True)
 class Owner:
-    """The defaults stand for a lock whose owner has not yet written its name."""
+    """The process that holds a lock. The defaults stand for one that has not yet written its name."""
 
     host: str = ""
     table: str = ""
@@ -50,11 +50,12 @@ class Owner:
 
     @staticmethod
     def this_process() -> "Owner":
+        """Return an owner that names this process, with a new random token."""
         born = psutil.Process().create_time()
         return Owner(socket.gethostname(), _process_table(), os.getpid(), born, secrets.token_hex(8))
 
     def alive(self) -> bool | None:
-        """None if that cannot be seen from here."""
+        """Return whether the process still runs, or None if that cannot be seen from here."""
         if (self.host, self.table) != (socket.gethostname(), _process_table()):
             return None
         try:
@@ -70,11 +71,14 @@ class Owner:
 
 @dataclass(frozen=True)
 class Lock:
+    """A lock file as it was read: its owner, and the time at which the owner last touched it."""
+
     owner: Owner
     touched: float
 
     @staticmethod
     def read(folder: Path, name: str) -> "Lock | None":
+        """Return the lock of this name in a folder, or None if nobody holds it."""
         try:
             # Opening it makes an NFS client ask the server, where a plain stat might answer from its cache.
             with patiently(_lock_path(folder, name).open, "rb") as file:
@@ -89,7 +93,7 @@ class Lock:
             return Lock(Owner(), touched)
 
     def abandoned(self, watched_seconds: float = 0.0) -> bool:
-        """`watched_seconds`: how long the caller has seen it go untouched."""
+        """Return whether the owner counts as dead. The caller saw the file untouched for `watched_seconds`."""
         if (alive := self.owner.alive()) is not None:
             return not alive
         silence = max(watched_seconds, time.time() - self.touched - CLOCK_SLACK_SECONDS)
@@ -97,10 +101,12 @@ class Lock:
 
 
 def _lock_path(folder: Path, name: str) -> Path:
+    # Every release must use this name, or two of them could write one chain at once.
     return folder / f".{name}.claim"
 
 
 def chain_lock(index: int) -> str:
+    """Return the name of the lock on a chain's file."""
     return f"chain-{index}"
 
 
@@ -122,12 +128,12 @@ class Locks:
             self.release(name)
 
     def take(self, names: Iterable[str], queue: bool = False) -> None:
-        """A dead owner's lock is taken over. A live one's is refused, or with `queue` waited for."""
+        """Take these locks, also from a dead owner. A live owner's is refused, or with `queue` waited for."""
         for name in names:
             last = None
             while not self._create(name):
                 if (lock := Lock.read(self._folder, name)) is not None:
-                    self._contest(name, lock, last, queue)
+                    self._wait_or_take_over(name, lock, last, queue)
                 last = lock
                 self.beat()
 
@@ -145,7 +151,7 @@ class Locks:
             raise write_failure(path, error) from error
         return True
 
-    def _contest(self, name: str, lock: Lock, last: Lock | None, queue: bool) -> None:
+    def _wait_or_take_over(self, name: str, lock: Lock, last: Lock | None, queue: bool) -> None:
         owner = lock.owner
         moved = last is not None and last.owner == owner and last.touched != lock.touched
         if not queue and owner.token and (moved or owner.alive()):
@@ -164,7 +170,7 @@ class Locks:
         time.sleep(_POLL_SECONDS)
 
     def beat(self) -> None:
-        """Show other machines that this process lives. Cheap enough to call at any time."""
+        """Touch the locks, to show other machines that this process lives. It is cheap to call at any time."""
         if time.monotonic() - self._last_beat >= BEAT_SECONDS:
             self._last_beat = time.monotonic()
             for name in self._held:
@@ -172,10 +178,12 @@ class Locks:
                     os.utime(_lock_path(self._folder, name))
 
     def holds(self, name: str) -> bool:
+        """Return whether the lock's file still names this process."""
         lock = Lock.read(self._folder, name)
         return lock is not None and lock.owner == self._owner
 
     def verify(self, name: str) -> None:
+        """Raise `VergeError` if this process has lost the lock."""
         if not self.holds(name):
             raise VergeError(
                 f"{self._folder / name}.h5 is no longer this process's to write: another has taken it over, or the "
@@ -183,6 +191,7 @@ class Locks:
             )
 
     def release(self, name: str) -> None:
+        """Give up a lock. Its file is left alone if another process has taken it over."""
         self._held.remove(name)
         if self.holds(name):
             with contextlib.suppress(OSError):

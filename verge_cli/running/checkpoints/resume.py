@@ -11,7 +11,7 @@ _MOST_GROWTH = 2.0
 
 
 def reopen_together(records: Sequence[ChainRecord]) -> list[ChainRecord]:
-    """For chains that one process runs and judges as a whole."""
+    """Return the records with `finished` decided anew, for chains that one process judges as a whole."""
     spec = records[0].spec
     if spec.mcmc.draws != "auto":
         return _against_count(records, spec.mcmc.draws)
@@ -22,7 +22,9 @@ def reopen_together(records: Sequence[ChainRecord]) -> list[ChainRecord]:
 
 
 def reopen_alone(records: Sequence[ChainRecord], others: Callable[[], list[ChainRecord]]) -> list[ChainRecord]:
-    """For chains that each run as a job of their own. `others` reads the rest of the run.
+    """Return the records with `finished` decided anew, for chains that each run as a job of their own.
+
+    `others` reads the rest of the run.
 
     The first job to find that the finished chains disagree raises its `minimum_draws` above them all. The jobs that
     start later see that, and follow.

@@ -17,7 +17,7 @@ _MOST_THINNING = 20
 
 
 def thinning(cost: float) -> float:
-    """By how much the interval grows when rewriting the chains takes `cost` seconds for each worker."""
+    """Return the factor by which checkpoints are spaced out when they cost each worker `cost` seconds."""
     return min(max(1.0, cost / _BUDGET_SECONDS), _MOST_THINNING)
 
 
@@ -31,6 +31,7 @@ class Checkpoints:
         self._cost: dict[int, float] = {}
 
     def save(self, record: ChainRecord) -> ChainRecord:
+        """Write a chain's file, and return its record with the file's path."""
         started, index = time.monotonic(), record.index
         path = chain_path(self._folder, index)
         self._writer.write(record, path, guard=lambda: self._locks.verify(chain_lock(index)))
@@ -42,16 +43,16 @@ class Checkpoints:
 
     @property
     def slowest(self) -> float:
-        """The seconds that one write may keep the parent from its workers."""
+        """Return the seconds that one write may keep the parent from its workers."""
         return max(self._cost.values(), default=0.0)
 
     def unsaved(self, tracks: Sequence[Track]) -> list[Track]:
-        """The chains that are ahead of their files, the longest unsaved first."""
+        """Return the chains that are ahead of their files, the longest unsaved first."""
         ahead = [track for track in tracks if track.steps != self._written[track.record.index][0]]
         return sorted(ahead, key=lambda track: self._written[track.record.index][1])
 
     def due(self, tracks: Sequence[Track], workers: int) -> Track | None:
-        """One chain at a time, so that the workers are fed in between."""
+        """Return a chain whose checkpoint is due, or None. One at a time lets the workers be fed between."""
         rewriting = sum(cost - self._writer.compressing_seconds(index) for index, cost in self._cost.items())
         factor = thinning(rewriting / workers)
         for track in self.unsaved(tracks)[:1]:

@@ -12,7 +12,11 @@ _SIZE = 4096
 
 @dataclass(frozen=True)
 class Progress:
-    """draws: the number expected in the end. ending: why the chain stopped; it `failed` unless by a signal."""
+    """How far a chain is.
+
+    draws: the number expected in the end. ending: why the chain stopped, which counts as `failed` unless it was a
+    signal.
+    """
 
     steps: int
     draws: int
@@ -26,13 +30,14 @@ def _path(folder: Path, index: int) -> Path:
 
 
 def write_status_file(folder: Path, index: int, reported: Progress) -> None:
-    """Never fails: a run is worth more than its progress report."""
+    """Record a chain's progress. It never fails, since a run is worth more than its progress report."""
     content = json.dumps(asdict(reported) | {"ending": reported.ending[:600]}).encode()
     with contextlib.suppress(OSError), open(os.open(_path(folder, index), os.O_WRONLY | os.O_CREAT, 0o666), "wb") as f:
         f.write(content.ljust(_SIZE))
 
 
 def read_status_file(folder: Path, index: int) -> Progress | None:
+    """Return a chain's recorded progress, or None if there is none that can be read."""
     try:
         return Progress(**json.loads(_path(folder, index).read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -40,5 +45,6 @@ def read_status_file(folder: Path, index: int) -> Progress | None:
 
 
 def remove_status_file(folder: Path, index: int) -> None:
+    """Remove the record of a chain's progress, if there is one."""
     with contextlib.suppress(OSError):
         _path(folder, index).unlink()

@@ -16,6 +16,8 @@ _STATE_BYTES_PER_SECOND = 1e7
 
 
 class Dispatcher:
+    """Sends the chains' segments to a pool's idle workers, and adds the results to the chains."""
+
     def __init__(self, pool: Pool[Order, Segment], tracks: Sequence[Track], goal: Goal) -> None:
         self._pool, self._goal = pool, goal
         self._tracks = {track.record.index: track for track in tracks}

@@ -9,30 +9,33 @@ from typing import Any
 
 from verge_cli.running.checkpoints.status_file import Progress
 
-_FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS = 10.0, 300.0
+_FIRST_LINE_SECONDS, _LONGEST_PAUSE_SECONDS = 10.0, 300.0
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {unit}"
 _BAR_TEXT_WIDTH = 46
 
 
 def duration(seconds: float) -> str:
+    """Return a length of time in seconds, minutes or hours, as suits it."""
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def position(steps: int, warmup: int, draws: int, automatic: bool) -> str:
+    """Return how far a chain is, as in "warm-up 20 of 100" or "310 of about 487 draws"."""
     if steps < warmup:
         return f"warm-up {steps:,} of {warmup:,}"
     return f"{steps - warmup:,} of {'about ' if automatic else ''}{max(draws, steps - warmup):,} draws"
 
 
 class Display:
-    """Shows nothing."""
+    """The progress display that shows nothing. Its subclasses draw."""
 
     def __init__(self, warmup: int, automatic: bool) -> None:
         self._warmup, self._automatic = warmup, automatic
 
     def show(self, chains: Mapping[int, Progress], last: bool = False) -> None:
+        """Show each chain's progress. `last` marks the final call."""
         # Losing the terminal, or the disk that holds the log, must not cost the run its checkpoint.
         with contextlib.suppress(OSError):
             self._draw(chains, last)
@@ -48,6 +51,8 @@ class Display:
 
 
 class Lines(Display):
+    """Progress for a log: a plain line for each chain, at intervals that grow to five minutes."""
+
     def __init__(self, warmup: int, automatic: bool) -> None:
         super().__init__(warmup, automatic)
         self._started = time.monotonic()
@@ -56,12 +61,14 @@ class Lines(Display):
     def _draw(self, chains: Mapping[int, Progress], last: bool) -> None:
         elapsed = time.monotonic() - self._started
         if last or elapsed >= self._due:
-            self._due = elapsed + min(elapsed, _LONGEST_GAP_SECONDS)
+            self._due = elapsed + min(elapsed, _LONGEST_PAUSE_SECONDS)
             for index, chain in chains.items():
                 print(f"[{duration(elapsed)}] chain {index}: {self._text(chain, last)}", file=sys.stderr, flush=True)
 
 
 class Bars(Display):
+    """Progress for a terminal: a bar for each chain."""
+
     def __init__(self, warmup: int, automatic: bool) -> None:
         super().__init__(warmup, automatic)
         self._bars: dict[int, Any] = {}
@@ -91,4 +98,5 @@ def _new_bar(label: str, row: int) -> Any:
 
 
 def make_display(wanted: bool, warmup: int, automatic: bool) -> Display:
+    """Return the display that suits standard error, or a silent one if none is wanted."""
     return (Display if not wanted else Bars if sys.stderr.isatty() else Lines)(warmup, automatic)

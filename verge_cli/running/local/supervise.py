@@ -39,6 +39,7 @@ class Supervisor:
         return self._earlier + time.monotonic() - self._started
 
     def run(self, watch: Watch) -> list[ChainRecord]:
+        """Sample until the chains may stop, and return their saved records. A signal raises `Interrupted`."""
         with watch.defer():
             try:
                 self._post(self._progress())

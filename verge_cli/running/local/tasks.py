@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 def run_tasks(
     function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
 ) -> Iterator[tuple[Item, Result]]:
-    """Each item with `function(item)`, in the order in which they finish. The function may be a closure.
+    """Yield each item with `function(item)`, in the order in which they finish. The function may be a closure.
 
     Call `ensure_compiled` first if the tasks sample, so that the workers need not compile.
     """

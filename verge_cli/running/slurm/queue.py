@@ -17,7 +17,7 @@ _LOG_TAIL_BYTES = 8000
 
 
 def slurm_command(*arguments: str) -> subprocess.CompletedProcess[str]:
-    """A command that is absent or hangs has failed like any other."""
+    """Run one of Slurm's commands and return its outcome. One that is absent or hangs counts as failed."""
     try:
         return subprocess.run(arguments, capture_output=True, text=True, errors="replace", timeout=60, check=False)
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -50,11 +50,12 @@ def with_cluster(job_ids: Sequence[str], clusters: str, name: str) -> list[str]:
 
 
 def cancel_command(job_ids: Collection[str]) -> str:
+    """Return the shell command that cancels these jobs."""
     return shlex.join(["scancel", *_cluster_option(job_ids), *_arrays(job_ids)])
 
 
 def queued(job_ids: Collection[str]) -> dict[str, str] | None:
-    """The state of each of these jobs that has yet to end. None if Slurm does not answer."""
+    """Return the state of each of these jobs that has yet to end, by its id. None if Slurm does not answer."""
     if not job_ids:
         return {}
     chosen = *_cluster_option(job_ids), f"--jobs={','.join(_arrays(job_ids))}"
@@ -80,11 +81,12 @@ def wait_for(job_ids: Collection[str], tick: Callable[[], None] = lambda: None) 
 
 
 def log_path(folder: Path, job_id: str) -> Path:
+    """Return the path of a job's log in the Slurm folder."""
     return folder / f"{_own_id(job_id)}_0_log.out"
 
 
 def last_words(folder: Path, job_id: str) -> str:
-    """What the log of a job that failed says of the cause."""
+    """Return the line of a failed job's log that best explains the failure."""
     try:
         with log_path(folder, job_id).open("rb") as log:
             log.seek(max(0, log.seek(0, 2) - _LOG_TAIL_BYTES))

@@ -1,0 +1,17 @@
+data:
+  response:
+    file: ../../tables/subjects.csv
+    column: y
+  predictors: ../../tables/predictors.csv
+  covariates:
+  - age
+  - site
+  adjust:
+  - dose
+model: {}
+mcmc:
+  chains: 1
+  seed: 1
+  warmup: 40
+  draws: 30
+output: run
