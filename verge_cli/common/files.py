@@ -32,7 +32,11 @@ _BAD_PLACE = {
 
 
 def patiently(function: Callable[..., Result], *arguments: Any) -> Result:
-    """Windows refuses to replace or remove a file while a reader or a virus scanner has it open, and the reverse."""
+    """Return `function(*arguments)`, retrying for up to ten seconds on Windows if it raises `PermissionError`.
+
+    Windows refuses to replace or remove a file while a reader or a virus scanner has it open, and refuses to open one
+    that is being replaced or removed.
+    """
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while time.monotonic() < deadline:
         with contextlib.suppress(PermissionError):
@@ -43,9 +47,10 @@ def patiently(function: Callable[..., Result], *arguments: Any) -> Result:
 
 @contextlib.contextmanager
 def atomic_write(path: Path, guard: Callable[[], None] = lambda: None) -> Iterator[Path]:
-    """Gives a draft to write, then syncs it and renames it to `path`. `guard` may veto the rename by raising.
+    """Yield a temporary file for the caller to write, then sync it to disk and rename it to `path`.
 
-    A reader, or a crash, finds the old file or the new one, and never a part of either.
+    A reader, or a crash, finds the old file or the new one, and never a part of either. `guard` is called just before
+    the rename, and may prevent it by raising.
     """
     draft = path.with_name(f"{_draft_stem(path)}.{secrets.token_hex(6)}.tmp")
     try:
@@ -62,12 +67,12 @@ def atomic_write(path: Path, guard: Callable[[], None] = lambda: None) -> Iterat
 
 
 def _draft_stem(path: Path) -> str:
-    """Cut short, so that a file with the longest name that the system allows can still have a draft."""
+    """Return the start of a temporary file's name, cut short so that even the longest file name leaves room."""
     return f".{path.name[:50]}"
 
 
 def replace_file(path: Path, content: bytes | memoryview, guard: Callable[[], None] = lambda: None) -> None:
-    """Write one of a run's own files atomically."""
+    """Write `content` to `path` with `atomic_write`. Raise `VergeError` if the system refuses the write."""
     try:
         with atomic_write(path, guard) as draft:
             draft.write_bytes(content)
@@ -86,23 +91,25 @@ def _sync_folder(folder: Path) -> None:
 
 
 def remove_leftovers(path: Path) -> None:
-    """Remove what killed writers of `path` left half written. Only its one writer may call this."""
+    """Remove the temporary files that killed writers of `path` left. Only the file's one writer may call this."""
     for leftover in path.parent.glob(f"{glob.escape(_draft_stem(path))}.{'[0-9a-f]' * 12}.tmp"):
         patiently(leftover.unlink, True)
 
 
 def write_failure(path: Path, error: OSError) -> VergeError:
+    """Return the error to raise when `path` cannot be written, with the system's reason in its message."""
     return VergeError(f"cannot write {path}: {error.strerror or error}.")
 
 
 def ensure_writable(folder: Path) -> None:
-    """Make the folder and write to it, so that a bad place is found before any time is spent."""
+    """Create the folder and write a test file in it, so that an unusable output folder is refused before a fit."""
     probe = folder / f"{_draft_stem(_PROBE)}.{secrets.token_hex(6)}.tmp"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         probe.touch()
         patiently(probe.unlink, True)
-        with contextlib.suppress(OSError):  # Those of killed processes. A living one does not miss its own.
+        # Remove the test files of killed processes. A running process is not harmed if its own is removed too.
+        with contextlib.suppress(OSError):
             remove_leftovers(folder / _PROBE)
     except OSError as error:
         if error.errno not in _BAD_PLACE:
@@ -114,7 +121,7 @@ def ensure_writable(folder: Path) -> None:
 
 
 def absent_file(path: Path) -> str | None:
-    """Why the file cannot be read, if it is not there."""
+    """Return a message that says why there is no file at `path` and what to do, or None if there is one."""
     try:
         if path.is_dir():
             return f"{shown(path)} is a folder. Name a file in it."

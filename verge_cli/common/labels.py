@@ -1,4 +1,4 @@
-"""Levels that are written differently, but may mean the same."""
+"""Matching labels that are written differently but may mean the same level."""
 
 import re
 import unicodedata
@@ -14,7 +14,10 @@ def _meaning(label: str) -> str | float:
 
 
 def same_label(label: str, choices: Sequence[str]) -> str | None:
-    """The choice that a label stands for. Programs differ in how they write the same: TRUE or True, 1.5 or 1.50."""
+    """Return the one choice that `label` stands for, or None if there is none or there are several.
+
+    Programs differ in how they write the same value, so TRUE matches True, and 1.5 matches 1.50.
+    """
     if label in choices:
         return label
     matches = [choice for choice in choices if _meaning(choice) == _meaning(label)]
@@ -22,7 +25,7 @@ def same_label(label: str, choices: Sequence[str]) -> str | None:
 
 
 def lookalikes(levels: Sequence[str]) -> list[list[str]]:
-    """Sets of levels that differ only in case or spacing."""
+    """Return the groups of two or more levels that differ only in case or spacing."""
     groups: dict[str, list[str]] = {}
     for level in levels:
         groups.setdefault("".join(level.casefold().split()), []).append(level)
@@ -30,7 +33,10 @@ def lookalikes(levels: Sequence[str]) -> list[list[str]]:
 
 
 def _letters(level: str) -> str:
-    """Without the punctuation that only joins words. Signs stay, and so does what separates two numbers."""
+    """Return a level in lower case, without spaces and without the punctuation that only joins words.
+
+    Signs are kept, and so is a mark between two numbers, so that 1-2 and 12 stay different.
+    """
     text = "".join(
         "-" if unicodedata.category(c) == "Pd" else c for c in unicodedata.normalize("NFKC", level).casefold()
     )
@@ -39,7 +45,7 @@ def _letters(level: str) -> str:
 
 
 def similar_levels(levels: Sequence[str]) -> list[list[str]]:
-    """Sets of levels that differ only in case, spacing, punctuation or the width of their characters."""
+    """Return the groups of two or more levels that differ only in case, spacing, punctuation or character width."""
     groups: dict[str, list[str]] = {}
     for level in levels:
         groups.setdefault(_letters(level), []).append(level)

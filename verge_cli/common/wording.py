@@ -9,7 +9,7 @@ _LONGEST_SHOWN = 100
 
 
 def shown(path: Path) -> str:
-    """A path as short as it can be while still leading to the file."""
+    """Return a path for a message: relative to the working directory if it lies inside it, and otherwise as given."""
     try:
         return str(path.relative_to(Path.cwd()))
     except (ValueError, OSError):
@@ -17,7 +17,7 @@ def shown(path: Path) -> str:
 
 
 def quoted(text: object) -> str:
-    """A user's text in quotes, with invisible characters made visible."""
+    """Return a user's text in quotes, cut to 100 characters, with invisible characters made visible."""
     whole = str(text)
     return repr(whole if len(whole) <= _LONGEST_SHOWN else whole[:_LONGEST_SHOWN] + "…")
 
@@ -25,7 +25,10 @@ def quoted(text: object) -> str:
 def listed(
     items: Sequence[Any], most: int = 8, *, show: Callable[[Any], str] = quoted, separator: str = ", ", last: str = ""
 ) -> str:
-    """The first `most` items, and how many more there are. `last` replaces the final separator."""
+    """Return the first `most` items as one text, followed by how many more there are.
+
+    `show` turns each item into text. If all the items are shown, `last` replaces the final separator.
+    """
     texts = [show(item) for item in items[:most]]
     if len(items) > most:
         return f"{separator.join(texts)} and {len(items) - most:,} more"
@@ -33,18 +36,22 @@ def listed(
 
 
 def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, which takes an s unless the number is 1: "1 row" or "2,000 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def closest(name: str, choices: Iterable[str]) -> str | None:
-    """The choice that a misspelling most likely stands for."""
+    """Return the choice that `name` is most likely a misspelling of, ignoring case, or None if none is close."""
     folded = {choice.casefold()[:_LONGEST_SHOWN]: choice for choice in choices if choice}
     matches = difflib.get_close_matches(name.casefold()[:_LONGEST_SHOWN], folded, n=1, cutoff=0.65)
     return folded[matches[0]] if matches else None
 
 
 def suggestion(name: str, choices: Sequence[str], noun: str) -> str:
-    """A sentence that proposes the nearest choice, or else lists them."""
+    """Return a sentence that proposes the choice nearest to `name`, or else lists the choices.
+
+    `noun` is what the sentence calls the choices, in the plural.
+    """
     if "," in name and name.split(",")[0].strip() in choices:
         return f"Put a list in brackets: [{name}]."
     if match := closest(name, choices):

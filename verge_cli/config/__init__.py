@@ -1,5 +1,6 @@
-"""From a YAML file to a frozen `Spec`, and back.
+"""Reading a YAML config into a frozen `Spec`, and writing a `Spec` back as YAML.
 
-`load.py` is the way in: it parses (`document.py`), validates against the schema (`spec.py`, `data_spec.py`), words the
-schema's errors (`explain.py`) and checks the whole (`rules.py`). `write.py` and `template.py` are the ways out.
+Start at `load.py`. It parses the file (`document.py`), validates it against the schema (`spec.py`, `data_spec.py`),
+turns the schema's errors into messages (`explain.py`) and checks that the settings agree (`rules.py`). `write.py` and
+`template.py` write configs.
 """

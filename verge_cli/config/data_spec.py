@@ -26,12 +26,12 @@ _VARIABLE_KEYS = ("columns", "categorical", "numeric", "reference")
 
 
 Rank = Literal["phylum", "class", "order", "family", "genus", "species", "strain", "feature"]
-# For every column, or by column.
+# Codes for a missing value: one list for every column, or a list for each named column.
 MissingCodes = Names | dict[Name, Names]
 
 
 class Layout(Section):
-    """How a table is written. None leaves it to be recognised."""
+    """The settings that say how a table's file is written. One that is None is worked out from the file."""
 
     sheet: Name | None = None
     encoding: EncodingName | None = None
@@ -43,7 +43,10 @@ class Layout(Section):
 
 
 class Source(Layout):
-    """A table of samples. `file` is None when it was given as a data frame, or is another role's table."""
+    """The settings of a table of samples: its file, its IDs, how its rows are arranged and its missing-value codes.
+
+    `file` is None when the table was given as a data frame, or is shared with another role.
+    """
 
     file: Path | None = None
     id: Name | None = None
@@ -58,12 +61,16 @@ class Source(Layout):
 
 
 class ResponseSpec(Source):
+    """The `data.response` section: the response's table and column, and how its events are marked."""
+
     column: Name | None = None
     positive: SomeNames | None = None
     event: Name | None = None
 
 
 class PredictorsSpec(Source):
+    """The `data.predictors` section: their table and columns, and how they are summed, filtered and transformed."""
+
     columns: SomeNames | None = None
     exclude: Names = ()
     keep: Names = ()
@@ -77,6 +84,8 @@ class PredictorsSpec(Source):
 
 
 class CovariatesSpec(Source):
+    """The `data.covariates` or `data.adjust` section: the variables' table, their columns and their types."""
+
     columns: Names | None = None
     categorical: Names = ()
     numeric: Names = ()
@@ -85,12 +94,17 @@ class CovariatesSpec(Source):
 
 
 class NetworkSpec(Layout):
-    """How to read the file that `model.graph` or `model.known_edges` names."""
+    """The `data.network` section: how to read the file that `model.graph` or `model.known_edges` names."""
 
     ignore_unknown: bool = False
 
 
 class DataSpec(Section):
+    """The `data` section: a table for each role, how the tables are joined, and what to do with missing values.
+
+    A role is the part that columns play in the model: response, predictors, covariates or adjust.
+    """
+
     id: Name | None = None
     match: Annotated[Literal["auto", "id", "loose", "position"], AnyCase] = "auto"
     response: ResponseSpec = ResponseSpec()
@@ -104,11 +118,11 @@ class DataSpec(Section):
     missing_values: MissingCodes | None = None
 
     def variables(self, role: str) -> CovariatesSpec:
-        """The section of `covariates` or of `adjust`, or an empty one."""
+        """Return the section of the role "covariates" or "adjust", or an empty section if the config has none."""
         return getattr(self, role) or CovariatesSpec()
 
     def named_columns(self) -> dict[str, list[tuple[Key, str]]]:
-        """For each role, the columns that the config names, with the key that names each."""
+        """Return, for each role, the columns that the config names, as pairs of the config key and the name."""
         names: dict[str, list[tuple[Key, str]]] = {}
         single = {"column": self.response.column, "event": self.response.event}
         names["response"] = [(("data", "response", key), name) for key, name in single.items() if name]

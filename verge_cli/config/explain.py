@@ -1,4 +1,4 @@
-"""The schema's validation errors, in words that say what to write."""
+"""Turning pydantic's validation errors into messages that tell the user what to write."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -24,13 +24,13 @@ _EXPECTED = {
 
 
 def section_of(annotation: Any) -> type[BaseModel] | None:
-    """The section that a field holds, if it holds one."""
+    """Return the class of the config section in a field's type annotation, or None if the field is no section."""
     options = (annotation, *get_args(annotation))
     return next((kind for kind in options if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
 
 
 def all_keys(section: type[BaseModel] = Spec) -> Iterator[str]:
-    """Every key, dotted."""
+    """Yield every config key in `section` and its subsections, in dotted form, such as "mcmc.draws"."""
     for name, field in section.model_fields.items():
         yield name
         if inner := section_of(field.annotation):
@@ -38,7 +38,10 @@ def all_keys(section: type[BaseModel] = Spec) -> Iterator[str]:
 
 
 def _locate(location: Key, section: type[BaseModel]) -> tuple[Key, type[BaseModel]]:
-    """The config key in an error's location, without the names of union members; and the innermost section."""
+    """Return the config key that a pydantic error's location refers to, and the innermost section on the way.
+
+    The location also holds the names of a union's members, which are left out of the key.
+    """
     for depth, part in enumerate(location):
         field = section.model_fields.get(str(part))
         if field is None or get_origin(field.annotation) is dict:
@@ -103,7 +106,10 @@ def _describe(key: Key, section: type[BaseModel], root: type[BaseModel], errors:
 
 
 def explain(error: ValidationError, root: type[BaseModel] = Spec) -> list[Mistake]:
-    """One mistake for each key, although a key that takes a number or a word fails as both."""
+    """Return one `Mistake` for each key that failed validation.
+
+    A key that takes either a number or a word fails as both, and those errors are merged.
+    """
     grouped: dict[tuple[Key, type[BaseModel]], list[Any]] = {}
     for item in error.errors(include_url=False)[:1000]:
         grouped.setdefault(_locate(item["loc"], root), []).append(item)

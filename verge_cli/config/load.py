@@ -1,4 +1,4 @@
-"""A config file, or a mapping, to a validated spec with absolute paths."""
+"""Loading a config file, or a mapping, as a validated `Spec` with absolute paths."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,9 +21,11 @@ from verge_cli.errors import InputError
 def load_spec(
     path: Path | str, overrides: Sequence[str] = (), amend: Callable[[dict[str, Any]], None] = lambda values: None
 ) -> Spec:
-    """Read and validate a config file. `amend` may change the file's values in place, before the overrides apply.
+    """Read a config file and return its validated `Spec`. Raise one `InputError` that lists the mistakes in it.
 
-    Each override is KEY=VALUE. A path in one is relative to the working directory, as it was typed there.
+    overrides: settings of the form KEY=VALUE. A path in one is relative to the working directory, as it was typed
+    there.
+    amend: a function that may change the file's values in place, before the overrides apply.
     """
     path = Path(os.path.abspath(path))
     document = read_document(path)
@@ -43,7 +45,10 @@ def load_spec(
 
 
 def spec_from_mapping(mapping: Mapping[str, Any], base: Path, overrides: Sequence[str] = ()) -> Spec:
-    """Paths are relative to `base`. No file is required, since the tables may come as data frames."""
+    """Return the validated `Spec` of a config that is given as nested mappings, with paths relative to `base`.
+
+    No table's file is required, since the tables may come as data frames. `overrides` are as in `load_spec`.
+    """
     values = _copied(mapping)
     return _validate(values, Path(base), Origin(overridden=apply_overrides(values, overrides)), [])
 
@@ -53,7 +58,7 @@ def _copied(value: Any) -> Any:
 
 
 def _expand_shorthands(values: dict[str, Any]) -> None:
-    """A role may be just a path; covariates and adjustment variables may be just a list of columns."""
+    """Expand in place a role that is just a path, and covariates or adjustment variables that are just a list."""
     data = section_at(values, ("data", ""))
     for role in ROLES:
         if isinstance(data.get(role), str | os.PathLike):
@@ -63,7 +68,7 @@ def _expand_shorthands(values: dict[str, Any]) -> None:
 
 
 def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> frozenset[Key]:
-    """Change `values` in place, and return the keys that were set."""
+    """Apply settings of the form KEY=VALUE to `values` in place, and return the keys that were set."""
     keys: list[Key] = []
     for override in overrides:
         dotted, equals, text = override.partition("=")
@@ -82,7 +87,10 @@ def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> frozens
 
 
 def _override_value(override: str, text: str) -> Any:
-    """The shell has taken a plain value's quotes off, so its # and : are not YAML's."""
+    """Return the value of an override. Only a null, a list, a mapping or a quoted text is parsed as YAML.
+
+    The shell has already removed a plain value's quotes, so a # or : in it must not be read as YAML's syntax.
+    """
     if text not in ("", "null", "~") and text[0] not in "[{\"'":
         return text
     try:
@@ -94,7 +102,10 @@ def _override_value(override: str, text: str) -> Any:
 
 
 def _required(values: dict[str, Any]) -> Iterator[Mistake]:
-    """A key that is there but misspelt or misplaced is reported as such, and not also as missing."""
+    """Yield a mistake for each required file that the config does not name.
+
+    A key that is there but misspelt or misplaced is reported as such by the schema, and not also as missing.
+    """
     for role, example in (("response", "{file: subjects.csv, column: age}"), ("predictors", "predictors.csv")):
         key, section = ("data", role, "file"), values
         for depth, part in enumerate(key):

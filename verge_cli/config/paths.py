@@ -1,4 +1,4 @@
-"""The settings that are paths."""
+"""The config keys that hold paths, and converting those paths between absolute and relative."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -19,14 +19,17 @@ _GRAPH_WORDS = ("learn", "none")
 
 
 def section_at(values: Any, key: Key) -> Any:
-    """The dict that holds the last part of `key`, or an empty one."""
+    """Return the nested dict in `values` that would hold the last part of `key`, or an empty dict if it is absent."""
     for part in key[:-1]:
         values = values.get(part) if isinstance(values, Mapping) else None
     return values if isinstance(values, dict) else {}
 
 
 def relative_path(path: Path, folder: Path) -> str:
-    """Relative, so that a project can be moved whole; but absolute if the two share only the root."""
+    """Return `path` relative to `folder`, so that a project can be moved whole.
+
+    If the two share only the file system's root, return the absolute path.
+    """
     path, folder = Path(os.path.realpath(path)), Path(os.path.realpath(folder))
     if path.parts[:2] != folder.parts[:2]:
         return path.as_posix()
@@ -34,11 +37,12 @@ def relative_path(path: Path, folder: Path) -> str:
 
 
 def _unmistakable(text: str) -> str:
+    """Return a relative path with ./ in front if it would otherwise be read as learn, none or a home folder."""
     return f"./{text}" if text.lower() in _GRAPH_WORDS or text.startswith("~") else text
 
 
 def _paths_in(values: dict[str, Any]) -> Iterator[tuple[Any, str | int]]:
-    """The section and the key of each path in a config that is in its JSON form."""
+    """Yield the section and the key of each path in a config that is in its JSON form."""
     for key in PATH_KEYS:
         section = section_at(values, key)
         if section.get(key[-1]) not in (None, *_GRAPH_WORDS):
@@ -46,9 +50,9 @@ def _paths_in(values: dict[str, Any]) -> Iterator[tuple[Any, str | int]]:
 
 
 def shareable(values: dict[str, Any], folder: Path) -> dict[str, str]:
-    """Take the absolute paths out of a config in its JSON form, and return what each became.
+    """Make the paths of a config in its JSON form relative to `folder`, in place, and return {old path: new path}.
 
-    A file that shares only the root with `folder` keeps just its name.
+    No absolute path remains: a file that shares only the root with `folder` keeps just its name.
     """
     changes = {}
     for section, key in _paths_in(values):
@@ -59,7 +63,11 @@ def shareable(values: dict[str, Any], folder: Path) -> dict[str, str]:
 
 
 def anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The reverse of `shareable`, as far as it has one. Paths that are absolute already stay as they are."""
+    """Make the paths of a config in its JSON form absolute, in place, starting from `folder`. Return the config.
+
+    This undoes `shareable`, except for a path that was cut to its name. Paths that are absolute already stay as they
+    are.
+    """
     for section, key in _paths_in(values):
         section[key] = os.path.normpath(os.path.join(os.path.realpath(folder), section[key]))
     return values

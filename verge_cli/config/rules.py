@@ -12,7 +12,7 @@ from verge_cli.families import all_families, family_taking
 
 
 def unused_priors(spec: Spec) -> dict[str, str]:
-    """The priors of parameters that this model does not have, each with the reason."""
+    """Return the keys under `priors` whose parameters this model does not have, each with the reason."""
     family = spec.model.response_family
     reasons = {
         "noise_variance": not family.has_noise_variance and f"a {family.title} model has no noise variance to learn",
@@ -104,10 +104,12 @@ def _priors(spec: Spec) -> Iterator[Mistake]:
 
 
 def contradictions(spec: Spec) -> list[Mistake]:
+    """Return a mistake for each setting that contradicts another, or that this model has no use for."""
     return [mistake for rule in (_response, _one_role_each, _columns, _graph, _priors) for mistake in rule(spec)]
 
 
 def absent_files(spec: Spec) -> Iterator[Mistake]:
+    """Yield a mistake for each input file that the config names and that cannot be found."""
     values = spec.model_dump(include={"data", "model"})
     for key in INPUT_KEYS:
         path = section_at(values, key).get(key[-1])
@@ -119,7 +121,10 @@ def absent_files(spec: Spec) -> Iterator[Mistake]:
 
 
 def require_files(spec: Spec, given: Collection[str]) -> None:
-    """given: the roles whose tables come as data frames, and so need no file."""
+    """Raise `InputError` if an input file cannot be found, or if the predictors have neither a file nor a frame.
+
+    given: the roles whose tables come as data frames, and so need no file.
+    """
     replaced = {*given, *(("graph", "known_edges") if "network" in given else ())}
     refuse(spec.origin, (mistake for mistake in absent_files(spec) if mistake.key[1] not in replaced))
     if "predictors" not in given and spec.data.predictors.file is None:

@@ -35,7 +35,10 @@ else:
 
 
 class ModelSpec(Section):
-    """None leaves the baseline, the noise, or one of the parts after it, to the preset."""
+    """The `model` section: the response's family, the kernel, the graph and the optional parts of the model.
+
+    Where `baseline`, `noise`, `curves`, `background`, `subject_curves` or `sparsity` is None, the preset decides it.
+    """
 
     preset: Annotated[Literal["default", "paper"], AnyCase] = "default"
     family: FamilyName = FAMILIES[0]
@@ -55,25 +58,31 @@ class ModelSpec(Section):
 
     @property
     def response_family(self) -> "Family":
+        """Return the `Family` that the keys `family` and `link` name."""
         return get_family(self.family, self.link)
 
     @property
     def network_file(self) -> Path | None:
+        """Return the path of the known network in `graph` or `known_edges`, or None if there is none."""
         return self.graph if isinstance(self.graph, Path) else self.known_edges
 
 
 class Gamma(Section):
+    """A gamma prior, whose mean is shape / rate."""
+
     shape: Positive
     rate: Positive
 
 
 class InverseGamma(Section):
+    """An inverse gamma prior, whose density is proportional to x^(-shape - 1) exp(-scale / x)."""
+
     shape: Positive
     scale: Positive
 
 
 class PriorsSpec(Section):
-    """None leaves a value to the preset."""
+    """The `priors` section, which docs/config.md describes. A value that is None is taken from the preset."""
 
     a: Annotated[float, Field(ge=-500, le=500)] | None = None
     b: Annotated[float, Field(ge=0, le=500)] | Auto | None = None
@@ -93,6 +102,8 @@ class PriorsSpec(Section):
 
 
 class McmcSpec(Section):
+    """The `mcmc` section: the chains' number, seed and length, their checkpoints, and the form of the likelihood."""
+
     chains: Annotated[int, Field(ge=1, le=1000), Whole] = 4
     seed: Annotated[int, Field(ge=0, le=2**63 - 1), Whole] | None = None
     warmup: Annotated[int, Field(ge=0, le=10**9), Whole] | Auto = "auto"
@@ -103,6 +114,8 @@ class McmcSpec(Section):
 
 
 class ClusterSpec(Section):
+    """The `cluster` section: what `verge submit` asks of Slurm for each job."""
+
     partition: Name | None = None
     account: Name | None = None
     time: Name = "60"
@@ -123,16 +136,20 @@ class Spec(Section):
 
     @property
     def origin(self) -> Origin:
-        """The file and lines that the settings came from, for messages about mistakes found in the data."""
+        """Return the file and lines that the settings came from, for messages about mistakes found in the data."""
         return self._origin
 
     @property
     def has_precision_graph(self) -> bool:
-        """Whether the graph is learned under the article's prior, as it is once any part of that prior is given."""
+        """Return whether the graph is learned under the article's prior on the predictors' precision matrix.
+
+        A learned graph has that prior under the preset `paper`, or if any of nu0, nu1 and graph_lambda is given.
+        """
         given = any(value is not None for value in (self.priors.nu0, self.priors.nu1, self.priors.graph_lambda))
         return self.model.graph == "learn" and (given or self.model.preset == "paper")
 
     def written_at(self, origin: Origin) -> "Spec":
+        """Return a copy of this spec that records `origin` as the place where its settings were written."""
         spec = self.model_copy()
         spec._origin = origin
         return spec

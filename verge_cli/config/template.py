@@ -27,12 +27,12 @@ _SHOWN_KEYS: dict[str, tuple[str, str]] = {
     "data.adjust": ("[batch]", "variables with plain linear effects"),
     "data.group": ("subject", "for repeated measures: the column that says whose row it is"),
     "data.offset": ("days", "for counts: the column of exposures"),
-    "data.missing": ("", "error; drop to leave out incomplete samples; impute to fill their gaps"),
+    "data.missing": ("", "error; drop to leave out incomplete samples; impute to keep them by imputation"),
     "model.preset": ("", "default, or paper for the article's model and priors"),
     "model.family": ("", listed(FAMILIES, show=str, last=" or ")),
     "model.link": ("logit", "for a binary response: gives odds ratios"),
     "model.kernel": ("", listed(KERNELS, show=str, last=" or ")),
-    "model.noise": ("normal", "robust allows for outliers, skew and an uneven spread"),
+    "model.noise": ("normal", "robust allows for outliers, skew and heteroscedasticity"),
     "model.curves": ("false", "whether an effect may bend in the predictor's own value"),
     "model.background": ("false", "whether every predictor may have a small effect"),
     "model.graph": ("", "learn, none, or a file with columns source,target"),
@@ -62,8 +62,9 @@ def _is_set(value: Any) -> bool:
 
 
 def _lines(prefix: str, values: dict[str, Any], changed: dict[str, Any], hints: dict[str, Any]) -> Iterator[str]:
-    """changed: the values that are not defaults. They are always written, as are `_SHOWN_KEYS`.
+    """Yield the lines of the section whose dotted keys start with `prefix`.
 
+    changed: the values that are not defaults. They are always written, as are `_SHOWN_KEYS`.
     hints: what to show in a line that is commented out. None leaves the line out.
     """
     depth = prefix.count(".")
@@ -82,7 +83,10 @@ def _lines(prefix: str, values: dict[str, Any], changed: dict[str, Any], hints: 
 
 
 def config_template(spec: Spec, folder: Path, hints: dict[str, Any]) -> str:
-    """hints: by dotted key, values from the user's own files for the lines that are commented out."""
+    """Return the text of a commented config for `spec`, with its paths relative to `folder`.
+
+    hints: by dotted key, values from the user's own files to show in the lines that are commented out.
+    """
     family = spec.model.response_family
     applies = {"data.offset": family.takes_exposure, "model.link": bool(family.links)}
     hints = hints | {key: None for key in applies if not applies[key]}

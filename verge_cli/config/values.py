@@ -38,7 +38,7 @@ def _not_empty(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _whole(value: Any) -> Any:
-    """So that 1e4 draws are 10,000. In much of the world 1.000 is a thousand, so it does not pass for one."""
+    """Convert text such as 1e4 to a number. Refuse text such as 1.000, which is a thousand in much of the world."""
     if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", value):
         raise ValueError(f"{value} is ambiguous. Write a whole number, with digits only.")
     return float(value) if isinstance(value, str) and re.fullmatch(r"[0-9]+(\.[0-9]+)?[eE]\+?[0-9]+", value) else value
@@ -60,7 +60,7 @@ def _date_format(text: str) -> str:
 
 
 def by_name(marks: dict[str, str]) -> BeforeValidator:
-    """Lets a separator or a decimal mark be given as itself as well as by its name."""
+    """Return a validator that accepts a separator or a decimal mark as the character itself or by its name."""
     names = {mark: name for name, mark in marks.items()} | {"\\t": "tab"}
     return BeforeValidator(lambda value: names.get(value, value.lower()) if isinstance(value, str) else value)
 
@@ -79,6 +79,8 @@ OpenProbability = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Section(BaseModel):
+    """The base of every config section. It is frozen, and refuses unknown keys, infinities and NaN."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")

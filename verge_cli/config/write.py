@@ -1,4 +1,4 @@
-"""A spec to YAML that can itself be run."""
+"""Writing a `Spec` as a YAML config that can itself be run."""
 
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from verge_cli.config.spec import Spec
 
 
 class _Dumper(yaml.SafeDumper):
-    """Lists of names go on one line."""
+    """A YAML writer that puts each list of names on one line, and writes no aliases."""
 
     def ignore_aliases(self, data: Any) -> bool:
         return True
@@ -21,7 +21,11 @@ _Dumper.add_representer(tuple, lambda dumper, names: dumper.represent_sequence("
 
 
 def spec_values(spec: Spec, folder: Path, defaults: bool = True) -> dict[str, Any]:
-    """Every setting that has a value and a use, with paths as seen from `folder`."""
+    """Return the settings as nested dicts, with paths relative to `folder`.
+
+    Settings that are None and priors that the model has no use for are left out. So are settings at their defaults, if
+    `defaults` is false.
+    """
     values = spec.model_dump(
         exclude_none=True, exclude_defaults=not defaults, exclude={"priors": set(unused_priors(spec))}
     )
@@ -36,10 +40,11 @@ def spec_values(spec: Spec, folder: Path, defaults: bool = True) -> dict[str, An
 
 
 def inline(value: Any) -> str:
-    """One value as YAML on one line."""
+    """Return a value as YAML on one line, quoted where it needs to be."""
     text = yaml.dump([value], Dumper=_Dumper, default_flow_style=True, allow_unicode=True, sort_keys=False, width=10**9)
     return text.strip()[1:-1]
 
 
 def dump_spec(spec: Spec, folder: Path) -> str:
+    """Return the text of a YAML config with every setting in use, and with paths relative to `folder`."""
     return yaml.dump(spec_values(spec, folder), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)
