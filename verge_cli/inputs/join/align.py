@@ -1,4 +1,4 @@
-"""The same samples, in the same order, from every table."""
+"""Matching the tables' rows, by ID or by position, so that every table gives the same samples in the same order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,12 +15,17 @@ from verge_cli.inputs.read.table import Table
 
 
 class ExtraSamples(InputError):
-    """One table has all the other's samples, and more."""
+    """The error raised when one table has all of another's samples, and more."""
 
 
 @dataclass
 class Alignment:
-    """rows: for each table, the row of each sample; -1 while it has none. id_columns: those that are not data."""
+    """Which row of each table belongs to each of the n samples.
+
+    rows: for each table, each sample's row, shape (n,). During the join it is -1 for a sample that the table lacks.
+    ids: the samples' names.
+    id_columns: the columns that identify samples, and so are not data.
+    """
 
     rows: dict[Table, Ints]
     ids: list[str] = field(default_factory=list)
@@ -28,16 +33,18 @@ class Alignment:
     notes: list[Note] = field(default_factory=list)
 
     def keep(self, kept: Bools) -> None:
+        """Keep only the samples for which the mask `kept` is true, in place."""
         self.rows = {table: rows[kept] for table, rows in self.rows.items()}
         self.ids = [name for name, wanted in zip(self.ids, kept, strict=True) if wanted]
 
     def ids_in(self, column: IdColumn) -> list[str | None]:
+        """Return each sample's ID in this column, or None for a sample that has no row in the column's table."""
         ids = column.ids
         return [ids[row] if row >= 0 else None for row in self.rows[column.table].tolist()]
 
 
 def _keys(column: IdColumn, data: DataSpec) -> dict[str, str]:
-    """Each ID with what it is matched by."""
+    """Return the text by which each ID is matched: the ID itself, or its `loose` form under `data.match: loose`."""
     keys = {name: loose(name) if data.match == "loose" else name for name in column.ids if name not in BLANK_IDS}
     if len(set(keys.values())) < len(keys):
         owners = {key: name for name, key in keys.items()}
@@ -96,12 +103,15 @@ def _join(alignment: Alignment, pair: IdPair, data: DataSpec, allow_extra: bool)
 
 
 def _with_blank_lines(table: Table) -> Ints:
-    """The table's rows, with -1 for each blank line among them."""
+    """Return the positions of the table's rows, with -1 inserted for each blank line among them."""
     return np.insert(np.arange(len(table)), np.array(table.blank_lines, dtype=np.int64), -1)
 
 
 def _rows_by_position(first: Table, table: Table, data: DataSpec) -> tuple[Ints, list[Note]]:
-    """For each row of `first`, the row of `table`. A blank line may be spacing, or a sample with no values."""
+    """Return the row of `table` that matches each row of `first` by position, and notes on any samples dropped.
+
+    A blank line may be mere spacing, or a sample with no values.
+    """
     ours, theirs = _with_blank_lines(first), _with_blank_lines(table)
     if len(first) == len(table):
         if len(ours) == len(theirs) and first.blank_lines != table.blank_lines and data.match != "position":
@@ -146,7 +156,10 @@ def _join_by_position(alignment: Alignment, table: Table, candidates: IdCandidat
 
 
 def _leading_table(tables: Sequence[Table], candidates: IdCandidates, group: str | None) -> Table:
-    """The predictors set the order, unless they have one row for each subject and another table has several."""
+    """Return the table whose rows are the samples and set their order.
+
+    It is the predictors', unless that has one row for each subject and another table has several.
+    """
     columns = [one for table in tables for one in candidates[table] if one.name == group]
     subjects = max(columns, key=lambda one: len(one.ids), default=None)
     if subjects is None or not subjects.repeated or len(subjects.table) <= len(tables[0]):
@@ -177,7 +190,12 @@ def _name_samples(alignment: Alignment, candidates: IdCandidates, group: str | N
 
 
 def align(tables: Sequence[Table], candidates: IdCandidates, data: DataSpec, allow_extra: bool = False) -> Alignment:
-    """`tables` starts with the predictors'. allow_extra: whether the others may have samples that it lacks."""
+    """Match the tables' rows, by ID where possible and otherwise by position, and return the samples that all have.
+
+    tables: the tables, the predictors' first.
+    candidates: the columns that could hold each table's IDs.
+    allow_extra: whether the other tables may have samples that the predictors' lacks.
+    """
     first = _leading_table(tables, candidates, data.group)
     alignment, waiting = Alignment({first: np.arange(len(first))}), [table for table in tables if table is not first]
     reordering, by_position = [], []

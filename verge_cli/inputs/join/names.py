@@ -18,7 +18,7 @@ def _column_mistakes(table: Table, name: str, key: Key) -> Iterator[Mistake]:
 
 
 def _prior_mistakes(spec: Spec, predictors: Sequence[str], covariates: Sequence[str]) -> Iterator[Mistake]:
-    """The names under `model` and `priors` that are not predictors or covariates."""
+    """Yield a mistake for each name under `model` and `priors` that is not a predictor or a covariate."""
     named: list[tuple[Key, str, str]] = [
         (("model", "always_include", at), name, "predictor") for at, name in enumerate(spec.model.always_include)
     ]
@@ -35,7 +35,10 @@ def _prior_mistakes(spec: Spec, predictors: Sequence[str], covariates: Sequence[
 
 
 def _needs_no_id_column(table: Table, tables: Tables, data: DataSpec) -> bool:
-    """Row names, or the header of a table of features, hold IDs under no name or another one."""
+    """Return whether a table may lack the column `data.id`, which another table has.
+
+    Its row names, or the header of a table of features, may hold the IDs under no name or under another one.
+    """
     own = any(one.certainty >= Certainty.LIKELY and not one.is_row_number for one in id_columns(table, (), ()))
     by_subject = data.id == data.group or data.group in table.positions
     return tables.holding(data.id) is not None and (own or by_subject or data.match != "auto")
@@ -50,7 +53,7 @@ def _id_mistakes(tables: Tables, data: DataSpec) -> Iterator[Mistake]:
 
 
 def may_name_taxa(spec: Spec, tables: Tables) -> bool:
-    """Whether the predictors may get the short names of taxa, which are not in the table's header."""
+    """Return whether the predictors may get the short names of taxa, which are not in the table's header."""
     settings = spec.data.predictors
     if settings.rank or settings.taxonomy:
         return True
@@ -95,12 +98,12 @@ def _header_mistakes(spec: Spec, tables: Tables) -> Iterator[Mistake]:
 
 
 def check_headers(spec: Spec, tables: Tables) -> None:
-    """Refuses all that can be found wrong from the headers alone."""
+    """Raise one `InputError` for all the config's names that the tables' headers alone show to be wrong."""
     refuse(spec.origin, _header_mistakes(spec, tables))
 
 
 def check_features(spec: Spec, table: Table, taxa: Collection[str]) -> None:
-    """Refuses a name under `data.predictors` that is neither one of the table's columns nor one of these taxa."""
+    """Raise `InputError` if a name under `data.predictors` is neither a column of the table nor one of `taxa`."""
     unknown = [
         (key, name)
         for key, name in spec.data.named_columns()["predictors"]
@@ -117,7 +120,11 @@ def check_features(spec: Spec, table: Table, taxa: Collection[str]) -> None:
 
 
 def check_chosen(spec: Spec, predictors: Sequence[str], variables: Mapping[str, Sequence[str]]) -> None:
-    """Refuses a name that is in its table, but not among the columns chosen for its role."""
+    """Raise `InputError` if the config uses a name that is not among the columns chosen for its role.
+
+    predictors: the names of the chosen predictors.
+    variables: the names of the chosen covariates and adjustment variables, by role.
+    """
     mistakes = [
         Mistake(key, f"{quoted(name)} is not among the columns of data.{role}. Add it there, or remove it here.")
         for role in VARIABLE_ROLES

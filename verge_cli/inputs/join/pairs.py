@@ -12,43 +12,57 @@ IdCandidates = Mapping[Table, Sequence[IdColumn]]
 
 
 class IdPair(NamedTuple):
-    """placed: the IDs of a table whose rows are already matched. joining: those of the table to be matched next."""
+    """Two columns of IDs on which two tables could be joined.
+
+    placed: the IDs of a table whose rows are already matched.
+    joining: those of the table to be matched next.
+    """
 
     placed: IdColumn
     joining: IdColumn
 
     @property
     def overlap(self) -> float:
+        """Return the share of the smaller set of IDs that is also in the other, comparing their `loose` forms."""
         first, second = self.placed.keys, self.joining.keys
         return len(first & second) / max(min(len(first), len(second)), 1)
 
     @property
     def same_name(self) -> bool:
+        """Return whether both columns have a header, and it is the same apart from case."""
         return bool(self.placed.name) and self.placed.name.casefold() == self.joining.name.casefold()
 
     @property
     def is_sure(self) -> bool:
+        """Return whether both columns are at least likely to hold IDs."""
         return min(self.placed.certainty, self.joining.certainty) >= Certainty.LIKELY
 
     @property
     def is_plausible(self) -> bool:
+        """Return whether the columns share enough IDs for a join. The less sure they are, the more they must share."""
         if self.placed.is_index != self.joining.is_index:
             return self.overlap >= 0.9
         return self.overlap > (0 if self.is_sure else 0.5 if self.same_name else 0.9)
 
     @property
     def rank(self) -> tuple[float, ...]:
+        """Return a key for sorting, which is largest for the best pair to join on.
+
+        In order, it favours real IDs over row numbers, sure columns, no repeats, overlap, equal headers and certainty.
+        """
         real = not self.placed.is_index and not self.joining.is_index
         distinct = not self.joining.repeated and not self.placed.repeated
         certainty = self.placed.certainty + self.joining.certainty
         return real, self.is_sure or (self.same_name and distinct), distinct, self.overlap, self.same_name, certainty
 
     def pairing(self) -> list[int | None]:
+        """Return the joining table's row for each row of the placed table, or None where it lacks that ID."""
         rows = {loose(name): row for row, name in enumerate(self.joining.ids)}
         return [rows.get(loose(name)) for name in self.placed.ids]
 
     @property
     def keeps_order(self) -> bool:
+        """Return whether the two columns have the same IDs in the same order, comparing their `loose` forms."""
         return list(map(loose, self.placed.ids)) == list(map(loose, self.joining.ids))
 
 
@@ -59,7 +73,13 @@ def _pairs(placed: Sequence[Table], table: Table, candidates: IdCandidates) -> l
 def best_pair(
     placed: Sequence[Table], table: Table, candidates: IdCandidates, group: str | None, row_numbers: bool
 ) -> IdPair | None:
-    """The likeliest pair of ID columns, if any is plausible. row_numbers: whether those may serve as IDs."""
+    """Return the best pair of ID columns for joining `table` to one of the `placed` tables, or None if none will do.
+
+    Raise `InputError` if two pairs are equally good but match the rows differently.
+
+    group: the name of the subjects' column.
+    row_numbers: whether columns that only number the rows may serve as IDs.
+    """
     pairs = [
         pair
         for pair in _pairs(placed, table, candidates)
@@ -82,7 +102,10 @@ def best_pair(
 
 
 def _refuse_renumbering(pair: IdPair) -> None:
-    """Row numbers 1, 2, 3 against 3, 1, 2: either one file was sorted, or both were and one was numbered afresh."""
+    """Refuse row numbers 1, 2, 3 in one table against 3, 1, 2 in the other, since they could mean two things.
+
+    Either one file was sorted, or both were and one was numbered afresh.
+    """
     for numbered, other in (pair, pair[::-1]):
         if not numbered.is_row_number or other.is_row_number or other.certainty < Certainty.LIKELY:
             continue
@@ -110,7 +133,10 @@ def _refuse_reordered_columns(first: Table, second: Table, group: str | None) ->
 def refuse_doubtful_position(
     placed: Sequence[Table], table: Table, candidates: IdCandidates, group: str | None
 ) -> None:
-    """Rows are matched by position only if nothing in the tables speaks against it."""
+    """Raise `InputError` if anything in the tables speaks against matching their rows by position.
+
+    That is so if both have IDs and none agree, or if their row numbers or a shared column are in different orders.
+    """
     for pair in _pairs(placed, table, candidates):
         _refuse_renumbering(pair)
         if pair.is_sure and not any(one.is_index or one.name == group for one in pair):

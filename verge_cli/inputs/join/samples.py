@@ -1,4 +1,4 @@
-"""The join step as a whole."""
+"""The entry points of the join step, for training data and for new samples."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Joined(NamedTuple):
 
 
 def _id_candidates(tables: Tables, data: DataSpec, taken: Collection[str]) -> IdCandidates:
-    """taken: the columns that have another role."""
+    """Return the columns that could hold each table's IDs. `taken` names the columns that have another role."""
     candidates = {}
     for table, source in tables.settings.items():
         stated = source.id or (data.id if data.id != data.group else None)
@@ -36,6 +36,7 @@ def _id_candidates(tables: Tables, data: DataSpec, taken: Collection[str]) -> Id
 
 
 def join_samples(tables: Tables, spec: Spec) -> Joined:
+    """Check the config's names against the headers, and return the training tables with their rows matched."""
     check_headers(spec, tables)
     taken = {
         name for named in spec.data.named_columns().values() for key, name in named if key[2] not in ("exclude", "keep")
@@ -44,6 +45,9 @@ def join_samples(tables: Tables, spec: Spec) -> Joined:
 
 
 def join_new_samples(tables: Tables, data: DataSpec, taken: Collection[str]) -> Joined:
-    """The other tables may cover more samples than the predictors', as one file of metadata for a study does."""
+    """Return the tables of new samples with their rows matched. `taken` names the columns that the model uses.
+
+    The other tables may cover more samples than the predictors', as one file of metadata for a whole study does.
+    """
     candidates = _id_candidates(tables, data, set(taken) - {data.group})
     return Joined(tables, align(tables.distinct, candidates, data, allow_extra=True))

@@ -15,37 +15,39 @@ _MOST_EXAMINED, _MOST_CUTS = 300, 150
 
 
 class Affixes(NamedTuple):
-    """What comes before and after each ID. A * stands for any text."""
+    """The text that comes before and after each sample ID in a table. A * stands for any text."""
 
     prefix: str = ""
     suffix: str = ""
 
     @staticmethod
     def stated(source: Source) -> "Affixes | None":
+        """Return the affixes that the config gives in `id_prefix` and `id_suffix`, or None if it gives neither."""
         return Affixes(source.id_prefix or "", source.id_suffix or "") if source.id_prefix or source.id_suffix else None
 
     @property
     def is_glued(self) -> bool:
-        """Whether no punctuation or space sets the ID apart."""
+        """Return whether an affix touches the ID with a letter or digit, so that nothing sets the ID apart."""
         return self.prefix[-1:].isalnum() or self.suffix[:1].isalnum()
 
     def __str__(self) -> str:
         return " and ".join(f"the {kind} {quoted(text)}" for kind, text in self._asdict().items() if text)
 
     def strip(self, names: Sequence[str]) -> list[str | None]:
-        """Each name's ID, or None if it lacks the affixes."""
+        """Return the ID inside each name, or None for a name that lacks the affixes."""
         before, after = (".*?".join(map(re.escape, text.strip().split("*"))) for text in self)
         pattern = re.compile(rf"{before}\s*(\S.*?)\s*{after}")
         return [match[1] if (match := pattern.fullmatch(name)) else None for name in names]
 
     def settings(self, key: str) -> str:
+        """Return the settings that would state these affixes in the config section `key`, as text for a message."""
         return " with ".join(
             f"{key}.id_{kind}: {inline(text.strip())}" for kind, text in self._asdict().items() if text
         )
 
 
 def _splits(name: str, ids: Collection[str], lengths: Collection[int]) -> Iterator[tuple[Affixes, str]]:
-    """Every way to find an ID in the name. No cut goes through a number, so that S1 is not found in S10."""
+    """Yield each known ID inside the name, with its affixes. No cut goes through a number, so S1 is not in S10."""
     cuts = {at for at in range(len(name) + 1) if not (0 < at < len(name) and name[at - 1 : at + 1].isdigit())}
     for start, length in product(sorted(cuts)[-_MOST_CUTS:], lengths):
         if start + length in cuts and (inner := name[start : start + length]) in ids and inner != name:
@@ -53,8 +55,8 @@ def _splits(name: str, ids: Collection[str], lengths: Collection[int]) -> Iterat
 
 
 def _candidates(names: Sequence[str], ids: Collection[str]) -> list[Affixes]:
-    """Affixes that several names share: as they are, and then but for their numbers, as in _S12_L001."""
-    # From all over, since each set of columns may be a block of its own.
+    """Return the affixes that several names share, first exactly and then with * for numbers, as in _S*_L*."""
+    # Names are taken from the whole header, since the columns with each affix may form a block of their own.
     step = max(len(names) // _MOST_EXAMINED, 1) | 1
     exact: dict[Affixes, set[str]] = {}
     numbered: dict[Affixes, set[str]] = {}
@@ -67,7 +69,10 @@ def _candidates(names: Sequence[str], ids: Collection[str]) -> list[Affixes]:
 
 
 def find_affixes(names: Sequence[str], ids: Collection[str]) -> list[Affixes]:
-    """The sets of names that are the IDs with something around them. There are several if each sample has several."""
+    """Return each pair of affixes whose removal turns enough of the names into known IDs.
+
+    There are several if each sample has several names, such as S01_num and S01_frac.
+    """
     sets: dict[Affixes, dict[int, str]] = {}
     for affixes in _candidates(names, ids):
         found = {at: inner for at, inner in enumerate(affixes.strip(names)) if inner is not None}
@@ -86,7 +91,10 @@ def find_affixes(names: Sequence[str], ids: Collection[str]) -> list[Affixes]:
 
 
 def choose_affixes(table: Table, names: Sequence[str], ids: Collection[str]) -> Affixes | None:
-    """Refuses a table in which each sample has several sets of values."""
+    """Return the affixes around the IDs in these names, or None if there are none.
+
+    Raise `InputError` if each sample has several sets of values, under different affixes.
+    """
     sets = find_affixes(names, ids)
     if len(sets) > 1:
         examples = [

@@ -20,7 +20,14 @@ _COUNTER_NAMES = ("x", "#", "row", "index", "obs", "no", "no.")
 
 
 class Certainty(IntEnum):
-    """How sure it is that a column holds IDs."""
+    """How sure it is that a column holds IDs, from the least sure to the most.
+
+    POSSIBLE: nearly all its values differ.
+    LIKELY: it holds numeric row names, or has mostly different values and is named as an ID or is a first column of
+    words.
+    NAMED: it has a header such as sample_id, holds row names that are words or named as IDs, or is `data.group`.
+    STATED: the config names it as the ID column.
+    """
 
     POSSIBLE = 1
     LIKELY = 2
@@ -29,7 +36,7 @@ class Certainty(IntEnum):
 
 
 def loose(name: str) -> str:
-    """An ID without what Excel and R may change: case, leading zeros, R's X, and which punctuation it has."""
+    """Return an ID without what Excel and R may change: case, leading zeros, R's X, and which punctuation it has."""
     text = name.casefold()
     if text.isalnum() and "a" <= text < "x":
         return text
@@ -41,7 +48,7 @@ def loose(name: str) -> str:
 
 
 def likely_cause(first: str, second: str) -> str:
-    """Why two IDs that are loosely the same differ."""
+    """Return a phrase for a message that says why two IDs differ, although `loose` makes them equal."""
     if first.casefold() == second.casefold():
         return "they differ in letter case"
     if first.lstrip("0") == second.lstrip("0"):
@@ -55,6 +62,8 @@ def likely_cause(first: str, second: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class IdColumn:
+    """A column that may identify a table's rows, and how sure that is."""
+
     table: Table
     column: int
     certainty: Certainty
@@ -64,35 +73,44 @@ class IdColumn:
 
     @property
     def name(self) -> str:
+        """Return the column's header, or "" if it has none."""
         return self.table.names[self.column]
 
     @property
     def ids(self) -> list[str]:
+        """Return each row's ID, as written."""
         return self.table.column(self.column)
 
     @cached_property
     def keys(self) -> frozenset[str]:
+        """Return the distinct IDs in their `loose` form, without blanks, for comparison with another table's."""
         if (key := ("loose IDs", self.column)) not in self.table.memo:
             self.table.memo[key] = frozenset(map(loose, set(self.ids).difference(BLANK_IDS)))
         return self.table.memo[key]
 
     @cached_property
     def repeated(self) -> list[str]:
+        """Return the IDs that are in more than one row, not counting blanks."""
         return [name for name, count in Counter(self.ids).items() if count > 1 and name not in BLANK_IDS]
 
     @cached_property
     def is_index(self) -> bool:
-        """Whole numbers under no real name: the rows' numbers, now or before they were sorted or filtered."""
+        """Return whether the column holds row numbers, perhaps from before the rows were sorted or filtered.
+
+        Those are whole numbers under no header, or under one such as X or index, that the config does not name as IDs.
+        """
         nameless = self.column == self.table.row_names and not names_an_id(self.name)
         counter = nameless or self.name.casefold() in _COUNTER_NAMES
         return self.certainty < Certainty.STATED and counter and all(map(str.isdecimal, self.ids))
 
     @cached_property
     def is_row_number(self) -> bool:
+        """Return whether the column is an index that counts the rows in their present order, from 0 or 1."""
         first = int(self.ids[0] != "0")
         return self.is_index and self.ids == [str(number + first) for number in range(len(self.ids))]
 
     def refuse_repeats(self) -> None:
+        """Raise `InputError` if any ID is in more than one row."""
         if not self.repeated:
             return
         places = [self.table.cells.place(row) for row, name in enumerate(self.ids) if name == self.repeated[0]]
@@ -108,12 +126,12 @@ def _is_word(cell: str) -> bool:
 
 
 def holds_ids(cells: Sequence[str]) -> bool:
-    """Whether the cells could be IDs: none has a sign or a fraction, although pandas may write 7 as 7.0."""
+    """Return whether the cells could be IDs: none has a sign or a fraction, although pandas may write 7 as 7.0."""
     return not any(is_number(cell) and not cell.removesuffix(".0").isdecimal() for cell in cells[:200])
 
 
 def _holds_ranks(table: Table, column: int) -> bool:
-    """Whether a column holds ranks, which look like shuffled IDs except that the next column has the same values."""
+    """Return whether a column holds ranks. They look like shuffled IDs, but the next column has the same values."""
     following = table.used[table.used.index(column) + 1 :][:1]
     return any(set(table.column(other)) == set(table.column(column)) for other in following)
 
@@ -133,7 +151,11 @@ def _certainty(table: Table, column: int) -> Certainty | None:
 
 
 def id_columns(table: Table, taken: Collection[str], shared: Collection[str]) -> list[IdColumn]:
-    """The candidates, surest first. taken: columns that have another role. shared: names in the other tables."""
+    """Return the columns that could hold the table's IDs, the surest first, and with row numbers last.
+
+    taken: the names of the columns that have another role.
+    shared: the names of the other tables' columns.
+    """
     if len(table.used) == 1:
         return []
     if "ID suspects" not in table.memo:

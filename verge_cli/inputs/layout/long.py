@@ -1,4 +1,4 @@
-"""Long tables, with one row for each sample and feature, made wide."""
+"""Reshaping a long table, which has one row for each sample and feature, to have one column for each feature."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -33,7 +33,12 @@ _MOST_COLUMNS = 60
 
 
 class Grouping(NamedTuple):
-    """codes: (rows,) each row's position among `levels`. first: (levels,) the first row of each level."""
+    """A table's rows, grouped by their value in one column.
+
+    levels: the distinct values, in the order in which they first appear.
+    codes: (rows,) each row's position among `levels`.
+    first: (levels,) the first row of each level.
+    """
 
     levels: list[str]
     codes: Ints
@@ -41,6 +46,7 @@ class Grouping(NamedTuple):
 
     @staticmethod
     def of(cells: Sequence[str]) -> "Grouping":
+        """Return the grouping of the rows by these cells, one for each row."""
         position = {level: at for at, level in enumerate(dict.fromkeys(cells))}
         codes = np.fromiter(map(position.__getitem__, cells), np.int64, len(cells))
         first = np.empty(len(position), dtype=np.int64)
@@ -48,7 +54,7 @@ class Grouping(NamedTuple):
         return Grouping(list(position), codes, first)
 
     def fixes(self, other: "Grouping") -> bool:
-        """Whether the other column has one value within each of these levels."""
+        """Return whether the other column is constant within each of these levels."""
         return bool((other.codes == other.codes[self.first][self.codes]).all())
 
 
@@ -63,7 +69,11 @@ class _Columns(dict[int, Grouping]):
 
 
 def repeating_ids(table: Table, stated: Collection[str], ids: Collection[str]) -> int | None:
-    """The column of sample IDs, if they repeat. stated: the config's names for it. ids: the other tables' IDs."""
+    """Return the position of the column of sample IDs if they repeat, or None if they do not or there is none.
+
+    stated: the config's names for that column.
+    ids: the other tables' IDs.
+    """
     first = table.used[:_MOST_COLUMNS]
     options = [column for column in first if table.names[column] in stated]
     if not options:
@@ -78,7 +88,10 @@ def repeating_ids(table: Table, stated: Collection[str], ids: Collection[str]) -
 
 
 def has_rows_for_samples(table: Table, stated: Collection[str], ids: Collection[str]) -> bool:
-    """Whether the table is long, and so is not to be turned although it may start with a column of features."""
+    """Return whether the table is long, and so must not be transposed although its first column may name features.
+
+    `stated` and `ids` are as in `repeating_ids`.
+    """
     first = table.column(table.used[0])
     if len(table.used) > _MOST_COLUMNS or 2 * len(set(first)) > len(first) or not set(ids).isdisjoint(table.names):
         return False
@@ -91,7 +104,7 @@ def _is_named_like_features(name: str) -> bool:
 
 
 def _feature_columns(table: Table, columns: _Columns, sample: int, wanted: Collection[str]) -> list[int]:
-    """The columns of words that tell a sample's rows apart, the likeliest first."""
+    """Return the columns that tell a sample's rows apart and so could name the features, the likeliest first."""
     samples, found = columns[sample], []
     for column, cell in zip(table.used, table.cells.row(0, table.used), strict=True):
         name = table.names[column]
@@ -107,7 +120,7 @@ def _feature_columns(table: Table, columns: _Columns, sample: int, wanted: Colle
 
 
 def _value_columns(table: Table, columns: _Columns, sample: int, feature: int) -> list[int]:
-    """The columns of numbers that depend on both the sample and the feature."""
+    """Return the columns of numbers that depend on both the sample and the feature."""
     found = []
     for column in table.used:
         if column in (sample, feature, table.row_names) or not any(map(is_number, table.column(column)[:200])):
@@ -119,7 +132,7 @@ def _value_columns(table: Table, columns: _Columns, sample: int, feature: int) -
 
 
 def _rows_of_pairs(table: Table, samples: Grouping, features: Grouping, feature: int) -> Ints:
-    """(samples, features) the row of each pair, or -1."""
+    """Return the row that holds each sample's value of each feature, or -1 for none, shape (samples, features)."""
     check_dimensions(len(samples.levels), len(features.levels), TableLabel(table.label, table.key))
     rows = np.full((len(samples.levels), len(features.levels)), -1, dtype=np.int64)
     rows[samples.codes, features.codes] = np.arange(len(table))
@@ -174,6 +187,11 @@ def _keys(table: Table, feature: int, values: Sequence[int]) -> str:
 
 
 def widen_as_stated(table: Table, sample: int | None, source: Source) -> Table:
+    """Return the wide form of a table that the config declares long, with `names_from` or `values_from`.
+
+    `sample` is the position of the column of sample IDs. If only one of the two keys is given, the other column is
+    found from the table. Raise `InputError` if it cannot be, or if `sample` is None.
+    """
     if sample is None:
         raise InputError(
             f"{table.label} has no column of sample IDs that repeat, as a long table has. Name it in {table.key}.id, "
@@ -194,9 +212,14 @@ def widen_as_stated(table: Table, sample: int | None, source: Source) -> Table:
 
 
 def widen_if_long(table: Table, sample: int, source: Source, wanted: Collection[str], is_subject: bool) -> Table:
-    """Repeated measures look much like a long table, so it is widened only if its headers say what it is.
+    """Return the table in wide form if it is plainly long, and otherwise as it is.
 
-    wanted: the columns that the config names. is_subject: whether it calls `sample` the subjects' column.
+    Repeated measures look much like a long table, so it is widened only if its headers say what it is. Raise
+    `InputError` if it seems long but they do not.
+
+    sample: the position of the column of sample IDs.
+    wanted: the columns that the config names.
+    is_subject: whether the config names `sample` as the subjects' column.
     """
     named = any(_is_named_like_features(table.names[column]) for column in table.used[:_MOST_COLUMNS])
     if len(table.used) > _MOST_COLUMNS or (is_subject and not named):

@@ -1,4 +1,4 @@
-"""Whether a table has its samples in rows or in columns."""
+"""Working out whether a table has its samples in rows or in columns."""
 
 from collections.abc import Collection, Sequence
 
@@ -19,12 +19,12 @@ def _similarity(first: Collection[str], second: Collection[str]) -> float:
 
 
 def sample_ids(table: Table) -> list[IdColumn]:
-    """The columns that are likely to hold real IDs."""
+    """Return the columns that are likely to hold real IDs, rather than the rows' numbers."""
     return [one for one in id_columns(table, (), ()) if one.certainty >= Certainty.LIKELY and not one.is_row_number]
 
 
 def _ids_say_columns(table: Table, others: Sequence[Table], declared: bool) -> bool | None:
-    """Whether the other tables' IDs are in the header. None if they are nowhere.
+    """Return whether the other tables' IDs are in the header rather than in a column, or None if in neither.
 
     declared: whether the first header is QIIME 2's for features. QIIME 2 keeps that header when it transposes a table.
     """
@@ -50,7 +50,11 @@ def _ids_say_columns(table: Table, others: Sequence[Table], declared: bool) -> b
 
 
 def has_samples_in_columns(table: Table, wanted: Collection[str], others: Sequence[Table]) -> bool:
-    """wanted: names that the config or the fitted model expects the table to have."""
+    """Return whether the table has a column for each sample, and so must be transposed.
+
+    The evidence is where the IDs of the `others` are, then where the `wanted` names are, and then the first header.
+    `wanted` holds the names that the config or the fitted model expects the table to have.
+    """
     corner = table.names[table.used[0]]
     declared = corner.casefold() in QIIME_FEATURE_HEADERS
     if len(table.used) < 2:
@@ -65,10 +69,11 @@ def has_samples_in_columns(table: Table, wanted: Collection[str], others: Sequen
 
 
 def names_its_rows(table: Table, named: Collection[str], wanted: Collection[str], others: Sequence[Table]) -> bool:
-    """Whether the first column holds the samples or the subjects, even under a header such as `gene`.
+    """Return whether the first column holds the samples or the subjects, even under a header such as `gene`.
 
-    It does if the config names it as such, or if another table repeats its values under the same header. But a table
-    with `sample` in its corner may have the samples along the header, so the names there and below it are checked.
+    It does if the config names it as such (in `named`), or if another table repeats its values under the same header.
+    But a table with `sample` in its corner may have the samples along the header, so the names there and below it are
+    checked.
     """
     corner, labels = table.names[table.used[0]], table.column(table.used[0])
     theirs = [other.column(other.positions[corner][0]) for other in others if corner in other.positions]
@@ -83,7 +88,7 @@ def names_its_rows(table: Table, named: Collection[str], wanted: Collection[str]
 
 
 def has_variables_in_rows(table: Table, wanted: Collection[str], others: Sequence[Table]) -> bool:
-    """Whether the first column names variables, although its header may be `sample`, as in a PCL file."""
+    """Return whether the first column names variables, although its header may be `sample`, as in a PCL file."""
     labels, header = table.column(table.used[0]), [table.names[column] for column in table.used[1:]]
     folded = {name.casefold() for name in wanted if not is_number(name)}
     if len(header) < 2 or folded & {name.casefold() for name in header}:
@@ -100,7 +105,7 @@ def has_variables_in_rows(table: Table, wanted: Collection[str], others: Sequenc
 
 
 def has_a_variable_for_header(table: Table, variables: Collection[str]) -> bool:
-    """Whether the first line is itself one of these variables, as the line of classes is in LEfSe's input."""
+    """Return whether the first line holds the values of one of `variables`, as LEfSe's line of classes does."""
     corner, *header = (table.names[column] for column in table.used)
     if corner not in variables or len(header) < 4:
         return False

@@ -6,12 +6,16 @@ from verge_cli.common.wording import listed
 from verge_cli.inputs.lineages import is_lineage
 from verge_cli.inputs.read.table import Table
 
-# Each comparison reads the whole table, and so many repeated names are different features that need other names.
+# With more repeated names than this, none is compared. Each comparison reads the whole table, and so many repeats are
+# different features that need other names.
 _MOST_REPEATED = 50
 
 
 def without_repeated_columns(table: Table) -> Table:
-    """Without the columns that have the name and the cells of an earlier one. Features may share a lineage."""
+    """Return the table without the columns that have the same name and cells as an earlier one, with a warning.
+
+    Columns that are named by a lineage stay, since different features may share one.
+    """
     repeated = [same for name, same in table.positions.items() if len(same) > 1 and not is_lineage(name)]
     if sum(map(len, repeated)) > 2 * _MOST_REPEATED:
         return table

@@ -19,14 +19,14 @@ def _filled_rows(table: Table, column: int) -> Ints:
 
 
 def _one_row_each(subjects: Grouping, rows: Ints) -> Ints:
-    """For each subject, the first of these rows that is theirs, or -1."""
+    """Return, for each subject, the first of these rows that is theirs, or -1 if none is."""
     chosen = np.full(len(subjects.levels), -1, dtype=np.int64)
     chosen[subjects.codes[rows[::-1]]] = rows[::-1]
     return chosen
 
 
 def _disagreement(table: Table, column: int, subjects: Grouping, rows: Ints) -> int | None:
-    """The first of these rows whose value is not that of its subject's first."""
+    """Return the first of these rows whose value differs from that in its subject's first, or None if none does."""
     cells, first = table.column(column), _one_row_each(subjects, rows)[subjects.codes]
     return next((row for row in rows.tolist() if cells[row] != cells[first[row]]), None)
 
@@ -67,8 +67,13 @@ def _merged(table: Table, subjects: Grouping, columns: Sequence[int], rows: Sequ
 
 
 def merge_visits(table: Table, subject: int, wanted: Collection[str] | None, stated: str | None) -> Table:
-    """One row for each subject, if the columns in use have one value each. wanted: those columns, or None for all.
+    """Return the table with each subject's rows merged into one, or unchanged if its rows do not look like visits.
 
+    Each column in use must have one value for each subject. If one has several, raise `InputError` where a column names
+    the visits, and otherwise return the table unchanged.
+
+    subject: the position of the subjects' column.
+    wanted: the names of the columns in use, or None for all.
     stated: the visit to take a column from, where it has several values.
     """
     subjects, visit = Grouping.of(table.column(subject)), _visit_column(table, stated)
@@ -100,7 +105,10 @@ def merge_visits(table: Table, subject: int, wanted: Collection[str] | None, sta
 
 
 def carry_to_visits(table: Table, subject: int, wanted: Collection[str]) -> Table:
-    """For repeated measures: a wanted column that was recorded at one visit only holds for all its subject's rows."""
+    """Return the table with each wanted column that was recorded at only one visit copied to the subject's other rows.
+
+    This is for repeated measures, whose rows stay apart. `subject` is the position of the subjects' column.
+    """
     if (visit := _visit_column(table, None)) is None:
         return table
     subjects, visits = Grouping.of(table.column(subject)), np.array(table.column(visit))

@@ -1,4 +1,4 @@
-"""The columns that a config or a fitted model expects, and giving a table those that it has in another form."""
+"""The columns that a config or a fitted model expects, and finding them in a table's metadata or in another case."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -14,9 +14,15 @@ from verge_cli.inputs.read.table import Table
 
 @dataclass(frozen=True)
 class Wanted:
-    """columns: by role. open_roles: those that take whichever columns are left. outcome: the response's columns.
+    """The column names that a config or a fitted model expects, which help to show how each table is arranged.
 
-    id, group: as under `data`. elsewhere: names that may be in any table. in_priors: the predictors named there.
+    columns: the names, by role.
+    open_roles: the roles that list no columns, and so take whichever are left.
+    outcome: the response's columns.
+    id, group: as under `data`.
+    by_position: whether rows are to be matched by position, and not by ID.
+    elsewhere: the names that may be in any table.
+    in_priors: the predictors that are named under `model` or `priors`.
     """
 
     columns: Mapping[str, Collection[str]]
@@ -30,6 +36,7 @@ class Wanted:
 
     @staticmethod
     def by_config(spec: Spec) -> "Wanted":
+        """Return the columns that a config names, for reading the training data."""
         data = spec.data
         columns = {role: [name for _, name in named] for role, named in data.named_columns().items()}
         is_open = {role: data.variables(role).columns is None for role in VARIABLE_ROLES}
@@ -42,6 +49,7 @@ class Wanted:
 
     @staticmethod
     def by_model(spec: Spec, encoding: Encoding) -> "Wanted":
+        """Return the columns that a fitted model needs, for reading new data."""
         variables = [variable.name for variable in (*encoding.covariates, *encoding.adjust)]
         variables += [encoding.offset] if encoding.offset else []
         outcome = [name for name in (encoding.response, encoding.event) if name]
@@ -53,11 +61,15 @@ class Wanted:
         )
 
     def of(self, roles: Collection[str]) -> set[str]:
+        """Return the names of the columns that any of these roles expects."""
         return {name for role in roles for name in self.columns.get(role, ())}
 
 
 def with_sample_facts(table: Table, names: Collection[str]) -> Table:
-    """Adds the named variables from what the file says of its samples. The others never become predictors."""
+    """Return the table with a column added for each of `names` that is in its file's metadata on the samples.
+
+    The rest of the metadata is not added, and so never becomes predictors. If none is named, a note lists it.
+    """
     if not table.sample_facts or table.row_names is None:
         return table
     folded = {name.casefold() for name in names if name not in table.positions}
@@ -72,7 +84,10 @@ def with_sample_facts(table: Table, names: Collection[str]) -> Table:
 
 
 def with_ids_from_facts(table: Table, ids: Collection[str]) -> Table:
-    """Calls the samples by what the file says of them, such as GEO's titles, if that is what the other tables use."""
+    """Return the table with its row names replaced by a metadata variable that matches the other tables' `ids`.
+
+    GEO's sample titles are an example. If no variable matches, the table is returned as it is.
+    """
     if table.row_names is None:
         return table
     for name, fact in table.sample_facts.items():
@@ -84,7 +99,7 @@ def with_ids_from_facts(table: Table, ids: Collection[str]) -> Table:
 
 
 def with_wanted_spelling(table: Table, names: Collection[str]) -> Table:
-    """Renames a column whose name differs from a wanted one only in case, if just one does."""
+    """Return the table with a column renamed to each absent one of `names`, if just one differs only in case."""
     if not (absent := sorted(name for name in names if name not in table.positions)):
         return table
     similar: dict[str, list[str]] = {}

@@ -18,7 +18,7 @@ from verge_cli.inputs.read.table import Table, TableLabel
 
 
 def _column(frame: Any, name: str, where: TableLabel) -> tuple[list[str], bool]:
-    """Its cells, and whether they are categories."""
+    """Return the cells of a column of `obs` or `var`, and whether the column is categorical."""
     node = frame[name]
     if "categories" in node.attrs:  # as written before anndata 0.8
         levels, codes = texts(frame[f"__categories/{name}"], where), array(node, where)
@@ -33,7 +33,7 @@ def _column(frame: Any, name: str, where: TableLabel) -> tuple[list[str], bool]:
 
 
 def _annotations(frame: Any, where: TableLabel) -> tuple[list[str], dict[str, tuple[list[str], bool]]]:
-    """The index and the columns of `obs` or of `var`."""
+    """Return the index and the columns of `obs` or of `var`."""
     index = _column(frame, frame.attrs["_index"], where)[0]
     return index, {str(name): _column(frame, name, where) for name in frame.attrs["column-order"]}
 
@@ -50,7 +50,11 @@ def _matrix(node: Any, shape: tuple[int, int], where: TableLabel) -> np.ndarray:
 
 
 def anndata_table(file: Any, layer: str | None, where: TableLabel) -> Table:
-    """file: an open HDF5 file. layer: the matrix to read in place of X."""
+    """Return an AnnData file's matrix as a table with samples in rows, and with `obs` as its `sample_facts`.
+
+    file: an open HDF5 file.
+    layer: the matrix to read in place of X.
+    """
     layers = list(file.get("layers", ()))
     if (layer is None and "X" not in file) or (layer is not None and layer not in layers):
         choices = f"Set {where.key}.sheet to one of its layers: {listed(layers)}." if layers else "It has no layers."

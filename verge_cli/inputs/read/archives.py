@@ -1,4 +1,4 @@
-"""The bytes of a file, unpacked in memory and within a limit."""
+"""Reading a file's bytes, and unpacking them in memory within a limit on their size."""
 
 import bz2
 import gzip
@@ -27,6 +27,7 @@ _CHUNK = 1 << 26
 
 
 def check_bytes(size: int, label: str, limit: int | None = None) -> None:
+    """Raise `InputError` if `size` unpacked bytes exceed `limit`, by default MAX_BYTES, or the available memory."""
     if size > (limit := limit or MAX_BYTES):
         raise InputError(
             f"{label} holds more than {size_text(limit)} when unpacked, which is the limit. "
@@ -67,6 +68,7 @@ def read_bytes(path: Path, label: str) -> bytes:
 
 
 def open_zip(data: bytes, label: str) -> zipfile.ZipFile:
+    """Return the zip archive that these bytes hold. Raise `InputError` if it is damaged."""
     try:
         return zipfile.ZipFile(io.BytesIO(data))
     except _DAMAGE as error:
@@ -74,6 +76,7 @@ def open_zip(data: bytes, label: str) -> zipfile.ZipFile:
 
 
 def read_member(archive: zipfile.ZipFile, name: str, label: str) -> bytes:
+    """Return the unpacked bytes of one file in a zip archive. Raise `InputError` if it is damaged or too large."""
     check_bytes(archive.getinfo(name).file_size, label)
     try:
         with archive.open(name) as member:

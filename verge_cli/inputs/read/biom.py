@@ -20,7 +20,10 @@ Metadata = Mapping[str, Sequence[str]]
 
 
 def feature_lineages(features: Sequence[str], about: Metadata) -> dict[str, str]:
-    """From what a file says of its features: one column of lineages, or a column for each rank."""
+    """Return each feature's lineage from the features' metadata, or an empty dict if that holds no taxonomy.
+
+    about: the metadata by column, with either one column of lineages or a column for each rank.
+    """
     whole = [cells for name, cells in about.items() if names_a_lineage(name)]
     lineages = whole[0] if whole else lineages_from_ranks(about)
     return dict(zip(features, lineages, strict=True)) if lineages and any(lineages) else {}
@@ -31,7 +34,7 @@ def _with_metadata(table: Table, about_features: Metadata, about_samples: Metada
     return replace(table, lineages=feature_lineages(table.column(0), about_features), sample_facts=facts)
 
 
-def _filled(shape: tuple[int, int], rows: Any, columns: Any, counts: Any) -> Any:
+def _dense(shape: tuple[int, int], rows: Any, columns: Any, counts: Any) -> Any:
     if len(counts) and min(rows.min(), columns.min()) < 0:
         raise ValueError("a negative index")
     values = np.zeros(shape)
@@ -45,7 +48,10 @@ def _hdf5_metadata(axis: Any, count: int, where: TableLabel) -> Metadata:
 
 
 def biom2_table(file: Any, where: TableLabel) -> Table:
-    """file: an open HDF5 file. The matrix is in compressed sparse rows, one for each feature."""
+    """Return the table in an open BIOM 2 (HDF5) file, with a row for each feature, and with its metadata.
+
+    The file stores the matrix as compressed sparse rows.
+    """
     features, samples = (texts(file[f"{axis}/ids"], where) for axis in ("observation", "sample"))
     check_dimensions(len(features), len(samples), where)
     counts, columns, starts = (
@@ -53,7 +59,7 @@ def biom2_table(file: Any, where: TableLabel) -> Table:
     )
     if starts[-1] != len(counts):
         raise ValueError("the rows' starts do not fit the values")
-    values = _filled(
+    values = _dense(
         (len(features), len(samples)), np.repeat(np.arange(len(features)), np.diff(starts)), columns, counts
     )
     return _with_metadata(
@@ -79,7 +85,7 @@ def _biom1(document: Mapping[str, Any], where: TableLabel) -> Table:
     check_dimensions(*shape, where)
     values = np.array(document["data"], dtype=np.float64)
     if document["matrix_type"] == "sparse":
-        values = _filled(shape, *values.reshape(len(values), 3).T)
+        values = _dense(shape, *values.reshape(len(values), 3).T)
     if values.shape != shape or tuple(document.get("shape", shape)) != shape:
         raise ValueError("the values do not fit the rows and columns")
     table = labelled_table("#OTU ID", features, samples, values, where)
@@ -87,6 +93,7 @@ def _biom1(document: Mapping[str, Any], where: TableLabel) -> Table:
 
 
 def biom1_table(data: bytes, where: TableLabel) -> Table:
+    """Return the table in a BIOM 1 (JSON) file, with a row for each feature, and with its metadata."""
     try:
         return _biom1(json.loads(data), where)
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError, OverflowError):

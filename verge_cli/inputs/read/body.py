@@ -1,4 +1,4 @@
-"""Records to a table: the header is matched with the rows."""
+"""Building a table from a file's records, by matching the names in its header with the cells of its rows."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
@@ -38,7 +38,11 @@ def _could_name_rows(rows: Sequence[Record]) -> bool:
 
 
 def _lacks_first_name(header: Record, rows: Sequence[Record], filled: Sequence[int], where: TableLabel) -> bool:
-    """Whether the header is one short, as R's write.table leaves it. A stray separator adds only an empty cell."""
+    """Return whether the header lacks a name for the first column, as R's write.table leaves it.
+
+    A stray separator also makes a row longer than the header, but adds only an empty cell. `filled` is each row's width
+    without its trailing empty cells.
+    """
     named = header.width - header.trailing_blanks
     longer = [row for row, count in zip(rows, filled, strict=True) if count > named]
     if not longer or 2 * sum(row.width > named for row in rows) <= len(rows) or max(filled) > named + 1:
@@ -72,7 +76,10 @@ def _names(
 
 
 def _fitted(row: Record, cells: int, filled: int, width: int, where: TableLabel, pad: bool) -> Record:
-    """The row with exactly `width` cells. One that is too short or too long has its values in the wrong columns."""
+    """Return the row with exactly `width` cells, by dropping empty ones at its end or, if `pad`, adding them.
+
+    Any other row that is too short or too long is refused, since its values may be in the wrong columns.
+    """
     if cells == width:
         return row
     if filled <= width < cells:
@@ -96,13 +103,13 @@ def _blank_lines(header_line: int, rows: Sequence[Record], comments: Sequence[Re
 
 
 def _directive(name: str, names: Sequence[str], comments: Sequence[Record]) -> dict[str, str]:
-    """What a line of QIIME 2 metadata, such as #q2:types, says of each column."""
+    """Return what a line of QIIME 2 metadata, such as #q2:types, says of each column."""
     cells = next((comment.cells() for comment in comments if comment.text.startswith(name)), [])
     return {column: cell.casefold() for column, cell in zip(names[1:], cells[1:], strict=False) if cell}
 
 
 def _with_columns(table: Table, layout: Layout) -> Table:
-    """Leaves out the empty columns, and finds the row names."""
+    """Return the table with its empty, nameless columns left out of `used`, and with its row names found."""
     used = tuple(at for at, name in enumerate(table.names) if name or any(table.column(at)))
     unnamed = is_unnamed(table.names[used[0]]) and len(used) > 1 and layout.row_names is None
     table = replace(table, used=used, row_names=used[0] if layout.row_names or unnamed else None)
@@ -114,7 +121,11 @@ def _with_columns(table: Table, layout: Layout) -> Table:
 def build_table(
     records: list[Record], layout: Layout, where: TableLabel, style_of: Callable[[list[str]], NumberStyle], tabs: bool
 ) -> Table:
-    """`style_of` tells from the rows' texts how numbers are written."""
+    """Return the table that these records hold, after finding the header and skipping the lines that are not data.
+
+    style_of: a function that tells from the rows' texts how numbers are written.
+    tabs: whether the cells were separated by tabs, as they are in QIIME 2 metadata.
+    """
     if not records and not layout.header_line:
         raise InputError(f"{where.label} is empty. Check that it is the right file and that it was saved whole.")
     position = _header_position(records, layout.header_line, where)

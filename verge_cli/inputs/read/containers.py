@@ -53,7 +53,7 @@ def _feather(data: bytes, layout: Layout, where: TableLabel) -> tuple[Any, Value
 
 
 def _old_feather(data: bytes, layout: Layout, where: TableLabel) -> tuple[Any, ValueLabels]:
-    """Version 1 has no compression, so it is no larger in memory than on disk."""
+    """Read version 1 of Feather. It has no compression, so it is no larger in memory than on disk."""
     from pyarrow import BufferReader, feather
 
     table = feather.read_table(BufferReader(data), use_threads=False)
@@ -63,7 +63,7 @@ def _old_feather(data: bytes, layout: Layout, where: TableLabel) -> tuple[Any, V
 
 
 def _statistical(kind: str, data: bytes, layout: Layout, where: TableLabel) -> tuple[Any, ValueLabels]:
-    """kind: as in the name of pyreadstat's function. Values that the file declares missing arrive as NaN."""
+    """Read an SPSS, Stata or SAS file with pyreadstat's `read_<kind>`. Values that it declares missing become NaN."""
     import pyreadstat
 
     read = partial(getattr(pyreadstat, f"read_{kind}"), **({} if kind == "por" else {"encoding": layout.encoding}))
@@ -80,12 +80,12 @@ def _r_objects(data: bytes, where: TableLabel) -> Any:
     from rdata import conversion, parser
 
     def bounded(expand: Callable[[Any], Any], state: Any) -> Any:
-        """R stores 1:n as three numbers, whatever n is."""
+        """Expand a sequence after checking its length, since R stores 1:n as three numbers whatever n is."""
         check_dimensions(int(state.value[0]), 1, where)
         return expand(state)
 
     def labelled(values: Any, about: Mapping[str, Any]) -> Any:
-        """A column that the haven package read from SPSS or Stata. Its codes are kept, without those for missing."""
+        """Return the codes of a column that R's haven read from SPSS or Stata, with its missing codes as NaN."""
         low, high = about.get("na_range", (np.inf, -np.inf))
         series = pd.Series(values)
         hidden = series.isin(np.asarray(about.get("na_values", ())))
@@ -103,7 +103,7 @@ def _r_objects(data: bytes, where: TableLabel) -> Any:
 
 
 def _r(data: bytes, layout: Layout, where: TableLabel) -> tuple[Any, ValueLabels]:
-    """One data frame or matrix from saveRDS, or one of those that save put in a file."""
+    """Read the data frame or matrix that saveRDS wrote, or one of those that R's `save` put in a file."""
     import pandas as pd
 
     saved = _r_objects(data, where)
@@ -126,7 +126,13 @@ def _r(data: bytes, layout: Layout, where: TableLabel) -> tuple[Any, ValueLabels
 
 
 class Container(NamedTuple):
-    """start: a pattern for the first bytes. name: what messages call such a file."""
+    """A binary format that holds a data frame.
+
+    start: a regular expression for the file's first bytes.
+    name: what messages call such a file.
+    read: a function from the file's bytes to its data frame and its value labels.
+    has_sheets: whether a file can hold several tables, among which the key `sheet` chooses.
+    """
 
     start: bytes
     name: str
@@ -153,13 +159,17 @@ _CONTAINERS = (
 
 
 def find_container(start: bytes) -> Container | None:
+    """Return the format of a file that starts with these bytes, or None if it is not one of this module's."""
     return next((container for container in _CONTAINERS if re.match(container.start, start)), None)
 
 
 def _apply_labels(frame: Any, labels: ValueLabels) -> tuple[dict[str, Any], list[str]]:
-    """Changes `frame`. Returns the codes of the columns that became levels, and the columns that lost some as missing.
+    """Replace codes in `frame` by their value labels, in place, in each column whose values all have a label.
 
-    A column with labels on only some of its values is a measurement: the labels mark the ends of a scale, or codes.
+    A column with labels on only some of its values is a measurement, whose labels mark the ends of a scale or missing
+    codes. It keeps its numbers, and those that are labelled as no answer become missing.
+
+    Return the codes of the columns that became levels, and the names of the measurements that lost values as missing.
     """
     import pandas as pd
 
@@ -178,14 +188,17 @@ def _apply_labels(frame: Any, labels: ValueLabels) -> tuple[dict[str, Any], list
 
 
 def _with_row_names(frame: Any, layout: Layout) -> Any:
-    """A first column holds row names if the config says so, or if it is what a CSV's blank header became."""
+    """Return the frame with its first column as the index, if that column holds row names.
+
+    It does if the config says so, or if its name is what a CSV's blank header becomes, such as "Unnamed: 0".
+    """
     stated = is_unnamed(str(frame.columns[0])) if layout.row_names is None else layout.row_names
     counted = frame.index.name is None and frame.index.dtype.kind == "i"
     return frame.set_index(frame.columns[0]).rename_axis(index=None) if stated and counted else frame
 
 
 def _with_declarations(table: Table, frame: Any, codes: Mapping[str, Any]) -> Table:
-    """With the order of each factor's levels, and with the codes as the numbers of the columns that have labels."""
+    """Return the table with the order of each factor's levels, and with the labelled columns' codes as numbers."""
     numeric = {clean(name): own for name, own in codes.items() if own.dtype.kind in "fiu"}
     assert isinstance(table.cells, ArrayCells)
     for name, own in numeric.items():
@@ -196,6 +209,10 @@ def _with_declarations(table: Table, frame: Any, codes: Mapping[str, Any]) -> Ta
 
 
 def container_table(container: Container, data: bytes, layout: Layout, where: TableLabel) -> Table:
+    """Return the table in a file of this format, with its value labels applied unless `layout` turns them off.
+
+    Raise `InputError` if the file is damaged, or if the package that reads it is not installed.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

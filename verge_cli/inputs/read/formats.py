@@ -1,4 +1,4 @@
-"""The one reader. A file's form is told by its first bytes, since extensions are often wrong."""
+"""Reading a table in any format. The format is told from the file's first bytes, since extensions are often wrong."""
 
 import io
 import os
@@ -34,7 +34,10 @@ _OTHER_FORMS = (
 
 
 def _table_member(names: list[str], where: TableLabel) -> str:
-    """A QIIME 2 artifact keeps its contents under data/. Any other archive must hold just the table."""
+    """Return the name of the table's file among the names in a zip archive.
+
+    A QIIME 2 artifact keeps its contents under data/. Any other archive must hold just the table.
+    """
     label = where.label
     if any(re.fullmatch(r"[^/]+/metadata\.yaml", name) for name in names):
         member, kind = _ARTIFACTS[where.key.endswith(".taxonomy")]
@@ -48,7 +51,7 @@ def _table_member(names: list[str], where: TableLabel) -> str:
 
 
 def _unzipped(data: bytes, where: TableLabel) -> bytes:
-    """The table in a zip file; a workbook is one too, and stays as it is."""
+    """Return the bytes of the table in a zip file. A workbook is a zip file too, and is returned as it is."""
     label = where.label
     archive = open_zip(data, label)
     names = archive.namelist()
@@ -107,7 +110,7 @@ def _file_table(path: Path, layout: Layout, where: TableLabel) -> Table:
 
 
 def read_table(source: Any, layout: Layout, role: str) -> Table:
-    """`source` is a path or a data frame. `role` is its key under `data`."""
+    """Return the table in `source`, which is a path or a data frame. `role` is its key under `data`, for messages."""
     if isinstance(source, str | os.PathLike):
         return _file_table(Path(source), layout, TableLabel(shown(Path(source)), f"data.{role}"))
     return frame_table(source, TableLabel(f"the {role} frame", f"data.{role}"))

@@ -1,4 +1,4 @@
-"""Typed values in memory, from a data frame or an array, read as the same table in a file would be."""
+"""Making a table from a data frame or an array, so that it is read as the same table in a file would be."""
 
 import datetime
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from verge_cli.inputs.read.table import ArrayCells, Table, TableLabel
 
 
 def value_text(value: Any) -> str:
-    """A typed value, as a file would have it."""
+    """Return a Python or NumPy value as the text that a file would have for it. None and NaN become ""."""
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if isinstance(value, float | np.floating):
@@ -26,13 +26,14 @@ def value_text(value: Any) -> str:
 
 
 def _values(column: Any) -> Any:
-    """Plain numbers stay an array. Anything else becomes objects, with None for pandas' many kinds of missing."""
+    """Return a column as an array: of numbers if it is plainly numeric, or else of objects with None for missing."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
         return column.to_numpy()
     return np.where(np.asarray(column.isna()), None, column.astype(object).to_numpy())
 
 
 def frame_table(frame: Any, where: TableLabel) -> Table:
+    """Return a pandas data frame or series as a table, whose first columns are the frame's index."""
     import pandas as pd
 
     if isinstance(frame, pd.Series):
@@ -57,7 +58,7 @@ def frame_table(frame: Any, where: TableLabel) -> Table:
 
 
 def labelled_table(corner: str, rows: Sequence[str], columns: Sequence[str], values: Any, where: TableLabel) -> Table:
-    """A matrix of numbers, with the names of its rows as a first column under the header `corner`."""
+    """Return a matrix of numbers as a table, with the names of its rows as a first column headed `corner`."""
     if values.shape != (len(rows), len(columns)):
         raise ValueError("the values do not fit their labels")
     padded = np.full((len(rows), len(columns) + 1), np.nan)

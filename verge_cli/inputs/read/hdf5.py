@@ -1,4 +1,4 @@
-"""Arrays and texts from an HDF5 file that somebody else wrote."""
+"""Reading arrays and texts from a user's HDF5 file, with checks on their size and on where they are stored."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def array(node: Any, where: TableLabel) -> np.ndarray:
+    """Return an HDF5 dataset as an array. Raise `InputError` if it is too large, or is stored in another file."""
     if node.external or node.is_virtual:
         raise InputError(
             f"{where.label} keeps {node.name} in another file, which verge does not open. Export it whole."
@@ -29,5 +30,5 @@ def _text(value: Any) -> str:
 
 
 def texts(node: Any, where: TableLabel) -> list[str]:
-    """One text for each row. A row of several, such as the ranks of a lineage, is joined with semicolons."""
+    """Return each row of an HDF5 dataset as text. Several values, such as a lineage's ranks, are joined by "; "."""
     return [_text(value) for value in array(node, where)]

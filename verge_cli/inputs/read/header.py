@@ -1,4 +1,4 @@
-"""Which record is the header, and whether it really is one."""
+"""Finding a table's header among its records, and refusing one that looks like a row of data."""
 
 import re
 from collections.abc import Sequence
@@ -42,11 +42,11 @@ class _TopCorner:
         return not any(cell and (is_number(cell) or cell.casefold() in MISSING_NUMBER) for cell in self.cells[at])
 
     def is_set_apart(self, at: int) -> bool:
-        """Whether a blank line follows, in a table that is not double-spaced."""
+        """Return whether a blank line follows this record, in a table that is not double-spaced."""
         return self.lines[at + 1] - self.lines[at] > 1 and self.lines[-1] - self.lines[-2] == 1
 
     def is_header_comment(self, at: int) -> bool:
-        """A line that starts with # is the header if it fits the table and the data come straight after it."""
+        """Return whether a line that starts with # is the header: it fits the table, and data follow at once."""
         if self.cells[at][0].casefold() in QIIME_SAMPLE_HEADERS | QIIME_FEATURE_HEADERS:
             return True
         fits = self.filled[at] >= max(self.usual - 1, min(self.usual, 2))
@@ -68,7 +68,7 @@ class _TopCorner:
         return any((column, _shape(cell)) in below for column, cell in enumerate(self.cells[at]))
 
     def _better_header_follows(self, at: int) -> bool:
-        """Whether a later line is the header. In a narrow table, width alone does not tell a title from a header."""
+        """Return whether a later line is the header. In a narrow table, width alone does not show a title."""
         apart = False
         for later in range(at + 1, len(self.lines) - 1):
             apart = apart or self.is_set_apart(later - 1)
@@ -84,7 +84,7 @@ class _TopCorner:
 
 
 def find_header(records: Sequence[Record]) -> int:
-    """Its position among the records. What comes before it is titles and comments."""
+    """Return the header's position among the records. The records before it are titles and comments."""
     comments = next((at for at, record in enumerate(records) if not record.text.startswith("#")), 0)
     start = max(comments - _SAMPLE_RECORDS // 2, 0)
     top = _TopCorner(records[start : start + _SAMPLE_RECORDS])
@@ -97,7 +97,7 @@ def _shape(cell: str) -> str:
 
 
 def _is_like_its_column(name: str, cells: list[str], style: NumberStyle) -> bool | None:
-    """Whether a header cell could be one more of the column's values. None if the column says nothing."""
+    """Return whether a header cell could be one more of its column's values, or None if there is no evidence."""
     present = [cell for cell in cells if cell.casefold() not in MISSING_NUMBER]
     if not present or name.casefold() in MISSING_NUMBER:
         return None
@@ -108,14 +108,18 @@ def _is_like_its_column(name: str, cells: list[str], style: NumberStyle) -> bool
     value, values = style.parse(name), [style.parse(cell) for cell in present]
     if value.is_integer() and len(values) > 3 and not any(other.is_integer() for other in values):
         return False
-    spread = max(values) - min(values)
-    return not (len(values) > 3 and value.is_integer() and not min(values) - spread <= value <= max(values) + spread)
+    span = max(values) - min(values)
+    return not (len(values) > 3 and value.is_integer() and not min(values) - span <= value <= max(values) + span)
 
 
 def refuse_data_as_header(
     names: Sequence[str], records: Sequence[Record], style: NumberStyle, where: TableLabel
 ) -> None:
-    """Numbers can be names, such as OTU numbers or wavelengths. But a file with no header would lose a sample."""
+    """Raise `InputError` if the header looks like a row of data, since a file with no header would lose a sample.
+
+    Numbers can also be names, such as OTU numbers or wavelengths, so each is compared with the values below it.
+    `records` starts with the header.
+    """
     shown, first = names[:_SAMPLE_COLUMNS], names[0]
     numbers = [style.parse(name) for name in shown if is_number(name)]
     if not numbers or is_unnamed(first) or names_an_id(first) or names_features(first):

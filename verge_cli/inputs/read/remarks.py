@@ -13,7 +13,7 @@ _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def _comments(rows: Sequence[Record], width: int, is_metadata: bool) -> list[Record]:
-    """The rows that are comments. A name may start with #, so a full row counts as one only in QIIME 2 metadata."""
+    """Return the rows that are comments. A name may start with #, so a full row is one only in QIIME 2 metadata."""
     marked = [row for row in rows if row.text.startswith("#") and row.cells(1)[0].casefold() not in MISSING_NUMBER]
     if is_metadata and len(marked) < len(rows):
         return marked
@@ -27,7 +27,7 @@ def _comments(rows: Sequence[Record], width: int, is_metadata: bool) -> list[Rec
 
 
 def _starts_with_units(rows: Sequence[Record]) -> bool:
-    """A row with no numbers, and either no label or brackets, over rows that have numbers."""
+    """Return whether the first row holds units: text above numbers, either in brackets or with no row label."""
     if len(rows) < 3 or any(map(is_number, cells := rows[0].cells(200))):
         return False
     pairs = zip(cells, rows[1].cells(200), strict=False)
@@ -36,7 +36,7 @@ def _starts_with_units(rows: Sequence[Record]) -> bool:
 
 
 def _footer_length(rows: Sequence[Record], width: int) -> int:
-    """How many of the last rows are remarks: they follow a blank line, and are too short to be data."""
+    """Return how many of the last rows are remarks, which follow a blank line and are too short to be data."""
     for count, (row, above) in enumerate(zip(rows[:-20:-1], rows[-2::-1], strict=False), start=1):
         cells = [cell for cell in row.cells() if cell] or [""]
         remark = len(cells) == 1 or (2 * len(cells) <= width and " " in cells[0])
@@ -56,7 +56,11 @@ def _ends_in_total(rows: Sequence[Record], width: int) -> bool:
 def set_aside(
     header: Record, rows: list[Record], is_metadata: bool, where: TableLabel
 ) -> tuple[list[Record], list[Record], tuple[Note, ...]]:
-    """The rows of data, the other rows among them, and what the user should be told."""
+    """Separate the rows of data from comments, a row of units, closing remarks and a last row of totals.
+
+    Return the rows of data, the comments and units that were skipped among them, and notes on what was left out.
+    `is_metadata` says whether the file is QIIME 2 metadata.
+    """
     width, notes = header.width - header.trailing_blanks, []
     skipped = _comments(rows, width, is_metadata)
     if remarks := [comment for comment in skipped if not comment.text.startswith("#q2:")]:

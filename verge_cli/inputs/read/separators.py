@@ -1,4 +1,4 @@
-"""Which character separates the cells."""
+"""Working out which character separates the cells of a text table."""
 
 import re
 from collections import Counter
@@ -23,7 +23,7 @@ def _usual_width(records: Sequence[Record]) -> int:
 
 
 def _support(records: Sequence[Record]) -> int:
-    """How many lines, the header among them, agree on a width above 1."""
+    """Return how many lines, the header among them, agree on a width above 1."""
     width = _usual_width(records)
     agree = [record.width - record.trailing_blanks <= width <= record.width for record in records]
     if width == 1:
@@ -35,13 +35,13 @@ def _support(records: Sequence[Record]) -> int:
 
 
 def _spaces_separate(records: Sequence[Record], lines: Sequence[str]) -> bool:
-    """Whether spaces separate cells, rather than the words of a single column."""
+    """Return whether spaces separate cells, rather than the words of a single column."""
     numbers = any(is_number(cell) for record in records[-3:] for cell in record.cells(50))
     return numbers or '" ' in lines[-1] or len({record.width for record in records}) == 1
 
 
 def _is_one_column(lines: Sequence[str], where: TableLabel) -> bool:
-    """Whether the commas under a header that has none are decimal, as in a lone column from R's write.csv2."""
+    """Return whether the commas under a header with none are decimal marks, as in one column from R's write.csv2."""
     cells = [line.strip() for line in lines]
     texts = [at for at, cell in enumerate(cells) if not is_number(cell) and cell.casefold() not in MISSING_NUMBER]
     start = next((at for at in texts if at + 1 not in texts), None)
@@ -64,7 +64,7 @@ def _outside_quotes(line: str) -> str:
 
 
 def _commas_are_decimal(lines: Sequence[str], separator: str) -> bool:
-    """Whether, split at `separator`, the rows have commas only inside numbers. `lines` have no quoted text."""
+    """Return whether, split at `separator`, the rows have commas only inside numbers. `lines` have no quoted text."""
     explained = [
         all(fits(cell.strip(), ",") for cell in line.split(separator, 200)[:200] if "," in cell) for line in lines
     ]
@@ -92,6 +92,10 @@ def _supports(sample: Sequence[str], decimal: str | None) -> dict[str, int]:
 
 
 def choose_separator(lines: Sequence[str], where: TableLabel, decimal: str | None) -> str:
+    """Return the character that splits the first lines most consistently, or NO_SEPARATOR if there is one column.
+
+    decimal: the decimal mark, if the config states it.
+    """
     sample = list(islice((line for line in lines if line.strip() and not line.startswith("#")), _SAMPLE_LINES))
     support = _supports(sample, decimal)
     best = max(support, key=support.__getitem__)
@@ -99,6 +103,6 @@ def choose_separator(lines: Sequence[str], where: TableLabel, decimal: str | Non
         return NO_SEPARATOR
     if support[best]:
         return best
-    # Rows that disagree with the header are for the header's reader to name.
+    # No separator fits the rows. Take the header's, so that `build_table` can name the row that disagrees with it.
     stated = [separator for separator in "\t;," if sample and separator in _outside_quotes(sample[0])]
     return stated[0] if stated and sum(stated[0] in line for line in sample) > 1 and not decimal else NO_SEPARATOR

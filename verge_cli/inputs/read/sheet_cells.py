@@ -15,7 +15,7 @@ CellRange = tuple[tuple[int, int], tuple[int, int]]
 
 
 def column_number(letters: str) -> int:
-    """From 1, for A."""
+    """Return the number of a spreadsheet column from its letters: 1 for A, and 27 for AA."""
     return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
@@ -28,7 +28,7 @@ def _sheet_member(archive: zipfile.ZipFile, book: bytes, sheet: str, label: str)
 
 
 def _formulas(xml: bytes) -> Iterator[tuple[int, int, str | None]]:
-    """The row, column and stored result of each formula. A result that is the empty text is a result."""
+    """Yield the row, column and stored result of each formula, with None for no result. Empty text is a result."""
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if element.tag.rpartition("}")[2] != "row":
@@ -44,9 +44,10 @@ def _formulas(xml: bytes) -> Iterator[tuple[int, int, str | None]]:
 
 
 def uncomputed_formulas(archive: zipfile.ZipFile, sheet: str, label: str) -> list[tuple[int, int]]:
-    """Libraries that write formulas cannot compute them.
+    """Return the row and column, from 0, of each formula in an .xlsx sheet whose value was never computed.
 
-    openpyxl stores no result. XlsxWriter stores 0 for every one, and asks the spreadsheet to compute all on loading.
+    Libraries that write formulas cannot compute them. openpyxl stores no result. XlsxWriter stores 0 for every one, and
+    asks the spreadsheet to compute all on loading.
     """
     if "xl/workbook.xml" not in archive.namelist():
         return []
@@ -59,7 +60,10 @@ def uncomputed_formulas(archive: zipfile.ZipFile, sheet: str, label: str) -> lis
 
 
 def put_cell(rows: Rows, row: int, column: int, value: Any) -> None:
-    """The library leaves off the empty rows and columns at the end of a sheet, so the rows may have to grow."""
+    """Set one cell of `rows` in place, adding empty rows and columns if it lies beyond them.
+
+    It may, because the workbook reader leaves off the empty rows and columns at the end of a sheet.
+    """
     width = len(rows[0]) if rows else 0
     if column >= width:
         for cells in rows:
@@ -69,7 +73,7 @@ def put_cell(rows: Rows, row: int, column: int, value: Any) -> None:
 
 
 def fill_merged(rows: Rows, ranges: Sequence[CellRange]) -> None:
-    """Gives every cell of each range the value that is shown across it, which is stored only in its first cell."""
+    """Copy the value of each merged range, which is stored only in its first cell, to all its cells, in place."""
     for (top, left), (bottom, right) in ranges:
         if top < len(rows) and left < len(rows[top]):
             for cells in rows[top : bottom + 1]:

@@ -7,7 +7,10 @@ from verge_cli.inputs.read.table import TableLabel
 
 
 def check_dimensions(rows: int, columns: int, where: TableLabel) -> None:
-    """A small file can stand for a huge table, if it is sparse or compressed."""
+    """Raise `InputError` if a table of this shape exceeds the limits on rows and columns, or the available memory.
+
+    The file's size does not show this, since a small file can stand for a huge table if it is sparse or compressed.
+    """
     for count, limit, what in ((rows, body.MAX_RECORDS, "rows"), (columns, body.MAX_COLUMNS, "columns")):
         if count > limit:
             raise InputError(f"{where.label} has {count:,} {what}; the limit is {limit:,}. Keep fewer.")

@@ -18,45 +18,57 @@ from verge_cli.inputs.memory import require_memory
 from verge_cli.inputs.read.numbers import NumberStyle
 from verge_cli.inputs.read.records import Record, clean
 
-# Small enough to stay in the cache.
+# Numbers are parsed in blocks of this many cells, which are small enough to stay in the processor's cache.
 _BLOCK_CELLS = 100_000
 _NEAR_THE_START = 60
 
 
 class Cells(ABC):
+    """The cells below a table's header, which can be read as text or as numbers. Rows and columns count from 0.
+
+    `style` says how the numbers are written.
+    """
+
     style = NumberStyle()
 
     @abstractmethod
     def __len__(self) -> int: ...
 
     @abstractmethod
-    def cell(self, row: int, column: int) -> str: ...
+    def cell(self, row: int, column: int) -> str:
+        """Return the text of one cell."""
 
     @abstractmethod
     def numbers(self, columns: Sequence[int]) -> Floats:
-        """(rows, len(columns)), with NaN for whatever is not a number."""
+        """Return these columns as numbers, shape (rows, len(columns)), with NaN for a cell that is not a number."""
 
     def place(self, row: int) -> str:
+        """Return where a row is in the file, in words for a message, such as "row 3"."""
         return f"row {row + 1}"
 
     def written_at(self, row: int, column: int, title: str) -> str:
-        """Where a cell is in the file. title: what messages call its column."""
+        """Return where a cell is in the file, in words for a message. `title` is what messages call its column."""
         return f"{self.place(row)}, {title}"
 
     def column(self, column: int) -> list[str]:
+        """Return the text of every cell in a column."""
         return [self.cell(row, column) for row in range(len(self))]
 
     def gather(self, places: Sequence[tuple[int, int]]) -> list[str]:
-        """Many cells, by row and column."""
+        """Return the text of the cell at each (row, column) in `places`."""
         return [self.cell(row, column) for row, column in places]
 
     def row(self, row: int, columns: Sequence[int]) -> list[str]:
+        """Return the text of one row's cells in these columns."""
         return self.gather([(row, column) for column in columns])
 
 
 @dataclass
 class TextCells(Cells):
-    """Records of `width` cells each. `unit` is what the file's own numbering counts: lines, or a sheet's rows."""
+    """The cells of a text file or a sheet, kept as records of `width` cells each and split only when needed.
+
+    `unit` is what the file's own numbering counts: "line", or "row" for a sheet.
+    """
 
     records: list[Record]
     width: int
@@ -67,15 +79,18 @@ class TextCells(Cells):
         return len(self.records)
 
     def place(self, row: int) -> str:
+        """Return the row's line in the file, or its row in the sheet, such as "line 12"."""
         return f"{self.unit} {self.records[row].line}"
 
     def cell(self, row: int, column: int) -> str:
+        """Return one cell's text, splitting its record from the nearer end."""
         text, after = self.records[row].text, self.width - 1 - column
         if not column and after:  # the usual place for IDs, so it pays not to copy the rest of the row
             return clean(text[: text.index(",")])
         return clean(text.split(",", column + 1)[column] if column <= after else text.rsplit(",", after + 1)[1])
 
     def column(self, column: int) -> list[str]:
+        """Return a column's texts, by a faster route if it is among the first columns."""
         if column > _NEAR_THE_START:
             return super().column(column)
         # Unlike `split`, a pattern does not copy the rest of each row.
@@ -83,6 +98,7 @@ class TextCells(Cells):
         return [clean(match[1]) for record in self.records if (match := find(record.text))]
 
     def gather(self, places: Sequence[tuple[int, int]]) -> list[str]:
+        """Return the texts at these places, splitting each record only once."""
         found: dict[tuple[int, int], str] = {}
         for row, group in groupby(sorted(places), key=lambda place: place[0]):
             wanted = list(group)
@@ -91,10 +107,12 @@ class TextCells(Cells):
         return [found[place] for place in places]
 
     def row(self, row: int, columns: Sequence[int]) -> list[str]:
+        """Return one row's texts in these columns, splitting its record only once."""
         cells = self.records[row].text.split(",")
         return [clean(cells[column]) for column in columns]
 
     def numbers(self, columns: Sequence[int]) -> Floats:
+        """Return these columns as numbers, parsed a block of rows at a time."""
         wanted = np.asarray(columns)
         values, step = np.empty((len(self), len(wanted))), max(_BLOCK_CELLS // self.width, 1)
         for start in range(0, len(self), step):
@@ -105,7 +123,11 @@ class TextCells(Cells):
 
 @dataclass
 class ArrayCells(Cells):
-    """Cells that arrive as numbers. values: (rows, columns). text: a cell's text, by row and column."""
+    """Cells that arrive as numbers, from a data frame or a binary file.
+
+    values: (rows, columns) the numbers, with NaN for a cell that is not one.
+    text: a function that returns a cell's text, given its row and column.
+    """
 
     values: Floats
     text: Callable[[int, int], str]
@@ -114,26 +136,32 @@ class ArrayCells(Cells):
         return len(self.values)
 
     def cell(self, row: int, column: int) -> str:
+        """Return one cell's text, which is made only when it is asked for."""
         return self.text(row, column)
 
     def numbers(self, columns: Sequence[int]) -> Floats:
+        """Return a copy of these columns of `values`, with no parsing."""
         return self.values.take(columns, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """label: what messages call it. key: the config section whose keys say how to read it.
+    """A table's column names and cells, with what its file says about them.
 
-    names: "" for a column without one. used: the columns that hold something or have a name.
-    row_names: a column that labels the rows and is not data.
+    label: what messages call the table.
+    key: the config section whose keys say how to read it, such as "data.predictors".
+    names: each column's name, or "" for a column without one.
+    used: the positions of the columns that hold something or have a name.
+    row_names: the position of a column that labels the rows and is not data.
     types: "categorical" or "numeric", for the columns whose type the file itself declares.
     blank_lines: for each blank line among the rows, how many rows come before it.
     declared_missing: by column, the texts that the file itself says are missing.
-    lineages: by feature, where the file has a taxonomy.
-    was_turned: whether the file has its samples in columns.
+    lineages: each feature's lineage, where the file has a taxonomy.
+    was_turned: whether the file has its samples in columns, and so was transposed.
     decoys: the features that the file marks as decoys or contaminants.
-    sample_facts: what the file says of its samples beside the table: by variable, then by sample ID.
-    why_blank: what to tell a user who looks in the file for a blank that only its rearrangement made.
+    sample_facts: the samples' metadata that the file holds beside the table, by variable and then by sample ID.
+    why_blank: a sentence for messages that explains the blank cells that come from rearranging the table, and that the
+    user will not find in the file.
     level_orders: by column, the order that the file gives its levels.
     labelled: the columns whose cells are value labels, and whose numbers are the codes behind those.
     """
@@ -161,6 +189,7 @@ class Table:
 
     @cached_property
     def positions(self) -> dict[str, list[int]]:
+        """Return the positions of the columns that have each name. A name that is repeated has several."""
         positions: dict[str, list[int]] = {}
         for column, name in enumerate(self.names):
             if name:
@@ -168,17 +197,18 @@ class Table:
         return positions
 
     def column(self, column: int) -> list[str]:
+        """Return the text of every cell in a column. The list is cached, so the caller must not change it."""
         if column not in self.memo:
             self.memo[column] = self.cells.column(column)
         return self.memo[column]
 
     @cached_property
     def memo(self) -> dict[object, Any]:
-        """The columns that have been read, by position, and what else would be slow to find a second time."""
+        """Return this table's cache: the columns read so far, by position, and other results that are slow to find."""
         return {}
 
     def numbers(self, columns: Sequence[int]) -> Floats:
-        """(rows, len(columns)), with NaN for whatever is not a number."""
+        """Return these columns as numbers, shape (rows, len(columns)), with NaN for a cell that is not a number."""
         purpose = f"Reading the {len(self):,} × {len(columns):,} numbers of {self.label}"
         require_memory(24 * len(self) * len(columns), purpose, "Use fewer columns, or a machine with more memory.")
         values = self.cells.numbers(columns)
@@ -186,16 +216,17 @@ class Table:
         return values
 
     def is_numeric(self, cell: str) -> bool:
+        """Return whether a text is a number in this table's style, with its decimal mark."""
         return not math.isnan(self.cells.style.parse(cell))
 
     def column_text(self, column: int) -> str:
-        """What messages call a column."""
+        """Return what messages call a column: by its name, as the row names, or by its number."""
         if self.names[column]:
             return f"column {quoted(self.names[column])}"
         return "the row names" if column == self.row_names else f"column {column + 1}"
 
     def name_problem(self, name: str) -> str | None:
-        """Why this name does not mean exactly one column, if it does not."""
+        """Return a message if no column or several columns have this name, or None if exactly one has."""
         columns = self.positions.get(name, [])
         if len(columns) > 1:
             where = f"columns {columns[0] + 1} and {columns[1] + 1}"
@@ -206,14 +237,17 @@ class Table:
         return f"{self.label} has no column {quoted(name)}. {suggestion(name, self.names, 'columns')}{hint}"
 
     def find(self, name: str) -> int:
+        """Return the position of the column with this name. Raise `InputError` unless there is exactly one."""
         if problem := self.name_problem(name):
             raise InputError(problem)
         return self.positions[name][0]
 
     def place(self, row: int, column: int) -> str:
+        """Return where a cell is, in words for a message, such as "data.csv, line 3, column 'age'"."""
         return f"{self.label}, {self.cells.written_at(row, column, self.column_text(column))}"
 
     def noting(self, text: str, warning: bool = False) -> "Table":
+        """Return a copy of the table with one more note for the user, which starts with the table's label."""
         return replace(self, notes=(*self.notes, Note(f"{self.label}: {text}", warning)))
 
 
@@ -226,4 +260,5 @@ class TableLabel:
     unit: str = "line"
 
     def at(self, line: int) -> str:
+        """Return the table's label with a line's number, such as "data.csv, line 3"."""
         return f"{self.label}, {self.unit} {line}"

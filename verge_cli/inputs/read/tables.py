@@ -1,4 +1,4 @@
-"""The table behind each role of a config, with each file read once."""
+"""Reading the table of each role in a config. A file that several roles share is read once."""
 
 import os
 from collections.abc import Mapping
@@ -22,8 +22,11 @@ _SHARED_KEYS = [name for name in Source.model_fields if name not in ("file", "mi
 
 @dataclass(frozen=True)
 class Tables:
-    """by_role: the predictors' table first. Roles that share a file share a table. settings: how to read each.
+    """All the tables of a config.
 
+    by_role: each role's table, the predictors' first. Roles that share a file share a table.
+    settings: how to read each table, merged from the roles that use it.
+    network: the known network's table of edges, if there is one.
     taxonomy: the lineages in `data.predictors.taxonomy`, by feature.
     """
 
@@ -34,28 +37,35 @@ class Tables:
 
     @property
     def distinct(self) -> list[Table]:
+        """Return each table of samples once, the predictors' first."""
         return list(self.settings)
 
     @property
     def notes(self) -> list[Note]:
+        """Return the notes from reading and rearranging all the tables of samples."""
         return [note for table in self.distinct for note in table.notes]
 
     def roles_of(self, table: Table) -> list[str]:
+        """Return the roles that take their columns from this table."""
         return [role for role, own in self.by_role.items() if own is table]
 
     def holding(self, name: str | None) -> Table | None:
-        """The longest table that has this column: the one with a row for every measurement."""
+        """Return the table that has this column, or None if none has.
+
+        If several have it, return the longest, which is the one with a row for every measurement.
+        """
         tables = [table for table in reversed(self.distinct) if name in table.positions]
         return max(tables, key=len, default=None)
 
     def replacing(self, old: Table, new: Table) -> "Tables":
+        """Return a copy in which `new` has the roles, the settings and the position of `old`."""
         by_role = {role: new if table is old else table for role, table in self.by_role.items()}
         settings = {new if table is old else table: source for table, source in self.settings.items()}
         return replace(self, by_role=by_role, settings=settings)
 
 
 def _merged(settings: Mapping[str, Source]) -> Source:
-    """How to read a file need be said under only one of the roles that use it."""
+    """Return the settings of the roles that share a table, merged, so that each need be given under only one role."""
     merged: dict[str, Any] = {}
     for role, source in settings.items():
         for key in _SHARED_KEYS:
@@ -68,7 +78,10 @@ def _merged(settings: Mapping[str, Source]) -> Source:
 
 
 def read_sources(sources: Mapping[str, Any], settings: Mapping[str, Source]) -> Tables:
-    """sources: each role's path or data frame, the predictors' first."""
+    """Read each role's table with its settings, and return them all. Roles that share a source share a table.
+
+    sources: each role's path or data frame, the predictors' first.
+    """
     sharing: dict[object, list[str]] = {}
     for role, source in sources.items():
         is_path = isinstance(source, str | os.PathLike)
@@ -86,7 +99,7 @@ def read_sources(sources: Mapping[str, Any], settings: Mapping[str, Source]) -> 
 
 
 def trained_settings(data: DataSpec, role: str) -> Source:
-    """How a role's training file was read, whichever of the roles that shared it had the settings."""
+    """Return the settings that a role's training file was read with, those of the roles that shared it included."""
     sources, settings = _sources(data, {})
     if role not in sources or sources[role] is None:
         return getattr(data, role) or Source()
@@ -95,7 +108,10 @@ def trained_settings(data: DataSpec, role: str) -> Source:
 
 
 def _sources(data: DataSpec, frames: Frames) -> tuple[dict[str, Any], dict[str, Source]]:
-    """Each role's frame or path, and its settings. With neither, a role shares the table of the one before it."""
+    """Return each role's data frame or path, and each role's settings.
+
+    A response with neither shares the predictors' table. Covariates and adjustment variables share the response's.
+    """
     sources = {"predictors": frames.get("predictors", data.predictors.file)}
     settings: dict[str, Source] = {"predictors": data.predictors}
     for role, before in (("response", "predictors"), *((role, "response") for role in VARIABLE_ROLES)):
@@ -110,7 +126,10 @@ def _sources(data: DataSpec, frames: Frames) -> tuple[dict[str, Any], dict[str, 
 
 
 def read_tables(spec: Spec, frames: Frames | None = None) -> Tables:
-    """`frames` stand in for files. Their keys are response, predictors, covariates, adjust and network."""
+    """Return the config's tables as they were written, with any taxonomy and known network.
+
+    frames: data frames to use in place of files. Their keys are response, predictors, covariates, adjust and network.
+    """
     frames = {role: frame for role, frame in (frames or {}).items() if frame is not None}
     if unknown := [key for key in frames if key not in _FRAME_KEYS]:
         raise InputError(f"There is no role for the frame {quoted(unknown[0])}. The roles are {listed(_FRAME_KEYS)}.")

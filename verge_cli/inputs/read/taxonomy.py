@@ -1,4 +1,4 @@
-"""A taxonomy in a file of its own: each feature's lineage."""
+"""Reading each feature's lineage from a separate taxonomy file, or from a table's columns."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from verge_cli.inputs.read.vocabulary import names_a_lineage
 
 
 def lineages_in(table: Table, columns: list[int]) -> list[str] | None:
-    """The lineage of each row, if one of these columns holds lineages or several hold a rank each."""
+    """Return each row's lineage if one of these columns holds lineages or several hold a rank each, or else None."""
     named = [column for column in columns if names_a_lineage(table.names[column])]
     ranks = {table.names[column]: table.column(column) for column in columns if holds_a_rank(table.names[column])}
     if (len(ranks) > 1 or not named) and (from_ranks := lineages_from_ranks(ranks)):
@@ -23,7 +23,10 @@ def lineages_in(table: Table, columns: list[int]) -> list[str] | None:
 
 
 def _id_column(table: Table) -> int:
-    """The first, unless it holds a rank or only numbers the rows, and another has a different word in each row."""
+    """Return the position of the column of feature IDs.
+
+    It is the first, unless that holds a rank or only numbers the rows, and another has a different word in each row.
+    """
     first, cells = table.used[0], table.column(table.used[0])
     counts = first == table.row_names and cells[0] in ("0", "1") and cells[-1] == str(int(cells[0]) + len(cells) - 1)
     if not (counts or holds_a_rank(table.names[first])):
@@ -34,7 +37,10 @@ def _id_column(table: Table) -> int:
 
 
 def read_taxonomy(path: Path) -> dict[str, str]:
-    """From QIIME 2's artifact or its TSV, from mothur's or DADA2's table, or from a BIOM table that has one."""
+    """Return each feature's lineage, by the feature's ID.
+
+    The file may be QIIME 2's artifact or its TSV, mothur's or DADA2's table, or a BIOM table that has a taxonomy.
+    """
     role = "predictors.taxonomy"
     try:
         table = read_table(path, Layout(), role)

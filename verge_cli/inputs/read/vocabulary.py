@@ -40,45 +40,47 @@ _ROW_LABELS = re.compile(r"|Unnamed: 0|\.\.\.1|row\.names")
 
 
 def means_no_answer(text: str) -> bool:
-    """Whether a level is one of the usual ways to say that there is no value."""
+    """Return whether a level is one of the usual ways to say that there is no value, such as "not reported"."""
     return _NO_ANSWER.fullmatch(text.casefold().strip("[]")) is not None
 
 
 def means_below_a_limit(text: str) -> bool:
-    """Whether a cell says that its value was too small to be measured."""
+    """Return whether a cell, such as <0.5 or ND, says that its value was too small to be measured."""
     return text.startswith(("<", "≤")) or text.casefold() in ("nd", "n.d.", "lod", "bdl", "bql", "blq", "lloq")
 
 
 def means_beyond_a_limit(text: str) -> bool:
-    """Whether a cell says that its value was too small or too large to be measured."""
+    """Return whether a cell says that its value was too small or too large to be measured."""
     return text.startswith(">") or means_below_a_limit(text)
 
 
 def names_samples(name: str) -> bool:
-    """Whether a column of this name identifies samples, whatever it holds."""
+    """Return whether a header, such as sample_id or subject, is that of a column that identifies samples."""
     return _SAMPLE_ID.fullmatch(name.casefold()) is not None
 
 
 def names_an_id(name: str) -> bool:
-    """Whether a column of this name identifies something: samples, sites, batches."""
+    """Return whether a header is that of a column of any IDs, such as those of samples, sites or batches."""
     if name[-1:].isdigit() and name[:2].casefold() != "id":
-        return False  # Most features' names end here, which matters when there are a million.
+        return False  # This quick test settles most features' names, which matters when there are a million.
     return names_samples(name) or _ANY_ID.fullmatch(name) is not None
 
 
 def names_features(name: str) -> bool:
+    """Return whether a header, such as #OTU ID or gene, is that of a column of feature names."""
     return _FEATURE_HEADER.fullmatch(name.casefold()) is not None
 
 
 def names_visits(name: str) -> bool:
-    """Whether a column of this name says when a row was recorded, or on which form."""
+    """Return whether a header is that of a column that says at which visit, or on which form, a row was recorded."""
     return _VISITS.fullmatch(name.casefold()) is not None
 
 
 def names_a_lineage(name: str) -> bool:
+    """Return whether a header, such as Taxon or taxonomy, is that of a column of whole lineages."""
     return re.fullmatch(r"taxon(omy)?|(consensus[ _]?)?lineage|classification", name.casefold()) is not None
 
 
 def is_unnamed(name: str) -> bool:
-    """Whether it is blank, or what pandas or R put in place of a blank first header."""
+    """Return whether a header is blank, or is what pandas or R put in place of a blank first header."""
     return _ROW_LABELS.fullmatch(name) is not None

@@ -27,7 +27,10 @@ MAX_SHEET_CELLS = 50_000_000
 
 
 def check_workbook(archive: zipfile.ZipFile, label: str) -> None:
-    """A sheet is read as a full rectangle, so one stray value in a far corner can ask for any amount of memory."""
+    """Raise `InputError` if a workbook is too large when unpacked, or has a sheet with too many cells.
+
+    A sheet is read as a full rectangle, so one stray value in a far corner can ask for any amount of memory.
+    """
     check_bytes(sum(member.file_size for member in archive.infolist()), label, MAX_WORKBOOK_BYTES)
     for name in archive.namelist():
         if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
@@ -68,7 +71,7 @@ def _records(rows: Rows, text: Callable[[Any], str] = value_text) -> list[Record
 
 
 def _mark_uncomputed(data: bytes, sheet: str, rows: Rows, where: TableLabel) -> None:
-    """They are refused later, and only if they are used."""
+    """Put UNCOMPUTED in each cell whose formula has no value. Such a cell is refused later, and only if it is used."""
     try:
         cells = uncomputed_formulas(open_zip(data, where.label), sheet, where.label) if data.startswith(ZIP) else []
     except (SyntaxError, KeyError, ValueError, StopIteration):
@@ -78,7 +81,7 @@ def _mark_uncomputed(data: bytes, sheet: str, rows: Rows, where: TableLabel) -> 
 
 
 def _unmerge(rows: Rows, ranges: Sequence[CellRange], layout: Layout) -> int:
-    """Fills the merged cells of the header and the data, and says how many ranges of data there were.
+    """Copy values across the merged cells of the header and the data, and return how many ranges the data had.
 
     Titles and footnotes are merged across a table from its first column, and stay as they are. A header may have two
     tiers: then the upper one, which names groups of columns, is made blank.
@@ -98,6 +101,7 @@ def _unmerge(rows: Rows, ranges: Sequence[CellRange], layout: Layout) -> int:
 
 
 def workbook_table(data: bytes, layout: Layout, where: TableLabel) -> Table:
+    """Return the table in one sheet of a workbook: that in `layout.sheet`, or the only visible one with contents."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
