@@ -1,4 +1,4 @@
-"""From a config's files to the data that a model is fitted to, in five steps. `load.py` puts them in a line.
+"""Turning a config's files into the data that a model is fitted to, in five steps that `load.py` calls in turn.
 
-read → layout → join → typing → transform. Each is a folder, and imports only from those before it.
+The steps are read → layout → join → typing → transform. Each is a folder, and imports only from those before it.
 """

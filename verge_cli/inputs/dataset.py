@@ -12,6 +12,8 @@ from verge_cli.families.response import Labels, Response
 
 
 class Frozen(BaseModel):
+    """The base of the immutable records that describe how the data were prepared."""
+
     model_config = ConfigDict(frozen=True)
 
 
@@ -32,6 +34,7 @@ class Variable(Frozen):
 class Taxa(Frozen):
     """How a table's features were summed to taxa.
 
+    rank: the rank that they were summed to, or "feature" if each was only named by its taxon.
     cumulative: whether a taxon's own column included those under it.
     lineages: each taxon's short name with its lineage.
     members: each feature with the taxon that it went into, where the features' names are not lineages themselves.
@@ -44,10 +47,13 @@ class Taxa(Frozen):
 
 
 class Encoding(Frozen):
-    """Names, and all that is needed to prepare new data as the training data were prepared.
+    """The variables' names, and every constant that is needed to prepare new data as the training data were.
 
-    positive, negative: a binary response's labels. observed, censored: the labels in a survival time's `event` column.
-    Under clr, the log ratio is to the geometric mean of `composition`.
+    positive, negative: a binary response's labels.
+    observed, censored: the labels in a survival time's `event` column.
+    means, sds: each predictor's training mean and standard deviation, after the transform.
+    composition: under clr, the features whose geometric mean is the denominator of the log ratios.
+    group, groups: the name of the subjects' column, and the subjects in the training data.
     """
 
     response: str
@@ -71,34 +77,37 @@ class Encoding(Frozen):
 
     @property
     def lineages(self) -> tuple[str, ...]:
-        """The lineage of each predictor, if the features were summed to taxa. Otherwise empty."""
+        """Return each predictor's lineage, or an empty tuple if the features were not summed to taxa."""
         known = dict(self.taxa.lineages) if self.taxa else {}
         return tuple(known.get(name, "") for name in self.predictors) if known else ()
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """The names of the columns of `Dataset.inputs`."""
+        """Return the names of the columns of `Dataset.inputs`: predictors, covariates, then adjustment variables."""
         return (*self.predictors, *(variable.name for variable in (*self.covariates, *self.adjust)))
 
     @property
     def labels(self) -> Labels:
+        """Return the labels that mean an event and those that mean none, for a binary or survival response."""
         return Labels(self.positive or self.observed, self.negative or self.censored)
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """n aligned rows, for training or for prediction.
+    """The prepared data of n rows, for training or for prediction.
 
     x: (n, P) predictors, transformed and standardised with the training constants.
-    z: (n, K) covariates and adjust: (n, Q) adjustment variables, coded as their `Variable` says.
+    z: (n, K) covariates, coded as their `Variable` says.
+    adjust: (n, Q) adjustment variables, coded likewise.
     y: (n,) the response in the user's units; 0 or 1 if binary; the time if survival. None for new rows without it.
     event: (n,) whether a survival time was observed.
     group: (n,) positions in `encoding.groups`; -1 for a subject who was not in the training data.
     network: (E, 2) the distinct edges of `model.graph` or `model.known_edges`, as predictor positions with i < j.
     exposure: (n,) the column that `data.offset` names.
-    missing: (M, 2) the rows and columns of `inputs` that were missing or censored, in order. In the training rows those
-    cells hold best guesses. limits: (M,) what each is below, coded as its column is: inf if it is simply missing, and
-    -inf if its detection limit was not given.
+    missing: (M, 2) the row and column of each cell of `inputs` that was missing or censored, sorted by row. In the
+    training rows those cells hold the single imputation of `Imputation.best_guess`.
+    limits: (M,) the detection limit that each such cell is below, coded as its column is. It is inf if the value is
+    simply missing, and -inf if the limit was not given.
     centres: (n,) under clr with `missing: impute`, each row's mean logarithm.
     """
 
@@ -119,21 +128,23 @@ class Dataset:
 
     @property
     def response(self) -> Response:
+        """Return a copy of `y` as a `Response`, together with its event indicators, labels and exposures."""
         return Response(np.array(self.y, dtype=np.float64), self.event, self.encoding.labels, self.exposure)
 
     @property
     def inputs(self) -> Floats:
-        """(n, P + K + Q) a copy of x, z and adjust, side by side."""
+        """Return a copy of x, z and adjust side by side, shape (n, P + K + Q)."""
         return np.hstack([self.x, self.z, self.adjust])
 
     def with_inputs(self, inputs: Floats) -> "Dataset":
+        """Return a copy whose x, z and adjust are the columns of `inputs`, shape (n, P + K + Q)."""
         x, z, adjust = map(
             np.ascontiguousarray, np.split(inputs, np.cumsum([self.x.shape[1], self.z.shape[1]]), axis=1)
         )
         return replace(self, x=x, z=z, adjust=adjust)
 
     def with_imputed(self, values: Floats) -> "Dataset":
-        """With these (M,) values in the gaps."""
+        """Return the dataset with `values`, shape (M,), in its missing and censored cells."""
         if self.missing is None:
             return self
         inputs = self.inputs
@@ -141,7 +152,7 @@ class Dataset:
         return self.with_inputs(inputs)
 
     def part(self, rows: slice) -> "Dataset":
-        """Some consecutive rows."""
+        """Return a dataset of these consecutive rows, with `missing` renumbered to match."""
         names = ("ids", "x", "z", "adjust", "y", "event", "group", "exposure", "centres")
         own = {name: values[rows] for name in names if (values := getattr(self, name)) is not None}
         if self.missing is not None and self.limits is not None:

@@ -15,7 +15,7 @@ MAX_ADJUSTMENT_COLUMNS = 500
 MAX_PREDICTORS = 100_000
 MAX_GRAPH_PREDICTORS = 5_000
 
-# Python, NumPy and the compiled sampler in the first process, and what each worker adds to that.
+# The bytes that Python, NumPy and the compiled sampler take in the first process, and that each worker adds.
 _PROGRAM, _WORKER = 250_000_000, 60_000_000
 # An automatic run's length and a draw's terms are not known beforehand; these are on the high side of usual.
 _USUAL_DRAWS, _USUAL_TERMS, _COLUMNS_PER_TERM, _BACKGROUND_COLUMNS = 2_000, 15, 20, 400
@@ -49,12 +49,13 @@ def _columns(adjust: Sequence[Variable]) -> int:
 def check_shape(
     spec: Spec, samples: int, predictors: int, covariates: Sequence[object] = (), adjust: Sequence[Variable] = ()
 ) -> None:
+    """Raise `InputError` if there are too many samples, predictors, covariates or adjustment columns for a fit."""
     for text in _excesses(spec, samples, predictors, len(covariates), _columns(adjust)):
         raise InputError(text)
 
 
 def _may_have(spec: Spec, part: bool | None) -> bool:
-    """A part of the model that the config leaves open is in the default preset only."""
+    """Return whether the model may have an optional part. If the config does not say, only the default preset does."""
     return spec.model.preset == "default" if part is None else part
 
 
@@ -63,15 +64,18 @@ def _draw_bytes(spec: Spec, dataset: Dataset, terms: int) -> int:
     edges = 2 * predictors if spec.model.graph == "learn" else 0
     latent = samples if spec.model.response_family.is_latent else 0
     components = samples * _may_have(spec, spec.model.noise and spec.model.noise == "robust")
-    gaps, own = (
+    imputed, own = (
         0 if dataset.missing is None else len(dataset.missing),
         4 * samples * bool(spec.model.response_family.own_noise),
     )
-    return 100 + 4 * gaps + own + 8 * terms * (6 + dataset.z.shape[1]) + 8 * edges + 4 * latent + components
+    return 100 + 4 * imputed + own + 8 * terms * (6 + dataset.z.shape[1]) + 8 * edges + 4 * latent + components
 
 
 def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:
-    """Bytes in all processes together, roughly. Every chain's state is held at once; only `workers` of them step."""
+    """Return a rough estimate of the bytes of memory that a fit takes, in all its processes together.
+
+    Every chain's state is held at once, but only `workers` chains are being sampled at any time.
+    """
     (samples, predictors), mcmc = dataset.x.shape, spec.mcmc
     forced = len(spec.model.always_include) if spec.model.select_predictors else predictors
     terms = min(forced + _USUAL_TERMS, predictors) + 1
@@ -88,7 +92,10 @@ def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:
 
 
 def check_size(spec: Spec, dataset: Dataset, workers: int) -> int:
-    """The bytes of memory that a fit is expected to take. Refuses a problem past a limit or past the memory."""
+    """Return the bytes of memory that a fit is expected to take.
+
+    Raise `InputError` if the data exceed a limit on their size, or the fit would need more memory than is available.
+    """
     check_shape(spec, len(dataset.x), dataset.x.shape[1], dataset.encoding.covariates, dataset.encoding.adjust)
     size = expected_memory(spec, dataset, workers)
     options = [

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 GENUS, SPECIES = RANKS.index("genus"), RANKS.index("species")
-# A name for each of the ranks, from the top: "" where a rank has none, and nothing after the last that has one.
+# A taxon is a name for each of RANKS, from the top. A rank with no name has "", and the tuple ends at the last name.
 Taxon = tuple[str, ...]
 
 _LETTERS = "dkpcofgst"
@@ -36,7 +36,12 @@ _LONGEST_ID, _SHORT_ID = 16, 6
 
 
 class Lineage(NamedTuple):
-    """path: the parts as written, which say what lies under what. depth: the position in RANKS of the last part."""
+    """A parsed lineage, such as k__Bacteria; p__Firmicutes.
+
+    path: the parts as written, which show which lineages lie under which.
+    depth: the position in RANKS of the last part.
+    taxon: the name at each rank, without placeholders such as "unclassified".
+    """
 
     path: tuple[str, ...]
     depth: int
@@ -48,12 +53,15 @@ def _trimmed(names: Sequence[str]) -> Taxon:
 
 
 def is_lineage(name: str) -> bool:
-    """Whether a name is surely a lineage. Protein groups and accessions have the same separators."""
+    """Return whether a name is surely a lineage, judging by how it starts.
+
+    Separators alone do not show it, since protein groups and accessions have the same ones.
+    """
     return _START.match(name) is not None
 
 
 def parse_lineage(text: str) -> Lineage:
-    """A part's rank is told by its prefix, such as g__, or else by its position."""
+    """Return the `Lineage` in a text. A part's rank comes from its prefix, such as g__, or else from its position."""
     text = text[match.end() :] if (match := _LEADING_ID.match(text)) else text
     written = text.split(plain[1]) if (plain := _PLAIN_START.match(text)) else _SEPARATOR.split(text.rstrip("; "))
     parts = [_CONFIDENCE.sub("", part.strip(" \"'")) for part in written]
@@ -72,25 +80,31 @@ def parse_lineage(text: str) -> Lineage:
 
 
 def at_rank(taxon: Taxon, rank: int) -> Taxon:
+    """Return the taxon without its names below `rank`, which is a position in RANKS."""
     return _trimmed(taxon[: rank + 1])
 
 
 def lineage_text(taxon: Taxon) -> str:
+    """Return a taxon as a lineage such as "k__Bacteria; p__Firmicutes", or "Unassigned" if it has no names."""
     return "; ".join(f"{letter}__{name}" for letter, name in zip(_LETTERS, taxon, strict=False) if name) or "Unassigned"
 
 
 def rank_named(header: str) -> int | None:
-    """The position in RANKS of a column's rank, if its header names one."""
+    """Return the position in RANKS of the rank that a column's header names, or None if it names none."""
     match = _RANK_HEADER.fullmatch(header.casefold())
     return None if match is None else RANKS.index(match[1]) if match[1] in RANKS else 0
 
 
 def holds_a_rank(header: str) -> bool:
+    """Return whether a column's header is that of a taxonomic rank, by name (Genus) or by number (Rank6)."""
     return rank_named(header) is not None or _NUMBERED_RANK.fullmatch(header.casefold()) is not None
 
 
 def lineages_from_ranks(columns: Mapping[str, Sequence[str]]) -> list[str] | None:
-    """Each row's lineage, from columns named Phylum, Genus and so on, or Rank1, Rank2 and so on, if there are any."""
+    """Return each row's lineage, joined from a column for each rank, or None if there are no such columns.
+
+    The columns may be named Phylum, Genus and so on, or Rank1, Rank2 and so on.
+    """
     numbered = sorted((match[1], name) for name in columns if (match := _NUMBERED_RANK.fullmatch(name.casefold())))
     if len(numbered) > 1:
         return ["; ".join(parts) for parts in zip(*(columns[name] for _, name in numbered), strict=True)]
@@ -105,7 +119,10 @@ def lineages_from_ranks(columns: Mapping[str, Sequence[str]]) -> list[str] | Non
 
 
 def taxon_name(taxon: Taxon, rank: int = 0) -> str:
-    """The last name of a lineage. One that stops above `rank` stands for what was not classified further."""
+    """Return a taxon's short name, which is the last in its lineage, with the genus or species if it needs one.
+
+    A lineage that stops above `rank` stands for what was not classified further, and is named "unclassified X".
+    """
     if not taxon:
         return "Unassigned"
     name = taxon[-1]
@@ -130,7 +147,11 @@ def _numbered(names: Sequence[str]) -> list[str]:
 
 
 def distinct_names(taxa: Sequence[Taxon], rank: int) -> list[str]:
-    """Short names. Namesakes get the nearest ancestor that tells them apart: Clostridium (Lachnospiraceae)."""
+    """Return a different short name for each taxon.
+
+    Taxa with the same name get the nearest ancestor that tells them apart, as in Clostridium (Lachnospiraceae). Any
+    that still agree are numbered.
+    """
     names = [taxon_name(taxon, rank) for taxon in taxa]
     namesakes: dict[str, list[int]] = {}
     for at, name in enumerate(names):
@@ -146,7 +167,10 @@ def distinct_names(taxa: Sequence[Taxon], rank: int) -> list[str]:
 
 
 def feature_names(ids: Iterable[str], taxa: Iterable[Taxon]) -> list[str]:
-    """Each feature's taxon, followed by its ID, or by the start of an ID that is a hash."""
+    """Return a different name for each feature: its taxon, followed by its ID, or by the start of a long ID.
+
+    An ID that is a DNA sequence or a lineage is left off. Names that still agree are numbered.
+    """
     names = []
     for feature, taxon in zip(ids, taxa, strict=True):
         is_sequence = len(feature) > _LONGEST_ID and not feature.strip("ACGTN")

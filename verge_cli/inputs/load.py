@@ -1,4 +1,4 @@
-"""The five steps in a line: for the data to fit, and for new samples to predict."""
+"""Running the five steps of input in turn, for the data to fit and for new samples to predict."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -26,7 +26,11 @@ __all__ = ["RawData", "encode", "load_dataset", "load_new", "load_raw", "prepare
 
 
 def load_raw(spec: Spec, frames: Frames | None = None) -> RawData:
-    """The first four steps. They learn nothing from the rows, so cross-validation can split what they give."""
+    """Read, rearrange, join and type the config's tables, and return the rows before any filter or scaling.
+
+    These four steps estimate nothing from the rows, so cross-validation can split their result into folds. `frames` is
+    as in `load_dataset`.
+    """
     written = read_tables(spec, frames)
     tables = recognise_layout(written, Wanted.by_config(spec))
     joined = join_samples(tables, spec)
@@ -34,7 +38,10 @@ def load_raw(spec: Spec, frames: Frames | None = None) -> RawData:
 
 
 def load_dataset(spec: Spec, frames: Frames | None = None) -> Dataset:
-    """`frames` stand in for files. Their keys are response, predictors, covariates, adjust and network."""
+    """Return the config's data, prepared for a fit, with notes on what was understood and done.
+
+    frames: data frames to use in place of files. Their keys are response, predictors, covariates, adjust and network.
+    """
     raw = load_raw(spec, frames)
     dataset = prepare(raw, spec)
     return replace(dataset, notes=(*dataset.notes, *advice(raw, dataset)))
@@ -64,10 +71,13 @@ def load_new(
     response: Any = None,
     needed: Collection[str] | None = None,
 ) -> Dataset:
-    """Each table is a path or a data frame. A predictor outside `needed` may be absent, and is then at its mean.
+    """Return new samples, prepared with the training data's `encoding`. Each table is a path or a data frame.
 
-    The tables are read with the training files' settings, which settle what was ambiguous in those. New files need
-    not be in the same form, so if that fails they are read with none.
+    needed: the predictors that the prediction uses, or None for all. Any other may be absent, and is then set to its
+    training mean.
+
+    The tables are read with the training files' settings, which settle what was ambiguous in those. New files need not
+    be in the same form, so if that fails they are read with no settings.
     """
     given = {"predictors": predictors, "covariates": covariates, "response": response}
     sources = {role: source for role, source in given.items() if source is not None}

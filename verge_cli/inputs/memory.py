@@ -13,7 +13,10 @@ _TRIVIAL = 50_000_000
 
 
 def _group_limits(membership: Path, root: Path) -> Iterator[int]:
-    """Containers and batch jobs are held to their control groups' limits, whatever the machine has."""
+    """Yield the memory limit in bytes of this process's Linux control group, and of each group above it.
+
+    Containers and batch jobs are held to these limits, whatever memory the machine has.
+    """
     with suppress(OSError):
         for line in membership.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
@@ -27,7 +30,7 @@ def _group_limits(membership: Path, root: Path) -> Iterator[int]:
 
 
 def _room_in_a_process() -> float:
-    """What `ulimit -v` and `ulimit -d` leave. Only Linux enforces them."""
+    """Return the bytes that `ulimit -v` and `ulimit -d` still allow this process. Only Linux enforces them."""
     if sys.platform != "linux":
         return math.inf
     import resource
@@ -41,6 +44,10 @@ def _room_in_a_process() -> float:
 
 
 def available_memory(membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> int:
+    """Return the bytes that this process may still take, within the machine's free memory and its cgroup limits.
+
+    `membership` is the file that lists the process's control groups, and `root` is the folder that holds their limits.
+    """
     import psutil
 
     held = psutil.Process().memory_info().rss
@@ -49,11 +56,15 @@ def available_memory(membership: Path = Path("/proc/self/cgroup"), root: Path = 
 
 
 def size_text(size: float) -> str:
+    """Return a number of bytes as text in MB or GB, such as "1.5 GB"."""
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
 
 
 def require_memory(size: int, purpose: str, remedy: str, processes: int = 1) -> None:
-    """size: the bytes in all, of which each of the processes needs an equal share."""
+    """Raise `InputError` if `size` bytes of memory are not available, in equal shares among `processes`.
+
+    The message starts with `purpose`, which says what needs the memory, and ends with `remedy`.
+    """
     if size <= _TRIVIAL:
         return
     available, allowed = available_memory(), processes * _room_in_a_process()

@@ -1,4 +1,4 @@
-"""A first config for a user's files, with what the files themselves settle filled in."""
+"""Writing a first config for a user's files, as `verge init` does, with the settings that the files suggest."""
 
 import re
 from collections.abc import Sequence
@@ -39,6 +39,8 @@ _HASH = re.compile(r"[0-9a-f]{32,}|[ACGT]{30,}|(?i:z?otu|asv)[ _]?[0-9]+")
 
 
 class Starter(NamedTuple):
+    """The text of a first config, and the notes for the user about the data and the settings that were proposed."""
+
     text: str
     notes: list[Note]
 
@@ -55,7 +57,10 @@ def _suited_family(roles: Roles, rules: MissingRules) -> str | None:
 
 
 def _settled(roles: Roles) -> tuple[dict[str, str], list[Note]]:
-    """Settings for what was left open, written out so that a column added later does not change the model."""
+    """Return explicit settings for the columns and the family that the user left open, and notes about them.
+
+    They are written out so that a column added to a file later does not change the model.
+    """
     spec, tables, rules, notes = roles.spec, roles.tables.by_role, MissingRules(roles.spec.data), []
     settings = {"data.response.column": inline(tables["response"].names[roles.response])}
     if "family" not in spec.model.model_fields_set and (family := _suited_family(roles, rules)):
@@ -76,7 +81,7 @@ def _settled(roles: Roles) -> tuple[dict[str, str], list[Note]]:
 
 
 def _taxonomy_beside(table: Table, file: Path) -> Path | None:
-    """The one file in the table's folder that is called a taxonomy, and has a lineage for each of its features."""
+    """Return the one file beside the table that has "tax" in its name and a lineage for each feature, or None."""
     features, found = set(filter(_HASH.fullmatch, table.names)), []
     for path in sorted(path for path in file.parent.glob("*") if "tax" in path.name.casefold())[:_MOST_NEIGHBOURS]:
         with suppress(InputError):
@@ -86,7 +91,11 @@ def _taxonomy_beside(table: Table, file: Path) -> Path | None:
 
 
 def _proposed_rank(roles: Roles) -> dict[str, str]:
-    """Species if nearly every feature has one, as in shotgun profiles. Otherwise genus, or the deepest there is."""
+    """Return the settings of `taxonomy` and `rank` to propose, if the predictors have lineages.
+
+    The rank is species if nearly every feature has one, as in shotgun profiles. Otherwise it is genus, or the deepest
+    rank there is if that is higher.
+    """
     settings, table = roles.spec.data.predictors, roles.tables.by_role["predictors"]
     names = [table.names[at] for at in table.used if at != table.row_names]
     known, proposed = {**table.lineages, **roles.tables.taxonomy}, {}
@@ -107,7 +116,10 @@ def _proposed_rank(roles: Roles) -> dict[str, str]:
 
 
 def _proposed_filters(raw: RawData, settings: PredictorsSpec) -> dict[str, str]:
-    """For abundances only: a rare genotype or dummy variable is no less measured than a common one."""
+    """Return the settings of `transform` and `min_prevalence` to propose, if the predictors are abundances.
+
+    Other predictors get no filter, since a rare genotype or dummy variable is measured as well as a common one.
+    """
     proposed, given = {}, settings.model_fields_set
     if (
         raw.taxa
@@ -136,7 +148,7 @@ def _labels_the_samples(column: SampleColumn) -> bool:
 
 
 def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
-    """The user's own names, for the lines that are commented out."""
+    """Return column names from the user's own files, by config key, for the lines that are commented out."""
     hints: dict[str, Any] = {}
     if name := next((one.name for one in roles.alignment.id_columns if one.name), None):
         hints["data.id"] = name
@@ -150,7 +162,12 @@ def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
 
 
 def start_config(values: dict[str, Any], overrides: Sequence[str], folder: Path) -> Starter:
-    """values: the config's sections, with paths from the working directory. The config is loaded before it is given."""
+    """Return a commented config for the user's files, after loading the data with it to check that it works.
+
+    values: the config's sections, with paths relative to the working directory.
+    overrides: settings of the form KEY=VALUE.
+    folder: where the config will be saved. The paths in its text are relative to this.
+    """
 
     def spec_with(settings: dict[str, str]) -> Spec:
         return spec_from_mapping(values, Path.cwd(), [*overrides, *(f"{key}={text}" for key, text in settings.items())])

@@ -1,1 +1,1 @@
-"""Missing and censored inputs: a model of them given a row's other inputs, which never sees the response."""
+"""The model that imputes missing and censored inputs from a row's other inputs. It never sees the response."""

@@ -1,4 +1,4 @@
-"""The gaps of one table, and their distribution given all its other cells."""
+"""Gibbs sampling of a table's missing cells given all its other cells, on the scale of normal scores."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,12 @@ from verge_cli.common.arrays import Bools, Floats, Ints
 
 
 class Slots(NamedTuple):
-    """Where each variable lies in a row of scores: one slot for a number, and an indicator for each level.
+    """Where each of the V variables lies in a row of the table of scores, whose columns are called slots.
 
-    first: (V,) its first slot. levels: (V,) 0 for a number.
+    A numeric variable has one slot, for its normal score. A categorical one has an indicator for each level.
+
+    first: (V,) each variable's first slot.
+    levels: (V,) its number of levels, or 0 if it is numeric.
     """
 
     first: Ints
@@ -20,50 +23,59 @@ class Slots(NamedTuple):
 
 
 class MissingScores:
-    """M gaps. Their state is (M,): a number's normal score, or a level's code.
+    """The conditional distribution of a table's M missing or censored cells, given its observed ones.
 
-    table: (n, slots) with 0 in the gaps' slots. gaps: (M, 2) their rows and variables, in order. bounds: (M,) the
-    largest score of each. precision, linear: as `learn_links` gives them.
+    A state has shape (M,), and holds each numeric cell's normal score and each categorical cell's level code.
+
+    table: (n, slots) the scores and indicators, with 0 in the slots of the missing cells.
+    missing: (M, 2) each missing cell's row and variable, sorted by row.
+    bounds: (M,) the largest score that each may have, which is inf unless it is censored.
+    precision, linear: Q and h of the rows' joint distribution, as `learn_links` returns them.
     """
 
     def __init__(
-        self, table: Floats, gaps: Ints, bounds: Floats, slots: Slots, precision: csr_array, linear: Floats
+        self, table: Floats, missing: Ints, bounds: Floats, slots: Slots, precision: csr_array, linear: Floats
     ) -> None:
-        self._bounds, self._levels = bounds, slots.levels[gaps[:, 1]]
-        # An entry is one slot of one gap.
+        self._bounds, self._levels = bounds, slots.levels[missing[:, 1]]
+        # An entry is one slot of one missing cell.
         widths = np.maximum(self._levels, 1)
-        self._first, owner = widths.cumsum() - widths, np.arange(len(gaps)).repeat(widths)
-        self.rows = gaps[owner, 0]
-        self.slots = slots.first[gaps[owner, 1]] + np.arange(len(owner)) - self._first[owner]
+        self._first, owner = widths.cumsum() - widths, np.arange(len(missing)).repeat(widths)
+        self.rows = missing[owner, 0]
+        self.slots = slots.first[missing[owner, 1]] + np.arange(len(owner)) - self._first[owner]
         entry_at = np.full(table.shape, -1, np.int32)
         entry_at[self.rows, self.slots] = np.arange(len(owner))
         links = precision[self.slots].tocoo()
         places = self.rows[links.row], links.col
-        self._pull = linear[self.slots] - np.bincount(links.row, links.data * table[places], len(owner))
+        self._linear = linear[self.slots] - np.bincount(links.row, links.data * table[places], len(owner))
         self._precision, other = precision.diagonal()[self.slots], entry_at[places]
         between = (other >= 0) & (owner[other] != owner[links.row])
         self._links = csr_array((links.data[between], (links.row[between], other[between])), shape=(len(owner),) * 2)
-        # Gaps in different rows are independent, so a turn takes one of each row's.
-        rank = np.arange(len(gaps)) - np.searchsorted(gaps[:, 0], gaps[:, 0])
+        # Cells in different rows are independent, so each turn of a sweep updates one cell of every row at once.
+        rank = np.arange(len(missing)) - np.searchsorted(missing[:, 0], missing[:, 0])
         turns = (np.flatnonzero(rank == turn) for turn in range(rank.max(initial=-1) + 1))
         self._turns = [
             (cells, own := np.flatnonzero(rank[owner] == rank[cells[0]]), self._links[own]) for cells in turns
         ]
 
     def start(self) -> Floats:
+        """Return a starting state, shape (M,): 0, or half a unit below a censored cell's bound if that is lower."""
         return np.minimum(self._bounds - 0.5, 0.0)
 
     def entries(self, state: Floats) -> Floats:
-        """What the state puts in the table at (`rows`, `slots`)."""
+        """Return the scores and indicators that a state puts in the table at the places (`rows`, `slots`)."""
         entries, coded = np.zeros(len(self.rows)), self._levels > 0
         entries[self._first + np.where(coded, state, 0).astype(np.int64)] = np.where(coded, 1.0, state)
         return entries
 
-    def _draw(self, cells: Ints, pull: Floats, tries: int, rng: np.random.Generator) -> Floats:
-        """(tries, cells). pull: for every entry, though only these cells' are read."""
+    def _draw(self, cells: Ints, linear: Floats, tries: int, rng: np.random.Generator) -> Floats:
+        """Return draws of these cells from their full conditionals, shape (tries, cells).
+
+        A score is normal, truncated at its bound, and a level is categorical. `linear` holds each entry's linear
+        coefficient in its conditional log density. Only those of these cells are read.
+        """
         first, levels, bounds = self._first[cells], self._levels[cells], self._bounds[cells]
         deviation = np.where(levels, 1.0, self._precision[first]) ** -0.5
-        mean, drawn = pull[first] * deviation**2, rng.standard_normal((tries, len(cells)))
+        mean, drawn = linear[first] * deviation**2, rng.standard_normal((tries, len(cells)))
         if len(low := np.flatnonzero(bounds < np.inf)):
             below = log_ndtr((bounds[low] - mean[low]) / deviation[low])
             drawn[:, low] = ndtri_exp(below - rng.standard_exponential((tries, len(low))))
@@ -71,21 +83,21 @@ class MissingScores:
         if len(coded := np.flatnonzero(levels)):
             codes, last = np.arange(levels.max()), levels[coded, None] - 1
             entries = first[coded, None] + np.minimum(codes, last)
-            log_weight = np.where(codes <= last, pull[entries] - self._precision[entries] / 2, -np.inf)
+            log_weight = np.where(codes <= last, linear[entries] - self._precision[entries] / 2, -np.inf)
             drawn[:, coded] = (log_weight + rng.gumbel(size=(tries, *entries.shape))).argmax(axis=2)
         return drawn
 
     def offers(self, state: Floats, cells: Ints, tries: int, rng: np.random.Generator) -> Floats:
-        """(tries, cells) independent draws of each of these cells, given all the others."""
-        return self._draw(cells, self._pull - self._links @ self.entries(state), tries, rng)
+        """Return independent draws of each of these cells given all the others, shape (tries, cells)."""
+        return self._draw(cells, self._linear - self._links @ self.entries(state), tries, rng)
 
     def sweep(self, state: Floats, rng: np.random.Generator, held: Bools | None = None) -> Floats:
-        """The state after a Gibbs step on every cell that is not held."""
-        state, entries, pull = state.copy(), self.entries(state), np.empty(len(self.rows))
+        """Return the state after one Gibbs sweep over the cells, except those for which the mask `held` is true."""
+        state, entries, linear = state.copy(), self.entries(state), np.empty(len(self.rows))
         for cells, own, links in self._turns:
-            pull[own] = self._pull[own] - links @ entries
+            linear[own] = self._linear[own] - links @ entries
             cells = cells if held is None else cells[~held[cells]]
-            drawn, first, coded = self._draw(cells, pull, 1, rng)[0], self._first[cells], self._levels[cells] > 0
+            drawn, first, coded = self._draw(cells, linear, 1, rng)[0], self._first[cells], self._levels[cells] > 0
             entries[first + (state[cells] * coded).astype(np.int64)] = 0.0
             entries[first + (drawn * coded).astype(np.int64)], state[cells] = np.where(coded, 1.0, drawn), drawn
         return state

@@ -1,6 +1,7 @@
-"""How a row's scores depend on each other: each is regressed on a few of those before it.
+"""The joint distribution of a row's normal scores, in which each is regressed on a few of those before it.
 
-Those regressions multiply to one joint normal distribution with a sparse precision matrix, whatever was selected.
+Those few are called its parents. The regressions multiply to one joint normal distribution with a sparse precision
+matrix, whichever parents were selected.
 """
 
 import math
@@ -18,17 +19,21 @@ _COLUMNS_AT_ONCE = 256
 
 
 def hubs_first(scores: Floats) -> Ints:
-    """An order of the columns (n, any). After its hub, each of a cluster's other members needs only that one parent."""
+    """Return an order of the columns of `scores`, shape (n, any), with those most correlated with others first.
+
+    Once the hub of a correlated cluster comes first, each of its other members needs only that one parent.
+    """
     unit = scores / np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
     starts = range(0, unit.shape[1], _COLUMNS_AT_ONCE)
-    pull = [((unit[:, at : at + _COLUMNS_AT_ONCE].T @ unit) ** 4).sum(axis=1) for at in starts]
-    return np.argsort(-np.concatenate([np.empty(0), *pull]).round(9), kind="stable")
+    connectivity = [((unit[:, at : at + _COLUMNS_AT_ONCE].T @ unit) ** 4).sum(axis=1) for at in starts]
+    return np.argsort(-np.concatenate([np.empty(0), *connectivity]).round(9), kind="stable")
 
 
 def _parents(target: Floats, earlier: Floats, cost: float) -> tuple[Ints, Floats, float]:
-    """Forward selection among the centred rows of `earlier` (any, n). Returns them, their slopes and the variance left.
+    """Choose the parents of `target` by forward selection among the centred rows of `earlier`, shape (any, n).
 
-    A parent must raise twice the log-likelihood by the cost.
+    Return their positions, their slopes and the residual variance. A parent must raise twice the log-likelihood by at
+    least `cost`.
     """
     n = len(target)
     candidates = np.argsort(-np.abs(earlier @ target), kind="stable")[:_CANDIDATES]
@@ -47,9 +52,11 @@ def _parents(target: Floats, earlier: Floats, cost: float) -> tuple[Ints, Floats
 
 
 def _level_terms(indicators: Floats, starts: Ints) -> tuple[Floats, Floats]:
-    """Each categorical variable's log probabilities given the best earlier one, if any earns its place by the BIC.
+    """Return the categorical variables' terms of Q and h, which are as in `learn_links`.
 
-    indicators: (n, levels), of which variable v has starts[v]:starts[v + 1]. Returns them as in `learn_links`.
+    They give each variable's log probabilities given the best earlier one, if any earns its place by the BIC.
+
+    indicators: (n, levels), of which variable v has the columns starts[v]:starts[v + 1].
     """
     (n, count), spans = indicators.shape, [slice(*ends) for ends in pairwise(starts)]
     pairs, single, together = np.zeros((count, count)), np.zeros(count), indicators.T @ indicators
@@ -67,9 +74,11 @@ def _level_terms(indicators: Floats, starts: Ints) -> tuple[Floats, Floats]:
 
 
 def learn_links(table: Floats, starts: Ints, order: Ints) -> tuple[csr_array, Floats]:
-    """Q and h, where a row s has the log density h's - s'Qs / 2.
+    """Fit the rows' joint distribution, and return Q and h, where a row s has the log density h's - s'Qs / 2.
 
-    table: (n, any) the levels' indicators, laid out by `starts`, and then the scores. order: that of the scores.
+    table: (n, slots) the levels' indicators, and then the normal scores.
+    starts: the first slot of each categorical variable, and then the first slot of the scores.
+    order: the order in which the scores are regressed, each on the indicators and on the scores before it.
     """
     levels, count, centre = int(starts[-1]), table.shape[1], table.mean(axis=0)
     position = np.concatenate([np.arange(levels), levels + order])

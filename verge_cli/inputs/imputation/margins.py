@@ -17,10 +17,14 @@ def _density(scores: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Margin:
-    """values: (D,) the distinct ones seen. edges: (D + 1,) values[d] takes the scores from edges[d] to edges[d + 1].
+    """The empirical distribution of one numeric column, as a map between its values and standard normal scores.
 
-    scores: (D,) each value's own. edges[0] is finite if some values are known only to be below all that were seen.
-    Those follow a normal tail, which passes through (`tail_score`, `tail_value`) with this slope, down to the floor.
+    values: (D,) the distinct observed values, in rising order.
+    edges: (D + 1,) values[d] takes the scores from edges[d] to edges[d + 1].
+    scores: (D,) the score that stands for each value.
+
+    edges[0] is finite if some values are known only to be below all that were observed. Those follow a normal tail,
+    which passes through (`tail_score`, `tail_value`) with the slope `slope`, and stops at the value `floor`.
     """
 
     values: Floats
@@ -33,16 +37,20 @@ class Margin:
 
     @staticmethod
     def learn(seen: Floats, limits: Floats, floor: float) -> "Margin":
-        """limits: those of the censored cells, with -inf for an unknown one. The shares are Kaplan and Meier's."""
+        """Return the margin of a column with the observed values `seen`, by the Kaplan–Meier estimate.
+
+        limits: the detection limits of the censored cells, with -inf for an unknown one.
+        floor: the smallest value that is possible, or -inf.
+        """
         values, counts = np.unique(seen.round(_DECIMALS), return_counts=True)
         at_most = counts.cumsum() + np.searchsorted(np.sort(limits.round(_DECIMALS)), values, side="right")
         shares = np.append(np.cumprod((1 - counts / at_most)[::-1])[::-1], 1.0)
         edges = ndtri(shares)
         means = -np.diff(_density(edges)) / np.diff(shares)
-        # Ties narrow the scores' spread, which is put back to 1.
+        # Ties reduce the scores' standard deviation, which is scaled back to 1.
         tail = shares[0] - edges[0] * _density(edges[:1])[0] if shares[0] else 0.0
         scores = means / np.sqrt(np.diff(shares) @ means**2 + tail or 1.0)
-        # The tail goes on as the lower half of the values rises with its scores.
+        # The tail's slope is that of the lower half of the values against their scores.
         lower = slice(max(int(np.searchsorted(counts.cumsum(), counts.sum() / 2)) + 1, 3))
         slope = float(values[lower].std() / (means[lower].std() or 1.0)) or 1.0
         known = limits[np.isfinite(limits)]
@@ -50,10 +58,11 @@ class Margin:
         return Margin(values, edges, scores, float(ndtri(shares[0] or 0.5 / counts.sum())), start, slope, floor)
 
     def score(self, values: Floats) -> Floats:
+        """Return the normal score of each value, interpolated between those of the observed values."""
         return np.interp(values.round(_DECIMALS), self.values, self.scores)
 
     def bound(self, limits: Floats) -> Floats:
-        """The largest score of a value that is below its limit. An unknown limit is where the tail starts."""
+        """Return the largest score of a value below each limit. An unknown limit is taken as where the tail starts."""
         limits = np.where(np.isneginf(limits), self.tail_value, limits.round(_DECIMALS))
         below = np.searchsorted(self.values, limits)
         in_tail = self.tail_score + np.minimum(limits - self.tail_value, 0) / self.slope

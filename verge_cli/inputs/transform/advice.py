@@ -21,7 +21,7 @@ _ORGANELLE = re.compile(r"(?<![a-z])(mitochondria|chloroplast)(?![a-z])", re.IGN
 
 
 def looks_compositional(x: Floats) -> bool:
-    """Whether these are counts over a wide range, or shares of a constant total."""
+    """Return whether the predictors look like counts over a wide range, or like shares of a constant total."""
     top = x[:200]
     if top.shape[1] < 3 or not top.min() >= 0:
         return False
@@ -49,7 +49,7 @@ def _organelles(dataset: Dataset) -> Iterator[Note]:
 
 
 def _depths(raw: RawData, dataset: Dataset) -> Iterator[Note]:
-    """What a zero becomes under clr depends on its sample's total."""
+    """Yield a note on the samples' total counts under clr, since what a zero becomes depends on its sample's total."""
     top = raw.x[:200]
     if dataset.encoding.transform == "clr" and are_whole(top) and not are_intensities(top):
         least, middle, most = np.quantile(np.nansum(raw.x, axis=1), [0, 0.5, 1])
@@ -57,6 +57,11 @@ def _depths(raw: RawData, dataset: Dataset) -> Iterator[Note]:
 
 
 def advice(raw: RawData, dataset: Dataset) -> Iterator[Note]:
+    """Yield notes on the training data that may call for another setting.
+
+    They are about the samples' total counts, a predictor that copies the response, mitochondria and chloroplasts, and
+    counts or intensities that were not transformed.
+    """
     yield from (*_depths(raw, dataset), *_copies(dataset), *_organelles(dataset))
     if dataset.encoding.transform == "none" and looks_compositional(raw.x):
         kind, transform = ("intensities", "log") if are_intensities(raw.x[:200]) else (_COUNTS, "clr")
@@ -64,7 +69,7 @@ def advice(raw: RawData, dataset: Dataset) -> Iterator[Note]:
 
 
 def advice_on_new(dataset: Dataset) -> Iterator[Note]:
-    """Where new samples lie outside what the model was fitted to."""
+    """Yield warnings where new samples lie outside the training data, and a note on how many are of known subjects."""
     encoding = dataset.encoding
     for variable, values in zip(
         (*encoding.covariates, *encoding.adjust), (*dataset.z.T, *dataset.adjust.T), strict=True

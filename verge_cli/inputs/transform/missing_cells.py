@@ -1,4 +1,4 @@
-"""Preparing rows that have gaps: what is too empty to fill, the gaps' places, and what the user is told."""
+"""Preparing rows for imputation: refusing those with too many missing values, and recording and reporting the rest."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,10 @@ _MOST_NAMED = 8
 
 
 def with_stand_ins(raw: RawData, censored: float | None = None) -> RawData:
-    """With each column's median in its predictors' gaps, for the filters. A censored value can be given its own."""
+    """Return the rows with each predictor's median in place of its missing and censored values, for the filters.
+
+    censored: a value to put in the censored cells instead of the median.
+    """
     if not raw.is_imputed:
         return raw
     x = with_medians(raw.x, np.isnan(raw.x))
@@ -36,7 +39,10 @@ def _shared_by_rows(variable: RawVariable, group: Ints) -> RawVariable:
 
 
 def with_subjects_values(raw: RawData) -> RawData:
-    """A variable that never changes within a subject, such as sex, is known from any of the subject's rows."""
+    """Return the rows with a variable's missing values copied from the same subject's other rows, with a note.
+
+    This is done only for a covariate or adjustment variable that never changes within a subject, such as sex.
+    """
     if raw.group is None:
         return raw
     before = (*raw.covariates, *raw.adjust)
@@ -53,7 +59,10 @@ def with_subjects_values(raw: RawData) -> RawData:
 
 
 def refuse_empty_columns(raw: RawData, predictors: Sequence[str]) -> None:
-    """predictors: those that the filters kept. A fold is held only to having a value."""
+    """Raise `InputError` if a predictor or other variable has too many missing or censored values to impute.
+
+    `predictors` are those that the filters kept. In a fold of cross-validation, a column needs only one observed value.
+    """
     limits, wanted = np.full(raw.x.shape, np.inf) if raw.limits is None else raw.limits, set(predictors)
     columns = [(name, raw.x[:, at], limits[:, at]) for at, name in enumerate(raw.predictors) if name in wanted]
     columns += [
@@ -66,33 +75,40 @@ def refuse_empty_columns(raw: RawData, predictors: Sequence[str]) -> None:
         f"{quoted(name)} ({own[0]:.0%})" for name, own in shares.items() if own[0] > most[0] or own[1] > most[1]
     ]:
         raise InputError(
-            f"Too empty to fill: {listed(empty, 20, show=str)}. A column may lack {MOST_MISSING:.0%} of its values, or "
-            f"{MOST_OPEN:.0%} with those below a detection limit. Put such predictors in data.predictors.exclude, and "
-            "take other variables out of their `columns`."
+            f"Too empty to impute: {listed(empty, 20, show=str)}. A column may lack {MOST_MISSING:.0%} of its values, "
+            f"or {MOST_OPEN:.0%} with those below a detection limit. Put such predictors in data.predictors.exclude, "
+            "and take other variables out of their `columns`."
         )
 
 
 def with_missing_cells(rows: Dataset, limits: Floats, centres: Floats | None) -> Dataset:
-    """rows: with NaN in their gaps, which get a 0. limits: (n, V) coded as the inputs are."""
-    if not len(gaps := np.argwhere(np.isnan(rows.inputs))):
+    """Return the rows with the places and limits of their NaN cells recorded, and with 0 in those cells.
+
+    limits: (n, P + K + Q) every cell's detection limit, coded as the inputs are.
+    centres: as in `Dataset`.
+    """
+    if not len(places := np.argwhere(np.isnan(rows.inputs))):
         return replace(rows, centres=centres)
-    return replace(rows, missing=gaps, limits=limits[tuple(gaps.T)], centres=centres).with_imputed(np.zeros(len(gaps)))
+    return replace(rows, missing=places, limits=limits[tuple(places.T)], centres=centres).with_imputed(
+        np.zeros(len(places))
+    )
 
 
 def refuse_empty_rows(rows: Dataset) -> None:
+    """Raise `InputError` if a sample lacks over half of its inputs. Censored values do not count as lacking."""
     if rows.missing is None or rows.limits is None:
         return
     share = np.bincount(rows.missing[rows.limits == np.inf, 0], minlength=len(rows.x)) / len(rows.encoding.inputs)
     if len(empty := np.flatnonzero(share > MOST_MISSING)):
         names = listed([f"{quoted(rows.ids[at])} ({share[at]:.0%})" for at in empty], 20, show=str)
         raise InputError(
-            f"Too empty to fill: {'sample' if len(empty) == 1 else 'samples'} {names}. A sample may lack "
+            f"Too empty to impute: {'sample' if len(empty) == 1 else 'samples'} {names}. A sample may lack "
             f"{MOST_MISSING:.0%} of its predictors and other variables. Remove such samples from the predictors' file."
         )
 
 
 def missing_counts(rows: Dataset) -> list[tuple[str, int, int]]:
-    """Each column that has gaps, the emptiest first: its name, and how many are missing and how many censored."""
+    """Return (name, number missing, number censored) for each column with values to impute, the emptiest first."""
     if rows.missing is None or rows.limits is None:
         return []
     names, columns = rows.encoding.inputs, rows.missing[:, 1]
@@ -103,6 +119,7 @@ def missing_counts(rows: Dataset) -> list[tuple[str, int, int]]:
 
 
 def imputation_notes(rows: Dataset) -> list[Note]:
+    """Return a note on how many values are imputed, and in which columns and samples, or no note if none is."""
     if rows.missing is None:
         return []
     counts, in_row, n = missing_counts(rows), np.bincount(rows.missing[:, 0]), len(rows.x)
@@ -112,7 +129,7 @@ def imputation_notes(rows: Dataset) -> list[Note]:
     emptiest = [f"{rows.ids[at]} {in_row[at]:,}" for at in np.argsort(-in_row, kind="stable")[:3] if in_row[at]]
     return [
         Note(
-            f"Filled {counted(len(rows.missing), 'cell')} ({len(rows.missing) / (n * len(rows.encoding.inputs)):.1%}: "
+            f"Imputed {counted(len(rows.missing), 'cell')} ({len(rows.missing) / (n * len(rows.encoding.inputs)):.1%}: "
             f"{' and '.join(kinds)}) in {np.count_nonzero(in_row):,} of {counted(n, 'sample')}. By column: {columns}. "
             f"The emptiest samples: {', '.join(emptiest)}."
         )

@@ -25,15 +25,15 @@ from verge_cli.inputs.transform.missing_cells import (
 from verge_cli.inputs.typing.network import Edges
 from verge_cli.inputs.typing.raw import RawData, RawVariable
 
-# A spread this small beside a column's values is rounding error.
+# A range this small, relative to a column's values, is rounding error.
 _ROUNDING = 1e-13
 _LEAST_INTENSITY = 100
-# So many turns fit the rows' and the parts' means to a table with gaps.
+# The number of alternating updates that fit the rows' and the parts' means to a table with missing values.
 _CENTRINGS = 10
 
 
 def _select(x: Floats, names: Sequence[str], wanted: Sequence[str]) -> Floats:
-    """The wanted columns, stored row by row, since NumPy's sums round differently in another memory order."""
+    """Return the wanted columns, stored row by row, since NumPy's sums round differently in another memory order."""
     if tuple(names) == tuple(wanted):
         return np.ascontiguousarray(x)
     position = {name: at for at, name in enumerate(names)}
@@ -41,7 +41,11 @@ def _select(x: Floats, names: Sequence[str], wanted: Sequence[str]) -> Floats:
 
 
 class _Transformed(NamedTuple):
-    """(n, P) the encoding's predictors before they are standardised. limits, centres: as in `RawData` and `Dataset`."""
+    """The encoding's predictors after the transform, but before they are standardised.
+
+    x: (n, P) their values.
+    limits, centres: as in `RawData` and `Dataset`, on the transformed scale.
+    """
 
     x: Floats
     limits: Floats | None
@@ -49,7 +53,10 @@ class _Transformed(NamedTuple):
 
 
 def _centres(logs: Floats, limits: Floats | None, encoding: Encoding) -> Floats:
-    """(n,) each row's mean logarithm, with a missing part at its usual ratio and a censored one at half its limit."""
+    """Return each row's mean logarithm, shape (n,), for the centred log ratio of incomplete rows.
+
+    A censored part counts as half its limit. A missing part, or one whose limit is unknown, counts at its usual ratio.
+    """
     logs = logs if limits is None else np.where(np.isfinite(limits), limits - np.log(2), logs)
     seen, means = ~np.isnan(logs), dict(zip(encoding.predictors, encoding.means, strict=False))
     usual, centres = np.array([means.get(name, 0.0) for name in encoding.composition]), np.zeros(len(logs))
@@ -110,7 +117,10 @@ def _drop_constant(raw: RawData, names: Sequence[str], constant: Bools, forced: 
 
 
 def _filtered(raw: RawData, spec: Spec) -> tuple[tuple[str, ...], list[Note]]:
-    """The predictors that vary and are common enough. One that is always included passes the filters."""
+    """Return the predictors that vary and are common enough, and notes on the others.
+
+    One that is always included passes the filters.
+    """
     forced, notes = set(spec.model.always_include), []
     optional = np.array([name not in forced for name in raw.predictors], dtype=np.bool_)
     dropped = np.zeros(len(raw.predictors), dtype=np.bool_)
@@ -129,16 +139,23 @@ def _filtered(raw: RawData, spec: Spec) -> tuple[tuple[str, ...], list[Note]]:
 
 
 def are_intensities(x: Floats) -> bool:
-    """Whether no value is small but 0. Counts that have zeros have ones and twos too; an instrument has a floor."""
+    """Return whether the values look like an instrument's intensities: none lies above 0 but below 100.
+
+    Counts that have zeros have ones and twos too, whereas an instrument detects nothing below some floor.
+    """
     return not ((x > 0) & (x < _LEAST_INTENSITY)).any()
 
 
 def are_whole(x: Floats) -> bool:
+    """Return whether every value is a whole number."""
     return bool((x == np.round(x)).all())
 
 
 def _pseudocount(raw: RawData, settings: PredictorsSpec) -> float:
-    """Half the smallest amount that can be seen: half a count, or half the smallest value that is not a count."""
+    """Return the config's pseudocount, or 0 if there are no zeros, or else half the smallest amount that can be seen.
+
+    That is half a count, or half the smallest positive value if the values are not counts.
+    """
     if settings.pseudocount is not None:
         return settings.pseudocount
     if not raw.has_zeros:
@@ -157,7 +174,7 @@ def _require_predictors(raw: RawData, names: Sequence[str], least: int, notes: S
 
 
 def _learn(variable: RawVariable) -> Variable:
-    """A variable's range or levels. A fold keeps every level, even one that only its held-out rows have."""
+    """Return a variable's range or levels. A fold keeps every level, even one that only its held-out rows have."""
     if variable.kind == "categorical":
         return Variable(name=variable.name, kind=variable.kind, levels=variable.levels)
     low, high = (float(np.nan_to_num(end.reduce(variable.values))) for end in (np.fmin, np.fmax))
@@ -191,7 +208,7 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
 
 
 def _refuse_uninformative(raw: RawData) -> None:
-    """Refuses a fold whose response is constant or has no events. The whole data were checked when read."""
+    """Refuse a fold whose response is constant or has no events. The whole data were checked when read."""
     if raw.y is not None and (raw.y.min() == raw.y.max() or (raw.event is not None and not raw.event.any())):
         what = "is constant" if raw.y.min() == raw.y.max() else "has no events"
         raise InputError(
@@ -200,7 +217,7 @@ def _refuse_uninformative(raw: RawData) -> None:
 
 
 def _edge_positions(edges: Edges, predictors: Sequence[str], learned: bool) -> tuple[Ints, Note]:
-    """The distinct edges among these predictors, as in `Dataset.network`."""
+    """Return the distinct edges among these predictors, as in `Dataset.network`, and a note that counts them."""
     position = {name: at for at, name in enumerate(predictors)}
     ends = [(position[one], position[other]) for one, other in edges if one in position and other in position]
     pairs = sorted({(min(pair), max(pair)) for pair in ends if pair[0] != pair[1]})
@@ -211,7 +228,10 @@ def _edge_positions(edges: Edges, predictors: Sequence[str], learned: bool) -> t
 
 
 def _standardised(raw: RawData, encoding: Encoding, transformed: _Transformed, sample: Floats) -> Dataset:
-    """sample: (n, P) the values that set the means and standard deviations. A NaN among them is passed over."""
+    """Return the dataset with its predictors standardised by the means and standard deviations of `sample`.
+
+    sample: (n, P) values on the transformed scale. A NaN among them is ignored.
+    """
     means, count = sample.mean(axis=0), np.full(sample.shape[1], len(sample))
     if np.isnan(means).any():
         means, count = np.nanmean(sample, axis=0), (~np.isnan(sample)).sum(axis=0)
@@ -225,7 +245,10 @@ def _standardised(raw: RawData, encoding: Encoding, transformed: _Transformed, s
 
 
 def prepare(raw: RawData, spec: Spec) -> Dataset:
-    """Learn the filters and the scaling from these rows, and apply them."""
+    """Learn the filters, the transform and the scaling from these rows, and return the rows prepared with them.
+
+    The result's `encoding` holds what was learned. Its missing and censored cells hold `Imputation.best_guess`.
+    """
     _refuse_uninformative(raw)
     raw = with_subjects_values(raw) if raw.is_imputed else raw
     names, notes = _filtered(raw, spec)
@@ -259,7 +282,7 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
 
         dataset = Imputation(Imputer(dataset), dataset).best_guess
         if limits is not None:
-            # Without its lowest values a predictor would have too high a mean, and too small a spread.
+            # Without its lowest values a predictor would have too high a mean, and too small a standard deviation.
             guessed = np.where(limits < np.inf, dataset.x * dataset.encoding.sds + dataset.encoding.means, x)
             dataset = _standardised(raw, encoding, _Transformed(x, limits, centres), guessed)
             dataset = Imputation(Imputer(dataset), dataset).best_guess
@@ -328,6 +351,9 @@ def _dataset(raw: RawData, encoding: Encoding, transformed: _Transformed) -> Dat
 
 
 def encode(raw: RawData, encoding: Encoding) -> Dataset:
-    """Other rows, prepared with the training rows' constants. Their gaps stay open."""
+    """Return other rows, prepared with the training rows' constants.
+
+    Missing and censored values are not imputed here. They are listed in the result's `missing`, and their cells hold 0.
+    """
     raw = with_subjects_values(raw) if raw.is_imputed else raw
     return _dataset(raw, encoding, _transformed(raw, encoding))

@@ -1,4 +1,4 @@
-"""Warnings of values that were read as data, but look like codes for missing. Each says what to write."""
+"""Warnings about values that were read as data, but look like missing-value codes. Each gives the setting to use."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ def _is_code(value: float) -> bool:
 
 
 def _high_codes(distinct: Floats, counts: Ints) -> list[float]:
-    """The top values, if they are all codes and stand clear of the rest."""
+    """Return the largest values, if they all look like codes and stand clear of the rest."""
     top = 0
     while top < min(len(distinct) - 2, 4) and distinct[-1 - top] > 0 and _is_code(float(distinct[-1 - top])):
         top += 1
@@ -46,9 +46,9 @@ def _high_codes(distinct: Floats, counts: Ints) -> list[float]:
 
 
 def _low_codes(distinct: Floats, counts: Ints) -> list[float]:
-    """Negative codes under values that cannot be negative, or far under values that can."""
+    """Return the negative values that look like codes: the others are never negative, or are far above them."""
     codes, rest = distinct[distinct < 0], distinct[distinct >= 0]
-    # Some surveys count their reasons from -1 down. Such codes show only under values that stay well clear of 0.
+    # Some surveys code the reasons for no answer as -1, -2 and so on. That shows only if real values are far above 0.
     are_reasons = len(rest) > 10 and rest[0] > np.ptp(rest) / 4 and np.isin(codes, range(-9, 0)).all()
     if 0 < len(codes) <= 4 and len(rest) > 1 and (are_reasons or all(map(_is_code, codes.tolist()))):
         # -1 may be one more step on a scale that runs through 0.
@@ -59,6 +59,7 @@ def _low_codes(distinct: Floats, counts: Ints) -> list[float]:
 
 
 def likely_codes(values: Floats) -> list[float]:
+    """Return the values that look like missing-value codes, such as -9 or 999, and lie apart from the others."""
     distinct, counts = np.unique(values, return_counts=True)
     low = _low_codes(distinct, counts)
     return low + _high_codes(distinct[len(low) :], counts[len(low) :])
@@ -95,7 +96,10 @@ def _level_warnings(column: SampleColumn, role: str, rules: MissingRules) -> Ite
 
 
 def column_warnings(column: SampleColumn, role: str, rules: MissingRules) -> Iterator[Note]:
-    """For a column of any role but the predictors', once its missing values are gone."""
+    """Return warnings about a column's likely missing-value codes, and about levels that are spelt almost alike.
+
+    The column may have any role but the predictors'. Its missing values must have been removed already.
+    """
     if not np.isfinite(list(column.parsed.values())).all():
         return _level_warnings(column, role, rules) if not column.looks_like_dates else iter(())
     values = np.array([column.parsed[cell] for cell in column.cells])
@@ -103,7 +107,10 @@ def column_warnings(column: SampleColumn, role: str, rules: MissingRules) -> Ite
 
 
 def predictor_warnings(matrix: PredictorMatrix, rules: MissingRules, are_abundances: bool) -> Iterator[Note]:
-    """An abundance can be any size, so among those a high code shows only if it tops the whole table."""
+    """Yield warnings about likely missing-value codes among the predictors, for the whole table or a few columns.
+
+    An abundance can be any size, so among abundances a high code is reported only if it tops the whole table.
+    """
     x = matrix.x
     if not x.size:
         return
@@ -124,7 +131,7 @@ def predictor_warnings(matrix: PredictorMatrix, rules: MissingRules, are_abundan
 
 
 def negative_code_advice(matrix: PredictorMatrix) -> str:
-    """For the refusal of negative abundances, if all of them look like codes."""
+    """Return a sentence to add to the refusal of negative abundances if all look like missing codes, or else ""."""
     codes = np.unique(matrix.x[matrix.x < 0]).tolist() if matrix.range[0] < 0 else []
     if not 0 < len(codes) <= 4 or not all(map(_is_code, codes)):
         return ""
@@ -132,7 +139,10 @@ def negative_code_advice(matrix: PredictorMatrix) -> str:
 
 
 def undetected_warnings(matrix: PredictorMatrix, settings: PredictorsSpec) -> Iterator[Note]:
-    """Zeros that stand for "not detected", where nothing will bring them near the smallest value that was."""
+    """Yield a warning if the predictors' zeros seem to mean "not detected", and will be outliers.
+
+    They will be if the stated pseudocount is far below the other values, or if those are logarithms already.
+    """
     if matrix.range[0] != 0 or (settings.transform != "none" and not settings.pseudocount):
         return
     top = matrix.x[: max(100_000 // matrix.x.shape[1], 20)]
@@ -151,7 +161,10 @@ def undetected_warnings(matrix: PredictorMatrix, settings: PredictorsSpec) -> It
 
 
 def codes_among_values(matrix: PredictorMatrix, others: Sequence[SampleColumn], rules: MissingRules) -> Iterator[Note]:
-    """A code that was meant for one column, but is listed for all, and is an ordinary value of the predictors."""
+    """Yield a warning for each code in a plain `data.missing_values` list that lies among the predictors' values.
+
+    Such a code was probably meant for one of the `others`, the columns of the other roles, but applies to all.
+    """
     for code in rules.of("").numbers:
         hits = matrix.x == code
         if hits.any() and (matrix.x > code).any() and (matrix.x < code).any():

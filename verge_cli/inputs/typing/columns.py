@@ -30,7 +30,12 @@ _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 def refuse_cell(table: Table, row: int, column: int, others: int, remedy: str = "", role: str = "") -> NoReturn:
-    """Say why a cell is not a usable number. others: how many more are like it."""
+    """Raise an `InputError` that says why a cell is not a usable number, and what to do about it.
+
+    others: how many more cells are like it.
+    remedy: further advice, for a cell that holds text.
+    role: the column's role, since predictors have further remedies.
+    """
     cell = table.cells.cell(row, column)
     # Codes for a column or a role add to the usual words, where a plain data.missing_values would replace them.
     listing = f"list it in data.missing_values for its column: {codes_text({table.names[column]: [cell]})}"
@@ -67,7 +72,10 @@ def _natural_order(label: str) -> tuple[object, ...]:
 
 @dataclass(frozen=True)
 class SampleColumn:
-    """rows: (n,) each sample's row in the table."""
+    """One column of a table, in the order of the n aligned samples.
+
+    rows: (n,) each sample's row in the table.
+    """
 
     table: Table
     column: int
@@ -78,10 +86,12 @@ class SampleColumn:
 
     @property
     def name(self) -> str:
+        """Return the column's header."""
         return self.table.names[self.column]
 
     @cached_property
     def cells(self) -> list[str]:
+        """Return each sample's text. Raise `InputError` if one is a formula whose value was never computed."""
         written = self.table.column(self.column)
         cells = [written[row] for row in self.rows.tolist()]
         if UNCOMPUTED in cells:
@@ -90,20 +100,27 @@ class SampleColumn:
 
     @cached_property
     def parsed(self) -> dict[str, float]:
-        """Each distinct cell with its number, or NaN."""
+        """Return the number that each distinct text stands for, or NaN if it is not a number."""
         return {cell: self.table.cells.style.parse(cell) + 0.0 for cell in dict.fromkeys(self.cells)}
 
     def place(self, sample: int) -> str:
+        """Return where the cell of the sample at this position is in the file, in words for a message."""
         return self.table.place(int(self.rows[sample]), self.column)
 
     def place_of(self, cell: str) -> str:
+        """Return where this text first occurs in the column, followed by the text in quotes, for a message."""
         return f"{self.place(self.cells.index(cell))}: {quoted(cell)}"
 
     def keep(self, kept: Bools) -> "SampleColumn":
+        """Return the column for only the samples in which the mask `kept` is true."""
         return replace(self, rows=self.rows[kept])
 
     def missing(self, values: MissingValues, labels: bool = False) -> Bools:
-        """labels: whether the column is known to hold labels, whatever they look like."""
+        """Return whether each sample's value is missing, shape (n,).
+
+        labels: whether the column is known to hold labels, whatever they look like. Words such as "none" are missing
+        only in a column of numbers.
+        """
         present = [cell for cell in self.parsed if not values.covers(cell, True)]
         numeric = not labels and any(map(is_number, present))
         absent = {
@@ -113,14 +130,20 @@ class SampleColumn:
 
     @property
     def has_numbers(self) -> bool:
+        """Return whether any cell is a number, in any style, or an infinity."""
         return any(is_number(cell) or _INFINITY.fullmatch(cell) for cell in self.parsed)
 
     @property
     def looks_like_dates(self) -> bool:
+        """Return whether most of the distinct texts look like dates, or all have the form 20240131."""
         dates = sum(_LOOKS_LIKE_DATE.fullmatch(cell) is not None for cell in self.parsed)
         return 2 * dates > len(self.parsed) or all(map(_COMPACT.fullmatch, self.parsed))
 
     def numbers(self, remedy: str = "") -> Floats:
+        """Return each sample's number, shape (n,). A column with value labels gives the codes behind them.
+
+        Raise `InputError` if a cell is not a usable number, with `remedy` as further advice.
+        """
         if self.name in self.table.labelled:
             values = self.table.numbers([self.column])[self.rows, 0]
         else:
@@ -130,13 +153,16 @@ class SampleColumn:
         return values
 
     def _label(self, cell: str) -> str:
-        """Software writes the code 2 as 2.0 or 2,0. But 007 and 1.10 are not 7 and 1.1."""
+        """Return a cell as a level. The code 2 may be written 2.0 or 2,0, but 007 and 1.10 are not 7 and 1.1."""
         if math.isnan(self.parsed[cell]) or not re.fullmatch(r"-?[0-9]+[.,][0-9]+", cell):
             return cell
         return re.sub(r"\.0+$", "", cell.replace(self.table.cells.style.mark, "."))
 
     def labels(self) -> tuple[tuple[str, ...], Ints]:
-        """The levels in the file's order or else their natural one, and each sample's position among them."""
+        """Return the column's levels, and each sample's position among them, shape (n,).
+
+        The levels are in the order that the file declares, or else in natural order, in which A2 comes before A10.
+        """
         label = {cell: self._label(cell) for cell in self.parsed}
         declared = {level: at for at, level in enumerate(self.table.level_orders.get(self.name, ()))}
         levels = tuple(sorted(set(label.values()), key=lambda one: (declared.get(one, -1), _natural_order(one))))

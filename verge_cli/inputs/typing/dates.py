@@ -18,6 +18,7 @@ _DAY_FIRST, _MONTH_FIRST = "%d %m %Y", "%m %d %Y"
 
 
 def date_text(days: float) -> str:
+    """Return a number of days since 1970-01-01 as a date, such as "2024-01-31"."""
     return (_EPOCH + timedelta(days=days)).date().isoformat()
 
 
@@ -47,7 +48,10 @@ def _days(moment: datetime) -> float:
 
 
 def _recognised(column: SampleColumn, key: str) -> dict[str, datetime | None]:
-    """Day and month are in the one order that makes every cell a date."""
+    """Return the date that each distinct cell stands for, or None if it cannot be read, with no format given.
+
+    Day and month are taken in the order that reads more cells. If both orders read all and they disagree, refuse.
+    """
     moments = {cell: _iso(cell) or _read(cell, _PLAIN) for cell in column.parsed}
     unread = [cell for cell, moment in moments.items() if moment is None]
     by_day, by_month = ({cell: _read(cell, [form]) for cell in unread} for form in (_DAY_FIRST, _MONTH_FIRST))
@@ -62,7 +66,11 @@ def _recognised(column: SampleColumn, key: str) -> dict[str, datetime | None]:
 
 
 def read_dates(column: SampleColumn, date_format: str | None, key: str) -> Floats:
-    """key: the config section of the column's role."""
+    """Return each sample's date as days since 1970-01-01, shape (n,). Raise `InputError` if a cell is no date.
+
+    date_format: a format for strptime, or None to recognise it.
+    key: the config section of the column's role, for messages.
+    """
     if date_format:
         formats = [date_format + time for time in (_TIMES[:1] if re.search("%[HIMSp]", date_format) else _TIMES)]
         moments = {cell: _parse(cell, formats) or ("-" in cell and _iso(cell)) or None for cell in column.parsed}
@@ -79,4 +87,5 @@ def read_dates(column: SampleColumn, date_format: str | None, key: str) -> Float
 
 
 def fits_format(cells: Iterable[str], date_format: str | None) -> bool:
+    """Return whether a `date_format` is given and every cell is a date in it."""
     return date_format is not None and all(_parse(cell, [date_format]) for cell in cells)

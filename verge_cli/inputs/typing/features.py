@@ -1,4 +1,4 @@
-"""The predictors that a table stands for: its features, without what is not one, or the taxa that they sum to."""
+"""Choosing the predictors of a table: the columns that are really features, or the taxa that those are summed to."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -30,7 +30,12 @@ from verge_cli.inputs.typing.taxa import (
 
 
 class Features(NamedTuple):
-    """matrix: the table's columns that are used. members, taxa: how they are summed, if they are."""
+    """The columns of the predictors' table that are used, and how they are summed to taxa, if they are.
+
+    matrix: the columns' values.
+    members: the positions in `matrix` of each taxon's features, or None if the columns themselves are the predictors.
+    taxa: the record of that summing, which is stored for new data.
+    """
 
     matrix: PredictorMatrix
     members: Members | None = None
@@ -38,14 +43,16 @@ class Features(NamedTuple):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Return the predictors' names: those of the taxa if there are any, and otherwise those of the columns."""
         return self.matrix.names if self.members is None else tuple(self.members)
 
 
 @dataclass
 class _Sieve:
-    """A matrix from which one rule after another takes columns.
+    """A matrix from which one rule after another removes columns.
 
-    kept: those that the config asks for. doubted: those that stay, and have had their warning.
+    kept: the columns that the config asks for, which no rule may remove.
+    doubted: the columns that stay, and have been reported already.
     """
 
     matrix: PredictorMatrix
@@ -81,7 +88,7 @@ def _named_by_priors(roles: Roles) -> set[str]:
 def _without_other_uses(
     roles: Roles, whole: PredictorMatrix, others: Sequence[SampleColumn], rules: MissingRules
 ) -> PredictorMatrix:
-    """Without row numbers, empty columns, and copies of the columns that have another role."""
+    """Return the aligned matrix without row numbers, empty columns and copies of columns that have another role."""
     matrix, keep = whole.take(roles.alignment.rows[whole.table]), roles.spec.data.predictors.keep
     names, by_name = matrix.names, {other.name: other for other in others}
 
@@ -105,7 +112,7 @@ def _without_other_uses(
 
 
 def _without_metadata(sieve: _Sieve, roles: Roles, cumulative: bool) -> None:
-    """Without what describes the samples or sums them up."""
+    """Remove from the sieve the columns that are metadata on the samples, or totals of the features."""
     settings, table = roles.spec.data.predictors, sieve.matrix.table
     response = roles.tables.by_role["response"]
     # Where the config or the layout says that the table is one of abundances, nothing else can be meant as a predictor.
@@ -148,7 +155,11 @@ def _as_taxa(roles: Roles, matrix: PredictorMatrix, cumulative: bool) -> Feature
 
 
 def choose_features(roles: Roles, others: Sequence[SampleColumn], rules: MissingRules) -> Features:
-    """others: the columns of the other roles. Columns that the config lists are taken as they are."""
+    """Return the predictors' columns, without those that are not features, and grouped into taxa where that applies.
+
+    Columns that the config lists are taken as they are. Notes on what was left out are added to `roles.alignment`.
+    `others` are the columns of the other roles.
+    """
     table, settings, columns = roles.tables.by_role["predictors"], roles.spec.data.predictors, roles.predictors()
     rows, is_reduced = roles.alignment.rows[table], settings.min_abundance or settings.min_prevalence or settings.rank
     check_shape(roles.spec, len(rows), 1 if is_reduced else len(columns))

@@ -1,4 +1,4 @@
-"""Samples with a missing value: refused, or dropped and reported."""
+"""Refusing the samples that have a missing value, or dropping and reporting them."""
 
 import re
 from collections.abc import Sequence
@@ -15,49 +15,56 @@ _MOST_COLUMNS = 8
 
 
 class MissingCells(NamedTuple):
-    """missing: (n,) the samples that lack a value in this column."""
+    """A column, and a mask of the samples whose value in it is missing, shape (n,)."""
 
     column: SampleColumn
     missing: Bools
 
 
-def _na_among_words(gaps: Sequence[MissingCells]) -> bool:
-    """Whether NA could be one more of a column's two-letter codes, as it is for North America or Namibia."""
-    levels = (set(column.cells) - {""} for column, _ in gaps[:_MOST_COLUMNS])
+def _na_among_words(missing_cells: Sequence[MissingCells]) -> bool:
+    """Return whether NA could be one more of a column's two-letter codes, as it is for North America or Namibia."""
+    levels = (set(column.cells) - {""} for column, _ in missing_cells[:_MOST_COLUMNS])
     return any("NA" in own and len(own) > 1 and all(re.fullmatch("[A-Z]{2}", one) for one in own) for own in levels)
 
 
-def _refusal(gaps: Sequence[MissingCells], lost: int, total: int) -> InputError:
+def _refusal(missing_cells: Sequence[MissingCells], lost: int, total: int) -> InputError:
     lines = []
-    for column, missing in gaps[:_MOST_COLUMNS]:
+    for column, missing in missing_cells[:_MOST_COLUMNS]:
         first = int(missing.argmax())
         cell = column.table.cells.cell(int(column.rows[first]), column.column)
         more = f", and {missing.sum() - 1:,} more in this column" if missing.sum() > 1 else ""
         lines.append(f"{column.place(first)}: {f'{quoted(cell)} marks a missing value' if cell else 'blank'}{more}.")
-    if len(gaps) > _MOST_COLUMNS:
-        lines.append(f"Values are missing in {counted(len(gaps) - _MOST_COLUMNS, 'more column')}.")
-    lines += dict.fromkeys(column.table.why_blank for column, _ in gaps if column.table.why_blank)
+    if len(missing_cells) > _MOST_COLUMNS:
+        lines.append(f"Values are missing in {counted(len(missing_cells) - _MOST_COLUMNS, 'more column')}.")
+    lines += dict.fromkeys(column.table.why_blank for column, _ in missing_cells if column.table.why_blank)
     remedy = (
         f"Fill in what is missing, or set data.missing: drop to leave out {lost:,} of {counted(total, 'sample')}. "
-        "data.missing: impute fills gaps in the predictors, covariates and adjustment variables. "
+        "data.missing: impute turns on imputation of the predictors, covariates and adjustment variables. "
         "data.missing_values lists the words that count as missing."
-        + (' If NA is a real level, and only blanks are missing, set it to [""].' if _na_among_words(gaps) else "")
+        + (
+            ' If NA is a real level, and only blanks are missing, set it to [""].'
+            if _na_among_words(missing_cells)
+            else ""
+        )
     )
     return InputError(("\n" if len(lines) > 1 else " ").join([*lines, remedy]))
 
 
-def complete_samples(gaps: Sequence[MissingCells], ids: Sequence[str], drop: bool) -> tuple[Bools, list[Note]]:
-    """Which samples have every value, and who was dropped and why."""
-    gaps = sorted((gap for gap in gaps if gap.missing.any()), key=lambda gap: -gap.missing.sum())
-    if not gaps:
+def complete_samples(missing_cells: Sequence[MissingCells], ids: Sequence[str], drop: bool) -> tuple[Bools, list[Note]]:
+    """Return a mask of the samples that have every value, shape (n,), and a warning that lists the others.
+
+    If any value is missing and `drop` is false, raise `InputError` instead.
+    """
+    missing_cells = sorted((one for one in missing_cells if one.missing.any()), key=lambda one: -one.missing.sum())
+    if not missing_cells:
         return np.ones(len(ids), dtype=np.bool_), []
-    lost = np.any([gap.missing for gap in gaps], axis=0)
+    lost = np.any([one.missing for one in missing_cells], axis=0)
     if not drop:
-        raise _refusal(gaps, int(lost.sum()), len(ids))
+        raise _refusal(missing_cells, int(lost.sum()), len(ids))
     lines = [f"Dropped {lost.sum():,} of {counted(len(ids), 'sample')} for missing values:"]
-    for column, missing in gaps[:_MOST_COLUMNS]:
+    for column, missing in missing_cells[:_MOST_COLUMNS]:
         lines.append(f"{column}: {listed([ids[sample] for sample in np.flatnonzero(missing).tolist()], 20)}")
-    if rest := gaps[_MOST_COLUMNS:]:
-        others = np.flatnonzero(np.any([gap.missing for gap in rest], axis=0))
+    if rest := missing_cells[_MOST_COLUMNS:]:
+        others = np.flatnonzero(np.any([one.missing for one in rest], axis=0))
         lines.append(f"{counted(len(rest), 'other column')}: {listed([ids[sample] for sample in others.tolist()], 20)}")
     return ~lost, [Note("\n  ".join(lines), warning=True)]

@@ -44,7 +44,11 @@ def _unknown(table: Table, columns: Sequence[int], known: Collection[str], ignor
 
 
 def read_edges(table: Table, settings: NetworkSpec, known: Collection[str]) -> tuple[Edges, list[Note]]:
-    """known: every column of the predictors' table, so that narrowing the predictors needs no new network."""
+    """Return the network's edges as pairs of names, one for each row of its table, and notes on how it was read.
+
+    known: every column of the predictors' table, used or not, so that narrowing the predictors needs no new network.
+    Any other name is refused, unless `settings.ignore_unknown` is set.
+    """
     columns = _ends(table, known)
     notes = [*table.notes, *_unknown(table, columns, known, settings.ignore_unknown)]
     if others := [table.names[column] for column in table.used if column not in (*columns, table.row_names)]:

@@ -17,14 +17,17 @@ from verge_cli.inputs.typing.taxa import counted_once, taxon_names
 
 
 def is_summed_already(table: Table, taxa: Taxa) -> bool:
-    """Whether the table's columns are the model's taxa under their short names."""
+    """Return whether a new table's columns are the model's taxa under their short names, rather than features."""
     members = dict(taxa.members)
     features = sum(name in members or name in table.lineages or is_lineage(name) for name in table.positions)
     return sum(name in table.positions for name, _ in taxa.lineages) > features
 
 
 def _counted_once(table: Table, columns: list[int], taxa: Taxa) -> list[int]:
-    """A few new samples cannot show whether a table is cumulative, so it is taken to be as the training table was."""
+    """Return the columns to sum, so that no count is used twice if the table is cumulative.
+
+    A few new samples cannot show whether a table is cumulative, so it is taken to be as the training table was.
+    """
     named = [column for column in columns if is_lineage(table.names[column])]
     if not taxa.cumulative or not named:
         return columns
@@ -32,7 +35,10 @@ def _counted_once(table: Table, columns: list[int], taxa: Taxa) -> list[int]:
 
 
 def _unplaced(table: Table, columns: list[int], placed: PredictorMatrix) -> list[Note]:
-    """A feature with no lineage may belong to any taxon, whose sum then falls short."""
+    """Return a warning about the features that have no lineage, or refuse them if they hold over half the total.
+
+    Such a feature may belong to any taxon, whose sum then falls short.
+    """
     matrix = PredictorMatrix.read(table, columns)
     harmless = {at for finding in bookkeeping(matrix) for at in finding.positions}
     harmless |= {at for at, name in enumerate(matrix.names) if names_a_total(name)}
@@ -53,7 +59,13 @@ def _unplaced(table: Table, columns: list[int], placed: PredictorMatrix) -> list
 def new_features(
     tables: Tables, taxa: Taxa, wanted: Collection[str], ignored: Collection[str]
 ) -> tuple[Features, list[Note]]:
-    """wanted: the taxa that the model uses. ignored: the columns that the config leaves out, or gives another role."""
+    """Return the features of a new table, grouped into the model's taxa, and warnings about what did not match.
+
+    A taxon with no feature in the table counts as 0. Raise `InputError` if that is so for all of them.
+
+    wanted: the taxa that the model uses.
+    ignored: the columns that the config leaves out, or gives another role.
+    """
     table = tables.by_role["predictors"]
     columns = [at for at in table.used if at != table.row_names and table.names[at] not in ignored]
     columns = _counted_once(table, columns, taxa)

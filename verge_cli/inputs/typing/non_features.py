@@ -45,7 +45,13 @@ _SAYS_TOTAL = re.compile(r"(?<![a-z])((sub)?totals?|sums?|all)(?![a-z])", re.IGN
 
 
 class Finding(NamedTuple):
-    """positions: in the matrix. reason: what they are. leave_out: whether the meaning is plain."""
+    """Some columns that a rule takes not to be features.
+
+    positions: their positions in the matrix.
+    reason: what they are, as a phrase for the note to the user.
+    leave_out: whether that is sure enough to leave them out. Otherwise they stay, and are reported.
+    warning: whether the note is a warning.
+    """
 
     positions: list[int]
     reason: str
@@ -54,12 +60,13 @@ class Finding(NamedTuple):
 
 
 def finite(matrix: PredictorMatrix) -> Floats:
-    """With 0 for what is not a usable number, which is refused or dropped later."""
+    """Return the matrix's values with 0 for each cell that is not a usable number. Later checks deal with those."""
     low, high = matrix.range
     return matrix.x if low > -1e100 and high < 1e100 else np.where(np.abs(matrix.x) < 1e100, matrix.x, 0.0)
 
 
 def bookkeeping(matrix: PredictorMatrix) -> Iterator[Finding]:
+    """Yield the columns of unassigned reads, decoys and contaminants, and any total that includes them."""
     names, decoys = matrix.names, matrix.table.decoys
     found = [at for at, name in enumerate(names) if name in decoys or _BOOKKEEPING.fullmatch(name)]
     unassigned = _UNASSIGNED_AMONG_LINEAGES if any(map(is_lineage, names[:200])) else _UNASSIGNED
@@ -73,11 +80,15 @@ def bookkeeping(matrix: PredictorMatrix) -> Iterator[Finding]:
 
 
 def names_a_total(name: str) -> bool:
+    """Return whether a header is that of a total or a sequencing depth, such as Total or library_size."""
     return bool(_TOTAL.fullmatch(name) or _READS.fullmatch(name))
 
 
 def named_totals(matrix: PredictorMatrix) -> Iterator[Finding]:
-    """A total may be more than the sum of the features, if rare ones were removed after it was taken."""
+    """Yield the columns that are named as a total or a mean, and whose values bear that out.
+
+    A total may be more than the sum of the features, if rare ones were removed after it was taken.
+    """
     totals = [at for at, name in enumerate(matrix.names) if names_a_total(name)]
     means = [at for at, name in enumerate(matrix.names) if _MEAN.fullmatch(name)]
     if not (totals or means) or (others := len(matrix.names) - len(totals) - len(means)) < 2:
@@ -86,7 +97,11 @@ def named_totals(matrix: PredictorMatrix) -> Iterator[Finding]:
     rest = np.delete(x, totals + means, axis=1).sum(axis=1)
 
     def covers_the_rest(at: int) -> bool:
-        """The depth of a lake is also more than the sum of its temperature and pH, but does not follow that sum."""
+        """Return whether a column is at least the sum of the features, and is plausibly their total.
+
+        Being larger is not enough. A lake's depth is more than the sum of its temperature and pH, but does not follow
+        it.
+        """
         if rest.min() < 0 or (x[:, at] < 0.98 * rest).any():
             return False
         if _READS.fullmatch(matrix.names[at]) or np.ptp(rest) <= 0.02 * rest.mean():
@@ -101,7 +116,10 @@ def named_totals(matrix: PredictorMatrix) -> Iterator[Finding]:
 
 
 def strata(matrix: PredictorMatrix, keep_strata: bool) -> Iterator[Finding]:
-    """Functions beside their split by taxon, which HUMAnN writes as `function|taxon`."""
+    """Yield the columns that split a function by taxon, which HUMAnN writes as `function|taxon` beside its total.
+
+    With `keep_strata`, yield the functions' totals instead, so that the split columns stay.
+    """
     position = {name: at for at, name in enumerate(matrix.names)}
     split = {
         at: position[whole]
@@ -120,13 +138,17 @@ def _extends(name: str, stem: str) -> bool:
 
 
 def _is_hierarchy(x: Floats, sets: list[list[int]]) -> bool:
-    """Whether, without the copies, several columns are sums of others."""
+    """Return whether several columns are sums of others, once the copies in `sets` are removed."""
     distinct = np.delete(x, [at for _, *rest in sets for at in rest], axis=1)
     return len(sums_of_others(distinct, is_signed=x.min() < 0)) > 2
 
 
 def copies(matrix: PredictorMatrix) -> Iterator[Finding]:
-    """Columns with few values, such as neighbouring genotypes, can be identical and still be different features."""
+    """Yield the columns that are exact copies of another, so that one of each set remains.
+
+    Columns with few distinct values, such as neighbouring genotypes, can be identical and still be different features.
+    They are reported, but stay.
+    """
     names, x = matrix.names, finite(matrix)
     sets = identical_columns(x)
     # In a hierarchy, a parent with one part is the same as that part, which comes later and is the feature.
@@ -145,7 +167,11 @@ def copies(matrix: PredictorMatrix) -> Iterator[Finding]:
 
 
 def subtotals(matrix: PredictorMatrix, is_composition: bool) -> Iterator[Finding]:
-    """A sum of just two may be a measurement, of which one of the two is the difference from the other."""
+    """Yield the columns that are sums of other columns.
+
+    A sum of just two may be a measurement, with one of the two derived from it as a difference. So it stays, with a
+    warning, unless its name or other sums show it to be a total, or the table `is_composition`.
+    """
     names, x = matrix.names, finite(matrix)
     sums = sums_of_others(x, is_signed=matrix.range[0] < 0 if x is matrix.x else x.min() < 0)
     is_nested = len(sums) > 2 and any(len(parts) > 2 for parts in sums.values())

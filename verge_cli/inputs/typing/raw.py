@@ -13,9 +13,10 @@ from verge_cli.inputs.dataset import Taxa
 
 @dataclass(frozen=True)
 class RawVariable:
-    """values: (n,) numbers, days since 1970-01-01, or positions in `levels`. NaN in a gap.
+    """A covariate or an adjustment variable as it was read, before it is scaled.
 
-    limits: (n,) as in `RawData`.
+    values: (n,) numbers, days since 1970-01-01, or positions in `levels`. A missing or censored value is NaN.
+    limits: (n,) the detection limits, as in `RawData`.
     """
 
     name: str
@@ -25,19 +26,26 @@ class RawVariable:
     limits: Floats | None = None
 
     def take(self, rows: Ints) -> "RawVariable":
+        """Return the variable for the rows at these positions, with all its levels."""
         return replace(self, values=self.values[rows], limits=None if self.limits is None else self.limits[rows])
 
 
 @dataclass(frozen=True)
 class RawData:
-    """x: (n, P) under the names in `predictors`. y and event: as in `Dataset`. group: (n,) positions in `groups`.
+    """The n aligned rows as they were read, before any filter, transform or scaling.
 
+    x: (n, P) the values of the predictors that `predictors` names.
+    origin: what messages call the predictors' table.
+    y, event: as in `Dataset`.
     positive, negative: the labels of a binary response, or of a survival time's event.
-    edges: the known network, by name. origin: what messages call the predictors' table.
-    has_zeros: whether any predictor is 0 in any row, those outside a subset included.
+    group: (n,) positions in `groups`.
+    edges: the known network, by name.
+    has_zeros: whether the predictors are to be transformed and one is 0 in some row, rows outside a subset included.
+    is_subset: whether these are only some of the rows that were read, as in a fold of cross-validation.
     taxa: how the predictors were summed from the table's features, if they were.
-    is_imputed: whether a NaN among the inputs is a gap to fill. limits: (n, P) the detection limit that a gap is below,
-    which is -inf if it was not given. It is inf in every other cell, and None if all are.
+    is_imputed: whether a NaN among the inputs is a value to impute.
+    limits: (n, P) the detection limit that a censored value is below, which is -inf if it was not given. It is inf in
+    every other cell, and None if no cell is censored.
     """
 
     ids: tuple[str, ...]
@@ -66,7 +74,7 @@ class RawData:
         return len(self.ids)
 
     def subset(self, rows: Sequence[int] | Ints | Bools) -> "RawData":
-        """Some of the rows, by position or by mask. Levels keep their codes, so that every fold knows them all."""
+        """Return the rows chosen by position or by mask. Levels keep their codes, so that every fold knows them all."""
         chosen = np.asarray(rows)
         chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.int64)
         return replace(

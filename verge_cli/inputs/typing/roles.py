@@ -16,14 +16,17 @@ from verge_cli.inputs.typing.predictors import named_as_ids
 
 @dataclass
 class Roles:
-    """Chooses the columns of the roles for which the config lists none."""
+    """Finds the columns of each role: those that the config lists, or else those that no other role uses.
+
+    Its methods return positions in the role's table, and add a note to `alignment` for what they leave out.
+    """
 
     spec: Spec
     tables: Tables
     alignment: Alignment
 
     def free(self, role: str, taken: Collection[str | None]) -> list[int]:
-        """The columns of the role's table that have no other role and are not IDs."""
+        """Return the named columns of the role's table that have no other role, are not IDs and are not in `taken`."""
         table = self.tables.by_role[role]
         ids = {one.column for one in self.alignment.id_columns if one.table is table} | {table.row_names}
         names = {*taken, self.spec.data.group, self.spec.data.offset, *self._claimed(table, role)}
@@ -40,7 +43,7 @@ class Roles:
         return [column for column in columns if table.names[column] and column not in skipped]
 
     def _claimed(self, table: Table, role: str) -> Iterator[str]:
-        """The table's columns that the config gives to other roles."""
+        """Yield the names of the table's columns that the config gives to other roles."""
         for other, named in self.spec.data.named_columns().items():
             if other != role and self.tables.by_role.get(other) is table:
                 yield from (name for key, name in named if key[2] in ("column", "columns", "event"))
@@ -55,6 +58,7 @@ class Roles:
 
     @cached_property
     def response(self) -> int:
+        """Return the response's column: the one that the config names, or else the only free one."""
         table, settings = self.tables.by_role["response"], self.spec.data.response
         if settings.column:
             return table.find(settings.column)
@@ -67,6 +71,7 @@ class Roles:
         return [table.names[self.response]] if table is self.tables.by_role["response"] else []
 
     def variables(self, role: str) -> list[int]:
+        """Return the columns of the role "covariates" or "adjust": those listed, or else all the free ones."""
         if role not in self.tables.by_role:
             return []
         table, settings = self.tables.by_role[role], self.spec.data.variables(role)
@@ -77,11 +82,12 @@ class Roles:
 
     @cached_property
     def lists_features(self) -> bool:
-        """Whether `data.predictors.columns` names the table's own columns, rather than nothing or taxa."""
+        """Return whether `data.predictors.columns` is given and names the table's own columns, rather than taxa."""
         names = self.spec.data.predictors.columns
         return names is not None and all(name in self.tables.by_role["predictors"].positions for name in names)
 
     def predictors(self) -> list[int]:
+        """Return the predictors' columns: those listed, or else all the free ones, in either case less `exclude`."""
         table, settings = self.tables.by_role["predictors"], self.spec.data.predictors
         excluded = set(settings.exclude)
         if settings.columns is None or not self.lists_features:

@@ -1,7 +1,7 @@
-"""Columns that describe the samples, but stand in the table of features.
+"""Rules that find columns of metadata on the samples inside the table of features.
 
-A clinical measurement can also be meant as a predictor. So most rules take `is_plain`, which says that the table is one
-of features alone, and without it they only warn.
+Each rule yields `Finding`s. A clinical measurement can also be meant as a predictor, so most rules take `is_plain`,
+which says that the table is known to be one of features alone. Without it they mostly only warn.
 """
 
 import re
@@ -38,7 +38,7 @@ _FEWEST_FEATURES = 10
 
 
 def _at_the_ends(flags: Sequence[bool]) -> list[int]:
-    """The positions of the flags in an unbroken run from either end."""
+    """Return the positions of the true flags that form an unbroken run from either end."""
     positions = range(len(flags))
     return sorted({at for order in (positions, reversed(positions)) for at in takewhile(flags.__getitem__, order)})
 
@@ -52,7 +52,7 @@ def _is_same(column: SampleColumn, values: Floats, other: SampleColumn) -> bool:
 
 
 def _renamed(matrix: PredictorMatrix, alignment: Alignment, ignored: Collection[str]) -> Iterator[tuple[int, str]]:
-    """The columns near either end that another table has under another name, with that table's label."""
+    """Yield each column near either end that another table has under another name, with that table's label."""
     count = len(matrix.columns)
     ends = [at for at in range(count) if not _MOST_AT_AN_END <= at < count - _MOST_AT_AN_END]
     for other, rows in alignment.rows.items():
@@ -69,7 +69,7 @@ def _renamed(matrix: PredictorMatrix, alignment: Alignment, ignored: Collection[
 
 
 def _appended(matrix: PredictorMatrix, shared: Collection[int], same: set[int]) -> set[int]:
-    """Those of `same` that hold words, or that stand before or after what is surely a table of features."""
+    """Return those of `same` that hold words, or that stand before or after what is surely a table of features."""
     if not same:
         return same
     rest = np.delete(finite(matrix)[:_PROBE_ROWS], list(shared), axis=1)
@@ -80,7 +80,11 @@ def _appended(matrix: PredictorMatrix, shared: Collection[int], same: set[int]) 
 
 
 def shared_metadata(matrix: PredictorMatrix, alignment: Alignment, response: str, is_plain: bool) -> Iterator[Finding]:
-    """Columns that another table also has. But if it has most of them, it is the whole of which these are a part."""
+    """Yield the columns whose values another table also has, under the same name or another.
+
+    Equal names are no evidence if the other table has at least half of them, since the predictors are then an extract
+    of it. `response` is the response's name.
+    """
     names = matrix.names
     for other in (table for table in alignment.rows if table is not matrix.table):
         theirs = {name.casefold(): columns[0] for name, columns in other.positions.items()}
@@ -99,14 +103,17 @@ def shared_metadata(matrix: PredictorMatrix, alignment: Alignment, response: str
 
 
 def pedigree(matrix: PredictorMatrix) -> Iterator[Finding]:
-    """The columns that stand before the genotypes in PLINK's tables."""
+    """Yield the pedigree columns, such as PAT, MAT and SEX, that stand before the genotypes in PLINK's tables."""
     if {"pat", "mat"} <= {name.casefold() for name in matrix.table.names[: len(_PEDIGREE)]}:
         found = [at for at, name in enumerate(matrix.names[: len(_PEDIGREE)]) if name.casefold() in _PEDIGREE]
         yield Finding(found, "the pedigree before the genotypes")
 
 
 def above_features(matrix: PredictorMatrix) -> Iterator[Finding]:
-    """In a table with samples in columns, the rows down to the last of words, as PCL and MetaboAnalyst files have."""
+    """Yield the variables in the top rows of a file with samples in columns, as in PCL and MetaboAnalyst files.
+
+    They run down to the last row of words, and on through any rows with names such as age or BMI.
+    """
     table = matrix.table
     top = list(table.used[1 : min(len(table.used) // 2, _MOST_METADATA_ROWS) + 1]) if table.was_turned else []
     rows = {column: set(table.column(column)) for column in text_columns(table, top, MissingValues())}
@@ -120,7 +127,7 @@ def above_features(matrix: PredictorMatrix) -> Iterator[Finding]:
 
 
 def beside_lineages(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding]:
-    """Plain names before or after a block of lineages, as in a PCL file or a bar plot's table."""
+    """Yield the columns with ordinary names before or after a block of lineages, as in a PCL or bar plot file."""
     taxa = list(map(is_lineage, matrix.names))
     # Bacteria, Archaea and Fungi alone are ordinary names.
     if sum(flag and not name.isalpha() for flag, name in zip(taxa, matrix.names, strict=True)) < 3:
@@ -137,7 +144,7 @@ def beside_lineages(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding
 
 
 def beside_shares(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding]:
-    """Columns at the ends, without which every sample adds up to 1 or to 100."""
+    """Yield the columns at the ends of the table without which every sample's values add up to 1 or to 100."""
     probe, count = finite(matrix)[:_PROBE_ROWS], len(matrix.columns)
     if len(probe) < 10 or not is_varied(probe[:, count // 3 : count - count // 3].ravel()):
         return  # Dummy variables add up to 1 as well.
@@ -155,14 +162,17 @@ def beside_shares(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding]:
 
 
 def named_as_metadata(matrix: PredictorMatrix) -> Iterator[Finding]:
-    """Only for a table that is known to be of abundances."""
+    """Yield the columns at either end with names such as age or batch. Use it only on a table of abundances."""
     names, positions = matrix.names, range(len(matrix.names))
     runs = (takewhile(lambda at: _ABOUT_SAMPLES.fullmatch(names[at]), order) for order in (positions, positions[::-1]))
     yield Finding(sorted({at for run in runs for at in run}), "metadata, which is no part of a composition", True, True)
 
 
 def outside_composition(matrix: PredictorMatrix) -> Iterator[Finding]:
-    """For the centred log ratio, which one stray column changes for every feature."""
+    """Yield, for a warning, the columns at either end whose names do not follow the pattern of all the others.
+
+    This is for the centred log ratio, which one stray column changes for every feature.
+    """
     names = matrix.names
     shapes = [re.sub("[0-9]+", "0", name) for name in names]
     usual, count = Counter(shapes).most_common(1)[0]

@@ -18,12 +18,12 @@ _MOST_FOR_SCATTERED = 200
 
 
 def is_varied(values: Floats) -> bool:
-    """Whether a column has too many distinct values to agree with other columns by chance."""
+    """Return whether a column has too many distinct values to agree with other columns by chance."""
     return len(values) >= 5 and len(np.unique(values)) >= min(_DISTINCT, len(values) - 1)
 
 
 def identical_columns(x: Floats) -> list[list[int]]:
-    """The sets of columns that are equal in every row, and not constant."""
+    """Return the positions of each set of columns that are equal in every row, and are not constant."""
     summary = np.random.default_rng(0).uniform(1, 2, len(x)) @ x
     order = np.argsort(summary, kind="stable")
     close = np.diff(summary[order]) <= 1e-9 * np.abs(summary[order][1:])
@@ -35,7 +35,7 @@ def identical_columns(x: Floats) -> list[list[int]]:
 
 
 def adds_up(total: Floats, parts: Floats) -> bool:
-    """parts: (n,) their sum."""
+    """Return whether `total` equals `parts`, the sum of its parts, in every row up to rounding. Both are (n,)."""
     return bool((np.abs(total - parts) <= _ROUNDING * (np.abs(total) + np.abs(total).mean()) / 2).all())
 
 
@@ -50,7 +50,7 @@ def _is_sum(x: Floats, total: int, parts: list[int]) -> bool:
 
 
 def sum_of_all_others(x: Floats) -> dict[int, list[int]]:
-    """The column that is the sum of all the others, if there is one, with those."""
+    """Return {total: parts} by position if one column is the sum of all the others, or else an empty dict."""
     probe = x[:_PROBE_ROWS]
     misfit = np.abs(2 * probe - probe.sum(axis=1, keepdims=True)).sum(axis=0)
     total = int(misfit.argmin())
@@ -60,7 +60,10 @@ def sum_of_all_others(x: Floats) -> dict[int, list[int]]:
 
 
 def _of_neighbours(x: Floats, probe: Floats, columns: list[int]) -> dict[int, list[int]]:
-    """The columns that are the sum of a run of those after them. probe: sums of `x` over all rows, then over a few."""
+    """Return {total: parts} for each column that is the sum of a run of those that follow it in `columns`.
+
+    probe: the column sums of `x` as its first row, followed by a few rows of `x`.
+    """
     probe = probe[:, columns]
     running = np.cumsum(probe, axis=1)
     ends = np.minimum(np.searchsorted(running[0], running[0] + probe[0] * (1 - _ROUNDING)), len(columns) - 1)
@@ -71,7 +74,10 @@ def _of_neighbours(x: Floats, probe: Floats, columns: list[int]) -> dict[int, li
 
 
 def _of_scattered(x: Floats, columns: list[int]) -> dict[int, list[int]]:
-    """With more rows than columns, a sum is a column that least squares gives exactly from smaller ones."""
+    """Return {total: parts} for the sums whose parts need not be adjacent.
+
+    With more rows than columns, a sum is a column that least squares gives exactly from smaller ones.
+    """
     if len(columns) > _MOST_FOR_SCATTERED:
         return {}
     probe = x[: 4 * len(columns) + 50]
@@ -95,7 +101,10 @@ def _of_scattered(x: Floats, columns: list[int]) -> dict[int, list[int]]:
 
 
 def sums_of_others(x: Floats, is_signed: bool) -> dict[int, list[int]]:
-    """Each column that is the sum of two or more others, with those. Of signed values, only a sum of all is found."""
+    """Return {total: parts} by position, for each column that is the sum of two or more others.
+
+    If `is_signed`, which says that some values are negative, only a sum of all the other columns is found.
+    """
     if x.shape[1] < 3 or len(x) < 5:
         return {}
     if is_signed:

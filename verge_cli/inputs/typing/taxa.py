@@ -31,12 +31,17 @@ _NOT_CLASSIFIED = ("Other", "Unassigned")
 
 
 class Grouped(NamedTuple):
+    """Features grouped into taxa: the positions of each taxon's features, and the record to store for new data."""
+
     members: Members
     taxa: Taxa
 
 
 def feature_lineages(matrix: PredictorMatrix, taxonomy: Mapping[str, str]) -> list[Lineage | None]:
-    """From the taxonomy's file, or else the table's own annotation, or else the name. None if there is none."""
+    """Return each column's lineage, or None if it has none.
+
+    It comes from the taxonomy file, or else from the table's own annotation, or else from the column's name.
+    """
     own = matrix.table.lineages
     texts = [taxonomy.get(name, own.get(name, name if is_lineage(name) else None)) for name in matrix.names]
     if any(texts):
@@ -49,7 +54,7 @@ def feature_lineages(matrix: PredictorMatrix, taxonomy: Mapping[str, str]) -> li
 
 
 def _parents(lineages: Mapping[int, Lineage]) -> dict[int, int]:
-    """For each feature that lies under another, the nearest such one."""
+    """Return the nearest ancestor among the features of each feature that has one, by position."""
     position = {lineage.path: at for at, lineage in lineages.items()}
     parents = {}
     for at, (path, _, _) in lineages.items():
@@ -60,7 +65,7 @@ def _parents(lineages: Mapping[int, Lineage]) -> dict[int, int]:
 
 
 def _ranks_are_stacked(x: Floats, lineages: Mapping[int, Lineage]) -> bool:
-    """For names of one part each, such as p__Firmicutes and g__Blautia: whether two ranks have the same total."""
+    """Return whether two ranks have the same total, where each name has one part, such as p__Firmicutes."""
     if any(len(lineage.path) > 1 for lineage in lineages.values()):
         return False
     depths = sorted({lineage.depth for lineage in lineages.values()})
@@ -71,10 +76,10 @@ def _ranks_are_stacked(x: Floats, lineages: Mapping[int, Lineage]) -> bool:
 
 
 def is_cumulative(matrix: PredictorMatrix) -> bool:
-    """Whether a taxon's column includes the taxa under it, as MetaPhlAn's and Kraken's do.
+    """Return whether a taxon's column includes the taxa under it, as MetaPhlAn's and Kraken's do.
 
     In other tables it holds only what could not be classified further. The values tell the two apart: a total is never
-    less than the sum of its parts.
+    less than the sum of its parts. Raise `InputError` if they leave it in doubt.
     """
     lineages = {at: parse_lineage(name) for at, name in enumerate(matrix.names) if is_lineage(name)}
     if not lineages:
@@ -104,12 +109,16 @@ def is_cumulative(matrix: PredictorMatrix) -> bool:
 
 
 def deepest_rank(lineages: Collection[Lineage]) -> str:
-    """Species, unless the table stops above them. The strains under them are seldom what a study is about."""
+    """Return the deepest rank of these lineages, but no deeper than species, since few studies are about strains."""
     return RANKS[min(max(lineage.depth for lineage in lineages), SPECIES)]
 
 
 def counted_once(lineages: Sequence[Lineage], rank: str) -> list[int]:
-    """In a cumulative table, the features at this rank, and those under it that have no column above them."""
+    """Return the positions of the features to use in a cumulative table, so that nothing is counted twice.
+
+    They are the features at `rank`, and those under it that have no column above them at or under that rank. For the
+    rank "feature", they are those with nothing under them.
+    """
     if rank == "feature":
         parents = set(_parents(dict(enumerate(lineages))).values())
         return [at for at in range(len(lineages)) if at not in parents]
@@ -122,6 +131,10 @@ def counted_once(lineages: Sequence[Lineage], rank: str) -> list[int]:
 
 
 def require_lineages(matrix: PredictorMatrix, lineages: Sequence[Lineage | None], has_file: bool) -> list[Lineage]:
+    """Return the lineages if every column has one, and otherwise raise `InputError`.
+
+    has_file: whether the config names a taxonomy file, which changes the advice.
+    """
     unknown = [name for name, lineage in zip(matrix.names, lineages, strict=True) if lineage is None]
     if not unknown:
         return [lineage for lineage in lineages if lineage]
@@ -134,6 +147,10 @@ def require_lineages(matrix: PredictorMatrix, lineages: Sequence[Lineage | None]
 
 
 def group_features(matrix: PredictorMatrix, lineages: Sequence[Lineage], rank: str, cumulative: bool) -> Grouped:
+    """Return the matrix's features grouped into taxa at `rank`, each under a different short name.
+
+    At the rank "feature", each is a group of its own. Raise `InputError` if no lineage reaches the rank.
+    """
     used = counted_once(lineages, rank) if cumulative else range(len(lineages))
     if rank == "feature":
         taxa = [lineages[at].taxon for at in used]
@@ -162,12 +179,15 @@ def group_features(matrix: PredictorMatrix, lineages: Sequence[Lineage], rank: s
 
 
 def _identity(taxon: Taxon) -> Taxon:
-    """Without the top two ranks, since databases disagree on whether Bacteria is a domain or a kingdom."""
+    """Return a taxon without its top two ranks, as databases disagree on whether Bacteria is a domain or a kingdom."""
     return taxon[2:] or taxon[-1:]
 
 
 def taxon_names(features: Collection[str], taxa: Taxa, lineages: Mapping[str, str] | None = None) -> dict[str, str]:
-    """The taxon of each of these features, where it is one of `taxa`. lineages: those that are not in their names."""
+    """Return the short name of each feature's taxon, for the features that belong to one of `taxa`.
+
+    lineages: by feature, the lineages of those whose names are not lineages themselves.
+    """
     members = dict(taxa.members)
     found = {feature: members[feature] for feature in features if feature in members}
     if taxa.rank == "feature":
@@ -182,7 +202,7 @@ def taxon_names(features: Collection[str], taxa: Taxa, lineages: Mapping[str, st
 
 
 def only_members(matrix: PredictorMatrix, members: Members) -> tuple[PredictorMatrix, Members]:
-    """The matrix without the features that are in no taxon, and the members' positions in it."""
+    """Return the matrix without the features that are in no taxon, and the members' positions in that matrix."""
     used = sorted(at for own in members.values() for at in own)
     position = {at: new for new, at in enumerate(used)}
     unused = set(range(len(matrix.columns))) - set(used)
@@ -190,7 +210,10 @@ def only_members(matrix: PredictorMatrix, members: Members) -> tuple[PredictorMa
 
 
 def summed(matrix: PredictorMatrix, members: Members) -> Floats:
-    """(n, taxa) A taxon with no features is 0."""
+    """Return the sum of each taxon's features, shape (n, taxa). A taxon with no features is 0.
+
+    Raise `InputError` if there is anything to sum and a value is negative.
+    """
     if any(len(own) > 1 for own in members.values()):
         reason = "is negative, but only counts or abundances can be summed to taxa. Give the untransformed table."
         matrix.refuse_below(0, False, reason)

@@ -1,4 +1,4 @@
-"""The typing step as a whole, for the data that a model is fitted to."""
+"""The entry point of the typing step, for the data that a model is fitted to."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -59,10 +59,10 @@ def _check_values(
 
 
 def _drop_incomplete(
-    spec: Spec, alignment: Alignment, matrix: PredictorMatrix, gaps: list[MissingCells]
+    spec: Spec, alignment: Alignment, matrix: PredictorMatrix, missing_cells: list[MissingCells]
 ) -> PredictorMatrix:
     drop = spec.data.missing != "error"
-    kept, notes = complete_samples(gaps, alignment.ids, drop)
+    kept, notes = complete_samples(missing_cells, alignment.ids, drop)
     if drop and spec.data.predictors.transform == "clr" and (empty := kept & ~matrix.x.any(axis=1)).any():
         names = listed([alignment.ids[sample] for sample in np.flatnonzero(empty)], 20)
         notes.append(Note(f"Dropped the samples in which every predictor is 0: {names}.", warning=True))
@@ -85,7 +85,10 @@ def _missing(spec: Spec, rules: MissingRules, role: str, column: SampleColumn) -
 def _variables(
     spec: Spec, rules: MissingRules, role: str, columns: list[SampleColumn], notes: list[Note]
 ) -> tuple[RawVariable, ...]:
-    """Each of `columns` is replaced by its cells that have a value."""
+    """Return the role's variables, without the constant ones, and add to `notes`.
+
+    Under `missing: impute`, each of `columns` is replaced in place by the column of its observed cells.
+    """
     variables, read = [], partial(read_variable, source=spec.data.variables(role), role=role)
     for at, column in enumerate(columns):
         if spec.data.missing == "impute":
@@ -127,7 +130,7 @@ def _with_network(raw: RawData, spec: Spec, tables: Tables) -> RawData:
 
 
 def _event_labels(event: SampleColumn | None) -> list[str] | None:
-    """Labels such as 1:DECEASED and 0:LIVING, which cBioPortal writes, carry their own code."""
+    """Return the labels of the event if they carry their own code, as cBioPortal's 1:DECEASED and 0:LIVING do."""
     parts = [level.partition(":") for level in (event.labels()[0] if event else ())]
     if not parts or not all(code in ("0", "1") and word for code, _, word in parts):
         return None
@@ -137,7 +140,7 @@ def _event_labels(event: SampleColumn | None) -> list[str] | None:
 
 
 def _places(roles: Roles) -> dict[str, list[tuple[Table, int]]]:
-    """The columns of every role but the predictors'."""
+    """Return the table and position of each column of every role but the predictors'."""
     data, tables = roles.spec.data, roles.tables
     places = {role: [(tables.by_role[role], column) for column in roles.variables(role)] for role in VARIABLE_ROLES}
     places["response"] = [(tables.by_role["response"], roles.response)]
@@ -163,6 +166,11 @@ def _columns(places: Mapping[str, list[tuple[Table, int]]], alignment: Alignment
 
 
 def type_columns(joined: Joined, spec: Spec) -> RawData:
+    """Choose each role's columns in the joined tables, and return them as numbers, dates and levels.
+
+    Missing values are refused, dropped with their samples or left as NaN for imputation, as `data.missing` says. The
+    result holds the notes of every step so far.
+    """
     roles, rules = Roles(spec, *joined), MissingRules(spec.data)
     alignment, places = roles.alignment, _places(roles)
     columns = _columns(places, alignment)
@@ -170,12 +178,12 @@ def type_columns(joined: Joined, spec: Spec) -> RawData:
     features = choose_features(roles, others, rules)
     check_chosen(spec, features.names, {role: [column.name for column in columns[role]] for role in VARIABLE_ROLES})
     matrix, impute = features.matrix, spec.data.missing == "impute"
-    gaps = [] if impute else list(matrix.missing_cells(rules).values())
+    missing_cells = [] if impute else list(matrix.missing_cells(rules).values())
     for role, found in columns.items():
         if not (impute and role in VARIABLE_ROLES):
-            gaps += [MissingCells(column, _missing(spec, rules, role, column)) for column in found]
+            missing_cells += [MissingCells(column, _missing(spec, rules, role, column)) for column in found]
     alignment.notes += codes_among_values(matrix, others, rules)
-    matrix = _drop_incomplete(spec, alignment, matrix, gaps)
+    matrix = _drop_incomplete(spec, alignment, matrix, missing_cells)
     cells = open_predictors(matrix, rules) if impute else OpenCells.none(matrix)
     _check_values(matrix := cells.matrix, features.members, spec.data.predictors, alignment.ids)
     if len(alignment.ids) < len(others[0].rows):

@@ -19,19 +19,20 @@ _QUANTITY = re.compile(r"[<>~≤≥(]?\s*[-+]?[$€£]?\s*[0-9][0-9.,: ]*[^0-9]*
 
 
 def declared_kind(column: SampleColumn, source: CovariatesSpec) -> str | None:
-    """The config's word on a column's type, or else the file's."""
+    """Return "categorical" or "numeric" if the config, or else the file, declares a column's type, or else None."""
     if column.name in source.categorical or column.name in source.reference:
         return "categorical"
     return "numeric" if column.name in source.numeric else column.table.types.get(column.name)
 
 
 def categorical(column: SampleColumn) -> RawVariable:
+    """Return the column as a categorical variable, whatever its cells look like."""
     levels, codes = column.labels()
     return RawVariable(column.name, "categorical", codes.astype(np.float64), levels)
 
 
 def _with_first_level(variable: RawVariable, reference: str, column: SampleColumn, key: str) -> RawVariable:
-    """The first level is the one that the others are compared with."""
+    """Return the variable recoded with `reference` as its first level, which the others are compared with."""
     if (first := same_label(reference, variable.levels)) is None:
         advice = suggestion(reference, variable.levels, "levels")
         raise InputError(f"{column} has no level {quoted(reference)} ({key}.reference). {advice}")
@@ -41,11 +42,12 @@ def _with_first_level(variable: RawVariable, reference: str, column: SampleColum
 
 
 def are_too_many(levels: int, rows: int) -> bool:
+    """Return whether there are too many levels to learn from: over ten, and over half the number of rows."""
     return levels > max(_FEW_LEVELS, rows / 2)
 
 
 def _refuse_false_factor(column: SampleColumn, key: str) -> None:
-    """Refuses text with a level for nearly every sample: it is an ID, a remark, or numbers with their units."""
+    """Refuse text with a level for nearly every sample: it is an ID, a remark, or numbers with their units."""
     count, remedy = len(column.parsed), f"If they are levels, list the column in {key}.categorical."
     if count > _FEW_LEVELS and all(map(_QUANTITY.fullmatch, column.parsed)):
         column.numbers(f" {remedy}")
@@ -57,6 +59,10 @@ def _refuse_false_factor(column: SampleColumn, key: str) -> None:
 
 
 def read_variable(column: SampleColumn, source: CovariatesSpec, role: str) -> RawVariable:
+    """Return a column as a numeric, date or categorical variable, as it is declared or else by what it holds.
+
+    A numeric covariate with just two values becomes categorical, unless the config lists it in `numeric`.
+    """
     key, declared = f"data.{role}", declared_kind(column, source)
     is_date = column.looks_like_dates or fits_format(column.parsed, source.date_format)
     # A file that calls dates categorical, as QIIME 2 must, is only saying that they are not numbers.
@@ -79,6 +85,7 @@ def read_variable(column: SampleColumn, source: CovariatesSpec, role: str) -> Ra
 
 
 def value_label(kind: str, value: float) -> str:
+    """Return a variable's value as text: a date if `kind` is "date", and otherwise six significant digits."""
     return date_text(value) if kind == "date" else f"{value:.6g}"
 
 
@@ -91,13 +98,14 @@ def _description(variable: RawVariable) -> str:
 
 
 def _is_squeezed(variable: RawVariable) -> bool:
-    """Whether nine samples in ten fall within a tenth of the range."""
+    """Return whether nine samples in ten fall within a tenth of the range."""
     ordered, held = np.sort(variable.values), int(np.ceil(0.9 * len(variable.values)))
     narrowest = (ordered[held - 1 :] - ordered[: len(ordered) - held + 1]).min()
     return variable.kind != "categorical" and len(ordered) >= 10 and narrowest < 0.1 * (ordered[-1] - ordered[0])
 
 
 def variable_notes(variables: Sequence[RawVariable], role: str) -> list[Note]:
+    """Return a note on each variable's type and values, with warnings of too many levels or a very skewed covariate."""
     title = "Covariates" if role == "covariates" else "Adjustment variables"
     notes = [Note(f"{title}: {'; '.join(map(_description, variables))}.")] if variables else []
     for variable in variables:
