@@ -1,7 +1,7 @@
-# The article's comparison at n = 200, P = 60, K = 3, beside the default preset.
+# The article's comparison at n = 200, P = 60, K = 3.
 scenarios:
   authors: {design: authors, test_subjects: 1000}
-methods: [default, paper, paper_no_graph, paper_no_selection, pliable_lasso, lasso]
+methods: [paper, paper_no_graph, paper_no_selection, pliable_lasso, lasso]
 custom_methods:
   paper_no_selection:   # the built-in method with one shorter chain, as every step visits all 60 predictors
     model: {preset: paper, select_predictors: false, graph: none}

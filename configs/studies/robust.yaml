@@ -1,7 +1,7 @@
 # Designs that each break one assumption of the article's model, and the article's own.
 scenarios:
   null_normal: {design: "null"}
-  null_outliers: {design: "null", noise_kind: outliers, methods: [default, paper, lasso]}
+  null_outliers: {design: "null", noise_kind: outliers}
   null_t3: {design: "null", noise_kind: t3}
   null_skewed: {design: "null", noise_kind: skewed}
   null_uneven: {design: "null", noise_kind: uneven}
@@ -9,10 +9,10 @@ scenarios:
   varying_outliers: {design: varying, noise_kind: outliers}
   varying_t3: {design: varying, noise_kind: t3}
   varying_skewed: {design: varying, noise_kind: skewed}
-  varying_uneven: {design: varying, noise_kind: uneven, methods: [default, paper, lasso]}
-  curved: {design: curved, methods: [default, paper, lasso]}
+  varying_uneven: {design: varying, noise_kind: uneven}
+  curved: {design: curved}
   u_shape: {design: u-shape}
-  dense: {design: dense, methods: [default, paper, lasso]}
+  dense: {design: dense}
   twenty: {design: twenty}
   authors: {design: authors, test_subjects: 1000, methods: [default, default_no_graph, lasso]}
 methods: [default, lasso]

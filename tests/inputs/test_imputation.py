@@ -121,7 +121,7 @@ def test_a_missing_response_drops_its_row_and_no_response_changes_a_fill(tmp_pat
 def test_too_empty_a_column_or_row_is_refused_by_name(tmp_path, rows, columns, cell, named):
     table = complete()
     table.iloc[rows, columns] = cell
-    with pytest.raises(InputError, match=f"Too empty to fill: {named}"):
+    with pytest.raises(InputError, match=f"Too empty to impute: {named}"):
         load_dataset(spec_for(table, tmp_path))
 
 

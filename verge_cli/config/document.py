@@ -19,9 +19,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 500_000
 
 _TAG = "tag:yaml.org,2002:"
-_PLAIN_TAGS = {
-    _TAG + name for name in ("str", "int", "float", "bool", "null", "timestamp", "merge", "value", "seq", "map")
-}
+_PLAIN_TAGS = ("str", "int", "float", "bool", "null", "timestamp", "merge", "value", "seq", "map")
 _TOO_DEEP = (
     f"settings are nested more than {MAX_DEPTH} deep. "
     "Check the brackets and indentation, and look for an alias that refers to itself."

@@ -50,7 +50,9 @@ def test_init_suggests_counts_for_skewed_whole_numbers_only(folder):
 def test_counts_give_rate_ratios_and_their_dispersion(counts):
     result, run = counts
     assert (
-        "Rate ratio per SD" in result.stdout and "Dispersion: 0.2" in result.stdout and "Gaps filled" in result.stdout
+        "Rate ratio per SD" in result.stdout
+        and "Dispersion: 0.2" in result.stdout
+        and "Imputed in each draw" in result.stdout
     )
     effects = table("effects", run, "--average").set_index("predictor")
     assert list(effects.index) == ["x1"] and effects.rate_ratio_lower.x1 < 2 < effects.rate_ratio_upper.x1 < 2.3

@@ -1,4 +1,4 @@
-"""Gaps in the article's design, beside the usual fills: `python -m benchmarks.gaps [missing] [censored]`."""
+"""Imputation in the article's design, beside the usual substitutes: `python -m benchmarks.imputation [missing] [censored]`."""
 
 import argparse
 import time
@@ -24,7 +24,7 @@ WAYS = {"missing": ("impute", "means", "complete"), "censored": ("impute", "half
 GRID = np.linspace(0.05, 0.95, 10)
 
 
-def _filled(raw: RawData, sample: Sample, way: str) -> RawData:
+def _completed(raw: RawData, sample: Sample, way: str) -> RawData:
     """The predictors stand for the logarithms of amounts, so half the limit is log 2 below it."""
     if way == "impute":
         return raw
@@ -61,11 +61,11 @@ def _measure(task: tuple[str, str, int]) -> dict[str, Any]:
         for one in (simulation.train, simulation.test)
     )
     began = time.process_time()
-    run = Run(sample_in_memory(spec, prepare(_filled(train, simulation.train, way), spec)), 100)
+    run = Run(sample_in_memory(spec, prepare(_completed(train, simulation.train, way), spec)), 100)
     seconds, ppi = time.process_time() - began, run.predictor_probabilities
-    row = {"gaps": kind, "way": way, "mcc": selection_metrics(simulation.true_predictors(), ppi >= 0.5, ppi)["mcc"]}
-    for name, own in {"error": "complete", "error_with_gaps": way}.items():
-        prediction = run.predict(encode(_filled(test, simulation.test, own), run.dataset.encoding)).prediction
+    row = {"kind": kind, "way": way, "mcc": selection_metrics(simulation.true_predictors(), ppi >= 0.5, ppi)["mcc"]}
+    for name, own in {"error": "complete", "error_incomplete": way}.items():
+        prediction = run.predict(encode(_completed(test, simulation.test, own), run.dataset.encoding)).prediction
         row[name] = np.mean((prediction - simulation.test.mean) ** 2)
     return row | _effects(run, simulation) | {"cpu_seconds": seconds}
 
@@ -79,7 +79,7 @@ def main() -> None:
     ensure_compiled(print)
     seeds = range(options.seed, options.seed + options.repeats)
     tasks = [(kind, way, seed) for kind in options.kinds or KINDS for way in WAYS[kind] for seed in seeds]
-    groups = pd.DataFrame([row for _, row in run_tasks(_measure, tasks)]).groupby(["gaps", "way"])
+    groups = pd.DataFrame([row for _, row in run_tasks(_measure, tasks)]).groupby(["kind", "way"])
     print(f"Means\n{groups.mean().round(3).to_string()}\n\nStandard errors\n{groups.sem().round(3).to_string()}")
 
 
