@@ -1,4 +1,4 @@
-"""Imputation in the article's design, beside the usual substitutes: `python -m benchmarks.imputation [missing] [censored]`."""
+"""Imputation beside the usual substitutes: `python -m benchmarks.imputation [missing] [censored]`."""
 
 import argparse
 import time

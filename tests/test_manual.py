@@ -78,7 +78,13 @@ def test_those_checks_find_faults(tmp_path):
 def run_manual(tmp_path, monkeypatch, capsys):
     def run_manual(readme, other, *arguments, source=""):
         root = tmp_path / "project"
-        files = {"README.md": readme, "docs/other.md": other, "data/README.md": "", "scripts/environment": "#!/bin/sh"}
+        files = {
+            "README.md": readme,
+            "docs/other.md": other,
+            "CHANGELOG.md": "",
+            "data/README.md": "",
+            "scripts/environment": "#!/bin/sh",
+        }
         for name, text in (files | {"verge_cli/sampler.py": source}).items():
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_text(text)

@@ -14,7 +14,7 @@ class Block(NamedTuple):
 
 
 def pages(root: Path) -> list[Path]:
-    return [root / "README.md", *sorted((root / "docs").glob("*.md")), root / "data/README.md"]
+    return [root / "README.md", root / "CHANGELOG.md", *sorted((root / "docs").glob("*.md")), root / "data/README.md"]
 
 
 def blocks(page: str) -> list[Block]:

@@ -16,6 +16,7 @@ def tiny():
     return prepare(table[:, 3:], table[:, 1:3], table[:, 0])
 
 
+@pytest.mark.slow
 def test_a_short_run_is_near_the_tiny_cases_known_answers(tiny):
     expected = json.loads((TINY / "expected.json").read_text())
     traces = run_baseline(*tiny, paper_priors(4), seed=1, iterations=8000, warmup=200)

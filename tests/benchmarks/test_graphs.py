@@ -10,6 +10,7 @@ LIMITS = {"sparse counts": (33, 14), "chain, n = 2,000": (26, 2), "chain, n = 20
 SHORT = ["mcmc.warmup=10", "mcmc.draws=40"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_a_design_gives_its_true_edges(name):
     found = fit_table(DESIGNS[name](hubs(1), np.random.default_rng(1)), 1, SHORT)

@@ -159,7 +159,9 @@ def test_shell_completion(words, expected):
 
 
 def test_help_and_summaries_import_no_more_than_they_need(tmp_path):
-    stored(long_records((9,), extras=False), tmp_path)
+    records = long_records((9,), extras=False)
+    records[0].draws.term_values[:, 3:] = 0  # No effect varies: its peak would need the compiled code.
+    stored(records, tmp_path)
     script = (
         "import sys, verge_cli; from verge_cli.commands.main import verge\n"
         "verge(['--help'], standalone_mode=False); assert 'numpy' not in sys.modules\n"

@@ -41,6 +41,7 @@ def test_scores_follow_from_the_held_out_predictions(simulated, cross_validated)
     assert frequency[["x2", "x5", "x6"]].min() == 1 and frequency[["x7", "x8"]].max() < 1
 
 
+@pytest.mark.slow
 def test_it_says_so_when_there_is_nothing_to_predict(simulated, cross_validated):
     assert "does no better than the mean alone" in cross_validated(simulated(design="no_signal"))[3]
 

@@ -69,7 +69,7 @@ def test_a_table_survives_any_dialect(tmp_path, table, dialect):
 def test_the_fast_routes_agree_with_float(cells):
     style = NumberStyle()
     one_by_one = [style.parse(cell.strip()) for cell in cells]
-    np.testing.assert_array_equal(style.parse_rows([",".join(cells)], np.arange(len(cells)))[0], one_by_one)
+    np.testing.assert_array_equal(style.parse_cells(",".join(cells)), one_by_one)
     for cell, value in zip(cells, one_by_one, strict=True):
         assert np.isnan(value) or value == float(cell.replace(" ", ""))
 
@@ -84,16 +84,14 @@ def test_the_fast_routes_agree_with_float(cells):
     st.builds(NumberStyle, st.sampled_from(".,"), st.booleans()) | st.just(NumberStyle(doubtful=True)),
 )
 def test_a_row_is_read_as_its_cells_are_in_any_style(cells, style):
-    backwards = np.arange(len(cells))[::-1]
-    expected = [style.parse(cell.strip()) for cell in reversed(cells)]
-    np.testing.assert_array_equal(style.parse_rows([join_cells(cells)], backwards)[0], expected)
+    expected = [style.parse(cell.strip()) for cell in cells]
+    np.testing.assert_array_equal(style.parse_cells(join_cells(cells)), expected)
 
 
 @quick
 @given(st.lists(st.from_regex(r"[0-9]{1,18}", fullmatch=True), min_size=1, max_size=8))
 def test_counts_are_exact(cells):
-    values = NumberStyle().parse_rows([",".join(cells)] * 2, np.arange(len(cells)))
-    assert values.tolist() == [list(map(float, cells))] * 2
+    assert NumberStyle().parse_cells(",".join(cells)).tolist() == list(map(float, cells))
 
 
 @pytest.mark.parametrize("file", ["subjects", "proteins"])

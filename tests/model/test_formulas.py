@@ -136,6 +136,7 @@ def term_scores(data, model, noise, j):
     return without.log_likelihood, score, scoring.information(data, without, x), without.residual
 
 
+@pytest.mark.slow
 @quick
 @given(examples, st.integers(0, 3))
 def test_one_term_is_scored_against_the_others_as_a_gaussian(example, term):

@@ -59,12 +59,18 @@ PATTERNS = [
 
 
 def make_run(
-    n=40, family="gaussian", extras=True, baseline="varying", kernel="squared_exponential", likelihood="dense"
+    n=40,
+    family="gaussian",
+    extras=True,
+    baseline="varying",
+    kernel="squared_exponential",
+    likelihood="dense",
+    alpha=0.15,
 ):
     rng, dataset = np.random.default_rng(5), make_dataset(n, 1, family, extras)
     model = {"preset": "paper", "family": family, "baseline": baseline, "kernel": kernel}
     mcmc = {"likelihood": likelihood, "chains": 1}
-    spec = fill_presets(Spec.model_validate({"model": model, "mcmc": mcmc}), dataset)
+    spec = fill_presets(Spec(model=model, priors={"covariate_probability": alpha}, mcmc=mcmc), dataset)
     patterns = [{j: theta for j, theta in pattern.items() if j < P or baseline == "varying"} for pattern in PATTERNS]
     terms = np.array([j for pattern in patterns for j in pattern])
     variances = rng.uniform(0.2, 1, (len(terms), 3)) * [1, 1, 0.1]

@@ -14,6 +14,7 @@ from verge_cli.errors import InputError
 from verge_cli.storage.read import read_chain
 
 each_run = pytest.mark.parametrize("name", [f"format-{version}/{case}" for version in CASES for case in CASES[version]])
+pytestmark = pytest.mark.filterwarnings("ignore::verge_cli.VergeWarning")
 QUIET = {"progress": False, "notify": lambda note: None}
 # CHANGELOG.md says what to write for each.
 REMOVED = {"config data.reading"}

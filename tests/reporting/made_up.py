@@ -11,6 +11,7 @@ from verge_cli.storage.record import ChainRecord
 
 AWKWARD = ("<script>alert(1)</script> & co", "cost $x^2$ & $\\frac{$", "_hidden", "tab\tand\x07bell")
 LINEAGE = "k__Bacteria;p__Firmicutes;c__Clostridia;f__Lachnospi;g__{:04d}"
+PRIORS = {"a": -2.81, "b": 0.25, "covariate_probability": 0.15}
 COVARIATES = (
     Variable(name="Household income in $ (US$) <before tax>", kind="numeric", low=0, high=250_000),
     Variable(name="diet", kind="categorical", levels=("_vegan $a$", "omnivore <5", "pescatarian & dairy eater")),
@@ -38,7 +39,7 @@ def named_run(predictors, selected, covariates=COVARIATES, edges=(), sd=2.0, **m
         edge=np.tile(codes, length),
         edge_correlation=np.tile(rng.uniform(-0.6, 0.6, len(codes)), length),
     )
-    settings = {"model": {"preset": "paper", "baseline": "constant"} | model, "priors": {"b": 0.25}}
+    settings = {"model": {"preset": "paper", "baseline": "constant"} | model, "priors": PRIORS}
     spec = Spec.model_validate(settings | {"mcmc": {"chains": 1, "seed": 7, "warmup": 11, "likelihood": "dense"}})
     return Run([ChainRecord(fill_presets(spec, dataset), dataset, 0, draws, finished=True)], max_draws=2)
 

@@ -24,15 +24,16 @@ def run_with(probabilities, covariates=(0.2, 0.2, 0.2), alpha=0.2):
 @pytest.mark.parametrize(
     ("covariates", "alpha", "expected"),
     [
-        ((0.9, 0.2, 0.01), 0.2, "age 0.90 [site 0.20]"),
-        ((0.55, 0.1, 0.8), 0.5, "day 0.80 [age 0.55]"),
-        ((0.45, 0.01, 0.01), 0.2, "age 0.45 (not selected)"),
-        ((0.01, 0.01, 0.01), 0.2, "-"),
+        ((0.9, 0.2, 0.01), 0.2, ["age 0.90", "[site 0.20]"]),
+        ((0.55, 0.1, 0.8), 0.5, ["day 0.80", "[age 0.55]"]),
+        ((0.45, 0.01, 0.01), 0.2, ["age 0.45 (not selected)"]),
+        ((0.01, 0.01, 0.01), 0.2, ["-"]),
     ],
 )
 def test_evidence_is_told_from_the_prior(covariates, alpha, expected):
     lines = summary_text(run_with([1, 0, 0, 0], covariates, alpha)).splitlines()
-    assert next(line for line in lines if line.startswith("x0 ")).endswith(f"  {expected}")
+    first = next(at for at, line in enumerate(lines) if line.startswith("x0 "))
+    assert all(cell in re.split(" {2,}", line) for cell, line in zip(expected, lines[first:], strict=False))
 
 
 def test_it_says_when_nothing_is_selected():
@@ -41,7 +42,7 @@ def test_it_says_when_nothing_is_selected():
 
 
 def test_the_numbers_are_the_tables():
-    run = Run(long_records())
+    run = Run(long_records(alpha=0.7))  # At this prior x1 has no evident modifier, and so is in the plain table.
     text, row = " ".join(summary_text(run).split()), run.average_effects().iloc[1]
     assert f"x1 {row.ppi:.2f} {row.effect:#.3g} ({row.lower:#.3g}, {row.upper:#.3g}) {row.effect_per_sd:#.3g}" in text
     assert f"batch v against u {run.adjustment_effects().effect[1]:#.3g}" in text

@@ -66,6 +66,7 @@ def test_each_compiled_function_has_one_signature():
     assert [path.name for path in cache_folder().rglob("*.2.nbc")] == []
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(("n", "p", "k"), [(60, 1, 1), (60, 2, 2), (30, 80, 1), (60, 5, 0)])
 def test_odd_shapes_find_the_one_real_effect(likelihood, n, p, k):
@@ -79,6 +80,7 @@ def test_odd_shapes_find_the_one_real_effect(likelihood, n, p, k):
     assert draws.term_effect[draws.term == 0].mean() == pytest.approx(2 * x[:, 0].std(), abs=0.5)
 
 
+@pytest.mark.slow
 @both
 def test_near_copies_share_their_effect(likelihood):
     x, z, noise = arrays(60, 8, 1)
@@ -117,6 +119,7 @@ def test_a_forbidden_covariate_never_enters():
     assert modification(draws, 0)[1] == 0
 
 
+@pytest.mark.slow
 @both
 def test_the_default_preset_does_not_see_units(likelihood, tmp_path):
     x, z, noise = arrays(50, 5, 2, seed=3)
@@ -156,6 +159,7 @@ def test_vague_gamma_priors_keep_the_chain_finite(likelihood):
     assert draws.term_effect[draws.term == 0].mean() == pytest.approx(2 * x[:, 0].std(), abs=0.5)
 
 
+@pytest.mark.slow
 def test_warm_up_finds_effects_that_mask_each_other(tmp_path):
     """Here x2 to x5 are worth adding only together. Under the real prior alone, 2 chains in 10 find them in time."""
     write_simulation(simulate(Settings(subjects=100), 2012), tmp_path)

@@ -32,6 +32,7 @@ def twins(seed):
     return np.column_stack([common + 0.15 * gap, common - 0.15 * gap, common + own, rng.standard_normal((300, 20))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STEPS)
 def test_each_move_keeps_the_joint_distribution(name):
     scores = graph_z_scores(STEPS[name], 6000)
@@ -39,6 +40,7 @@ def test_each_move_keeps_the_joint_distribution(name):
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "limits"), [("relink", {"most_edges": 2}), ("rewire", {"most_neighbours": 1})])
 def test_a_move_keeps_it_at_the_limits_that_only_large_graphs_meet(name, limits):
     scores = graph_z_scores(STEPS[name], 6000, **limits)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.cases import slow_but
 from tests.sampler.joint import (
     DENSE,
     DENSE_REPLICATES,
@@ -43,7 +42,8 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", slow_but(CASES, "paper", "survival"))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
 def test_a_step_keeps_the_joint_distribution(name):
     scores = joint_test(CASES[name], 1500).scores
     assert np.count_nonzero(scores) >= 15
@@ -80,6 +80,7 @@ def test_a_step_keeps_it_for_counts_the_logit_and_gaps(name):
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
+@pytest.mark.slow
 def test_the_cases_reach_every_kind_of_proposal():
     """A move that is gated on the problem's size, or is new, must not pass by never being made."""
     made = sum((joint_test(case, 40).made for case in CASES.values()), Counter())

@@ -1,11 +1,9 @@
 """Bytes to text, for tables and configs alike."""
 
+import codecs
 import re
 
-from charset_normalizer import from_bytes
-from charset_normalizer.utils import identify_sig_or_bom
-
-_UTF16 = ["utf_16_le", "utf_16_be"]
+_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
 _CODE_PAGES = [*(f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)), "gb18030", "mac_roman"]
 # Words that are not in the Latin alphabet, as they look when read as UTF-8. A table has too little prose for
 # statistics to tell the code pages apart, so without such words it is taken to be in the Western one.
@@ -15,17 +13,19 @@ _OTHER_ALPHABET = re.compile("\ufffd.?\ufffd.?\ufffd")
 def decode(data: bytes, stated: str | None = None) -> tuple[str, str | None]:
     """Return the text, and the name of its code page if that had to be guessed. Raises `UnicodeError` if none fits.
 
-    A byte-order mark overrules the stated encoding. Valid UTF-8 is never put to the guess, which can misread it.
+    Valid UTF-8 is never put to the guess, which can misread it.
     """
-    known = identify_sig_or_bom(data)[0] or stated
+    known = "utf-8" if data.startswith(codecs.BOM_UTF8) else stated
     try:
-        # UTF-16 without a mark passes for UTF-8, but for the zero byte in each digit and separator.
-        if known or data[:200].count(0) < 2:
+        # UTF-16 can pass for UTF-8 or a code page, but for the zero byte in each digit and separator.
+        if data[:200].count(0) < 2:
             return data.decode(known or "utf-8").lstrip("\ufeff"), None
     except UnicodeError:
         if known:
             raise
+    from charset_normalizer import from_bytes
+
     pages = _CODE_PAGES if _OTHER_ALPHABET.search(data.decode(errors="replace")) else ["cp1252"]
-    if (guess := from_bytes(data, cp_isolation=_UTF16 + pages, language_threshold=1).best()) is None:
-        return data.decode(), None
-    return str(guess), None if guess.encoding in _UTF16 else guess.encoding
+    if (guess := from_bytes(data, cp_isolation=_WIDE + pages, language_threshold=1).best()) is None:
+        return data.decode(known or "utf-8"), None
+    return str(guess), None if guess.encoding in _WIDE else guess.encoding

@@ -299,19 +299,17 @@ class Problem:
         alpha = self.covariate_probability
         return np.column_stack([alpha, self.curve_probability]) if self.spec.model.curves else alpha
 
-    def _raw_fixed(self, dataset: Dataset) -> tuple[tuple[str, ...], Floats, Floats]:
-        """Return the adjustment columns' names, their coded values (q, n), and each one's unit in the user's units."""
-        names, columns, widths = [], [], []
+    def _raw_fixed(self, dataset: Dataset) -> tuple[Floats, Floats]:
+        """Return the adjustment columns' coded values (q, n), and each one's unit in the user's units."""
+        columns, widths = [], []
         for variable, values in zip(dataset.encoding.adjust, dataset.adjust.T, strict=True):
             if variable.kind == "categorical":
-                names += [f"{variable.name}={level}" for level in variable.levels]
                 columns += [values == code for code in range(len(variable.levels))]
                 widths += [1.0] * len(variable.levels)
             else:
-                names.append(variable.name)
                 columns.append(values)
                 widths.append(variable.high - variable.low)
-        return tuple(names), np.array(columns, dtype=np.float64).reshape(len(names), len(dataset.x)), np.array(widths)
+        return np.array(columns, dtype=np.float64).reshape(len(widths), len(dataset.x)), np.array(widths)
 
     @cached_property
     def _adjustment(self) -> tuple[Floats, Floats]:
@@ -319,7 +317,7 @@ class Problem:
 
         A level's effect is N(0, v). So is a numeric variable's, for each of its standard deviations.
         """
-        _, columns, _ = self._raw_fixed(self.dataset)
+        columns, _ = self._raw_fixed(self.dataset)
         numeric = [v.kind != "categorical" for v in self.dataset.encoding.adjust for _ in v.levels or [v.name]]
         sd = columns.std(axis=1, ddof=1)
         return columns.mean(axis=1), math.sqrt(self.latent.variance) / np.where(
@@ -335,7 +333,7 @@ class Problem:
         if not dataset.encoding.adjust:
             return intercept
         centre, deviation = self._adjustment
-        return np.vstack([intercept, (self._raw_fixed(dataset)[1] - centre[:, None]) * deviation[:, None]])
+        return np.vstack([intercept, (self._raw_fixed(dataset)[0] - centre[:, None]) * deviation[:, None]])
 
     @cached_property
     def fixed(self) -> Floats:
@@ -343,14 +341,9 @@ class Problem:
         return np.ascontiguousarray(self.fixed_columns(self.dataset))
 
     @property
-    def fixed_names(self) -> tuple[str, ...]:
-        """Return the name of each fixed column. That of a categorical variable's level is "variable=level"."""
-        return ("intercept",) * self.has_intercept + self._raw_fixed(self.dataset)[0]
-
-    @property
     def fixed_scale(self) -> Floats:
         """Return what turns each fixed column's weight into a coefficient in the user's units, shape (q,)."""
         intercept = [math.sqrt(self.latent.variance)] * self.has_intercept
         if not self.dataset.encoding.adjust:
             return np.array(intercept)
-        return np.array([*intercept, *self._adjustment[1] / self._raw_fixed(self.dataset)[2]])
+        return np.array([*intercept, *self._adjustment[1] / self._raw_fixed(self.dataset)[1]])

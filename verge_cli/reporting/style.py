@@ -8,11 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from verge_cli.errors import InputError
 from verge_cli.reporting.destination import output_file
@@ -92,14 +90,6 @@ def new_figure(height: float, width: float = WIDTH, constrained: bool = True) ->
 def plain(text: object) -> str:
     """Return the text on one line, with spaces for unprintable characters, which an SVG cannot hold."""
     return "".join(character if character.isprintable() else " " for character in str(text))
-
-
-def plain_log_ticks(axis: Axis) -> None:
-    """Label a logarithmic axis with plain numbers, since the style turns off Matplotlib's formulas."""
-    low, high = sorted(axis.get_view_interval())
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(NullFormatter())
 
 
 @styled()

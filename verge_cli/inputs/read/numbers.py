@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.common.arrays import Floats, Ints
+from verge_cli.common.arrays import Floats
 from verge_cli.inputs.read.records import INNER_COMMA, clean
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
@@ -52,39 +53,38 @@ class NumberStyle(NamedTuple):
             return float(cell.replace(match[1], "").translate(_NORMAL))
         return math.nan
 
-    def parse_rows(self, texts: Sequence[str], columns: Ints) -> Floats:
-        """Return what `parse` gives for these columns of some records of equal width, shape (rows, columns).
+    def parse_cells(self, text: str) -> Floats:
+        """Return what `parse` gives for each of many cells, which are joined by commas as in a record.
 
         Arrow converts the plain numbers. Each distinct cell that is left, such as NA or 1,234.5, goes to `parse`.
         """
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
-        written = cells = _cells(texts, columns)
+        plain = text
         if self.mark == "," or self.doubtful:
             # Here a point may separate thousands, so Arrow must not take it for the decimal mark.
-            mark = "_" if self.doubtful else "."
-            cells = _cells([text.replace(".", "_").replace(INNER_COMMA, mark) for text in texts], columns)
-        try:
-            numbers = cells.cast(pa.float64())
-        except pa.ArrowInvalid:
-            cells = pc.ascii_trim_whitespace(cells)
-            numbers = pc.if_else(pc.match_substring_regex(cells, _PLAIN), cells, None).cast(pa.float64())
-        values = numbers.to_numpy(zero_copy_only=False, writable=True)
-        if len(left := np.flatnonzero(~np.isfinite(values))):
-            distinct = written.take(left).dictionary_encode()
-            parsed = np.array([self.parse(clean(cell)) for cell in distinct.dictionary.to_pylist()])
-            values[left] = parsed[distinct.indices.to_numpy()]
-        return values.reshape(len(texts), len(columns))
+            plain = text.replace(".", "_").replace(INNER_COMMA, "_" if self.doubtful else ".")
+        values = _plain_numbers(plain)
+        if left := np.flatnonzero(~np.isfinite(values)).tolist():
+            cells = text.split(",")
+            parsed = {cell: self.parse(clean(cell)) for cell in {cells[at] for at in left}}
+            values[left] = [parsed[cells[at]] for at in left]
+        return values
 
 
-def _cells(texts: Sequence[str], columns: Ints) -> Any:
-    """Return these columns of the records as one Arrow array of strings, row after row."""
+def _plain_numbers(text: str) -> Floats:
+    """Return the numbers between the commas, with NaN for each cell that is not plainly one."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    rows = pc.split_pattern(pa.array(texts, pa.string()), ",", max_splits=int(columns.max()) + 1)
-    return rows.values.take((rows.offsets.to_numpy()[:-1, None] + columns).ravel())
+    # Values pass to and from Arrow as buffers, since its other conversions import pandas, which takes half a second.
+    data = text.encode()
+    whole = pa.LargeStringArray.from_buffers(1, pa.py_buffer(np.array([0, len(data)], np.int64)), pa.py_buffer(data))
+    cells = pc.split_pattern(whole, ",").values
+    with suppress(pa.ArrowInvalid):
+        return np.from_dlpack(cells.cast(pa.float64())).copy()
+    cells, values = pc.ascii_trim_whitespace(cells), np.full(len(cells), np.nan)
+    plain = pc.match_substring_regex(cells, _PLAIN)
+    values[np.from_dlpack(plain.cast(pa.uint8())) > 0] = np.from_dlpack(cells.filter(plain).cast(pa.float64()))
+    return values
 
 
 def is_ambiguous(cell: str) -> bool:

@@ -19,7 +19,7 @@ from verge_cli.inputs.read.numbers import NumberStyle
 from verge_cli.inputs.read.records import Record, clean
 
 # Numbers are parsed in blocks of this many cells, which are small enough to stay in the processor's cache.
-_BLOCK_CELLS = 100_000
+_BLOCK_CELLS = 30_000
 _NEAR_THE_START = 60
 
 
@@ -113,11 +113,18 @@ class TextCells(Cells):
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """Return these columns as numbers, parsed a block of rows at a time."""
-        wanted = np.asarray(columns)
-        values, step = np.empty((len(self), len(wanted))), max(_BLOCK_CELLS // self.width, 1)
+        count, first, after = len(columns), columns[0], self.width - 1 - columns[-1]
+        adjacent = list(columns) == list(range(first, first + count))
+
+        def wanted(text: str) -> str:
+            if not adjacent:
+                return ",".join(map(text.split(",").__getitem__, columns))
+            return text.split(",", first)[-1].rsplit(",", after)[0]
+
+        values, step = np.empty((len(self), count)), max(_BLOCK_CELLS // count, 1)
         for start in range(0, len(self), step):
-            texts = [record.text for record in self.records[start : start + step]]
-            values[start : start + step] = self.style.parse_rows(texts, wanted)
+            text = ",".join(wanted(record.text) for record in self.records[start : start + step])
+            values[start : start + step] = self.style.parse_cells(text).reshape(-1, count)
         return values
 
 
