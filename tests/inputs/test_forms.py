@@ -314,3 +314,21 @@ def test_a_series_and_frames_with_no_ids(study):
 def test_a_first_row_of_only_words_does_not_replace_a_header_with_a_blank_corner(study):
     rows = study.rows(study.subjects.replace("subject,", ",").replace("21.5,31", "about 21,young"))
     assert "line 2, column 'bmi': 'about 21' is not a number" in study.refusal(subjects=rows)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "first", "second"),
+    [
+        ("cp1252", "España", "São Paulo"),
+        ("cp1252", "Tromsø", "Città"),
+        ("cp1251", "Екатеринбург", "Новосибирск"),
+        ("cp932", "東京都", "神奈川県"),
+        ("cp949", "서울특별시", "부산광역시"),
+        ("utf-8", "Łódź", "Kraków"),
+    ],
+)
+def test_text_in_other_languages_needs_no_setting(study, encoding, first, second):
+    """charset-normalizer, left to itself, misreads the Western and the Polish words."""
+    data = study.load(subjects=study.subjects.replace("Zürich", first).replace("Lyon", second).encode(encoding))
+    assert set(data.encoding.covariates[1].levels) == {"New York", first, second}
+    assert bool(study.warnings(data)) == (encoding != "utf-8")

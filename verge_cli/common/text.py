@@ -16,16 +16,16 @@ def decode(data: bytes, stated: str | None = None) -> tuple[str, str | None]:
     Valid UTF-8 is never put to the guess, which can misread it.
     """
     known = "utf-8" if data.startswith(codecs.BOM_UTF8) else stated
+    wide = data[:200].count(0) > 1  # UTF-16 can pass for UTF-8, but for the zero byte in each digit and separator.
     try:
-        # UTF-16 can pass for UTF-8 or a code page, but for the zero byte in each digit and separator.
-        if data[:200].count(0) < 2:
+        if not wide:
             return data.decode(known or "utf-8").lstrip("\ufeff"), None
     except UnicodeError:
         if known:
             raise
     from charset_normalizer import from_bytes
 
-    pages = _CODE_PAGES if _OTHER_ALPHABET.search(data.decode(errors="replace")) else ["cp1252"]
-    if (guess := from_bytes(data, cp_isolation=_WIDE + pages, language_threshold=1).best()) is None:
+    pages = _CODE_PAGES if _OTHER_ALPHABET.search(data[:1_000_000].decode(errors="replace")) else ["cp1252"]
+    if (guess := from_bytes(data, cp_isolation=_WIDE if wide else pages, language_threshold=1).best()) is None:
         return data.decode(known or "utf-8"), None
-    return str(guess), None if guess.encoding in _WIDE else guess.encoding
+    return str(guess), None if wide else guess.encoding

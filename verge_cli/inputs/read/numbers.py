@@ -79,10 +79,10 @@ def _plain_numbers(text: str) -> Floats:
     data = text.encode()
     whole = pa.LargeStringArray.from_buffers(1, pa.py_buffer(np.array([0, len(data)], np.int64)), pa.py_buffer(data))
     cells = pc.split_pattern(whole, ",").values
+    cells = pc.ascii_trim_whitespace(cells) if " " in text or "\t" in text else cells
     with suppress(pa.ArrowInvalid):
         return np.from_dlpack(cells.cast(pa.float64())).copy()
-    cells, values = pc.ascii_trim_whitespace(cells), np.full(len(cells), np.nan)
-    plain = pc.match_substring_regex(cells, _PLAIN)
+    values, plain = np.full(len(cells), np.nan), pc.match_substring_regex(cells, _PLAIN)
     values[np.from_dlpack(plain.cast(pa.uint8())) > 0] = np.from_dlpack(cells.filter(plain).cast(pa.float64()))
     return values
 

@@ -6,7 +6,7 @@ A record stays one string, because a large table has too many cells to hold each
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -68,9 +68,10 @@ def clean(cell: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
-def join_cells(cells: Iterable[str]) -> str:
+def join_cells(cells: Sequence[str]) -> str:
     """Return the text of a record that has these cells."""
-    return ",".join(cell.replace(",", INNER_COMMA) for cell in cells)
+    text = ",".join(cells)
+    return text if text.count(",") < len(cells) else ",".join(cell.replace(",", INNER_COMMA) for cell in cells)
 
 
 def _unquoted(line: str, separator: str) -> str:

@@ -66,7 +66,7 @@ def _choose_sheet(book: Any, wanted: str | None, where: TableLabel) -> Any:
 
 
 def _records(rows: Rows, text: Callable[[Any], str] = value_text) -> list[Record]:
-    records = (Record(line, join_cells(map(text, row))) for line, row in enumerate(rows, start=1))
+    records = (Record(line, join_cells(list(map(text, row)))) for line, row in enumerate(rows, start=1))
     return [record for record in records if not record.is_blank]
 
 
