@@ -205,7 +205,8 @@ def write_graphml(
     from verge_cli.reporting.exports import graphml
 
     check_destination(Path(path), force)
-    cut = Rule(threshold, fdr).cut if fdr is None else run.fdr(fdr, "edges").attrs["threshold"]
+    rule = Rule(threshold, fdr)
+    cut = rule.cut if fdr is None else run.fdr(fdr, "edges").attrs["threshold"]
     graphml.write_graphml(run, Path(path), cut)
 
 

@@ -192,3 +192,17 @@ def test_the_shipped_studies_load_and_agree_on_the_fits_that_they_share(request)
         for task in study.tasks:
             assert shared.setdefault((study.output, task.scenario, task.method, task.seed), task) == task
     assert shared and evaluate.TABLES == plan.TABLES == tuple(tables.TITLES)
+
+
+def test_the_results_of_another_version_are_printed_but_never_mixed_with_this_ones(finished, config):
+    paths = sorted(config.parent.rglob("seed-*.json"))
+    for path in paths:
+        assert "cannot mix" in run(config).stderr or path == paths[0]
+        stored = json.loads(path.read_text())
+        del stored["definition"]["scenario.noise_kind"]  # A setting that is newer than the result.
+        path.write_text(json.dumps(stored | {"definition": stored["definition"] | {"version": "0.9"}}))
+    before, result = stamps(config), run(config)
+    assert figures(result).equals(finished[1]) and "made by verge 0.9" in result.stderr
+    more = run(config, "--set=replicates=3")
+    assert more.exit_code == 2 and "cannot mix" in more.stderr and stamps(config) == before
+    assert figures(run(config, "--set=replicates=3", "--partial")).equals(finished[1])

@@ -7,6 +7,8 @@ import pytest
 
 from tests.posterior.plain import long_records
 from tests.reporting.made_up import AWKWARD, named_run
+from verge_cli import api
+from verge_cli.errors import InputError
 from verge_cli.posterior.run import Run
 from verge_cli.reporting.exports.graphml import write_graphml
 
@@ -36,3 +38,8 @@ def test_awkward_names_and_a_given_network_make_valid_xml(tmp_path):
     graph = written(Run([replace(record, dataset=replace(record.dataset, network=np.array([[0, 1]])))]), tmp_path)
     assert list(graph) == [*AWKWARD[:3], "tab and bell"]
     assert list(graph.edges(data=True)) == [(*AWKWARD[:2], {"ppi": 1.0})]
+
+
+def test_a_threshold_beside_a_false_discovery_rate_is_refused(tmp_path):
+    with pytest.raises(InputError, match="not both"):
+        api.write_graphml(Run(long_records()), tmp_path / "graph.graphml", threshold=0.9, fdr=0.1)

@@ -8,8 +8,20 @@ from verge_cli.common.wording import counted, shown
 from verge_cli.errors import InputError, Note
 from verge_cli.evaluation.parallel import fit_each
 from verge_cli.evaluation.study.plan import Study, Task
-from verge_cli.evaluation.study.store import other_version, read_outcome, result_path, run_task
+from verge_cli.evaluation.study.store import read_outcome, result_path, run_task, stored_versions
 from verge_cli.evaluation.study.tables import Outcomes, collect
+from verge_cli.version import VERSION
+
+
+def _one_version(study: Study, *to_come: str) -> str:
+    """Return the version of verge that made all the study's results, those `to_come` included. Refuses a mixture."""
+    first, *others = sorted(stored_versions(study.output, study.tasks).union(to_come)) or [VERSION]
+    if others:
+        raise InputError(
+            f"{shown(study.output)} holds results of verge {first}, and a study's tables cannot mix them with those of "
+            f"{others[-1]}. Set another `output`, or run the whole study again with --restart."
+        )
+    return first
 
 
 def pending(study: Study) -> list[Task]:
@@ -18,11 +30,8 @@ def pending(study: Study) -> list[Task]:
     They are in the order of their seeds, so that a study stopped early has all methods on the same data.
     """
     todo = [task for task in study.tasks if read_outcome(study.output, task) is None]
-    if todo and (other := other_version(study.output, study.tasks)):
-        raise InputError(
-            f"{shown(other[0])} was made by verge {other[1]}, and a study's tables cannot mix two versions. Print "
-            "the stored results with --partial, set another `output`, or run the whole study again with --restart."
-        )
+    if todo:
+        _one_version(study, VERSION)
     return sorted(todo, key=lambda task: task.seed)
 
 
@@ -55,6 +64,6 @@ def results(study: Study, notify: Callable[[Note], None]) -> Outcomes:
         raise InputError(f"{shown(study.output)} holds no results of this study yet. Run it without --partial.")
     if absent:
         notify(Note(f"The tables are partial: {absent:,} of {counted(len(outcomes), 'fit')} have yet to run.", True))
-    if other := other_version(study.output, study.tasks):
-        notify(Note(f"Verge {other[1]} made these results, under its defaults. --restart redoes them.", True))
+    if (version := _one_version(study)) != VERSION:
+        notify(Note(f"These results were made by verge {version}, whose defaults may differ from this one's.", True))
     return collect(study.tasks, outcomes)

@@ -32,14 +32,13 @@ def definition(task: Task) -> dict[str, Any]:
     return dict(_flattened(settings))
 
 
-def other_version(output: Path, tasks: Iterable[Task]) -> tuple[Path, str] | None:
-    """Return the first stored result that another version of verge made, with that version. None if there is none."""
+def stored_versions(output: Path, tasks: Iterable[Task]) -> set[str]:
+    """Return the versions of verge that made these tasks' stored results."""
+    versions = set()
     for task in tasks:
         with suppress(OSError, ValueError, TypeError, KeyError):  # `read_outcome` reports a damaged file.
-            path = result_path(output, task)
-            if (version := json.loads(path.read_bytes())["definition"]["version"]) != VERSION:
-                return path, version
-    return None
+            versions.add(str(json.loads(result_path(output, task).read_bytes())["definition"]["version"]))
+    return versions
 
 
 def run_task(output: Path, task: Task) -> None:
@@ -71,7 +70,7 @@ def read_outcome(output: Path, task: Task) -> Outcome | None:
         raise InputError(
             f"{shown(path)} is damaged, or is not a study's result. Delete it, or add --restart."
         ) from error
-    # A setting that did not exist when the result was made was at its default. `pending` compares the versions.
+    # A setting that did not exist when the result was made was at its default. Versions are compared by study.
     then = dict(_flattened({"scenario": Settings().model_dump()})) | then | {"version": VERSION}
     if changes := [_change(key, then.get(key), now.get(key)) for key in now | then if then.get(key) != now.get(key)]:
         raise InputError(

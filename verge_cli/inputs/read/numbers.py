@@ -81,7 +81,7 @@ def _plain_numbers(text: str) -> Floats:
     cells = pc.split_pattern(whole, ",").values
     cells = pc.ascii_trim_whitespace(cells) if " " in text or "\t" in text else cells
     with suppress(pa.ArrowInvalid):
-        return np.from_dlpack(cells.cast(pa.float64())).copy()
+        return np.from_dlpack(cells.cast(pa.float64())).astype(np.float64)
     values, plain = np.full(len(cells), np.nan), pc.match_substring_regex(cells, _PLAIN)
     values[np.from_dlpack(plain.cast(pa.uint8())) > 0] = np.from_dlpack(cells.filter(plain).cast(pa.float64()))
     return values

@@ -204,4 +204,4 @@ def imputation_table(results: Results) -> PageTable:
         "censored": ("Below a detection limit", count),
         "share": ("Share of the rows", percent),
     }
-    return _table("gaps", "Imputed cells", "Each draw has values of its own in these cells.", frame, layout)
+    return _table("imputed", "Imputed cells", "Each draw has values of its own in these cells.", frame, layout)
