@@ -136,6 +136,11 @@ def test_jobs_are_looked_for_on_the_cluster_that_took_them(project, slurm):
     assert "queued" in first and "no room" in second
 
 
+def test_a_cluster_may_be_named_in_the_environment(project, slurm, monkeypatch):
+    monkeypatch.setenv("SBATCH_CLUSTERS", "far")
+    assert "chain 1 as job 7_1@far" in project.verge("submit", project.config).stdout
+
+
 def test_a_refusal_by_slurm_is_passed_on(project, slurm):
     slurm("sbatch", "echo 'sbatch: error: Invalid account' >&2; exit 1")
     assert project.verge("submit", project.config, code=2).stderr.count("Invalid account") == 1

@@ -39,7 +39,7 @@ def _refusal(missing_cells: Sequence[MissingCells], lost: int, total: int) -> In
     lines += dict.fromkeys(column.table.why_blank for column, _ in missing_cells if column.table.why_blank)
     remedy = (
         f"Fill in what is missing, or set data.missing: drop to leave out {lost:,} of {counted(total, 'sample')}. "
-        "data.missing: impute turns on imputation of the predictors, covariates and adjustment variables. "
+        "data.missing: impute draws the missing values of predictors, covariates and adjustment variables. "
         "data.missing_values lists the words that count as missing."
         + (
             ' If NA is a real level, and only blanks are missing, set it to [""].'

@@ -151,7 +151,9 @@ def submit_array(
     except OSError as error:
         raise write_failure(folder, error) from error
     job_ids = [job.job_id for job in jobs]
-    return with_cluster(job_ids, options["clusters"], options["job_name"]) if "clusters" in options else job_ids
+    # As for sbatch, the environment overrules the script.
+    clusters = os.environ.get("SBATCH_CLUSTERS") or os.environ.get("SLURM_CLUSTERS") or options.get("clusters")
+    return with_cluster(job_ids, clusters, options["job_name"]) if clusters else job_ids
 
 
 @contextlib.contextmanager
