@@ -182,6 +182,7 @@ def test_repeated_measures_do_not_bring_a_long_table_back():
     assert "a different subject in every row" in message and "Remove or change data.group" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "settings", "found"),
     [

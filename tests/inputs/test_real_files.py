@@ -36,7 +36,7 @@ def test_a_clean_data_set_is_read_as_it_always_was(folder):
     }
     spec, frames = spec_from_mapping(config, folder), {"response": subjects}
     now, raw = load_dataset(spec, frames), load_raw(spec, frames)
-    plain = pd.read_csv(folder / "predictors.csv", index_col="id", dtype={"id": str}, float_precision="round_trip")
+    plain = pd.read_csv(folder / "predictors.csv", index_col="id", dtype=str).astype(float)
     assert now.x.shape == (about["n"], about["P"]) and raw.predictors == tuple(plain.columns)
     np.testing.assert_array_equal(raw.x, plain.loc[list(raw.ids)])
     warnings = [note.text for note in now.notes if note.warning]

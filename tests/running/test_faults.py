@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from scripts.checks.harness import has_ended, settings, wait_until
+from tests.cases import slow_but
 from verge_cli.running.checkpoints import folder
 from verge_cli.running.checkpoints.status_file import read_status_file
 from verge_cli.storage.read import read_run
@@ -38,7 +39,7 @@ def wait_for_steps(project):
     project.wait_for(lambda: all((posted := read_status_file(project.run, index)) and posted.steps for index in (0, 1)))
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2"])
+@pytest.mark.parametrize("name", slow_but(["SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2"], "SIGINT", "SIGUSR2"))
 @pytest.mark.parametrize("send", [os.kill, os.killpg])
 def test_a_signal_saves_every_chain_and_exits_75(project, reference, prompt, name, send):
     fit = project.start(*ENDLESS, *settings(checkpoint_seconds=10**6))

@@ -6,12 +6,13 @@ import pytest
 
 from scripts.checks.harness import require_identical, settings
 from scripts.checks.kills import check_kills
+from tests.cases import slow_but
 from verge_cli.storage.write import write_chain
 
 AUTO = settings(draws="auto")
 
 
-@pytest.mark.parametrize("draws", [150, "auto"])
+@pytest.mark.parametrize("draws", slow_but([150, "auto"], 150))
 def test_kills_at_random_moments_change_nothing(project, short_ladder, draws):
     hits = check_kills(project.config, project.folder, kills=6, seed=2, draws=draws)
     assert hits.total() > hits["too late"]

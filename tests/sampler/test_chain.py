@@ -91,6 +91,7 @@ def test_near_copies_share_their_effect(likelihood):
     assert np.count_nonzero(draws.edge == 1) == len(draws)
 
 
+@pytest.mark.slow
 @both
 def test_pure_noise_selects_nothing(likelihood):
     x, z, y = arrays(100, 20, 2)
@@ -146,6 +147,7 @@ def test_a_chain_needs_a_resolved_spec():
         Chain(unseeded, dataset, 0)
 
 
+@pytest.mark.slow
 @both
 def test_vague_gamma_priors_keep_the_chain_finite(likelihood):
     x, z, noise = arrays(60, 6, 2)

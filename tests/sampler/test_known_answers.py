@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset, slow_but
+from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
 from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.resolve import resolve
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 TINY, SHARED = ROOT / "tests/data/tiny", ROOT.parent / "shared"
@@ -29,7 +31,7 @@ def tiny():
     return scaled_dataset(table[:, 3:], table[:, 1:3], table[:, 0]), json.loads((TINY / "expected.json").read_text())
 
 
-@pytest.mark.parametrize("likelihood", slow_but(LIKELIHOODS, "low_rank"))
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_the_tiny_case(tiny, likelihood):
     dataset, expected = tiny
     draws = sample(resolved(dataset, likelihood, preset="paper"), dataset, 10_000)
@@ -40,7 +42,6 @@ def test_the_tiny_case(tiny, likelihood):
     assert draws.noise_variance.mean() == pytest.approx(expected["noise_variance_mean"], rel=0.02)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
 @pytest.mark.parametrize("term", [1, 2, 3])
 def test_the_covariates_of_the_tiny_cases_rare_predictors(tiny, likelihood, term):
@@ -54,7 +55,6 @@ def test_the_covariates_of_the_tiny_cases_rare_predictors(tiny, likelihood, term
 
 
 @pytest.mark.skipif(not (SHARED / "data/combo").exists(), reason="The COMBO data may not be distributed with verge.")
-@pytest.mark.slow
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_the_case_study(likelihood):
     files = {"response": "Y", "predictors": "X", "covariates": "Z"}

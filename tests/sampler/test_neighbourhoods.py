@@ -32,6 +32,7 @@ def swept(plan, sweeps=20):
     return graph
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [4, 2])
 @pytest.mark.parametrize("move", load_moves(moves.__name__, moves.MOVES), ids=moves.MOVES)
 def test_each_move_keeps_the_target(move, most):
