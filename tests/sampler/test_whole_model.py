@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.cases import slow_but
 from tests.sampler import whole_model
 from tests.sampler.joint import LIMIT
 from tests.sampler.whole_model import ROWS, SUBJECT, P, Whole, Z, courses_joint_test, whole_joint_test
@@ -17,14 +18,7 @@ CASES = {
 }
 
 
-def test_a_step_keeps_the_joint_distribution_in_a_short_run():
-    scores = whole_joint_test(CASES["learned-graph"], 400).scores
-    assert np.count_nonzero(scores) >= 25
-    assert np.abs(scores).max() < LIMIT, scores.round(1)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", slow_but(CASES, "learned-graph"))
 def test_a_step_keeps_the_joint_distribution(name):
     scores = whole_joint_test(CASES[name], 1500).scores
     assert np.count_nonzero(scores) >= 25
