@@ -1,4 +1,4 @@
-"""Bytes to text, for tables and configs alike."""
+"""Decoding the bytes of a table or a config as text."""
 
 import codecs
 import re
@@ -13,7 +13,7 @@ _OTHER_ALPHABET = re.compile("\ufffd.?\ufffd.?\ufffd")
 def decode(data: bytes, stated: str | None = None) -> tuple[str, str | None]:
     """Return the text, and the name of its code page if that had to be guessed. Raises `UnicodeError` if none fits.
 
-    Valid UTF-8 is never put to the guess, which can misread it.
+    `stated` is the encoding that the config gives. Valid UTF-8 is always read as UTF-8, since a guess can misread it.
     """
     known = "utf-8" if data.startswith(codecs.BOM_UTF8) else stated
     wide = data[:200].count(0) > 1  # UTF-16 can pass for UTF-8, but for the zero byte in each digit and separator.

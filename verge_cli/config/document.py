@@ -33,7 +33,7 @@ _REMEDIES = {
 
 
 class _Loader(yaml.composer.Composer, yaml.CSafeLoader):
-    """The parser in C with the composer in Python, since deep nesting would overflow the stack of the one in C."""
+    """A YAML loader that parses in C but builds its nodes in Python, where deep nesting cannot crash the process."""
 
     def __init__(self, text: str) -> None:
         yaml.CSafeLoader.__init__(self, text)
@@ -50,7 +50,7 @@ class Document:
 
 
 class _Reader:
-    """Turns YAML's nodes into a document's values, within the limits on depth and size."""
+    """A converter of YAML's nodes to a document's values, within the limits on depth and size."""
 
     def __init__(self, file: Path | None) -> None:
         self.file, self.document, self.count = file, Document(), 0
@@ -59,7 +59,7 @@ class _Reader:
         raise InputError(f"{shown(self.file)}, line {line}: {text}" if self.file else text) from None
 
     def value(self, node: yaml.Node, key: Key) -> Any:
-        """Each use of an alias is converted anew, and so counts against the limits."""
+        """Return a node as dicts, lists and text. Each use of an alias counts against the limits anew."""
         self.count += 1
         if len(key) > MAX_DEPTH:
             self.stop(_line(node), _TOO_DEEP)

@@ -14,7 +14,10 @@ from verge_cli.version import VERSION
 
 
 def _one_version(study: Study, *to_come: str) -> str:
-    """Return the version of verge that made all the study's results, those `to_come` included. Refuses a mixture."""
+    """Return the one version of verge that made the study's results, or raise `InputError` if there are several.
+
+    `to_come` is the version that is about to add results, if one is.
+    """
     first, *others = sorted(stored_versions(study.output, study.tasks).union(to_come)) or [VERSION]
     if others:
         raise InputError(

@@ -109,7 +109,10 @@ def _feature_names(table: Table, about: Sequence[int], lineages: list[str] | Non
 
 
 def _are_named_by(labels: Sequence[str], others: Sequence[str], wanted: Collection[str]) -> bool:
-    """Whether the wanted features are found under these labels, be they only row numbers, and not under the others."""
+    """Return whether the labels are distinct and include a wanted name, while the `others` include none.
+
+    The labels then name the features, even if they look like row numbers.
+    """
     return len(set(labels)) == len(labels) and not set(labels).isdisjoint(wanted) and set(others).isdisjoint(wanted)
 
 

@@ -17,7 +17,7 @@ FEWEST_DRAWS = 20
 
 
 def rung_from(draws: int) -> int:
-    """Return the first rung of the ladder at or above a number of draws."""
+    """Return the first draw count, at or above this one, at which an automatic run is checked for convergence."""
     rung = FIRST_RUNG
     while rung < draws:
         rung += rung // 4
@@ -36,7 +36,7 @@ def out_of_time(spec: Spec, elapsed: float) -> bool:
 
 
 def judge(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1) -> tuple[bool, float]:
-    """Return whether the chains have converged, and about how many times their draws are needed."""
+    """Return whether the chains have converged, and the rough factor by which their length must grow to do so."""
     # Imported on first use, when the workers are already sampling and need no copy of it.
     from verge_cli.posterior.convergence import assess
 

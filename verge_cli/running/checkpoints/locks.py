@@ -128,7 +128,10 @@ class Locks:
             self.release(name)
 
     def take(self, names: Iterable[str], queue: bool = False) -> None:
-        """Take these locks, also from a dead owner. A live owner's is refused, or with `queue` waited for."""
+        """Take these locks, including any whose owner has died.
+
+        If a running process holds one, raise `InputError`, or wait for it if `queue` is true.
+        """
         for name in names:
             last = None
             while not self._create(name):

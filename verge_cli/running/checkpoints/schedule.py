@@ -22,7 +22,7 @@ def thinning(cost: float) -> float:
 
 
 class Checkpoints:
-    """Writes the files of locked chains, and knows what that costs."""
+    """The writer of the locked chains' files. It times each write, to decide when the next is due."""
 
     def __init__(self, folder: Path, locks: Locks) -> None:
         self._folder, self._locks = folder, locks
@@ -43,7 +43,7 @@ class Checkpoints:
 
     @property
     def slowest(self) -> float:
-        """Return the seconds that one write may keep the parent from its workers."""
+        """Return the seconds for which one write may leave the workers waiting for their next tasks."""
         return max(self._cost.values(), default=0.0)
 
     def unsaved(self, tracks: Sequence[Track]) -> list[Track]:
@@ -52,7 +52,7 @@ class Checkpoints:
         return sorted(ahead, key=lambda track: self._written[track.record.index][1])
 
     def due(self, tracks: Sequence[Track], workers: int) -> Track | None:
-        """Return a chain whose checkpoint is due, or None. One at a time lets the workers be fed between."""
+        """Return one chain whose checkpoint is due, or None. Workers can thus get new tasks between two writes."""
         rewriting = sum(cost - self._writer.compressing_seconds(index) for index, cost in self._cost.items())
         factor = thinning(rewriting / workers)
         for track in self.unsaved(tracks)[:1]:

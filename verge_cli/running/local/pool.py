@@ -32,7 +32,7 @@ _LONGEST_WAIT_SECONDS = 0.2
 
 @contextmanager
 def _starting_workers() -> Iterator[None]:
-    """Set what new processes inherit, and allow them even if this process is a worker of a `multiprocessing.Pool`."""
+    """Set the workers' environment, and let them be started even from a worker of a `multiprocessing.Pool`."""
     # PYTHONSAFEPATH keeps the working folder, where a user may have a random.py, from hiding Python's own modules.
     variables = {**ONE_THREAD, "VERGE_CACHE_DIR": str(cache_folder().parent), "PYTHONSAFEPATH": "1"}
     process = multiprocessing.current_process()
@@ -124,7 +124,7 @@ class Pool(Generic[Task, Result]):
 
     @contextmanager
     def _reporting_death(self, worker: int) -> Iterator[None]:
-        """A worker's pipe breaks only when the worker has ended."""
+        """Turn a broken pipe into an error that says how the worker ended, since nothing else breaks its pipe."""
         try:
             yield
         except (EOFError, OSError):

@@ -1,4 +1,4 @@
-"""A worker's own side: it applies one function to each task that comes down its pipe, and ends with its parent."""
+"""The code that a worker process runs. It applies one function to each task, and ends when its parent does."""
 
 import ctypes
 import os
@@ -22,7 +22,10 @@ _PR_SET_PDEATHSIG, _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = 1, -1, -3
 
 
 def serve(pipe: Connection, parent: int, function: Callable[[Any], Any] | None) -> None:
-    """Answer tasks until the process `parent` ends. Without a function, the first message holds it."""
+    """Send back the result of `function` for each task in the pipe, until the process `parent` ends.
+
+    If `function` is None, it is read from the pipe before the first task.
+    """
     # A terminal or a scheduler signals the whole group, but it is for the parent to save the work and stop.
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
@@ -51,9 +54,10 @@ def _end_with(parent: int) -> None:
 
 
 def _keep_freed_memory() -> None:
-    """With tens of thousands of subjects every proposal allocates megabytes.
+    """Tell glibc to keep freed memory for reuse, and not to return it to the system.
 
-    By default glibc hands them back to the system each time, and fetching them again takes a fifth of the run.
+    With tens of thousands of subjects every proposal allocates megabytes, and fetching them anew takes a fifth of
+    the run.
     """
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # The largest that glibc accepts.
@@ -61,7 +65,7 @@ def _keep_freed_memory() -> None:
 
 
 def _attempt(function: Callable[[Any], Any], task: Any) -> tuple[Any, Exception | None]:
-    """Return the result and None, or None and the failure."""
+    """Run one task, and return the pair (result, None), or (None, error) if it failed."""
     try:
         return function(task), None
     except VergeError as error:
