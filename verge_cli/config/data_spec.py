@@ -74,6 +74,7 @@ class PredictorsSpec(Source):
     columns: SomeNames | None = None
     exclude: Names = ()
     keep: Names = ()
+    repeated_names: Annotated[Literal["error", "number"], AnyCase] = "error"
     taxonomy: Path | None = None
     rank: Annotated[Rank, AnyCase] | None = None
     cumulative: bool | None = None
