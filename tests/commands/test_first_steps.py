@@ -47,11 +47,11 @@ def test_several_classes_are_refused_with_the_options_that_help():
 
 
 def test_init_reports_depths_and_organelles_and_offers_no_barcode(counts):
-    text, totals = said("init", *GUT), counts.sum(axis=1)
+    text, totals = said("init", *GUT), counts.drop(columns="ASV19").sum(axis=1)
     assert f"total counts run from {totals.min():,} to {totals.max():,}" in text
-    assert "among the taxa: 'unclassified mitochondria'" in text and "Candidates: 'noise'." in text
-    exclude = "--set=data.predictors.exclude=[unclassified mitochondria]"
-    assert "among the taxa" not in said("check", "verge.yaml", exclude)
+    assert "left 'ASV19' out of the predictors, as sequences of the host" in text and "Candidates: 'noise'." in text
+    keep = "--set=data.predictors.keep=[unclassified mitochondria]"
+    assert "sequences of the host" not in said("check", "verge.yaml", keep)
 
 
 def test_a_declared_factor_with_a_level_for_each_sample_is_warned_of():

@@ -77,6 +77,7 @@ class PredictorsSpec(Source):
     repeated_names: Annotated[Literal["error", "number"], AnyCase] = "error"
     taxonomy: Path | None = None
     rank: Annotated[Rank, AnyCase] | None = None
+    lineage_ranks: Names = ()
     cumulative: bool | None = None
     transform: Annotated[Literal["none", "clr", "log"], AnyCase] = "none"
     pseudocount: Annotated[float, Field(ge=0)] | None = None

@@ -38,12 +38,20 @@ class Taxa(Frozen):
     cumulative: whether a taxon's own column included those under it.
     lineages: each taxon's short name with its lineage.
     members: each feature with the taxon that it went into, where the features' names are not lineages themselves.
+    others: the same for the rest of the taxonomy file, and for the training table's columns that were left out, so
+    that new data need no file. The taxon is "" for a feature that is in none.
+    organelles: which of mitochondria and chloroplasts were left out.
+    lineage_ranks, unplaced_are_taxa: how the lineages were read, as in `parse_lineage`.
     """
 
     rank: str
     cumulative: bool = False
     lineages: tuple[tuple[str, str], ...] = ()
     members: tuple[tuple[str, str], ...] = ()
+    others: tuple[tuple[str, str], ...] = ()
+    organelles: tuple[str, ...] = ()
+    lineage_ranks: tuple[str, ...] = ()
+    unplaced_are_taxa: bool = True
 
 
 class Encoding(Frozen):

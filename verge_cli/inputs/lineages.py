@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
-GENUS, SPECIES = RANKS.index("genus"), RANKS.index("species")
+ORDER, FAMILY, GENUS, SPECIES = map(RANKS.index, ("order", "family", "genus", "species"))
 # A taxon is a name for each of RANKS, from the top. A rank with no name has "", and the tuple ends at the last name.
 Taxon = tuple[str, ...]
 
@@ -20,7 +20,7 @@ _LEADING_ID = re.compile(rf"(?![a-z]{{1,2}}__)[\w.-]+[:;| ] ?(?=[dk]__(?i:{_ROOT
 # Without prefixes, a dot or a slash separates only straight after a domain.
 _PLAIN_START = re.compile(rf"(?i:{_ROOTS})([./])[A-Z][a-z][^;|]*$")
 _RANK_HEADER = re.compile(rf"(?:tax(?:on|onomy)?[ _.]?)?(super ?kingdom|{'|'.join(RANKS)})")
-_NUMBERED_RANK = re.compile(r"(?:rank|taxonomy|level|ta)[ _.]?([0-9])")
+_NUMBERED_RANK = re.compile(r"(?:rank|taxonomy|level|ta)[ _.]?([0-9]{1,2})")
 _START = re.compile(
     rf"""(?:{_LEADING_ID.pattern})?["']?(?:(?:sk|[dkpcofgst]|D_0)__|[dk][:_](?i:{_ROOTS})"""
     rf"|(?i:{_ROOTS})(?:\([0-9.]+\))?(?:$| ?[;|])|(?i:root|cellular organisms|unassigned) ?[;|]"
@@ -32,6 +32,16 @@ _NO_NAME = re.compile(
     r"|.*[ _]unclassified|(.*[ _])?metagenome",
     re.IGNORECASE,
 )
+# Words for a taxon whose place is not settled. A numbered group, such as Incertae Sedis XI, is a taxon of its own.
+_UNPLACED = re.compile(
+    r"(.*[ _.])?incertae[ _.]?sedis|(no[ _]?rank|undefined|unnamed|uncultivated|not[ _]assigned)([ _].*)?"
+    r"|environmental[ _]samples?",
+    re.IGNORECASE,
+)
+# The endings that the codes of nomenclature reserve for orders and for families.
+_ENDINGS = {ORDER: re.compile("[A-Z][a-z]+ales"), FAMILY: re.compile("[A-Z][a-z]+(aceae|idae)")}
+# Lineages from these have more levels than ranks in most databases.
+_DEEP_ROOT = re.compile("eukary|virus", re.IGNORECASE)
 _LONGEST_ID, _SHORT_ID = 16, 6
 
 
@@ -41,11 +51,13 @@ class Lineage(NamedTuple):
     path: the parts as written, which show which lineages lie under which.
     depth: the position in RANKS of the last part.
     taxon: the name at each rank, without placeholders such as "unclassified".
+    is_ranked: whether the rank of each name is certain. If not, `depth` and `taxon` are only guesses.
     """
 
     path: tuple[str, ...]
     depth: int
     taxon: Taxon
+    is_ranked: bool
 
 
 def _trimmed(names: Sequence[str]) -> Taxon:
@@ -60,23 +72,66 @@ def is_lineage(name: str) -> bool:
     return _START.match(name) is not None
 
 
-def parse_lineage(text: str) -> Lineage:
-    """Return the `Lineage` in a text. A part's rank comes from its prefix, such as g__, or else from its position."""
+def is_species_of(name: str, genus: str) -> bool:
+    """Return whether a name is that of a species of this genus, such as Candida_albicans."""
+    return bool(genus) and name.startswith((f"{genus} ", f"{genus}_"))
+
+
+def _has_usual_ranks(names: Mapping[int, str]) -> bool:
+    """Return whether names that were given ranks by their positions surely have those ranks.
+
+    PR2, NCBI and SILVA's eukaryotes have levels between the usual seven. That shows in their number, or in an order's
+    or a family's ending at another level.
+    """
+    firsts = {
+        rank: next((at for at in names if ending.fullmatch(names[at])), None) for rank, ending in _ENDINGS.items()
+    }
+    if any(at not in (rank, None) for rank, at in firsts.items()):
+        return False
+    if (deepest := max(names, default=0)) > SPECIES:
+        species = names.get(SPECIES, "")
+        return deepest < len(RANKS) and (species.islower() or is_species_of(species, names.get(GENUS, "")))
+    return len(names) < 2 or any(firsts.values()) or not _DEEP_ROOT.match(names[min(names)])
+
+
+def parse_lineage(text: str, ranks: Sequence[str] = (), unplaced_are_taxa: bool = False) -> Lineage:
+    """Return the `Lineage` in a text. A part's rank comes from its prefix, such as g__, or else from its position.
+
+    ranks: the rank at each position, if not the usual seven. A part whose rank is not one of RANKS is passed over.
+    unplaced_are_taxa: whether Incertae Sedis and the like count as names.
+    """
     text = text[match.end() :] if (match := _LEADING_ID.match(text)) else text
     written = text.split(plain[1]) if (plain := _PLAIN_START.match(text)) else _SEPARATOR.split(text.rstrip("; "))
     parts = [_CONFIDENCE.sub("", part.strip(" \"'")) for part in written]
     while len(parts) > 1 and parts[0].casefold() in ("root", "r__root", "cellular organisms"):
         del parts[0]
-    names, depth = [""] * len(RANKS), 0
-    for part in parts:
+    names, depth, has_letters, is_listed = dict[int, str](), 0, False, True
+    for at, part in enumerate(parts):
         prefix = _PREFIX.match(part)
-        depth = _LETTERS.index(prefix[1].replace("sk", "d")) if prefix and prefix[1] else depth + 1
         name = part[prefix.end() :].strip() if prefix else part
-        if depth < len(RANKS) and not _NO_NAME.fullmatch(name):
+        is_name = not (_NO_NAME.fullmatch(name) or (not unplaced_are_taxa and _UNPLACED.fullmatch(name)))
+        if prefix and prefix[1]:
+            depth, has_letters = _LETTERS.index(prefix[1].replace("sk", "d")), True
+        elif not ranks:
+            depth += 1
+        elif at < len(ranks) and (rank := rank_named(ranks[at])) is not None:
+            depth = rank
+        else:
+            is_listed &= at < len(ranks) or not is_name
+            continue
+        if is_name:
             names[depth] = name
         # After a domain, the next part without a prefix is the phylum.
         depth += depth == 0 and len(parts) > 1 and not _PREFIX.match(parts[1])
-    return Lineage(tuple(parts), min(depth, len(RANKS) - 1), _trimmed(names))
+    taxon = _trimmed([names.get(rank, "") for rank in range(len(RANKS))])
+    is_ranked = has_letters or (is_listed if ranks else _has_usual_ranks(names))
+    return Lineage(tuple(parts), min(depth, len(RANKS) - 1), taxon, is_ranked)
+
+
+def last_name(lineage: Lineage) -> str:
+    """Return the last part of a lineage that is not a placeholder, without its prefix."""
+    names = (_PREFIX.sub("", part, count=1) if _PREFIX.match(part) else part for part in reversed(lineage.path))
+    return next((name for name in names if not (_NO_NAME.fullmatch(name) or _UNPLACED.fullmatch(name))), "")
 
 
 def at_rank(taxon: Taxon, rank: int) -> Taxon:
@@ -105,7 +160,7 @@ def lineages_from_ranks(columns: Mapping[str, Sequence[str]]) -> list[str] | Non
 
     The columns may be named Phylum, Genus and so on, or Rank1, Rank2 and so on.
     """
-    numbered = sorted((match[1], name) for name in columns if (match := _NUMBERED_RANK.fullmatch(name.casefold())))
+    numbered = sorted((int(match[1]), name) for name in columns if (match := _NUMBERED_RANK.fullmatch(name.casefold())))
     if len(numbered) > 1:
         return ["; ".join(parts) for parts in zip(*(columns[name] for _, name in numbered), strict=True)]
     ranks = {rank: cells for name, cells in columns.items() if (rank := rank_named(name)) is not None}

@@ -14,7 +14,7 @@ from verge_cli.inputs.join.samples import join_new_samples, join_samples
 from verge_cli.inputs.layout.recognise import recognise_layout
 from verge_cli.inputs.layout.wanted import Wanted
 from verge_cli.inputs.read.tables import Frames, read_sources, read_tables, trained_settings
-from verge_cli.inputs.read.taxonomy import read_taxonomy
+from verge_cli.inputs.read.taxonomy import find_taxonomy, read_taxonomy
 from verge_cli.inputs.transform.advice import advice, advice_on_new
 from verge_cli.inputs.transform.missing_cells import imputation_notes
 from verge_cli.inputs.transform.prepare import encode, prepare
@@ -52,9 +52,9 @@ def _load_new(
 ) -> Dataset:
     wanted, taxonomy = Wanted.by_model(spec, encoding), spec.data.predictors.taxonomy
     written = read_sources(sources, settings)
-    # The model knows the training features' taxa, so the file is needed only for features that are new.
-    if encoding.taxa and taxonomy and taxonomy.is_file():
-        written = replace(written, taxonomy=read_taxonomy(taxonomy))
+    # The model knows the taxon of all that the file listed at the fit, so it is needed only for later additions.
+    if encoding.taxa and taxonomy and (found := find_taxonomy(taxonomy, sources["predictors"])):
+        written = replace(written, taxonomy=read_taxonomy(found))
     tables = recognise_layout(written, wanted)
     joined = join_new_samples(tables, spec.data, wanted.of({"covariates", *sources}))
     raw = type_new_columns(joined, spec, encoding, needed)

@@ -55,7 +55,7 @@ def _id_mistakes(tables: Tables, data: DataSpec) -> Iterator[Mistake]:
 def may_name_taxa(spec: Spec, tables: Tables) -> bool:
     """Return whether the predictors may get the short names of taxa, which are not in the table's header."""
     settings = spec.data.predictors
-    if settings.rank or settings.taxonomy:
+    if settings.rank or settings.taxonomy or tables.by_role["predictors"].lineages:
         return True
     return sum(map(is_lineage, tables.by_role["predictors"].names[:200])) > 1
 
@@ -109,11 +109,11 @@ def check_features(spec: Spec, table: Table, taxa: Collection[str]) -> None:
         for key, name in spec.data.named_columns()["predictors"]
         if name not in table.positions and name not in taxa
     ]
-    choices = [*taxa, *table.names]
+    choices, noun = [*taxa, *table.names], table.noun
     refuse(
         spec.origin,
         [
-            Mistake(key, f"{table.label} has no column {quoted(name)}. {suggestion(name, choices, 'columns')}")
+            Mistake(key, f"{table.label} has no {noun} {quoted(name)}. {suggestion(name, choices, f'{noun}s')}")
             for key, name in unknown[:30]
         ],
     )

@@ -1,15 +1,14 @@
 """Sample IDs that a pipeline wrapped in a prefix or a suffix, such as bam/S01.sorted.bam or LFQ intensity S01."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from verge_cli.common.wording import listed, quoted
+from verge_cli.common.wording import quoted
 from verge_cli.config.data_spec import Source
 from verge_cli.config.write import inline
-from verge_cli.errors import InputError
-from verge_cli.inputs.read.table import Table
 
 _MOST_EXAMINED, _MOST_CUTS = 300, 150
 
@@ -33,17 +32,59 @@ class Affixes(NamedTuple):
     def __str__(self) -> str:
         return " and ".join(f"the {kind} {quoted(text)}" for kind, text in self._asdict().items() if text)
 
-    def strip(self, names: Sequence[str]) -> list[str | None]:
-        """Return the ID inside each name, or None for a name that lacks the affixes."""
+    def strip(self, names: Sequence[str], ids: Collection[str] = ()) -> list[str | None]:
+        """Return the ID inside each name, or None for a name that lacks the affixes.
+
+        A * can let the suffix start too early: -01* fits TCGA-02-0106-11A after TCGA-02. The known `ids` prevent that.
+        """
         before, after = (".*?".join(map(re.escape, text.strip().split("*"))) for text in self)
         pattern = re.compile(rf"{before}\s*(\S.*?)\s*{after}")
-        return [match[1] if (match := pattern.fullmatch(name)) else None for name in names]
+        found = {name: match[1] for name in names if (match := pattern.fullmatch(name))}
+        if not ids or "*" not in self.prefix + self.suffix:
+            return [found.get(name) for name in names]
+        doubtful, counts = [name for name, inner in found.items() if inner not in ids], Counter(found.values())
+        found |= {name: name for name in doubtful if counts[found[name]] > 1 or name in ids}
+        for name, (inner, (prefix, suffix)) in held_ids(doubtful, ids).items():
+            if re.fullmatch(rf"{before}\s*", prefix) and re.fullmatch(rf"\s*{after}", suffix):
+                found[name] = inner
+            elif inner not in found[name] or found[name] == name:
+                del found[name]
+        return [found.get(name) for name in names]
+
+    def shortened(self) -> Iterator["Affixes"]:
+        """Yield these affixes, and then with * for all that follows each number or word of the suffix, as in -01*."""
+        yield self
+        for part in re.finditer(r"[0-9]+|[^\W0-9_]+", self.suffix):
+            yield Affixes(self.prefix, self.suffix[: part.end()] + "*")
 
     def settings(self, key: str) -> str:
         """Return the settings that would state these affixes in the config section `key`, as text for a message."""
         return " with ".join(
             f"{key}.id_{kind}: {inline(text.strip())}" for kind, text in self._asdict().items() if text
         )
+
+
+class Held(NamedTuple):
+    """A known ID inside a name, and the text around it."""
+
+    id: str
+    affixes: Affixes
+
+
+def held_ids(names: Sequence[str], ids: Collection[str]) -> dict[str, Held]:
+    """Return the ID in each name that holds exactly one known ID, set apart from other text by punctuation or spaces.
+
+    An ID inside a longer one does not count. Names have numbers for many reasons, so a number counts only at the start.
+    """
+    held = {}
+    for name in (name for name in names if name not in ids):
+        words = [word.span() for word in re.finditer(r"^[0-9]+\.[0-9]+|[^\W_]+", name)][-_MOST_CUTS:]
+        spans = [(start, end) for at, (start, _) in enumerate(words) for _, end in words[at:] if name[start:end] in ids]
+        spans = [(start, end) for start, end in spans if not (start and name[start:end].isdecimal())]
+        start, end = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
+        if spans and all(start <= a < b <= end or name[a:b] == name[start:end] for a, b in spans):
+            held[name] = Held(name[start:end], Affixes(name[:start], name[end:]))
+    return held
 
 
 def _splits(name: str, ids: Collection[str], lengths: Collection[int]) -> Iterator[tuple[Affixes, str]]:
@@ -88,21 +129,3 @@ def find_affixes(names: Sequence[str], ids: Collection[str]) -> list[Affixes]:
         if 2 * len(known) > largest and not any(known.items() <= other.items() for other in chosen.values()):
             chosen[affixes] = known
     return list(chosen)
-
-
-def choose_affixes(table: Table, names: Sequence[str], ids: Collection[str]) -> Affixes | None:
-    """Return the affixes around the IDs in these names, or None if there are none.
-
-    Raise `InputError` if each sample has several sets of values, under different affixes.
-    """
-    sets = find_affixes(names, ids)
-    if len(sets) > 1:
-        examples = [
-            next(name for name, inner in zip(names, one.strip(names), strict=True) if inner in ids) for one in sets
-        ]
-        times = "twice" if len(sets) == 2 else f"{len(sets)} times"
-        raise InputError(
-            f"{table.label} has each sample's ID {times}, with a different prefix or suffix: {listed(examples, 4)}. "
-            f"Choose one set with {', or '.join(one.settings(table.key) for one in sets[:8])}."
-        )
-    return sets[0] if sets else None

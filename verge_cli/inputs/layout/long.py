@@ -1,6 +1,7 @@
 """Reshaping a long table, which has one row for each sample and feature, to have one column for each feature."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,13 +13,14 @@ from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.config.data_spec import Source
 from verge_cli.config.write import inline
 from verge_cli.errors import InputError
+from verge_cli.inputs.layout.controls import control_assays
 from verge_cli.inputs.layout.views import GatheredCells
 from verge_cli.inputs.lineages import RANKS
 from verge_cli.inputs.read.numbers import is_number, number_text
 from verge_cli.inputs.read.sizes import check_dimensions
 from verge_cli.inputs.read.table import Table, TableLabel
 from verge_cli.inputs.read.taxonomy import lineages_in
-from verge_cli.inputs.read.vocabulary import names_an_id, names_samples, names_visits
+from verge_cli.inputs.read.vocabulary import CONTROL_ASSAYS, names_an_id, names_samples, names_visits
 
 _FEATURES = re.compile(
     r"(#?otu|asv|feature|taxon|taxa|clade|gene|transcript|probe|protein|peptide|assay|analyte|metabolite|compound|lipid"
@@ -56,6 +58,10 @@ class Grouping(NamedTuple):
     def fixes(self, other: "Grouping") -> bool:
         """Return whether the other column is constant within each of these levels."""
         return bool((other.codes == other.codes[self.first][self.codes]).all())
+
+    def pairs_with(self, other: "Grouping") -> int:
+        """Return how many different pairs of values the two columns have."""
+        return len(np.unique(self.codes * len(other.levels) + other.codes))
 
 
 class _Columns(dict[int, Grouping]):
@@ -103,6 +109,33 @@ def _is_named_like_features(name: str) -> bool:
     return _FEATURES.fullmatch(name.casefold()) is not None or name.casefold() in RANKS
 
 
+def _identifier(table: Table, columns: _Columns, sample: int, feature: int) -> int:
+    """Return the column that tells the features apart: `feature` itself, or else one of IDs if a few share a name.
+
+    Olink, for one, measures IL6 on several panels, each time under another OlinkID.
+    """
+    samples, names = columns[sample], columns[feature]
+    if samples.pairs_with(names) == len(table):
+        return feature
+    for column in (at for at in table.used if at != sample and names_an_id(table.names[at])):
+        own = columns[column]
+        if len(own.levels) < 2 * len(names.levels) and own.fixes(names) and samples.pairs_with(own) == len(table):
+            return column
+    return feature
+
+
+def _feature_names(table: Table, feature: int, features: Grouping) -> list[str]:
+    """Return each feature's name. Namesakes get their panel, as in "IL6 (Cardio)", or else their ID."""
+    names = [table.column(feature)[row] for row in features.first]
+    panel = next((table.column(at) for at in table.used if table.names[at].casefold() == "panel"), None)
+    tags = [panel[row] for row in features.first] if panel else features.levels
+    counts, tagged = Counter(names), Counter(zip(names, tags, strict=True))
+    return [
+        name if counts[name] == 1 else f"{name} ({tag if tagged[name, tag] == 1 else own})"
+        for name, tag, own in zip(names, tags, features.levels, strict=True)
+    ]
+
+
 def _feature_columns(table: Table, columns: _Columns, sample: int, wanted: Collection[str]) -> list[int]:
     """Return the columns that tell a sample's rows apart and so could name the features, the likeliest first."""
     samples, found = columns[sample], []
@@ -113,21 +146,25 @@ def _feature_columns(table: Table, columns: _Columns, sample: int, wanted: Colle
         if is_number(cell) and not _is_named_like_features(name):
             continue
         own = columns[column]
-        pairs = len(np.unique(samples.codes * len(own.levels) + own.codes))
-        if pairs >= 0.9 * len(table) and 1 < len(own.levels) <= len(table) / 2:
+        if 1 < len(own.levels) <= len(table) / 2 and (
+            samples.pairs_with(own) >= 0.9 * len(table)
+            or (_FEATURES.fullmatch(name.casefold()) and _identifier(table, columns, sample, column) != column)
+        ):
             found.append(column)
     return sorted(found, key=lambda at: (not _is_named_like_features(table.names[at]), names_an_id(table.names[at])))
 
 
 def _value_columns(table: Table, columns: _Columns, sample: int, feature: int) -> list[int]:
     """Return the columns of numbers that depend on both the sample and the feature."""
-    found = []
+    found, features = [], columns[_identifier(table, columns, sample, feature)]
     for column in table.used:
         if column in (sample, feature, table.row_names) or not any(map(is_number, table.column(column)[:200])):
             continue
-        if not columns[sample].fixes(columns[column]) and not columns[feature].fixes(columns[column]):
+        if not columns[sample].fixes(columns[column]) and not features.fixes(columns[column]):
             found.append(column)
     named = [column for column in found if _VALUES.fullmatch(table.names[column].casefold())]
+    # Olink gives the counts from which it computed the NPX too.
+    named = [column for column in named if table.names[column].casefold() == "npx"] or named
     return named if len(named) == 1 else found
 
 
@@ -148,23 +185,22 @@ def _rows_of_pairs(table: Table, samples: Grouping, features: Grouping, feature:
 
 
 def _widened(table: Table, columns: _Columns, sample: int, feature: int, value: int, source: Source) -> Table:
-    samples, features = columns[sample], columns[feature]
-    rows = _rows_of_pairs(table, samples, features, feature)
+    samples, features = columns[sample], columns[_identifier(table, columns, sample, feature)]
+    rows, names = _rows_of_pairs(table, samples, features, feature), _feature_names(table, feature, features)
     others = [column for column in table.used if column not in (sample, feature, value, table.row_names)]
     about_samples = [column for column in others if samples.fixes(columns[column])]
     about_features = [column for column in others if features.fixes(columns[column])]
-    lineages = lineages_in(table, about_features)
+    lineages, controls = lineages_in(table, about_features), control_assays(table, about_features)
     fill = "" if source.values_fill is None else number_text(source.values_fill).replace(".", table.cells.style.mark)
     wide = replace(
         table,
-        names=(table.names[sample], *features.levels),
+        names=(table.names[sample], *names),
         cells=GatheredCells(table, np.column_stack([samples.first, rows]), [sample, *[value] * rows.shape[1]], fill),
         used=tuple(range(rows.shape[1] + 1)),
         row_names=0,
         blank_lines=(),
-        lineages={name: lineages[row] for name, row in zip(features.levels, features.first, strict=True)}
-        if lineages
-        else {},
+        lineages={name: lineages[row] for name, row in zip(names, features.first, strict=True)} if lineages else {},
+        technical={name: CONTROL_ASSAYS for name, row in zip(names, features.first, strict=True) if row in controls},
         sample_facts={
             table.names[column]: {name: table.column(column)[row] for name, row in zip(*samples[::2], strict=True)}
             for column in about_samples

@@ -6,14 +6,17 @@ from dataclasses import replace
 
 from verge_cli.common.wording import counted, listed
 from verge_cli.errors import InputError
-from verge_cli.inputs.layout.affixes import Affixes, find_affixes
+from verge_cli.inputs.layout.affixes import find_affixes
+from verge_cli.inputs.layout.bare_ids import BareIds
+from verge_cli.inputs.layout.controls import control_assays
+from verge_cli.inputs.layout.feature_names import numbered
 from verge_cli.inputs.layout.ids import Certainty, IdColumn, loose
 from verge_cli.inputs.layout.views import AmendedCells, TransposedCells
 from verge_cli.inputs.lineages import is_lineage, rank_named
 from verge_cli.inputs.read.numbers import is_number
 from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.taxonomy import lineages_in
-from verge_cli.inputs.read.vocabulary import MISSING_NUMBER, names_features
+from verge_cli.inputs.read.vocabulary import CONTROL_ASSAYS, MISSING_NUMBER, names_features, plain_words
 
 _LINEAGE_HEADERS = ("taxonomy", "consensus lineage", "consensuslineage")
 # Matched against a header in lower case, with single spaces for its punctuation.
@@ -25,10 +28,6 @@ _ANNOTATION = re.compile(
     r"|mol weight.*|q ?value|gc( content)?"
 )
 _DECOY_FLAG = re.compile(r"reverse|(potential )?contaminant|(is )?decoy|only identified by site")
-
-
-def _plain(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def _holds_words(table: Table, column: int) -> bool:
@@ -73,7 +72,7 @@ def _annotations(table: Table, columns: Sequence[int], ids: Collection[str]) -> 
     words = _text_annotations(table, columns)
     found = words - set(matched)  # In a table of metadata, a sample may have nothing but words.
     for column in others:
-        name = _plain(table.names[column])
+        name = plain_words(table.names[column])
         if _ANNOTATION.fullmatch(name) or _DECOY_FLAG.fullmatch(name) or rank_named(name) is not None:
             found.add(column)
     if len(matched) > 2 and all(_has_digit(table.names[column]) for column in matched):
@@ -87,10 +86,10 @@ def _annotations(table: Table, columns: Sequence[int], ids: Collection[str]) -> 
     return found if len(found) < len(columns) else set()
 
 
-def _decoys(table: Table, columns: Sequence[int], features: Sequence[str]) -> frozenset[str]:
-    flags = [table.column(column) for column in columns if _DECOY_FLAG.fullmatch(_plain(table.names[column]))]
-    marked = (zip(features, cells, strict=True) for cells in flags)
-    return frozenset(name for pairs in marked for name, cell in pairs if cell.casefold() in ("+", "true", "yes", "1"))
+def _decoys(table: Table, columns: Sequence[int]) -> set[int]:
+    """Return the rows that one of these columns flags as decoys or contaminants."""
+    flags = [table.column(column) for column in columns if _DECOY_FLAG.fullmatch(plain_words(table.names[column]))]
+    return {row for cells in flags for row, cell in enumerate(cells) if cell.casefold() in ("+", "true", "yes", "1")}
 
 
 def _feature_names(table: Table, about: Sequence[int], lineages: list[str] | None) -> tuple[list[str], int | None]:
@@ -116,31 +115,30 @@ def _are_named_by(labels: Sequence[str], others: Sequence[str], wanted: Collecti
     return len(set(labels)) == len(labels) and not set(labels).isdisjoint(wanted) and set(others).isdisjoint(wanted)
 
 
-def _with_labels_first(table: Table, ids: Collection[str], affixes: Affixes | None) -> Table:
+def _with_labels_first(table: Table, ids: Collection[str], bare: BareIds | None) -> Table:
     """If the first column is a sample's, the features' names are in another, or they have none and are numbered."""
     first = table.names[table.used[0]]
-    if (affixes.strip([first])[0] if affixes else first) not in ids or _holds_words(table, table.used[0]):
+    if (bare.ids.get(first) if bare else first) not in ids or _holds_words(table, table.used[0]):
         return table
     words = sorted(_text_annotations(table, table.used), key=lambda at: (not names_features(table.names[at]), at))
     if words:
         return replace(table, used=(words[0], *(at for at in table.used if at != words[0])))
-    numbered = AmendedCells(table.cells, {len(table.names): [f"feature {row + 1}" for row in range(len(table))]})
-    table = replace(table, names=(*table.names, ""), used=(len(table.names), *table.used), cells=numbered)
+    cells = AmendedCells(table.cells, {len(table.names): [f"feature {row + 1}" for row in range(len(table))]})
+    table = replace(table, names=(*table.names, ""), used=(len(table.names), *table.used), cells=cells)
     return table.noting("its features have no names, and were numbered.", warning=True)
 
 
-def transposed(table: Table, ids: Collection[str], affixes: Affixes | None, wanted: Collection[str] = ()) -> Table:
+def transposed(table: Table, ids: Collection[str], bare: BareIds | None, wanted: Collection[str] = ()) -> Table:
     """Return the table turned so that its samples are rows, without the columns that describe its features.
 
-    ids: the other tables' sample IDs. With `affixes`, the samples are the columns whose names have them.
+    ids: the other tables' sample IDs. With `bare`, the samples are the columns whose names it has.
     wanted: the names of the features that a config or a fitted model asks for.
     """
-    table = _with_labels_first(table, ids, affixes)
+    table = _with_labels_first(table, ids, bare)
     label, *columns = table.used
     names = {column: table.names[column] for column in columns}
-    if affixes:
-        stripped = zip(columns, affixes.strip(list(names.values())), strict=True)
-        names = {column: name for column, name in stripped if name is not None}
+    if bare:
+        names = {column: bare.ids[name] for column, name in names.items() if name in bare.ids}
         renamed = replace(table, names=tuple(names.get(at, name) for at, name in enumerate(table.names)))
         unwanted = _annotations(renamed, list(names), ids)
     else:
@@ -153,6 +151,9 @@ def transposed(table: Table, ids: Collection[str], affixes: Affixes | None, want
     features, source = _feature_names(table, extra, lineages)
     if source != label and _are_named_by(table.column(label), features, wanted):
         features, source = table.column(label), label
+    # What the file says of a feature is also kept under its numbered name, so that namesakes do not replace each other.
+    spellings = [features] if len(set(features)) == len(features) else [features, numbered(features)]
+    decoys, controls = _decoys(table, extra), control_assays(table, extra)
     turned = replace(
         table,
         names=("", *features),
@@ -163,13 +164,16 @@ def transposed(table: Table, ids: Collection[str], affixes: Affixes | None, want
         types={},
         blank_lines=(),
         declared_missing={},
-        lineages=dict(zip(features, lineages, strict=True)) if lineages else table.lineages,
-        decoys=_decoys(table, extra, features),
+        lineages={own[at]: text for own in spellings for at, text in enumerate(lineages or ())} or table.lineages,
+        decoys=frozenset(own[row] for own in spellings for row in decoys),
+        technical={own[row]: CONTROL_ASSAYS for own in spellings for row in controls},
     )
-    around = f" Their names are the IDs with {affixes}." if affixes else ""
+    around = f" Their names are the IDs with {bare.around}." if bare else ""
     ignored = f" Not samples: {listed([table.names[column] for column in extra])}." if extra else ""
     if source != label:
         ignored += f" The features are named by {'their lineages' if source is None else table.column_text(source)}."
+    if bare and bare.warning:
+        turned = turned.noting(bare.warning, warning=True)
     return turned.noting(
         f"{counted(len(table), 'feature')} in rows, {counted(len(samples), 'sample')} in columns.{around}{ignored}"
     )

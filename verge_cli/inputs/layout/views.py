@@ -31,10 +31,16 @@ class TransposedCells(Cells):
         """Return the sample's column in the file, such as "column 5"."""
         return f"column {self.samples[row] + 1}"
 
+    def line_of(self, column: int) -> str | None:
+        """Return the feature's line in the file, or "the header" for the samples' IDs."""
+        if column > len(self.written):
+            return None  # It was added from the file's metadata.
+        return self.written.place(column - 1) if column else "the header"
+
     def written_at(self, row: int, column: int, title: str) -> str:
         """Return where a cell is in the file, by its feature's line and its sample's column."""
         if not column:
-            return super().written_at(row, column, title)
+            return f"the header, {self.place(row)}"
         return f"{self.written.place(column - 1)} ({title.removeprefix('column ')}), column {quoted(self.ids[row])}"
 
     def cell(self, row: int, column: int) -> str:
@@ -86,6 +92,10 @@ class AmendedCells(Cells):
     def place(self, row: int) -> str:
         """Return where the row of `base` is in the file."""
         return self.base.place(row)
+
+    def line_of(self, column: int) -> str | None:
+        """Return where the column of `base` is, if the file has it as a row."""
+        return self.base.line_of(column)
 
     def written_at(self, row: int, column: int, title: str) -> str:
         """Return where a cell is in the file. A cell of an amended column is placed by its row and `title`."""

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from verge_cli.common.wording import listed, quoted
-from verge_cli.config.data_spec import VARIABLE_ROLES
+from verge_cli.config.data_spec import VARIABLE_ROLES, PredictorsSpec
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Encoding
 from verge_cli.inputs.layout.views import AmendedCells
@@ -23,6 +23,7 @@ class Wanted:
     by_position: whether rows are to be matched by position, and not by ID.
     elsewhere: the names that may be in any table.
     in_priors: the predictors that are named under `model` or `priors`.
+    predictors: the `data.predictors` section, which says what to do with repeated names.
     """
 
     columns: Mapping[str, Collection[str]]
@@ -33,6 +34,7 @@ class Wanted:
     by_position: bool = False
     elsewhere: Collection[str] = ()
     in_priors: Collection[str] = ()
+    predictors: PredictorsSpec = PredictorsSpec()
 
     @staticmethod
     def by_config(spec: Spec) -> "Wanted":
@@ -45,7 +47,17 @@ class Wanted:
         in_priors = {*spec.model.always_include, *spec.model.modifiers, *spec.priors.pair_probabilities}
         by_position = data.match == "position"
         elsewhere = [data.offset] if data.offset else []
-        return Wanted(columns, open_roles, columns["response"], data.id, data.group, by_position, elsewhere, in_priors)
+        return Wanted(
+            columns,
+            open_roles,
+            columns["response"],
+            data.id,
+            data.group,
+            by_position,
+            elsewhere,
+            in_priors,
+            data.predictors,
+        )
 
     @staticmethod
     def by_model(spec: Spec, encoding: Encoding) -> "Wanted":
@@ -56,8 +68,9 @@ class Wanted:
         features = [*encoding.predictors, *(feature for feature, _ in (encoding.taxa.members if encoding.taxa else ()))]
         columns = {"predictors": features, "covariates": variables, "response": outcome}
         open_roles = ["predictors"] if encoding.taxa else []
+        data, by_position = spec.data, spec.data.match == "position"
         return Wanted(
-            columns, open_roles, outcome, spec.data.id, encoding.group, spec.data.match == "position", variables
+            columns, open_roles, outcome, data.id, encoding.group, by_position, variables, (), data.predictors
         )
 
     def of(self, roles: Collection[str]) -> set[str]:

@@ -9,6 +9,7 @@ from typing import Any
 from verge_cli.common.wording import listed, shown
 from verge_cli.config.data_spec import Layout
 from verge_cli.errors import InputError
+from verge_cli.inputs.read.adat import adat_table, is_adat
 from verge_cli.inputs.read.anndata import anndata_table
 from verge_cli.inputs.read.archives import ZIP, open_zip, read_bytes, read_member
 from verge_cli.inputs.read.biom import biom1_table, biom2_table
@@ -105,7 +106,7 @@ def _file_table(path: Path, layout: Layout, where: TableLabel) -> Table:
         return biom1_table(data, where)
     lines, warning = read_lines(data, layout, where)
     del data
-    table = text_table(lines, layout, where)
+    table = (adat_table if is_adat(lines) else text_table)(lines, layout, where)
     return table.noting(warning, warning=True) if warning else table
 
 

@@ -74,8 +74,9 @@ class _TopCorner:
             apart = apart or self.is_set_apart(later - 1)
             if not (self.has_only_words(later) or apart and not self.has_only_words(at) and len(self.cells[at]) == 1):
                 return False
-            # Under a header with a blank corner, every row of data has one cell more.
-            corner = not self.cells[at][0] and self._is_like_the_rows_below(later)
+            # Under a header with a blank corner, every row of data has one cell more, as has a row of classes.
+            are_classes = 2 * len(set(self.cells[later])) < len(set(self.cells[at]))
+            corner = not self.cells[at][0] and (are_classes or self._is_like_the_rows_below(later))
             misfit = self.filled[later] > self.filled[at] + corner or len(self.cells[at]) > len(self.cells[-1])
             sentence = self.usual == 1 and " " in self.cells[at][0]
             if not self.comments[later] and (apart or misfit or sentence):

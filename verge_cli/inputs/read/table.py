@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.common.wording import quoted, suggestion
+from verge_cli.common.wording import listed, quoted, suggestion
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.memory import require_memory
 from verge_cli.inputs.read.numbers import NumberStyle
@@ -45,6 +45,10 @@ class Cells(ABC):
     def place(self, row: int) -> str:
         """Return where a row is in the file, in words for a message, such as "row 3"."""
         return f"row {row + 1}"
+
+    def line_of(self, column: int) -> str | None:
+        """Return where a column is, such as "line 5", if the file has it as a row. Otherwise return None."""
+        return None
 
     def written_at(self, row: int, column: int, title: str) -> str:
         """Return where a cell is in the file, in words for a message. `title` is what messages call its column."""
@@ -166,6 +170,7 @@ class Table:
     lineages: each feature's lineage, where the file has a taxonomy.
     was_turned: whether the file has its samples in columns, and so was transposed.
     decoys: the features that the file marks as decoys or contaminants.
+    technical: the columns that the file shows not to be features, such as control assays, each with what it is.
     sample_facts: the samples' metadata that the file holds beside the table, by variable and then by sample ID.
     why_blank: a sentence for messages that explains the blank cells that come from rearranging the table, and that the
     user will not find in the file.
@@ -186,6 +191,7 @@ class Table:
     lineages: Mapping[str, str] = field(default_factory=dict)
     was_turned: bool = False
     decoys: frozenset[str] = frozenset()
+    technical: Mapping[str, str] = field(default_factory=dict)
     sample_facts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     why_blank: str = ""
     level_orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -226,22 +232,44 @@ class Table:
         """Return whether a text is a number in this table's style, with its decimal mark."""
         return not math.isnan(self.cells.style.parse(cell))
 
-    def column_text(self, column: int) -> str:
-        """Return what messages call a column: by its name, as the row names, or by its number."""
+    @property
+    def noun(self) -> str:
+        """Return what one of the table's columns is in the user's file: "column", or "row" if the table was turned."""
+        return "row" if self.was_turned else "column"
+
+    def _title(self, column: int) -> str:
         if self.names[column]:
             return f"column {quoted(self.names[column])}"
         return "the row names" if column == self.row_names else f"column {column + 1}"
 
+    def column_text(self, column: int) -> str:
+        """Return what messages call a column: by its name or its number, or by its line if the table was turned."""
+        if line := self.cells.line_of(column):
+            return f"{line} ({quoted(self.names[column])})" if column and self.names[column] else line
+        return self._title(column)
+
+    def column_place(self, column: int) -> str:
+        """Return where a column is in the file: "column 5", or "line 5" if the table was turned."""
+        return self.cells.line_of(column) or f"column {column + 1}"
+
+    def columns_place(self, columns: Sequence[int]) -> str:
+        """Return where several columns are in the file, such as "columns 5 and 9" or "lines 5 and 9"."""
+        places = [self.column_place(column) for column in columns]
+        units, _, numbers = zip(*(place.partition(" ") for place in places), strict=True)
+        if len(places) == 1 or len(set(units)) > 1:
+            return listed(places, show=str, last=" and ")
+        return f"{units[0]}s {listed(numbers, show=str, last=' and ')}"
+
     def name_problem(self, name: str) -> str | None:
         """Return a message if no column or several columns have this name, or None if exactly one has."""
-        columns = self.positions.get(name, [])
+        columns, noun = self.positions.get(name, []), self.noun
         if len(columns) > 1:
-            where = f"columns {columns[0] + 1} and {columns[1] + 1}"
-            return f"{self.label} has more than one column named {quoted(name)} ({where}). Rename one."
+            where = self.columns_place(columns)
+            return f"{self.label} has more than one {noun} named {quoted(name)} ({where}). Rename one."
         if columns:
             return None
         hint = f" It was read as one column; check {self.key}.separator." if len(self.used) == 1 else ""
-        return f"{self.label} has no column {quoted(name)}. {suggestion(name, self.names, 'columns')}{hint}"
+        return f"{self.label} has no {noun} {quoted(name)}. {suggestion(name, self.names, f'{noun}s')}{hint}"
 
     def find(self, name: str) -> int:
         """Return the position of the column with this name. Raise `InputError` unless there is exactly one."""
@@ -251,7 +279,7 @@ class Table:
 
     def place(self, row: int, column: int) -> str:
         """Return where a cell is, in words for a message, such as "data.csv, line 3, column 'age'"."""
-        return f"{self.label}, {self.cells.written_at(row, column, self.column_text(column))}"
+        return f"{self.label}, {self.cells.written_at(row, column, self._title(column))}"
 
     def noting(self, text: str, warning: bool = False) -> "Table":
         """Return a copy of the table with one more note for the user, which starts with the table's label."""

@@ -36,6 +36,15 @@ def _id_column(table: Table) -> int:
     return next((at for at in distinct if not (is_number(top := table.column(at)[0]) or is_lineage(top))), first)
 
 
+def find_taxonomy(stored: Path, table: object) -> Path | None:
+    """Return the taxonomy file of a stored run: at its stored path, or else under its name beside a new table's file.
+
+    A run stores paths relative to itself, and just the name of a file on another disk, so the path often leads nowhere.
+    """
+    places = [stored, *([Path(table).with_name(stored.name)] if isinstance(table, str | Path) else [])]
+    return next((path for path in places if path.is_file()), None)
+
+
 def read_taxonomy(path: Path) -> dict[str, str]:
     """Return each feature's lineage, by the feature's ID.
 

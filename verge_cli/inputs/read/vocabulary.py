@@ -1,4 +1,4 @@
-"""Words that tables use by convention: for a missing value, and for a column of IDs."""
+"""Words that tables use by convention: for a missing value, for a column of IDs, and for the controls of an assay."""
 
 import re
 
@@ -37,6 +37,23 @@ _VISITS = re.compile(
     r"(redcap_)?(repeat[ _])?(event|visit|time[ _.]?point|wave|instrument|form)([ _.]?(name|id|code|no|num(ber)?))?"
 )
 _ROW_LABELS = re.compile(r"|Unnamed: 0|\.\.\.1|row\.names")
+
+# What a technical column is, in the words of the note that leaves it out.
+CONTROL_ASSAYS, ABOUT_THE_RUN = "controls of the assay", "details of the samples and the run"
+_CONTROL_ASSAY = re.compile(
+    r"((inc(ubation)?|amp(lification)?|ext(ension)?|det(ection)?|hyb(ridi[sz]ation)?|neg(ative)?|pos(itive)?|internal)"
+    r" ?(control|ctrl)( elution| ?probe)?|spike ?in|spuriomer|non (biotin|cleavable)|hce(?=[0-9]{3}))( ?[0-9]+)?"
+)
+
+
+def plain_words(name: str) -> str:
+    """Return a name in lower case, with single spaces in place of its punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def names_a_control_assay(words: str) -> bool:
+    """Return whether the `plain_words` of a feature's name or type are a control's, as in "incubation control 1"."""
+    return _CONTROL_ASSAY.fullmatch(words) is not None
 
 
 def means_no_answer(text: str) -> bool:

@@ -1,7 +1,6 @@
 """Choosing the predictors of a table: the columns that are really features, or the taxa that those are summed to."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,20 +11,22 @@ from verge_cli.inputs.dataset import Taxa
 from verge_cli.inputs.join.names import check_features
 from verge_cli.inputs.limits import check_shape
 from verge_cli.inputs.lineages import is_lineage
-from verge_cli.inputs.typing import non_features, stray_metadata
+from verge_cli.inputs.typing import non_features, stray_metadata, technical
 from verge_cli.inputs.typing.columns import SampleColumn
+from verge_cli.inputs.typing.cumulative import deepest_rank, is_cumulative
 from verge_cli.inputs.typing.missing_values import MissingRules
-from verge_cli.inputs.typing.non_features import Finding
+from verge_cli.inputs.typing.organelles import organelle_in, organelle_words, remove_organelles
 from verge_cli.inputs.typing.predictors import PredictorMatrix
 from verge_cli.inputs.typing.roles import Roles
+from verge_cli.inputs.typing.sieve import Sieve
 from verge_cli.inputs.typing.taxa import (
     Members,
-    deepest_rank,
-    feature_lineages,
     group_features,
-    is_cumulative,
+    lineage_texts,
     only_members,
+    refuse_guessed_ranks,
     require_lineages,
+    with_other_features,
 )
 
 
@@ -45,39 +46,6 @@ class Features(NamedTuple):
     def names(self) -> tuple[str, ...]:
         """Return the predictors' names: those of the taxa if there are any, and otherwise those of the columns."""
         return self.matrix.names if self.members is None else tuple(self.members)
-
-
-@dataclass
-class _Sieve:
-    """A matrix from which one rule after another removes columns.
-
-    kept: the columns that the config asks for, which no rule may remove.
-    doubted: the columns that stay, and have been reported already.
-    """
-
-    matrix: PredictorMatrix
-    kept: set[str]
-    notes: list[Note] = field(default_factory=list)
-    doubted: set[str] = field(default_factory=set)
-
-    def apply(self, findings: Iterable[Finding]) -> None:
-        names, label, unwanted = self.matrix.names, self.matrix.table.label, set[int]()
-        for positions, reason, leave_out, warning in findings:
-            positions = [at for at in positions if names[at] not in self.kept and at not in unwanted]
-            positions = [at for at in positions if leave_out or names[at] not in self.doubted]
-            # A rule that would take every column has misread the table.
-            if not positions or len(positions) + len(unwanted) == len(names):
-                continue
-            found = listed([names[at] for at in positions])
-            if leave_out:
-                unwanted.update(positions)
-                text = f"left {found} out of the predictors, as {reason}. data.predictors.keep overrides this."
-            else:
-                self.doubted.update(names[at] for at in positions)
-                text = f"kept {found} among the predictors: {reason}."
-                text += " Settle it with data.predictors.exclude or data.predictors.keep." if warning else ""
-            self.notes.append(Note(f"{label}: {text}", warning))
-        self.matrix = self.matrix.without(unwanted)
 
 
 def _named_by_priors(roles: Roles) -> set[str]:
@@ -111,7 +79,7 @@ def _without_other_uses(
     return matrix.without({at for positions, _, _ in reasons for at in positions})
 
 
-def _without_metadata(sieve: _Sieve, roles: Roles, cumulative: bool) -> None:
+def _without_metadata(sieve: Sieve, roles: Roles, cumulative: bool) -> None:
     """Remove from the sieve the columns that are metadata on the samples, or totals of the features."""
     settings, table = roles.spec.data.predictors, sieve.matrix.table
     response = roles.tables.by_role["response"]
@@ -126,12 +94,26 @@ def _without_metadata(sieve: _Sieve, roles: Roles, cumulative: bool) -> None:
         sieve.apply(stray_metadata.beside_shares(sieve.matrix, is_plain))
 
 
-def _as_taxa(roles: Roles, matrix: PredictorMatrix, cumulative: bool) -> Features:
-    settings, label = roles.spec.data.predictors, matrix.table.label
-    lineages = require_lineages(matrix, feature_lineages(matrix, roles.tables.taxonomy), settings.taxonomy is not None)
+def _as_taxa(roles: Roles, sieve: Sieve, cumulative: bool) -> Features:
+    settings, table, taxonomy = roles.spec.data.predictors, sieve.matrix.table, roles.tables.taxonomy
+    texts, label = lineage_texts(sieve.matrix, taxonomy), table.label
+    lineages = require_lineages(sieve.matrix, texts, settings)
     rank = settings.rank or (deepest_rank(lineages) if cumulative else "feature")
-    members, taxa = group_features(matrix, lineages, rank, cumulative)
-    check_features(roles.spec, matrix.table, members)
+    members, taxa = group_features(sieve.matrix, lineages, rank, cumulative)
+    known = [*members, *organelle_words(settings)]
+    # The config may name an organelle by the short name that it has as a taxon.
+    for name in {*sieve.kept, *(settings.columns or ())} & members.keys():
+        if all(organelle_in(texts[at]) for at in members[name]):
+            sieve.kept.update(sieve.matrix.names[at] for at in members[name])
+    sieve.kept.update(settings.columns or ())
+    organelles, matrix = remove_organelles(sieve, texts, cumulative), sieve.matrix
+    if len(matrix.columns) < len(texts):
+        lineages = require_lineages(matrix, lineage_texts(matrix, taxonomy), settings)
+        members, taxa = group_features(matrix, lineages, rank, cumulative)
+    refuse_guessed_ranks(matrix, lineages, rank)
+    check_features(roles.spec, table, {*known, *members})
+    taxa = taxa.model_copy(update={"organelles": organelles, "lineage_ranks": settings.lineage_ranks})
+    taxa = with_other_features(taxa, table.positions, taxonomy)
     if not roles.lists_features and settings.columns:
         if unknown := [name for name in settings.columns if name not in members]:
             raise InputError(
@@ -164,14 +146,19 @@ def choose_features(roles: Roles, others: Sequence[SampleColumn], rules: Missing
     rows, is_reduced = roles.alignment.rows[table], settings.min_abundance or settings.min_prevalence or settings.rank
     check_shape(roles.spec, len(rows), 1 if is_reduced else len(columns))
     whole = PredictorMatrix.read(table, columns)
-    matrix = whole.take(rows) if roles.lists_features else _without_other_uses(roles, whole, others, rules)
-    sieve = _Sieve(matrix, {*settings.keep, *_named_by_priors(roles)}, roles.alignment.notes)
-    guess = not roles.lists_features and matrix.x.size > 0
+    sieve = Sieve(whole, {*settings.keep, *_named_by_priors(roles)}, roles.alignment.notes)
+    if roles.lists_features:
+        sieve.matrix = whole.take(rows)
+    else:
+        sieve.apply(technical.named_as_technical(whole))
+        sieve.matrix = _without_other_uses(roles, sieve.matrix, others, rules)
+    guess = not roles.lists_features and sieve.matrix.x.size > 0
     was_split = False
     if guess:
         sieve.apply(stray_metadata.pedigree(sieve.matrix))
         sieve.apply(stray_metadata.above_features(sieve.matrix))
         sieve.apply(non_features.bookkeeping(sieve.matrix))
+        sieve.apply(technical.factors_beside_counts(sieve.matrix))
         before = sieve.matrix
         sieve.apply(non_features.strata(before, keep_strata=settings.rank == "feature"))
         was_split = sieve.matrix is not before
@@ -181,13 +168,14 @@ def choose_features(roles: Roles, others: Sequence[SampleColumn], rules: Missing
     if guess:
         _without_metadata(sieve, roles, cumulative)
     if cumulative or settings.taxonomy or (settings.rank and not (was_split and settings.rank == "feature")):
-        return _as_taxa(roles, sieve.matrix, cumulative)
-    check_features(roles.spec, table, ())
+        return _as_taxa(roles, sieve, cumulative)
+    check_features(roles.spec, table, organelle_words(settings))
     if guess:
         sieve.apply(non_features.copies(sieve.matrix))
         sieve.apply(non_features.subtotals(sieve.matrix, settings.transform == "clr"))
         if settings.transform == "clr":
             sieve.apply(stray_metadata.outside_composition(sieve.matrix))
+        remove_organelles(sieve, lineage_texts(sieve.matrix, {}), cumulative=False)
         if table.lineages or 2 * sum(map(is_lineage, table.names[:200])) > len(table.names[:200]):
             text = "its features have lineages. data.predictors.rank sums them to taxa, which have short names."
             sieve.notes.append(Note(f"{table.label}: {text}"))

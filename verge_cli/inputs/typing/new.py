@@ -151,7 +151,9 @@ def _features(
     ignored |= {one.name for one in alignment.id_columns if one.table is table}
     if listed_features := set(spec.data.predictors.columns or ()) - {name for name, _ in taxa.lineages}:
         ignored |= set(table.names) - listed_features
-    return new_features(tables, taxa, encoding.composition or encoding.predictors, ignored)
+    return new_features(
+        tables, taxa, encoding.composition or encoding.predictors, ignored, spec.data.predictors.taxonomy
+    )
 
 
 def _missing_cells(columns: dict[str, SampleColumn], encoding: Encoding, rules: MissingRules) -> Iterator[MissingCells]:

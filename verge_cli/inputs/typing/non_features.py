@@ -76,7 +76,7 @@ def bookkeeping(matrix: PredictorMatrix) -> Iterator[Finding]:
     yield Finding(sorted(set(found)), "unassigned reads, decoys or contaminants")
     # Once these are gone, a total that includes them no longer adds up.
     if found and len(names) > 3:
-        yield Finding(list(sum_of_all_others(finite(matrix))), "the sum of all the other columns")
+        yield Finding(list(sum_of_all_others(finite(matrix))), f"the sum of all the other {matrix.table.noun}s")
 
 
 def names_a_total(name: str) -> bool:
@@ -112,7 +112,7 @@ def named_totals(matrix: PredictorMatrix) -> Iterator[Finding]:
 
     found = [at for at in totals if adds_up(x[:, at], rest) or covers_the_rest(at)]
     found += [at for at in means if adds_up(x[:, at], rest / others)]
-    yield Finding(sorted(found), "a summary of the other columns")
+    yield Finding(sorted(found), f"a summary of the other {matrix.table.noun}s")
 
 
 def strata(matrix: PredictorMatrix, keep_strata: bool) -> Iterator[Finding]:
@@ -120,16 +120,16 @@ def strata(matrix: PredictorMatrix, keep_strata: bool) -> Iterator[Finding]:
 
     With `keep_strata`, yield the functions' totals instead, so that the split columns stay.
     """
-    position = {name: at for at, name in enumerate(matrix.names)}
+    position, noun = {name: at for at, name in enumerate(matrix.names)}, matrix.table.noun
     split = {
         at: position[whole]
         for at, (whole, _, part) in enumerate(name.partition("|") for name in matrix.names)
         if part and whole in position and not is_lineage(whole) and (is_lineage(part) or part == "unclassified")
     }
     if keep_strata:
-        yield Finding(sorted(set(split.values())), "totals of the columns that are split by taxon")
+        yield Finding(sorted(set(split.values())), f"totals of the {noun}s that are split by taxon")
     else:
-        reason = "parts of other columns, by taxon (data.predictors.rank: feature uses the parts instead)"
+        reason = f"parts of other {noun}s, by taxon (data.predictors.rank: feature uses the parts instead)"
         yield Finding(sorted(split), reason, warning=True)
 
 
@@ -183,5 +183,5 @@ def subtotals(matrix: PredictorMatrix, is_composition: bool) -> Iterator[Finding
     for leave_out in (True, False):
         if found := sorted(total for total in sums if is_plain(total) == leave_out):
             parts = [names[at] for at in sorted(sums[found[0]])]
-            example = f"{quoted(names[found[0]])} of {counted(len(parts), 'column')}: {listed(parts, 3)}"
-            yield Finding(found, f"the sum of other columns ({example})", leave_out, warning=True)
+            example = f"{quoted(names[found[0]])} of {counted(len(parts), matrix.table.noun)}: {listed(parts, 3)}"
+            yield Finding(found, f"the sum of other {matrix.table.noun}s ({example})", leave_out, warning=True)

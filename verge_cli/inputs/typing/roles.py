@@ -5,13 +5,33 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from verge_cli.common.wording import listed
+from verge_cli.config.data_spec import PredictorsSpec
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.join.align import Alignment
+from verge_cli.inputs.layout.feature_names import looks_like_a_date
 from verge_cli.inputs.lineages import is_lineage
 from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.tables import Tables
 from verge_cli.inputs.typing.predictors import named_as_ids
+
+
+def _refuse_repeated_names(table: Table, columns: list[int], settings: PredictorsSpec) -> None:
+    """Raise `InputError` if two predictors have one name, unless it is a lineage and `rank` will sum them."""
+    names = dict.fromkeys(table.names[at] for at in columns if len(table.positions[table.names[at]]) > 1)
+    if not (repeated := [name for name in names if not (settings.rank and is_lineage(name))]):
+        return
+    name, *others = repeated
+    sentences = [str(table.name_problem(name))]
+    if looks_like_a_date(name):
+        sentences.append("The name looks like a date: a spreadsheet may have made it from different gene symbols.")
+    if others:
+        sentences.append(f"Also repeated: {listed(others, 4)}.")
+    if is_lineage(name):
+        sentences.append("To sum them, set data.predictors.rank.")
+    if settings.repeated_names == "error":
+        sentences.append("Set data.predictors.repeated_names: number to keep each under a numbered name.")
+    raise InputError(" ".join([*sentences, "Or leave them all out with data.predictors.exclude."]))
 
 
 @dataclass
@@ -35,10 +55,9 @@ class Roles:
         if skipped and role != "response":
             text = f"{table.label}: left {listed([table.names[at] for at in skipped])} out of the {role}, as IDs."
             self.alignment.notes.append(Note(text))
-        if nameless := [column + 1 for column in columns if not table.names[column] and role != "response"]:
-            text = (
-                f"{table.label}: left out what has no name in the header: column {', '.join(map(str, nameless[:8]))}."
-            )
+        if nameless := [column for column in columns if not table.names[column] and role != "response"]:
+            where = "" if table.was_turned else " in the header"
+            text = f"{table.label}: left out what has no name{where}: {table.columns_place(nameless)}."
             self.alignment.notes.append(Note(text, warning=True))
         return [column for column in columns if table.names[column] and column not in skipped]
 
@@ -47,14 +66,6 @@ class Roles:
         for other, named in self.spec.data.named_columns().items():
             if other != role and self.tables.by_role.get(other) is table:
                 yield from (name for key, name in named if key[2] in ("column", "columns", "event"))
-
-    def _distinct(self, table: Table, columns: list[int]) -> list[int]:
-        for column in columns:
-            if len(table.positions[table.names[column]]) > 1:
-                remedy = "Or leave both out with data.predictors.exclude." if table.key == "data.predictors" else ""
-                remedy += " Or sum them with data.predictors.rank." if is_lineage(table.names[column]) else ""
-                raise InputError(f"{table.name_problem(table.names[column])} {remedy}".strip())
-        return columns
 
     @cached_property
     def response(self) -> int:
@@ -78,7 +89,7 @@ class Roles:
         if settings.columns is not None:
             return [table.find(name) for name in settings.columns]
         outcome = [self.spec.data.response.column, self.spec.data.response.event, *self._response_in(table)]
-        return self._distinct(table, self.free(role, outcome))
+        return [table.find(table.names[column]) for column in self.free(role, outcome)]
 
     @cached_property
     def lists_features(self) -> bool:
@@ -92,8 +103,7 @@ class Roles:
         excluded = set(settings.exclude)
         if settings.columns is None or not self.lists_features:
             columns = self.free("predictors", [*excluded, *self._response_in(table)])
-            # Features that share a lineage are summed like any others.
-            self._distinct(table, [at for at in columns if not (settings.rank and is_lineage(table.names[at]))])
+            _refuse_repeated_names(table, columns, settings)
         else:
             columns = [table.find(name) for name in settings.columns if name not in excluded]
             both = [
@@ -104,7 +114,7 @@ class Roles:
                 self.alignment.notes.append(Note(text, warning=True))
         if not columns:
             raise InputError(
-                f"{table.label} has no predictors left among its columns ({listed(table.names, 5)}). "
+                f"{table.label} has no predictors left among its {table.noun}s ({listed(table.names, 5)}). "
                 "Check data.predictors.columns, exclude and separator."
             )
         return columns

@@ -156,7 +156,7 @@ def beside_shares(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding]:
             found = [*range(before), *range(count - after, count)]
             # Leaving out a rare feature can bring rounded shares nearer to their whole by chance.
             if np.abs(probe[:, found]).sum(axis=1).mean() > 0.05 * sums[0]:
-                reason = f"likely metadata, since the other columns add up to {sums[0]:.0f}"
+                reason = f"likely metadata, since the other {matrix.table.noun}s add up to {sums[0]:.0f}"
                 yield Finding(found, reason, is_plain, warning=True)
             return
 

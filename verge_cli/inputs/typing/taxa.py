@@ -1,33 +1,38 @@
 """Which features make up each taxon at a rank."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.common.wording import counted, listed, quoted
+from verge_cli.common.wording import counted, listed
+from verge_cli.config.data_spec import PredictorsSpec
+from verge_cli.config.write import inline
 from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Taxa
 from verge_cli.inputs.lineages import (
     RANKS,
-    SPECIES,
     Lineage,
     Taxon,
     at_rank,
     distinct_names,
     feature_names,
     is_lineage,
+    is_species_of,
+    last_name,
     lineage_text,
     parse_lineage,
 )
-from verge_cli.inputs.typing.non_features import finite
+from verge_cli.inputs.typing.cumulative import counted_once
+from verge_cli.inputs.typing.organelles import organelle_in
 from verge_cli.inputs.typing.predictors import PredictorMatrix
-from verge_cli.inputs.typing.sums import adds_up, is_varied
 
 # For each taxon by name, the positions of its features in a matrix.
 Members = dict[str, list[int]]
 _NOT_CLASSIFIED = ("Other", "Unassigned")
+_PR2_RANKS = ["domain", "supergroup", "division", "subdivision", "class", "order", "family", "genus", "species"]
 
 
 class Grouped(NamedTuple):
@@ -37,112 +42,49 @@ class Grouped(NamedTuple):
     taxa: Taxa
 
 
-def feature_lineages(matrix: PredictorMatrix, taxonomy: Mapping[str, str]) -> list[Lineage | None]:
-    """Return each column's lineage, or None if it has none.
+def lineage_texts(matrix: PredictorMatrix, taxonomy: Mapping[str, str]) -> list[str | None]:
+    """Return each column's lineage as it is written, or None if it has none.
 
     It comes from the taxonomy file, or else from the table's own annotation, or else from the column's name.
     """
     own = matrix.table.lineages
     texts = [taxonomy.get(name, own.get(name, name if is_lineage(name) else None)) for name in matrix.names]
-    if any(texts):
-        texts = [
-            name if text is None and name in _NOT_CLASSIFIED else text
-            for name, text in zip(matrix.names, texts, strict=True)
-        ]
-    parsed = {text: parse_lineage(text) for text in set(texts) if text is not None}
-    return [None if text is None else parsed[text] for text in texts]
+    if not any(texts):
+        return texts
+    pairs = zip(matrix.names, texts, strict=True)
+    return [name if text is None and name in _NOT_CLASSIFIED else text for name, text in pairs]
 
 
-def _parents(lineages: Mapping[int, Lineage]) -> dict[int, int]:
-    """Return the nearest ancestor among the features of each feature that has one, by position."""
-    position = {lineage.path: at for at, lineage in lineages.items()}
-    parents = {}
-    for at, (path, _, _) in lineages.items():
-        above = (position[path[:length]] for length in range(len(path) - 1, 0, -1) if path[:length] in position)
-        if (parent := next(above, None)) is not None:
-            parents[at] = parent
-    return parents
-
-
-def _ranks_are_stacked(x: Floats, lineages: Mapping[int, Lineage]) -> bool:
-    """Return whether two ranks have the same total, where each name has one part, such as p__Firmicutes."""
-    if any(len(lineage.path) > 1 for lineage in lineages.values()):
-        return False
-    depths = sorted({lineage.depth for lineage in lineages.values()})
-    totals = [x[:, [at for at in lineages if lineages[at].depth == depth]].sum(axis=1) for depth in depths]
-    return any(
-        upper.any() and np.allclose(upper, lower, rtol=0.02) for upper, lower in zip(totals, totals[1:], strict=False)
-    )
-
-
-def is_cumulative(matrix: PredictorMatrix) -> bool:
-    """Return whether a taxon's column includes the taxa under it, as MetaPhlAn's and Kraken's do.
-
-    In other tables it holds only what could not be classified further. The values tell the two apart: a total is never
-    less than the sum of its parts. Raise `InputError` if they leave it in doubt.
-    """
-    lineages = {at: parse_lineage(name) for at, name in enumerate(matrix.names) if is_lineage(name)}
-    if not lineages:
-        return False
-    x, children = finite(matrix), dict[int, list[int]]()
-    for child, parent in _parents(lineages).items():
-        children.setdefault(parent, []).append(child)
-    if not children:
-        return _ranks_are_stacked(x, lineages)
-    paths = {lineage.path for lineage in lineages.values()}
-    has_every_ancestor = all(len(path) == 1 or path[:-1] in paths for path in paths)
-    if x.min() < 0:
-        return has_every_ancestor
-    under = {parent: sums for parent, own in children.items() if (sums := x[:, own].sum(axis=1)).any()}
-    covering = [parent for parent, sums in under.items() if (x[:, parent] >= 0.99 * sums - 1e-4 * sums.max()).all()]
-    equal = [parent for parent in covering if adds_up(x[:, parent], under[parent])]
-    if covering and len(covering) >= 0.9 * len(under):
-        if equal or len(covering) >= 5 or has_every_ancestor:
-            return True
-    elif not (covering := [parent for parent in equal if is_varied(x[:, parent])]):
-        return False
-    raise InputError(
-        f"{matrix.table.label}: {quoted(matrix.names[covering[0]])} stands beside taxa that lie under it, and the "
-        "values do not show whether every such column includes them. If so, set data.predictors.cumulative: true. If "
-        "it holds only what was not classified further, set it to false."
-    )
-
-
-def deepest_rank(lineages: Collection[Lineage]) -> str:
-    """Return the deepest rank of these lineages, but no deeper than species, since few studies are about strains."""
-    return RANKS[min(max(lineage.depth for lineage in lineages), SPECIES)]
-
-
-def counted_once(lineages: Sequence[Lineage], rank: str) -> list[int]:
-    """Return the positions of the features to use in a cumulative table, so that nothing is counted twice.
-
-    They are the features at `rank`, and those under it that have no column above them at or under that rank. For the
-    rank "feature", they are those with nothing under them.
-    """
-    if rank == "feature":
-        parents = set(_parents(dict(enumerate(lineages))).values())
-        return [at for at in range(len(lineages)) if at not in parents]
-    depth = RANKS.index(rank)
-    deep = {
-        at: one for at, one in enumerate(lineages) if one.depth == depth or (one.depth > depth and len(one.path) > 1)
-    }
-    nested = _parents(deep)
-    return [at for at in deep if at not in nested]
-
-
-def require_lineages(matrix: PredictorMatrix, lineages: Sequence[Lineage | None], has_file: bool) -> list[Lineage]:
-    """Return the lineages if every column has one, and otherwise raise `InputError`.
-
-    has_file: whether the config names a taxonomy file, which changes the advice.
-    """
-    unknown = [name for name, lineage in zip(matrix.names, lineages, strict=True) if lineage is None]
+def require_lineages(matrix: PredictorMatrix, texts: Sequence[str | None], settings: PredictorsSpec) -> list[Lineage]:
+    """Return the parsed lineages if every column has one in `texts`, and otherwise raise `InputError`."""
+    unknown = [name for name, text in zip(matrix.names, texts, strict=True) if text is None]
     if not unknown:
-        return [lineage for lineage in lineages if lineage]
-    remedy = "Put them in data.predictors.exclude" + (", or add them to data.predictors.taxonomy." if has_file else ".")
-    if 2 * len(unknown) > len(lineages):
+        parsed = {text: parse_lineage(text or "", settings.lineage_ranks) for text in set(texts)}
+        return [parsed[text] for text in texts]
+    remedy = "Put them in data.predictors.exclude"
+    remedy += ", or add them to data.predictors.taxonomy." if settings.taxonomy else "."
+    if 2 * len(unknown) > len(texts):
         remedy = "Set data.predictors.taxonomy to a table of these features' lineages, or remove data.predictors.rank."
     raise InputError(
         f"{matrix.table.label} has {counted(len(unknown), 'feature')} with no lineage: {listed(unknown, 4)}. {remedy}"
+    )
+
+
+def refuse_guessed_ranks(matrix: PredictorMatrix, lineages: Sequence[Lineage], rank: str) -> None:
+    """Raise `InputError` if a lineage does not show which of its names is at `rank`."""
+    if rank == "feature" or not (doubtful := [at for at, one in enumerate(lineages) if not one.is_ranked]):
+        return
+    longest = max((lineages[at].path for at in doubtful), key=len)
+    to_species = {len(one.path) for one in lineages if len(one.path) > 1 and is_species_of(*one.path[:-3:-1])}
+    remedy = "If each level has the same rank in every lineage, list the levels in data.predictors.lineage_ranks."
+    if to_species == {len(longest)} == {len(_PR2_RANKS)}:
+        remedy = f"If these are PR2's nine levels, set data.predictors.lineage_ranks: {inline(_PR2_RANKS)}."
+    if 2 * len(doubtful) < len(lineages):
+        remedy += f" Or put {listed([matrix.names[at] for at in doubtful], 4)} in data.predictors.exclude."
+    raise InputError(
+        f"{matrix.table.label}: the {rank} of {len(doubtful):,} of its {len(lineages):,} features cannot be told. "
+        "Their lineages have no prefixes such as g__, and their levels may not be the expected ranks: "
+        f"{';'.join(longest)!r} has {len(longest)}. {remedy} Or set data.predictors.rank: feature, which sums nothing."
     )
 
 
@@ -153,7 +95,9 @@ def group_features(matrix: PredictorMatrix, lineages: Sequence[Lineage], rank: s
     """
     used = counted_once(lineages, rank) if cumulative else range(len(lineages))
     if rank == "feature":
-        taxa = [lineages[at].taxon for at in used]
+        own = [lineages[at] for at in used]
+        taxa = [one.taxon if one.is_ranked else (last_name(one),) for one in own]
+        texts = [lineage_text(one.taxon) if one.is_ranked else "; ".join(one.path) for one in own]
         names, members = feature_names([matrix.names[at] for at in used], taxa), [[at] for at in used]
     else:
         depth, by_taxon = RANKS.index(rank), dict[Taxon, list[int]]()
@@ -165,15 +109,18 @@ def group_features(matrix: PredictorMatrix, lineages: Sequence[Lineage], rank: s
                 f"{RANKS[max(2, *(len(one.taxon) - 1 for one in lineages))]}, or a higher one."
             )
         taxa, members = list(by_taxon), list(by_taxon.values())
-        names = distinct_names(taxa, depth)
-    pairs = [(matrix.names[at], name) for name, own in zip(names, members, strict=True) for at in own]
+        names, texts = distinct_names(taxa, depth), list(map(lineage_text, taxa))
+    pairs = [(matrix.names[at], name) for name, group in zip(names, members, strict=True) for at in group]
     return Grouped(
         dict(zip(names, members, strict=True)),
         Taxa(
             rank=rank,
             cumulative=cumulative,
-            lineages=tuple(zip(names, map(lineage_text, taxa), strict=True)),
-            members=tuple(pair for pair in pairs if rank == "feature" or not is_lineage(pair[0])),
+            lineages=tuple(zip(names, texts, strict=True)),
+            members=tuple(
+                pair for pair in pairs if rank == "feature" or not is_lineage(pair[0]) or organelle_in(pair[0])
+            ),
+            unplaced_are_taxa=False,
         ),
     )
 
@@ -192,13 +139,30 @@ def taxon_names(features: Collection[str], taxa: Taxa, lineages: Mapping[str, st
     found = {feature: members[feature] for feature in features if feature in members}
     if taxa.rank == "feature":
         return found
-    names = {_identity(parse_lineage(text).taxon): name for name, text in taxa.lineages}
+    names = {_identity(parse_lineage(text, (), taxa.unplaced_are_taxa).taxon): name for name, text in taxa.lineages}
+
+    @cache
+    def name_of(text: str) -> str | None:
+        taxon = parse_lineage(text, taxa.lineage_ranks, taxa.unplaced_are_taxa).taxon
+        is_left_out = organelle_in(text) in taxa.organelles
+        return None if is_left_out else names.get(_identity(at_rank(taxon, RANKS.index(taxa.rank))))
+
+    others = dict(taxa.others)
     for feature in set(features) - set(found):
         text = (lineages or {}).get(feature, feature if is_lineage(feature) or feature in _NOT_CLASSIFIED else None)
-        taxon = None if text is None else _identity(at_rank(parse_lineage(text).taxon, RANKS.index(taxa.rank)))
-        if taxon in names:
-            found[feature] = names[taxon]
+        if name := others.get(feature) if text is None else name_of(text):
+            found[feature] = name
     return found
+
+
+def with_other_features(taxa: Taxa, columns: Iterable[str], taxonomy: Mapping[str, str]) -> Taxa:
+    """Return `taxa` with the taxon of every feature in the taxonomy, and every one of the table's `columns`."""
+    if taxa.rank == "feature":
+        return taxa
+    members = dict(taxa.members)
+    rest = [name for name in dict.fromkeys([*taxonomy, *columns]) if name not in members and not is_lineage(name)]
+    names = taxon_names(rest, taxa, taxonomy)
+    return taxa.model_copy(update={"others": tuple((name, names.get(name, "")) for name in rest)})
 
 
 def only_members(matrix: PredictorMatrix, members: Members) -> tuple[PredictorMatrix, Members]:
