@@ -101,7 +101,7 @@ def test_a_plain_case_needs_no_key(case):
 def test_the_same_files_as_new_data_give_the_same_values(case):
     config = spec(case)
     trained, subjects = load_dataset(config), config.data.response.file
-    new = load_new(config, trained.encoding, config.data.predictors.file, subjects, subjects)
+    new = load_new(config, trained, config.data.predictors.file, subjects, subjects)
     assert new.ids == trained.ids and np.array_equal(new.y, trained.y) and np.array_equal(new.z, trained.z)
     np.testing.assert_allclose(new.x, trained.x, atol=1e-12)
 
@@ -115,7 +115,7 @@ def test_a_code_is_warned_of_and_the_advice_gives_the_right_table(case):
     assert len(raw.covariates[1].levels) == 2 and "look" not in told(case, setting, DROP)
     config = spec(case, setting, DROP)
     files = config.data.predictors.file, config.data.response.file, config.data.response.file
-    assert load_new(config, load_dataset(config).encoding, *files).ids == raw.ids
+    assert load_new(config, load_dataset(config), *files).ids == raw.ids
 
 
 def test_values_below_a_limit():
@@ -140,7 +140,7 @@ def test_one_of_two_sets_is_chosen(case, right):
     assert load_raw(spec(case, choices[1 - right])).x.shape == (40, 12)
     config = spec(case, choices[right])
     trained = load_dataset(config)
-    new = load_new(config, trained.encoding, config.data.predictors.file, config.data.response.file)
+    new = load_new(config, trained, config.data.predictors.file, config.data.response.file)
     np.testing.assert_allclose(new.x, trained.x, atol=1e-12)
 
 

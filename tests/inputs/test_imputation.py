@@ -151,5 +151,5 @@ def test_under_clr_a_missing_part_moves_the_others_little_and_stays_uncertain(tm
     dataset = load_dataset(spec_for(table, tmp_path, "data.predictors.transform=clr"))
     assert logs(dataset, draws(dataset), 1).std(axis=0).mean() == pytest.approx(0.3, rel=0.3)
     assert np.corrcoef(dataset.x[:40, 2], whole.x[:40, 2])[0, 1] > 0.95
-    new = load_new(spec, dataset.encoding, tmp_path / "all.csv")
+    new = load_new(spec, dataset, tmp_path / "all.csv")
     assert new.x[40:] == pytest.approx(dataset.x[40:]) and new.x[:40, 0] == pytest.approx(dataset.x[:40, 0], abs=0.01)

@@ -192,7 +192,7 @@ def test_a_second_column_for_each_sample_beside_the_bare_ids(omics, name):
 def test_a_long_table_that_starts_with_its_features_as_new_data(omics):
     omics.write(long(omics, feature="gene")[["gene", "conc", "sample"]])
     trained = load_dataset(omics.spec())
-    np.testing.assert_allclose(load_new(omics.spec(), trained.encoding, "x.csv", "subjects.csv").x, trained.x)
+    np.testing.assert_allclose(load_new(omics.spec(), trained, "x.csv", "subjects.csv").x, trained.x)
 
 
 @pytest.mark.parametrize("form", ["{}", "{}.bam"])

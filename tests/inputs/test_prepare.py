@@ -34,7 +34,7 @@ def write_counts(study, counts=COUNTS, name="proteins.csv"):
 
 
 def new(study, data, *settings, predictors="proteins.csv", covariates="subjects.csv", **options):
-    return load_new(study.spec(*settings), data.encoding, predictors, covariates, **options)
+    return load_new(study.spec(*settings), data, predictors, covariates, **options)
 
 
 class TestMicrobiome:

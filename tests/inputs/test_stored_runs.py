@@ -35,7 +35,7 @@ def test_it_does_not_resume_on_data_that_are_now_read_differently_and_says_why(s
 
 def test_it_predicts_from_the_columns_that_are_now_left_out(stored):
     assert (stored.dataset.x.shape[1], load_dataset(load_spec("config.yaml")).x.shape[1]) == (31, 12)
-    new = load_new(stored.spec, stored.dataset.encoding, "merged_abundance_table.txt", "subjects.csv")
+    new = load_new(stored.spec, stored.dataset, "merged_abundance_table.txt", "subjects.csv")
     np.testing.assert_allclose(new.x, stored.dataset.x, atol=1e-10)
 
 
@@ -45,7 +45,7 @@ def test_features_that_it_knows_by_their_row_numbers(omics):
     table = omics.counts.T.rename_axis(index="gene", columns=None).reset_index()
     omics.write(pd.DataFrame({"index": range(6)}).join(table))
     assert load_dataset(omics.spec()).encoding.predictors == tuple(omics.counts)
-    np.testing.assert_array_equal(load_new(omics.spec(), trained.encoding, "x.csv", "subjects.csv").x, trained.x)
+    np.testing.assert_array_equal(load_new(omics.spec(), trained, "x.csv", "subjects.csv").x, trained.x)
 
 
 def test_a_level_that_it_knows_and_that_the_file_declares_missing(omics):
@@ -54,4 +54,4 @@ def test_a_level_that_it_knows_and_that_the_file_declares_missing(omics):
     trained = load_dataset(omics.spec())
     header, *rows = subjects.to_csv(sep="\t").splitlines()
     omics.write(subjects="\n".join([header, "#q2:missing\tblank\tblank\tINSDC:missing", *rows]))
-    np.testing.assert_array_equal(load_new(omics.spec(), trained.encoding, "x.csv", "subjects.csv").z, trained.z)
+    np.testing.assert_array_equal(load_new(omics.spec(), trained, "x.csv", "subjects.csv").z, trained.z)

@@ -146,7 +146,7 @@ class TestNewData:
 
     def new(self, model, table):
         table.to_csv("new.csv")
-        return load_new(model[0], model[1].encoding, "new.csv", "subjects.csv")
+        return load_new(model[0], model[1], "new.csv", "subjects.csv")
 
     def test_in_any_form_and_without_the_taxonomy(self, omics, model):
         (omics.folder / "taxonomy.csv").unlink()

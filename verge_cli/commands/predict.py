@@ -38,6 +38,7 @@ def _times(context: click.Context, option: click.Parameter, values: tuple[str, .
     help="Average over all models, or use only the selected predictors and covariates.",
 )
 @click.option("--times", multiple=True, callback=_times, metavar="T1,T2", help="Add survival probabilities at these.")
+@click.option("--accept", multiple=True, metavar="CHECK", help="Go on past this check of the new data. Repeatable.")
 @interval_option
 @max_draws_option
 @table_options
@@ -48,6 +49,7 @@ def predict(
     response: Path | None,
     method: str,
     times: list[float],
+    accept: tuple[str, ...],
     interval: float,
     max_draws: int,
     format: str | None,
@@ -64,7 +66,7 @@ def predict(
     """
     check_destination(out, force)
     run = open_run(paths, max_draws)
-    new = run.new_data(predictors, covariates, response, method, tell_one)
+    new = run.new_data(predictors, covariates, response, method, tell_one, accept)
     table = run.predict(new, method, interval, times)
     if run.wording.prediction:
         click.echo(run.wording.prediction, err=True)

@@ -67,7 +67,18 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
     return {"data": data, "model": model, "mcmc": {"seed": 1}, "output": out.parent / "runs" / out.stem}
 
 
-@click.command()
+class _Init(click.Command):
+    """The command `init`, which refuses a repeated option where Click would keep only the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Parse the arguments, after checking that no option with a single value is given twice."""
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for option in (one for one in self.params if given.count(one) > 1 and not one.multiple):
+            raise click.UsageError(f"{option.opts[0]} is given more than once, but takes one value. Keep one.", ctx)
+        return super().parse_args(ctx, args)
+
+
+@click.command(cls=_Init)
 @click.option("--predictors", type=FILE, required=True, help="The table of predictors.")
 @click.option("--response", type=FILE, help="The table with the response.  [default: the predictors']")
 @click.option("--column", metavar="NAME", help="The response's column, if its table has several.")

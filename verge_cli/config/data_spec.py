@@ -66,6 +66,7 @@ class ResponseSpec(Source):
     column: Name | None = None
     positive: SomeNames | None = None
     event: Name | None = None
+    censored_time: Name | None = None
 
 
 class PredictorsSpec(Source):
@@ -80,6 +81,7 @@ class PredictorsSpec(Source):
     cumulative: bool | None = None
     transform: Annotated[Literal["none", "clr", "log"], AnyCase] = "none"
     pseudocount: Annotated[float, Field(ge=0)] | None = None
+    min_total: Annotated[float, Field(ge=0)] = 0.0
     min_abundance: Probability = 0.0
     min_prevalence: Probability = 0.0
 
@@ -117,6 +119,7 @@ class DataSpec(Section):
     offset: Name | None = None
     missing: Annotated[Literal["error", "drop", "impute"], AnyCase] = "error"
     missing_values: MissingCodes | None = None
+    accept: Names = ()
 
     def variables(self, role: str) -> CovariatesSpec:
         """Return the section of the role "covariates" or "adjust", or an empty section if the config has none."""
@@ -125,7 +128,7 @@ class DataSpec(Section):
     def named_columns(self) -> dict[str, list[tuple[Key, str]]]:
         """Return, for each role, the columns that the config names, as pairs of the config key and the name."""
         names: dict[str, list[tuple[Key, str]]] = {}
-        single = {"column": self.response.column, "event": self.response.event}
+        single = {key: getattr(self.response, key) for key in ("column", "event", "censored_time")}
         names["response"] = [(("data", "response", key), name) for key, name in single.items() if name]
         for role in ("predictors", *VARIABLE_ROLES):
             keys = ("columns", "exclude", "keep") if role == "predictors" else _VARIABLE_KEYS

@@ -25,7 +25,7 @@ def unused_priors(spec: Spec) -> dict[str, str]:
 
 def _response(spec: Spec) -> Iterator[Mistake]:
     response, family = spec.data.response, spec.model.response_family
-    for key in ("positive", "event"):
+    for key in ("positive", "event", "censored_time"):
         if getattr(response, key) and key not in family.keys:
             remedy = f"Set model.family: {family_taking(key).name}, or remove it."
             yield Mistake(("data", "response", key), f"a {family.title} response has no use for it. {remedy}")
@@ -47,6 +47,7 @@ def _one_role_each(spec: Spec) -> Iterator[Mistake]:
     for key, name in (
         (("data", "response", "column"), data.response.column),
         (("data", "response", "event"), data.response.event),
+        (("data", "response", "censored_time"), data.response.censored_time),
         (("data", "group"), data.group),
         (("data", "offset"), data.offset),
     ):

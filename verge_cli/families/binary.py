@@ -11,10 +11,9 @@ from verge_cli.common.labels import lookalikes
 from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.errors import InputError, Note
 from verge_cli.families.base import Columns, Family, Predictive, Score, Simulated, Targets, Wording
+from verge_cli.families.events import plain_event
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import (
-    EVENT_WORDS,
-    NON_EVENT_WORDS,
     POSITIVE_KEY,
     Labels,
     Response,
@@ -24,18 +23,6 @@ from verge_cli.families.response import (
     stated_labels,
 )
 from verge_cli.numerics.scores import auc, log_losses
-
-_CASES = EVENT_WORDS - {"t", "y"} | {"case", "positive", "pos", "present", "disease", "diseased", "+"}
-_CONTROLS = NON_EVENT_WORDS - {"f", "n", "0"} | {
-    "control",
-    "healthy",
-    "normal",
-    "negative",
-    "neg",
-    "absent",
-    "none",
-    "-",
-}
 
 _AUC = Score("auc", "AUC", lambda rows: auc(rows.y, rows.prediction), "folds", higher_is_better=True)
 _LOG_LOSS = Score("log_loss", "log loss", lambda rows: log_losses(rows.y, rows.prediction))
@@ -52,10 +39,8 @@ def _binary_labels(column: ResponseColumn, positive: Sequence[str] | None) -> La
             f"List those that count as the event in {POSITIVE_KEY}, or choose another model.family."
         )
     if positive is None:
-        # Words with a plain meaning decide; otherwise the later level is the event, as in R's glm.
-        first, second = (level.casefold() for level in levels)
-        positive = levels[:1] if first in _CASES and second not in ("2", *_CASES) or second in _CONTROLS else levels[1:]
-        positive = levels[1:] if first.lstrip("-").isdecimal() and second.isdecimal() else positive
+        # Where the labels do not decide, the check `event` stops the run and offers this one, whatever the format.
+        positive = [plain_event(levels) or max(levels, key=str.casefold)]
     labels = stated_labels(column, levels, positive)
     if not labels.negative:
         raise InputError(

@@ -9,10 +9,9 @@ from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.common.labels import lookalikes, same_label
 from verge_cli.common.wording import listed, quoted, suggestion
 from verge_cli.errors import InputError
+from verge_cli.families.events import NON_EVENTS
 
 POSITIVE_KEY = "data.response.positive"
-EVENT_WORDS = {"1", "true", "t", "yes", "y", "event", "observed", "dead", "died", "death", "deceased"}
-NON_EVENT_WORDS = {"0", "false", "f", "no", "n", "censored", "alive", "living"}
 
 
 class ResponseColumn(Protocol):
@@ -111,7 +110,7 @@ def happened(column: ResponseColumn, labels: Labels) -> Bools:
     sides = []
     for code, level in enumerate(levels):
         match = same_label(level, known)
-        if match is None and not (not labels.negative and level.casefold() in NON_EVENT_WORDS):
+        if match is None and not (not labels.negative and level.casefold() in NON_EVENTS):
             raise InputError(
                 f"{column.place(int((codes == code).argmax()))}: {quoted(level)} was not in the training data. "
                 f"{suggestion(level, known, 'levels')}"

@@ -1,6 +1,5 @@
 """A survival time. Its logarithm is the latent Gaussian response, and a censored time gives a lower bound on that."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,10 +10,9 @@ from verge_cli.common.arrays import Bools, Floats
 from verge_cli.common.wording import counted, listed
 from verge_cli.errors import InputError, Note
 from verge_cli.families.base import Columns, Family, Predictive, Ratio, Score, Simulated, Targets, Wording
+from verge_cli.families.events import observed_levels
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import (
-    EVENT_WORDS,
-    NON_EVENT_WORDS,
     POSITIVE_KEY,
     Labels,
     Response,
@@ -25,9 +23,6 @@ from verge_cli.families.response import (
 )
 from verge_cli.numerics.scores import censored_coverage, concordance, kaplan_meier_masses
 
-_YES_OR_NO = {"1", "0", "true", "false", "t", "f", "yes", "no", "y", "n"}
-# In a column with such a name, yes may well mean that the event did not happen.
-_NAMES_A_NON_EVENT = re.compile(r"cens|cnsr|alive|living|surviv|free|lost|no.?event", re.IGNORECASE)
 # Simulated log times lie around this, so that about half of the times pass STUDY_TIME.
 _SIMULATED_LOG_TIME, STUDY_TIME = 3.0, 20.0
 
@@ -50,13 +45,11 @@ def _event_labels(column: ResponseColumn, positive: Sequence[str] | None) -> Lab
     levels, _ = column.labels()
     if positive is not None:
         return stated_labels(column, levels, positive)
-    words = {level.casefold() for level in levels}
-    if not words <= EVENT_WORDS | NON_EVENT_WORDS or (words <= _YES_OR_NO and _NAMES_A_NON_EVENT.search(column.name)):
+    if (observed := observed_levels(column.name, levels)) is None:
         raise InputError(
             f"{column} has the values {listed(levels)}, and it is not clear which of them mean that the event was "
             f"observed. List those in {POSITIVE_KEY}."
         )
-    observed = [level for level in levels if level.casefold() in EVENT_WORDS]
     if not observed:
         raise InputError(
             f"{column}: there are no events, as every time is censored. Check the column, or set {POSITIVE_KEY}."
@@ -107,7 +100,7 @@ class Survival(Family):
     """An accelerated failure time model for right-censored times, in which effects add on log time."""
 
     name = title = "survival"
-    keys = ("event", "positive")
+    keys = ("event", "positive", "censored_time")
     required_keys = {"event": "the column that says whether each time was observed"}
     is_latent = has_bounds = takes_times = True
     scores = (_CONCORDANCE,)

@@ -16,12 +16,13 @@ from verge_cli.config.template import config_template
 from verge_cli.config.write import inline
 from verge_cli.errors import InputError, Note
 from verge_cli.families import all_families, get_family
+from verge_cli.inputs.checks.stop import Stopped
 from verge_cli.inputs.join.align import ExtraSamples
 from verge_cli.inputs.join.samples import join_samples
 from verge_cli.inputs.layout.recognise import recognise_layout
 from verge_cli.inputs.layout.wanted import Wanted
 from verge_cli.inputs.lineages import GENUS, RANKS, SPECIES, is_lineage, parse_lineage
-from verge_cli.inputs.load import RawData, load_dataset, load_raw
+from verge_cli.inputs.load import RawData, load_dataset, load_unchecked
 from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.tables import read_tables
 from verge_cli.inputs.read.taxonomy import read_taxonomy
@@ -161,6 +162,22 @@ def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
     return hints
 
 
+def _is_given(spec: Spec, key: str) -> bool:
+    """Return whether the user chose a value for this dotted key. A list is not a choice, since it can be added to."""
+    *outer, last = key.split(".")
+    section: Any = spec
+    for name in outer:
+        section = getattr(section, name, None)
+    return last in getattr(section, "model_fields_set", ()) and not isinstance(getattr(section, last), tuple)
+
+
+def _plain_remedies(stopped: Stopped, given: Spec, proposed: dict[str, str]) -> dict[str, str]:
+    """Return the settings that plainly mend stops, less those that were tried or that would overrule the user."""
+    plain = [stop.settings for _, stop in stopped.stops if stop.is_plain]
+    free = [settings for settings in plain if not any(_is_given(given, key) for key in settings)]
+    return {key: text for settings in free for key, text in settings.items() if proposed.get(key) != text}
+
+
 def start_config(values: dict[str, Any], overrides: Sequence[str], folder: Path) -> Starter:
     """Return a commented config for the user's files, after loading the data with it to check that it works.
 
@@ -183,9 +200,16 @@ def start_config(values: dict[str, Any], overrides: Sequence[str], folder: Path)
     settings, notes = _settled(roles)
     proposed |= _proposed_rank(roles)
     spec = spec_with(settings | proposed)
-    proposed |= _proposed_filters(load_raw(spec), spec.data.predictors)
-    spec = spec_with(settings | proposed)
-    dataset = load_dataset(spec)
+    proposed |= _proposed_filters(load_unchecked(spec), spec.data.predictors)
+    while True:
+        try:
+            dataset = load_dataset(spec := spec_with(settings | proposed))
+            break
+        except Stopped as stopped:
+            if not (remedies := _plain_remedies(stopped, spec_with({}), proposed)):
+                raise
+            notes += [Note(stop.cause) for _, stop in stopped.stops if remedies.keys() & stop.settings.keys()]
+            proposed |= remedies
     if proposed:
         choices = "; ".join(f"{key}: {text}" for key, text in proposed.items())
         notes.append(Note(f"Proposed for these data, and written to the config for you to change: {choices}."))

@@ -339,6 +339,7 @@ class Run:
         response: "Location | DataFrame | None" = None,
         method: str = "average",
         notify: Notify = warn,
+        accept: str | Sequence[str] = (),
     ) -> Dataset:
         """Return new rows for `predict`, prepared as the training data were. Each table is a path or a data frame.
 
@@ -347,10 +348,12 @@ class Run:
         response: their observed response, which `score` needs.
         method: the method that will be given to `predict`.
         notify: a function that receives each note about the data. By default, only warnings are shown.
+        accept: the names of checks, such as "scale", that you have looked into and that are not to stop the reading.
         """
         from verge_cli.posterior.new_rows import read_new
 
-        return read_new(self.inclusion, (predictors, covariates, response), method, notify)
+        names = [accept] if isinstance(accept, str) else accept
+        return read_new(self.inclusion, (predictors, covariates, response), method, notify, names)
 
     def predict(
         self, new: Dataset, method: str = "average", interval: float = 0.95, times: Sequence[float] | None = None

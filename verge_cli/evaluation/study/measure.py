@@ -14,7 +14,7 @@ from verge_cli.evaluation.splines import fit_splines
 from verge_cli.evaluation.study.plan import COMPARATORS, Task
 from verge_cli.families.base import COVERAGE, PMSE, Family, Scored
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.inputs.load import RawData, encode, load_raw, prepare
+from verge_cli.inputs.load import RawData, encode, load_unchecked, prepare
 from verge_cli.posterior.selection import control_fdr
 
 INTERVAL = 0.95
@@ -53,7 +53,7 @@ def measure(task: Task) -> Outcome:
 
 def _raw(task: Task, sample: Sample) -> RawData:
     frames = {"response": sample.subjects, "predictors": sample.predictors}
-    return load_raw(task.spec, frames | ({"covariates": sample.subjects} if task.settings.covariates else {}))
+    return load_unchecked(task.spec, frames | ({"covariates": sample.subjects} if task.settings.covariates else {}))
 
 
 def _selection_measures(simulation: Simulation, fitted: Fitted, fdr_level: float) -> dict[str, dict[str, float]]:

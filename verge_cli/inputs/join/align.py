@@ -25,9 +25,15 @@ class Alignment:
     rows: for each table, each sample's row, shape (n,). During the join it is -1 for a sample that the table lacks.
     ids: the samples' names.
     id_columns: the columns that identify samples, and so are not data.
+    joins: the pairs of columns on which tables were joined.
+    by_position: the tables whose rows were paired with the first table's by position.
+    candidates: the columns that could hold each table's IDs.
     """
 
     rows: dict[Table, Ints]
+    candidates: IdCandidates
+    joins: list[IdPair] = field(default_factory=list)
+    by_position: list[Table] = field(default_factory=list)
     ids: list[str] = field(default_factory=list)
     id_columns: list[IdColumn] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
@@ -85,6 +91,7 @@ def _join(alignment: Alignment, pair: IdPair, data: DataSpec, allow_extra: bool)
     rows = [places.get(ours[name], -1) if name in ours else -1 for name in wanted]
     alignment.rows[pair.joining.table] = np.array(rows, dtype=np.int64)
     alignment.id_columns += pair
+    alignment.joins.append(pair)
     known = set(ours.values())
     only_placed = list(
         dict.fromkeys(name for name, row in zip(wanted, rows, strict=True) if row < 0 and name is not None)
@@ -95,9 +102,11 @@ def _join(alignment: Alignment, pair: IdPair, data: DataSpec, allow_extra: bool)
     if only_placed or (only_joining and not allow_extra):
         text = _unmatched_text(pair, only_placed, only_joining)
         if data.missing == "error":
+            both = len(set(ours.values()) & set(theirs.values()))
+            drop = f", or set data.missing: drop to use only the {both:,} that are in both"
             raise (InputError if only_placed and only_joining else ExtraSamples)(
                 f"The IDs in {pair.placed} and {pair.joining} do not all match:{text}\n"
-                "Correct them, or set data.missing: drop to use only the samples that are in both."
+                f"Correct them{drop if 2 * both >= min(len(ours), len(theirs)) else ''}."
             )
         alignment.notes.append(Note(f"Dropped the samples that are not in both tables:{text}", warning=True))
 
@@ -137,7 +146,7 @@ def _rows_by_position(first: Table, table: Table, data: DataSpec) -> tuple[Ints,
     return theirs[ours >= 0], [Note(f"{text}. Dropped the samples in positions {listed(lost)}.", warning=True)]
 
 
-def _join_by_position(alignment: Alignment, table: Table, candidates: IdCandidates, data: DataSpec) -> None:
+def _join_by_position(alignment: Alignment, table: Table, data: DataSpec) -> None:
     placed = list(alignment.rows)
     if data.match in ("id", "loose"):
         raise InputError(
@@ -145,10 +154,8 @@ def _join_by_position(alignment: Alignment, table: Table, candidates: IdCandidat
             f"Name it in data.id or {table.key}.id, or remove data.match."
         )
     if data.match == "auto":
-        refuse_doubtful_position(placed, table, candidates, data.group)
-    elif (pair := best_pair(placed, table, candidates, data.group, False)) and not pair.keeps_order:
-        text = f"data.match: position was followed, but {pair.placed} and {pair.joining} pair the rows differently."
-        alignment.notes.append(Note(text, warning=True))
+        refuse_doubtful_position(placed, table, alignment.candidates, data.group)
+    alignment.by_position.append(table)
     alignment.rows[table], notes = _rows_by_position(placed[0], table, data)
     text = f"Rows of {table.label} were matched with those of {placed[0].label} by position"
     reason = "." if data.match == "position" else ", as they share no IDs. If that is right, set data.match: position."
@@ -168,9 +175,9 @@ def _leading_table(tables: Sequence[Table], candidates: IdCandidates, group: str
     return subjects.table if per_subject else tables[0]
 
 
-def _name_samples(alignment: Alignment, candidates: IdCandidates, group: str | None) -> None:
+def _name_samples(alignment: Alignment, group: str | None) -> None:
     """Name each sample by the best IDs that there are, or else by its position."""
-    first = next(iter(alignment.rows))
+    first, candidates = next(iter(alignment.rows)), alignment.candidates
     sure = [one for table in alignment.rows for one in candidates[table] if one.certainty >= Certainty.LIKELY]
     options = [one for one in (*alignment.id_columns[:1], *sure) if not one.is_row_number]
     options = [one for one in options if len(one.table) >= len(first) or one.table is first]
@@ -179,8 +186,6 @@ def _name_samples(alignment: Alignment, candidates: IdCandidates, group: str | N
         if one.repeated and one.name != group and one.certainty >= Certainty.NAMED and group is None:
             if one.certainty == Certainty.STATED or (not distinct and len(alignment.rows) > 1):
                 one.refuse_repeats()
-            text = f"Values repeat in {one}. If rows are repeated measures, set data.group: {one.name}."
-            alignment.notes.append(Note(text, warning=True))
             alignment.id_columns += [] if distinct else [one]
     names = alignment.ids_in(distinct[0]) if distinct else [None] * len(first)
     alignment.ids = [name or str(row + 1) for row, name in enumerate(names)]
@@ -197,19 +202,18 @@ def align(tables: Sequence[Table], candidates: IdCandidates, data: DataSpec, all
     allow_extra: whether the other tables may have samples that the predictors' lacks.
     """
     first = _leading_table(tables, candidates, data.group)
-    alignment, waiting = Alignment({first: np.arange(len(first))}), [table for table in tables if table is not first]
-    reordering, by_position = [], []
+    alignment = Alignment({first: np.arange(len(first))}, candidates)
+    waiting, by_position = [table for table in tables if table is not first], alignment.by_position
     while waiting:
         placed = list(alignment.rows)
         joinable = [] if data.match == "position" else waiting
         pairs = (best_pair(placed, table, candidates, data.group, data.match != "auto") for table in joinable)
         if pair := next(filter(None, pairs), None):
             _join(alignment, pair, data, allow_extra)
-            reordering += [] if pair.placed.repeated or pair.placed.ids == pair.joining.ids else [pair]
         else:
-            _join_by_position(alignment, waiting[0], candidates, data)
-            by_position.append(waiting[0])
+            _join_by_position(alignment, waiting[0], data)
         waiting = [table for table in waiting if table not in alignment.rows]
+    reordering = [pair for pair in alignment.joins if not pair.placed.repeated and pair.placed.ids != pair.joining.ids]
     if by_position and reordering:
         earlier, later = reordering[0]
         nameless = by_position[0] if by_position[0] not in (earlier.table, later.table) else first
@@ -217,6 +221,6 @@ def align(tables: Sequence[Table], candidates: IdCandidates, data: DataSpec, all
             f"{nameless.label} has no IDs, and {earlier.table.label} and {later.table.label} list their samples "
             "differently, so it is not clear which of them it follows. Add a column of IDs to it."
         )
-    _name_samples(alignment, candidates, data.group)
+    _name_samples(alignment, data.group)
     alignment.keep(np.all([rows >= 0 for rows in alignment.rows.values()], axis=0))
     return alignment

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from verge_cli.inputs.dataset import Encoding, Variable
 from verge_cli.inputs.join.samples import Joined
 from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.tables import Tables
+from verge_cli.inputs.typing.censoring import censored_rows, with_censored_times
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.dates import read_dates
 from verge_cli.inputs.typing.features import Features
-from verge_cli.inputs.typing.incomplete import MissingCells, complete_samples
+from verge_cli.inputs.typing.incomplete import MissingCells, complete_samples, emptiest_first
 from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.new_taxa import is_summed_already, new_features
 from verge_cli.inputs.typing.open_cells import OpenCells, open_predictors, open_variable
@@ -166,27 +168,49 @@ def _missing_cells(columns: dict[str, SampleColumn], encoding: Encoding, rules: 
         yield MissingCells(column, missing & ~np.isin(column.cells, known) if known else missing)
 
 
-def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Collection[str] | None) -> RawData:
-    """Return the new samples' values of every column that the model uses.
+class NewColumns(NamedTuple):
+    """The columns of new samples that a model uses, before any sample is dropped.
 
-    A predictor outside `needed` may be absent, and is then NaN.
+    columns: every column but the predictors', by name.
+    missing_cells: as in `Chosen`.
     """
-    tables, alignment = joined
-    table, rules = tables.by_role["predictors"], MissingRules(spec.data)
+
+    joined: Joined
+    features: Features
+    columns: dict[str, SampleColumn]
+    missing_cells: list[MissingCells]
+
+
+def choose_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Collection[str] | None) -> NewColumns:
+    """Find the model's columns in the tables of new samples. A predictor outside `needed` may be absent."""
+    (tables, alignment), rules = joined, MissingRules(spec.data)
     features, notes = _features(joined, spec, encoding, needed)
-    matrix = features.matrix.take(alignment.rows[table])
+    alignment.notes += notes
+    matrix = features.matrix.take(alignment.rows[tables.by_role["predictors"]])
     columns = {
         name: SampleColumn(home, at, alignment.rows[home]) for name, (home, at) in _places(tables, encoding).items()
     }
-    impute = spec.data.missing == "impute"
-    own = {found.column.name: found for found in _missing_cells(columns, encoding, rules)}
-    incomplete = [found for name, found in own.items() if not (impute and name in encoding.inputs)]
-    incomplete = incomplete if impute else [*matrix.missing_cells(rules).values(), *incomplete]
-    kept, dropped = complete_samples(incomplete, alignment.ids, spec.data.missing != "error")
-    notes = [*tables.notes, *alignment.notes, *notes, *dropped]
+    if encoding.event in columns and (name := spec.data.response.censored_time):
+        time, event = columns[encoding.response], columns[encoding.event]
+        censored = censored_rows(event, rules, encoding.observed)
+        columns[encoding.response] = with_censored_times(time, name, censored) if name in time.table.positions else time
+    missing_cells = list(_missing_cells(columns, encoding, rules))
+    if spec.data.missing == "impute":
+        missing_cells = [one for one in missing_cells if one.column.name not in encoding.inputs]
+    else:
+        missing_cells = [*matrix.missing_cells(rules).values(), *missing_cells]
+    return NewColumns(joined, features._replace(matrix=matrix), columns, emptiest_first(missing_cells))
+
+
+def type_new_columns(chosen: NewColumns, spec: Spec, encoding: Encoding) -> RawData:
+    """Return the new samples' values of every column that the model uses. A predictor that is absent is NaN."""
+    (tables, alignment), features, columns, missing_cells = chosen
+    matrix, rules, impute = features.matrix, MissingRules(spec.data), spec.data.missing == "impute"
+    kept, dropped = complete_samples(missing_cells, alignment.ids)
+    notes = [*tables.notes, *alignment.notes, *dropped]
     if not kept.any():
         raise InputError(
-            " ".join([f"{table.label}: no sample is left to predict.", *(n.text for n in notes if n.warning)])
+            " ".join([f"{matrix.table.label}: no sample is left to predict.", *(n.text for n in notes if n.warning)])
         )
     alignment.keep(kept)
     matrix, columns = matrix.take(np.flatnonzero(kept)), {name: column.keep(kept) for name, column in columns.items()}
@@ -203,12 +227,14 @@ def type_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: Col
         column, reader = columns[variable.name], partial(_variable, variable=variable, spec=spec, role=role)
         if not impute:
             return reader(column)
-        return open_variable(column, own[variable.name].missing[kept], bool(variable.levels), reader)[1]
+        _, missing = next(_missing_cells({variable.name: column}, encoding, rules))
+        return open_variable(column, missing, bool(variable.levels), reader)[1]
 
     raw = RawData(
         tuple(alignment.ids),
         names,
         x,
+        origin=matrix.table.label,
         covariates=tuple(read("covariates", v) for v in encoding.covariates),
         adjust=tuple(read("adjust", v) for v in encoding.adjust),
         exposure=spec.model.response_family.read_exposure(columns[encoding.offset]) if encoding.offset else None,

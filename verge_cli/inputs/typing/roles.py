@@ -46,7 +46,7 @@ class Roles:
         """Yield the names of the table's columns that the config gives to other roles."""
         for other, named in self.spec.data.named_columns().items():
             if other != role and self.tables.by_role.get(other) is table:
-                yield from (name for key, name in named if key[2] in ("column", "columns", "event"))
+                yield from (name for key, name in named if key[2] in ("column", "columns", "event", "censored_time"))
 
     def _distinct(self, table: Table, columns: list[int]) -> list[int]:
         for column in columns:
@@ -62,7 +62,7 @@ class Roles:
         table, settings = self.tables.by_role["response"], self.spec.data.response
         if settings.column:
             return table.find(settings.column)
-        if len(free := self.free("response", [settings.event])) == 1:
+        if len(free := self.free("response", [settings.event, settings.censored_time])) == 1:
             return free[0]
         choices = listed([table.names[column] for column in free or table.used], 16)
         raise InputError(f"{table.label}: which column is the response? Set data.response.column to one of {choices}.")

@@ -1,8 +1,9 @@
-"""The entry point of the typing step, for the data that a model is fitted to."""
+"""The second half of the typing step, for the data that a model is fitted to: the chosen columns become values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,23 +12,13 @@ from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.config.data_spec import VARIABLE_ROLES, NetworkSpec, PredictorsSpec
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
-from verge_cli.families.response import EVENT_WORDS, NON_EVENT_WORDS, ResponseSource
-from verge_cli.inputs.join.align import Alignment
-from verge_cli.inputs.join.names import check_chosen
-from verge_cli.inputs.join.samples import Joined
+from verge_cli.families.response import ResponseSource
 from verge_cli.inputs.limits import MIN_SAMPLES
-from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.tables import Tables
-from verge_cli.inputs.typing.codes import (
-    codes_among_values,
-    column_warnings,
-    negative_code_advice,
-    predictor_warnings,
-    undetected_warnings,
-)
+from verge_cli.inputs.typing.chosen import Chosen, Columns, holds_labels, missing_in
+from verge_cli.inputs.typing.codes import negative_code_advice
 from verge_cli.inputs.typing.columns import SampleColumn
-from verge_cli.inputs.typing.features import choose_features
-from verge_cli.inputs.typing.incomplete import MissingCells, complete_samples
+from verge_cli.inputs.typing.incomplete import complete_samples
 from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.network import read_edges
 from verge_cli.inputs.typing.open_cells import OpenCells, open_predictors, open_variable
@@ -35,9 +26,22 @@ from verge_cli.inputs.typing.predictors import PredictorMatrix
 from verge_cli.inputs.typing.raw import RawData, RawVariable
 from verge_cli.inputs.typing.roles import Roles
 from verge_cli.inputs.typing.taxa import Members, summed, taxon_names
-from verge_cli.inputs.typing.variables import declared_kind, read_variable, variable_notes
+from verge_cli.inputs.typing.variables import read_variable, variable_notes
 
 _NO_LOGARITHM = "has no logarithm. Raise data.predictors.pseudocount above 0, or remove it."
+
+
+class Typed(NamedTuple):
+    """The rows to fit, with the columns that they came from, so that a check can point into the user's files.
+
+    columns: by role, the columns for these rows. Those of imputed variables hold only their observed cells.
+    matrix: the predictors' columns for these rows, before any are summed to taxa.
+    """
+
+    raw: RawData
+    roles: Roles
+    columns: Columns
+    matrix: PredictorMatrix
 
 
 def _check_values(
@@ -58,15 +62,21 @@ def _check_values(
         matrix.refuse_empty_samples(ids)
 
 
-def _drop_incomplete(
-    spec: Spec, alignment: Alignment, matrix: PredictorMatrix, missing_cells: list[MissingCells]
-) -> PredictorMatrix:
-    drop = spec.data.missing != "error"
-    kept, notes = complete_samples(missing_cells, alignment.ids, drop)
-    if drop and spec.data.predictors.transform == "clr" and (empty := kept & ~matrix.x.any(axis=1)).any():
-        names = listed([alignment.ids[sample] for sample in np.flatnonzero(empty)], 20)
-        notes.append(Note(f"Dropped the samples in which every predictor is 0: {names}.", warning=True))
-        kept &= ~empty
+def _usable_samples(spec: Spec, chosen: Chosen) -> Bools:
+    """Return a mask of the samples that are complete and have reads enough, and leave only those in the alignment."""
+    alignment, matrix, settings = chosen.roles.alignment, chosen.features.matrix, spec.data.predictors
+    kept, notes = complete_samples(chosen.missing_cells, alignment.ids)
+    unusable = {}
+    if settings.min_total:
+        unusable[f"whose predictors total less than {settings.min_total:,g}"] = (
+            np.nansum(matrix.x, axis=1) < settings.min_total
+        )
+    if spec.data.missing != "error" and settings.transform == "clr":
+        unusable["in which every predictor is 0"] = ~matrix.x.any(axis=1)
+    for reason, found in unusable.items():
+        if names := [alignment.ids[sample] for sample in np.flatnonzero(kept & found)]:
+            notes.append(Note(f"Dropped {counted(len(names), 'sample')} {reason}: {listed(names, 20)}.", warning=True))
+        kept &= ~found
     alignment.keep(kept)
     alignment.notes += notes
     if len(alignment.ids) < MIN_SAMPLES:
@@ -75,11 +85,7 @@ def _drop_incomplete(
             f"{matrix.table.label}: {counted(len(alignment.ids), 'sample')} can be used, and a fit needs at least "
             f"{MIN_SAMPLES}. Check the files.{reasons}"
         )
-    return matrix.take(np.flatnonzero(kept))
-
-
-def _missing(spec: Spec, rules: MissingRules, role: str, column: SampleColumn) -> Bools:
-    return column.missing(rules.of(role, column.table, column.name), _holds_labels(spec, role, column))
+    return kept
 
 
 def _variables(
@@ -92,8 +98,8 @@ def _variables(
     variables, read = [], partial(read_variable, source=spec.data.variables(role), role=role)
     for at, column in enumerate(columns):
         if spec.data.missing == "impute":
-            missing, holds_labels = _missing(spec, rules, role, column), _holds_labels(spec, role, column)
-            columns[at], variable = open_variable(column, missing, holds_labels, read)
+            missing = missing_in(spec, rules, role, column)
+            columns[at], variable = open_variable(column, missing, holds_labels(spec, role, column), read)
         else:
             variable = read(column)
         if len(seen := variable.values[~np.isnan(variable.values)]) and seen.min() == seen.max():
@@ -129,68 +135,21 @@ def _with_network(raw: RawData, spec: Spec, tables: Tables) -> RawData:
     return replace(raw, edges=edges, notes=(*raw.notes, *notes))
 
 
-def _event_labels(event: SampleColumn | None) -> list[str] | None:
-    """Return the labels of the event if they carry their own code, as cBioPortal's 1:DECEASED and 0:LIVING do."""
-    parts = [level.partition(":") for level in (event.labels()[0] if event else ())]
-    if not parts or not all(code in ("0", "1") and word for code, _, word in parts):
-        return None
-    if any(word.strip().casefold() in (NON_EVENT_WORDS if code == "1" else EVENT_WORDS) for code, _, word in parts):
-        return None
-    return ["".join(level) for level in parts if level[0] == "1"] or None
+def type_columns(chosen: Chosen, spec: Spec) -> Typed:
+    """Return the chosen columns as numbers, dates and levels, with the notes of every step so far.
 
-
-def _places(roles: Roles) -> dict[str, list[tuple[Table, int]]]:
-    """Return the table and position of each column of every role but the predictors'."""
-    data, tables = roles.spec.data, roles.tables
-    places = {role: [(tables.by_role[role], column) for column in roles.variables(role)] for role in VARIABLE_ROLES}
-    places["response"] = [(tables.by_role["response"], roles.response)]
-    for role, table, name in (
-        ("event", tables.by_role["response"], data.response.event),
-        ("group", tables.holding(data.group), data.group),
-        ("offset", tables.holding(data.offset), data.offset),
-    ):
-        places[role] = [(table, table.find(name))] if table and name else []
-    return places
-
-
-def _holds_labels(spec: Spec, role: str, column: SampleColumn) -> bool:
-    if role in VARIABLE_ROLES:
-        return declared_kind(column, spec.data.variables(role)) == "categorical"
-    return role == "group"
-
-
-def _columns(places: Mapping[str, list[tuple[Table, int]]], alignment: Alignment) -> dict[str, list[SampleColumn]]:
-    return {
-        role: [SampleColumn(table, at, alignment.rows[table]) for table, at in found] for role, found in places.items()
-    }
-
-
-def type_columns(joined: Joined, spec: Spec) -> RawData:
-    """Choose each role's columns in the joined tables, and return them as numbers, dates and levels.
-
-    Missing values are refused, dropped with their samples or left as NaN for imputation, as `data.missing` says. The
-    result holds the notes of every step so far.
+    Samples with a missing value are dropped, unless it is to be imputed, when it is left as NaN. Under `missing: error`
+    a check refuses them, and they are dropped only so that the other checks can report at the same time.
     """
-    roles, rules = Roles(spec, *joined), MissingRules(spec.data)
-    alignment, places = roles.alignment, _places(roles)
-    columns = _columns(places, alignment)
-    others = [column for found in columns.values() for column in found]
-    features = choose_features(roles, others, rules)
-    check_chosen(spec, features.names, {role: [column.name for column in columns[role]] for role in VARIABLE_ROLES})
-    matrix, impute = features.matrix, spec.data.missing == "impute"
-    missing_cells = [] if impute else list(matrix.missing_cells(rules).values())
-    for role, found in columns.items():
-        if not (impute and role in VARIABLE_ROLES):
-            missing_cells += [MissingCells(column, _missing(spec, rules, role, column)) for column in found]
-    alignment.notes += codes_among_values(matrix, others, rules)
-    matrix = _drop_incomplete(spec, alignment, matrix, missing_cells)
+    roles, features, rules = chosen.roles, chosen.features, MissingRules(spec.data)
+    alignment, impute, kept = roles.alignment, spec.data.missing == "impute", _usable_samples(spec, chosen)
+    matrix = features.matrix.take(np.flatnonzero(kept))
+    columns = {role: [one if kept.all() else one.keep(kept) for one in own] for role, own in chosen.columns.items()}
     cells = open_predictors(matrix, rules) if impute else OpenCells.none(matrix)
     _check_values(matrix := cells.matrix, features.members, spec.data.predictors, alignment.ids)
-    if len(alignment.ids) < len(others[0].rows):
-        columns = _columns(places, alignment)
     outcome, event = columns["response"][0], next(iter(columns["event"]), None)
     family = spec.model.response_family
-    response = family.read(ResponseSource(outcome, event, spec.data.response.positive or _event_labels(event)))
+    response = family.read(ResponseSource(outcome, event, spec.data.response.positive))
     response = response._replace(exposure=next(map(family.read_exposure, columns["offset"]), None))
     if response.y.min() == response.y.max():
         raise InputError(f"{outcome}: the response is constant ({response.y[0]:g} in every row). Name another column.")
@@ -199,9 +158,6 @@ def type_columns(joined: Joined, spec: Spec) -> RawData:
         span = f"{response.exposure.min():.6g} to {response.exposure.max():.6g}"
         notes.append(Note(f"Exposure: {spec.data.offset} ({span}). Its logarithm is the offset."))
     variables = {role: _variables(spec, rules, role, columns[role], notes) for role in VARIABLE_ROLES}
-    notes += (note for role in columns for column in columns[role] for note in column_warnings(column, role, rules))
-    notes += predictor_warnings(matrix, rules, spec.data.predictors.transform != "none")
-    notes += undetected_warnings(matrix, spec.data.predictors)
     x = matrix.x if features.members is None else summed(matrix, features.members)
     raw = RawData(
         tuple(alignment.ids),
@@ -223,4 +179,4 @@ def type_columns(joined: Joined, spec: Spec) -> RawData:
         limits=cells.limits_of(features.members),
     )
     raw = _with_group(raw, columns["group"][0]) if columns["group"] else raw
-    return _with_network(raw, spec, roles.tables)
+    return Typed(_with_network(raw, spec, roles.tables), roles, columns, matrix)

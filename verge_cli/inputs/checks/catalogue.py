@@ -1,0 +1,103 @@
+"""The list of checks, and running them as the data are read. docs/inputs.md describes each one."""
+
+from collections.abc import Callable, Collection, Iterable
+from types import TracebackType
+from typing import Any, NamedTuple, Self, TypeVar
+
+from verge_cli.common.wording import quoted, suggestion
+from verge_cli.config.spec import Spec
+from verge_cli.config.write import inline
+from verge_cli.errors import InputError, Note
+from verge_cli.inputs.checks import cells, design, leaks, losses, new_rows, pairing, scale
+from verge_cli.inputs.checks.new_rows import NewRows
+from verge_cli.inputs.checks.stop import Stop, Stopped
+from verge_cli.inputs.join.samples import Joined
+from verge_cli.inputs.typing.chosen import Chosen
+from verge_cli.inputs.typing.new import NewColumns
+from verge_cli.inputs.typing.training import Typed
+
+Evidence = TypeVar("Evidence")
+
+
+class Check(NamedTuple):
+    """A rule that may stop a run.
+
+    name: the name by which `data.accept` lets the run go on. A check with none cannot be accepted.
+    find: a function that yields the stops, given what it looks at and the config.
+    looks_at: the kinds of result, from the steps of input, that it is given.
+    """
+
+    name: str
+    find: Callable[[Any, Spec], Iterable[Stop]]
+    looks_at: type | tuple[type, ...]
+
+
+CHECKS = (
+    Check("position", pairing.position, Joined),
+    Check("unmatched", pairing.unmatched, Joined),
+    Check("", losses.missing, (Chosen, NewColumns)),
+    Check("censored", losses.censored, Chosen),
+    Check("dropped", losses.dropped, Chosen),
+    Check("shared_code", losses.shared_code, Chosen),
+    Check("missing_codes", cells.missing_codes, Typed),
+    Check("spelling", cells.spelling, Typed),
+    Check("outlier", cells.outlier, Typed),
+    Check("event", design.event, Typed),
+    Check("repeats", design.repeats, Typed),
+    Check("matched", design.matched, Typed),
+    Check("coded_levels", design.coded_levels, Typed),
+    Check("copy", leaks.copy, Typed),
+    Check("counts", scale.counts, Typed),
+    Check("libraries", scale.libraries, Typed),
+    Check("logged", scale.logged, Typed),
+    Check("zeros", scale.zeros, Typed),
+    Check("scale", new_rows.scale, NewRows),
+)
+NAMES = tuple(check.name for check in CHECKS if check.name)
+
+
+class Inspection:
+    """A `with` block in which the checks look at each step's result, and which ends by raising all their stops.
+
+    An `InputError` from a later step may only follow from what an earlier check found, so the stops take its place.
+
+    notes: a note for each stop that was accepted.
+    """
+
+    def __init__(self, spec: Spec, accept: Collection[str] | None = None) -> None:
+        """`accept` is given for new data, whose user has no config to edit, and adds to `data.accept`."""
+        self.spec, self.is_new, self.accepted = spec, accept is not None, (*spec.data.accept, *(accept or ()))
+        self.stops: list[tuple[str, Stop]] = []
+        self.notes: list[Note] = []
+        if unknown := [name for name in self.accepted if name not in NAMES]:
+            place = "data.accept" if unknown[0] in spec.data.accept else "--accept"
+            raise InputError(
+                f"{place}: there is no check {quoted(unknown[0])}. {suggestion(unknown[0], NAMES, 'checks')}"
+            )
+
+    def of(self, evidence: Evidence) -> Evidence:
+        """Run the checks that look at this kind of result, and return the result."""
+        for check in CHECKS:
+            for stop in check.find(evidence, self.spec) if isinstance(evidence, check.looks_at) else ():
+                if check.name in self.accepted:
+                    self.notes.append(Note(f"Accepted ({check.name}): {stop.cause}"))
+                else:
+                    self.stops.append((check.name, stop))
+        return evidence
+
+    def _text(self, name: str, stop: Stop) -> str:
+        if not name:
+            return str(stop)
+        how = f"add --accept {name}" if self.is_new else f"set data.accept: {inline([*self.accepted, name])}"
+        return f"{stop} If you have looked into it and the data are as they should be, {how}."
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if not self.stops or not (error is None or isinstance(error, InputError)):
+            return
+        texts = [self._text(*stop) for stop in self.stops]
+        if len(texts) > 1:
+            texts = [f"The data have {len(texts)} problems.", *(f"{at}. {text}" for at, text in enumerate(texts, 1))]
+        raise Stopped("\n\n".join(texts), self.stops) from None

@@ -1,0 +1,165 @@
+"""Checks of single values that were read as data: codes for missing, misspelt levels and absurd numbers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.common.labels import similar_levels
+from verge_cli.common.wording import counted, listed, quoted
+from verge_cli.config.data_spec import ROLES, VARIABLE_ROLES, DataSpec
+from verge_cli.config.spec import Spec
+from verge_cli.inputs.checks.stop import Stop
+from verge_cli.inputs.read.numbers import number_text
+from verge_cli.inputs.read.vocabulary import MISSING, means_no_answer
+from verge_cli.inputs.typing.codes import is_code, likely_codes
+from verge_cli.inputs.typing.columns import SampleColumn
+from verge_cli.inputs.typing.missing_values import codes_text
+from verge_cli.inputs.typing.training import Typed
+
+_MOST_EXAMINED = 200
+# A value is absurd if it lies this many times the range of the others beyond them. Among a hundred normal values that
+# is 25 standard deviations out, where one cell holds over 85% of its column's variance.
+_ABSURD = 5
+_MOST_ABSURD, _FEWEST_OTHERS = 3, 10
+
+
+def _making_missing(data: DataSpec, codes: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """Return the settings that make these codes missing, each in its own column, and keep the codes that are listed."""
+    homes = {"data": data} | {f"data.{role}": getattr(data, role) for role in ROLES if getattr(data, role)}
+    key = next((key for key, section in homes.items() if not isinstance(section.missing_values, tuple)), "data")
+    before = dict(own) if isinstance(own := homes[key].missing_values, dict) else {}
+    after = before | {name: (*before.get(name, ()), *new) for name, new in codes.items()}
+    return {f"{key}.missing_values": codes_text(after)} | ({"data.missing": "drop"} if data.missing == "error" else {})
+
+
+def _numeric_columns(typed: Typed) -> Iterator[SampleColumn]:
+    """Yield the columns, other than the predictors', that were read as numbers."""
+    raw = typed.raw
+    numeric = {one.name for one in (*raw.covariates, *raw.adjust) if one.kind == "numeric"}
+    yield from (column for role in VARIABLE_ROLES for column in typed.columns[role] if column.name in numeric)
+    yield from typed.columns["response"] if raw.event is not None or not raw.positive else ()
+    yield from typed.columns["offset"]
+
+
+def _codes_in(column: SampleColumn, is_numeric: bool, spec: Spec) -> list[str]:
+    if is_numeric or np.isfinite(list(column.parsed.values())).all():
+        return [number_text(code) for code in likely_codes(column.numbers())]
+    # A list of nothing but the blank is how a config says that NA is a level.
+    replaced = isinstance(spec.data.missing_values, tuple) and any(spec.data.missing_values)
+    words = [level for level in column.parsed if means_no_answer(level) or (replaced and level.casefold() in MISSING)]
+    return sorted(set(words) - set(spec.data.response.positive or ()))
+
+
+def _predictors_with_codes(typed: Typed, are_abundances: bool) -> Iterator[int]:
+    """Yield the predictors whose least or greatest value could be a code. An abundance can be any size."""
+    x = typed.matrix.x
+    low, high = x.min(axis=0), x.max(axis=0)
+    ends = np.unique(np.concatenate([low[low < 0], high[high > 6]]))
+    codes = [end for end in ends[ends == ends.round(2)].tolist() if is_code(end)]
+    for at in np.flatnonzero(np.isin(low, codes) | np.isin(high, codes))[:_MOST_EXAMINED].tolist():
+        is_sparse = low[at] == 0 and (np.mean(x[:, at] == 0) > 0.3 or high[at] < 10)
+        if low[at] < 0 or not (are_abundances or is_sparse):
+            yield at
+
+
+def _table_codes(typed: Typed) -> list[float]:
+    x = typed.matrix.x
+    return likely_codes(x[: max(100_000 // x.shape[1], 3)].ravel()) if any(map(is_code, typed.matrix.range)) else []
+
+
+def missing_codes(typed: Typed, spec: Spec) -> Iterator[Stop]:
+    """Stop if values look like codes for missing, as 999 does among ages and "not reported" among levels."""
+    matrix, numeric = typed.matrix, [column.name for column in _numeric_columns(typed)]
+    found = {
+        column.name: _codes_in(column, column.name in numeric, spec)
+        for role, columns in typed.columns.items()
+        for column in columns
+        if column.cells and not column.looks_like_dates and not (role == "group" and column.has_numbers)
+    }
+    harm = "Read as data, they would distort the fit."
+    if codes := list(map(number_text, numbers := _table_codes(typed))):
+        listed_before = own if isinstance(own := spec.data.predictors.missing_values, tuple) else ()
+        settings = {"data.predictors.missing_values": codes_text([*listed_before, *codes])}
+        count = counted(int(np.isin(matrix.x, numbers).sum()), "cell")
+        cause = f"{matrix.table.label} has {listed(codes, show=str)} in {count}, which look like codes for missing."
+        yield Stop(f"{cause} {harm}", settings | ({"data.missing": "impute"} if spec.data.missing == "error" else {}))
+    else:
+        for at in _predictors_with_codes(typed, spec.data.predictors.transform != "none"):
+            found[matrix.names[at]] = [number_text(code) for code in likely_codes(matrix.x[:, at])]
+    if found := {name: codes for name, codes in found.items() if codes}:
+        places = [f"{listed(codes, last=' and ')} in {quoted(name)}" for name, codes in found.items()]
+        cause = f"Some values look like codes for missing: {listed(places, show=str, separator='; ')}."
+        yield Stop(f"{cause} {harm}", _making_missing(spec.data, found))
+
+
+def spelling(typed: Typed, spec: Spec) -> Iterator[Stop]:
+    """Stop if levels of a covariate or an adjustment variable differ only in case, spacing, punctuation or width."""
+    for column in (column for role in VARIABLE_ROLES for column in typed.columns[role]):
+        is_text = not (column.has_numbers or column.looks_like_dates)
+        if groups := similar_levels(sorted(column.parsed)) if is_text else []:
+            places = [column.table.cells.place(int(column.rows[column.cells.index(level)])) for level in groups[0]]
+            levels = [f"{quoted(level)} ({place})" for level, place in zip(groups[0], places, strict=True)]
+            more = f" So do {listed([level for group in groups[1:] for level in group])}." if groups[1:] else ""
+            yield Stop(
+                f"{column} has the levels {listed(levels, show=str, last=' and ')}, which differ only in case, "
+                f"spacing, punctuation or width, and would be fitted apart.{more}",
+                advice="If they are one level, spell them alike in the file.",
+            )
+
+
+def _absurd(values: Floats, is_logged: bool) -> Ints:
+    """Return the few rows, if any, whose values are far beyond all the others of a column.
+
+    Abundances have long upper tails, so a value above others that are never negative must be far on the log scale too.
+    """
+    rows = np.flatnonzero(values > 0) if is_logged else np.arange(len(values))
+    own = np.log(values[rows]) if is_logged else values
+    order = np.argsort(-np.abs(own - np.median(own))) if len(own) > max(len(values) / 2, _FEWEST_OTHERS) else rows[:0]
+    for count in range(min(_MOST_ABSURD, len(order) // _FEWEST_OTHERS), 0, -1):
+        far, rest = own[order[:count]], own[order[count:]]
+        low, high = rest.min(), rest.max()
+        ceiling = high + _ABSURD * (high - low)
+        if not is_logged and low >= 0 < high:
+            ceiling = max(ceiling, high * (high / np.median(rest[rest > 0])) ** 2)
+        is_measured = len(np.unique(rest)) >= _FEWEST_OTHERS and np.median(rest) not in (low, high)
+        if is_measured and ((far > ceiling) | (far < low - _ABSURD * (high - low))).all():
+            return np.sort(rows[order[:count]])
+    return rows[:0]
+
+
+def _suspects(x: Floats, is_logged: bool) -> list[int]:
+    """Return the predictors that may hold an absurd value, judged cheaply by the range within a few rows."""
+    probe = np.sort(x[:: max(len(x) // 40, 1)], axis=0)
+    if len(probe) <= _FEWEST_OTHERS:
+        return []
+    ends = np.array([x.min(axis=0), probe[_MOST_ABSURD], probe[-1 - _MOST_ABSURD], x.max(axis=0)])
+    least, low, high, most = np.log(np.where(ends > 0, ends, np.nan)) if is_logged else ends
+    reach = np.fmax(most - high, low - least) / np.where(high > low, high - low, np.nan)
+    return [at for at in np.argsort(-reach)[:_MOST_EXAMINED].tolist() if reach[at] > _ABSURD]
+
+
+def outlier(typed: Typed, spec: Spec) -> Iterator[Stop]:
+    """Stop if a cell is absurdly far from the rest of its column, as a mistyped one is.
+
+    The response is left to the model where its noise is robust, and so are counts and survival times.
+    """
+    matrix, is_logged = typed.matrix, spec.data.predictors.transform != "none"
+    is_normal = (spec.model.noise or ("normal" if spec.model.preset == "paper" else "robust")) == "normal"
+    spared = typed.columns["offset"] + typed.columns["response"] * (
+        spec.model.response_family.is_latent or not is_normal
+    )
+    columns = [(matrix.column(at), matrix.x[:, at], is_logged) for at in _suspects(matrix.x, is_logged)]
+    columns += [(one, one.numbers(), False) for one in _numeric_columns(typed) if all(one is not own for own in spared)]
+    places, cells = [], {}
+    for column, values, logged in columns:
+        # A code for missing has a check of its own.
+        if len(rows := _absurd(values, logged)) and not set(values[rows]) <= set(likely_codes(values)):
+            rest = np.delete(values, rows)
+            cells[column.name] = list(dict.fromkeys(column.cells[row] for row in rows))
+            span = f"the others run from {rest.min():.4g} to {rest.max():.4g}"
+            places += [f"{column.place(row)} is {column.cells[row]}, where {span}" for row in rows.tolist()]
+    if places:
+        harm = "Such a value decides its column's scale, and can erase its effect."
+        cause = f"{listed(places, 5, show=str, separator='; ')}. {harm}"
+        yield Stop(cause, _making_missing(spec.data, cells), "Or correct it in the file.")
