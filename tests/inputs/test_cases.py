@@ -77,12 +77,12 @@ PLAIN = {
     "olink_long": "it is long, and was given one column for each 'Assay', with the values of 'NPX'",
     "redcap_events": "spread over several rows. The 80 rows were merged into 40",
 }
-WARNED = {
-    "code_9_covariate": ("'smoker' has the values 7 and 9, which look like codes", 37),
-    "minus9_response": ("'bmi' has the value -9, which looks like a code", 37),
+CODED = {
+    "code_9_covariate": ("'7' and '9' in 'smoker'", 37),
+    "minus9_response": ("'-9' in 'bmi'", 37),
     "missing_code_hits_counts": ("makes 9 missing everywhere, and so in 20 cells", 37),
-    "missing_values_replaces_NA": ("'sex' has 'NA' as a level", 36),
-    "missing_words_as_levels": ("'Missing', 'missing: not collected', 'not provided'", 36),
+    "missing_values_replaces_NA": ("'NA' in 'sex'", 36),
+    "missing_words_as_levels": ("'Missing', 'missing: not collected' and 'not provided'", 36),
 }
 
 
@@ -106,11 +106,11 @@ def test_the_same_files_as_new_data_give_the_same_values(case):
     np.testing.assert_allclose(new.x, trained.x, atol=1e-12)
 
 
-@pytest.mark.parametrize("case", WARNED)
-def test_a_code_is_warned_of_and_the_advice_gives_the_right_table(case):
-    (expected, samples), warning = WARNED[case], told(case)
-    assert expected in warning
-    (setting,) = remedies(warning)
+@pytest.mark.parametrize("case", CODED)
+def test_a_code_stops_the_run_and_the_advice_gives_the_right_table(case):
+    (expected, samples), message = CODED[case], refusal(case)
+    assert expected in message
+    setting = next(one for one in remedies(message) if "missing_values" in one)
     raw = assert_right_table(case, setting, DROP, samples=samples)
     assert len(raw.covariates[1].levels) == 2 and "look" not in told(case, setting, DROP)
     config = spec(case, setting, DROP)

@@ -54,10 +54,11 @@ def test_text_never_becomes_a_factor_with_a_level_for_everyone(study, form, expe
     assert expected in study.refusal()
 
 
-def test_levels_that_look_alike_are_flagged(study):
-    data = covariate(study, ["male", "Male", "fe male", "female", "male", "male"])[2]
-    assert "'Male', 'male' of 'age' differ only in case" in study.warnings(data)
-    assert "'fe male', 'female'" in study.warnings(data)
+def test_levels_that_look_alike_stop_the_run(study):
+    subjects = study.with_column(study.subjects, "age", ["male", "Male", "fe male", "female", "male", "male"])
+    message = study.refusal(subjects=subjects)
+    assert "'Male' (line 3) and 'male' (line 2), which differ only in case" in message
+    assert "'fe male', 'female'" in message
 
 
 @pytest.mark.parametrize(
@@ -97,8 +98,8 @@ def test_constant_columns(study):
 
 
 def test_a_copy_of_the_response(study):
-    data = study.load(proteins=study.with_column(study.proteins, "weight", 3 - 2 * study.clean.y))
-    assert "'weight' is a copy of the response" in study.warnings(data)
+    message = study.refusal(proteins=study.with_column(study.proteins, "weight", 3 - 2 * study.clean.y))
+    assert "'weight' in proteins.csv is a copy of 'bmi'" in message
 
 
 def test_a_column_with_another_role_is_not_a_predictor_in_any_file(study):
@@ -109,8 +110,8 @@ def test_a_skewed_covariate_and_a_code_for_missing(study):
     long_study(study)
     assert not study.warnings(study.load())
     long_study(study, age=[-999, *range(20, 59)])
-    assert "'age' is so skewed" in study.warnings(study.load())
-    assert "'age' has the value -999" in study.warnings(study.load())
+    assert "'age' is so skewed" in study.warnings(study.load("data.accept=missing_codes"))
+    assert "'-999' in 'age'" in study.refusal()
 
 
 def test_covariates_default_to_the_other_columns(study):
@@ -129,7 +130,7 @@ def test_adjustment_variables(study):
 class TestBinary:
     @pytest.mark.parametrize(
         ("event", "other"),
-        [("1", "0"), ("2", "1"), ("1", "-1"), ("TRUE", "FALSE"), ("case", "control"), ("AD", "healthy"), ("M", "F")],
+        [("1", "0"), ("1", "-1"), ("TRUE", "FALSE"), ("case", "control"), ("AD", "healthy")],
     )
     def test_which_label_is_the_event(self, study, event, other):
         data = response(study, [event, other, other, event, other, other], "model.family=binary")

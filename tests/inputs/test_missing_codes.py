@@ -1,4 +1,4 @@
-"""Codes for missing: warned of, given for one column or role, or declared by the file."""
+"""Codes for missing: recognised, given for one column or role, or declared by the file."""
 
 import numpy as np
 import pytest
@@ -62,28 +62,28 @@ def test_codes_for_a_column_or_a_role_add_to_the_usual_words(omics):
 
 def test_advice_never_replaces_the_usual_words(omics):
     omics.subjects.loc["S01", "age"] = 999
-    assert "data.missing_values: {age: [999]}" in omics.told(omics.raw(subjects=omics.subjects))
-    assert "{bmi: [-1], age: [999]}" in omics.told(omics.raw(None, "data.missing_values={bmi: -1}"))
-    assert "data.covariates.missing_values: {age: [999]}" in omics.told(omics.raw(None, "data.missing_values=[NA]"))
+    assert "data.missing_values: {age: [999]}" in omics.refusal(subjects=omics.subjects)
+    assert "{bmi: [-1], age: [999]}" in omics.refusal(None, "data.missing_values={bmi: -1}")
+    assert "data.response.missing_values: {age: [999]}" in omics.refusal(None, "data.missing_values=[NA]")
 
 
 @pytest.mark.parametrize("code", [9, -9])
 def test_a_code_among_genotypes(omics, code):
     genotypes = omics.counts % 3
     genotypes.iloc[4, 2] = code
-    assert f"data.predictors.missing_values: [{code}]" in omics.told(omics.raw(genotypes), warning=True)
+    assert f"data.predictors.missing_values: [{code}]" in omics.refusal(genotypes)
 
 
 def test_a_code_in_one_predictor(omics):
     table = omics.counts.assign(hdl=[999, *range(41, 70)][::-1]).assign(hdl=lambda t: t.hdl.where(t.hdl != 50, 52))
-    assert "data.missing_values: {hdl: [999]}" in omics.told(omics.raw(table), warning=True)
+    assert "data.missing_values: {hdl: [999]}" in omics.refusal(table)
 
 
 def test_the_terms_that_qiime_declares(omics):
     subjects = omics.subjects.astype(str)
     subjects.loc["S01", "sex"], subjects.loc["S02", "age"] = "not collected", "missing: control sample"
     header, *rows = subjects.to_csv(sep="\t").splitlines()
-    assert "look like missing values: 'not collected'" in omics.told(omics.raw(None, DROP, subjects=subjects))
+    assert "codes for missing: 'not collected' in 'sex'" in omics.refusal(None, DROP, subjects=subjects)
     declared = "\n".join([header, "#q2:missing\tblank\tblank\tINSDC:missing", *rows])
     omics.assert_right(omics.raw(None, DROP, subjects=declared), omics.counts[2:])
 
@@ -100,8 +100,7 @@ def test_zeros_among_counts_and_among_intensities(omics, scale, expected):
 )
 def test_levels_that_look_alike(omics, levels):
     assert similar_levels([*levels, "other"]) == [list(levels)]
-    raw = omics.raw(subjects=omics.subjects.assign(sex=(list(levels) * 15)[:30]))
-    assert "punctuation or width" in omics.told(raw, warning=True)
+    assert "punctuation or width" in omics.refusal(subjects=omics.subjects.assign(sex=(list(levels) * 15)[:30]))
 
 
 def test_signs_and_numbers_tell_levels_apart():
@@ -111,8 +110,8 @@ def test_signs_and_numbers_tell_levels_apart():
 def test_zeros_that_stay_far_below_the_intensities(omics):
     intensities = (omics.counts + 100).mask(omics.counts < 90, 0) * 10_000
     small = "data.predictors.transform=log", "data.predictors.pseudocount=1"
-    assert "Remove data.predictors.pseudocount" in omics.told(omics.raw(intensities, *small), warning=True)
-    assert "look like logarithms" in omics.told(omics.raw(np.log2(intensities + 1)), warning=True)
+    assert "data.predictors.pseudocount: null" in omics.refusal(intensities, *small)
+    assert "look like logarithms" in omics.refusal(np.log2(intensities + 1))
     assert not omics.told(omics.raw(np.log2(omics.counts // 90 + 1)), warning=True)
 
 

@@ -177,7 +177,7 @@ class TestNewData:
         study.write("proteins.csv", study.proteins.replace("1.75", "1750"))
         warnings = study.warnings(new(study, study.clean))
         assert "'age' is outside the training range (28 to 67) in 1 sample" in warnings and "'S-03'" in warnings
-        assert "'IL 6' are over 20 standard deviations" in warnings
+        assert "far outside its training range in 1 sample" in warnings and "'S-02' ('IL 6')" in warnings
 
     def test_labels_and_subjects_are_those_of_training(self, study):
         settings = ("model.family=survival", "data.response.event=dead", "data.group=site", "data.covariates=[age]")

@@ -40,7 +40,7 @@ def test_a_clean_data_set_is_read_as_it_always_was(folder):
     assert now.x.shape == (about["n"], about["P"]) and raw.predictors == tuple(plain.columns)
     np.testing.assert_array_equal(raw.x, plain.loc[list(raw.ids)])
     warnings = [note.text for note in now.notes if note.warning]
-    assert [text for text in warnings if "is so skewed" not in text and "look like counts" not in text] == []
+    assert [text for text in warnings if "is so skewed" not in text] == []
 
 
 @pytest.mark.parametrize(
@@ -55,6 +55,7 @@ def test_a_clean_data_set_is_read_as_it_always_was(folder):
 )
 def test_from_init_to_a_fit_with_readable_names(predictors, response, column, name, tmp_path):
     files = ["--predictors", DATA / "native" / predictors, "--response", DATA / "native" / response]
+    files += ["--positive", "female"] if column == "GENDER" else []
     arguments = ["init", *files, "--column", column, "--out", tmp_path / "verge.yaml"]
     assert CliRunner().invoke(verge, list(map(str, arguments))).exit_code == 0
     short = ["mcmc.chains=1", "mcmc.draws=10", "mcmc.warmup=5", "model.graph=none"]

@@ -124,7 +124,7 @@ def test_a_table_with_no_header(study, first):
     rows = [row[first:] for row in study.rows(study.proteins)[1:]]
     message = study.refusal(proteins=rows)
     assert "line 1: the header" in message and "data.predictors.header_line: 0" in message
-    data = study.load("data.predictors.header_line=0")
+    data = study.load("data.predictors.header_line=0", *["data.match=position"] * first)
     assert data.encoding.predictors[-1] == f"V{4 - first}"
     assert data.x.tobytes() == study.clean.x.tobytes()
 

@@ -100,18 +100,20 @@ def test_ids_with_nothing_in_common_are_not_matched_by_position(study):
     study.assert_clean(study.load("data.match=position"))
 
 
-def test_matching_by_position_is_announced(study):
-    data = study.load(proteins=without_ids(study, study.proteins))
-    study.assert_clean(data)
-    assert "by position" in study.warnings(data)
-    assert not study.warnings(study.load("data.match=position"))
+def test_rows_are_paired_by_position_only_if_neither_table_labels_them(study):
+    message = study.refusal(proteins=without_ids(study, study.proteins))
+    assert "labelled by column 'subject' of subjects.csv" in message and "data.match: position" in message
+    study.assert_clean(data := study.load("data.match=position"))
+    assert not study.warnings(data)
     assert "shares no column of IDs" in study.refusal("data.match=id")
     assert "proteins.csv has no column 'subject'" in study.refusal("data.id=subject")
+    study.assert_clean(data := study.load(subjects=without_ids(study, study.subjects)), ids=False)
+    assert "by position" in study.warnings(data)
 
 
-def test_position_against_the_ids_is_followed_with_a_warning(study):
-    data = study.load("data.match=position", subjects=shuffled(study, study.subjects))
-    assert "pair the rows differently" in study.warnings(data)
+def test_position_against_the_ids_stops_the_run(study):
+    message = study.refusal("data.match=position", subjects=shuffled(study, study.subjects))
+    assert "pair the rows differently" in message and "data.match: auto" in message
 
 
 @pytest.mark.parametrize("missing", ["error", "drop"])
@@ -138,7 +140,7 @@ def test_a_file_with_no_ids_cannot_follow_two_orders(study):
 def test_a_blank_line_in_a_lone_column_is_a_missing_value(study):
     response = "data.response={file: y.csv}"
     assert "y.csv has a blank line above line 5" in study.refusal(response, y="y\n1\n5\n\n4\n3\n9\n")
-    data = study.load(response, "data.missing=drop")
+    data = study.load(response, "data.missing=drop", "data.match=position")
     assert data.ids == ("S-01", "S-02", "S-04", "S-05", "S-06") and data.y.tolist() == [1, 5, 4, 3, 9]
 
 
@@ -155,7 +157,7 @@ def test_a_square_table_of_numbered_samples_and_features(study):
     ]
     message = study.refusal(proteins=square, subjects=study.subjects.replace("S-0", ""))
     assert "data.predictors.samples: rows, or columns" in message
-    assert study.load("data.predictors.samples=columns").x.shape == (6, 6)
+    assert study.load("data.predictors.samples=columns", "data.match=id").x.shape == (6, 6)
 
 
 def test_dropping_reports_who_and_why_and_equals_removing_the_rows(study):
@@ -171,12 +173,12 @@ def test_dropping_reports_who_and_why_and_equals_removing_the_rows(study):
 
 def test_too_few_samples(study):
     subjects = study.with_column(study.subjects, "age", ["", "", "", "", 1, 2])
-    assert "2 samples can be used" in study.refusal("data.missing=drop", subjects=subjects)
+    assert "2 samples can be used" in study.refusal("data.missing=drop", "data.accept=dropped", subjects=subjects)
 
 
 def test_stated_missing_values_replace_the_usual_ones(study):
     subjects, proteins = study.subjects.replace("Lyon", "NA"), study.proteins.replace("870", "-999.0")
-    data = study.load("data.missing=drop", "data.missing_values=[-999]", subjects=subjects, proteins=proteins)
+    data = study.load("data.missing=drop", 'data.missing_values=["", -999]', subjects=subjects, proteins=proteins)
     assert "S-03" not in data.ids and data.encoding.covariates[1].levels == ("NA", "New York", "Zürich")
 
 

@@ -1,4 +1,4 @@
-"""The five steps import one way only."""
+"""The steps of input import one way only."""
 
 import ast
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 INPUTS = Path(__file__).parents[2] / "verge_cli/inputs"
-STEPS = ["read", "layout", "join", "typing", "transform"]
+STEPS = ["read", "layout", "join", "typing", "transform", "checks"]
 ORDER = ["dataset", "lineages", "memory", "limits", "imputation", *STEPS, "load", "starter"]
 
 

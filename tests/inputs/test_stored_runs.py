@@ -51,7 +51,7 @@ def test_features_that_it_knows_by_their_row_numbers(omics):
 def test_a_level_that_it_knows_and_that_the_file_declares_missing(omics):
     subjects = omics.subjects.assign(sex=["F", "M", "not collected"] * 10)
     omics.write(subjects=subjects)
-    trained = load_dataset(omics.spec())
+    trained = load_dataset(omics.spec("data.accept=missing_codes"))
     header, *rows = subjects.to_csv(sep="\t").splitlines()
     omics.write(subjects="\n".join([header, "#q2:missing\tblank\tblank\tINSDC:missing", *rows]))
     np.testing.assert_array_equal(load_new(omics.spec(), trained, "x.csv", "subjects.csv").z, trained.z)

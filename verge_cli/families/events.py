@@ -22,7 +22,7 @@ _BEFORE = ("non", "not", "no", "n", "un", "in", "im", "a", "without", "never")
 _AFTER = ("free", "less", "neg", "negative")
 # Labels that differ only by one of these pairs, such as ER- and ER+. The second of each pair is the event.
 _OPPOSITES = {("-", "+"), ("negative", "positive"), ("neg", "pos"), ("absent", "present"), ("low", "high")}
-_OPPOSITES |= {("no", "yes"), ("n", "y"), ("f", "t"), ("without", "with")}
+_OPPOSITES |= {("no", "yes"), ("n", "y"), ("f", "t"), ("without", "with"), ("well", "ill"), ("well", "sick")}
 
 
 def _words(label: str) -> list[str]:

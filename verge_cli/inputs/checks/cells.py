@@ -18,6 +18,7 @@ from verge_cli.inputs.typing.missing_values import codes_text
 from verge_cli.inputs.typing.training import Typed
 
 _MOST_EXAMINED = 200
+_HARM = "Read as data, such values would distort the fit."
 # A value is absurd if it lies this many times the range of the others beyond them. Among a hundred normal values that
 # is 25 standard deviations out, where one cell holds over 85% of its column's variance.
 _ABSURD = 5
@@ -29,7 +30,7 @@ def _making_missing(data: DataSpec, codes: Mapping[str, Sequence[str]]) -> dict[
     homes = {"data": data} | {f"data.{role}": getattr(data, role) for role in ROLES if getattr(data, role)}
     key = next((key for key, section in homes.items() if not isinstance(section.missing_values, tuple)), "data")
     before = dict(own) if isinstance(own := homes[key].missing_values, dict) else {}
-    after = before | {name: (*before.get(name, ()), *new) for name, new in codes.items()}
+    after = before | {name: tuple(dict.fromkeys((*before.get(name, ()), *new))) for name, new in codes.items()}
     return {f"{key}.missing_values": codes_text(after)} | ({"data.missing": "drop"} if data.missing == "error" else {})
 
 
@@ -45,8 +46,8 @@ def _numeric_columns(typed: Typed) -> Iterator[SampleColumn]:
 def _codes_in(column: SampleColumn, is_numeric: bool, spec: Spec) -> list[str]:
     if is_numeric or np.isfinite(list(column.parsed.values())).all():
         return [number_text(code) for code in likely_codes(column.numbers())]
-    # A list of nothing but the blank is how a config says that NA is a level.
-    replaced = isinstance(spec.data.missing_values, tuple) and any(spec.data.missing_values)
+    # A list with the blank in it is how a config says that NA is a level.
+    replaced = isinstance(spec.data.missing_values, tuple) and all(spec.data.missing_values or [""])
     words = [level for level in column.parsed if means_no_answer(level) or (replaced and level.casefold() in MISSING)]
     return sorted(set(words) - set(spec.data.response.positive or ()))
 
@@ -77,20 +78,19 @@ def missing_codes(typed: Typed, spec: Spec) -> Iterator[Stop]:
         for column in columns
         if column.cells and not column.looks_like_dates and not (role == "group" and column.has_numbers)
     }
-    harm = "Read as data, they would distort the fit."
     if codes := list(map(number_text, numbers := _table_codes(typed))):
         listed_before = own if isinstance(own := spec.data.predictors.missing_values, tuple) else ()
         settings = {"data.predictors.missing_values": codes_text([*listed_before, *codes])}
         count = counted(int(np.isin(matrix.x, numbers).sum()), "cell")
-        cause = f"{matrix.table.label} has {listed(codes, show=str)} in {count}, which look like codes for missing."
-        yield Stop(f"{cause} {harm}", settings | ({"data.missing": "impute"} if spec.data.missing == "error" else {}))
+        cause = f"{matrix.table.label} has {listed(codes, show=str)} in {count}, where it seems to mean missing."
+        yield Stop(f"{cause} {_HARM}", settings | ({"data.missing": "impute"} if spec.data.missing == "error" else {}))
     else:
         for at in _predictors_with_codes(typed, spec.data.predictors.transform != "none"):
             found[matrix.names[at]] = [number_text(code) for code in likely_codes(matrix.x[:, at])]
     if found := {name: codes for name, codes in found.items() if codes}:
         places = [f"{listed(codes, last=' and ')} in {quoted(name)}" for name, codes in found.items()]
         cause = f"Some values look like codes for missing: {listed(places, show=str, separator='; ')}."
-        yield Stop(f"{cause} {harm}", _making_missing(spec.data, found))
+        yield Stop(f"{cause} {_HARM}", _making_missing(spec.data, found))
 
 
 def spelling(typed: Typed, spec: Spec) -> Iterator[Stop]:

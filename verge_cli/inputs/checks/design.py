@@ -171,11 +171,12 @@ def coded_levels(typed: Typed, spec: Spec) -> Iterator[Stop]:
         declared = {*section.numeric, *(one.name for one in typed.columns[role] if one.name in one.table.types)}
         for one in (one for one in getattr(raw, role) if one.kind == "numeric" and one.name not in declared):
             values, y = one.values[seen := ~np.isnan(one.values)], raw.y[seen]
-            levels = _levels_of(values)
+            if not (levels := _levels_of(values)):
+                continue
             could_curve = role == "covariates" and (raw.group is not None or np.ptp(values) >= levels or levels < 4)
-            if levels and _is_named_as_levels(one.name):
+            if _is_named_as_levels(one.name):
                 named.append(one.name)
-            elif 0 < levels <= _MOST_LEVELS and not could_curve:
+            elif levels <= _MOST_LEVELS and not could_curve:
                 found += [one.name] * _zigzags(values, y, 1 if role == "adjust" else levels // 2)
         if named or found:
             why = "is named like a site or a batch" if named else "the response jumps from one to the next"

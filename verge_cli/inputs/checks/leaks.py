@@ -25,8 +25,10 @@ _LOG_ODDS = math.log(1e7)
 def _copies_numbers(values: Floats, y: Floats) -> bool:
     """Return whether the values are y in other units, rounded or transformed, or y itself but for a few rows."""
     distinct, counts = np.unique(y, return_counts=True)
-    if len(y) < _FEWEST_ROWS or np.ptp(values) == 0 or len(distinct) == 1:
+    if len(y) < 5 or np.ptp(values) == 0 or len(distinct) == 1:
         return False
+    if len(y) < _FEWEST_ROWS:
+        return bool(abs(np.corrcoef(values, y)[0, 1]) > 1 - 1e-6)
     unusual = y != distinct[counts.argmax()]
     if unusual.sum() >= _FEWEST_ROWS and np.mean(values[unusual] == y[unusual]) >= 0.9:
         return True

@@ -41,33 +41,39 @@ def _log_sizes(rows: Dataset, columns: Bools) -> Floats:
     """Return a measure of each row's size that a change of units shifts by the logarithm of its factor.
 
     It rests on the row's second largest value, so that one mistyped cell does not move it. Under clr the units matter
-    only through the pseudocount, and so the size is taken relative to the smallest value.
+    only through the pseudocount, so the size is taken relative to the row's zeros, and is NaN if it has under two.
     """
     encoding = rows.encoding
     values = (rows.x * encoding.sds + encoding.means)[:, columns]
     large = np.partition(np.abs(values) if encoding.transform == "none" else values, -2, axis=1)[:, -2]
     if encoding.transform == "none":
         return np.log(np.where(large > 1e-9 * np.abs(encoding.means).max(), large, np.nan))
-    return large - values.min(axis=1) if encoding.transform == "clr" else large
+    if encoding.transform == "log":
+        return large
+    least, second = np.partition(values, 1, axis=1)[:, :2].T
+    return np.where(second - least < 1e-9, large - least, np.nan)
 
 
-def _table_factor(rows: NewRows) -> float:
-    """Return roughly how many times the training values the new ones are, or 1 if they are on the same scale."""
+def _shift(rows: NewRows, spec: Spec) -> int:
+    """Return 1 if the new predictors as a whole are far larger than the training data's, -1 if far smaller, or 0."""
     encoding, present = rows.new.encoding, ~np.isnan(rows.new.x.sum(axis=0))
+    # Unless the config gave it, the pseudocount is below every value of the training data but 0.
+    seen = rows.raw.x[rows.raw.x > 0]
+    if spec.data.predictors.pseudocount is None and len(seen) > 2 and np.median(seen) < encoding.pseudocount:
+        return -1
     if present.sum() < 3 or (encoding.transform == "clr" and not encoding.pseudocount):
-        return 1.0
+        return 0
     new, old = (
         sizes[~np.isnan(sizes)] for sizes in (_log_sizes(rows.new, present), _log_sizes(rows.training, present))
     )
     if not len(new) or not len(old):
-        return 1.0
+        return 0
     # Values that may be negative can all be near 0 in a row that was made up to ask about one predictor.
     may_vanish = (
         encoding.transform == "none" and (rows.training.x.min(axis=0) * encoding.sds + encoding.means).min() < -1e-9
     )
     (low, high), size = np.quantile(old, [0.05, 0.95]), np.median(new)
-    is_other = size > high + np.log(_FACTOR) or (size < low - np.log(_FACTOR) and not may_vanish)
-    return float(np.exp(size - np.median(old))) if is_other else 1.0
+    return int(size > high + np.log(_FACTOR)) - int(size < low - np.log(_FACTOR) and not may_vanish)
 
 
 def _on_another_scale(new: Floats, training: Floats) -> Bools:
@@ -84,11 +90,11 @@ def scale(rows: NewRows, spec: Spec) -> Iterator[Stop]:
     (raw, new, training), encoding = rows, rows.new.encoding
     harm, advice = "Predictions from them would be wrong.", "Give them in the training data's units, untransformed."
     advice = advice if encoding.transform != "none" else "Give them in the training data's units."
-    if (factor := _table_factor(rows)) != 1:
-        how = f"about {factor:,.0f} times as large" if factor > 1 else f"about {1 / factor:,.0f} times as small"
-        cause = f"The values in {raw.origin} are on another scale than the training data's: they are {how}."
+    if shift := _shift(rows, spec):
+        how = "larger" if shift > 0 else "smaller"
+        cause = f"The values in {raw.origin} are far {how} than the training data's, and seem to be on another scale."
         yield Stop(f"{cause} {harm}", advice=advice)
-    kinds = ["numeric" if factor == 1 else ""] * len(encoding.predictors)
+    kinds = ["" if shift else "numeric"] * len(encoding.predictors)
     kinds += [variable.kind for variable in (*encoding.covariates, *encoding.adjust)]
     found = _on_another_scale(new.inputs, training.inputs) & (np.array(kinds) == "numeric")
     if names := [encoding.inputs[at] for at in np.flatnonzero(found)]:

@@ -38,11 +38,24 @@ def _skewness(x: Floats) -> Floats:
     return np.nanmean(centred**3, axis=0) / np.nanstd(x, axis=0) ** 3
 
 
-def _are_library_counts(x: Floats) -> bool:
+def _follow_the_total(x: Floats, totals: Floats) -> bool:
+    """Return whether the typical feature could be in proportion to its sample's total, as sequencing makes it.
+
+    Where each feature is measured on its own, a large total comes from one large feature, and the others lag behind.
+    Zeros hide a proportion, so a table with many is given the benefit of the doubt.
+    """
+    if np.mean(x == 0) > 0.05:
+        return True
+    (slope, _), covariance = np.polyfit(np.log(totals + 1), np.log(x + 0.5).mean(axis=1), 1, cov=True)
+    return bool(slope > 1 - max(3 * math.sqrt(covariance[0, 0]), 0.1))
+
+
+def _are_library_counts(x: Floats, is_logged: bool) -> bool:
     """Return whether the rows look like the counts of libraries that were sequenced to different depths.
 
     Either the features rise and fall together from sample to sample, or nearly all have the wide spread and the long
-    upper tail of counts. Clinical measurements in whole numbers do neither.
+    upper tail of counts. Clinical measurements in whole numbers do neither. Logarithms mend the tails, so if the values
+    are logged they must also follow the total.
     """
     x = _probe(x)
     abundant, totals = x[:, (x.max(axis=0) >= _ABUNDANT) & (np.ptp(x, axis=0) > 0)], x.sum(axis=1)
@@ -54,13 +67,14 @@ def _are_library_counts(x: Floats) -> bool:
     shared = np.cov(halves)
     have_depth = shared[0, 1] > max(0.2**2, 0.6 * math.sqrt(shared[0, 0] * shared[1, 1]))
     are_wide = (abundant.std(axis=0) > 0.4 * abundant.mean(axis=0)) & (_skewness(abundant) > 0.5)
-    return bool(have_depth or (are_whole(x) and not are_intensities(x) and are_wide.mean() >= 0.7))
+    are_counts = are_whole(x) and not are_intensities(x) and are_wide.mean() >= 0.7
+    return bool(have_depth or (are_counts and (not is_logged or _follow_the_total(abundant, totals))))
 
 
 def counts(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if counts from libraries of different sizes have no transform, or only `log`."""
     matrix, transform = typed.matrix, spec.data.predictors.transform
-    if transform != "clr" and _are_library_counts(matrix.x):
+    if transform != "clr" and _are_library_counts(matrix.x, transform == "log"):
         totals, how = (
             matrix.x.sum(axis=1),
             "transform: log leaves" if transform == "log" else "Using them as they are leaves",
@@ -85,7 +99,7 @@ def libraries(typed: Typed, spec: Spec) -> Iterator[Stop]:
     matrix, settings = typed.matrix, spec.data.predictors
     if settings.min_total or not len(rows := failed_rows(matrix.x)):
         return
-    if settings.transform != "clr" and not _are_library_counts(matrix.x):
+    if settings.transform != "clr" and not _are_library_counts(matrix.x, settings.transform == "log"):
         return
     totals = matrix.x.sum(axis=1)
     rest, most = np.delete(totals, rows), totals[rows].max()
