@@ -40,7 +40,7 @@ def strongest(raw, transform=np.asarray):
 
 def assert_predicts_alike(config, predictors, subjects=None):
     trained = load_dataset(config)
-    new = load_new(config, trained.encoding, Path(predictors), Path(subjects or config.data.response.file))
+    new = load_new(config, trained, Path(predictors), Path(subjects or config.data.response.file))
     assert new.ids == trained.ids
     np.testing.assert_allclose(new.x, trained.x, atol=1e-12)
 
@@ -62,11 +62,11 @@ class TestRepeatedNames:
         config = omics.spec(NUMBER)
         trained = load_dataset(config)
         omics.write(new=table[:1].assign(A=5))
-        new = load_new(config, trained.encoding, "new.csv", "subjects.csv")
+        new = load_new(config, trained, "new.csv", "subjects.csv")
         np.testing.assert_allclose((new.x * trained.encoding.sds + trained.encoding.means)[0, [1, 4]], 5)
         omics.write(new=pd.concat([table.alpha.rename("A"), table], axis=1))
         with pytest.raises(InputError, match=r"lacks 2 predictors.*'A \(1 of 2\)'"):
-            load_new(config, trained.encoding, "new.csv", "subjects.csv")
+            load_new(config, trained, "new.csv", "subjects.csv")
 
     def test_namesakes_keep_their_own_annotations(self, omics):
         table = omics.counts.rename(columns={"beta": "alpha"}).T.rename_axis("gene")
@@ -125,17 +125,17 @@ class TestNumbersAndDatesAsNames:
         omics.assert_right(raw, table.rename(columns=lambda name: str(int(name))))
         omics.write(new=written.set_axis(ids + "n", axis=int(turned)).to_csv())
         trained = load_dataset(config := omics.spec(file, "data.covariates=[]"))
-        np.testing.assert_allclose(load_new(config, trained.encoding, "new.csv").x, trained.x)
+        np.testing.assert_allclose(load_new(config, trained, "new.csv").x, trained.x)
 
     def test_new_samples_that_are_numbered_as_the_features_are(self, omics):
         omics.write(table := omics.counts.set_axis(range(1, 7), axis=1))
         trained = load_dataset(config := omics.spec("data.covariates=[]"))
         table = table.set_axis(range(1, 31))
         for new in (table, table.T, table[:6].T.rename_axis("feature"), table[:6].rename_axis("sample_id")):
-            x = load_new(config, trained.encoding, new).x
+            x = load_new(config, trained, new).x
             np.testing.assert_allclose(x, trained.x[: max(new.shape)])
         with pytest.raises(InputError, match="Head the first column sample_id"):
-            load_new(config, trained.encoding, table[:6])
+            load_new(config, trained, table[:6])
 
     def test_a_name_with_a_decimal_point_that_is_meant(self, omics):
         table = omics.counts.set_axis(["100.0", "100.5", "101.0", "120.25", "130.0", "131.0"], axis=1)

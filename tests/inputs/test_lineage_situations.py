@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ def taxonomy(lineages):
 
 def assert_same_as_new(config, trained, table):
     table.to_csv("new.csv")
-    new = load_new(config, trained.encoding, Path("new.csv"), Path("subjects.csv"))
+    new = load_new(config, trained, Path("new.csv"), Path("subjects.csv"))
     np.testing.assert_allclose(new.x, trained.x, atol=1e-12)
     assert not told(new, warning=True)
 
@@ -44,7 +45,7 @@ class TestRanks:
         assert trained.encoding.predictors == ("Gymnodinium", "Gyrodinium", "Blastocystis", "Candida")
         names = pd.read_csv(spec("tax_pr2").data.predictors.taxonomy, sep="\t", index_col=0).Taxon
         new = pd.read_csv(config.data.predictors.file, index_col=0).rename(columns=names)
-        np.testing.assert_allclose(load_new(config, trained.encoding, new).x, trained.x)
+        np.testing.assert_allclose(load_new(config, trained, new).x, trained.x)
         assert "rank: feature" in message
         assert load_raw(spec("tax_pr2", own, "data.predictors.rank=feature")).predictors[3] == "Candida_albicans ASV3"
 
@@ -149,7 +150,7 @@ class TestOrganelles:
         later = {"taxa": {"members", "others", "organelles", "lineage_ranks", "unplaced_are_taxa"}}
         stored = trained.encoding.model_dump_json(exclude=later).replace("UNSETTLED", "Incertae_Sedis")
         omics.write(Path("x.csv").read_text().replace("UNSETTLED", "Incertae_Sedis"))
-        new = load_new(config, Encoding.model_validate_json(stored), "x.csv", "subjects.csv")
+        new = load_new(config, replace(trained, encoding=Encoding.model_validate_json(stored)), "x.csv", "subjects.csv")
         np.testing.assert_allclose(new.x, trained.x, atol=1e-12)
         assert load_dataset(omics.spec(BY_GENUS)).x.shape[1] == trained.x.shape[1] - 3
 
