@@ -8,7 +8,7 @@ from verge_cli.common.wording import quoted, suggestion
 from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline
 from verge_cli.errors import InputError, Note
-from verge_cli.inputs.checks import cells, design, leaks, losses, new_rows, pairing, scale
+from verge_cli.inputs.checks import cells, leaks, levels, losses, new_rows, pairing, repeats, scale
 from verge_cli.inputs.checks.new_rows import NewRows
 from verge_cli.inputs.checks.stop import Stop, Stopped
 from verge_cli.inputs.join.samples import Joined
@@ -42,10 +42,10 @@ CHECKS = (
     Check("missing_codes", cells.missing_codes, Typed),
     Check("spelling", cells.spelling, Typed),
     Check("outlier", cells.outlier, Typed),
-    Check("event", design.event, Typed),
-    Check("repeats", design.repeats, Typed),
-    Check("matched", design.matched, Typed),
-    Check("coded_levels", design.coded_levels, Typed),
+    Check("event", levels.event, Typed),
+    Check("repeats", repeats.repeats, Typed),
+    Check("matched", repeats.matched, Typed),
+    Check("coded_levels", levels.coded_levels, Typed),
     Check("copy", leaks.copy, Typed),
     Check("counts", scale.counts, Typed),
     Check("libraries", scale.libraries, Typed),

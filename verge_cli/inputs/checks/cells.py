@@ -9,6 +9,7 @@ from verge_cli.common.labels import similar_levels
 from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.config.data_spec import ROLES, VARIABLE_ROLES, DataSpec
 from verge_cli.config.spec import Spec
+from verge_cli.inputs.checks.scale import are_library_counts
 from verge_cli.inputs.checks.stop import Stop
 from verge_cli.inputs.read.numbers import number_text
 from verge_cli.inputs.read.vocabulary import MISSING, means_no_answer
@@ -22,6 +23,8 @@ _HARM = "Read as data, such values would distort the fit."
 # A value is absurd if it lies this many times the range of the others beyond them. Among a hundred normal values that
 # is 25 standard deviations out, where one cell holds over 85% of its column's variance.
 _ABSURD = 5
+# With this power, columns of t values with 3 degrees of freedom, or of log-normal ones, hardly ever have such a value.
+_TAIL = 1.25
 _MOST_ABSURD, _FEWEST_OTHERS = 3, 10
 
 
@@ -34,13 +37,10 @@ def _making_missing(data: DataSpec, codes: Mapping[str, Sequence[str]]) -> dict[
     return {f"{key}.missing_values": codes_text(after)} | ({"data.missing": "drop"} if data.missing == "error" else {})
 
 
-def _numeric_columns(typed: Typed) -> Iterator[SampleColumn]:
-    """Yield the columns, other than the predictors', that were read as numbers."""
-    raw = typed.raw
-    numeric = {one.name for one in (*raw.covariates, *raw.adjust) if one.kind == "numeric"}
-    yield from (column for role in VARIABLE_ROLES for column in typed.columns[role] if column.name in numeric)
-    yield from typed.columns["response"] if raw.event is not None or not raw.positive else ()
-    yield from typed.columns["offset"]
+def _numeric_variables(typed: Typed) -> list[SampleColumn]:
+    """Return the columns of the covariates and adjustment variables that were read as numbers."""
+    numeric = {one.name for one in (*typed.raw.covariates, *typed.raw.adjust) if one.kind == "numeric"}
+    return [column for role in VARIABLE_ROLES for column in typed.columns[role] if column.name in numeric]
 
 
 def _codes_in(column: SampleColumn, is_numeric: bool, spec: Spec) -> list[str]:
@@ -71,7 +71,8 @@ def _table_codes(typed: Typed) -> list[float]:
 
 def missing_codes(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if values look like codes for missing, as 999 does among ages and "not reported" among levels."""
-    matrix, numeric = typed.matrix, [column.name for column in _numeric_columns(typed)]
+    matrix, raw, numeric = typed.matrix, typed.raw, [column.name for column in _numeric_variables(typed)]
+    numeric += [] if raw.is_binary else [raw.response]
     found = {
         column.name: _codes_in(column, column.name in numeric, spec)
         for role, columns in typed.columns.items()
@@ -85,7 +86,8 @@ def missing_codes(typed: Typed, spec: Spec) -> Iterator[Stop]:
         cause = f"{matrix.table.label} has {listed(codes, show=str)} in {count}, where it seems to mean missing."
         yield Stop(f"{cause} {_HARM}", settings | ({"data.missing": "impute"} if spec.data.missing == "error" else {}))
     else:
-        for at in _predictors_with_codes(typed, spec.data.predictors.transform != "none"):
+        are_abundances = spec.data.predictors.transform != "none" or are_library_counts(matrix.x, False)
+        for at in _predictors_with_codes(typed, are_abundances):
             found[matrix.names[at]] = [number_text(code) for code in likely_codes(matrix.x[:, at])]
     if found := {name: codes for name, codes in found.items() if codes}:
         places = [f"{listed(codes, last=' and ')} in {quoted(name)}" for name, codes in found.items()]
@@ -111,20 +113,20 @@ def spelling(typed: Typed, spec: Spec) -> Iterator[Stop]:
 def _absurd(values: Floats, is_logged: bool) -> Ints:
     """Return the few rows, if any, whose values are far beyond all the others of a column.
 
-    Abundances have long upper tails, so a value above others that are never negative must be far on the log scale too.
+    The longer the others' tails, the further out a value must be, since abundances and many other measurements have
+    long ones.
     """
     rows = np.flatnonzero(values > 0) if is_logged else np.arange(len(values))
     own = np.log(values[rows]) if is_logged else values
-    order = np.argsort(-np.abs(own - np.median(own))) if len(own) > max(len(values) / 2, _FEWEST_OTHERS) else rows[:0]
-    for count in range(min(_MOST_ABSURD, len(order) // _FEWEST_OTHERS), 0, -1):
-        far, rest = own[order[:count]], own[order[count:]]
-        low, high = rest.min(), rest.max()
-        ceiling = high + _ABSURD * (high - low)
-        if not is_logged and low >= 0 < high:
-            ceiling = max(ceiling, high * (high / np.median(rest[rest > 0])) ** 2)
-        is_measured = len(np.unique(rest)) >= _FEWEST_OTHERS and np.median(rest) not in (low, high)
-        if is_measured and ((far > ceiling) | (far < low - _ABSURD * (high - low))).all():
-            return np.sort(rows[order[:count]])
+    if len(own) <= max(len(values) / 2, _FEWEST_OTHERS):
+        return rows[:0]
+    order = np.argsort(-(distance := np.abs(own - np.median(own))))
+    for count in range(min(_MOST_ABSURD, len(own) // _FEWEST_OTHERS), 0, -1):
+        rest, longest, usual = own[order[count:]], distance[order[count]], np.median(distance)
+        if usual > 0 and len(np.unique(rest)) >= _FEWEST_OTHERS:
+            reach = max(longest + _ABSURD * np.ptp(rest), longest * (longest / usual) ** _TAIL)
+            if distance[order[count - 1]] > reach:
+                return np.sort(rows[order[:count]])
     return rows[:0]
 
 
@@ -142,15 +144,11 @@ def _suspects(x: Floats, is_logged: bool) -> list[int]:
 def outlier(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if a cell is absurdly far from the rest of its column, as a mistyped one is.
 
-    The response is left to the model where its noise is robust, and so are counts and survival times.
+    The response is left to the model, whose default noise gives such a value little weight.
     """
     matrix, is_logged = typed.matrix, spec.data.predictors.transform != "none"
-    is_normal = (spec.model.noise or ("normal" if spec.model.preset == "paper" else "robust")) == "normal"
-    spared = typed.columns["offset"] + typed.columns["response"] * (
-        spec.model.response_family.is_latent or not is_normal
-    )
     columns = [(matrix.column(at), matrix.x[:, at], is_logged) for at in _suspects(matrix.x, is_logged)]
-    columns += [(one, one.numbers(), False) for one in _numeric_columns(typed) if all(one is not own for own in spared)]
+    columns += [(one, one.numbers(), False) for one in _numeric_variables(typed)]
     places, cells = [], {}
     for column, values, logged in columns:
         # A code for missing has a check of its own.

@@ -14,8 +14,8 @@ from verge_cli.inputs.read.vocabulary import MISSING_NUMBER
 from verge_cli.inputs.typing.training import Typed
 
 _MOST_COLUMNS, _LEADING_PREDICTORS = 300, 3
-# Likeness is judged on this many sets, and this many rows of each, against this many shuffles of those rows.
-_MOST_SETS, _MOST_ROWS, _SHUFFLES = 150, 12, 1000
+# Likeness is judged on this many sets, and this many rows of each.
+_MOST_SETS, _MOST_ROWS = 150, 12
 # The parts of an ID that may name its subject: P01 in P01_rep2, in P01b and in rep2_P01.
 _STEMS = (r"(.+)[-_. ][^-_. ]+", r"(.*[0-9])[A-Za-z]+[0-9]*", r"([^-_. ]+)[-_. ].+", r".+[-_. ]([^-_. ]+)")
 
@@ -85,11 +85,11 @@ def possible_sets(typed: Typed, ignored: Collection[str]) -> Iterator[Sets]:
                 yield Sets(codes, f"a part of their ID, such as {quoted(stems[row])} in {quoted(typed.raw.ids[row])}")
 
 
-def likeness(values: Floats, sets: Sets, least: float, beyond_trend: bool = True) -> float:
+def likeness(values: Floats, sets: Sets, least: float, beyond_trend: bool = True, shuffles: int = 1000) -> float:
     """Return the share of the variance of the values' ranks that lies between the sets, or 0 if it may be chance.
 
     This is the intraclass correlation, averaged over the columns of `values`, shape (n, columns). It counts only if it
-    reaches `least`, and no shuffle of the rows gives as much.
+    reaches `least`, and none of the `shuffles` of the rows gives as much.
 
     beyond_trend: whether to judge by the differences between neighbouring sets. People of the same age are alike, but
     so are those a year apart, whereas mouse 7 is no more like mouse 8 than any other.
@@ -109,5 +109,5 @@ def likeness(values: Floats, sets: Sets, least: float, beyond_trend: bool = True
         return float(np.minimum(steps.mean(axis=0) / 2, 1 - within).mean() if beyond_trend else 1 - within.mean())
 
     observed, rng = between(scores), np.random.default_rng(0)
-    shuffled = (between(rng.permutation(scores)) for _ in range(_SHUFFLES))
+    shuffled = (between(rng.permutation(scores)) for _ in range(shuffles))
     return observed if observed >= least and all(value < observed for value in shuffled) else 0.0

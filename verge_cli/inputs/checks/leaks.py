@@ -33,7 +33,7 @@ def _copies_numbers(values: Floats, y: Floats) -> bool:
     if unusual.sum() >= _FEWEST_ROWS and np.mean(values[unusual] == y[unusual]) >= 0.9:
         return True
     correlation = np.corrcoef(ranks(values), ranks(y))[0, 1]
-    steps = np.diff(y[np.lexsort((y, np.sign(correlation) * values))])
+    steps = np.diff(y[np.lexsort((y, values if correlation > 0 else -values))])
     keeps_order = (steps >= 0).all() and min(len(distinct), len(np.unique(values))) >= _FEWEST_VALUES
     return bool(abs(correlation) >= _CORRELATION or keeps_order)
 

@@ -50,7 +50,7 @@ def _follow_the_total(x: Floats, totals: Floats) -> bool:
     return bool(slope > 1 - max(3 * math.sqrt(covariance[0, 0]), 0.1))
 
 
-def _are_library_counts(x: Floats, is_logged: bool) -> bool:
+def are_library_counts(x: Floats, is_logged: bool) -> bool:
     """Return whether the rows look like the counts of libraries that were sequenced to different depths.
 
     Either the features rise and fall together from sample to sample, or nearly all have the wide spread and the long
@@ -65,7 +65,7 @@ def _are_library_counts(x: Floats, is_logged: bool) -> bool:
         return False
     halves = np.log([abundant[:, start::2].sum(axis=1) + 1 for start in (0, 1)])
     shared = np.cov(halves)
-    have_depth = shared[0, 1] > max(0.2**2, 0.6 * math.sqrt(shared[0, 0] * shared[1, 1]))
+    have_depth = shared[0, 1] > max(0.15**2, 0.6 * math.sqrt(shared[0, 0] * shared[1, 1]))
     are_wide = (abundant.std(axis=0) > 0.4 * abundant.mean(axis=0)) & (_skewness(abundant) > 0.5)
     are_counts = are_whole(x) and not are_intensities(x) and are_wide.mean() >= 0.7
     return bool(have_depth or (are_counts and (not is_logged or _follow_the_total(abundant, totals))))
@@ -74,7 +74,7 @@ def _are_library_counts(x: Floats, is_logged: bool) -> bool:
 def counts(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if counts from libraries of different sizes have no transform, or only `log`."""
     matrix, transform = typed.matrix, spec.data.predictors.transform
-    if transform != "clr" and _are_library_counts(matrix.x, transform == "log"):
+    if transform != "clr" and are_library_counts(matrix.x, transform == "log"):
         totals, how = (
             matrix.x.sum(axis=1),
             "transform: log leaves" if transform == "log" else "Using them as they are leaves",
@@ -99,7 +99,7 @@ def libraries(typed: Typed, spec: Spec) -> Iterator[Stop]:
     matrix, settings = typed.matrix, spec.data.predictors
     if settings.min_total or not len(rows := failed_rows(matrix.x)):
         return
-    if settings.transform != "clr" and not _are_library_counts(matrix.x, settings.transform == "log"):
+    if settings.transform != "clr" and not are_library_counts(matrix.x, settings.transform == "log"):
         return
     totals = matrix.x.sum(axis=1)
     rest, most = np.delete(totals, rows), totals[rows].max()

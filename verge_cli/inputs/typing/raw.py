@@ -73,6 +73,11 @@ class RawData:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def is_binary(self) -> bool:
+        """Return whether the response is an event or its absence."""
+        return bool(self.positive) and self.event is None
+
     def subset(self, rows: Sequence[int] | Ints | Bools) -> "RawData":
         """Return the rows chosen by position or by mask. Levels keep their codes, so that every fold knows them all."""
         chosen = np.asarray(rows)

@@ -1,0 +1,111 @@
+"""Checks of what labels and codes mean: a binary response's event, and levels that are coded as numbers."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats
+from verge_cli.common.wording import listed, quoted
+from verge_cli.config.data_spec import VARIABLE_ROLES
+from verge_cli.config.spec import Spec
+from verge_cli.config.write import inline
+from verge_cli.families.events import plain_event
+from verge_cli.families.response import POSITIVE_KEY
+from verge_cli.inputs.checks.clusters import ranks
+from verge_cli.inputs.checks.stop import Stop
+from verge_cli.inputs.read.vocabulary import names_samples
+from verge_cli.inputs.typing.raw import RawData
+from verge_cli.inputs.typing.training import Typed
+
+_NAMES_LEVELS = re.compile(
+    r"(?:[a-z]+ )?(site|cent(er|re)|clinic|hospital|lab|region|country|batch|plate|run|lane|chip|cohort|study|cage"
+    r"|race|ethnicity)( ?(id|code|no|num|number))?"
+)
+_MOST_LEVELS = 20
+_HARM = "As numbers they would get a slope or a curve, and differences between them could pass for effects."
+# The evidence that a pattern in the values needs: chance gives it less than once in e to this power, about 1,000.
+_EVIDENCE = 7
+
+
+def event(typed: Typed, spec: Spec) -> Iterator[Stop]:
+    """Stop if the config does not name a binary response's event, and the labels do not make it plain."""
+    raw = typed.raw
+    if raw.is_binary and not spec.data.response.positive and not plain_event(levels := raw.negative + raw.positive):
+        yield Stop(
+            f"{typed.columns['response'][0]} has the labels {listed(levels, last=' and ')}, which do not say which is "
+            f"the event. Taking the wrong one would reverse every effect, and verge would take {quoted(levels[1])}.",
+            advice=f"Set {POSITIVE_KEY}: {inline(levels[1])}, or {POSITIVE_KEY}: {inline(levels[0])}.",
+        )
+
+
+def _levels_of(values: Floats) -> int:
+    """Return the number of distinct values if they are a few whole numbers that each recur, or else 0."""
+    distinct = np.unique(values)
+    return len(distinct) if (distinct == distinct.round()).all() and 2 < len(distinct) <= len(values) / 3 else 0
+
+
+def _is_named_as_levels(name: str) -> bool:
+    words = " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
+    return bool(_NAMES_LEVELS.fullmatch(words)) or names_samples(name)
+
+
+def _zigzags(values: Floats, y: Floats, degree: int) -> bool:
+    """Return whether the response's mean at each value departs from a polynomial, by enough to matter."""
+    distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    scores = ranks(y)
+    means, spare = np.bincount(codes, scores) / counts, len(distinct) - degree - 1
+    curve = np.polynomial.Polynomial.fit(distinct, means, degree, w=np.sqrt(counts))
+    misfit, noise = (
+        counts @ (means - curve(distinct)) ** 2,
+        ((scores - means[codes]) ** 2).sum() / (len(y) - len(means)),
+    )
+    # Laurent and Massart's (2000) bound on the upper tail of a chi-squared variable.
+    by_chance = spare + 2 * math.sqrt(spare * _EVIDENCE) + 2 * _EVIDENCE
+    return bool(misfit > max(by_chance * noise, 0.03 * len(y) * scores.var()))
+
+
+def _coded_predictors(raw: RawData, spec: Spec) -> Iterator[Stop]:
+    asked = {*spec.data.predictors.keep, *(spec.data.predictors.columns or ())}
+    ends = sorted({*range(len(raw.predictors))[:_MOST_LEVELS], *range(len(raw.predictors))[-_MOST_LEVELS:]})
+    suspects = [at for at in ends if raw.predictors[at] not in asked and _is_named_as_levels(raw.predictors[at])]
+    if names := [raw.predictors[at] for at in suspects if _levels_of(raw.x[:, at])]:
+        yield Stop(
+            f"The predictor {listed(names)} in {raw.origin} has a few whole numbers, and is named like a site or a "
+            f"batch, so they seem to be codes for levels. {_HARM}",
+            advice="To adjust for it, list it in data.adjust.columns and in data.adjust.categorical. Otherwise put it "
+            "in data.predictors.exclude, or in data.predictors.keep if it is a quantity.",
+        )
+
+
+def coded_levels(typed: Typed, spec: Spec) -> Iterator[Stop]:
+    """Stop if a variable that would be fitted as a number seems to hold codes for levels, such as sites.
+
+    Either its name says so, or the response jumps from one value to the next. An adjustment variable gets one slope,
+    but a covariate gets a curve, so there the values must be consecutive and no smooth curve may fit.
+    """
+    raw = typed.raw
+    assert raw.y is not None
+    for role in VARIABLE_ROLES:
+        section, named, found = spec.data.variables(role), [], []
+        declared = {*section.numeric, *(one.name for one in typed.columns[role] if one.name in one.table.types)}
+        for one in (one for one in getattr(raw, role) if one.kind == "numeric" and one.name not in declared):
+            values, y = one.values[seen := ~np.isnan(one.values)], raw.y[seen]
+            if not (levels := _levels_of(values)):
+                continue
+            could_curve = role == "covariates" and (raw.group is not None or np.ptp(values) >= levels or levels < 4)
+            if _is_named_as_levels(one.name):
+                named.append(one.name)
+            elif levels <= _MOST_LEVELS and not could_curve:
+                found += [one.name] * _zigzags(values, y, 1 if role == "adjust" else levels // 2)
+        if named or found:
+            why = "is named like a site or a batch" if named else "the response jumps from one to the next"
+            yield Stop(
+                f"{listed(named + found)} in data.{role} has a few whole numbers, and {why}, so they seem to be codes "
+                f"for levels. {_HARM}",
+                {f"data.{role}.categorical": inline([*section.categorical, *named, *found])},
+                f"If they are quantities, list the column in data.{role}.numeric.",
+                is_plain=not found,
+            )
+    yield from _coded_predictors(raw, spec)

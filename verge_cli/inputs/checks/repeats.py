@@ -1,0 +1,147 @@
+"""The checks for rows that are not independent: repeated measures, replicates and matched sets."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats
+from verge_cli.common.wording import counted
+from verge_cli.config.spec import Spec
+from verge_cli.config.write import inline
+from verge_cli.inputs.checks.clusters import Sets, likeness, possible_sets
+from verge_cli.inputs.checks.stop import Stop
+from verge_cli.inputs.layout.ids import BLANK_IDS, Certainty
+from verge_cli.inputs.typing.open_cells import with_medians
+from verge_cli.inputs.typing.raw import RawData
+from verge_cli.inputs.typing.training import Typed
+
+_PROBE_PREDICTORS, _FEWEST_SETS = 40, 8
+# Chance must give a pattern of events less than once in e to this power, which is about 1,000 times.
+_EVIDENCE = 7
+_REPEATS = "They seem to be repeated measures or replicates. Counted as independent, such rows give false discoveries."
+
+
+class _Values(NamedTuple):
+    """What is compared within sets, with no value missing: some predictors, the other variables and the response."""
+
+    x: Floats
+    variables: Floats
+    y: Floats
+
+    @staticmethod
+    def of(raw: RawData) -> "_Values":
+        assert raw.y is not None
+        x = raw.x[:, :: max(raw.x.shape[1] // _PROBE_PREDICTORS, 1)]
+        variables = np.array([one.values for one in (*raw.covariates, *raw.adjust)]).reshape(-1, len(raw)).T
+        return _Values(with_medians(x, np.isnan(x)), with_medians(variables, np.isnan(variables)), raw.y[:, None])
+
+    def share_a_variable(self, sets: Sets) -> bool:
+        """Return whether some covariate or adjustment variable is all but constant within the sets, as sex is."""
+        return any(likeness(column[:, None], sets, 0.8, beyond_trend=False) for column in self.variables.T)
+
+
+def _are_many_and_small(sets: Sets) -> bool:
+    return bool((sets.sizes > 1).sum() >= _FEWEST_SETS and len(sets.sizes) ** 2 >= len(sets.codes))
+
+
+def _clustering(sets: Sets, values: _Values) -> float:
+    """Return how alike the rows of these sets are, from 0 to 2, or 0 if they do not look like repeats.
+
+    False discoveries come where both the predictors and the response are alike within sets. A few large sets are more
+    often groups, such as sites or diagnoses, and a part of an ID may mean anything, so those need more likeness. Among
+    many small sets, less will do: predictors that are very alike, or a little alike where a covariate is shared, or
+    a response that is alike in sets of about one size.
+    """
+    sizes, is_column = sets.sizes, bool(sets.column)
+    if (repeated := int((sizes > 1).sum())) < 4 or sizes.max() > len(sets.codes) / 3:
+        return 0.0
+    are_small = _are_many_and_small(sets)
+    least = 0.1 if are_small and is_column else 0.3 if repeated >= _FEWEST_SETS else 0.5
+    # The predictors must bear this out, so weaker evidence will do.
+    of_y = likeness(values.y, sets, max(least, 0.2), beyond_trend=False, shuffles=30)
+    if of_y and (of_x := likeness(values.x, sets, least)):
+        return of_x + of_y
+    if not are_small:
+        return 0.0
+    of_x = likeness(values.x, sets, 0.03 if is_column and values.share_a_variable(sets) else 0.5)
+    are_even = sizes.max() <= 2 * np.median(sizes) or (is_column and sizes.mean() <= 4)
+    return of_x or (likeness(values.y, sets, 0.25) if of_y and are_even else 0.0)
+
+
+def _named_repeats(typed: Typed) -> Iterator[tuple[int, str, str]]:
+    """Yield the number of distinct values, the name and the description of each column of IDs that repeat."""
+    alignment = typed.roles.alignment
+    for one in (one for own in alignment.candidates.values() for one in own if one.certainty >= Certainty.NAMED):
+        ids = [name for name in alignment.ids_in(one) if name not in BLANK_IDS] if one.repeated else []
+        if 1 < len(set(ids)) < len(ids):
+            yield len(set(ids)), one.name, str(one)
+
+
+def _likeliest_sets(typed: Typed) -> tuple[float, Sets] | None:
+    """Return the sets that look most like repeats, with their score. A column's are preferred, as a key can name it."""
+    values, found = _Values.of(typed.raw), list[tuple[float, Sets]]()
+    for sets in possible_sets(typed, [column.name for own in typed.columns.values() for column in own]):
+        if sets.column or not found:
+            found += [(score, sets)] if (score := _clustering(sets, values)) else []
+    if found:
+        return max(found, key=lambda pair: pair[0])
+    same = np.unique(np.hstack([values.y, values.variables]), axis=0, return_inverse=True)[1].ravel()
+    sets = Sets(same, "their response and covariates")
+    return (score, sets) if _are_many_and_small(sets) and (score := likeness(values.x, sets, 0.5)) else None
+
+
+def repeats(typed: Typed, spec: Spec) -> Iterator[Stop]:
+    """Stop if rows seem to be repeated measures or replicates, and there is no `data.group`."""
+    rows = counted(len(typed.raw), "row")
+    if spec.data.group:
+        return
+    if named := max(_named_repeats(typed), default=None):
+        column, is_plain, cause = named[1], True, f"The {rows} have only {named[0]:,} different IDs in {named[2]}."
+    elif found := _likeliest_sets(typed):
+        (score, sets), column = found, found[1].column
+        is_plain = score > 0.8
+        cause = f"The {rows} fall into {len(sets.sizes):,} sets that share {sets.shared}, and are alike within them."
+    else:
+        return
+    if column:
+        yield Stop(f"{cause} {_REPEATS}", {"data.group": inline(column)}, is_plain=is_plain)
+    else:
+        yield Stop(f"{cause} {_REPEATS}", advice="Add a column that says whose row each is, and name it in data.group.")
+
+
+def _have_equal_events(sets: Sets, y: Floats) -> bool:
+    """Return whether nearly every set has the same number of events, and some samples without, beyond chance."""
+    sizes, events, rate = sets.sizes, np.bincount(sets.codes, y).astype(np.int64), float(y.mean())
+    usual = int(np.bincount(events).argmax())
+    fits = (events == usual) & (sizes > usual)
+    if not usual or fits.mean() < 0.8 or np.median(sizes) > 10:
+        return False
+    chance = math.comb(size := int(np.median(sizes[fits])), usual) * rate**usual * (1 - rate) ** (size - usual)
+    share = min(float(fits.mean()), 1 - 1e-9)
+    divergence = share * math.log(share / chance) + (1 - share) * math.log((1 - share) / (1 - chance))
+    return share > chance and len(sizes) * divergence > _EVIDENCE
+
+
+def matched(typed: Typed, spec: Spec) -> Iterator[Stop]:
+    """Stop if a binary response's samples come in matched sets of cases and controls.
+
+    Cases and controls are often just numbered alike, so sets that the config does not use must be alike within too.
+    """
+    raw = typed.raw
+    if not raw.is_binary or raw.y is None:
+        return
+    values, used = _Values.of(raw), [column.name for own in typed.columns.values() for column in own]
+    for sets in (sets for sets in possible_sets(typed, [raw.response]) if _have_equal_events(sets, raw.y)):
+        if sets.column in used or likeness(values.x, sets, 0.1) or values.share_a_variable(sets):
+            yield Stop(
+                f"The samples fall into {len(sets.sizes):,} sets that share {sets.shared}, each with "
+                f"{counted(int(np.median(np.bincount(sets.codes, raw.y))), 'event')}, as in a matched design. Neither "
+                "a random intercept nor an adjustment compares samples within their sets, so real effects would be "
+                "missed.",
+                advice="For pairs, give one row for each pair, without data.group: the first member's predictors less "
+                "the second's, and as the response whether the first is the case. Put the case first in half of the "
+                "pairs. Larger sets need conditional logistic regression, which verge does not have.",
+            )
+            return
