@@ -17,15 +17,17 @@ def decode(data: bytes, stated: str | None = None) -> tuple[str, str | None]:
     """
     known = "utf-8" if data.startswith(codecs.BOM_UTF8) else stated
     wide = data[:200].count(0) > 1  # UTF-16 can pass for UTF-8, but for the zero byte in each digit and separator.
+    start = data[:1_000_000].decode(errors="replace")
     try:
         if not wide:
             return data.decode(known or "utf-8").lstrip("\ufeff"), None
     except UnicodeError:
-        if known:
+        # A code page would garble the accents of a file that is UTF-8 but for a few stray bytes.
+        if known or len(re.findall(r"[^\x00-\x7f]", start)) > 3 * start.count("\ufffd"):
             raise
     from charset_normalizer import from_bytes
 
-    pages = _CODE_PAGES if _OTHER_ALPHABET.search(data[:1_000_000].decode(errors="replace")) else ["cp1252"]
+    pages = _CODE_PAGES if _OTHER_ALPHABET.search(start) else ["cp1252"]
     if (guess := from_bytes(data, cp_isolation=_WIDE if wide else pages, language_threshold=1).best()) is None:
         return data.decode(known or "utf-8"), None
     return str(guess), None if wide else guess.encoding
