@@ -1,7 +1,8 @@
 """The lines that GEO puts around a table, which start with ! or ^."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from verge_cli.inputs.read.records import clean
@@ -22,21 +23,38 @@ class GeoLines(NamedTuple):
     facts: dict[str, dict[str, str]]
 
 
-def _characteristics(remarks: Sequence[str]) -> dict[str, dict[str, str]]:
-    """Return the samples' titles and characteristics in GEO's remarks, by name and then by accession.
+def _statements(remarks: Sequence[str]) -> Iterator[tuple[str, str, str, str]]:
+    """Yield the name, channel, accession and value of each title and characteristic in GEO's remarks.
 
     Each cell says "name: value". One line need not hold the same characteristic for every sample.
     """
     rows = [[cell.strip('"') for cell in line.split("\t")] for line in remarks if line.startswith("!Sample_")]
     accessions = next((row[1:] for row in rows if row[0] == "!Sample_geo_accession"), [])
-    facts: dict[str, dict[str, str]] = {}
     for row in rows:
         for accession, cell in zip(accessions, row[1:], strict=False):
             name, colon, value = cell.partition(":")
             if row[0] == "!Sample_title":
-                facts.setdefault("title", {})[clean(accession)] = clean(cell)
+                yield "title", "sample", clean(accession), clean(cell)
             elif colon and row[0].startswith("!Sample_characteristics"):
-                facts.setdefault(clean(name), {})[clean(accession)] = clean(value)
+                yield clean(name), row[0].rpartition("_")[2], clean(accession), clean(value)
+
+
+def _characteristics(remarks: Sequence[str]) -> dict[str, dict[str, str]]:
+    """Return the samples' titles and characteristics, by name and then by accession.
+
+    If a sample has different values under one name, they are kept apart by their channels, as age:ch1 and age:ch2. A
+    second age in channel 1 is age:ch1.2.
+    """
+    statements = list(_statements(remarks))
+    values = Counter((name, sample) for name, sample, _ in {(n, s, value) for n, _, s, value in statements if value})
+    clashing = {name for (name, _), count in values.items() if count > 1}
+    facts: dict[str, dict[str, str]] = {}
+    seen: Counter[tuple[str, str, str]] = Counter()
+    for name, channel, sample, value in statements:
+        seen[name, channel, sample] += 1
+        repeat = f".{seen[name, channel, sample]}" if seen[name, channel, sample] > 1 else ""
+        fact = facts.setdefault(f"{name}:{channel}{repeat}" if name in clashing else name, {})
+        fact[sample] = value or fact.get(sample, "")
     return facts
 
 
