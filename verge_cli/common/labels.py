@@ -4,19 +4,23 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+import numpy as np
+
 PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
 
 def _meaning(label: str) -> str | float:
     if PLAIN_NUMBER.fullmatch(label):
-        return float(label)
+        number = float(label)
+        return float(str(np.float32(number))) if number % 1 and float(np.float32(number)) == number else number
     return label.casefold() if label.casefold() in ("true", "false") else label
 
 
 def same_label(label: str, choices: Sequence[str]) -> str | None:
     """Return the one choice that `label` stands for, or None if there is none or there are several.
 
-    Programs differ in how they write the same value, so TRUE matches True, and 1.5 matches 1.50.
+    Programs differ in how they write the same value, so TRUE matches True, and 1.5 matches 1.50. So does
+    0.1 match 0.10000000149011612, which is 0.1 as a 32-bit float.
     """
     if label in choices:
         return label

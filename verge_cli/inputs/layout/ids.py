@@ -156,13 +156,15 @@ def id_columns(table: Table, taken: Collection[str], shared: Collection[str]) ->
     taken: the names of the columns that have another role.
     shared: the names of the other tables' columns.
     """
+    labels = [] if table.row_names is None or table.row_names in table.used else [table.row_names]
     if len(table.used) == 1:
-        return []
+        return [IdColumn(table, column, Certainty.LIKELY) for column in labels]
     if "ID suspects" not in table.memo:
         top = zip(table.used, table.cells.row(0, table.used), strict=True)
         named = [column for column in table.used if names_an_id(table.names[column])]
         table.memo["ID suspects"] = table.used[:1], named, [column for column, cell in top if _is_word(cell)]
     kinds = (
+        labels,
         *table.memo["ID suspects"],
         [column for column in table.used if table.names[column] in shared],
     )

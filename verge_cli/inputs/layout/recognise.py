@@ -6,6 +6,7 @@ from dataclasses import replace
 from verge_cli.config.data_spec import Source
 from verge_cli.errors import InputError
 from verge_cli.inputs.layout.affixes import Affixes, choose_affixes, find_affixes
+from verge_cli.inputs.layout.facts import with_ids_from_facts, with_sample_facts
 from verge_cli.inputs.layout.ids import BLANK_IDS, loose
 from verge_cli.inputs.layout.long import has_rows_for_samples, repeating_ids, widen_as_stated, widen_if_long
 from verge_cli.inputs.layout.orient import (
@@ -19,7 +20,7 @@ from verge_cli.inputs.layout.repeats import without_repeated_columns
 from verge_cli.inputs.layout.transpose import transposed, with_header_as_variable
 from verge_cli.inputs.layout.views import AmendedCells
 from verge_cli.inputs.layout.visits import carry_to_visits, merge_visits
-from verge_cli.inputs.layout.wanted import Wanted, with_ids_from_facts, with_sample_facts, with_wanted_spelling
+from verge_cli.inputs.layout.wanted import Wanted, with_wanted_spelling
 from verge_cli.inputs.read.numbers import is_number
 from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.tables import Tables
@@ -56,7 +57,8 @@ def _oriented(table: Table, tables: Tables, wanted: Wanted) -> Table:
     """With its samples in rows. The tables after it have been turned already, and their IDs are the best evidence."""
     source, at = tables.settings[table], tables.distinct.index(table)
     earlier, later = tables.distinct[:at], tables.distinct[at + 1 :]
-    if source.samples == "rows" or (source.samples is None and (source.names_from or source.values_from)):
+    in_rows = table.has_samples_in_rows or source.names_from or source.values_from
+    if source.samples == "rows" or (source.samples is None and in_rows):
         return table
     names, ids = wanted.of(tables.roles_of(table)), _known_ids(later)
     stated = {name for name in (source.id, wanted.id, wanted.group) if name}
@@ -154,8 +156,10 @@ def _without_repeats(table: Table, tables: Tables, wanted: Wanted) -> Table:
 
 
 def _with_facts(table: Table, tables: Tables, wanted: Wanted) -> Table:
-    anywhere = [name for name in (*wanted.elsewhere, wanted.group) if name and not tables.holding(name)]
-    return with_sample_facts(table, {*wanted.of(tables.roles_of(table)), *anywhere})
+    roles, others = tables.roles_of(table), [other.positions for other in tables.distinct if other is not table]
+    anywhere = [name for name in (*wanted.elsewhere, wanted.group) if name and not any(name in own for own in others)]
+    features = {*wanted.of(["predictors"]), *wanted.in_priors} if "predictors" in roles else set()
+    return with_sample_facts(table, {*wanted.of(set(roles) - {"predictors"}), *anywhere}, features)
 
 
 def recognise_layout(tables: Tables, wanted: Wanted) -> Tables:

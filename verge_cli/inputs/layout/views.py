@@ -1,7 +1,7 @@
 """Views of a table's cells in another arrangement. Nothing is copied, and messages still give places in the file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -72,10 +72,15 @@ class TransposedCells(Cells):
 
 @dataclass
 class AmendedCells(Cells):
-    """The cells of `base`, with some columns replaced or added. `texts` holds those columns, by position."""
+    """The cells of `base`, with some columns replaced or added.
+
+    texts: those columns, by position.
+    codes: the numbers of those among them whose texts are value labels.
+    """
 
     base: Cells
     texts: Mapping[int, list[str]]
+    codes: Mapping[int, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.style = self.base.style
@@ -107,7 +112,7 @@ class AmendedCells(Cells):
         return self.texts[column] if column in self.texts else self.base.column(column)
 
     def numbers(self, columns: Sequence[int]) -> Floats:
-        """Return these columns as numbers, parsing the amended ones from their texts."""
+        """Return these columns as numbers, parsing the amended ones from their texts unless they have codes."""
         kept = [at for at, column in enumerate(columns) if column not in self.texts]
         if len(kept) == len(columns):
             return self.base.numbers(columns)
@@ -115,7 +120,9 @@ class AmendedCells(Cells):
         if kept:
             values[:, kept] = self.base.numbers([columns[at] for at in kept])
         for at, column in enumerate(columns):
-            if column in self.texts:
+            if column in self.codes:
+                values[:, at] = self.codes[column]
+            elif column in self.texts:
                 values[:, at] = [self.style.parse(cell) for cell in self.texts[column]]
         return values
 

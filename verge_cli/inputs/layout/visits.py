@@ -112,15 +112,17 @@ def carry_to_visits(table: Table, subject: int, wanted: Collection[str]) -> Tabl
     if (visit := _visit_column(table, None)) is None:
         return table
     subjects, visits = Grouping.of(table.column(subject)), np.array(table.column(visit))
-    carried = {}
+    carried, codes = {}, {}
     for column in (column for column in table.used if table.names[column] in wanted):
         filled = _filled_rows(table, column)
         once = len(set(visits[filled])) == 1 < len(set(visits))
         if once and _disagreement(table, column, subjects, filled) is None:
-            sources = _one_row_each(subjects, filled)[subjects.codes].tolist()
-            carried[column] = [table.column(column)[row] if row >= 0 else "" for row in sources]
+            sources = _one_row_each(subjects, filled)[subjects.codes]
+            carried[column] = [table.column(column)[row] if row >= 0 else "" for row in sources.tolist()]
+            if table.names[column] in table.labelled:
+                codes[column] = np.where(sources >= 0, table.numbers([column])[sources, 0], np.nan)
     if not carried:
         return table
     names = listed([table.names[column] for column in carried])
     text = f"the values of {names} were recorded at one visit, and were copied to each subject's other rows."
-    return replace(table, cells=AmendedCells(table.cells, carried)).noting(text)
+    return replace(table, cells=AmendedCells(table.cells, carried, codes)).noting(text)

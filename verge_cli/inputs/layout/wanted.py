@@ -1,4 +1,4 @@
-"""The columns that a config or a fitted model expects, and finding them in a table's metadata or in another case."""
+"""The columns that a config or a fitted model expects, and finding them under a name in another letter case."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -7,8 +7,6 @@ from verge_cli.common.wording import listed, quoted
 from verge_cli.config.data_spec import VARIABLE_ROLES
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Encoding
-from verge_cli.inputs.layout.views import AmendedCells
-from verge_cli.inputs.read.numbers import is_number
 from verge_cli.inputs.read.table import Table
 
 
@@ -65,48 +63,18 @@ class Wanted:
         return {name for role in roles for name in self.columns.get(role, ())}
 
 
-def with_sample_facts(table: Table, names: Collection[str]) -> Table:
-    """Return the table with a column added for each of `names` that is in its file's metadata on the samples.
-
-    The rest of the metadata is not added, and so never becomes predictors. If none is named, a note lists it.
-    """
-    if not table.sample_facts or table.row_names is None:
-        return table
-    folded = {name.casefold() for name in names if name not in table.positions}
-    chosen = [name for name in table.sample_facts if name.casefold() in folded]
-    if not chosen:
-        return table.noting(f"it also describes its samples, by {listed(list(table.sample_facts))}.")
-    ids, start = table.column(table.row_names), len(table.names)
-    texts = {start + at: [table.sample_facts[name].get(one, "") for one in ids] for at, name in enumerate(chosen)}
-    return replace(
-        table, names=(*table.names, *chosen), used=(*table.used, *texts), cells=AmendedCells(table.cells, texts)
-    )
-
-
-def with_ids_from_facts(table: Table, ids: Collection[str]) -> Table:
-    """Return the table with its row names replaced by a metadata variable that matches the other tables' `ids`.
-
-    GEO's sample titles are an example. If no variable matches, the table is returned as it is.
-    """
-    if table.row_names is None:
-        return table
-    for name, fact in table.sample_facts.items():
-        own = [fact.get(one, "") for one in table.column(table.row_names)]
-        if len(set(own)) == len(own) and 2 * sum(one in ids for one in own) > len(own) and not is_number(own[0]):
-            renamed = replace(table, cells=AmendedCells(table.cells, {table.row_names: own}))
-            return renamed.noting(f"its samples were matched by their {quoted(name)}.")
-    return table
-
-
 def with_wanted_spelling(table: Table, names: Collection[str]) -> Table:
-    """Return the table with a column renamed to each absent one of `names`, if just one differs only in case."""
+    """Return the table with a column renamed to each absent one of `names`, if just one differs only in case.
+
+    The metadata that the file holds beside the table count too, so a gene CRP is not taken for its variable crp.
+    """
     if not (absent := sorted(name for name in names if name not in table.positions)):
         return table
     similar: dict[str, list[str]] = {}
-    for name in table.names:
+    for name in (*table.names, *(name for name in table.sample_facts if name not in table.positions)):
         similar.setdefault(name.casefold(), []).append(name)
     renamed = {found[0]: name for name in absent if len(found := similar.get(name.casefold(), [])) == 1}
-    if not (renamed := {old: new for old, new in renamed.items() if old not in names}):
+    if not (renamed := {old: new for old, new in renamed.items() if old not in names and old in table.positions}):
         return table
     pairs = listed(list(renamed.items()), show=lambda pair: f"{quoted(pair[0])} for {quoted(pair[1])}")
     return replace(
@@ -116,5 +84,7 @@ def with_wanted_spelling(table: Table, names: Collection[str]) -> Table:
         declared_missing={renamed.get(name, name): texts for name, texts in table.declared_missing.items()},
         level_orders={renamed.get(name, name): levels for name, levels in table.level_orders.items()},
         labelled=frozenset(renamed.get(name, name) for name in table.labelled),
+        value_labels={renamed.get(name, name): labels for name, labels in table.value_labels.items()},
+        sample_facts={renamed.get(name, name): fact for name, fact in table.sample_facts.items()},
         lineages={renamed.get(name, name): lineage for name, lineage in table.lineages.items()},
     ).noting(f"took {pairs}, as the names differ only in case.")

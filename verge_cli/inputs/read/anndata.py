@@ -17,22 +17,22 @@ from verge_cli.inputs.read.sizes import check_dimensions
 from verge_cli.inputs.read.table import Table, TableLabel
 
 
-def _column(frame: Any, name: str, where: TableLabel) -> tuple[list[str], bool]:
-    """Return the cells of a column of `obs` or `var`, and whether the column is categorical."""
+def _column(frame: Any, name: str, where: TableLabel) -> tuple[list[str], list[str]]:
+    """Return the cells of a column of `obs` or `var`, and its levels in their order if it is categorical."""
     node = frame[name]
     if "categories" in node.attrs:  # as written before anndata 0.8
         levels, codes = texts(frame[f"__categories/{name}"], where), array(node, where)
     elif hasattr(node, "shape"):
-        return texts(node, where), False
+        return texts(node, where), []
     elif "mask" in node:
         cells = zip(texts(node["values"], where), array(node["mask"], where), strict=True)
-        return ["" if hidden else cell for cell, hidden in cells], False
+        return ["" if hidden else cell for cell, hidden in cells], []
     else:
         levels, codes = _column(node, "categories", where)[0], array(node["codes"], where)
-    return [levels[code] if code >= 0 else "" for code in codes.tolist()], True
+    return [levels[code] if code >= 0 else "" for code in codes.tolist()], levels
 
 
-def _annotations(frame: Any, where: TableLabel) -> tuple[list[str], dict[str, tuple[list[str], bool]]]:
+def _annotations(frame: Any, where: TableLabel) -> tuple[list[str], dict[str, tuple[list[str], list[str]]]]:
     """Return the index and the columns of `obs` or of `var`."""
     index = _column(frame, frame.attrs["_index"], where)[0]
     return index, {str(name): _column(frame, name, where) for name in frame.attrs["column-order"]}
@@ -62,10 +62,13 @@ def anndata_table(file: Any, layer: str | None, where: TableLabel) -> Table:
     (samples, obs), (features, var) = (_annotations(file[part], where) for part in ("obs", "var"))
     check_dimensions(len(samples), len(features), where)
     values = _matrix(file["layers"][layer] if layer else file["X"], (len(samples), len(features)), where)
+    orders = {name: levels for name, (_, levels) in obs.items() if levels}
     table = replace(
         labelled_table("", samples, features, values, where),
         row_names=0,
-        types={name: "categorical" for name, (_, categorical) in obs.items() if categorical},
+        has_samples_in_rows=True,
+        types=dict.fromkeys(orders, "categorical"),
+        level_orders=orders,
         lineages=feature_lineages(features, {name: cells for name, (cells, _) in var.items()}),
         sample_facts={name: dict(zip(samples, cells, strict=True)) for name, (cells, _) in obs.items()},
     )

@@ -159,7 +159,7 @@ class Table:
     key: the config section whose keys say how to read it, such as "data.predictors".
     names: each column's name, or "" for a column without one.
     used: the positions of the columns that hold something or have a name.
-    row_names: the position of a column that labels the rows and is not data.
+    row_names: the position of a column that labels the rows and is not data. It need not be in `used`.
     types: "categorical" or "numeric", for the columns whose type the file itself declares.
     blank_lines: for each blank line among the rows, how many rows come before it.
     declared_missing: by column, the texts that the file itself says are missing.
@@ -171,6 +171,8 @@ class Table:
     user will not find in the file.
     level_orders: by column, the order that the file gives its levels.
     labelled: the columns whose cells are value labels, and whose numbers are the codes behind those.
+    value_labels: for each column that is read by its value labels, the label of each code.
+    has_samples_in_rows: whether the format itself says that the rows are the samples, as AnnData's does.
     """
 
     label: str
@@ -190,6 +192,8 @@ class Table:
     why_blank: str = ""
     level_orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
     labelled: frozenset[str] = frozenset()
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    has_samples_in_rows: bool = False
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -236,7 +240,8 @@ class Table:
         """Return a message if no column or several columns have this name, or None if exactly one has."""
         columns = self.positions.get(name, [])
         if len(columns) > 1:
-            where = f"columns {columns[0] + 1} and {columns[1] + 1}"
+            first = int(not isinstance(self.cells, ArrayCells) or bool(self.names[0]))  # Row labels are not counted.
+            where = f"columns {columns[0] + first} and {columns[1] + first}"
             return f"{self.label} has more than one column named {quoted(name)} ({where}). Rename one."
         if columns:
             return None

@@ -104,7 +104,10 @@ def _variable(column: SampleColumn, variable: Variable, spec: Spec, role: str) -
     raw = categorical(column)
     levels = []
     for code, label in enumerate(raw.levels):
-        if (level := same_label(label, variable.levels)) is None:
+        # A model that was fitted to bare codes knows a value label by its code.
+        codes = [one for one, own in column.table.value_labels.get(column.name, {}).items() if own == label]
+        level = same_label(label, variable.levels) or len(codes) == 1 and same_label(codes[0], variable.levels)
+        if not level:
             raise InputError(
                 f"{column.place(int((raw.values == code).argmax()))}: the level {quoted(label)} was not in the "
                 f"training data, so the model cannot predict for it. {suggestion(label, variable.levels, 'levels')}"
