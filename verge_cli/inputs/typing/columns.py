@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
@@ -14,7 +15,7 @@ from verge_cli.common.wording import quoted
 from verge_cli.errors import InputError
 from verge_cli.inputs.read.numbers import is_ambiguous, is_number
 from verge_cli.inputs.read.table import Table
-from verge_cli.inputs.read.vocabulary import UNCOMPUTED, UNCOMPUTED_ADVICE, means_beyond_a_limit
+from verge_cli.inputs.read.vocabulary import UNCOMPUTED, UNCOMPUTED_ADVICE, means_beyond_a_limit, means_no_answer
 from verge_cli.inputs.typing.missing_values import MissingValues, codes_text
 
 # Squares of larger values, summed, would overflow.
@@ -63,11 +64,17 @@ def refuse_cell(table: Table, row: int, column: int, others: int, remedy: str = 
     raise InputError(f"{table.place(row, column)}: {quoted(cell)} {why}{more}")
 
 
+def _in_parts(label: str) -> list[int | str]:
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split("([0-9]{1,18})", label))]
+
+
 def _natural_order(label: str) -> tuple[object, ...]:
-    if PLAIN_NUMBER.fullmatch(label):
-        return 0, float(label), label
-    parts = re.split("([0-9]{1,18})", label.casefold())
-    return 1, [int(part) if at % 2 else part for at, part in enumerate(parts)], label
+    return (0, float(label), label) if PLAIN_NUMBER.fullmatch(label) else (1, _in_parts(label.casefold()), label)
+
+
+def _is_a_default_order(levels: Sequence[str]) -> bool:
+    """Return whether levels are merely sorted: by code point (pandas), ignoring case (R), or by number (AnnData)."""
+    return any(list(levels) == sorted(levels, key=key) for key in (str, str.casefold, _in_parts))
 
 
 @dataclass(frozen=True)
@@ -119,14 +126,25 @@ class SampleColumn:
         """Return whether each sample's value is missing, shape (n,).
 
         labels: whether the column is known to hold labels, whatever they look like. Words such as "none" are missing
-        only in a column of numbers.
+        only in a column of numbers. A cell with a value label is missing if its label or its code is listed.
         """
         present = [cell for cell in self.parsed if not values.covers(cell, True)]
         numeric = not labels and any(map(is_number, present))
+        if self.name in self.table.value_labels:
+            return self._missing_labels(values, numeric)
         absent = {
             cell for cell, number in self.parsed.items() if values.covers(cell, numeric) or number in values.numbers
         }
         return np.array([cell in absent for cell in self.cells], dtype=np.bool_)
+
+    def _missing_labels(self, values: MissingValues, numeric: bool) -> Bools:
+        """Return `missing` for a column that is read by its value labels."""
+        absent = {cell for cell in self.parsed if values.covers(cell, numeric and means_no_answer(cell))}
+        listed = [label for code, label in self.table.value_labels[self.name].items() if values.lists(code)]
+        codes = self.table.numbers([self.column])[self.rows, 0]
+        # Several codes can share a label, so the label decides only where a cell has no number.
+        by_code = np.where(np.isnan(codes), np.isin(self.cells, listed), np.isin(codes, values.numbers))
+        return by_code | np.isin(self.cells, list(absent))
 
     @property
     def has_numbers(self) -> bool:
@@ -161,10 +179,12 @@ class SampleColumn:
     def labels(self) -> tuple[tuple[str, ...], Ints]:
         """Return the column's levels, and each sample's position among them, shape (n,).
 
-        The levels are in the order that the file declares, or else in natural order, in which A2 comes before A10.
+        The levels are in the order that the file declares, or else in natural order, in which A2 comes before A10. An
+        order that a program gives by default declares nothing.
         """
         label = {cell: self._label(cell) for cell in self.parsed}
-        declared = {level: at for at, level in enumerate(self.table.level_orders.get(self.name, ()))}
+        order = self.table.level_orders.get(self.name, ())
+        declared = {} if _is_a_default_order(order) else {label.get(cell, cell): at for at, cell in enumerate(order)}
         levels = tuple(sorted(set(label.values()), key=lambda one: (declared.get(one, -1), _natural_order(one))))
         codes = {level: code for code, level in enumerate(levels)}
         return levels, np.array([codes[label[cell]] for cell in self.cells], dtype=np.int64)

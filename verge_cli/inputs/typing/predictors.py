@@ -110,8 +110,8 @@ class PredictorMatrix:
 
     def missing_cells(self, rules: MissingRules) -> dict[int, MissingCells]:
         """Return which samples are missing in each column that has a missing value, by the column's position."""
-        values = rules.of("predictors")
-        own = {name.casefold() for name in (*rules.by_column, *self.table.declared_missing)}
+        values = rules.of("predictors", self.table)
+        own = {name.casefold() for name in (*rules.by_column, *self.table.declared_missing, *self.table.value_labels)}
         special = [at for at, name in enumerate(self.names) if name.casefold() in own] if own else []
         if not values.numbers and not special and not np.isnan(self.range[0]):
             return {}
