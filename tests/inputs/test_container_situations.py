@@ -150,7 +150,8 @@ def test_repeated_names_in_an_r_matrix_a_list_of_tables_and_an_index():
 def test_geo_channels_are_kept_apart():
     assert "one of 'age:ch1', 'age:ch2'" in refusal(case, "geo_two_channels")
     for channel, start in (("ch1", [60, 61, 62]), ("ch2", [20, 21, 22])):
-        assert case("geo_two_channels", "config", f"data.response.column=age:{channel}").y[:3].tolist() == start
+        settings = f"data.response.column=age:{channel}", "data.accept=[repeats]"  # The ages recur in a cycle.
+        assert case("geo_two_channels", "config", *settings).y[:3].tolist() == start
 
 
 @pytest.mark.parametrize(("name", "choices"), [("y", "'y:ch1', 'y:ch1.2'"), ("title", "'title:sample', 'title:ch1'")])
@@ -198,9 +199,9 @@ def test_the_codes_of_a_variable_do_not_apply_to_a_gene_in_another_case():
 def test_new_data_with_a_variable_and_a_feature_of_one_name(write):
     config = spec(file := write(GENES, {"y": Y, "CRP": CRP}), "data.covariates=[CRP]")
     fitted = load_dataset(config)
-    new = load_new(config, fitted.encoding, file)
+    new = load_new(config, fitted, file)
     assert np.array_equal(new.z, fitted.z) and np.array_equal(new.x, fitted.x)
-    assert "no column 'CRP'" in refusal(load_new, config, fitted.encoding, write(GENES, {"y": Y}))
+    assert "no column 'CRP'" in refusal(load_new, config, fitted, write(GENES, {"y": Y}))
 
 
 def test_a_model_with_a_predictor_and_a_covariate_of_one_name():
@@ -208,8 +209,8 @@ def test_a_model_with_a_predictor_and_a_covariate_of_one_name():
     pd.DataFrame({"y": Y, "CRP": CRP}, IDS).to_csv("y.csv")
     config = spec("y.csv", "data.predictors.file=x.csv", "data.covariates=[CRP]")
     fitted, file = load_dataset(config), h5ad(GENES, {"CRP": CRP})
-    assert "give the variable in a table of its own" in refusal(load_new, config, fitted.encoding, file)
-    new = load_new(config, fitted.encoding, file, "y.csv")
+    assert "give the variable in a table of its own" in refusal(load_new, config, fitted, file)
+    new = load_new(config, fitted, file, "y.csv")
     assert np.array_equal(new.z, fitted.z) and np.array_equal(new.x, fitted.x)
 
 
@@ -339,7 +340,7 @@ def test_sas_numbers_of_four_bytes():
     rows = b"".join(rest[56 + 16 * row :][:12] for row in range(12))
     head = head.replace(b"\0\x08\0\x02w", b"\0\x04\0\x02w")  # The length of the second variable.
     Path("d.xpt").write_bytes(head + mark + rest[:56] + rows.ljust(160))
-    assert load("d.xpt").x[:, 0].tolist() == typed.tolist()
+    assert load("d.xpt", "data.missing_values={w: [-99.9]}", DROP).x[:, 0].tolist() == typed[1:].tolist()
 
 
 def test_a_model_whose_levels_have_all_the_digits_of_32_bit_floats():
@@ -347,7 +348,7 @@ def test_a_model_whose_levels_have_all_the_digits_of_32_bit_floats():
     config = spec(saved("csv", dose=dose.astype(float)), "data.covariates=[dose]")
     fitted = load_dataset(config)
     assert fitted.encoding.covariates[0].levels[0] == "0.10000000149011612"
-    assert np.array_equal(load_new(config, fitted.encoding, saved("parquet", dose=dose)).z, fitted.z)
+    assert np.array_equal(load_new(config, fitted, saved("parquet", dose=dose)).z, fitted.z)
 
 
 @pytest.mark.parametrize(
@@ -366,6 +367,11 @@ def test_a_code_is_matched_however_it_is_written(cell, code, covariates):
     saved("frame", w=[cell, *map(str, range(50, 61))]).to_csv("d.csv", sep=";", decimal=",", index=False)
     codes = f"data.missing_values=[{code}]"
     assert load("d.csv", f"data.covariates={covariates}", codes, DROP).ids == tuple(IDS[1:])
+
+
+def test_an_unlisted_code_behind_a_value_label_stops_the_run_as_in_the_csv():
+    told = refusal(case, "sav_code_ignored", "c2")
+    assert told == refusal(case, "sav_code_ignored", "c3") and "data.missing_values: {pain: [9]}" in told
 
 
 @pytest.mark.parametrize("config", ["config", "c4", "c5"])
@@ -389,7 +395,7 @@ def test_codes_that_share_a_label_or_mean_no_answer(write, codes):
 def test_a_model_fitted_to_codes_predicts_from_their_labels():
     config = spec(saved("csv", sex=[0, 1] * 6), "data.covariates=[sex]")
     fitted, file = load_dataset(config), saved("sav", sex=pd.Categorical(["male", "female"] * 6, ["male", "female"]))
-    assert np.array_equal(load_new(config, fitted.encoding, file).z, fitted.z)
+    assert np.array_equal(load_new(config, fitted, file).z, fitted.z)
 
 
 def test_codes_are_carried_to_the_other_visits():

@@ -95,7 +95,9 @@ def test_spss_labels_and_declared_missing_values(omics):
     raw = omics.raw(None, "data.response.file=s.sav", DROP)
     omics.assert_right(raw, omics.counts[:27])
     assert raw.covariates[0].kind == "numeric" and raw.covariates[1].levels == ("female", "male")
-    coded = omics.raw(None, "data.response.file=s.sav", DROP, "data.response.value_labels=false")
+    coded = omics.raw(
+        None, "data.response.file=s.sav", DROP, "data.response.value_labels=false", "data.missing_values={bmi: [99]}"
+    )
     assert coded.covariates[1].levels == ("1", "2")
 
 
@@ -153,10 +155,14 @@ def test_labels_keep_their_order_and_their_codes(omics):
     grades = {1: "low", 2: "middle", 3: "high"}
     labels = {"sex": grades, "grade": grades, "ill": {0: "well", 1: "ill"}}
     pyreadstat.write_sav(table, "s.sav", variable_value_labels=labels)
-    raw = omics.raw(None, *alone("s.sav", "sex"), "data.response.column=ill", "model.family=binary")
+    raw = omics.raw(
+        None, *alone("s.sav", "sex"), "data.response.column=ill", "model.family=binary", "data.accept=[copy]"
+    )
     assert raw.covariates[0].levels == ("low", "middle", "high") and raw.positive == ("ill",)
     assert np.array_equal(raw.x[:, raw.predictors.index("grade")], grade)
-    assert np.array_equal(omics.raw(None, "data.response.file=s.sav", "data.response.column=grade").y, grade)
+    assert np.array_equal(
+        omics.raw(None, "data.response.file=s.sav", "data.response.column=grade", "data.accept=[copy]").y, grade
+    )
 
 
 def test_a_pickle_is_never_loaded(omics):

@@ -256,7 +256,7 @@ def test_a_stated_code_page_and_a_guessed_one(study):
 
 @pytest.mark.parametrize("names", [["1661", "25", "10038"], ["007", "no", "1e3"]])
 def test_headers_that_are_all_numbers(study, names):
-    data = study.load(proteins=joined([names, *(row[1:] for row in cells(study.proteins)[1:])]))
+    data = study.load("data.match=position", proteins=joined([names, *(row[1:] for row in cells(study.proteins)[1:])]))
     assert list(data.encoding.predictors) == names
     np.testing.assert_array_equal(data.x, study.clean.x)
 
@@ -271,7 +271,7 @@ def test_a_response_alone_in_its_file(study, form):
         "write.csv2": '"";"bmi"\n' + "".join(f'"{n + 1}";{v}\n' for n, v in enumerate(values)).replace(".", ","),
         "title": "Body mass\n\nbmi\n" + "\n".join(values),
     }[form]
-    study.assert_clean(study.load("data.response={file: y.csv}", y=text))
+    study.assert_clean(study.load("data.response={file: y.csv}", "data.match=position", y=text))
 
 
 @pytest.mark.parametrize("title", ["", "Results, second wave\n\n"])
