@@ -23,7 +23,7 @@ def counts(tmp_path, monkeypatch):
     means = np.where((site == "gut")[:, None] == (np.arange(20) < 12), 200, 5)
     counts = pd.DataFrame(rng.poisson(means * rng.lognormal(0, 0.7, means.shape)), ids, features)
     counts.to_csv("table.csv", index_label="id")
-    lineages = [f"k__Bacteria; p__P; c__C; o__O; f__F; g__Genus{j}" for j in range(19)]
+    lineages = [f"k__Bacteria; p__P; c__C; o__O; f__F{j % 2}; g__Genus{j}" for j in range(19)]
     lineages.append("k__Bacteria; p__P; c__C; o__Rickettsiales; f__mitochondria; g__")
     pd.DataFrame({"Feature ID": features, "Taxon": lineages}).to_csv("taxonomy.tsv", sep="\t", index=False)
     columns = {"barcode": [f"ACGT{i}" for i in range(36)], "site": site, "person": np.repeat(["a", "b"], 18)}

@@ -120,7 +120,7 @@ class TestOrganelles:
         assert omics.raw(None, FILE, BY_GENUS, "data.predictors.exclude=[unclassified mitochondria]").x.shape[1] == 3
 
     def test_in_a_table_whose_taxa_include_those_under_them(self, omics):
-        c, table = omics.counts, {}
+        c, table = omics.counts + 200, {}
         for name in ("alpha", "beta", "gamma"):
             parts = self.LINEAGES[name].split("; ")
             for path in ("|".join(parts[: at + 1]) for at in range(len(parts))):

@@ -120,10 +120,11 @@ def _places(missing_cells: Sequence[MissingCells]) -> str:
     for column, absent in missing_cells[:MOST_COLUMNS]:
         first = int(absent.argmax())
         cell = column.table.cells.cell(int(column.rows[first]), column.column)
-        more = f", and {absent.sum() - 1:,} more in this column" if absent.sum() > 1 else ""
+        more = f", and {absent.sum() - 1:,} more in this {column.table.noun}" if absent.sum() > 1 else ""
         lines.append(f"{column.place(first)}: {f'{quoted(cell)} marks a missing value' if cell else 'blank'}{more}.")
     if len(missing_cells) > MOST_COLUMNS:
-        lines.append(f"Values are missing in {counted(len(missing_cells) - MOST_COLUMNS, 'more column')}.")
+        noun = missing_cells[-1].column.table.noun
+        lines.append(f"Values are missing in {counted(len(missing_cells) - MOST_COLUMNS, f'more {noun}')}.")
     return "\n".join([*lines, *dict.fromkeys(one.table.why_blank for one, _ in missing_cells if one.table.why_blank)])
 
 

@@ -37,7 +37,7 @@ def noting_dates(table: Table, known: Collection[str]) -> Table:
     be. `known` holds the names that the config or the model uses, which get no warning.
     """
     names = {at: table.names[at] for at in table.used[1:]}
-    found = [at for at, name in names.items() if _DATE.fullmatch(name)]
+    found = [at for at, name in names.items() if not name.isalnum() and _DATE.fullmatch(name)]
     numbers = [at for at, name in names.items() if name.isdecimal()]
     if all(len(names[at]) == 5 and int(names[at]) in _SERIAL_DATES for at in numbers):
         found = sorted(found + numbers)

@@ -9,6 +9,7 @@ from verge_cli.errors import InputError
 from verge_cli.inputs.layout.affixes import Affixes, find_affixes
 from verge_cli.inputs.layout.bare_ids import BareIds, found_ids, stated_ids
 from verge_cli.inputs.layout.controls import without_control_wells
+from verge_cli.inputs.layout.facts import with_ids_from_facts, with_sample_facts
 from verge_cli.inputs.layout.feature_names import (
     noting_dates,
     with_repeats_numbered,
@@ -28,7 +29,7 @@ from verge_cli.inputs.layout.rows import without_rows
 from verge_cli.inputs.layout.transpose import transposed, with_header_as_variable
 from verge_cli.inputs.layout.views import AmendedCells
 from verge_cli.inputs.layout.visits import carry_to_visits, merge_visits
-from verge_cli.inputs.layout.wanted import Wanted, with_ids_from_facts, with_sample_facts, with_wanted_spelling
+from verge_cli.inputs.layout.wanted import Wanted, with_wanted_spelling
 from verge_cli.inputs.read.numbers import is_number
 from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.tables import Tables
@@ -84,7 +85,8 @@ def _oriented(table: Table, tables: Tables, wanted: Wanted) -> Table:
     """With its samples in rows. The tables after it have been turned already, and their IDs are the best evidence."""
     source, at = tables.settings[table], tables.distinct.index(table)
     earlier, later = tables.distinct[:at], tables.distinct[at + 1 :]
-    if source.samples == "rows" or (source.samples is None and (source.names_from or source.values_from)):
+    in_rows = table.has_samples_in_rows or source.names_from or source.values_from
+    if source.samples == "rows" or (source.samples is None and in_rows):
         return table
     names, ids = wanted.of(tables.roles_of(table)), _known_ids(later)
     stated = {name for name in (source.id, wanted.id, wanted.group) if name}
@@ -203,8 +205,10 @@ def _with_feature_names(table: Table, tables: Tables, wanted: Wanted) -> Table:
 
 
 def _with_facts(table: Table, tables: Tables, wanted: Wanted) -> Table:
-    anywhere = [name for name in (*wanted.elsewhere, wanted.group) if name and not tables.holding(name)]
-    return with_sample_facts(table, {*wanted.of(tables.roles_of(table)), *anywhere})
+    roles, others = tables.roles_of(table), [other.positions for other in tables.distinct if other is not table]
+    anywhere = [name for name in (*wanted.elsewhere, wanted.group) if name and not any(name in own for own in others)]
+    features = {*wanted.of(["predictors"]), *wanted.in_priors} if "predictors" in roles else set()
+    return with_sample_facts(table, {*wanted.of(set(roles) - {"predictors"}), *anywhere}, features)
 
 
 def _changed(tables: Tables, wanted: Wanted, *changes: Callable[[Table, Tables, Wanted], Table]) -> Tables:

@@ -49,5 +49,6 @@ def adat_table(lines: list[str], layout: Layout, where: TableLabel) -> Table:
         tabs=False,
     )
     controls = [name for name, kind in zip(ids, reagents.get("Type", ()), strict=False) if kind not in ("Protein", "")]
-    table = replace(table, technical=dict.fromkeys(about, ABOUT_THE_RUN) | dict.fromkeys(controls, CONTROL_ASSAYS))
+    technical = dict.fromkeys(about, ABOUT_THE_RUN) | dict.fromkeys(controls, CONTROL_ASSAYS)
+    table = replace(table, technical=technical, has_samples_in_rows=True)
     return table.noting("it is a SomaScan ADAT file. Its reagents are named by their SeqId.")

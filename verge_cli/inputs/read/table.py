@@ -163,7 +163,7 @@ class Table:
     key: the config section whose keys say how to read it, such as "data.predictors".
     names: each column's name, or "" for a column without one.
     used: the positions of the columns that hold something or have a name.
-    row_names: the position of a column that labels the rows and is not data.
+    row_names: the position of a column that labels the rows and is not data. It need not be in `used`.
     types: "categorical" or "numeric", for the columns whose type the file itself declares.
     blank_lines: for each blank line among the rows, how many rows come before it.
     declared_missing: by column, the texts that the file itself says are missing.
@@ -176,6 +176,8 @@ class Table:
     user will not find in the file.
     level_orders: by column, the order that the file gives its levels.
     labelled: the columns whose cells are value labels, and whose numbers are the codes behind those.
+    value_labels: for each column that is read by its value labels, the label of each code.
+    has_samples_in_rows: whether the format itself says that the rows are the samples, as AnnData's does.
     """
 
     label: str
@@ -196,6 +198,8 @@ class Table:
     why_blank: str = ""
     level_orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
     labelled: frozenset[str] = frozenset()
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    has_samples_in_rows: bool = False
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -250,7 +254,8 @@ class Table:
 
     def column_place(self, column: int) -> str:
         """Return where a column is in the file: "column 5", or "line 5" if the table was turned."""
-        return self.cells.line_of(column) or f"column {column + 1}"
+        first = int(not isinstance(self.cells, ArrayCells) or bool(self.names[0]))  # Row labels are not counted.
+        return self.cells.line_of(column) or f"column {column + first}"
 
     def columns_place(self, columns: Sequence[int]) -> str:
         """Return where several columns are in the file, such as "columns 5 and 9" or "lines 5 and 9"."""

@@ -15,7 +15,7 @@ from verge_cli.inputs.typing import non_features, stray_metadata, technical
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.cumulative import deepest_rank, is_cumulative
 from verge_cli.inputs.typing.missing_values import MissingRules
-from verge_cli.inputs.typing.organelles import organelle_in, organelle_words, remove_organelles
+from verge_cli.inputs.typing.organelles import may_name_organelles, organelle_in, organelle_words, remove_organelles
 from verge_cli.inputs.typing.predictors import PredictorMatrix
 from verge_cli.inputs.typing.roles import Roles
 from verge_cli.inputs.typing.sieve import Sieve
@@ -175,7 +175,8 @@ def choose_features(roles: Roles, others: Sequence[SampleColumn], rules: Missing
         sieve.apply(non_features.subtotals(sieve.matrix, settings.transform == "clr"))
         if settings.transform == "clr":
             sieve.apply(stray_metadata.outside_composition(sieve.matrix))
-        remove_organelles(sieve, lineage_texts(sieve.matrix, {}), cumulative=False)
+        if table.lineages or may_name_organelles(sieve.matrix.names):
+            remove_organelles(sieve, lineage_texts(sieve.matrix, {}), cumulative=False)
         if table.lineages or 2 * sum(map(is_lineage, table.names[:200])) > len(table.names[:200]):
             text = "its features have lineages. data.predictors.rank sums them to taxa, which have short names."
             sieve.notes.append(Note(f"{table.label}: {text}"))

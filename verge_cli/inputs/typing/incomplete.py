@@ -38,5 +38,6 @@ def complete_samples(missing_cells: Sequence[MissingCells], ids: Sequence[str]) 
         lines.append(f"{column}: {listed([ids[sample] for sample in np.flatnonzero(missing).tolist()], 20)}")
     if rest := missing_cells[MOST_COLUMNS:]:
         others = np.flatnonzero(np.any([one.missing for one in rest], axis=0))
-        lines.append(f"{counted(len(rest), 'other column')}: {listed([ids[sample] for sample in others.tolist()], 20)}")
+        more = counted(len(rest), f"other {rest[0].column.table.noun}")
+        lines.append(f"{more}: {listed([ids[sample] for sample in others.tolist()], 20)}")
     return ~lost, [Note("\n  ".join(lines), warning=True)]

@@ -39,8 +39,8 @@ def _table_with(tables: Tables, name: str, first: str) -> Table:
         return found
     remedy = f"Give the table that has it with --{first}."
     if first in tables.by_role or closest(name, ordered[0].names):
-        remedy = suggestion(name, ordered[0].names, "columns")
-    raise InputError(f"{ordered[0].label} has no column {quoted(name)}, which the model needs. {remedy}")
+        remedy = suggestion(name, ordered[0].names, f"{ordered[0].noun}s")
+    raise InputError(f"{ordered[0].label} has no {ordered[0].noun} {quoted(name)}, which the model needs. {remedy}")
 
 
 def _places(tables: Tables, encoding: Encoding) -> dict[str, tuple[Table, int]]:
@@ -63,7 +63,7 @@ def _required_matrix(table: Table, encoding: Encoding, needed: Collection[str] |
         spare = sorted(set(table.names) - set(encoding.predictors))
         raise InputError(
             f"{table.label} lacks {counted(len(absent), 'predictor')} that {why}: {listed(absent)}. Add them under "
-            f"these names. {suggestion(absent[0], spare, 'other columns') if spare else ''}".strip()
+            f"these names. {suggestion(absent[0], spare, f'other {table.noun}s') if spare else ''}".strip()
         )
     return PredictorMatrix.read(table, [table.find(name) for name in names])
 
@@ -106,7 +106,10 @@ def _variable(column: SampleColumn, variable: Variable, spec: Spec, role: str) -
     raw = categorical(column)
     levels = []
     for code, label in enumerate(raw.levels):
-        if (level := same_label(label, variable.levels)) is None:
+        # A model that was fitted to bare codes knows a value label by its code.
+        codes = [one for one, own in column.table.value_labels.get(column.name, {}).items() if own == label]
+        level = same_label(label, variable.levels) or len(codes) == 1 and same_label(codes[0], variable.levels)
+        if not level:
             raise InputError(
                 f"{column.place(int((raw.values == code).argmax()))}: the level {quoted(label)} was not in the "
                 f"training data, so the model cannot predict for it. {suggestion(label, variable.levels, 'levels')}"

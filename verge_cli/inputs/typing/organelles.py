@@ -13,10 +13,15 @@ from verge_cli.inputs.typing.predictors import PredictorMatrix
 from verge_cli.inputs.typing.sieve import Sieve
 
 ORGANELLES = ("Mitochondria", "Chloroplast")
-_SUSPECT = re.compile("mito|plas", re.IGNORECASE)
 # A whole part of a lineage. RDP's phylum Cyanobacteria/Chloroplast has free-living bacteria too.
 _PART = re.compile(r"(\w{1,4}__|[a-z]:)?(unclassified[ _])?(mitochondri(a|on)|chloroplasts?)(_[a-z]+)?", re.IGNORECASE)
 _BACTERIA = re.compile("bacteri|rickettsiales", re.IGNORECASE)
+
+
+def may_name_organelles(texts: Sequence[str]) -> bool:
+    """Return whether any of the texts could be an organelle's lineage. This quick test spares the parsing of most."""
+    joined = " ".join(texts).lower()
+    return "mito" in joined or "plas" in joined
 
 
 def organelle_in(text: str | None) -> str | None:
@@ -25,7 +30,7 @@ def organelle_in(text: str | None) -> str | None:
     The databases file them under bacteria, and PR2 tags them as in Eukaryota:plas. The word anywhere else describes a
     gene or a protein, as it does at the end of an animal's lineage.
     """
-    if not text or not _SUSPECT.search(text):
+    if not text or not may_name_organelles([text]):
         return None
     path = parse_lineage(text).path
     if path[0].endswith((":mito", ":plas")):
