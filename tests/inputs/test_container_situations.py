@@ -1,6 +1,7 @@
 """What a binary format or a data frame holds is read as the same table in a CSV would be, or is refused."""
 
 import json
+import re
 from pathlib import Path
 
 import h5py
@@ -185,7 +186,7 @@ def test_an_exact_name_beats_one_in_another_case(write):
     raw = load(file, "data.response.column=crp", "data.covariates=[age]")
     assert np.array_equal(raw.y, CRP) and np.array_equal(raw.covariates[0].values, Y)
     assert raw.predictors == tuple(GENES)
-    assert "no column 'AGE'" in refusal(load, file, "data.response.column=AGE")
+    assert re.search("no (column|row) 'AGE'", refusal(load, file, "data.response.column=AGE"))
 
 
 def test_the_codes_of_a_variable_do_not_apply_to_a_gene_in_another_case():
@@ -201,7 +202,7 @@ def test_new_data_with_a_variable_and_a_feature_of_one_name(write):
     fitted = load_dataset(config)
     new = load_new(config, fitted, file)
     assert np.array_equal(new.z, fitted.z) and np.array_equal(new.x, fitted.x)
-    assert "no column 'CRP'" in refusal(load_new, config, fitted, write(GENES, {"y": Y}))
+    assert re.search("no (column|row) 'CRP'", refusal(load_new, config, fitted, write(GENES, {"y": Y})))
 
 
 def test_a_model_with_a_predictor_and_a_covariate_of_one_name():

@@ -213,9 +213,9 @@ class TestControls:
         rng = np.random.default_rng(0)
         depth = rng.lognormal(0, 0.4, 30).round(3)
         counts = pd.DataFrame(rng.poisson(50 * depth[:, None], (30, 12)), omics.counts.index).add_prefix("g")
-        omics.assert_right(omics.raw(counts.assign(sf=depth), "data.predictors.transform=log"), counts)
+        omics.assert_right(omics.raw(counts.assign(sf=depth), "data.predictors.transform=clr"), counts)
         table = counts.assign(creatinine=rng.permutation(depth))
-        omics.assert_right(omics.raw(table, "data.predictors.transform=log"), table)
+        omics.assert_right(omics.raw(table, "data.predictors.transform=clr"), table)
 
     @pytest.mark.parametrize("form", ["rows", "columns", "suffix", "sample sheet", "one file"])
     def test_wells_that_a_column_marks(self, omics, form):

@@ -34,7 +34,8 @@ def test_different_affixes_in_each_table_need_keys(omics):
 
 def test_numbered_features_are_not_taken_for_numbered_samples(omics):
     table = pd.DataFrame(np.random.default_rng(1).random((30, 30)).round(3)).add_prefix("otu_")
-    raw = omics.raw(table, subjects=omics.subjects.set_axis(pd.Index(list(map(str, range(30))), name="id")))
+    subjects = omics.subjects.set_axis(pd.Index(list(map(str, range(30))), name="id"))
+    raw = omics.raw(table, "data.accept=[position]", subjects=subjects)
     assert raw.predictors == tuple(table)
 
 
@@ -91,15 +92,15 @@ def test_absent_repeated_and_bad_rows_of_a_long_table(omics):
 def test_repeated_measures_are_not_a_long_table(omics):
     table = omics.counts.join(omics.subjects).assign(person=np.repeat(list("abcdefghij"), 3), tissue=list("xyz") * 10)
     settings = ["data.response.file=x.csv", "data.predictors.exclude=[tissue]"]
-    raw = omics.raw(table.reset_index(drop=True), *settings)
-    assert np.array_equal(raw.x, omics.counts) and "set data.group: person" in omics.told(raw, warning=True)
+    assert "Set data.group: person" in omics.refusal(table.reset_index(drop=True), *settings)
     assert np.array_equal(omics.raw(None, *settings, "data.group=person").x, omics.counts)
 
 
 def test_rows_with_ids_of_their_own_are_not_merged(omics):
     table = omics.subjects.assign(subject=np.repeat(list("abcdefghij"), 3), visit=[1, 2, 3] * 10).join(omics.counts)
     table = table.assign(age=table.age.mask(table.visit == 3)).rename_axis("tube")
-    raw = omics.raw(table, "data.response.file=x.csv", "data.missing=drop", "data.predictors.exclude=[visit]")
+    settings = "data.missing=drop", "data.predictors.exclude=[visit]", "data.accept=[repeats]"
+    raw = omics.raw(table, "data.response.file=x.csv", *settings)
     omics.assert_right(raw, omics.counts[table.visit < 3])
 
 
@@ -212,6 +213,6 @@ def test_classes_in_the_first_line(omics):
     table = omics.subjects[["sex", "age"]].reset_index(names="subject_id")[["sex", "age", "subject_id"]]
     text = table.join(omics.counts.reset_index(drop=True)).T.to_csv(header=False)
     settings = "data.response.file=x.csv", "data.response.column=sex", "model.family=binary", "data.covariates=[age]"
-    raw = omics.raw(text, *settings)
+    raw = omics.raw(text, *settings, "data.response.positive=M")
     assert raw.ids == tuple(omics.counts.index) and np.array_equal(raw.x, omics.counts)
     assert np.array_equal(raw.y, omics.subjects.sex == "M")
