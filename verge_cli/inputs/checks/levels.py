@@ -94,7 +94,9 @@ def coded_levels(typed: Typed, spec: Spec) -> Iterator[Stop]:
             values, y = one.values[seen := ~np.isnan(one.values)], raw.y[seen]
             if not (levels := _levels_of(values)):
                 continue
-            could_curve = role == "covariates" and (raw.group is not None or np.ptp(values) >= levels or levels < 4)
+            could_curve = role == "covariates" and (
+                raw.group is not None or np.ptp(values) >= levels or not 4 <= levels <= 12
+            )
             if _is_named_as_levels(one.name):
                 named.append(one.name)
             elif levels <= _MOST_LEVELS and not could_curve:

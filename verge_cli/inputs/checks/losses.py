@@ -58,8 +58,9 @@ def censored(chosen: Chosen, spec: Spec) -> Iterator[Stop]:
     rows = censored_rows(event, MissingRules(spec.data), spec.data.response.positive)
     if not _is_just(absent := _absent(chosen, time) | np.isnan(_numbers(time)), rows):
         return
+    many = "all" if absent[rows].all() else f"{(absent & rows).sum():,} of"
     cause = (
-        f"{time} has no time for {(absent & rows).sum():,} of the {counted(int(rows.sum()), 'censored sample')}, but "
+        f"{time} has no time for {many} the {counted(int(rows.sum()), 'censored sample')}, but "
         "has one for the events. Without the censored, survival would look too short and every effect too weak."
     )
     if len(others := _follow_up_columns(chosen, time, rows)) == 1:
