@@ -43,11 +43,7 @@ def fit_forest(family: Family, train: Dataset, test: Dataset, interval: float, s
     The settings are Breiman's, except that for a binary response a leaf has at least three rows, which steadies the
     probabilities.
     """
-    options = {
-        "n_estimators": _INNER_TREES,
-        "random_state": seed % 2**32,
-        "max_samples": min(1.0, _MOST_ROWS / len(train.x)),
-    }
+    options = {"n_estimators": _INNER_TREES, "random_state": seed % 2**32}
     if family.lasso_loss == "logistic":
         forest = RandomForestClassifier(max_features="sqrt", min_samples_leaf=3, **options)
     else:
@@ -62,7 +58,8 @@ def _predict(model: Any, x: Floats, y: Floats, weights: Floats, new: Floats) -> 
         predicted = np.full(len(new), y[kept].mean() if kept.any() else y.mean())
     else:
         unequal = weights[kept] / weights[kept].mean() if np.ptp(weights[kept]) else None
-        fitted = clone(model).fit(x[kept], y[kept], sample_weight=unequal)
+        size = {"max_samples": min(int(kept.sum()), _MOST_ROWS)} if "max_samples" in model.get_params() else {}
+        fitted = clone(model).set_params(**size).fit(x[kept], y[kept], sample_weight=unequal)
         predicted = fitted.predict_proba(new)[:, 1] if is_binary else fitted.predict(new)
     return np.clip(predicted, 0.5 / len(y), 1 - 0.5 / len(y)) if is_binary else predicted
 
