@@ -20,9 +20,12 @@ class Predictive(Protocol):
     A method returns shape (rows,) unless it says otherwise. A row's signal is its latent response less its noise.
 
     rows: the rows' exposure, and their response if it was given.
+    rule_error: (draws, rows) the part of the signal's variance that is the squared error of the median model's rule.
+    It is 0 for predictions that average over the draws.
     """
 
     rows: "NewRows"
+    rule_error: Floats | float
 
     def expectation(self) -> Floats:
         """Return each row's posterior predictive mean."""

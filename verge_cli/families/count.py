@@ -28,6 +28,9 @@ from verge_cli.numerics import negative_binomial
 _LOG_SCORE = Score("log_score", "log score", lambda rows: np.asarray(rows.log_score), higher_is_better=True)
 _LARGEST, _SKEWED = 1e12, 1.0
 _GOLDEN = (np.sqrt(5) - 1) / 2
+# The median model's squared error widens the interval in full. In the expected count, exp(mean + variance / 2), it
+# counts only up to this, and so raises the prediction by about 5% at most.
+_LARGEST_RULE_ERROR = 0.1
 
 
 def _are_counts(values: Floats) -> Bools:
@@ -116,7 +119,8 @@ class Count(Family):
         draw, share, dispersion = np.flatnonzero(share) % len(mean), share[share > 0] / len(mean), dispersion[share > 0]
         log_means = (mean + np.sqrt(variance) * quantiles)[draw]
         lower, upper = (negative_binomial.mixture_quantile(log_means, dispersion, share, level) for level in tails)
-        expected = np.exp(np.minimum(mean + variance / 2, negative_binomial.LARGEST_LOG_MEAN)).mean(axis=0)
+        bounded = variance - np.maximum(predictive.rule_error - _LARGEST_RULE_ERROR, 0)
+        expected = np.exp(np.minimum(mean + bounded / 2, negative_binomial.LARGEST_LOG_MEAN)).mean(axis=0)
         columns = {"prediction": expected, "lower": lower, "upper": upper}
         if len(rows.y):
             each = negative_binomial.log_mixed_probability(rows.y, mean[draw], variance[draw], dispersion[:, None])

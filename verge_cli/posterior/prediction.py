@@ -24,6 +24,7 @@ class PredictiveMixture:
     mean, variance: (D, rows) the posterior moments of each row's mean.
     extra: (D, rows) the variance that jitter and a new subject add.
     scale: (D, rows) the multiplier of the draw's noise. noise: the components of each draw's noise.
+    rule_error: the part of `variance` that is the median model's squared error.
     """
 
     def __init__(
@@ -35,9 +36,10 @@ class PredictiveMixture:
         noise: Sequence[Components],
         rows: NewRows,
         thinned: Thinned,
+        rule_error: Floats | float,
     ) -> None:
         self.mean, self.variance, self.extra, self.scale = mean, variance, extra, scale
-        self.rows, self._thinned = rows, thinned
+        self.rows, self.rule_error, self._thinned = rows, rule_error, thinned
         parts = np.vstack([np.column_stack([np.full(len(one.weight), d), *one]) for d, one in enumerate(noise)])
         # A draw whose noise is normal has many components that are all the same.
         distinct, which = np.unique(parts[parts[:, 1] > 0][:, [0, 2, 3]], axis=0, return_inverse=True)
@@ -109,16 +111,18 @@ def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> P
         mean[row], variance[row], extra[row] = draw.predict(rows)
         scale[row] = np.sqrt(draw.parameters.noise_variance) * model.relative_sd(draw.parameters.shared, rows)
         noise.append(model.components(draw.parameters.shared))
+    error: Floats | float = 0.0
     if median is not None:
         # The rule gives only a point. Its uncertainty is its squared error under each draw of the full posterior,
         # which counts what the predictors that it leaves out may add.
         point = median.predict(new if new.missing is None else thinned.problem.imputation_of(new).best_guess)
-        variance += (mean - point) ** 2
+        error = (mean - point) ** 2
+        variance += error
         mean[:] = point
     mean += thinned.problem.latent.offset
     log_exposure = np.zeros(len(new.x)) if new.exposure is None else np.log(new.exposure)
     known = NewRows(np.empty(0) if new.y is None else new.y, log_exposure)
-    return PredictiveMixture(mean, variance, extra, scale, noise, known, thinned)
+    return PredictiveMixture(mean, variance, extra, scale, noise, known, thinned, error)
 
 
 def predict(thinned: Thinned, new: Dataset, method: str, interval: float, times: Sequence[float]) -> Columns:
