@@ -28,6 +28,8 @@ Item = TypeVar("Item")
 _ENDLESS = 10**9
 # srun would inherit a job's --export=NONE, and start Python with no environment at all.
 _SRUN_OPTIONS = ["--export=ALL"]
+# -P keeps the folder of submission, where a user may have a random.py, off the path of imports.
+_PYTHON = [sys.executable, "-P"]
 _MOST_RUNNING = 256  # submitit's limit on the jobs of an array that run at once
 
 
@@ -113,7 +115,7 @@ def job_script(count: int, cluster: ClusterSpec, folder: Path, name: str) -> str
         for key, value in sorted(options.items())
     ]
     srun = ["srun", "--unbuffered", "--output", f"{job}_%t_log.out", *_SRUN_OPTIONS]
-    command = shlex.join([*srun, sys.executable, "-u", "-m", "submitit.core._submit", str(folder)])
+    command = shlex.join([*srun, *_PYTHON, "-u", "-m", "submitit.core._submit", str(folder)])
     return "\n".join(["#!/bin/bash", "", *flags, "", "export SUBMITIT_EXECUTOR=slurm", command, ""])
 
 
@@ -136,7 +138,7 @@ def submit_array(
     _check_folder(folder)
     require_slurm()
     ensure_writable(folder)
-    executor = submitit.SlurmExecutor(folder, max_num_timeout=_ENDLESS)
+    executor = submitit.SlurmExecutor(folder, max_num_timeout=_ENDLESS, python=shlex.join(_PYTHON))
     options = sbatch_options(cluster, name)
     executor.update_parameters(
         time=options["time"], wckey=None, stderr_to_stdout=True, srun_args=_SRUN_OPTIONS, additional_parameters=options
