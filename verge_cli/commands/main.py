@@ -1,5 +1,6 @@
 """The `verge` command. Subcommands import their heavy libraries when they run, so that `--help` is instant."""
 
+import contextlib
 import gc
 import importlib
 import io
@@ -8,6 +9,7 @@ import sys
 
 import click
 
+from verge_cli.common.files import NO_ROOM
 from verge_cli.errors import VergeError
 from verge_cli.version import VERSION
 
@@ -83,6 +85,21 @@ def _accept_any_text() -> None:
             stream.reconfigure(encoding="utf-8" if utf8 else None, errors="backslashreplace")
 
 
+def _buffer_output() -> None:
+    """Buffer standard output even under PYTHONUNBUFFERED, where Python silently drops what a filling disk refuses."""
+    if isinstance(stream := sys.stdout, io.TextIOWrapper) and isinstance(stream.buffer, io.RawIOBase):
+        sys.stdout = open(stream.fileno(), "w", encoding=stream.encoding, closefd=False)  # noqa: SIM115
+
+
+def _report_full_disk(error: OSError) -> None:
+    """Print the cause and close the output streams, which Python would otherwise try to flush again as it ends."""
+    with contextlib.suppress(OSError):
+        click.echo(f"Error: cannot write {error.filename or 'the output'}: {error.strerror}.", err=True)
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.close()
+
+
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(VERSION, prog_name="verge")
 def verge() -> None:
@@ -101,8 +118,14 @@ def main() -> None:
     gc.set_threshold(50_000)
     # The matrices are small and chains have a process each, so BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _buffer_output()
     _accept_any_text()
     try:
         verge(sys.argv[1:], prog_name="verge")
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        _report_full_disk(error)
+        sys.exit(VergeError.exit_code)
     finally:
         gc.freeze()  # This skips the garbage collector's pass over those objects as the process ends.

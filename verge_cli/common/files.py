@@ -17,6 +17,7 @@ from verge_cli.errors import InputError, VergeError
 Result = TypeVar("Result")
 
 _PATIENCE_SECONDS = 10.0 if sys.platform == "win32" else 0.0
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _PROBE = Path("probe")
 _BAD_PLACE = {
     errno.EACCES,

@@ -6,10 +6,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from verge_cli.common.files import atomic_write
+from verge_cli.common.files import NO_ROOM, atomic_write
 from verge_cli.errors import InputError, VergeError
-
-_MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG)
 
 
 def check_destination(path: Path | None, force: bool) -> None:
@@ -39,6 +37,6 @@ def output_file(path: Path) -> Iterator[Path]:
         with atomic_write(target) as draft:
             yield draft
     except OSError as error:
-        failure = VergeError if error.errno in _MACHINE_FAULTS else InputError
+        failure = VergeError if error.errno in (*NO_ROOM, errno.EIO) else InputError
         reason = os.strerror(error.errno) if error.errno else error
         raise failure(f"{path} cannot be written: {reason}. Choose another place with --out.") from error

@@ -94,7 +94,8 @@ def _sampled(
     """Return every variable that has a value for each chain and draw. `positions` are each chain's draws to keep."""
     rng, length = np.random.default_rng(run.spec.mcmc.seed or 0), len(positions[0])
     each_draw = 16 * len(run.dataset.x) + 10 * run.problem.predictors + run.problem.covariate_probability.size
-    require_memory(each_draw * length * len(records), "The export", "Thin it with --max-draws.")
+    # The file is built in memory beside the arrays, and takes as much again.
+    require_memory(2 * each_draw * length * len(records), "The export", "Thin it with --max-draws.")
     variables: Variables = {}
     for chain, (record, kept) in enumerate(zip(records, positions, strict=True)):
         for part in blocks(length, _DRAWS_AT_ONCE):
@@ -134,6 +135,5 @@ def write_netcdf(run: Run, path: Path, max_draws: int | None, advance: Callable[
             array = xr.DataArray(values, [(dimension, coordinates[dimension]) for dimension in dimensions])
             array.encoding["zlib"] = "predictor" in dimensions  # Indicators and effects are mostly zeros.
             groups.setdefault(group, xr.Dataset(attrs=attributes))[name] = array
-        # Given a path, HDF5 would take a lock, which some network file systems refuse.
-        with draft.open("w+b") as file:
-            xr.DataTree.from_dict(groups).to_netcdf(file, engine="h5netcdf")
+        # HDF5 is kept from the disk: it crashes when that is full, and takes a lock that some file systems refuse.
+        draft.write_bytes(xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf"))
