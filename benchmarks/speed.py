@@ -23,6 +23,7 @@ import psutil
 
 import verge_cli
 from benchmarks import yardsticks
+from verge_cli.errors import NotConverged
 
 ROOT = Path(__file__).parents[1]
 VERGE = [sys.executable, "-m", "verge_cli"]
@@ -67,7 +68,7 @@ def measure(*arguments: object, **environment: str) -> dict[str, float]:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.5)
         wall = time.monotonic() - started
-        if process.returncode:
+        if process.returncode not in (0, NotConverged.exit_code):
             log.seek(0)
             raise SystemExit(f"{' '.join(command)} failed:\n{log.read()}")
     return {"seconds": wall, "cpu_seconds": _cpu_of_children() - cpu, "memory_mb": peak / 1e6}

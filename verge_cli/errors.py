@@ -15,6 +15,12 @@ class InputError(VergeError):
     exit_code = 2
 
 
+class NotConverged(VergeError):
+    """A run that was to sample until it converged has ended without that. Its chains are saved."""
+
+    exit_code = 3
+
+
 class Interrupted(VergeError):
     """A signal stopped the run after a checkpoint."""
 

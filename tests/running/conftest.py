@@ -109,4 +109,5 @@ def short_ladder(monkeypatch):
         return convergence.Assessment((convergence.Check("model size", "ess", 400 if passed else 200, 400),))
 
     monkeypatch.setattr(length, "FIRST_RUNG", 20)
+    monkeypatch.setattr("verge_cli.posterior.run.assess", assess)
     monkeypatch.setattr(convergence, "assess", assess)

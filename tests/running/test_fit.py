@@ -64,12 +64,25 @@ def test_an_automatic_run_stops_at_the_first_rung_that_passes(project):
 
 
 def test_the_cap_ends_a_run_with_some_draws_and_raising_it_goes_on(project, short_ladder):
-    result = project.fit(*settings(draws="auto", max_minutes=1e-6))
+    result = project.fit(*settings(draws="auto", max_minutes=1e-6), code=3)
+    assert "NOT CONVERGED" in result.stdout and all(record.finished for record in project.records())
     assert "mcmc.max_minutes" in result.stderr and FEWEST_DRAWS <= min(project.lengths()) < 60
-    assert "Already finished" in project.fit("--resume", *settings(draws="auto", max_minutes=1e-6)).stderr
+    assert "Already finished" in project.fit("--resume", *settings(draws="auto", max_minutes=1e-6), code=3).stderr
     project.fit("--resume", *settings(draws="auto"))
     project.fit(*settings(draws="auto", output=project.folder / "uncapped"))
     require_identical(project.run, project.folder / "uncapped")
+
+
+def test_a_lone_chain_exits_3_only_if_it_lacks_its_share_of_the_precision(project, short_ladder, monkeypatch):
+    monkeypatch.setattr("verge_cli.running.local.dispatch._SEGMENT_SECONDS", 0.0)
+    project.fit("--chain=0", *settings(draws="auto", max_minutes=1e-6), code=3)
+    project.fit("--chain=0", "--resume", *settings(draws="auto"))
+    assert project.lengths() == [25]
+
+
+def test_a_run_says_once_that_its_files_hold_the_data(project):
+    said = [project.fit("--resume", *settings(draws=draws)).stderr for draws in (2, 3)]
+    assert [text.count("chain files hold your data") for text in said] == [1, 0]
 
 
 @pytest.mark.parametrize(

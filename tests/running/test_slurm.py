@@ -9,7 +9,7 @@ import sys
 import pytest
 from submitit.helpers import DelayedSubmission
 
-from scripts.checks.harness import require_identical
+from scripts.checks.harness import require_identical, settings
 from verge_cli.config.spec import ClusterSpec
 from verge_cli.errors import InputError
 from verge_cli.evaluation.study import cluster as study
@@ -114,6 +114,27 @@ def test_jobs_need_only_their_chain_files(project, slurm, reference):
         DelayedSubmission.load(project.run / "slurm" / f"7_{index}_submitted.pkl").result()
     require_identical(project.run, reference)
     assert "sacct" not in slurm.calls.read_text()
+
+
+def test_a_job_does_not_import_from_the_folder_that_it_was_submitted_in(project, slurm, reference):
+    (project.folder / "random.py").write_text("raise SystemExit('a file of the user was imported')")
+    project.verge("submit", project.config, "--set=mcmc.chains=1")
+    slurm("srun", 'shift 4; exec "$@"')
+    script, environment = project.run / "slurm" / "7_submission.sh", os.environ | {"SLURM_JOB_ID": "7"}
+    job = subprocess.run(["bash", script], cwd=project.folder, env=environment, capture_output=True, text=True)
+    assert job.returncode == 0, job.stderr
+    require_identical(project.run, reference / "chain-0.h5")
+
+
+def test_a_job_and_then_submit_exit_3_if_time_runs_out_before_convergence(project, slurm):
+    capped = settings(chains=1, draws="auto", max_minutes=1e-6)
+    project.verge("submit", project.config, *capped)
+    job = DelayedSubmission.load(project.run / "slurm" / "7_submitted.pkl").function
+    assert [exit_code(lambda _: job.function(job.item)) for _ in ("first start", "requeued")] == [3, 3]
+    assert "finished" in project.verge("status", project.run).stdout and "requeue" not in slurm.calls.read_text()
+    assert "NOT CONVERGED" in project.verge("submit", project.config, *capped, "--resume", "--wait", code=3).stdout
+    assert "nothing to submit" in project.verge("submit", project.config, *capped, "--resume", code=3).stderr
+    project.verge("submit", project.config, *settings(chains=1, draws=20), "--resume", "--wait")
 
 
 def test_waiting_fails_if_a_chain_did_not_finish(project, slurm):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from verge_cli.commands.fit import start_options
+from verge_cli.commands.fit import require_converged, start_options
 from verge_cli.commands.options import run_argument, tell
 from verge_cli.errors import InputError, Interrupted, VergeError
 
@@ -63,6 +63,7 @@ def submit(config: Path, resume: bool, force: bool, overrides: tuple[str, ...], 
       verge submit configs/alzheimer.yaml --set cluster.time=30 --dry-run
       verge submit configs/alzheimer.yaml --set cluster.time=30 --wait
     """
+    from verge_cli import api
     from verge_cli.inputs.load import load_dataset
     from verge_cli.running.checkpoints.folder import output_folder
     from verge_cli.running.submit import chains_script, submit_chains
@@ -81,10 +82,14 @@ def submit(config: Path, resume: bool, force: bool, overrides: tuple[str, ...], 
     click.echo(follow if jobs else "Already finished: there is nothing to submit.", err=True)
     if wait:
         _wait(output, list(jobs.values()))
+    if wait or not jobs:
+        run = api.load(output, notify=lambda note: tell([note]))
+        if wait:
+            click.echo(api.summary(run))
+        require_converged(spec, run)
 
 
 def _wait(output: Path, job_ids: Sequence[str]) -> None:
-    from verge_cli import api
     from verge_cli.running.slurm.queue import cancel_command, wait_for
     from verge_cli.running.status import run_status
 
@@ -95,4 +100,3 @@ def _wait(output: Path, job_ids: Sequence[str]) -> None:
     rows = run_status([output])
     if any(row.state != "finished" for row in rows):
         raise VergeError(f"not every chain finished. Mend the cause, and submit with --resume.\n{_status_text(rows)}")
-    click.echo(api.summary(api.load(output, notify=lambda note: tell([note]))))

@@ -1,10 +1,16 @@
 """The command `fit`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from verge_cli.commands.options import tell, together
+from verge_cli.errors import NotConverged
+
+if TYPE_CHECKING:
+    from verge_cli.config.spec import Spec
+    from verge_cli.posterior.run import Run
 
 start_options = together(
     click.argument("config", type=click.Path(path_type=Path)),
@@ -12,6 +18,12 @@ start_options = together(
     click.option("--force", is_flag=True, help="Replace the run in the output folder."),
     click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a config key. Repeatable."),
 )
+
+
+def require_converged(spec: "Spec", run: "Run") -> None:
+    """Raise `NotConverged` if the spec asks for sampling until convergence and the run has not reached it."""
+    if spec.mcmc.draws == "auto" and not run.converged:
+        raise NotConverged("the run is saved, but has not converged. `verge diagnose` says why, and how to go on.")
 
 
 @click.command()
@@ -26,6 +38,7 @@ def fit(
     """Sample the posterior, by default until it converges.
 
     Ctrl-C saves every chain, and --resume goes on to the draws that an unbroken run would give.
+    With mcmc.draws: auto, the exit code is 3 if the time runs out before convergence.
 
     \b
     Example:
@@ -36,6 +49,7 @@ def fit(
 
     with stop_signals("Run again with --resume to go on."):
         from verge_cli import api
+        from verge_cli.running.chains.length import require_share
 
         run = api.fit(
             config,
@@ -46,8 +60,12 @@ def fit(
             workers=workers,
             notify=lambda note: tell([note]),
         )
-        if chain is None or run.spec.mcmc.chains == 1:
+        if whole := chain is None or run.spec.mcmc.chains == 1:
             click.echo(api.summary(run))
         else:
             click.echo(f"Chain {chain} has {len(run.draws):,} draws. `verge diagnose` judges all chains together.")
         click.echo(f"The run is in {run.spec.output}.", err=True)
+        if whole:
+            require_converged(run.spec, run)
+        else:
+            require_share(run.records[0])

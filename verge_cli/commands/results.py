@@ -17,11 +17,11 @@ from verge_cli.commands.options import (
     table_options,
     tell,
 )
+from verge_cli.errors import NotConverged
 from verge_cli.reporting.destination import check_destination
 from verge_cli.reporting.text.tables import choose_format, write_table
 
 Paths = tuple[Path, ...]
-NOT_CONVERGED = 3
 
 
 def _say(text: str) -> None:
@@ -253,4 +253,4 @@ def diagnose(paths: Paths, format: str | None, out: Path | None, force: bool) ->
     for_reading = out is None and choose_format(format, out) == "table"
     click.echo("\n" * for_reading + verdict_text(run, most=10), err=not for_reading)
     if not run.converged:
-        click.get_current_context().exit(NOT_CONVERGED)
+        click.get_current_context().exit(NotConverged.exit_code)

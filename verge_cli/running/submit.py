@@ -12,6 +12,7 @@ from pathlib import Path
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.running.chains.length import require_share
 from verge_cli.running.checkpoints.folder import Request, open_run, output_folder
 from verge_cli.running.fit import run_fit
 from verge_cli.running.slurm.arrays import job_script, require_slurm, submit_array
@@ -58,11 +59,15 @@ def continue_chain(path: Path, spec: Spec | None = None) -> None:
     """Take the chain in this file to its end. Each job does this every time that it starts.
 
     spec: the chain's own, with the paths that its file leaves out.
+
+    Raises `NotConverged` if a chain of automatic length runs out of time first.
     """
     record = read_chain(path)
     spec = (spec or record.spec).model_copy(update={"output": path.parent})
     dataset, index = record.dataset, record.index
-    if record.finished:
-        return
-    del record  # `run_fit` reads the draws again once it has locked them.
-    run_fit(spec, dataset, resume=True, chain=index, notify=lambda note: print(note.text, file=sys.stderr))
+    if not record.finished:
+        del record  # `run_fit` reads the draws again once it has locked them.
+        (record,) = run_fit(
+            spec, dataset, resume=True, chain=index, notify=lambda note: print(note.text, file=sys.stderr)
+        )
+    require_share(record)

@@ -8,8 +8,10 @@ import math
 from collections.abc import Sequence
 
 from verge_cli.config.spec import Spec
+from verge_cli.errors import NotConverged
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.sampler.draws import Draws
+from verge_cli.storage.record import ChainRecord
 
 FIRST_RUNG = 250
 # The cap on time never leaves a chain with fewer draws than this, so that there is always something to summarise.
@@ -42,6 +44,13 @@ def judge(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1)
 
     assessment = assess(spec, dataset, chains, share)
     return assessment.converged, assessment.shortfall if math.isfinite(assessment.shortfall) else 2.0
+
+
+def require_share(record: ChainRecord) -> None:
+    """Raise `NotConverged` if a chain of automatic length, which ran alone, ended short of its share of precision."""
+    spec = record.spec
+    if spec.mcmc.draws == "auto" and not judge(spec, record.dataset, [record.draws], spec.mcmc.chains)[0]:
+        raise NotConverged(f"chain {record.index} is saved but has not converged. Raise mcmc.max_minutes and --resume.")
 
 
 class Goal:
