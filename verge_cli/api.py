@@ -11,11 +11,13 @@ from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.identification import joint_separation
 from verge_cli.posterior.diagnostics import approximation_note
 from verge_cli.posterior.notices import Notify, warn
-from verge_cli.posterior.run import MAX_DRAWS, Location, Run
+from verge_cli.posterior.run import MAX_DRAWS, Location, Run, locations
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.destination import check_destination
+from verge_cli.reporting.folders import write_files
 from verge_cli.reporting.text.summary import summary_text
-from verge_cli.reporting.text.tables import write_table
+from verge_cli.reporting.text.tables import format_table
+from verge_cli.storage.read import left_out
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -139,9 +141,12 @@ def load(paths: Location | Iterable[Location], *, max_draws: int = MAX_DRAWS, no
     """Read a run, finished or not, from its output folder or its chain files, and return the `Run`.
 
     `max_draws` is the number of evenly spaced draws that curves and predictions use. `notify` is as for `fit`, and is
-    warned if the run is partial or has not converged.
+    warned if the run is partial or has not converged, or if a file in its folder is only named like a chain.
     """
-    return _told(Run.load(paths, max_draws), notify)
+    places = locations(paths)
+    for note in left_out(places):
+        notify(note)
+    return _told(Run.load(places, max_draws), notify)
 
 
 def summary(run: Run, *, threshold: float | None = None, fdr: float | None = None, interval: float = 0.95) -> str:
@@ -165,7 +170,7 @@ def write_tables(
     """Write every table that the run has to `folder` as CSV, and return the files' paths.
 
     Each file is named after the method of `Run` that makes it. `threshold`, `fdr` and `interval` are as for `summary`.
-    If one of the files exists, nothing is written unless `force` is true.
+    If one of the files exists, nothing is written unless `force` is true and verge wrote that file.
     """
     encoding, rule = run.dataset.encoding, {"threshold": threshold, "fdr": fdr}
     baseline = encoding.covariates and run.spec.model.baseline == "varying"
@@ -184,14 +189,12 @@ def write_tables(
         ("fitted", {"interval": interval}, True),
         ("diagnostics", {}, True),
     ]
-    makers = {
-        Path(folder, f"{name}.csv"): partial(getattr(run, name), **options) for name, options, has in tables if has
-    }
-    for path in makers:
-        check_destination(path, force)
-    for path, make in makers.items():
-        write_table(make(), "csv", path)
-    return list(makers)
+
+    def as_csv(name: str, options: dict[str, Any]) -> bytes:
+        return format_table(getattr(run, name)(**options), "csv").encode()
+
+    makers = {f"{name}.csv": partial(as_csv, name, options) for name, options, has in tables if has}
+    return write_files(Path(folder), makers, force)
 
 
 def write_graphml(
@@ -239,8 +242,8 @@ def plot(run: Run, folder: Location, *, truth: Location | None = None, **options
     """Write the run's figures and their captions to `folder`, as `verge plot` does, and return the files' paths.
 
     `truth` is a folder that `verge simulate` wrote, whose true effects are then drawn too. The options are `format`
-    ("png", "svg" or "pdf"), `dpi`, `force` to replace existing files, `notify` as for `fit`, and `threshold`, `fdr` and
-    `interval` as for `summary`. To change the number of draws used, give `max_draws` to `load`.
+    ("png", "svg" or "pdf"), `dpi`, `force` to replace files that verge wrote, `notify` as for `fit`, and `threshold`,
+    `fdr` and `interval` as for `summary`. To change the number of draws used, give `max_draws` to `load`.
     """
     from verge_cli.reporting.figures.files import write_figures
 

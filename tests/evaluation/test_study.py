@@ -94,6 +94,12 @@ def test_a_damaged_result_is_named(config, damage):
     assert result.exit_code == 2 and "seed-1.json is damaged" in result.stderr
 
 
+def test_restart_deletes_nothing_if_a_users_file_has_a_results_name(config):
+    (config.parent / "results/small/lasso/seed-2.json").write_text('{"mine": 1}')
+    before, result = stamps(config), run(config, "--restart")
+    assert result.exit_code == 2 and "seed-2.json is in the way" in result.stderr and stamps(config) == before
+
+
 def test_restart_replaces_only_this_studys_results(config):
     before = stamps(config)
     assert run(config, "--restart", "--set", "methods=lasso", "--set", "scenarios.small.noise=2").exit_code == 0

@@ -111,7 +111,7 @@ def test_a_changed_value_is_refused_by_column(finished):
 def test_a_damaged_or_renamed_chain_is_never_started_again(finished):
     first, second = finished.run / "chain-0.h5", finished.run / "chain-1.h5"
     second.write_bytes(first.read_bytes())
-    assert "chain-1.h5 holds chain 0" in finished.fit("--resume", code=2).stderr
+    assert "chain-1.h5 is in the way" in finished.fit("--resume", code=2).stderr
     second.write_bytes(b"")
     for arguments in (["fit", finished.config, "--resume"], ["summarize", finished.run], ["status", finished.run]):
         assert "chain-1.h5 is damaged or truncated" in finished.verge(*arguments, code=2).stderr

@@ -17,7 +17,8 @@ from verge_cli.errors import InputError, VergeError
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage import write
-from verge_cli.storage.read import is_foreign, read_chain
+from verge_cli.storage.read import read_chain
+from verge_cli.storage.recognise import file_kind
 from verge_cli.storage.upgrades import FORMAT_VERSION
 from verge_cli.storage.write import ChainWriter, write_chain
 
@@ -98,11 +99,11 @@ def test_zeroed_state_is_refused(path):
 
 
 @pytest.mark.parametrize("kept", [0, 5, 100, 5000, -1])
-def test_a_truncated_file_is_refused_but_still_ours(path, kept):
+def test_a_truncated_file_is_refused_as_damaged(path, kept):
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(InputError, match=r"chain-0.h5 is damaged or truncated"):
         read_chain(path)
-    assert not is_foreign(path)
+    assert file_kind(path, 0) == "damaged"
 
 
 def test_other_files_are_not_chains(tmp_path):
@@ -110,7 +111,7 @@ def test_other_files_are_not_chains(tmp_path):
     with h5py.File(tmp_path / "other.h5", "w") as file:
         file.attrs["format"] = [1, 2]
     for name in ("table.h5", "other.h5"):
-        assert is_foreign(tmp_path / name)
+        assert file_kind(tmp_path / name, 0) == "foreign"
         with pytest.raises(InputError, match=f"{name} is not a verge chain file"):
             read_chain(tmp_path / name)
 

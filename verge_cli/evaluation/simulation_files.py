@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from verge_cli.errors import InputError
 from verge_cli.evaluation.designs import LEVELS
 from verge_cli.evaluation.simulate import DECIMALS, Simulation, fit_config
-from verge_cli.reporting.destination import output_file
+from verge_cli.reporting.folders import write_files
 
 CURVE_POINTS = 101
 
@@ -19,7 +18,7 @@ CURVE_POINTS = 101
 def write_simulation(simulation: Simulation, folder: Path, force: bool = False) -> None:
     """Write the training and test data, their truth and a config to `folder`.
 
-    If one of the files exists, nothing is written unless `force` is true.
+    If one of the files exists, nothing is written unless `force` is true and verge wrote that file.
     """
     tables = {
         "subjects.csv": simulation.train.subjects,
@@ -34,15 +33,8 @@ def write_simulation(simulation: Simulation, folder: Path, force: bool = False) 
         "truth.json": json.dumps(truth(simulation), indent=1) + "\n",
         "config.yaml": yaml.safe_dump(config, sort_keys=False, default_flow_style=None),
     }
-    taken = [name for name in (*tables, *texts) if (folder / name).exists()]
-    if taken and not force:
-        raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another --out, or add --force.")
-    for name, table in tables.items():
-        with output_file(folder / name) as draft:
-            table.to_csv(draft, index=False, lineterminator="\n")
-    for name, text in texts.items():
-        with output_file(folder / name) as draft:
-            draft.write_text(text, encoding="utf-8")
+    texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()} | texts
+    write_files(folder, {name: text.encode for name, text in texts.items()}, force)
 
 
 def truth(simulation: Simulation) -> dict[str, Any]:

@@ -35,6 +35,11 @@ Location = str | PathLike[str]
 MAX_DRAWS = 400
 
 
+def locations(paths: Location | Iterable[Location]) -> list[Path]:
+    """Return one path, or several, as a list."""
+    return [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
+
+
 def _frame(*arguments: Any, **options: Any) -> "DataFrame":
     import pandas  # A summary needs no table, and a fit should not wait for this import.
 
@@ -71,7 +76,7 @@ class Run:
     @classmethod
     def load(cls, paths: Location | Iterable[Location], max_draws: int = MAX_DRAWS) -> "Run":
         """Return the run stored in an output folder, or in one or more chain files, finished or not."""
-        return cls(read_run([Path(p) for p in ([paths] if isinstance(paths, str | PathLike) else paths)]), max_draws)
+        return cls(read_run(locations(paths)), max_draws)
 
     def __repr__(self) -> str:
         count = sum(len(record.draws) for record in self.records)

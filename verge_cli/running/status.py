@@ -47,7 +47,8 @@ def run_status(paths: Sequence[Path]) -> list[ChainStatus]:
         found = [_chain_status(file, folder) for file in files]
         expected = max(chains for _, chains in found) if path.is_dir() else 0
         rows += [status for status, _ in found]
-        rows += [ChainStatus(i, "absent", detail="not started") for i in range(expected) if i not in folder.files]
+        absent = (index for index in range(expected) if chain_path(path, index) not in files)
+        rows += [ChainStatus(index, "absent", detail="not started") for index in absent]
     return rows
 
 

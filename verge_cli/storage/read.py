@@ -1,6 +1,5 @@
 """Reading chain files. A reader takes no lock, and a writer never changes a file that a reader has open."""
 
-import contextlib
 import errno
 import json
 import time
@@ -17,18 +16,16 @@ from pydantic import ValidationError
 from verge_cli.common.files import patiently
 from verge_cli.config.paths import anchored
 from verge_cli.config.spec import Spec
-from verge_cli.errors import InputError
+from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.compare import data_differences, differences_text, model_differences
-from verge_cli.storage.layout import ESSENTIAL_DRAWS, FORMAT, NUMBERS, STORED_NAMES, chain_files, data_adapter
+from verge_cli.storage.layout import ESSENTIAL_DRAWS, NUMBERS, STORED_NAMES, chain_files, data_adapter
+from verge_cli.storage.recognise import DAMAGE, files_to_read, is_labelled, may_be_hdf5
 from verge_cli.storage.record import ChainRecord
 from verge_cli.storage.upgrades import FORMAT_VERSION, Contents, upgrade
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ATTEMPTS = 5
-# What h5py raises depends on where in the file the damage lies.
-_DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
 
 
 def _not_a_chain(path: Path) -> InputError:
@@ -51,26 +48,8 @@ def read_chain(path: Path) -> ChainRecord:
             time.sleep(0.1 * attempts)
 
 
-def is_foreign(path: Path) -> bool:
-    """Return whether a file is someone else's, as opposed to a chain file, sound or damaged."""
-    try:
-        with path.open("rb") as stream:
-            if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
-                return True
-            with contextlib.suppress(*_DAMAGE), h5py.File(stream, "r") as file:
-                return not _is_labelled(file)
-    except OSError:
-        return True
-    return False
-
-
-def _is_labelled(file: h5py.File) -> bool:
-    label = file.attrs["format"] if "format" in file.attrs else None  # noqa: SIM401 (`get` would hide damage)
-    return isinstance(label, bytes) and label == FORMAT.encode()
-
-
 def _parse(stream: BinaryIO, path: Path) -> ChainRecord:
-    if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
+    if not may_be_hdf5(stream):
         raise _not_a_chain(path)
     try:
         with h5py.File(stream, "r") as file:
@@ -79,7 +58,7 @@ def _parse(stream: BinaryIO, path: Path) -> ChainRecord:
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(f"{path}: this verge does not understand its `{place}`. Upgrade verge to read it.") from error
-    except _DAMAGE as error:
+    except DAMAGE as error:
         if isinstance(error, OSError) and error.errno in (errno.ESTALE, errno.EIO):
             raise
         raise InputError(
@@ -89,7 +68,7 @@ def _parse(stream: BinaryIO, path: Path) -> ChainRecord:
 
 
 def _check_format(file: h5py.File, path: Path) -> None:
-    if not _is_labelled(file):
+    if not is_labelled(file):
         raise _not_a_chain(path)
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise InputError(
@@ -154,13 +133,20 @@ def _dataset(arrays: dict[str, np.ndarray]) -> Dataset:
     return Dataset(**values)
 
 
+def left_out(paths: Sequence[Path]) -> list[Note]:
+    """Return a warning for each file in these folders that is named like a chain, but that `find_chains` omits."""
+    folders = [path for path in paths if path.is_dir()]
+    others = {file for folder in folders for file in chain_files(folder).values()} - set(find_chains(paths))
+    return [Note(f"{file} is not one of the run's chains, and was left out.", True) for file in sorted(others)]
+
+
 def find_chains(paths: Sequence[Path]) -> list[Path]:
     """Return the chain files that these folders and files stand for."""
     found: list[Path] = []
     for path in map(Path, paths):
         if not path.exists():
             raise InputError(f"{path} does not exist. Give the output folder of `verge fit`, or its chain files.")
-        files = list(chain_files(path).values()) if path.is_dir() else [path]
+        files = files_to_read(path) if path.is_dir() else [path]
         if not files:
             raise InputError(f"{path} holds no chain files (chain-0.h5, …). Give the output folder of `verge fit`.")
         found += files

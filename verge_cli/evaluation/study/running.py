@@ -8,7 +8,7 @@ from verge_cli.common.wording import counted, shown
 from verge_cli.errors import InputError, Note
 from verge_cli.evaluation.parallel import fit_each
 from verge_cli.evaluation.study.plan import Study, Task
-from verge_cli.evaluation.study.store import read_outcome, result_path, run_task, stored_versions
+from verge_cli.evaluation.study.store import is_result, read_outcome, result_path, run_task, stored_versions
 from verge_cli.evaluation.study.tables import Outcomes, collect
 from verge_cli.version import VERSION
 
@@ -41,8 +41,13 @@ def pending(study: Study) -> list[Task]:
 def discard(study: Study) -> None:
     """Remove the stored results of this study's tasks, and nothing else in the folder."""
     ensure_writable(study.output)
-    for task in study.tasks:
-        result_path(study.output, task).unlink(missing_ok=True)
+    paths = [path for task in study.tasks if (path := result_path(study.output, task)).exists()]
+    if foreign := [path for path in paths if not is_result(path)]:
+        raise InputError(
+            f"{shown(foreign[0])} is in the way, and verge did not write it. Move it, or set another `output`."
+        )
+    for path in paths:
+        path.unlink(missing_ok=True)
 
 
 def run_locally(study: Study, restart: bool, workers: int | None, notify: Callable[[Note], None]) -> None:

@@ -21,6 +21,13 @@ def result_path(output: Path, task: Task) -> Path:
     return output / task.scenario / task.method / f"seed-{task.seed}.json"
 
 
+def is_result(path: Path) -> bool:
+    """Return whether a file starts as a task's result does. The rest of it may be damaged."""
+    with suppress(OSError), path.open("rb") as file:
+        return b"".join(file.read(50).split()).startswith(b'{"definition":{"vers')
+    return False
+
+
 def definition(task: Task) -> dict[str, Any]:
     """Return every setting that a task's result depends on, under dotted keys."""
     settings: dict[str, Any] = {"version": VERSION, "seed": task.seed, "scenario": task.settings.model_dump()}
@@ -67,9 +74,7 @@ def read_outcome(output: Path, task: Task) -> Outcome | None:
     except OSError as error:
         raise InputError(f"{shown(path)} cannot be read: {error.strerror}. Check its permissions.") from error
     except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(
-            f"{shown(path)} is damaged, or is not a study's result. Delete it, or add --restart."
-        ) from error
+        raise InputError(f"{shown(path)} is damaged, or is not a study's result. Move it away or delete it.") from error
     # A setting that did not exist when the result was made was at its default. Versions are compared by study.
     then = dict(_flattened({"scenario": Settings().model_dump()})) | then | {"version": VERSION}
     if changes := [_change(key, then.get(key), now.get(key)) for key in now | then if then.get(key) != now.get(key)]:

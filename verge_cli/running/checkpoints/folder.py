@@ -20,7 +20,8 @@ from verge_cli.running.slurm.jobs import forget_jobs, read_jobs
 from verge_cli.running.slurm.queue import queued
 from verge_cli.sampler.compile import ensure_compiled
 from verge_cli.storage.layout import RESOLVED_CONFIG, chain_files, chain_path
-from verge_cli.storage.read import is_foreign, read_chain
+from verge_cli.storage.read import read_chain
+from verge_cli.storage.recognise import file_kind, run_files
 from verge_cli.storage.record import ChainRecord
 from verge_cli.storage.resolved import is_resolved_config, write_resolved_config
 from verge_cli.version import VERSION
@@ -55,13 +56,16 @@ class Request:
         """Return the output folder."""
         return output_folder(self.spec)
 
+    def _files(self) -> dict[int, Path]:
+        return run_files(self.folder, self.spec.mcmc.chains)
+
     def stored_files(self) -> dict[int, Path]:
         """Return the existing files of the requested chains, by their numbers."""
-        return {index: path for index, path in chain_files(self.folder).items() if self.chain in (None, index)}
+        return {index: path for index, path in self._files().items() if self.chain in (None, index)}
 
     def other_files(self) -> list[Path]:
         """Return the existing files of the chains that were not requested."""
-        return [path for index, path in chain_files(self.folder).items() if self.chain not in (None, index)]
+        return [path for index, path in self._files().items() if self.chain not in (None, index)]
 
 
 @dataclass(frozen=True)
@@ -104,19 +108,23 @@ def _check_request(request: Request) -> None:
 
 
 def _check_room(request: Request) -> None:
+    """Raise `InputError` if the fit would replace a file that it may not."""
     stored, config = request.stored_files(), request.folder / RESOLVED_CONFIG
+    places = {index: path for index, path in chain_files(request.folder).items() if index in _indices(request)} | stored
+    refused, has_run = {"foreign", "copy"}, is_resolved_config(config)
+    if request.force:
+        # A damaged file does not show who wrote it, so it counts as a chain only in a folder that verge has run in.
+        refused |= {"unreadable"} if has_run else {"unreadable", "damaged"}
+    foreign = [path for index, path in places.items() if file_kind(path, index) in refused]
+    if foreign := foreign + [config] * (config.exists() and not has_run):
+        raise InputError(
+            f"{foreign[0]} is in the way, and verge did not write it under that name. Move it, or set another `output`."
+        )
     if stored and not (request.resume or request.force):
         raise InputError(
             f"{next(iter(stored.values()))} already exists. "
             "Go on with --resume, replace it with --force, or set another `output`."
         )
-    foreign = [
-        path for index, path in stored.items() if request.force and index in _indices(request) and is_foreign(path)
-    ]
-    if config.exists() and not is_resolved_config(config):
-        foreign.append(config)
-    if foreign:
-        raise InputError(f"{foreign[0]} is in the way, and verge did not write it. Move it, or set another `output`.")
 
 
 def _prepare(request: Request, locks: Locks, checkpoints: Checkpoints) -> list[ChainRecord]:
@@ -158,8 +166,6 @@ def _read_stored(request: Request, locks: Locks) -> dict[int, ChainRecord]:
     for index, path in request.stored_files().items():
         stored[index] = read_chain(path)
         locks.beat()
-        if stored[index].index != index:
-            raise InputError(f"{path} holds chain {stored[index].index}. Give it back its own name, or move it away.")
     return stored
 
 
@@ -203,9 +209,6 @@ def _reopened(request: Request, blank: ChainRecord, stored: dict[int, ChainRecor
 
 def _remove_run(request: Request) -> None:
     for index, path in request.stored_files().items():
-        if is_foreign(path):
-            request.notify(Note(f"{path} was left alone, as verge did not write it. Move it away.", warning=True))
-        else:
-            patiently(path.unlink)
-            remove_leftovers(path)
-            remove_status_file(request.folder, index)
+        patiently(path.unlink)
+        remove_leftovers(path)
+        remove_status_file(request.folder, index)
