@@ -15,6 +15,7 @@ from verge_cli.posterior.run import MAX_DRAWS, Location, Run, locations
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.destination import check_destination
 from verge_cli.reporting.folders import write_files
+from verge_cli.reporting.privacy import for_sharing
 from verge_cli.reporting.text.summary import summary_text
 from verge_cli.reporting.text.tables import format_table
 from verge_cli.storage.read import left_out
@@ -214,12 +215,19 @@ def write_graphml(
 
 
 def export(
-    run: Run, path: Location, *, max_draws: int | None = None, force: bool = False, progress: bool = False
+    run: Run,
+    path: Location,
+    *,
+    max_draws: int | None = None,
+    ids: bool = False,
+    force: bool = False,
+    progress: bool = False,
 ) -> None:
     """Write the draws to `path` as netCDF, for ArviZ.
 
-    If `max_draws` is given, the chains are thinned to that many draws in all. An existing file is replaced only if
-    `force` is true. `progress` shows a progress bar on a terminal.
+    If `max_draws` is given, the chains are thinned to that many draws in all. The observations are numbered from 0,
+    or with `ids` are named by their IDs. An existing file is replaced only if `force` is true. `progress` shows a
+    progress bar on a terminal.
     """
     from tqdm import tqdm
 
@@ -235,7 +243,7 @@ def export(
             bar.total = total
             bar.update(done - bar.n)
 
-        write_netcdf(run, Path(path), max_draws, advance)
+        write_netcdf(for_sharing(run, ids), Path(path), max_draws, advance)
 
 
 def plot(run: Run, folder: Location, *, truth: Location | None = None, **options: Any) -> list[Path]:
@@ -254,8 +262,8 @@ def plot(run: Run, folder: Location, *, truth: Location | None = None, **options
 def report(run: Run, path: Location, **options: Any) -> None:
     """Write the findings, tables, figures and methods to `path` as one HTML page, as `verge report` does.
 
-    The options are `force` to replace an existing file, and `threshold`, `fdr` and `interval` as for `summary`. To
-    change the number of draws used, give `max_draws` to `load`.
+    The options are `ids` to name subjects and show the notes on the data, `force` to replace an existing file, and
+    `threshold`, `fdr` and `interval` as for `summary`. To change the number of draws used, give `max_draws` to `load`.
     """
     from verge_cli.reporting.html.report import write_report
 

@@ -1,15 +1,12 @@
 """What the report says."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests.posterior.plain import long_records, make_run
 from tests.reporting.made_up import named_run
-from verge_cli.config.spec import Spec
-from verge_cli.errors import Note
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.html import tables as page_tables
@@ -107,11 +104,3 @@ def test_the_methods_follow_the_model(family, present, absent):
     text = " ".join(methods.methods(with_priors(make_run(family=family), b=0.1)))
     assert present in text and absent not in text
     assert "adjusted for depth and batch" in text and "40 observations of 7 subjects" in text
-
-
-def test_notes_do_not_give_away_folders():
-    record, file = make_run().records[0], Path("/home/someone/study/x.csv")
-    data = Spec.model_validate({"data": {"predictors": {"file": file}}}).data
-    dataset = replace(record.dataset, notes=(Note(f"Dropped 2 rows of {file}.", True),))
-    run = Run([replace(record, spec=record.spec.model_copy(update={"data": data}), dataset=dataset)])
-    assert methods.data_notes(Results(run))[0] == Note("Dropped 2 rows of x.csv.", True)

@@ -50,7 +50,7 @@ def test_arviz_reads_an_export_and_agrees_with_diagnose(tmp_path):
 def test_an_export_holds_the_runs_own_numbers(family, tmp_path, monkeypatch):
     monkeypatch.setattr(netcdf, "_DRAWS_AT_ONCE", 7)
     run = Run(long_records((20, 20), family=family))
-    export(run, tmp_path / "run.nc")
+    export(run, tmp_path / "run.nc", ids=True)
     data = arviz.from_netcdf(tmp_path / "run.nc")
     counts = data.posterior.included.sum(["chain", "draw"])
     assert_allclose(counts / 40, run.ppi().ppi)

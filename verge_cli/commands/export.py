@@ -11,8 +11,9 @@ from verge_cli.commands.options import FILE, force_option, open_run, run_argumen
 @run_argument
 @click.option("--out", required=True, type=FILE, help="The netCDF file to write.")
 @click.option("--max-draws", type=click.IntRange(min=1), help="Thin to this many draws in all.  [default: keep all]")
+@click.option("--ids", is_flag=True, help="Name the observations by their IDs, instead of numbering them.")
 @force_option
-def export(paths: tuple[Path, ...], out: Path, max_draws: int | None, force: bool) -> None:
+def export(paths: tuple[Path, ...], out: Path, max_draws: int | None, ids: bool, force: bool) -> None:
     """Write the draws as netCDF, for ArviZ and xarray.
 
     \b
@@ -24,5 +25,5 @@ def export(paths: tuple[Path, ...], out: Path, max_draws: int | None, force: boo
     run = open_run(paths)
     if len({len(record.draws) for record in run.records}) > 1:
         click.echo("The chains differ in length, so the longer ones are thinned evenly to the shortest.", err=True)
-    api.export(run, out, max_draws=max_draws, force=force, progress=True)
+    api.export(run, out, max_draws=max_draws, ids=ids, force=force, progress=True)
     click.echo(f"Wrote {out}.", err=True)

@@ -39,11 +39,12 @@ def plot(paths: tuple[Path, ...], out: Path, max_draws: int, **settings: Any) ->
 @click.command()
 @options.run_argument
 @click.option("--out", required=True, type=options.FILE, help="The HTML file to write.")
+@click.option("--ids", is_flag=True, help="Name subjects, such as outliers, and show the notes on the data.")
 @_shared
 def report(paths: tuple[Path, ...], out: Path, max_draws: int, **settings: Any) -> None:
     """Write the findings, tables, figures and methods as one web page.
 
-    It is one file, which opens offline. It shows individual subjects, and can name their IDs.
+    It is one file, which opens offline. It shows subjects as points, but names them only with --ids.
 
     \b
     Example:

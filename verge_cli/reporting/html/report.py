@@ -16,6 +16,7 @@ from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.destination import check_destination, output_file
 from verge_cli.reporting.figures.captions import CaptionedFigure, captioned_figures
 from verge_cli.reporting.html import tables
+from verge_cli.reporting.privacy import for_sharing
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import figure_bytes
 from verge_cli.reporting.text import methods
@@ -88,10 +89,11 @@ def write_report(
     threshold: float | None = None,
     fdr: float | None = None,
     interval: float = 0.95,
+    ids: bool = False,
     force: bool = False,
 ) -> None:
-    """Write the findings, tables, figures, diagnostics and methods as one web page."""
+    """Write the findings, tables, figures, diagnostics and methods as one web page. Only `ids` names subjects."""
     check_destination(path, force)
-    page = render(Results(run, Rule(threshold, fdr), interval))
+    page = render(Results(for_sharing(run, ids), Rule(threshold, fdr), interval))
     with output_file(path) as draft:
         draft.write_bytes(page.encode(errors="replace"))

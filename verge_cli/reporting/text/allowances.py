@@ -9,6 +9,7 @@ from verge_cli.model.noise.base import OUTLIER
 from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.posterior.mixture import tails
 from verge_cli.posterior.run import Run
+from verge_cli.reporting.privacy import WITHHELD
 
 # A feature of the model is reported once its posterior probability reaches this. Its prior one is at most a half.
 _CLEAR = 0.9
@@ -24,7 +25,7 @@ def _outliers(run: Run) -> Iterator[str]:
     probability = np.count_nonzero(run.draws.noise_component == OUTLIER, axis=0) / len(run.draws)
     if len(rows := np.flatnonzero(probability >= 0.5)):
         ids = [run.dataset.ids[row] for row in rows[np.argsort(-probability[rows], kind="stable")]]
-        yield f"{counted(len(ids), 'outlying sample')} ({listed(ids, _MOST_NAMED, show=str)})"
+        yield counted(len(ids), "outlying sample") + f" ({listed(ids, _MOST_NAMED, show=str)})" * (WITHHELD not in ids)
 
 
 def _shape(run: Run) -> Iterator[str]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from verge_cli.common.wording import counted
-from verge_cli.config.data_spec import ROLES
 from verge_cli.config.spec import Gamma, InverseGamma
 from verge_cli.errors import Note
 from verge_cli.model.background import BACKGROUND_PROBABILITY
@@ -48,25 +47,17 @@ def _preparation(results: Results) -> Iterator[str]:
     if encoding.transform != "none":
         pseudocount = f" after adding {encoding.pseudocount:g}" * bool(encoding.pseudocount)
         yield f"Predictors were {_TRANSFORMS[encoding.transform]}{pseudocount}."
-    yield _scaling(results)
-
-
-def _scaling(results: Results) -> str:
     scaled = any(not variable.levels for variable in results.covariates)
     covariates = ", and each numeric covariate mapped onto [0, 1]" * scaled
-    return f"Each predictor was centred and scaled to unit variance{covariates}."
+    yield f"Each predictor was centred and scaled to unit variance{covariates}."
 
 
 def data_notes(results: Results) -> list[Note]:
-    """Return the notes made while the data were read, and one on how the variables were scaled.
-
-    Files are named without their folders, because a report is passed on to other people.
-    """
-    spec, notes = results.run.spec, list(results.run.dataset.notes)
-    files = [source.file for role in ROLES if (source := getattr(spec.data, role))] + [spec.model.network_file]
-    for file in filter(None, files):
-        notes = [note._replace(text=note.text.replace(str(file), file.name)) for note in notes]
-    return [*notes, Note(f"{_scaling(results)} Effects are reported with this scaling undone, unless they are per SD.")]
+    """Return the dataset's notes, and one on the size of the data and how the predictors were prepared."""
+    dropped = ["Only complete cases were used."] * (results.run.spec.data.missing == "drop")
+    size = f"The fit used {sample_text(results)} and {counted(len(results.ppi), 'predictor')}."
+    undone = "Effects are reported with this scaling undone, unless they are per SD."
+    return [*results.run.dataset.notes, Note(" ".join([size, *dropped, *_preparation(results), undone]))]
 
 
 def _imputation(results: Results) -> Iterator[str]:

@@ -27,6 +27,7 @@ from verge_cli.storage.resolved import is_resolved_config, write_resolved_config
 from verge_cli.version import VERSION
 
 _SETUP = "setup"
+_HOLD_DATA = Note("The chain files hold your data, with the IDs. Share them only as you would share the data.")
 
 
 def output_folder(spec: Spec) -> Path:
@@ -138,7 +139,7 @@ def _prepare(request: Request, locks: Locks, checkpoints: Checkpoints) -> list[C
         locks.take([_SETUP], queue=True)
         joined = _join_others(request)
         records = _put_in_place(request, joined or blank, {}, checkpoints)
-        for note in () if joined else notes:
+        for note in () if joined else (*notes, _HOLD_DATA):
             request.notify(note)
     write_resolved_config(records[0].spec, request.folder, refresh=not all(record.finished for record in records))
     locks.release(_SETUP)
