@@ -30,7 +30,7 @@ def writing(tmp_path_factory):
 
 def failure(folder, command, stdout=subprocess.DEVNULL, room=resource.RLIM_INFINITY, unbuffered=""):
     """The one line that the command prints, apart from its warning that this short run has not converged."""
-    before = {path for path in folder.rglob("*") if path.is_file()}
+    before = set(folder.rglob("*"))
     done = subprocess.run(
         [sys.executable, "-m", "verge_cli", *command.split()],
         cwd=folder,
@@ -41,7 +41,7 @@ def failure(folder, command, stdout=subprocess.DEVNULL, room=resource.RLIM_INFIN
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
     )
     assert done.returncode == 1, done.stderr
-    assert {path for path in folder.rglob("*") if path.is_file()} == before
+    assert set(folder.rglob("*")) == before
     (line,) = (line for line in done.stderr.splitlines() if "has not converged" not in line)
     return line
 

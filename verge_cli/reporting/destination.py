@@ -22,6 +22,20 @@ def check_destination(path: Path | None, force: bool) -> None:
 
 
 @contextlib.contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Make the folder and its parents. If the block fails, remove those that were missing and are still empty."""
+    missing = [place for place in (folder, *folder.parents) if not place.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for place in missing:
+            with contextlib.suppress(OSError):
+                place.rmdir()
+        raise
+
+
+@contextlib.contextmanager
 def output_file(path: Path) -> Iterator[Path]:
     """Yield a temporary path to write to, which replaces `path` if the block succeeds.
 
@@ -33,8 +47,7 @@ def output_file(path: Path) -> Iterator[Path]:
             yield path
             return
         target = Path(os.path.realpath(path))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(target) as draft:
+        with _made(target.parent), atomic_write(target) as draft:
             yield draft
     except OSError as error:
         failure = VergeError if error.errno in (*NO_ROOM, errno.EIO) else InputError
