@@ -47,7 +47,7 @@ def failure(folder, command, stdout=subprocess.DEVNULL, room=resource.RLIM_INFIN
 
 
 PRINTS = ["ppi run", "summarize run", "--help", "status run", "diagnose run", "graph run", "check config.yaml"]
-WRITES = ["summarize run", "plot run", "report run", "effects run --subjects --predictor x1"]
+WRITES = ["summarize run", "plot run", "report run", "ppi run"]
 
 
 @pytest.mark.parametrize("command", slow_but(PRINTS, "ppi run", "summarize run", "--help"))
@@ -66,7 +66,7 @@ def test_unbuffered_output_that_fits_only_in_part_is_no_success(tmp_path):
     [
         ("export run", 20_480),
         ("simulate", 20_480),
-        *(pytest.param(command, 1000, marks=pytest.mark.slow) for command in WRITES),
+        *(pytest.param(command, 50, marks=pytest.mark.slow) for command in WRITES),
     ],
 )
 def test_files_on_a_full_disk(writing, command, room):

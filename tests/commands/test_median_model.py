@@ -27,6 +27,7 @@ def test_expected_counts_are_of_the_order_of_the_default_methods(folder):
     assert (rule.upper + 1 < 5 * (average.upper + 1)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "linear"), [("gaussian", np.asarray), ("survival", np.log)])
 def test_other_families_do_not_extrapolate_wildly_either(folder, family, linear):
     subjects = pd.read_csv("s.csv")

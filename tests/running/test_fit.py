@@ -81,7 +81,7 @@ def test_a_lone_chain_exits_3_only_if_it_lacks_its_share_of_the_precision(projec
 
 
 def test_a_run_says_once_that_its_files_hold_the_data(project):
-    said = [project.fit("--resume", *settings(draws=draws)).stderr for draws in (2, 3)]
+    said = [project.fit("--resume", *settings(chains=1, draws=draws)).stderr for draws in (2, 3)]
     assert [text.count("chain files hold your data") for text in said] == [1, 0]
 
 

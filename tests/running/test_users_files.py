@@ -6,6 +6,7 @@ import h5py
 import pytest
 
 from scripts.checks.harness import settings
+from tests.cases import slow_but
 
 NAME = "chain-20240105.h5"
 
@@ -25,7 +26,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_but(KINDS, "a copy of a chain", "empty"))
 def test_a_users_file_is_kept_and_hinders_nothing(project, reference, kind):
     project.run.mkdir()
     (project.run / NAME).write_bytes(content := KINDS[kind](reference))
