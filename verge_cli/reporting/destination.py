@@ -6,10 +6,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from verge_cli.common.files import atomic_write
+from verge_cli.common.files import NO_ROOM, atomic_write
 from verge_cli.errors import InputError, VergeError
-
-_MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG)
 
 
 def check_destination(path: Path | None, force: bool) -> None:
@@ -24,6 +22,20 @@ def check_destination(path: Path | None, force: bool) -> None:
 
 
 @contextlib.contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Make the folder and its parents. If the block fails, remove those that were missing and are still empty."""
+    missing = [place for place in (folder, *folder.parents) if not place.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for place in missing:
+            with contextlib.suppress(OSError):
+                place.rmdir()
+        raise
+
+
+@contextlib.contextmanager
 def output_file(path: Path) -> Iterator[Path]:
     """Yield a temporary path to write to, which replaces `path` if the block succeeds.
 
@@ -35,10 +47,9 @@ def output_file(path: Path) -> Iterator[Path]:
             yield path
             return
         target = Path(os.path.realpath(path))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(target) as draft:
+        with _made(target.parent), atomic_write(target) as draft:
             yield draft
     except OSError as error:
-        failure = VergeError if error.errno in _MACHINE_FAULTS else InputError
+        failure = VergeError if error.errno in (*NO_ROOM, errno.EIO) else InputError
         reason = os.strerror(error.errno) if error.errno else error
         raise failure(f"{path} cannot be written: {reason}. Choose another place with --out.") from error
