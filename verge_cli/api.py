@@ -14,10 +14,9 @@ from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.run import MAX_DRAWS, Location, Run, locations
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.destination import check_destination
-from verge_cli.reporting.folders import write_files
 from verge_cli.reporting.privacy import for_sharing
 from verge_cli.reporting.text.summary import summary_text
-from verge_cli.reporting.text.tables import format_table
+from verge_cli.reporting.text.tables import write_table
 from verge_cli.storage.read import left_out
 
 if TYPE_CHECKING:
@@ -40,10 +39,11 @@ def _finished(run: Run, notify: Notify) -> Run:
     return _told(run, notify)
 
 
-def _prepared(spec: Spec, frames: Mapping[str, Any] | None, notify: Notify) -> Dataset:
+def _prepared(spec: Spec, frames: Mapping[str, Any] | None, resume: bool, notify: Notify) -> Dataset:
     from verge_cli.inputs.load import load_dataset
+    from verge_cli.running.checkpoints.folder import is_started
 
-    dataset = load_dataset(spec, frames)
+    dataset = load_dataset(spec, frames, resume and is_started(spec))
     for note in dataset.notes:
         notify(note)
     return dataset
@@ -77,7 +77,7 @@ def fit(
     from verge_cli.storage.resolved import load_config
 
     spec = load_config(Path(config), overrides)
-    dataset = _prepared(spec, None, notify)
+    dataset = _prepared(spec, None, resume, notify)
     options: dict[str, Any] = {"resume": resume, "force": force, "chain": chain, "workers": workers}
     run = Run(run_fit(spec, dataset, **options, notify=notify, progress=progress))
     if chain is None:
@@ -132,7 +132,7 @@ def fit_frames(
     output = output or (config or {}).get("output")
     with tempfile.TemporaryDirectory(prefix="verge-") as scratch:
         spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd(), roles)
-        dataset = _prepared(spec, frames, notify)
+        dataset = _prepared(spec, frames, resume, notify)
         options: dict[str, Any] = {"resume": resume, "force": force, "workers": workers}
         records = run_fit(spec, dataset, **options, notify=notify, progress=progress)
     return _finished(Run(records if output else [replace(record, path=None) for record in records]), notify)
@@ -171,7 +171,7 @@ def write_tables(
     """Write every table that the run has to `folder` as CSV, and return the files' paths.
 
     Each file is named after the method of `Run` that makes it. `threshold`, `fdr` and `interval` are as for `summary`.
-    If one of the files exists, nothing is written unless `force` is true and verge wrote that file.
+    If one of the files exists, nothing is written unless `force` is true.
     """
     encoding, rule = run.dataset.encoding, {"threshold": threshold, "fdr": fdr}
     baseline = encoding.covariates and run.spec.model.baseline == "varying"
@@ -190,12 +190,14 @@ def write_tables(
         ("fitted", {"interval": interval}, True),
         ("diagnostics", {}, True),
     ]
-
-    def as_csv(name: str, options: dict[str, Any]) -> bytes:
-        return format_table(getattr(run, name)(**options), "csv").encode()
-
-    makers = {f"{name}.csv": partial(as_csv, name, options) for name, options, has in tables if has}
-    return write_files(Path(folder), makers, force)
+    makers = {
+        Path(folder, f"{name}.csv"): partial(getattr(run, name), **options) for name, options, has in tables if has
+    }
+    for path in makers:
+        check_destination(path, force)
+    for path, make in makers.items():
+        write_table(make(), "csv", path)
+    return list(makers)
 
 
 def write_graphml(
@@ -250,8 +252,8 @@ def plot(run: Run, folder: Location, *, truth: Location | None = None, **options
     """Write the run's figures and their captions to `folder`, as `verge plot` does, and return the files' paths.
 
     `truth` is a folder that `verge simulate` wrote, whose true effects are then drawn too. The options are `format`
-    ("png", "svg" or "pdf"), `dpi`, `force` to replace files that verge wrote, `notify` as for `fit`, and `threshold`,
-    `fdr` and `interval` as for `summary`. To change the number of draws used, give `max_draws` to `load`.
+    ("png", "svg" or "pdf"), `dpi`, `force` to replace existing files, `notify` as for `fit`, and `threshold`, `fdr` and
+    `interval` as for `summary`. To change the number of draws used, give `max_draws` to `load`.
     """
     from verge_cli.reporting.figures.files import write_figures
 

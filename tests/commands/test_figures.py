@@ -37,9 +37,10 @@ def test_plot_writes_its_figures_and_replaces_nothing_unasked(folder, tmp_path):
     assert ElementTree.parse(tmp_path / "predictors.svg").getroot().tag.endswith("svg")
     assert (tmp_path / "captions.txt").read_text().startswith("This run has not converged.")
     first = (tmp_path / "fit.svg").read_bytes()
-    (tmp_path / "effects-2.svg").write_text("mine")
+    for name in ("fit.svg", "effects-2.svg"):
+        (tmp_path / name).write_text("mine")
     refused = call("plot", folder, "--out", tmp_path, "--format", "svg")
-    assert refused.exit_code == 2 and "add --force to replace it" in refused.stderr
+    assert refused.exit_code == 2 and "--force" in refused.stderr and (tmp_path / "fit.svg").read_text() == "mine"
     forced = call("plot", folder, "--out", tmp_path, "--format", "svg", "--force")
     assert "still holds effects-2.svg" in forced.stderr and (tmp_path / "fit.svg").read_bytes() == first
 

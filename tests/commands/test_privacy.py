@@ -129,10 +129,24 @@ def test_a_note_keeps_only_the_name_of_a_file(file, written):
     assert shared(True, notes, file).notes == (Note("x.csv: dropped 2 rows of 'x.csv'.", True),)
 
 
+def test_without_ids_a_reader_still_learns_what_was_dropped_and_accepted():
+    texts = (
+        "Dropped 2 of 40 samples for missing values:\n  x.csv: 'ann'",
+        "Accepted what the check copy found: 'ann' is",
+    )
+    notes = shared(False, tuple(map(Note, texts)), "/home/ann/study/x.csv").notes
+    assert [note.text for note in notes[:2]] == [f"{text.partition(':')[0]}." for text in texts]
+    assert not any("ann" in note.text for note in notes)
+
+
 @pytest.mark.parametrize("text", ["Read old place/study/x.csv.", r"Read D:\other\y.csv.", "Looked in 'ann' too."])
 def test_a_note_that_may_name_another_folder_is_only_counted(text):
     kept, count = shared(True, (Note("Kept."), Note(text, True)), "/home/ann/study/x.csv").notes
-    assert kept == Note("Kept.") and count.warning and count.text.startswith("This report leaves out 1 note")
+    assert (
+        kept == Note("Kept.")
+        and count.warning
+        and count.text.startswith("This report leaves out the details of 1 note")
+    )
 
 
 @pytest.mark.parametrize(("name", "hidden"), [("Patient ID", True), ("subject", True), ("batch", False)])

@@ -105,9 +105,8 @@ def test_summarize_writes_every_table_and_replaces_nothing_unasked(folder, tmp_p
     result = call(f"summarize --out {tmp_path}", folder)
     assert result.exit_code == 2 and "--force" in result.stderr and list(tmp_path.iterdir()) == [mine]
     assert call(f"graph --out {mine}", folder).exit_code == 2 and mine.read_text() == "mine"
-    mine.unlink()
-    assert [call(f"summarize --out {tmp_path}", folder).exit_code for _ in range(2)] == [0, 2]
-    assert len(list(tmp_path.glob("*.csv"))) == 13 and mine.read_text() == call("graph", folder).stdout
+    assert call(f"summarize --force --out {tmp_path}", folder).exit_code == 0
+    assert len(list(tmp_path.iterdir())) == 13 and mine.read_text() == call("graph", folder).stdout
 
 
 def test_a_graph_for_cytoscape(folder, tmp_path):

@@ -136,12 +136,11 @@ def test_the_written_config_loads_the_written_data(tmp_path, options):
 
 
 def test_existing_files_are_kept_unless_forced(tmp_path):
-    run("--out", tmp_path, "-p", 3)
-    first, refused = (tmp_path / "predictors.csv").read_text(), run("--out", tmp_path, "-p", 2)
-    assert refused.exit_code == 2 and "add --force" in refused.stderr
-    assert (tmp_path / "predictors.csv").read_text() == first
+    (tmp_path / "subjects.csv").write_text("mine")
+    refused = run("--out", tmp_path, "-p", 2)
+    assert refused.exit_code == 2 and "--force" in refused.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     assert run("--out", tmp_path, "-p", 2, "--force").exit_code == 0
-    assert (tmp_path / "predictors.csv").read_text() != first
 
 
 @pytest.mark.parametrize(

@@ -65,12 +65,13 @@ def submit(config: Path, resume: bool, force: bool, overrides: tuple[str, ...], 
     """
     from verge_cli import api
     from verge_cli.inputs.load import load_dataset
-    from verge_cli.running.checkpoints.folder import output_folder
+    from verge_cli.running.checkpoints.folder import is_started, output_folder
     from verge_cli.running.submit import chains_script, submit_chains
     from verge_cli.storage.resolved import load_config
 
     spec = load_config(config, overrides)
-    script, dataset, output = chains_script(spec), load_dataset(spec), output_folder(spec)
+    script, output = chains_script(spec), output_folder(spec)
+    dataset = load_dataset(spec, is_started=resume and is_started(spec))
     tell(dataset.notes)
     if dry_run:
         click.echo(script, nl=False)

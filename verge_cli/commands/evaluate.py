@@ -244,21 +244,18 @@ def sensitivity(
       verge sensitivity configs/survival.yaml --a=-3,-2 --b 0,0.25 --crossed --figure priors.pdf
     """
     from verge_cli.evaluation.sensitivity import analyse_sensitivity
-    from verge_cli.evaluation.sensitivity_figure import sensitivity_figure
+    from verge_cli.evaluation.sensitivity_figure import write_sensitivity_figure
     from verge_cli.inputs.load import load_dataset
     from verge_cli.posterior.selection import Rule
-    from verge_cli.reporting.folders import check_files, write_files
-    from verge_cli.reporting.style import FORMATS, figure_bytes, save_figure
+    from verge_cli.reporting.style import FORMATS
     from verge_cli.storage.resolved import load_config
 
     if figure and figure.suffix.lower()[1:] not in FORMATS:
         raise InputError(f"--figure {figure}: end the name in .png, .svg or .pdf.")
     _reserve(options["force"], options["out"], grid, figure)
     spec, rule = load_config(config, overrides), Rule(options["threshold"], options["fdr"])
-    default = Path(f"{spec.output}-sensitivity.png")
-    if not figure:
-        _reserve(True, default)
-        check_files(default.parent, [default.name], force=True)
+    figure = figure or Path(f"{spec.output}-sensitivity.png")
+    _reserve(True, figure)
     given = {"a": options["a"], "b": options["b"], "covariate_probability": options["alpha"], "nu0": options["nu0"]}
     result = analyse_sensitivity(spec, load_dataset(spec), given, options["crossed"], rule, options["workers"], _notify)
     selections = result.selections()
@@ -266,12 +263,8 @@ def sensitivity(
     readable = {f"Selected under any prior ({rule})": sound, "The fits, starting with the config's": result.grid()}
     _write_results(selections, readable, options)
     _write_files((result.grid(), grid))
-    drawn = sensitivity_figure(result)
-    if figure:
-        save_figure(drawn, figure)
-    else:
-        write_files(default.parent, {default.name: lambda: figure_bytes(drawn)}, force=True)
-    tell([*result.verdict(), Note(f"Wrote {figure or default}.")])
+    write_sensitivity_figure(result, figure)
+    tell([*result.verdict(), Note(f"Wrote {figure}.")])
 
 
 def _notify(note: Note) -> None:

@@ -111,8 +111,8 @@ def init(overrides: tuple[str, ...], out: Path, force: bool, **options: Any) -> 
     """
     import shlex
 
-    from verge_cli.common.files import replace_file
     from verge_cli.inputs.starter import start_config
+    from verge_cli.reporting.destination import output_file
 
     if out.exists() and not force:
         raise InputError(f"{out} exists. Give another name with --out, or replace it with --force.")
@@ -123,11 +123,8 @@ def init(overrides: tuple[str, ...], out: Path, force: bool, **options: Any) -> 
     except InputError as error:
         raise InputError(_for_init(str(error))) from None
     tell(notes)
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out.parent} cannot be made: {error.strerror}. Choose another --out.") from None
-    replace_file(out, text.encode())
+    with output_file(out) as draft:
+        draft.write_bytes(text.encode())
     tell([Note(f"Wrote {out}. Next: verge check {shlex.quote(str(out))}")])
 
 

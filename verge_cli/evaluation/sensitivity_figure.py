@@ -1,12 +1,14 @@
 """The figure of a sensitivity analysis: probabilities under each prior, and the prior's phase transition."""
 
+from pathlib import Path
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from verge_cli.evaluation.sensitivity import Point, Sensitivity
 from verge_cli.reporting.labels import short_names
-from verge_cli.reporting.style import COLOURS, DASHES, GREY, INK, PALE, WIDTH, new_figure, styled
+from verge_cli.reporting.style import COLOURS, DASHES, GREY, INK, PALE, WIDTH, new_figure, save_figure, styled
 
 SYMBOLS = ("a", "b", "α", "ν0")
 MOST_ROWS = 50
@@ -28,6 +30,11 @@ def sensitivity_figure(result: Sensitivity) -> Figure:
     if result.curves:
         _draw_curves(axes[1], result)
     return figure
+
+
+def write_sensitivity_figure(result: Sensitivity, path: Path) -> None:
+    """Draw the figure and write it to `path`, in the format that the file's ending names."""
+    save_figure(sensitivity_figure(result), path)
 
 
 def _shown_items(result: Sensitivity) -> list[tuple[int, int]]:

@@ -1,6 +1,7 @@
 """A simulation as the files that `fit`, `predict` and `plot --truth` read."""
 
 import json
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from verge_cli.errors import InputError
 from verge_cli.evaluation.designs import LEVELS
 from verge_cli.evaluation.simulate import DECIMALS, Simulation, fit_config
-from verge_cli.reporting.folders import write_files
+from verge_cli.reporting.destination import output_file
 
 CURVE_POINTS = 101
 
@@ -18,7 +20,7 @@ CURVE_POINTS = 101
 def write_simulation(simulation: Simulation, folder: Path, force: bool = False) -> None:
     """Write the training and test data, their truth and a config to `folder`.
 
-    If one of the files exists, nothing is written unless `force` is true and verge wrote that file.
+    If one of the files exists, nothing is written unless `force` is true.
     """
     tables = {
         "subjects.csv": simulation.train.subjects,
@@ -33,8 +35,15 @@ def write_simulation(simulation: Simulation, folder: Path, force: bool = False) 
         "truth.json": json.dumps(truth(simulation), indent=1) + "\n",
         "config.yaml": yaml.safe_dump(config, sort_keys=False, default_flow_style=None),
     }
-    texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()} | texts
-    write_files(folder, {name: text.encode for name, text in texts.items()}, force)
+    taken = [name for name in (*tables, *texts) if (folder / name).exists()]
+    if taken and not force:
+        raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another --out, or add --force.")
+    # No file is put in place until all are written, so a full disk leaves no half of a simulation.
+    with ExitStack() as drafts:
+        for name, table in tables.items():
+            table.to_csv(drafts.enter_context(output_file(folder / name)), index=False, lineterminator="\n")
+        for name, text in texts.items():
+            drafts.enter_context(output_file(folder / name)).write_text(text, encoding="utf-8")
 
 
 def truth(simulation: Simulation) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Running the five steps of input in turn, for the data to fit and for new samples to predict."""
+"""Running the steps of input in turn, with their checks, for the data to fit and for new samples to predict."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -10,7 +10,7 @@ from verge_cli.config.data_spec import Source
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError
 from verge_cli.inputs.checks.catalogue import Inspection
-from verge_cli.inputs.checks.new_rows import NewRows, notes_on_new
+from verge_cli.inputs.checks.new_rows import NewSamples, notes_on_new
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.join.samples import Joined, join_new_samples, join_samples
 from verge_cli.inputs.layout.recognise import recognise_layout
@@ -37,25 +37,26 @@ def load_unchecked(spec: Spec, frames: Frames | None = None) -> RawData:
     return type_columns(choose_columns(_joined(spec, frames), spec), spec).raw
 
 
-def load_raw(spec: Spec, frames: Frames | None = None) -> RawData:
+def load_raw(spec: Spec, frames: Frames | None = None, is_started: bool = False) -> RawData:
     """Read, rearrange, join, type and check the config's tables, and return the rows before any filter or scaling.
 
-    These steps estimate nothing from the rows, so cross-validation can split their result into folds. `frames` is as in
-    `load_dataset`.
+    These steps estimate nothing from the rows, so cross-validation can split their result into folds. The other
+    arguments are as in `load_dataset`.
     """
-    with Inspection(spec) as inspection:
+    with Inspection(spec, is_started=is_started) as inspection:
         joined = inspection.of(_joined(spec, frames))
         chosen = inspection.of(choose_columns(joined, spec))
         raw = inspection.of(type_columns(chosen, spec)).raw
     return replace(raw, notes=(*raw.notes, *inspection.notes))
 
 
-def load_dataset(spec: Spec, frames: Frames | None = None) -> Dataset:
+def load_dataset(spec: Spec, frames: Frames | None = None, is_started: bool = False) -> Dataset:
     """Return the config's data, prepared for a fit, with notes on what was understood and done.
 
     frames: data frames to use in place of files. Their keys are response, predictors, covariates, adjust and network.
+    is_started: whether a stored run of these data is being resumed, which the checks then warn of but do not stop.
     """
-    raw = load_raw(spec, frames)
+    raw = load_raw(spec, frames, is_started)
     dataset = prepare(raw, spec)
     return replace(dataset, notes=(*dataset.notes, *advice(raw, dataset)))
 
@@ -78,7 +79,7 @@ def _load_new(
     with Inspection(spec, accept) as inspection:
         joined = inspection.of(join_new_samples(tables, spec.data, wanted.of({"covariates", *sources})))
         raw = type_new_columns(inspection.of(choose_new_columns(joined, spec, encoding, needed)), spec, encoding)
-        rows = inspection.of(NewRows(raw, encode(raw, encoding), training))
+        rows = inspection.of(NewSamples(raw, encode(raw, encoding), training))
     notes = (*raw.notes, *inspection.notes, *imputation_notes(rows.new), *notes_on_new(rows))
     return replace(rows.new, x=np.nan_to_num(rows.new.x, nan=0.0), notes=notes)
 

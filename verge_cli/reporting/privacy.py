@@ -20,8 +20,10 @@ from verge_cli.posterior.run import Run
 
 WITHHELD = "[ID withheld]"
 _SEPARATOR = r"[/\\]"
-_PEOPLE = "sample|subject|subj|usubj|patient|participant|person|individual|donor|specimen"
-_ID_COLUMN = re.compile(rf"({_PEOPLE})[ _.-]?(id|name|code|no|number)?|[ps]?id", re.IGNORECASE)
+_PEOPLE, _ID = "subject|subj|usubj|patient|participant|person|individual|donor", "[ _.-]?(id|name|code|no|number)"
+_ID_COLUMN = re.compile(rf"({_PEOPLE})({_ID})?|(sample|specimen){_ID}|[ps]?id", re.IGNORECASE)
+# A reader must know what was dropped and which checks were overruled. Such notes quote nothing before their colon.
+_HEADING = re.compile(r"(Dropped|Accepted|A new fit) [^:'\"/\\]*(?=:)")
 
 
 def for_sharing(run: Run, ids: bool) -> Run:
@@ -32,7 +34,8 @@ def for_sharing(run: Run, ids: bool) -> Run:
     else:
         dataset, kept = _without_ids(run.dataset), {}
     omitted = [note for position, note in enumerate(notes) if position not in kept]
-    dataset = replace(dataset, notes=(*kept.values(), *_count(omitted, ids)))
+    headings = [note._replace(text=f"{found[0]}.") for note in omitted if (found := _HEADING.match(note.text))]
+    dataset = replace(dataset, notes=(*kept.values(), *headings, *_count(omitted, ids)))
     return Run([replace(record, dataset=dataset) for record in run.records], run.max_draws)
 
 
@@ -41,7 +44,7 @@ def _count(omitted: Sequence[Note], ids: bool) -> Iterator[Note]:
     if omitted:
         warnings = sum(note.warning for note in omitted)
         yield Note(
-            f"This report leaves out {counted(len(omitted), 'note')} made while the data were read"
+            f"This report leaves out the details of {counted(len(omitted), 'note')} made while the data were read"
             + f", including {counted(warnings, 'warning')}" * bool(warnings)
             + f", because such notes can name {'folders' if ids else 'subjects'}. `verge check CONFIG` prints them"
             + ("." if ids else ", and `--ids` adds them here."),

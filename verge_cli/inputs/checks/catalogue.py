@@ -9,7 +9,7 @@ from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.checks import cells, leaks, levels, losses, new_rows, pairing, repeats, scale
-from verge_cli.inputs.checks.new_rows import NewRows
+from verge_cli.inputs.checks.new_rows import NewSamples
 from verge_cli.inputs.checks.stop import Stop, Stopped
 from verge_cli.inputs.join.samples import Joined
 from verge_cli.inputs.typing.chosen import Chosen
@@ -19,7 +19,7 @@ from verge_cli.inputs.typing.training import Typed
 Evidence = TypeVar("Evidence")
 
 
-class Check(NamedTuple):
+class InputCheck(NamedTuple):
     """A rule that may stop a run.
 
     name: the name by which `data.accept` lets the run go on. A check with none cannot be accepted.
@@ -33,25 +33,25 @@ class Check(NamedTuple):
 
 
 CHECKS = (
-    Check("position", pairing.position, Joined),
-    Check("unmatched", pairing.unmatched, Joined),
-    Check("", losses.missing, (Chosen, NewColumns)),
-    Check("censored", losses.censored, Chosen),
-    Check("dropped", losses.dropped, Chosen),
-    Check("shared_code", losses.shared_code, Chosen),
-    Check("missing_codes", cells.missing_codes, Typed),
-    Check("spelling", cells.spelling, Typed),
-    Check("outlier", cells.outlier, Typed),
-    Check("event", levels.event, Typed),
-    Check("repeats", repeats.repeats, Typed),
-    Check("matched", repeats.matched, Typed),
-    Check("coded_levels", levels.coded_levels, Typed),
-    Check("copy", leaks.copy, Typed),
-    Check("counts", scale.counts, Typed),
-    Check("libraries", scale.libraries, Typed),
-    Check("logged", scale.logged, Typed),
-    Check("zeros", scale.zeros, Typed),
-    Check("scale", new_rows.scale, NewRows),
+    InputCheck("position", pairing.position, Joined),
+    InputCheck("unmatched", pairing.unmatched, Joined),
+    InputCheck("", losses.missing, (Chosen, NewColumns)),
+    InputCheck("censored", losses.censored, Chosen),
+    InputCheck("dropped", losses.dropped, Chosen),
+    InputCheck("shared_code", losses.shared_code, Chosen),
+    InputCheck("missing_codes", cells.missing_codes, Typed),
+    InputCheck("spelling", cells.spelling, Typed),
+    InputCheck("outlier", cells.outlier, Typed),
+    InputCheck("event", levels.event, Typed),
+    InputCheck("repeats", repeats.repeats, Typed),
+    InputCheck("matched", repeats.matched, Typed),
+    InputCheck("coded_levels", levels.coded_levels, Typed),
+    InputCheck("copy", leaks.copy, Typed),
+    InputCheck("counts", scale.counts, Typed),
+    InputCheck("libraries", scale.libraries, Typed),
+    InputCheck("logged", scale.logged, Typed),
+    InputCheck("zeros", scale.zeros, Typed),
+    InputCheck("scale", new_rows.scale, NewSamples),
 )
 NAMES = tuple(check.name for check in CHECKS if check.name)
 
@@ -61,12 +61,17 @@ class Inspection:
 
     An `InputError` from a later step may only follow from what an earlier check found, so the stops take its place.
 
-    notes: a note for each stop that was accepted.
+    notes: a note for each stop that was let pass.
     """
 
-    def __init__(self, spec: Spec, accept: Collection[str] | None = None) -> None:
-        """`accept` is given for new data, whose user has no config to edit, and adds to `data.accept`."""
-        self.spec, self.is_new, self.accepted = spec, accept is not None, (*spec.data.accept, *(accept or ()))
+    def __init__(self, spec: Spec, accept: Collection[str] | None = None, is_started: bool = False) -> None:
+        """Start with no stops.
+
+        accept: given for new data, whose user has no config to edit. It adds to `data.accept`.
+        is_started: whether a stored run is being resumed. It must be able to finish, so its stops are only warnings.
+        """
+        self.spec, self.is_new, self.is_started = spec, accept is not None, is_started
+        self.accepted = (*spec.data.accept, *(accept or ()))
         self.stops: list[tuple[str, Stop]] = []
         self.notes: list[Note] = []
         if unknown := [name for name in self.accepted if name not in NAMES]:
@@ -80,7 +85,9 @@ class Inspection:
         for check in CHECKS:
             for stop in check.find(evidence, self.spec) if isinstance(evidence, check.looks_at) else ():
                 if check.name in self.accepted:
-                    self.notes.append(Note(f"Accepted ({check.name}): {stop.cause}"))
+                    self.notes.append(Note(f"Accepted what the check {check.name} found: {stop.cause}"))
+                elif check.name and self.is_started:
+                    self.notes.append(Note(f"A new fit would be stopped by the check {check.name}: {stop}", True))
                 else:
                     self.stops.append((check.name, stop))
         return evidence

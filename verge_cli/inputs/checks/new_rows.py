@@ -20,7 +20,7 @@ _FACTOR = 5
 _FEWEST_ROWS, _FEWEST_FOR_SPREAD = 3, 10
 
 
-class NewRows(NamedTuple):
+class NewSamples(NamedTuple):
     """New samples as they were read and as they were prepared, with the training data.
 
     A predictor that the new table lacks is NaN in `new`.
@@ -54,7 +54,7 @@ def _log_sizes(rows: Dataset, columns: Bools) -> Floats:
     return np.where(second - least < 1e-9, large - least, np.nan)
 
 
-def _shift(rows: NewRows, spec: Spec) -> int:
+def _shift(rows: NewSamples, spec: Spec) -> int:
     """Return 1 if the new predictors as a whole are far larger than the training data's, -1 if far smaller, or 0."""
     encoding, present = rows.new.encoding, ~np.isnan(rows.new.x.sum(axis=0))
     # Unless the config gave it, the pseudocount is below every value of the training data but 0.
@@ -85,7 +85,7 @@ def _on_another_scale(new: Floats, training: Floats) -> Bools:
     return found | ((ours > 0) & (ours < theirs / 50)).all(axis=0)
 
 
-def scale(rows: NewRows, spec: Spec) -> Iterator[Stop]:
+def scale(rows: NewSamples, spec: Spec) -> Iterator[Stop]:
     """Stop if the new predictors as a whole, or single columns, are on another scale than the training data's."""
     (raw, new, training), encoding = rows, rows.new.encoding
     harm, advice = "Predictions from them would be wrong.", "Give them in the training data's units, untransformed."
@@ -102,7 +102,7 @@ def scale(rows: NewRows, spec: Spec) -> Iterator[Stop]:
         yield Stop(f"{cause} {harm}", advice=advice)
 
 
-def notes_on_new(rows: NewRows) -> Iterator[Note]:
+def notes_on_new(rows: NewSamples) -> Iterator[Note]:
     """Yield warnings that name the new samples outside the training data, and a note on those of known subjects."""
     (raw, new, training), encoding = rows, rows.new.encoding
     for variable, values in zip((*encoding.covariates, *encoding.adjust), (*new.z.T, *new.adjust.T), strict=True):

@@ -3,18 +3,17 @@
 import re
 import textwrap
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 
 from verge_cli.errors import InputError, Note
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
+from verge_cli.reporting.destination import check_destination, output_file
 from verge_cli.reporting.figures.captions import NAMES, CaptionedFigure, captioned_figures
 from verge_cli.reporting.figures.truth import read_truth
-from verge_cli.reporting.folders import write_files
 from verge_cli.reporting.labels import undrawable
 from verge_cli.reporting.results import Results
-from verge_cli.reporting.style import FORMATS, figure_bytes
+from verge_cli.reporting.style import FORMATS, save_figure
 from verge_cli.reporting.text.findings import cautions
 from verge_cli.reporting.text.wording import in_prose
 
@@ -28,10 +27,6 @@ def _captions(results: Results, figures: Sequence[CaptionedFigure]) -> bytes:
     if shortened := [f"{label}\t{name}" for name, label in results.labels.items() if label != name]:
         paragraphs.append("\n".join(["Shortened names:", *shortened]))
     return ("\n\n".join(paragraphs) + "\n").encode()
-
-
-def _drawn(captioned: CaptionedFigure, format: str, dpi: int) -> bytes:
-    return figure_bytes(captioned.draw(), format, dpi)
 
 
 def _notes(results: Results, stale: Sequence[Path]) -> list[Note]:
@@ -66,17 +61,18 @@ def write_figures(
     if format not in FORMATS:
         raise InputError(f"Figures are written as {in_prose(FORMATS)}, not as {format!r}. Choose one of those.")
     earlier = sorted(path for path in folder.glob(f"*.{format}") if _STEM.fullmatch(path.stem))
+    for path in earlier:
+        check_destination(path, force)
     results = Results(run, Rule(threshold, fdr), interval)
     figures = captioned_figures(results, None if truth is None else read_truth(truth, run.dataset.encoding))
     captions, text = folder / "captions.txt", _captions(results, figures)
-    # The same figures in a second format have the same captions, which are then left as they are.
-    makers: dict[str, Callable[[], bytes]] = {
-        f"{captioned.name}.{format}": partial(_drawn, captioned, format, dpi) for captioned in figures
-    }
-    paths = [folder / name for name in makers]
-    if not (captions.is_file() and captions.read_bytes() == text):
-        makers[captions.name] = lambda: text
-    write_files(folder, makers, force)
+    # The same figures in a second format have the same captions, and nothing is lost by writing those again.
+    check_destination(captions, force or (captions.is_file() and captions.read_bytes() == text))
+    paths = [folder / f"{captioned.name}.{format}" for captioned in figures]
+    for captioned, path in zip(figures, paths, strict=True):
+        save_figure(captioned.draw(), path, dpi)
+    with output_file(captions) as draft:
+        draft.write_bytes(text)
     for note in _notes(results, [path for path in earlier if path not in paths]):
         notify(note)
     return [*paths, captions]

@@ -37,6 +37,11 @@ def output_folder(spec: Spec) -> Path:
     return spec.output
 
 
+def is_started(spec: Spec) -> bool:
+    """Return whether the output folder holds a chain of a run."""
+    return bool(run_files(output_folder(spec)))
+
+
 @dataclass(frozen=True)
 class Request:
     """What the user asked of an output folder.
