@@ -24,7 +24,7 @@ from verge_cli.config.load import spec_from_mapping
 from verge_cli.config.spec import Spec
 from verge_cli.families import FAMILIES
 from verge_cli.families.base import COVERAGE, Scored
-from verge_cli.inputs.load import encode, load_dataset, load_raw, prepare
+from verge_cli.inputs.load import encode, load_dataset, load_raw, load_unchecked, prepare
 from verge_cli.posterior.run import Run
 from verge_cli.reporting.text.allowances import matter_together
 from verge_cli.running.chains.in_memory import sample_in_memory
@@ -57,7 +57,7 @@ def scores(folders: Sequence[Path], options: argparse.Namespace) -> pd.DataFrame
     def one_fold(item: tuple[Path, int]) -> Row:
         folder, number = item
         spec = _spec(folder, options.seed + number, options.set, grouped=False)
-        raw = load_raw(spec)
+        raw = load_unchecked(spec)  # The peers know of no subjects either, and the folds keep each subject whole.
         held = pd.read_csv(folder / "subjects.csv", dtype={"id": str}).set_index("id").fold[list(raw.ids)] == number
         train = prepare(raw.subset(~held.to_numpy()), spec)
         test, run = encode(raw.subset(held.to_numpy()), train.encoding), Run(sample_in_memory(spec, train))
