@@ -55,9 +55,8 @@ def measure(form: str, rows: int, columns: int, turned: bool, repeats: int) -> t
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_files(folder, form, rows, columns, turned)
-        spec = spec_from_mapping(
-            {"data": {"response": "y.csv", "predictors": "x.csv"}, "model": {"graph": "none"}}, folder
-        )
+        data = {"response": "y.csv", "predictors": "x.csv", "accept": ["counts", "outlier"]}
+        spec = spec_from_mapping({"data": data, "model": {"graph": "none"}}, folder)
         return seconds(lambda: load_dataset(spec), repeats), seconds(lambda: pd.read_csv(folder / "x.csv"), repeats)
 
 

@@ -132,6 +132,15 @@ class TestSoundData:
         ):
             assert len(Data(rng, x).load(transform).x) == 60
 
+    def test_chance_extremes_of_a_wide_table(self, rng):
+        wide = "data.accept=counts", "model.graph=none"
+        assert Data(rng, rng.poisson(rng.lognormal(2, 0.8, (20, 20_000)))).load(*wide).x.shape == (20, 20_000)
+        data = Data(rng, rng.lognormal(2, 2, (20, 20_000)))
+        assert "transform to log" in str(data.stop("outlier", *wide)) and len(data.load(LOG, *wide).x) == 20
+        x = rng.normal(size=(20, 20_000))
+        x[3, 15_000] = 1234
+        assert "'f15000' is 1234" in str(Data(rng, x).stop("outlier"))
+
     def test_strong_effects_are_no_copies(self, rng):
         x = np.column_stack([rng.integers(0, 2, 100), rng.normal(size=(100, 3))])
         assert Data(rng, x, y=8 * x[:, 0] + rng.normal(size=100)).load().x.shape == (100, 4)
@@ -172,6 +181,29 @@ class TestRepeats:
     def test_a_column_named_as_subjects_needs_no_likeness(self, rng):
         data = Data(rng, rng.normal(size=(30, 4)), patient_id=[f"P{min(row, 27)}" for row in range(30)])
         assert len(data.mended("repeats").encoding.groups) == 28
+
+    @few
+    @given(SEEDS)
+    def test_the_subjects_are_named_and_not_their_age_or_their_visits(self, seed):
+        rng, owner = np.random.default_rng(seed), np.arange(120) // 4
+        x, y = (clustered(rng, 30, 4, width, 0.8) + clustered(rng, 60, 2, width, 1) / 2 for width in (10, 1))
+        data = Data(rng, x, y=y[:, 0], weeks=rng.integers(20, 70, 30)[owner], tube=np.arange(120) // 2, q=owner)
+        assert remedy(data.stop("repeats")) == ["data.group=q"]
+
+    def test_a_group_that_splits_the_subjects(self, rng):
+        columns = {"y": clustered(rng, 30, 3, 1, 0.9)[:, 0], "patient": np.arange(90) // 3, "visit": np.arange(90) % 3}
+        data = Data(rng, clustered(rng, 30, 3, 8, 0.8), **columns)
+        assert data.mended("repeats", "data.group=visit").encoding.group == "patient"
+
+    def test_subjects_that_each_site_numbers_are_not_plainly_repeats(self, rng):
+        ((_, stop),) = Data(rng, rng.normal(size=(80, 5)), subject=np.arange(80) % 20).stop("repeats").stops
+        assert not stop.is_plain
+
+    def test_another_name_for_a_batch_that_is_adjusted_for(self, rng):
+        batch = [f"b{row // 8}" for row in range(96)]
+        data = Data(rng, clustered(rng, 12, 8, 8, 0.7), y=clustered(rng, 12, 8, 1, 0.7)[:, 0], batch=batch, day=batch)
+        data.subjects["patient_id"] = ["unknown"] * 3 + [f"P{row}" for row in range(93)]
+        assert len(data.load("data.adjust=[batch]").encoding.adjust[0].levels) == 12
 
     @pytest.mark.parametrize("size", [3, 5])
     def test_matched_sets_of_any_size(self, rng, size):
@@ -217,6 +249,7 @@ class TestLabels:
         assert "Plate_No" not in data.load("data.predictors.exclude=Plate_No").encoding.predictors
 
     def test_levels_spelt_two_ways(self, rng):
+        assert Data(rng, rng.normal(size=(30, 3)), age=["AA", "Aa", "aa"] * 10).load().encoding.covariates[0].levels
         data = Data(rng, rng.normal(size=(30, 3)), age=["young", "Young", "old"] * 10)
         data.stop("spelling")
         data.subjects["age"] = data.subjects["age"].str.lower()
@@ -229,6 +262,11 @@ class TestCopies:
         data = Data(rng, rng.normal(size=(80, 30)), y=(y := rng.normal(25, 4, 80)))
         data.x["f9"] = change(y)
         assert len(data.mended("copy").encoding.predictors) == 29
+
+    def test_a_rate(self, rng):
+        data = Data(rng, rng.normal(size=(60, 5)), y=rng.poisson(9, 60), days=rng.integers(5, 90, 60))
+        data.x["f1"] = data.subjects.y / data.subjects.days
+        assert "f1" not in data.mended("copy", "model.family=count", "data.offset=days").encoding.predictors
 
     def test_an_outcome_in_disguise(self, rng):
         y = 1 * (rng.random(80) < 0.2)
@@ -246,7 +284,7 @@ class TestScale:
         assert data.mended("counts", *settings).encoding.transform == "clr"
 
     def test_failed_libraries(self, rng):
-        data = Data(rng, libraries(rng, [40, 250, *rng.integers(9_000, 90_000, 58)]))
+        data = Data(rng, libraries(rng, [0, 250, *rng.integers(9_000, 90_000, 58)]))
         assert data.mended("libraries", CLR).ids == tuple(data.x.index[2:])
 
     @pytest.mark.parametrize("transform", [LOG, CLR])
@@ -294,6 +332,19 @@ class TestLosses:
         assert "30 of the 30 in which y is '0'" in str(data.stop("dropped", BINARY, DROP))
         assert "missing: drop" not in str(data.stop("", BINARY))
 
+    @pytest.mark.parametrize("code", [0, -999, 999])
+    def test_a_code_for_the_times_of_the_censored(self, rng, code):
+        time, dead = rng.lognormal(6, 1, 60).round(), rng.random(60) < 0.5
+        data = Data(
+            rng, rng.normal(size=(60, 4)), y=np.where(dead, time, code), dead=dead, seen=np.where(dead, None, time)
+        )
+        assert np.array_equal(data.mended("censored", "model.family=survival", "data.response.event=dead").y, time)
+
+    def test_scattered_missing_values_are_better_imputed(self, rng):
+        data = Data(rng, np.where(rng.random((60, 40)) < 0.04, np.nan, rng.normal(size=(60, 40))))
+        assert "set data.missing: impute" in str(data.stop("dropped", DROP))
+        assert len(data.load("data.missing=impute").ids) == 60
+
     def test_a_response_that_most_samples_lack_is_dropped(self, rng):
         data = Data(rng, rng.normal(size=(100, 5)), y=[*rng.normal(size=30), *[np.nan] * 70])
         assert "missing: impute" not in str(data.stop("")) and len(data.load(DROP).ids) == 30
@@ -335,18 +386,30 @@ class TestNewData:
     def test_shares_for_a_model_of_counts(self, rng):
         data = Data(rng, libraries(rng, rng.integers(20_000, 40_000, 60), 12))
         data.x.iloc[0, 0] = 0  # Without a zero there is no pseudocount, and clr gives the same in any units.
-        with pytest.raises(Stopped, match="far smaller"):
+        with pytest.raises(Stopped, match="much smaller"):
             self.predicted(data, [CLR], data.x.div(data.x.sum(axis=1), axis=0))
         shallow = data.x.copy()
         shallow.iloc[2] //= 3000
         assert any("almost no reads for 'S002'" in note.text for note in self.predicted(data, [CLR], shallow).notes)
 
-    @pytest.mark.parametrize("factor", [1000, 0.001])
+    def test_natural_logarithms_for_a_model_of_binary_ones(self, rng):
+        data = Data(rng, rng.normal(rng.uniform(6, 12, 10), 1, (60, 10)))
+        with pytest.raises(Stopped, match="much smaller"):
+            self.predicted(data, [], data.x * np.log(2))
+
+    def test_a_later_year_and_deeper_libraries_are_on_the_same_scale(self, rng):
+        shares = rng.dirichlet(np.full(40, 0.2), 60)
+        shallow, deep = (np.array([rng.multinomial(depth, own) for own in shares]) for depth in (3_000, 90_000))
+        data = Data(rng, shallow, age=rng.uniform(2015, 2018, 60))
+        new = self.predicted(data, [CLR], Data(rng, deep).x, data.subjects.assign(age=data.subjects.age + 9))
+        assert any("'age' is outside the training range" in note.text for note in new.notes)
+
+    @pytest.mark.parametrize("factor", [1 / 18, 1000, 0.001])
     def test_one_column_in_other_units(self, rng, factor):
         data = Data(rng, rng.lognormal(3, 0.5, (60, 8)))
-        with pytest.raises(Stopped, match="new values of 'f3' are on another scale"):
+        with pytest.raises(Stopped, match="new values of 'f3' lie far"):
             self.predicted(data, [], data.x.assign(f3=factor * data.x.f3))
-        with pytest.raises(Stopped, match="new values of 'age' are on another scale"):
+        with pytest.raises(Stopped, match="new values of 'age' lie far"):
             self.predicted(data, [], data.x, data.subjects.assign(age=factor * data.subjects.age))
 
     @few

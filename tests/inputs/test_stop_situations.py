@@ -225,6 +225,16 @@ def test_init_writes_the_key_where_it_is_plain(enter, name, options, key, value)
     assert written == value and load_dataset(spec(config="verge.yaml")).ids
 
 
+def test_one_mistyped_response_does_not_make_it_a_count(enter):
+    enter("coded_site")
+    subjects = pd.read_csv("subjects.csv")
+    subjects.assign(age=[4500, *subjects.age[1:]]).to_csv("subjects.csv", index=False)
+    assert (
+        command("init", "--predictors", "proteins.csv", "--response", "subjects.csv", "--column", "age").exit_code == 0
+    )
+    assert spec(config="verge.yaml").model.family == "gaussian"
+
+
 def test_init_neither_overrules_the_user_nor_guesses(enter):
     enter("log_counts_depth")
     files = "init", "--predictors", "counts.tsv", "--response", "samples.csv", "--column", "status"

@@ -50,12 +50,16 @@ class Count(Family):
     largest_simulated_scale = 5
 
     def suits(self, column: ResponseColumn) -> bool:
-        """Return whether the column holds non-negative whole numbers with a skewness above 1."""
+        """Return whether the column holds non-negative whole numbers with a skewness above 1.
+
+        The largest value is left out of that, since one mistyped measurement would make any column skewed.
+        """
         try:
             y = column.numbers()
         except InputError:
             return False
-        is_skewed = len(y) > 2 and np.mean((y - y.mean()) ** 3) > _SKEWED * y.std() ** 3
+        rest = np.sort(y)[:-1]
+        is_skewed = len(rest) > 2 and np.mean((rest - rest.mean()) ** 3) > _SKEWED * rest.std() ** 3
         return bool(is_skewed and _are_counts(y).all())
 
     def read(self, source: ResponseSource) -> Response:

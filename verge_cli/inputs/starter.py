@@ -155,7 +155,7 @@ def _hints(spec: Spec, roles: Roles) -> dict[str, Any]:
         hints["data.id"] = name
     table = roles.tables.by_role["response"]
     if spec.data.covariates is None and table is not roles.tables.by_role["predictors"]:
-        free = roles.free("response", [table.names[roles.response]])
+        free = roles.free("response", [name for _, name in spec.data.named_columns()["response"]])
         columns = [SampleColumn(table, column, roles.alignment.rows[table]) for column in free]
         others = [column.name for column in columns if not _labels_the_samples(column)]
         hints |= {"data.covariates.columns": others[:8]} if others else {}

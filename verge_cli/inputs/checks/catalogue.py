@@ -48,7 +48,7 @@ CHECKS = (
     InputCheck("coded_levels", levels.coded_levels, Typed),
     InputCheck("copy", leaks.copy, Typed),
     InputCheck("counts", scale.counts, Typed),
-    InputCheck("libraries", scale.libraries, Typed),
+    InputCheck("libraries", scale.libraries, Chosen),
     InputCheck("logged", scale.logged, Typed),
     InputCheck("zeros", scale.zeros, Typed),
     InputCheck("scale", new_rows.scale, NewSamples),

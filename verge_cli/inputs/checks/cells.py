@@ -18,13 +18,11 @@ from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.missing_values import codes_text
 from verge_cli.inputs.typing.training import Typed
 
-_MOST_EXAMINED = 200
+_MOST_EXAMINED, _MOST_PAST = 200, 30
 _HARM = "Read as data, such values would distort the fit."
 # A value is absurd if it lies this many times the range of the others beyond them. Among a hundred normal values that
 # is 25 standard deviations out, where one cell holds over 85% of its column's variance.
 _ABSURD = 5
-# With this power, columns of t values with 3 degrees of freedom, or of log-normal ones, hardly ever have such a value.
-_TAIL = 1.25
 _MOST_ABSURD, _FEWEST_OTHERS = 3, 10
 
 
@@ -43,9 +41,16 @@ def _numeric_variables(typed: Typed) -> list[SampleColumn]:
     return [column for role in VARIABLE_ROLES for column in typed.columns[role] if column.name in numeric]
 
 
+def _number_codes(values: Floats) -> list[str]:
+    """Return the likely codes. Among a handful of values, a 7 or an 88 can stand apart by chance."""
+    return [
+        number_text(code) for code in likely_codes(values) if len(values) >= 2 * _FEWEST_OTHERS or not 0 < code < 99
+    ]
+
+
 def _codes_in(column: SampleColumn, is_numeric: bool, spec: Spec) -> list[str]:
     if is_numeric or np.isfinite(list(column.parsed.values())).all():
-        return [number_text(code) for code in likely_codes(column.numbers())]
+        return _number_codes(column.numbers())
     # A list with the blank in it is how a config says that NA is a level.
     replaced = isinstance(spec.data.missing_values, tuple) and all(spec.data.missing_values or [""])
     words = [level for level in column.parsed if means_no_answer(level) or (replaced and level.casefold() in MISSING)]
@@ -58,6 +63,8 @@ def _predictors_with_codes(typed: Typed, are_abundances: bool) -> Iterator[int]:
     low, high = x.min(axis=0), x.max(axis=0)
     ends = np.unique(np.concatenate([low[low < 0], high[high > 6]]))
     codes = [end for end in ends[ends == ends.round(2)].tolist() if is_code(end)]
+    # Where many columns reach past a number, one of them will end on it by chance.
+    codes = [code for code in codes if (low < code if code < 0 else high > code).sum() <= _MOST_PAST]
     for at in np.flatnonzero(np.isin(low, codes) | np.isin(high, codes))[:_MOST_EXAMINED].tolist():
         is_sparse = low[at] == 0 and (np.mean(x[:, at] == 0) > 0.3 or high[at] < 10)
         if low[at] < 0 or not (are_abundances or is_sparse):
@@ -88,7 +95,7 @@ def missing_codes(typed: Typed, spec: Spec) -> Iterator[Stop]:
     else:
         are_abundances = spec.data.predictors.transform != "none" or are_library_counts(matrix.x, False)
         for at in _predictors_with_codes(typed, are_abundances):
-            found[matrix.names[at]] = [number_text(code) for code in likely_codes(matrix.x[:, at])]
+            found[matrix.names[at]] = _number_codes(matrix.x[:, at])
     if found := {name: codes for name, codes in found.items() if codes}:
         places = [f"{listed(codes, last=' and ')} in {quoted(name)}" for name, codes in found.items()]
         cause = f"Some values look like codes for missing: {listed(places, show=str, separator='; ')}."
@@ -99,7 +106,10 @@ def spelling(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if levels of a covariate or an adjustment variable differ only in case, spacing, punctuation or width."""
     for column in (column for role in VARIABLE_ROLES for column in typed.columns[role]):
         is_text = not (column.has_numbers or column.looks_like_dates)
-        if groups := similar_levels(sorted(column.parsed)) if is_text else []:
+        groups = similar_levels(sorted(column.parsed)) if is_text else []
+        # In genotypes such as AA, Aa and aa, the case is what is meant.
+        are_genotypes = len(column.parsed) == 3 and len({level.lower() for level in column.parsed}) == 1
+        if groups and not (are_genotypes and len(groups[0][0]) == 2):
             places = [column.table.cells.place(int(column.rows[column.cells.index(level)])) for level in groups[0]]
             levels = [f"{quoted(level)} ({place})" for level, place in zip(groups[0], places, strict=True)]
             more = f" So do {listed([level for group in groups[1:] for level in group])}." if groups[1:] else ""
@@ -110,21 +120,23 @@ def spelling(typed: Typed, spec: Spec) -> Iterator[Stop]:
             )
 
 
-def _absurd(values: Floats, is_logged: bool) -> Ints:
+def _absurd(values: Floats, is_logged: bool, columns: int) -> Ints:
     """Return the few rows, if any, whose values are far beyond all the others of a column.
 
     The longer the others' tails, the further out a value must be, since abundances and many other measurements have
-    long ones.
+    long ones. Chance has more tries in a table of many `columns`, so there it must be further still.
     """
     rows = np.flatnonzero(values > 0) if is_logged else np.arange(len(values))
     own = np.log(values[rows]) if is_logged else values
     if len(own) <= max(len(values) / 2, _FEWEST_OTHERS):
         return rows[:0]
+    # With this power, tables of log-normal values, or of t values with 3 degrees of freedom, seldom have such a value.
+    power = 1 + np.log10(max(columns, 10)) / 4
     order = np.argsort(-(distance := np.abs(own - np.median(own))))
     for count in range(min(_MOST_ABSURD, len(own) // _FEWEST_OTHERS), 0, -1):
         rest, longest, usual = own[order[count:]], distance[order[count]], np.median(distance)
         if usual > 0 and len(np.unique(rest)) >= _FEWEST_OTHERS:
-            reach = max(longest + _ABSURD * np.ptp(rest), longest * (longest / usual) ** _TAIL)
+            reach = max(longest + _ABSURD * np.ptp(rest), longest * max(longest / usual, _ABSURD) ** power)
             if distance[order[count - 1]] > reach:
                 return np.sort(rows[order[:count]])
     return rows[:0]
@@ -147,12 +159,17 @@ def outlier(typed: Typed, spec: Spec) -> Iterator[Stop]:
     The response is left to the model, whose default noise gives such a value little weight.
     """
     matrix, is_logged = typed.matrix, spec.data.predictors.transform != "none"
-    columns = [(matrix.column(at), matrix.x[:, at], is_logged) for at in _suspects(matrix.x, is_logged)]
-    columns += [(one, one.numbers(), False) for one in _numeric_variables(typed)]
+    # Counts need a transform first, which tames their tails.
+    suspects = _suspects(matrix.x, is_logged)
+    suspects = [] if suspects and not is_logged and are_library_counts(matrix.x, False) else suspects
+    columns = [(matrix.column(at), matrix.x[:, at], is_logged, len(matrix.names)) for at in suspects]
+    columns += [(one, one.numbers(), False, 1) for one in _numeric_variables(typed)]
     places, cells = [], {}
-    for column, values, logged in columns:
+    for column, values, logged, width in columns:
         # A code for missing has a check of its own.
-        if len(rows := _absurd(values, logged)) and not set(values[rows]) <= set(likely_codes(values)):
+        if len(rows := _absurd(values, logged, width)) and not set(map(number_text, values[rows])) <= set(
+            _number_codes(values)
+        ):
             rest = np.delete(values, rows)
             cells[column.name] = list(dict.fromkeys(column.cells[row] for row in rows))
             span = f"the others run from {rest.min():.4g} to {rest.max():.4g}"
@@ -160,4 +177,7 @@ def outlier(typed: Typed, spec: Spec) -> Iterator[Stop]:
     if places:
         harm = "Such a value decides its column's scale, and can erase its effect."
         cause = f"{listed(places, 5, show=str, separator='; ')}. {harm}"
-        yield Stop(cause, _making_missing(spec.data, cells), "Or correct it in the file.")
+        advice = "Or correct it in the file."
+        if len(cells) > 1 and suspects and not is_logged and matrix.range[0] >= 0:
+            advice += " If such values are real, set data.predictors.transform to log instead, or to clr for counts."
+        yield Stop(cause, _making_missing(spec.data, cells), advice)

@@ -8,7 +8,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.common.wording import quoted
-from verge_cli.inputs.read.numbers import is_number
+from verge_cli.inputs.layout.ids import holds_ids
 from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.vocabulary import MISSING_NUMBER
 from verge_cli.inputs.typing.training import Typed
@@ -37,6 +37,12 @@ class Sets(NamedTuple):
         """Return the number of rows in each set."""
         return np.bincount(self.codes)
 
+    def divides(self, codes: Ints | Floats) -> bool:
+        """Return whether each of these sets lies within one set of another division, which `codes` gives, (n,)."""
+        one_of_each = np.empty(len(self.sizes), dtype=codes.dtype)
+        one_of_each[self.codes] = codes
+        return bool((one_of_each[self.codes] == codes).all())
+
 
 def ranks(values: Floats) -> Floats:
     """Return the rank of each value, with ties given their mean rank."""
@@ -44,12 +50,11 @@ def ranks(values: Floats) -> Floats:
     return (np.cumsum(counts) - (counts - 1) / 2)[codes]
 
 
-def _codes(cells: Sequence[str]) -> Ints | None:
+def set_codes(cells: Sequence[str]) -> Ints | None:
     """Return each row's set, or None if the cells cannot label sets. A row without a label is a set of its own."""
-    labels = {cell for cell in cells if cell.casefold() not in MISSING_NUMBER}
-    if not 1 < len(labels) < len(cells):
+    if len(labels := set(cells)) == len(cells) or not holds_ids(cells):
         return None
-    if all(map(is_number, labels)) and not all(label.removesuffix(".0").isdecimal() for label in labels):
+    if len(labels := {label for label in labels if label.casefold() not in MISSING_NUMBER}) < 2:
         return None
     position = {label: at for at, label in enumerate(sorted(labels, key=lambda label: (len(label), label)))}
     codes = np.array([position.get(cell, -1) for cell in cells], dtype=np.int64)
@@ -61,8 +66,9 @@ def _labelled(typed: Typed, table: Table, rows: Ints) -> Iterator[tuple[str, lis
     """Yield the name and the cells of the table's columns, and of its metadata, but for most of the predictors."""
     features = set(typed.matrix.columns[_LEADING_PREDICTORS:]) if table is typed.matrix.table else set()
     for column in [at for at in table.used if at not in features and table.names[at]][:_MOST_COLUMNS]:
-        cells = table.column(column)
-        yield table.names[column], [cells[row] for row in rows.tolist()]
+        if holds_ids([table.cells.cell(row, column) for row in rows[:5].tolist()]):
+            cells = table.column(column)
+            yield table.names[column], [cells[row] for row in rows.tolist()]
     for name, fact in table.sample_facts.items() if table.row_names is not None else ():
         ids = table.column(table.row_names or 0)
         yield name, [fact.get(ids[row], "") for row in rows.tolist()]
@@ -75,13 +81,13 @@ def possible_sets(typed: Typed, ignored: Collection[str]) -> Iterator[Sets]:
     """
     for table, rows in typed.roles.alignment.rows.items():
         for name, cells in _labelled(typed, table, rows):
-            if name not in ignored and (codes := _codes(cells)) is not None:
+            if name not in ignored and (codes := set_codes(cells)) is not None:
                 yield Sets(codes, f"{quoted(name)} in {table.label}", name)
     for pattern in map(re.compile, _STEMS):
         if pattern.fullmatch(typed.raw.ids[-1]) or pattern.fullmatch(typed.raw.ids[0]):
             stems = [match[1] if (match := pattern.fullmatch(name)) else name for name in typed.raw.ids]
-            if (codes := _codes(stems)) is not None:
-                row = int(np.bincount(codes)[codes].argmax())
+            if (codes := set_codes(stems)) is not None:
+                row = max(np.flatnonzero(codes == np.bincount(codes).argmax()), key=lambda at: len(typed.raw.ids[at]))
                 yield Sets(codes, f"a part of their ID, such as {quoted(stems[row])} in {quoted(typed.raw.ids[row])}")
 
 

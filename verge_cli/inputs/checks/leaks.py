@@ -75,6 +75,9 @@ def copy(typed: Typed, spec: Spec) -> Iterator[Stop]:
     outcomes += (
         [] if raw.event is None or raw.event.all() else [(typed.columns["event"][0].name, 1.0 * raw.event, True)]
     )
+    outcomes += (
+        [] if raw.exposure is None else [(f"{raw.response} per {spec.data.offset}", raw.y / raw.exposure, False)]
+    )
     for name, outcome, is_binary in outcomes:
         outcome = 1.0 * (outcome == outcome.max()) if is_binary else outcome
         harm = f"a copy of {quoted(name)}, or was derived from it. It would explain the response and hide every effect."

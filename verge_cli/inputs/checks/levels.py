@@ -48,7 +48,7 @@ def _levels_of(values: Floats) -> int:
 
 def _is_named_as_levels(name: str) -> bool:
     words = " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
-    return bool(_NAMES_LEVELS.fullmatch(words)) or names_samples(name)
+    return bool(_NAMES_LEVELS.fullmatch(words))
 
 
 def _zigzags(values: Floats, y: Floats, degree: int) -> bool:
@@ -74,8 +74,9 @@ def _coded_predictors(raw: RawData, spec: Spec) -> Iterator[Stop]:
         yield Stop(
             f"The predictor {listed(names)} in {raw.origin} has a few whole numbers, and is named like a site or a "
             f"batch, so they seem to be codes for levels. {_HARM}",
-            advice="To adjust for it, list it in data.adjust.columns and in data.adjust.categorical. Otherwise put it "
-            "in data.predictors.exclude, or in data.predictors.keep if it is a quantity.",
+            advice="To adjust for it, list it in data.adjust.columns and in data.adjust.categorical, with that table "
+            "as data.adjust.file. Otherwise put it in data.predictors.exclude, or in data.predictors.keep if it is a "
+            "quantity.",
         )
 
 
@@ -94,10 +95,13 @@ def coded_levels(typed: Typed, spec: Spec) -> Iterator[Stop]:
             values, y = one.values[seen := ~np.isnan(one.values)], raw.y[seen]
             if not (levels := _levels_of(values)):
                 continue
-            could_curve = role == "covariates" and (
-                raw.group is not None or np.ptp(values) >= levels or not 4 <= levels <= 12
-            )
-            if _is_named_as_levels(one.name):
+            # Days 0, 1, 3, 7 are a time course, whereas 101, 102, 205 are more likely codes.
+            is_uneven = np.ptp(values) >= levels and (values.min() < 100 or np.diff(np.unique(values)).min() > 1)
+            could_curve = role == "covariates" and (raw.group is not None or is_uneven or not 4 <= levels <= 12)
+            if names_samples(one.name):
+                cause = f"{quoted(one.name)} in data.{role} holds the subjects' numbers, which repeat. {_HARM}"
+                yield Stop(cause, advice=f"Take it out of data.{role}.columns, and name it in data.group.")
+            elif _is_named_as_levels(one.name):
                 named.append(one.name)
             elif levels <= _MOST_LEVELS and not could_curve:
                 found += [one.name] * _zigzags(values, y, 1 if role == "adjust" else levels // 2)

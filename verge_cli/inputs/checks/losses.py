@@ -12,8 +12,10 @@ from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline
 from verge_cli.inputs.checks.stop import Stop
 from verge_cli.inputs.read.numbers import number_text
+from verge_cli.inputs.transform.missing_cells import MOST_MISSING
 from verge_cli.inputs.typing.censoring import censored_rows
 from verge_cli.inputs.typing.chosen import Chosen
+from verge_cli.inputs.typing.codes import is_code
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.incomplete import MOST_COLUMNS, MissingCells
 from verge_cli.inputs.typing.missing_values import MissingRules, codes_text
@@ -21,6 +23,7 @@ from verge_cli.inputs.typing.new import NewColumns
 
 # A column is missing "for just" some samples if it lacks this share of theirs, and at most half of the others'.
 _NEARLY_ALL, _FEWEST = 0.8, 3
+_IMPUTE = "set data.missing: impute, which draws the missing values of predictors, covariates and adjustment variables."
 
 
 def _is_just(missing: Bools, rows: Bools) -> bool:
@@ -51,12 +54,14 @@ def _follow_up_columns(chosen: Chosen, time: SampleColumn, censored: Bools) -> l
 
 
 def censored(chosen: Chosen, spec: Spec) -> Iterator[Stop]:
-    """Stop if a survival time is missing for just the censored samples."""
+    """Stop if a survival time is missing for just the censored samples, or is 0 or a code such as 999 for them."""
     if not chosen.columns["event"]:
         return
     (time,), (event,) = chosen.columns["response"], chosen.columns["event"]
     rows = censored_rows(event, MissingRules(spec.data), spec.data.response.positive)
-    if not _is_just(absent := _absent(chosen, time) | np.isnan(_numbers(time)), rows):
+    times = _numbers(time)
+    codes = [value for value in np.unique(times[rows]).tolist() if value >= 99 and is_code(value)]
+    if not _is_just(absent := _absent(chosen, time) | ~(times > 0) | np.isin(times, codes), rows):
         return
     many = "all" if absent[rows].all() else f"{(absent & rows).sum():,} of"
     cause = (
@@ -80,6 +85,13 @@ def _outcomes(chosen: Chosen, spec: Spec) -> Iterator[tuple[str, Bools]]:
             yield f"{column.name} is {quoted(level)}", (codes == code) & ~_absent(chosen, column)
 
 
+def _can_impute(chosen: Chosen, cells: Sequence[MissingCells]) -> bool:
+    """Return whether some of these columns are of a role that is imputed, and none of those is too empty for that."""
+    fixed = [column for role, own in chosen.columns.items() if role not in VARIABLE_ROLES for column in own]
+    shares = [one.missing.mean() for one in cells if not any(one.column is column for column in fixed)]
+    return bool(shares and max(shares) <= MOST_MISSING)
+
+
 def _heavy_loss(chosen: Chosen, spec: Spec) -> Stop | None:
     """Return a stop if dropping the incomplete samples would leave under half of them, or few of one outcome."""
     outcome = [*chosen.columns["response"], *chosen.columns["event"]]
@@ -88,6 +100,7 @@ def _heavy_loss(chosen: Chosen, spec: Spec) -> Stop | None:
     known = ~np.any([_absent(chosen, column) for column in outcome], axis=0)
     lost = np.any([one.missing for one in inputs], axis=0)
     groups = [(f"in which {label}", rows) for label, rows in _outcomes(chosen, spec) if _is_just(lost, rows)]
+    is_one_sided = bool(groups)
     groups += [("with a response", known)] if 2 * (lost & known).sum() > max(known.sum(), 2 * _FEWEST) else []
     if not groups:
         return None
@@ -100,7 +113,7 @@ def _heavy_loss(chosen: Chosen, spec: Spec) -> Stop | None:
         f"Dropping the incomplete samples would lose {(lost & rows).sum():,} of the {rows.sum():,} {which}. "
         f"Values are missing for {listed(counts, 4, show=str)}.",
         advice="Leave out the emptiest columns: put a predictor in data.predictors.exclude, and take another variable "
-        "out of its `columns`.",
+        "out of its `columns`." + f" Or {_IMPUTE}" * (not is_one_sided and _can_impute(chosen, inputs)),
     )
 
 
@@ -137,10 +150,7 @@ def _ways_out(chosen: Chosen, spec: Spec, cells: Sequence[MissingCells]) -> Iter
     else:
         loss = f"{lost.sum():,} of {counted(len(lost), 'sample')}"
         yield f"Fill in what is missing, or set data.missing: drop to leave out {loss}."
-    fixed = [column for role, own in chosen.columns.items() if role not in VARIABLE_ROLES for column in own]
-    shares = [one.missing.mean() for one in cells if not any(one.column is column for column in fixed)]
-    if shares and max(shares) <= 0.5:
-        yield "data.missing: impute draws the missing values of predictors, covariates and adjustment variables."
+        yield from [f"Or {_IMPUTE}"] * _can_impute(chosen, cells)
     yield "data.missing_values lists the words that count as missing."
     if _na_among_words(cells):
         yield 'If NA is a real level, and only blanks are missing, set it to [""].'

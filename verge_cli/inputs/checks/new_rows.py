@@ -12,11 +12,14 @@ from verge_cli.errors import Note
 from verge_cli.inputs.checks.scale import failed_rows
 from verge_cli.inputs.checks.stop import Stop
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.transform.prepare import are_whole
 from verge_cli.inputs.typing.raw import RawData
 from verge_cli.inputs.typing.variables import value_label
 
 # Other units differ by a factor of ten or more, and a new cohort's rows hardly by five.
 _FACTOR = 5
+# Nor do three in four of its predictors move the same way by this many standard deviations, beyond chance.
+_DRIFT = 1.2
 _FEWEST_ROWS, _FEWEST_FOR_SPREAD = 3, 10
 
 
@@ -54,51 +57,83 @@ def _log_sizes(rows: Dataset, columns: Bools) -> Floats:
     return np.where(second - least < 1e-9, large - least, np.nan)
 
 
-def _shift(rows: NewSamples, spec: Spec) -> int:
-    """Return 1 if the new predictors as a whole are far larger than the training data's, -1 if far smaller, or 0."""
-    encoding, present = rows.new.encoding, ~np.isnan(rows.new.x.sum(axis=0))
-    # Unless the config gave it, the pseudocount is below every value of the training data but 0.
-    seen = rows.raw.x[rows.raw.x > 0]
-    if spec.data.predictors.pseudocount is None and len(seen) > 2 and np.median(seen) < encoding.pseudocount:
-        return -1
-    if present.sum() < 3 or (encoding.transform == "clr" and not encoding.pseudocount):
+def _drift(new: Floats) -> int:
+    """Return 1 or -1 if most of the standardised predictors have moved far up or far down, and otherwise 0."""
+    medians = np.median(new[:, np.ptp(new, axis=0) > 0], axis=0)
+    if len(new) < _FEWEST_ROWS or len(medians) < 4:
         return 0
-    new, old = (
-        sizes[~np.isnan(sizes)] for sizes in (_log_sizes(rows.new, present), _log_sizes(rows.training, present))
-    )
-    if not len(new) or not len(old):
+    (low, high), limit = np.quantile(medians, [0.25, 0.75]), _DRIFT + 2 / np.sqrt(len(new))
+    return int(low > limit) - int(high < -limit)
+
+
+def _change_of_size(rows: NewSamples) -> int:
+    """Return 1 or -1 if the typical new row is several times larger or smaller than the training rows, or else 0."""
+    encoding, present = rows.new.encoding, ~np.isnan(rows.new.x.sum(axis=0))
+    if present.sum() < 3:
+        return 0
+    new, old = _log_sizes(rows.new, present), _log_sizes(rows.training, present)
+    if np.isnan(new).all() or np.isnan(old).all():
         return 0
     # Values that may be negative can all be near 0 in a row that was made up to ask about one predictor.
-    may_vanish = (
-        encoding.transform == "none" and (rows.training.x.min(axis=0) * encoding.sds + encoding.means).min() < -1e-9
-    )
-    (low, high), size = np.quantile(old, [0.05, 0.95]), np.median(new)
+    least = (rows.training.x.min(axis=0) * encoding.sds + encoding.means).min()
+    may_vanish = encoding.transform == "none" and least < -1e-9
+    (low, high), size = np.nanquantile(old, [0.05, 0.95]), np.nanmedian(new)
     return int(size > high + np.log(_FACTOR)) - int(size < low - np.log(_FACTOR) and not may_vanish)
 
 
-def _on_another_scale(new: Floats, training: Floats) -> Bools:
-    """Return whether most of each column's new values are far outside its range, or are squeezed into a sliver."""
-    found = _far(new, training).mean(axis=0) > 0.5 if len(new) >= _FEWEST_ROWS else np.zeros(new.shape[1], np.bool_)
+def _shift(rows: NewSamples, spec: Spec) -> int:
+    """Return 1 if the new predictors as a whole are much larger than the training data's, -1 if much smaller, or 0."""
+    encoding, seen = rows.new.encoding, rows.raw.x[rows.raw.x > 0]
+    # Unless the config gave it, the pseudocount is below every value of the training data but 0.
+    if spec.data.predictors.pseudocount is None and len(seen) > 2 and np.median(seen) < encoding.pseudocount:
+        return -1
+    # Under clr, counts of any depth are in the same units, and without zeros no units matter.
+    if encoding.transform == "clr" and (not encoding.pseudocount or (encoding.pseudocount == 0.5 and are_whole(seen))):
+        return 0
+    return _drift(rows.new.x) or _change_of_size(rows)
+
+
+def _in_own_units(rows: Dataset, coded: Floats) -> Floats:
+    """Return a value for each of the rows' inputs, shape (P + K + Q,), in the units of the user's files."""
+    encoding = rows.encoding
+    variables, count = (*encoding.covariates, *encoding.adjust), len(encoding.predictors)
+    x = coded[:count] * encoding.sds + encoding.means
+    others = [one.low + value * (one.high - one.low) for one, value in zip(variables, coded[count:], strict=True)]
+    return np.array([*(x if encoding.transform == "none" else np.exp(x)), *others])
+
+
+def _on_another_scale(rows: NewSamples) -> Bools:
+    """Return whether each column's new values are mostly outside its range and of another size, or are squeezed.
+
+    The size tells other units from a later year, say, which may be far outside the range too.
+    """
+    new, training = rows.new.inputs, rows.training.inputs
+    sizes = np.abs([_in_own_units(rows.new, np.median(x, axis=0)) for x in (new, training)])
+    outside = (new < training.min(axis=0)) | (new > training.max(axis=0))
+    found = (_far(new, training).mean(axis=0) > 0.5) & (sizes.max(axis=0) > 1.5 * sizes.min(axis=0))
     if len(new) < _FEWEST_FOR_SPREAD:
-        return found
+        return found & (len(new) >= _FEWEST_ROWS)
+    found |= outside.all(axis=0) & (sizes.max(axis=0) > _FACTOR * sizes.min(axis=0)) & (np.ptp(new, axis=0) > 0)
     ours, theirs = (np.diff(np.quantile(x, [0.1, 0.5, 0.9], axis=0), axis=0) for x in (new, training))
     return found | ((ours > 0) & (ours < theirs / 50)).all(axis=0)
 
 
 def scale(rows: NewSamples, spec: Spec) -> Iterator[Stop]:
     """Stop if the new predictors as a whole, or single columns, are on another scale than the training data's."""
-    (raw, new, training), encoding = rows, rows.new.encoding
+    raw, encoding = rows.raw, rows.new.encoding
     harm, advice = "Predictions from them would be wrong.", "Give them in the training data's units, untransformed."
     advice = advice if encoding.transform != "none" else "Give them in the training data's units."
     if shift := _shift(rows, spec):
         how = "larger" if shift > 0 else "smaller"
-        cause = f"The values in {raw.origin} are far {how} than the training data's, and seem to be on another scale."
+        cause = f"The values in {raw.origin} are much {how} than the training data's, and seem to be on another scale."
         yield Stop(f"{cause} {harm}", advice=advice)
-    kinds = ["" if shift else "numeric"] * len(encoding.predictors)
+    # A predictor that is 0 throughout is 0 in any units.
+    present = {name for name, values in zip(raw.predictors, raw.x.T, strict=True) if values.any() and not shift}
+    kinds = ["numeric" if name in present else "" for name in encoding.predictors]
     kinds += [variable.kind for variable in (*encoding.covariates, *encoding.adjust)]
-    found = _on_another_scale(new.inputs, training.inputs) & (np.array(kinds) == "numeric")
+    found = _on_another_scale(rows) & (np.array(kinds) == "numeric")
     if names := [encoding.inputs[at] for at in np.flatnonzero(found)]:
-        cause = f"The new values of {listed(names)} are on another scale than the training data's."
+        cause = f"The new values of {listed(names)} lie far from the training data's, and seem to be on another scale."
         yield Stop(f"{cause} {harm}", advice=advice)
 
 

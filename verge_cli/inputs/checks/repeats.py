@@ -10,9 +10,9 @@ from verge_cli.common.arrays import Floats
 from verge_cli.common.wording import counted
 from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline
-from verge_cli.inputs.checks.clusters import Sets, likeness, possible_sets
+from verge_cli.inputs.checks.clusters import Sets, likeness, possible_sets, set_codes
 from verge_cli.inputs.checks.stop import Stop
-from verge_cli.inputs.layout.ids import BLANK_IDS, Certainty
+from verge_cli.inputs.layout.ids import Certainty
 from verge_cli.inputs.typing.open_cells import with_medians
 from verge_cli.inputs.typing.raw import RawData
 from verge_cli.inputs.typing.training import Typed
@@ -20,7 +20,6 @@ from verge_cli.inputs.typing.training import Typed
 _PROBE_PREDICTORS, _FEWEST_SETS = 40, 8
 # Chance must give a pattern of events less than once in e to this power, which is about 1,000 times.
 _EVIDENCE = 7
-_REPEATS = "They seem to be repeated measures or replicates. Counted as independent, such rows give false discoveries."
 
 
 class _Values(NamedTuple):
@@ -70,45 +69,76 @@ def _clustering(sets: Sets, values: _Values) -> float:
     return of_x or (likeness(values.y, sets, 0.25) if of_y and are_even else 0.0)
 
 
-def _named_repeats(typed: Typed) -> Iterator[tuple[int, str, str]]:
-    """Yield the number of distinct values, the name and the description of each column of IDs that repeat."""
+def _named_repeats(typed: Typed) -> Iterator[tuple[Sets, bool]]:
+    """Yield the sets of each column that is named as the subjects' and repeats, and whether it holds small numbers."""
     alignment = typed.roles.alignment
     for one in (one for own in alignment.candidates.values() for one in own if one.certainty >= Certainty.NAMED):
-        ids = [name for name in alignment.ids_in(one) if name not in BLANK_IDS] if one.repeated else []
-        if 1 < len(set(ids)) < len(ids):
-            yield len(set(ids)), one.name, str(one)
+        ids = [name or "" for name in alignment.ids_in(one)] if one.repeated else []
+        if (codes := set_codes(ids)) is not None and codes.max() < len(codes) - 1:
+            yield Sets(codes, str(one), one.name), all(name.isdecimal() and len(name) < 4 for name in ids)
 
 
-def _likeliest_sets(typed: Typed) -> tuple[float, Sets] | None:
-    """Return the sets that look most like repeats, with their score. A column's are preferred, as a key can name it."""
-    values, found = _Values.of(typed.raw), list[tuple[float, Sets]]()
+def _scored_sets(typed: Typed, values: _Values) -> Iterator[tuple[float, Sets]]:
+    """Yield the sets that look like repeats, each with its score, but for those that a variable already allows for."""
+    raw = typed.raw
+    levels = [one.values for one in (*raw.covariates, *raw.adjust) if one.kind == "categorical"]
+    fitted = [Sets(np.nan_to_num(own, nan=-1).astype(np.int64) + 1, "") for own in levels]
     for sets in possible_sets(typed, [column.name for own in typed.columns.values() for column in own]):
-        if sets.column or not found:
-            found += [(score, sets)] if (score := _clustering(sets, values)) else []
-    if found:
-        return max(found, key=lambda pair: pair[0])
-    same = np.unique(np.hstack([values.y, values.variables]), axis=0, return_inverse=True)[1].ravel()
-    sets = Sets(same, "their response and covariates")
-    return (score, sets) if _are_many_and_small(sets) and (score := likeness(values.x, sets, 0.5)) else None
+        if not any(own.divides(sets.codes) for own in fitted) and (score := _clustering(sets, values)):
+            yield score, sets
+    # The column with the most values changes fastest, so that neighbouring sets differ only a little, and in that.
+    keys = np.array(sorted([*values.y.T, *values.variables.T], key=lambda own: -len(np.unique(own))))
+    order, codes = np.lexsort(keys), np.zeros(len(raw), dtype=np.int64)
+    codes[order[1:]] = np.cumsum(np.diff(keys[:, order]).any(axis=0))
+    sets = Sets(codes, "their response and covariates")
+    if _are_many_and_small(sets) and (score := likeness(values.x, sets, 0.5)):
+        yield score, sets
+
+
+def _likeliest_sets(scored: list[tuple[float, Sets]]) -> tuple[float, Sets]:
+    """Return the sets that are most likely the subjects, with their score.
+
+    An age is constant within each subject too, but joins a few of them, so it gives way to sets that are slightly
+    finer. Otherwise the coarsest of the plain ones is taken, as a subject is before its visits, and a column if it can.
+    """
+
+    def joins_a_few(sets: Sets) -> bool:
+        count = len(sets.sizes)
+        return any(count < len(other.sizes) < 2 * count and other.divides(sets.codes) for _, other in scored)
+
+    scored = [(score, sets) for score, sets in scored if not joins_a_few(sets)]
+    plain = [(score, sets) for score, sets in scored if score >= 0.6 * max(score for score, _ in scored)]
+    return min(plain, key=lambda pair: (len(pair[1].sizes), not pair[1].column))
+
+
+def _stop(typed: Typed, sets: Sets, how: str, is_plain: bool) -> Stop:
+    cause = (
+        f"The {counted(len(typed.raw), 'row')} in use fall into {len(sets.sizes):,} sets that share {sets.shared}"
+        f"{how}. They seem to be repeated measures or replicates. Counted as independent, such rows give false "
+        "discoveries."
+    )
+    if sets.column:
+        return Stop(cause, {"data.group": inline(sets.column)}, is_plain=is_plain)
+    return Stop(cause, advice="Add a column that says whose row each is, and name it in data.group.")
 
 
 def repeats(typed: Typed, spec: Spec) -> Iterator[Stop]:
-    """Stop if rows seem to be repeated measures or replicates, and there is no `data.group`."""
-    rows = counted(len(typed.raw), "row")
-    if spec.data.group:
-        return
-    if named := max(_named_repeats(typed), default=None):
-        column, is_plain, cause = named[1], True, f"The {rows} have only {named[0]:,} different IDs in {named[2]}."
-    elif found := _likeliest_sets(typed):
-        (score, sets), column = found, found[1].column
-        is_plain = score > 0.8
-        cause = f"The {rows} fall into {len(sets.sizes):,} sets that share {sets.shared}, and are alike within them."
-    else:
-        return
-    if column:
-        yield Stop(f"{cause} {_REPEATS}", {"data.group": inline(column)}, is_plain=is_plain)
-    else:
-        yield Stop(f"{cause} {_REPEATS}", advice="Add a column that says whose row each is, and name it in data.group.")
+    """Stop if rows seem to be repeated measures or replicates, and `data.group` does not name their subjects."""
+    named, values = sorted(_named_repeats(typed), key=lambda pair: -len(pair[0].sizes)), _Values.of(typed.raw)
+    if (group := typed.raw.group) is not None:
+        for sets, _ in named:
+            if len(sets.sizes) > len(typed.raw.groups) and not sets.divides(group) and _clustering(sets, values):
+                yield _stop(typed, sets, f", and that data.group: {spec.data.group} splits", False)
+                return
+    elif named:
+        # Each site may number its own subjects from 1.
+        sets, are_numbers = named[0]
+        yield _stop(
+            typed, sets, "", not are_numbers or bool(_clustering(sets, values) or values.share_a_variable(sets))
+        )
+    elif scored := list(_scored_sets(typed, values)):
+        score, sets = _likeliest_sets(scored)
+        yield _stop(typed, sets, ", and are alike within them", score > 0.8)
 
 
 def _have_equal_events(sets: Sets, y: Floats) -> bool:

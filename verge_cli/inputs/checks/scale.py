@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.common.wording import counted, listed
+from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.checks.stop import Stop
 from verge_cli.inputs.transform.prepare import are_intensities, are_whole
+from verge_cli.inputs.typing.chosen import Chosen
 from verge_cli.inputs.typing.training import Typed
 
 _PROBE_CELLS, _FEWEST_ROWS, _FEWEST_FEATURES = 200_000, 10, 4
@@ -94,23 +95,25 @@ def failed_rows(x: Floats) -> Ints:
     return np.flatnonzero(totals < max(usual / 100, min(usual / 25, 1000)))
 
 
-def libraries(typed: Typed, spec: Spec) -> Iterator[Stop]:
+def libraries(chosen: Chosen, spec: Spec) -> Iterator[Stop]:
     """Stop if some samples have almost no reads. A `min_total` in the config says which are deep enough."""
-    matrix, settings = typed.matrix, spec.data.predictors
-    if settings.min_total or not len(rows := failed_rows(matrix.x)):
+    matrix, settings = chosen.features.matrix, spec.data.predictors
+    complete = np.flatnonzero(np.isfinite(matrix.x.sum(axis=1)))
+    x = matrix.x if len(complete) == len(matrix.x) else matrix.x[complete]
+    totals, ids = x.sum(axis=1), chosen.roles.alignment.ids
+    # Samples with no reads at all are dealt with as missing.
+    if settings.min_total or not x.size or not totals[rows := failed_rows(x)].any():
         return
-    if settings.transform != "clr" and not are_library_counts(matrix.x, settings.transform == "log"):
+    if settings.transform != "clr" and not are_library_counts(x, settings.transform == "log"):
         return
-    totals = matrix.x.sum(axis=1)
     rest, most = np.delete(totals, rows), totals[rows].max()
     least = next(step for step in (10 ** len(str(int(most))), math.floor(most) + 1, rest.min()) if step <= rest.min())
+    reads = listed([f"{quoted(ids[complete[row]])} ({totals[row]:,.0f})" for row in rows], 20, show=str)
     yield Stop(
-        f"{matrix.table.label} has {counted(len(rows), 'sample')} with almost no reads "
-        f"({totals[rows].min():,.0f} to {most:,.0f}, where the median is {np.median(totals):,.0f}): "
-        f"{listed([typed.raw.ids[row] for row in rows], 20)}. Their libraries seem to have failed, and their noise "
-        "can pass for an effect.",
+        f"{matrix.table.label} has {counted(len(rows), 'sample')} with almost no reads, where the median is "
+        f"{np.median(totals):,.0f}: {reads}. The noise of a failed library can pass for an effect.",
         {"data.predictors.min_total": f"{least:.12g}"},
-        "That drops them.",
+        "That drops every sample with fewer reads.",
         is_plain=True,
     )
 
