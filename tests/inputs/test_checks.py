@@ -139,7 +139,7 @@ class TestSoundData:
         assert "transform to log" in str(data.stop("outlier", *wide)) and len(data.load(LOG, *wide).x) == 20
         x = rng.normal(size=(20, 20_000))
         x[3, 15_000] = 1234
-        assert "'f15000' is 1234" in str(Data(rng, x).stop("outlier"))
+        assert "'f15000' is 1234" in str(Data(rng, x).stop("outlier", *wide))
 
     def test_strong_effects_are_no_copies(self, rng):
         x = np.column_stack([rng.integers(0, 2, 100), rng.normal(size=(100, 3))])

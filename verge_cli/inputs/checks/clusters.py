@@ -81,7 +81,10 @@ def possible_sets(typed: Typed, ignored: Collection[str]) -> Iterator[Sets]:
     """
     for table, rows in typed.roles.alignment.rows.items():
         for name, cells in _labelled(typed, table, rows):
-            if name not in ignored and (codes := set_codes(cells)) is not None:
+            if name in ignored or (codes := set_codes(cells)) is None:
+                continue
+            # A predictor's values tie here and there by chance, whereas subjects' numbers recur throughout.
+            if name not in typed.raw.predictors[:_LEADING_PREDICTORS] or (np.bincount(codes)[codes] > 1).mean() > 0.9:
                 yield Sets(codes, f"{quoted(name)} in {table.label}", name)
     for pattern in map(re.compile, _STEMS):
         if pattern.fullmatch(typed.raw.ids[-1]) or pattern.fullmatch(typed.raw.ids[0]):

@@ -64,9 +64,9 @@ def are_library_counts(x: Floats, is_logged: bool) -> bool:
         return False
     if np.quantile(totals, 0.95) <= 1.1 * np.quantile(totals, 0.05):
         return False
-    halves = np.log([abundant[:, start::2].sum(axis=1) + 1 for start in (0, 1)])
-    shared = np.cov(halves)
-    have_depth = shared[0, 1] > max(0.15**2, 0.6 * math.sqrt(shared[0, 0] * shared[1, 1]))
+    # The variance of a sum of independent features is the sum of their variances, up to about four standard errors.
+    excess = abundant.sum(axis=1).var() / abundant.var(axis=0).sum() - 1
+    have_depth = excess > max(0.5, 4 * math.sqrt(2 / len(x))) and np.log(totals + 1).std() > 0.17
     are_wide = (abundant.std(axis=0) > 0.4 * abundant.mean(axis=0)) & (_skewness(abundant) > 0.5)
     are_counts = are_whole(x) and not are_intensities(x) and are_wide.mean() >= 0.7
     return bool(have_depth or (are_counts and (not is_logged or _follow_the_total(abundant, totals))))
