@@ -392,6 +392,16 @@ class TestNewData:
         shallow.iloc[2] //= 3000
         assert any("almost no reads for 'S002'" in note.text for note in self.predicted(data, [CLR], shallow).notes)
 
+    def test_taxa_that_another_database_has_renamed(self, rng):
+        data = Data(rng, libraries(rng, [5000] * 40, 20))
+        data.x.columns = [
+            f"k__Bacteria;p__{'Firmicutes' if at else 'Other'};c__C;o__O;f__F;g__G{at}" for at in range(20)
+        ]
+        settings = CLR, "data.predictors.rank=genus"
+        with pytest.raises(Stopped, match="most abundant taxa.*--accept absent_taxa"):
+            self.predicted(data, settings, data.x.rename(columns=lambda name: name.replace("Firmicutes", "Bacillota")))
+        assert np.allclose(self.predicted(data, settings, data.x).x, data.load(*settings).x)
+
     def test_natural_logarithms_for_a_model_of_binary_ones(self, rng):
         data = Data(rng, rng.normal(rng.uniform(6, 12, 10), 1, (60, 10)))
         with pytest.raises(Stopped, match="much smaller"):

@@ -52,6 +52,7 @@ CHECKS = (
     InputCheck("logged", scale.logged, Typed),
     InputCheck("zeros", scale.zeros, Typed),
     InputCheck("scale", new_rows.scale, NewSamples),
+    InputCheck("absent_taxa", new_rows.absent_taxa, NewSamples),
 )
 NAMES = tuple(check.name for check in CHECKS if check.name)
 

@@ -20,7 +20,7 @@ from verge_cli.inputs.typing.variables import value_label
 _FACTOR = 5
 # Nor do three in four of its predictors move the same way by this many standard deviations, beyond chance.
 _DRIFT = 1.2
-_FEWEST_ROWS, _FEWEST_FOR_SPREAD = 3, 10
+_FEWEST_ROWS, _FEWEST_FOR_SPREAD, _MOST_ABUNDANT = 3, 10, 10
 
 
 class NewSamples(NamedTuple):
@@ -135,6 +135,21 @@ def scale(rows: NewSamples, spec: Spec) -> Iterator[Stop]:
     if names := [encoding.inputs[at] for at in np.flatnonzero(found)]:
         cause = f"The new values of {listed(names)} lie far from the training data's, and seem to be on another scale."
         yield Stop(f"{cause} {harm}", advice=advice)
+
+
+def absent_taxa(rows: NewSamples, spec: Spec) -> Iterator[Stop]:
+    """Stop if most of the model's most abundant taxa are in none of the new samples, as after a change of database."""
+    raw, encoding = rows.raw, rows.new.encoding
+    if encoding.taxa is None or len(raw) < _FEWEST_ROWS:
+        return
+    common = [encoding.predictors[at] for at in np.argsort(encoding.means)[::-1][:_MOST_ABUNDANT]]
+    zeros = {name for name, values in zip(raw.predictors, raw.x.T, strict=True) if not values.any()}
+    if 2 * len(absent := [name for name in common if name in zeros]) > len(common):
+        yield Stop(
+            f"{raw.origin} lacks {len(absent)} of the model's {len(common)} most abundant taxa: "
+            f"{listed(absent, 4)}. They would count as 0, and the predictions would be wrong.",
+            advice="Classify the new features with the training data's database, since their names may have changed.",
+        )
 
 
 def notes_on_new(rows: NewSamples) -> Iterator[Note]:

@@ -96,7 +96,7 @@ def shared_metadata(matrix: PredictorMatrix, alignment: Alignment, response: str
         plain = same if is_plain else _appended(matrix, shared, same)
         yield Finding(sorted(plain), f"metadata that {other.label} also has", warning=True)
         yield Finding(sorted(same - plain), f"perhaps metadata, since {other.label} has the same", False, True)
-    # A copy of the response has a warning of its own.
+    # A copy of the response has a check of its own.
     if renamed := dict(_renamed(matrix, alignment, [response])):
         reason = f"likely metadata, since {next(iter(renamed.values()))} has the same values under another name"
         yield Finding(sorted(renamed), reason, False, True)
