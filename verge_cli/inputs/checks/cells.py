@@ -166,10 +166,9 @@ def outlier(typed: Typed, spec: Spec) -> Iterator[Stop]:
     columns += [(one, one.numbers(), False, 1) for one in _numeric_variables(typed)]
     places, cells = [], {}
     for column, values, logged, width in columns:
+        rows = _absurd(values, logged, width)
         # A code for missing has a check of its own.
-        if len(rows := _absurd(values, logged, width)) and not set(map(number_text, values[rows])) <= set(
-            _number_codes(values)
-        ):
+        if len(rows) and not set(map(number_text, values[rows])) <= set(_number_codes(values)):
             rest = np.delete(values, rows)
             cells[column.name] = list(dict.fromkeys(column.cells[row] for row in rows))
             span = f"the others run from {rest.min():.4g} to {rest.max():.4g}"

@@ -13,6 +13,8 @@ from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.vocabulary import MISSING_NUMBER
 from verge_cli.inputs.typing.training import Typed
 
+# A pattern in the data counts only if its probability by chance is below exp(-EVIDENCE), which is about 1 in 1,000.
+EVIDENCE = 7
 _MOST_COLUMNS, _LEADING_PREDICTORS = 300, 3
 # Likeness is judged on this many sets, and this many rows of each.
 _MOST_SETS, _MOST_ROWS = 150, 12
@@ -69,9 +71,10 @@ def _labelled(typed: Typed, table: Table, rows: Ints) -> Iterator[tuple[str, lis
         if holds_ids([table.cells.cell(row, column) for row in rows[:5].tolist()]):
             cells = table.column(column)
             yield table.names[column], [cells[row] for row in rows.tolist()]
-    for name, fact in table.sample_facts.items() if table.row_names is not None else ():
-        ids = table.column(table.row_names or 0)
-        yield name, [fact.get(ids[row], "") for row in rows.tolist()]
+    if table.row_names is not None:
+        for name, fact in table.sample_facts.items():
+            ids = table.column(table.row_names)
+            yield name, [fact.get(ids[row], "") for row in rows.tolist()]
 
 
 def possible_sets(typed: Typed, ignored: Collection[str]) -> Iterator[Sets]:

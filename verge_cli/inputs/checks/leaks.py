@@ -61,10 +61,11 @@ def _suspects(x: Floats, outcome: Floats) -> list[int]:
     """Return the predictors that mostly rise, or mostly fall, through a few rows in the order of the response."""
     order = np.argsort(outcome, kind="stable")
     rows = np.concatenate([order[: _PROBE_ROWS // 2], order[-_PROBE_ROWS // 2 :]])
-    half = min(int((outcome[rows] < outcome.max()).sum()), int((outcome[rows] > outcome.min()).sum()), len(rows) // 2)
-    low, high = rows[: min(half, len(order) // 2)], rows[::-1][: min(half, len(order) // 2)]
+    below, above = int((outcome[rows] < outcome.max()).sum()), int((outcome[rows] > outcome.min()).sum())
+    pairs = min(below, above, len(rows) // 2, len(order) // 2)
+    low, high = rows[:pairs], rows[::-1][:pairs]
     steps = np.nan_to_num(np.sign(x[high] - x[low])).sum(axis=0)
-    return np.flatnonzero(np.abs(steps) >= 0.6 * len(low)).tolist()
+    return np.flatnonzero(np.abs(steps) >= 0.6 * pairs).tolist()
 
 
 def copy(typed: Typed, spec: Spec) -> Iterator[Stop]:
@@ -72,12 +73,10 @@ def copy(typed: Typed, spec: Spec) -> Iterator[Stop]:
     raw = typed.raw
     assert raw.y is not None
     outcomes = [(raw.response, raw.y, len(np.unique(raw.y)) == 2)]
-    outcomes += (
-        [] if raw.event is None or raw.event.all() else [(typed.columns["event"][0].name, 1.0 * raw.event, True)]
-    )
-    outcomes += (
-        [] if raw.exposure is None else [(f"{raw.response} per {spec.data.offset}", raw.y / raw.exposure, False)]
-    )
+    if raw.event is not None and not raw.event.all():
+        outcomes.append((typed.columns["event"][0].name, 1.0 * raw.event, True))
+    if raw.exposure is not None:
+        outcomes.append((f"{raw.response} per {spec.data.offset}", raw.y / raw.exposure, False))
     for name, outcome, is_binary in outcomes:
         outcome = 1.0 * (outcome == outcome.max()) if is_binary else outcome
         harm = f"a copy of {quoted(name)}, or was derived from it. It would explain the response and hide every effect."

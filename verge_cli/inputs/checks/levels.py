@@ -13,9 +13,9 @@ from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline
 from verge_cli.families.events import plain_event
 from verge_cli.families.response import POSITIVE_KEY
-from verge_cli.inputs.checks.clusters import ranks
+from verge_cli.inputs.checks.clusters import EVIDENCE, ranks
 from verge_cli.inputs.checks.stop import Stop
-from verge_cli.inputs.read.vocabulary import names_samples
+from verge_cli.inputs.read.vocabulary import names_samples, plain_words
 from verge_cli.inputs.typing.raw import RawData
 from verge_cli.inputs.typing.training import Typed
 
@@ -25,8 +25,6 @@ _NAMES_LEVELS = re.compile(
 )
 _MOST_LEVELS = 20
 _HARM = "As numbers they would get a slope or a curve, and differences between them could pass for effects."
-# The evidence that a pattern in the values needs: chance gives it less than once in e to this power, about 1,000.
-_EVIDENCE = 7
 
 
 def event(typed: Typed, spec: Spec) -> Iterator[Stop]:
@@ -47,7 +45,7 @@ def _levels_of(values: Floats) -> int:
 
 
 def _is_named_as_levels(name: str) -> bool:
-    words = " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
+    words = plain_words(re.sub("(?<=[a-z])(?=[A-Z])", " ", name))
     return bool(_NAMES_LEVELS.fullmatch(words))
 
 
@@ -57,12 +55,10 @@ def _zigzags(values: Floats, y: Floats, degree: int) -> bool:
     scores = ranks(y)
     means, spare = np.bincount(codes, scores) / counts, len(distinct) - degree - 1
     curve = np.polynomial.Polynomial.fit(distinct, means, degree, w=np.sqrt(counts))
-    misfit, noise = (
-        counts @ (means - curve(distinct)) ** 2,
-        ((scores - means[codes]) ** 2).sum() / (len(y) - len(means)),
-    )
+    misfit = counts @ (means - curve(distinct)) ** 2
+    noise = ((scores - means[codes]) ** 2).sum() / (len(y) - len(means))
     # Laurent and Massart's (2000) bound on the upper tail of a chi-squared variable.
-    by_chance = spare + 2 * math.sqrt(spare * _EVIDENCE) + 2 * _EVIDENCE
+    by_chance = spare + 2 * math.sqrt(spare * EVIDENCE) + 2 * EVIDENCE
     return bool(misfit > max(by_chance * noise, 0.03 * len(y) * scores.var()))
 
 

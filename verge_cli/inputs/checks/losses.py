@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from verge_cli.common.arrays import Bools, Floats
+from verge_cli.common.arrays import Bools
 from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.config.data_spec import VARIABLE_ROLES
 from verge_cli.config.spec import Spec
@@ -36,15 +36,11 @@ def _absent(chosen: Chosen, column: SampleColumn) -> Bools:
     return next(found, np.zeros(len(column.rows), dtype=np.bool_))
 
 
-def _numbers(column: SampleColumn) -> Floats:
-    return np.array([column.parsed[cell] for cell in column.cells])
-
-
 def _follow_up_columns(chosen: Chosen, time: SampleColumn, censored: Bools) -> list[str]:
     """Return the unused columns with a time for the censored, which for an event is blank or follows its time."""
-    found, times = [], _numbers(time)
+    found, times = [], time.parsed_cells
     for at in chosen.roles.free("response", [time.name]):
-        values = _numbers(SampleColumn(time.table, at, time.rows))
+        values = SampleColumn(time.table, at, time.rows).parsed_cells
         both = ~censored & (values > 0) & (times > 0)
         follows = both.sum() > _FEWEST and np.ptp(values[both]) * np.ptp(times[both]) > 0
         follows = follows and np.corrcoef(values[both], times[both])[0, 1] > 0.7
@@ -59,7 +55,7 @@ def censored(chosen: Chosen, spec: Spec) -> Iterator[Stop]:
         return
     (time,), (event,) = chosen.columns["response"], chosen.columns["event"]
     rows = censored_rows(event, MissingRules(spec.data), spec.data.response.positive)
-    times = _numbers(time)
+    times = time.parsed_cells
     codes = [value for value in np.unique(times[rows]).tolist() if value >= 99 and is_code(value)]
     if not _is_just(absent := _absent(chosen, time) | ~(times > 0) | np.isin(times, codes), rows):
         return

@@ -10,7 +10,7 @@ from verge_cli.common.arrays import Floats
 from verge_cli.common.wording import counted
 from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline
-from verge_cli.inputs.checks.clusters import Sets, likeness, possible_sets, set_codes
+from verge_cli.inputs.checks.clusters import EVIDENCE, Sets, likeness, possible_sets, set_codes
 from verge_cli.inputs.checks.stop import Stop
 from verge_cli.inputs.layout.ids import Certainty
 from verge_cli.inputs.typing.open_cells import with_medians
@@ -18,8 +18,6 @@ from verge_cli.inputs.typing.raw import RawData
 from verge_cli.inputs.typing.training import Typed
 
 _PROBE_PREDICTORS, _FEWEST_SETS = 40, 8
-# Chance must give a pattern of events less than once in e to this power, which is about 1,000 times.
-_EVIDENCE = 7
 
 
 class _Values(NamedTuple):
@@ -83,7 +81,7 @@ def _scored_sets(typed: Typed, values: _Values) -> Iterator[tuple[float, Sets]]:
     raw = typed.raw
     levels = [one.values for one in (*raw.covariates, *raw.adjust) if one.kind == "categorical"]
     fitted = [Sets(np.nan_to_num(own, nan=-1).astype(np.int64) + 1, "") for own in levels]
-    for sets in possible_sets(typed, [column.name for own in typed.columns.values() for column in own]):
+    for sets in possible_sets(typed, typed.column_names):
         if not any(own.divides(sets.codes) for own in fitted) and (score := _clustering(sets, values)):
             yield score, sets
     # The column with the most values changes fastest, so that neighbouring sets differ only a little, and in that.
@@ -133,9 +131,8 @@ def repeats(typed: Typed, spec: Spec) -> Iterator[Stop]:
     elif named:
         # Each site may number its own subjects from 1.
         sets, are_numbers = named[0]
-        yield _stop(
-            typed, sets, "", not are_numbers or bool(_clustering(sets, values) or values.share_a_variable(sets))
-        )
+        is_plain = not are_numbers or bool(_clustering(sets, values) or values.share_a_variable(sets))
+        yield _stop(typed, sets, "", is_plain)
     elif scored := list(_scored_sets(typed, values)):
         score, sets = _likeliest_sets(scored)
         yield _stop(typed, sets, ", and are alike within them", score > 0.8)
@@ -151,7 +148,7 @@ def _have_equal_events(sets: Sets, y: Floats) -> bool:
     chance = math.comb(size := int(np.median(sizes[fits])), usual) * rate**usual * (1 - rate) ** (size - usual)
     share = min(float(fits.mean()), 1 - 1e-9)
     divergence = share * math.log(share / chance) + (1 - share) * math.log((1 - share) / (1 - chance))
-    return share > chance and len(sizes) * divergence > _EVIDENCE
+    return share > chance and len(sizes) * divergence > EVIDENCE
 
 
 def matched(typed: Typed, spec: Spec) -> Iterator[Stop]:
@@ -162,9 +159,9 @@ def matched(typed: Typed, spec: Spec) -> Iterator[Stop]:
     raw = typed.raw
     if not raw.is_binary or raw.y is None:
         return
-    values, used = _Values.of(raw), [column.name for own in typed.columns.values() for column in own]
+    values = _Values.of(raw)
     for sets in (sets for sets in possible_sets(typed, [raw.response]) if _have_equal_events(sets, raw.y)):
-        if sets.column in used or likeness(values.x, sets, 0.1) or values.share_a_variable(sets):
+        if sets.column in typed.column_names or likeness(values.x, sets, 0.1) or values.share_a_variable(sets):
             yield Stop(
                 f"The samples fall into {len(sets.sizes):,} sets that share {sets.shared}, each with "
                 f"{counted(int(np.median(np.bincount(sets.codes, raw.y))), 'event')}, as in a matched design. Neither "

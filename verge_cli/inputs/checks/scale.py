@@ -76,14 +76,12 @@ def counts(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if counts from libraries of different sizes have no transform, or only `log`."""
     matrix, transform = typed.matrix, spec.data.predictors.transform
     if transform != "clr" and are_library_counts(matrix.x, transform == "log"):
-        totals, how = (
-            matrix.x.sum(axis=1),
-            "transform: log leaves" if transform == "log" else "Using them as they are leaves",
-        )
+        totals = matrix.x.sum(axis=1)
+        how = "transform: log leaves" if transform == "log" else "Using them as they are leaves"
         cause = (
             f"{matrix.table.label} seems to hold counts, whose totals run from {totals.min():,.0f} to "
-            f"{totals.max():,.0f} a sample. {how} the sequencing depth in "
-            "every feature, where it can pass for an effect."
+            f"{totals.max():,.0f} a sample. {how} the sequencing depth in every feature, where it can pass for an "
+            "effect."
         )
         yield Stop(cause, {"data.predictors.transform": "clr"}, is_plain=True)
 

@@ -110,6 +110,11 @@ class SampleColumn:
         """Return the number that each distinct text stands for, or NaN if it is not a number."""
         return {cell: self.table.cells.style.parse(cell) + 0.0 for cell in dict.fromkeys(self.cells)}
 
+    @property
+    def parsed_cells(self) -> Floats:
+        """Return each sample's number, shape (n,), with NaN for a cell that is not a number. Nothing is refused."""
+        return np.array([self.parsed[cell] for cell in self.cells])
+
     def place(self, sample: int) -> str:
         """Return where the cell of the sample at this position is in the file, in words for a message."""
         return self.table.place(int(self.rows[sample]), self.column)
@@ -165,7 +170,7 @@ class SampleColumn:
         if self.name in self.table.labelled:
             values = self.table.numbers([self.column])[self.rows, 0]
         else:
-            values = np.array([self.parsed[cell] for cell in self.cells])
+            values = self.parsed_cells
         if len(bad := np.flatnonzero(~(np.abs(values) < LARGEST))):
             refuse_cell(self.table, int(self.rows[bad[0]]), self.column, len(bad) - 1, remedy)
         return values

@@ -61,7 +61,7 @@ def _without_other_uses(
     names, by_name = matrix.names, {other.name: other for other in others}
 
     def is_same(at: int, other: SampleColumn) -> bool:
-        return np.array_equal(matrix.x[:, at], [other.parsed[cell] for cell in other.cells], equal_nan=True)
+        return np.array_equal(matrix.x[:, at], other.parsed_cells, equal_nan=True)
 
     copies = [at for at, name in enumerate(names) if name in by_name and is_same(at, by_name[name])]
     counters = [at for at in whole.row_counters() if names[at] not in keep]

@@ -86,14 +86,6 @@ class MissingRules:
         style = _POINT if table is None else table.cells.style
         return MissingValues(self.stated, frozenset({*own, *by_column, *declared}), style)
 
-    def setting(self, role: str, name: str, codes: Sequence[str]) -> str:
-        """Return the config setting that makes these codes missing in one column and changes nothing else."""
-        if self.stated is None:
-            mapping = {other: sorted(own) for other, own in self.by_column.items()}
-            return f"data.missing_values: {codes_text(mapping | {name: [*mapping.get(name, ()), *codes]})}"
-        section = "response" if role in ("event", "group", "offset") else role
-        return f"data.{section}.missing_values: {codes_text({name: codes})}"
-
 
 def codes_text(codes: Mapping[str, Sequence[str]] | Sequence[str]) -> str:
     """Return codes for missing values as YAML on one line, with no quotes around numbers."""

@@ -43,6 +43,11 @@ class Typed(NamedTuple):
     columns: Columns
     matrix: PredictorMatrix
 
+    @property
+    def column_names(self) -> list[str]:
+        """Return the names of the columns that have a role, other than the predictors."""
+        return [column.name for own in self.columns.values() for column in own]
+
 
 def _check_values(
     matrix: PredictorMatrix, members: Members | None, settings: PredictorsSpec, ids: Sequence[str]
