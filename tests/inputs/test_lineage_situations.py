@@ -16,6 +16,7 @@ from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Encoding
 from verge_cli.inputs.lineages import parse_lineage
 from verge_cli.inputs.load import load_dataset, load_new, load_raw
+from verge_cli.storage.upgrades import upgrade
 
 CLR = "data.predictors.transform=clr"
 BLAUTIA = "Bacteria;Firmicutes;Clostridia;Lachnospirales;Lachnospiraceae;Blautia"
@@ -149,8 +150,10 @@ class TestOrganelles:
         trained = load_dataset(config := omics.spec(BY_GENUS, CLR, "data.predictors.keep=[Mitochondria, Chloroplast]"))
         later = {"taxa": {"members", "others", "organelles", "lineage_ranks", "unplaced_are_taxa"}}
         stored = trained.encoding.model_dump_json(exclude=later).replace("UNSETTLED", "Incertae_Sedis")
+        upgrade(contents := {"config": {}, "requested_config": {}, "data/encoding": [stored]}, 2)
+        encoding = Encoding.model_validate_json(contents["data/encoding"][0])
         omics.write(Path("x.csv").read_text().replace("UNSETTLED", "Incertae_Sedis"))
-        new = load_new(config, replace(trained, encoding=Encoding.model_validate_json(stored)), "x.csv", "subjects.csv")
+        new = load_new(config, replace(trained, encoding=encoding), "x.csv", "subjects.csv")
         np.testing.assert_allclose(new.x, trained.x, atol=1e-12)
         assert load_dataset(omics.spec(BY_GENUS)).x.shape[1] == trained.x.shape[1] - 3
 

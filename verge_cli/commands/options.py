@@ -85,10 +85,11 @@ def open_run(paths: Sequence[Path], max_draws: int = 400, judge: bool = True) ->
     `judge=False` leaves out the warning that it has not converged, for commands that print that verdict themselves.
     """
     from verge_cli.api import load
+    from verge_cli.posterior.run import Run
     from verge_cli.storage.read import left_out
 
     if judge:
         return load(paths, max_draws=max_draws, notify=tell_one)
-    run = load(paths, max_draws=max_draws, notify=lambda note: None)
+    run = Run.load(paths, max_draws)
     tell([*left_out(paths), *run.warnings])
     return run

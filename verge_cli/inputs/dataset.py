@@ -51,7 +51,7 @@ class Taxa(Frozen):
     others: tuple[tuple[str, str], ...] = ()
     organelles: tuple[str, ...] = ()
     lineage_ranks: tuple[str, ...] = ()
-    unplaced_are_taxa: bool = True
+    unplaced_are_taxa: bool = False
 
 
 class Encoding(Frozen):

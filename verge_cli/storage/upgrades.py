@@ -46,11 +46,16 @@ def upgrade_config(config: dict[str, Any], open_preset: bool = False) -> None:
 
 
 def _from_format_2(contents: Contents) -> None:
-    """Format 3 has neither the preset `classic` nor a choice of the rules by which the data were read."""
+    """Format 3 has neither the preset `classic` nor a choice of the rules by which the data were read.
+
+    It also records whether Incertae Sedis and the like counted as taxa, which they always did before.
+    """
     upgrade_config(contents["config"])
     upgrade_config(contents["requested_config"], open_preset=True)
     encoding = json.loads(contents["data/encoding"][0])
     encoding.pop("reading", None)
+    if encoding.get("taxa"):
+        encoding["taxa"]["unplaced_are_taxa"] = True
     contents["data/encoding"] = np.array([json.dumps(encoding).encode()])
 
 

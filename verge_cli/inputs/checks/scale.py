@@ -59,8 +59,10 @@ def are_library_counts(x: Floats, is_logged: bool) -> bool:
     are logged they must also follow the total.
     """
     x = _probe(x)
+    if len(x) < _FEWEST_ROWS or not _are_counted(x):
+        return False
     abundant, totals = x[:, (x.max(axis=0) >= _ABUNDANT) & (np.ptp(x, axis=0) > 0)], x.sum(axis=1)
-    if len(x) < _FEWEST_ROWS or abundant.shape[1] < _FEWEST_FEATURES or not _are_counted(x):
+    if abundant.shape[1] < _FEWEST_FEATURES:
         return False
     if np.quantile(totals, 0.95) <= 1.1 * np.quantile(totals, 0.05):
         return False
@@ -96,11 +98,13 @@ def failed_rows(x: Floats) -> Ints:
 def libraries(chosen: Chosen, spec: Spec) -> Iterator[Stop]:
     """Stop if some samples have almost no reads. A `min_total` in the config says which are deep enough."""
     matrix, settings = chosen.features.matrix, spec.data.predictors
-    complete = np.flatnonzero(np.isfinite(matrix.x.sum(axis=1)))
-    x = matrix.x if len(complete) == len(matrix.x) else matrix.x[complete]
-    totals, ids = x.sum(axis=1), chosen.roles.alignment.ids
+    if settings.min_total:
+        return
+    totals, ids = matrix.x.sum(axis=1), chosen.roles.alignment.ids
+    complete = np.flatnonzero(np.isfinite(totals))
+    x, totals = matrix.x if len(complete) == len(matrix.x) else matrix.x[complete], totals[complete]
     # Samples with no reads at all are dealt with as missing.
-    if settings.min_total or not x.size or not totals[rows := failed_rows(x)].any():
+    if not x.size or not totals[rows := failed_rows(x)].any():
         return
     if settings.transform != "clr" and not are_library_counts(x, settings.transform == "log"):
         return

@@ -120,7 +120,6 @@ def group_features(matrix: PredictorMatrix, lineages: Sequence[Lineage], rank: s
             members=tuple(
                 pair for pair in pairs if rank == "feature" or not is_lineage(pair[0]) or organelle_in(pair[0])
             ),
-            unplaced_are_taxa=False,
         ),
     )
 
