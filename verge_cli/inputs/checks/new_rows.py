@@ -12,7 +12,7 @@ from verge_cli.errors import Note
 from verge_cli.inputs.checks.scale import failed_rows
 from verge_cli.inputs.checks.stop import Stop
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.inputs.transform.prepare import are_whole
+from verge_cli.inputs.transform.amounts import are_whole
 from verge_cli.inputs.typing.raw import RawData
 from verge_cli.inputs.typing.variables import value_label
 

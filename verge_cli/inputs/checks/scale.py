@@ -9,7 +9,7 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.common.wording import counted, listed, quoted
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.checks.stop import Stop
-from verge_cli.inputs.transform.prepare import are_intensities, are_whole
+from verge_cli.inputs.transform.amounts import are_intensities, are_whole
 from verge_cli.inputs.typing.chosen import Chosen
 from verge_cli.inputs.typing.training import Typed
 

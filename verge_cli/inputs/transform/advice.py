@@ -7,7 +7,7 @@ import numpy as np
 from verge_cli.common.arrays import Floats
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.inputs.transform.prepare import are_intensities, are_whole
+from verge_cli.inputs.transform.amounts import are_intensities, are_whole
 from verge_cli.inputs.typing.raw import RawData
 
 _COUNTS = "counts or relative abundances"

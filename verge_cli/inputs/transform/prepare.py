@@ -1,19 +1,20 @@
-"""Filters, transforms and scaling: learned on the training rows, and applied alike to any others."""
+"""Learning the encoding from the training rows, and applying it alike to them and to any others."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.common.labels import same_label
-from verge_cli.common.wording import counted, listed, quoted, suggestion
-from verge_cli.config.data_spec import PredictorsSpec
+from verge_cli.common.wording import counted, quoted, suggestion
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.inputs.limits import check_shape
+from verge_cli.inputs.transform.amounts import LEAST_INTENSITY, pseudocount
+from verge_cli.inputs.transform.filters import constant_notes, filtered, is_constant, require_predictors, without
 from verge_cli.inputs.transform.missing_cells import (
     imputation_notes,
     refuse_empty_columns,
@@ -25,9 +26,6 @@ from verge_cli.inputs.transform.missing_cells import (
 from verge_cli.inputs.typing.network import Edges
 from verge_cli.inputs.typing.raw import RawData, RawVariable
 
-# A range this small, relative to a column's values, is rounding error.
-_ROUNDING = 1e-13
-_LEAST_INTENSITY = 100
 # The number of alternating updates that fit the rows' and the parts' means to a table with missing values.
 _CENTRINGS = 10
 
@@ -84,95 +82,6 @@ def _transformed(raw: RawData, encoding: Encoding) -> _Transformed:
     return _Transformed(_select(x, parts, encoding.predictors), limits, centres)
 
 
-def _too_rare(x: Floats, settings: PredictorsSpec) -> dict[str, Bools]:
-    rare = {}
-    if settings.min_abundance:
-        x = np.ascontiguousarray(x)
-        totals = x.sum(axis=1, keepdims=True)
-        shares = (x / np.where(totals > 0, totals, 1)).mean(axis=0)
-        rare[f"with a mean relative abundance below {settings.min_abundance:g}"] = shares < settings.min_abundance * (
-            1 - _ROUNDING
-        )
-    if settings.min_prevalence:
-        rare[f"present in under {100 * settings.min_prevalence:g}% of the samples"] = (x > 0).mean(
-            axis=0
-        ) < settings.min_prevalence
-    return rare
-
-
-def _is_constant(x: Floats, scale: float = 0.0) -> Bools:
-    low, high = np.fmin.reduce(x), np.fmax.reduce(x)
-    return high - low <= np.maximum(_ROUNDING * np.maximum(np.abs(high), scale), 1e-100)
-
-
-def _without(names: Sequence[str], dropped: Bools) -> tuple[str, ...]:
-    return tuple(name for name, unwanted in zip(names, dropped.tolist(), strict=True) if not unwanted)
-
-
-def _drop_constant(raw: RawData, names: Sequence[str], constant: Bools, forced: Collection[str]) -> list[Note]:
-    dropped = _without(names, ~constant)
-    if (needed := [name for name in dropped if name in forced]) and not raw.is_subset:
-        raise InputError(f"{raw.origin}: {listed(needed)} is constant. Remove it from model.always_include.")
-    return [Note(f"Dropped {counted(len(dropped), 'constant predictor')}: {listed(dropped)}.", True)] if dropped else []
-
-
-def _filtered(raw: RawData, spec: Spec) -> tuple[tuple[str, ...], list[Note]]:
-    """Return the predictors that vary and are common enough, and notes on the others.
-
-    One that is always included passes the filters.
-    """
-    forced, notes = set(spec.model.always_include), []
-    optional = np.array([name not in forced for name in raw.predictors], dtype=np.bool_)
-    dropped = np.zeros(len(raw.predictors), dtype=np.bool_)
-    counted_x, raw = with_stand_ins(raw, censored=0.0).x, with_stand_ins(raw)
-    for reason, rare in _too_rare(counted_x, spec.data.predictors).items():
-        if names := _without(raw.predictors, ~(rare & optional & ~dropped)):
-            notes.append(Note(f"Dropped {counted(len(names), 'predictor')} {reason}: {listed(names)}."))
-        dropped |= rare & optional
-    # Only a column that is nearly constant in its first rows can be so in all.
-    top = raw.x[:20]
-    suspects = np.flatnonzero(np.ptp(top, axis=0) <= np.maximum(1e-9 * np.abs(top).max(axis=0), 1e-100))
-    constant = np.zeros_like(dropped)
-    constant[suspects] = _is_constant(raw.x[:, suspects]) & ~dropped[suspects]
-    notes += _drop_constant(raw, raw.predictors, constant, forced)
-    return _without(raw.predictors, dropped | constant), notes
-
-
-def are_intensities(x: Floats) -> bool:
-    """Return whether the values look like an instrument's intensities: none lies above 0 but below 100.
-
-    Counts that have zeros have ones and twos too, whereas an instrument detects nothing below some floor.
-    """
-    return not ((x > 0) & (x < _LEAST_INTENSITY)).any()
-
-
-def are_whole(x: Floats) -> bool:
-    """Return whether every value is a whole number."""
-    return bool((x == np.round(x)).all())
-
-
-def _pseudocount(raw: RawData, settings: PredictorsSpec) -> float:
-    """Return the config's pseudocount, or 0 if there are no zeros, or else half the smallest amount that can be seen.
-
-    That is half a count, or half the smallest positive value if the values are not counts.
-    """
-    if settings.pseudocount is not None:
-        return settings.pseudocount
-    if not raw.has_zeros:
-        return 0.0
-    are_counts = are_whole(raw.x) and not are_intensities(raw.x)
-    return 0.5 if are_counts else float(raw.x[raw.x > 0].min()) / 2
-
-
-def _require_predictors(raw: RawData, names: Sequence[str], least: int, notes: Sequence[Note]) -> None:
-    if len(names) < least:
-        needs = "clr needs at least two" if names else "a fit needs at least one"
-        raise InputError(
-            f"{raw.origin}: {counted(len(names), 'predictor')} left, and {needs}. "
-            f"{' '.join(note.text for note in notes)} Check the columns, the transform and the filters."
-        )
-
-
 def _learn(variable: RawVariable) -> Variable:
     """Return a variable's range or levels. A fold keeps every level, even one that only its held-out rows have."""
     if variable.kind == "categorical":
@@ -196,7 +105,7 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
         means=(),
         sds=(),
         transform=settings.transform,
-        pseudocount=0.0 if settings.transform == "none" else _pseudocount(with_stand_ins(raw), settings),
+        pseudocount=0.0 if settings.transform == "none" else pseudocount(with_stand_ins(raw), settings),
         composition=names if settings.transform == "clr" else (),
         covariates=tuple(map(_learn, raw.covariates)),
         adjust=tuple(map(_learn, raw.adjust)),
@@ -251,10 +160,10 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
     """
     _refuse_uninformative(raw)
     raw = with_subjects_values(raw) if raw.is_imputed else raw
-    names, notes = _filtered(raw, spec)
+    names, notes = filtered(raw, spec)
     if raw.is_imputed:
         refuse_empty_columns(raw, names)
-    _require_predictors(raw, names, 2 if spec.data.predictors.transform == "clr" else 1, notes)
+    require_predictors(raw, names, 2 if spec.data.predictors.transform == "clr" else 1, notes)
     encoding = _unscaled_encoding(raw, spec, names)
     x, limits, centres = _transformed(raw, encoding)
     if encoding.transform != "none":
@@ -262,15 +171,15 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
         notes.append(
             Note(f"Predictors were transformed to their {how}, with a pseudocount of {encoding.pseudocount:g}.")
         )
-        if spec.data.predictors.pseudocount is None and encoding.pseudocount >= _LEAST_INTENSITY / 2:
+        if spec.data.predictors.pseudocount is None and encoding.pseudocount >= LEAST_INTENSITY / 2:
             notes.append(
                 Note('A 0 among such large values means "not detected", so that is half the smallest of them.')
             )
-        constant = _is_constant(x, scale=100)
-        notes += _drop_constant(raw, names, constant, spec.model.always_include)
-        limits = None if limits is None else _select(limits, names, _without(names, constant))
-        x, names = _select(x, names, _without(names, constant)), _without(names, constant)
-        _require_predictors(raw, names, 1, notes)
+        constant = is_constant(x, scale=100)
+        notes += constant_notes(raw, names, constant, spec.model.always_include)
+        limits = None if limits is None else _select(limits, names, without(names, constant))
+        x, names = _select(x, names, without(names, constant)), without(names, constant)
+        require_predictors(raw, names, 1, notes)
     check_shape(spec, len(raw), len(names), encoding.covariates, encoding.adjust)
     encoding = encoding.model_copy(update={"predictors": names})
     dataset = _standardised(raw, encoding, _Transformed(x, limits, centres), x)
