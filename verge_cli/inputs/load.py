@@ -72,7 +72,7 @@ def _load_new(
     encoding = training.encoding
     wanted, taxonomy = Wanted.by_model(spec, encoding), spec.data.predictors.taxonomy
     written = read_sources(sources, settings)
-    # The model knows the taxon of all that the file listed at the fit, so it is needed only for later additions.
+    # The run stores the taxonomy as it was at the fit, so the file is needed only for features added to it since.
     if encoding.taxa and taxonomy and (found := find_taxonomy(taxonomy, sources["predictors"])):
         written = replace(written, taxonomy=read_taxonomy(found))
     tables = recognise_layout(written, wanted)

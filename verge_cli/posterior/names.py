@@ -20,7 +20,7 @@ def find_term(inclusion: Inclusion, predictor: str | int) -> int:
     term = names.index(predictor) if isinstance(predictor, str) else int(predictor)
     if not 0 <= term <= len(names):
         raise InputError(
-            f"Position {term} is no predictor's. Give 0 to {len(names) - 1}, or one more for the baseline."
+            f"No predictor is at position {term}. Give 0 to {len(names) - 1}, or {len(names)} for the baseline."
         )
     if not inclusion.counts[term]:
         raise InputError(

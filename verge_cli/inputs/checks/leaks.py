@@ -18,7 +18,8 @@ from verge_cli.inputs.typing.training import Typed
 _CORRELATION, _PROBE_ROWS = 0.999, 60
 # With fewer rows, or fewer distinct values, a strong effect or chance can keep the response's order as well.
 _FEWEST_ROWS, _FEWEST_VALUES = 12, 8
-# Two outcomes must be told apart in one of at least this many equally likely ways.
+# A variable that separates the two outcomes counts as a copy only if there are at least exp(_LOG_ODDS) ways to choose
+# the cases among the samples. With fewer, one of many predictors could separate them by chance.
 _LOG_ODDS = math.log(1e7)
 
 

@@ -80,7 +80,8 @@ def coded_levels(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if a variable that would be fitted as a number seems to hold codes for levels, such as sites.
 
     Either its name says so, or the response jumps from one value to the next. An adjustment variable gets one slope,
-    but a covariate gets a curve, so there the values must be consecutive and no smooth curve may fit.
+    so it is enough that a line does not fit. A covariate gets a curve, so no polynomial of moderate degree may fit. It
+    is judged this way only without `data.group`, and if it has 4 to 12 values that are spaced like codes.
     """
     raw = typed.raw
     assert raw.y is not None

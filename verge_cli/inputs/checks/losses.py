@@ -21,12 +21,12 @@ from verge_cli.inputs.typing.incomplete import MOST_COLUMNS, MissingCells
 from verge_cli.inputs.typing.missing_values import MissingRules, codes_text
 from verge_cli.inputs.typing.new import NewColumns
 
-# A column is missing "for just" some samples if it lacks this share of theirs, and at most half of the others'.
 _NEARLY_ALL, _FEWEST = 0.8, 3
 _IMPUTE = "set data.missing: impute, which draws the missing values of predictors, covariates and adjustment variables."
 
 
-def _is_just(missing: Bools, rows: Bools) -> bool:
+def _is_missing_mainly_in(missing: Bools, rows: Bools) -> bool:
+    """Return whether a value is missing for nearly all of these samples, and for at most half of the others."""
     enough = (missing & rows).sum() >= max(_NEARLY_ALL * rows.sum(), _FEWEST)
     return bool(enough and not rows.all() and missing[~rows].mean() <= 0.5)
 
@@ -50,14 +50,14 @@ def _follow_up_columns(chosen: Chosen, time: SampleColumn, censored: Bools) -> l
 
 
 def censored(chosen: Chosen, spec: Spec) -> Iterator[Stop]:
-    """Stop if a survival time is missing for just the censored samples, or is 0 or a code such as 999 for them."""
+    """Stop if a survival time is missing mainly for the censored samples, or is 0 or a code such as 999 for them."""
     if not chosen.columns["event"]:
         return
     (time,), (event,) = chosen.columns["response"], chosen.columns["event"]
     rows = censored_rows(event, MissingRules(spec.data), spec.data.response.positive)
     times = time.parsed_cells
     codes = [value for value in np.unique(times[rows]).tolist() if value >= 99 and is_code(value)]
-    if not _is_just(absent := _absent(chosen, time) | ~(times > 0) | np.isin(times, codes), rows):
+    if not _is_missing_mainly_in(absent := _absent(chosen, time) | ~(times > 0) | np.isin(times, codes), rows):
         return
     many = "all" if absent[rows].all() else f"{(absent & rows).sum():,} of"
     cause = (
@@ -95,7 +95,9 @@ def _heavy_loss(chosen: Chosen, spec: Spec) -> Stop | None:
         return None
     known = ~np.any([_absent(chosen, column) for column in outcome], axis=0)
     lost = np.any([one.missing for one in inputs], axis=0)
-    groups = [(f"in which {label}", rows) for label, rows in _outcomes(chosen, spec) if _is_just(lost, rows)]
+    groups = [
+        (f"in which {label}", rows) for label, rows in _outcomes(chosen, spec) if _is_missing_mainly_in(lost, rows)
+    ]
     is_one_sided = bool(groups)
     groups += [("with a response", known)] if 2 * (lost & known).sum() > max(known.sum(), 2 * _FEWEST) else []
     if not groups:
@@ -139,7 +141,7 @@ def _places(missing_cells: Sequence[MissingCells]) -> str:
 
 
 def _ways_out(chosen: Chosen, spec: Spec, cells: Sequence[MissingCells]) -> Iterator[str]:
-    """Yield a sentence for each way to deal with these missing cells that would work and do no plain harm."""
+    """Yield a sentence for each way to deal with these missing cells that would work and pass the checks."""
     lost = np.any([one.missing for one in cells], axis=0)
     if harm := _heavy_loss(chosen, spec):
         yield f"Fill in what is missing. {harm}"

@@ -46,17 +46,17 @@ def _are_many_and_small(sets: Sets) -> bool:
 def _clustering(sets: Sets, values: _Values) -> float:
     """Return how alike the rows of these sets are, from 0 to 2, or 0 if they do not look like repeats.
 
-    False discoveries come where both the predictors and the response are alike within sets. A few large sets are more
-    often groups, such as sites or diagnoses, and a part of an ID may mean anything, so those need more likeness. Among
-    many small sets, less will do: predictors that are very alike, or a little alike where a covariate is shared, or
-    a response that is alike in sets of about one size.
+    False discoveries arise where both the predictors and the response are alike within sets, so both are usually
+    required. A few large sets are more often sites or diagnoses, and a part of an ID may mean anything, so those must
+    be more alike. Where the sets are many and small, any one of these is enough: the predictors are very alike, they
+    are a little alike and the rows share a covariate, or the response is alike and the sets are of about one size.
     """
     sizes, is_column = sets.sizes, bool(sets.column)
     if (repeated := int((sizes > 1).sum())) < 4 or sizes.max() > len(sets.codes) / 3:
         return 0.0
     are_small = _are_many_and_small(sets)
     least = 0.1 if are_small and is_column else 0.3 if repeated >= _FEWEST_SETS else 0.5
-    # The predictors must bear this out, so weaker evidence will do.
+    # Few shuffles are enough for the response, since a stricter test must also pass.
     of_y = likeness(values.y, sets, max(least, 0.2), beyond_trend=False, shuffles=30)
     if of_y and (of_x := likeness(values.x, sets, least)):
         return of_x + of_y
@@ -96,8 +96,9 @@ def _scored_sets(typed: Typed, values: _Values) -> Iterator[tuple[float, Sets]]:
 def _likeliest_sets(scored: list[tuple[float, Sets]]) -> tuple[float, Sets]:
     """Return the sets that are most likely the subjects, with their score.
 
-    An age is constant within each subject too, but joins a few of them, so it gives way to sets that are slightly
-    finer. Otherwise the coarsest of the plain ones is taken, as a subject is before its visits, and a column if it can.
+    A division that only merges a few sets of another is passed over, as age merges the subjects who were born in one
+    year. Of the rest that score near the best, the one with the fewest sets is taken, so that subjects win over their
+    visits. If two tie, a column wins over a part of the IDs.
     """
 
     def joins_a_few(sets: Sets) -> bool:
@@ -105,8 +106,8 @@ def _likeliest_sets(scored: list[tuple[float, Sets]]) -> tuple[float, Sets]:
         return any(count < len(other.sizes) < 2 * count and other.divides(sets.codes) for _, other in scored)
 
     scored = [(score, sets) for score, sets in scored if not joins_a_few(sets)]
-    plain = [(score, sets) for score, sets in scored if score >= 0.6 * max(score for score, _ in scored)]
-    return min(plain, key=lambda pair: (len(pair[1].sizes), not pair[1].column))
+    strong = [(score, sets) for score, sets in scored if score >= 0.6 * max(score for score, _ in scored)]
+    return min(strong, key=lambda pair: (len(pair[1].sizes), not pair[1].column))
 
 
 def _stop(typed: Typed, sets: Sets, how: str, is_plain: bool) -> Stop:

@@ -1,4 +1,4 @@
-"""The first half of the typing step: which columns play each role, and which of their cells are missing."""
+"""Choosing the columns that play each role, and finding which of their cells are missing."""
 
 from typing import NamedTuple
 

@@ -106,7 +106,7 @@ def _variable(column: SampleColumn, variable: Variable, spec: Spec, role: str) -
     raw = categorical(column)
     levels = []
     for code, label in enumerate(raw.levels):
-        # A model that was fitted to bare codes knows a value label by its code.
+        # The training file may have held only the codes, such as 1 and 2, where this one has labels for them.
         codes = [one for one, own in column.table.value_labels.get(column.name, {}).items() if own == label]
         level = same_label(label, variable.levels) or len(codes) == 1 and same_label(codes[0], variable.levels)
         if not level:

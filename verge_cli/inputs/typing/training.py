@@ -1,4 +1,4 @@
-"""The second half of the typing step, for the data that a model is fitted to: the chosen columns become values."""
+"""Turning the chosen columns into numbers, dates and levels, for the data that a model is fitted to."""
 
 from collections.abc import Sequence
 from dataclasses import replace
