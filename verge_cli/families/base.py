@@ -2,16 +2,32 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.errors import Note
+from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response, ResponseColumn, ResponseSource
 
+if TYPE_CHECKING:
+    from verge_cli.numerics.mixtures import Components
+
 Columns = dict[str, Floats]
+
+
+class Noise(NamedTuple):
+    """The noise of n rows, at one value of the parameters.
+
+    A row's noise is its `scale` (n,) times a draw from the mixture `components`. `shared` holds the parameters that
+    belong to no term, by name, from which a family with a noise of its own reads it.
+    """
+
+    scale: Floats
+    components: "Components"
+    shared: Mapping[str, Any]
 
 
 class Predictive(Protocol):
@@ -183,11 +199,11 @@ class Family(ABC):
 
     # Its latent form
 
-    is_latent = False  # Whether the Gaussian response is seen only in part, and so must be drawn.
+    is_latent = False  # Whether the Gaussian response is seen only in part, or not at all.
     has_bounds = False  # Whether some rows then give only a bound on it, as a censored time does.
     has_noise_variance = True  # If not, the noise is standard normal unless `own_noise` names another.
     may_be_robust = True  # Whether it takes `noise: robust`.
-    own_noise: Literal["logistic", "augmented"] | None = None  # A file in `model/noise/`.
+    own_noise: Literal["logistic", "counts"] | None = None  # A file in `model/noise/`.
 
     def to_linear(self, y: Floats) -> Floats:
         """Return the response on the scale on which effects add, as far as a transform can put it there."""
@@ -204,6 +220,14 @@ class Family(ABC):
     def latent_form(self, response: Response) -> LatentForm:
         """Return what the observed response says of the latent Gaussian one. By default it gives its exact value."""
         return LatentForm.observed(self.to_linear(response.y))
+
+    def density(self, response: Response, latent: LatentForm, noise: Noise) -> Density:
+        """Return the rows' log density as a function of their signal, which is all that the sampler asks of a family.
+
+        By default it is that of the latent response's noise, or its tail probability where the response is a bound.
+        """
+        rows = np.array([latent.value, latent.side, noise.scale])
+        return Density(DENSITIES.index("mixture"), rows, np.array(noise.components))
 
     def from_latent(self, values: Floats) -> Floats:
         """Return the response that these values of the latent Gaussian one give, without censoring."""
@@ -233,22 +257,11 @@ class Family(ABC):
         levels = zip(("prediction", "lower", "upper"), (0.5, *tails), strict=True)
         return {name: self.from_linear(predictive.quantile(level)) for name, level in levels}
 
-    def log_predictive(
-        self, response: Response, mean: Floats, variance: Floats, shared: Mapping[str, Any]
-    ) -> Floats | None:
-        """Return the log probability of each row's response, or None if the latent form gives it.
-
-        mean, variance: (n,) those of each row's signal, which is normal. The signal is the latent response less its
-        noise.
-        shared: one draw of the parameters that belong to no term.
-        """
-        return None
-
-    def replicate(
-        self, response: Response, signal: Floats, shared: Mapping[str, Any], rng: np.random.Generator
-    ) -> Floats | None:
-        """Return new responses drawn given each row's signal, or None if the latent form gives them."""
-        return None
+    def replicate(self, response: Response, signal: Floats, noise: Noise, rng: np.random.Generator) -> Floats:
+        """Return new responses for the same rows, given each one's signal on the linear scale. None is censored."""
+        weight, mean, deviation = noise.components
+        own = rng.choice(len(weight), len(signal), p=weight)
+        return self.from_latent(signal + noise.scale * rng.normal(mean[own], deviation[own]))
 
     def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
         """Return the last columns of the table of fitted values: by default, the residual on the linear scale."""

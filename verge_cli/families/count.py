@@ -1,7 +1,6 @@
 """A count: negative binomial, with a log link, a learned dispersion and an optional exposure."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
@@ -14,6 +13,7 @@ from verge_cli.families.base import (
     PMSE,
     Columns,
     Family,
+    Noise,
     Predictive,
     Ratio,
     Score,
@@ -21,6 +21,7 @@ from verge_cli.families.base import (
     Targets,
     Wording,
 )
+from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response, ResponseColumn, ResponseSource
 from verge_cli.numerics import negative_binomial
@@ -41,7 +42,7 @@ class Count(Family):
     """Negative binomial regression, in which effects add on the logarithm of the mean count per unit of exposure."""
 
     name = title = "count"
-    is_latent, has_noise_variance, own_noise, takes_exposure = True, False, "augmented", True
+    is_latent, has_noise_variance, own_noise, takes_exposure = True, False, "counts", True
     scores = (_LOG_SCORE, PMSE, COVERAGE)
     ratio = Ratio("rate_ratio", "Rate ratio", "rate")
     fit_figure = "counts"
@@ -102,7 +103,7 @@ class Count(Family):
         return np.exp(values)
 
     def latent_form(self, response: Response) -> LatentForm:
-        """Return the centred log rates as starting values for the latent response, which the chains then draw.
+        """Return the centred log rates as rough values of the signal, from which the chains start.
 
         The priors' scale v is their variance, plus a term for the Poisson noise that a small count's logarithm hides.
         """
@@ -131,17 +132,17 @@ class Count(Family):
             columns["log_score"] = logsumexp(each, axis=0, b=share[:, None])
         return columns
 
-    def log_predictive(self, response: Response, mean: Floats, variance: Floats, shared: Mapping[str, Any]) -> Floats:
-        """Return each count's log probability, integrated over its log mean and over whether it is an outlier."""
-        share, dispersion = np.transpose(negative_binomial.kinds_of_row(shared))[:, :, None]
-        each = negative_binomial.log_mixed_probability(response.y, mean + response.log_exposure, variance, dispersion)
-        return np.asarray(logsumexp(each, axis=0, b=share))
+    def density(self, response: Response, latent: LatentForm, noise: Noise) -> Density:
+        """Return the counts' log probability as a function of their log means, summed over which are outliers."""
+        kinds = [(share, dispersion) for share, dispersion in negative_binomial.kinds_of_row(noise.shared) if share]
+        values, position = np.unique(response.y, return_inverse=True)
+        constants = [np.log(share) + negative_binomial.log_constant(values, value)[position] for share, value in kinds]
+        rows = np.array([response.y, latent.offset + response.log_exposure, *constants])
+        return Density(DENSITIES.index("counts"), rows, np.array([[dispersion for _, dispersion in kinds]]))
 
-    def replicate(
-        self, response: Response, signal: Floats, shared: Mapping[str, Any], rng: np.random.Generator
-    ) -> Floats:
+    def replicate(self, response: Response, signal: Floats, noise: Noise, rng: np.random.Generator) -> Floats:
         """Return new negative binomial counts at the rows' exposures, drawing afresh which rows are outliers."""
-        share, dispersion = np.transpose(negative_binomial.kinds_of_row(shared))
+        share, dispersion = np.transpose(negative_binomial.kinds_of_row(noise.shared))
         own = dispersion[rng.choice(len(share), len(signal), p=share)]
         return negative_binomial.draw_counts(signal + response.log_exposure, own, rng)
 

@@ -8,6 +8,8 @@ from verge_cli.common.arrays import Floats
 
 # A value is extreme beyond this many times the central 80% range from the median: about 6 SD of a normal sample.
 _WILD = 2.35
+# Without this limit, a floor that holds most of the rows would make all the other values look extreme.
+_MOST_TIES = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,24 +35,43 @@ class LatentForm:
             float(values.mean()), float(values.var(ddof=1)), values - values.mean(), np.zeros(len(values))
         )
 
-    @property
-    def tamed(self) -> Floats:
-        """Return the values with extreme ones clipped, shape (n,), or the signs if only those are observed."""
+    def tamed(self, ties: float = _MOST_TIES) -> Floats:
+        """Return the values with extreme ones clipped, shape (n,), or the signs if only those are observed.
+
+        ties: in finding the central range, no single value counts for more than this share of the rows.
+        """
         if self.side.all():
             return self.side
-        low, median, high = np.quantile(self.value, [0.1, 0.5, 0.9])
+        values, counts = np.unique(self.value, return_counts=True)
+        counted = values.repeat(np.minimum(counts, max(int(ties * len(self.value)), 1)))
+        low, median, high = np.quantile(counted, [0.1, 0.5, 0.9])
         reach = _WILD * (high - low)
         return np.clip(self.value, median - reach, median + reach) if reach else self.value
 
-    def winsorised(self) -> "LatentForm":
+    def winsorised(self, ties: float = _MOST_TIES) -> "LatentForm":
         """Return this form with its centre and v taken from the clipped values, so that outliers cannot set priors.
 
         The values themselves are only recentred. A response with no extreme value is returned as it is.
         """
-        if self.side.all() or np.array_equal(tame := self.tamed, self.value):
+        if self.side.all() or np.array_equal(tame := self.tamed(ties), self.value):
             return self
         shift, shrinkage = float(tame.mean() - self.value.mean()), float(tame.var() / self.value.var())
         return LatentForm(self.offset + shift, self.variance * shrinkage, self.value - shift, self.side)
+
+    @property
+    def tied_variance(self) -> float:
+        """Return the variance that ties hide, which is the least that the noise can be taken to have.
+
+        Each observed value stands for its share of a normal sample with the variance v. This is the mean variance
+        within those shares, beyond what untied values would have. It is 0.47 v if 81% of the rows are at a floor.
+        """
+        from scipy.special import ndtri  # Reading a numeric response needs no SciPy, and should not wait for it.
+
+        observed = np.sort(self.value[self.side == 0])
+        scores = ndtri((np.arange(len(observed)) + 0.5) / max(len(observed), 1))
+        _, tie, counts = np.unique(observed, return_inverse=True, return_counts=True)
+        within = scores - (np.bincount(tie, scores) / counts)[tie]
+        return self.variance * float(within @ within) / len(self.value)
 
     def effective_noise(self, unexplained: float) -> float:
         """Return roughly n times the sampling variance of one estimated effect.
@@ -63,26 +84,3 @@ class LatentForm:
             return self.variance * unexplained
         probit = np.var(self.side) / 4 * 2 * np.pi * np.exp((self.offset / self.noise) ** 2) / max(unexplained, 0.25)
         return float(probit * self.noise**2)
-
-    def log_likelihood(self, mean: Floats, variance: Floats) -> Floats:
-        """Return each row's log-likelihood when the centred Gaussian response has this mean and variance."""
-        from scipy.special import log_ndtr  # Reading a numeric response needs no SciPy, and should not wait for it.
-
-        score = (mean - self.value) / np.sqrt(variance)
-        exact = -0.5 * (np.log(2 * np.pi * variance) + score**2)
-        return np.where(self.side == 0, exact, log_ndtr(self.side * score)) if self.side.any() else exact
-
-    def draw(self, mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
-        """Return a draw of the centred Gaussian response given what was observed, shape (n,).
-
-        A bounded value is drawn from its truncated normal by inverting the log of the tail probability, which stays
-        accurate far out in the tail.
-        """
-        from scipy.special import log_ndtr, ndtri_exp
-
-        hidden = np.flatnonzero(self.side)
-        centre, step = mean[hidden], self.side[hidden] * np.sqrt(variance[hidden])
-        tail = log_ndtr((centre - self.value[hidden]) / step) - rng.standard_exponential(len(hidden))
-        latent = self.value.copy()
-        latent[hidden] = centre - step * ndtri_exp(tail)
-        return latent

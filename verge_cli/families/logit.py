@@ -8,8 +8,9 @@ from scipy.special import expit, log_ndtr, logit
 
 from verge_cli.common.arrays import Floats
 from verge_cli.common.wording import counted
-from verge_cli.families.base import Columns, Predictive, Ratio, Wording
+from verge_cli.families.base import Columns, Noise, Predictive, Ratio, Wording
 from verge_cli.families.binary import Binary, event_text
+from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response
 
@@ -28,6 +29,10 @@ class Logit(Binary):
         # As for the probit, v is twice the noise's variance.
         offset, signs = float(logit(response.y.mean())), 2 * response.y - 1
         return LatentForm(offset, 2 * math.pi**2 / 3, np.full(len(signs), -offset), signs, _AS_NORMAL)
+
+    def density(self, response: Response, latent: LatentForm, noise: Noise) -> Density:
+        """Return the logistic log-likelihood."""
+        return super().density(response, latent, noise)._replace(kind=DENSITIES.index("logistic"))
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
         """Return each row's probability of the event, with a credible interval for it under the logit link."""

@@ -19,6 +19,9 @@ MAX_GRAPH_PREDICTORS = 5_000
 _PROGRAM, _WORKER = 250_000_000, 60_000_000
 # An automatic run's length and a draw's terms are not known beforehand; these are on the high side of usual.
 _USUAL_DRAWS, _USUAL_TERMS, _COLUMNS_PER_TERM, _BACKGROUND_COLUMNS = 2_000, 15, 20, 400
+_SUBJECT_WEIGHTS = 13
+# A chain remembers up to so many columns in single precision, within so many bytes, and the products of every two.
+_REMEMBERED_COLUMNS, _REMEMBERED_BYTES = 2_000, 240_000_000
 
 
 def _excesses(spec: Spec, samples: int, predictors: int, covariates: int, adjustment: int) -> Iterator[str]:
@@ -62,13 +65,10 @@ def _may_have(spec: Spec, part: bool | None) -> bool:
 def _draw_bytes(spec: Spec, dataset: Dataset, terms: int) -> int:
     samples, predictors = dataset.x.shape
     edges = 2 * predictors if spec.model.graph == "learn" else 0
-    latent = samples if spec.model.response_family.is_latent else 0
-    components = samples * _may_have(spec, spec.model.noise and spec.model.noise == "robust")
-    imputed, own = (
-        0 if dataset.missing is None else len(dataset.missing),
-        4 * samples * bool(spec.model.response_family.own_noise),
-    )
-    return 100 + 4 * imputed + own + 8 * terms * (6 + dataset.z.shape[1]) + 8 * edges + 4 * latent + components
+    imputed = 0 if dataset.missing is None else len(dataset.missing)
+    subjects = 0 if dataset.group is None else min(samples, _SUBJECT_WEIGHTS * len(dataset.encoding.groups))
+    background = (8 * min(samples, predictors) + 4 * _BACKGROUND_COLUMNS) * _may_have(spec, spec.model.background)
+    return 100 + 4 * imputed + 8 * subjects + background + 20 * terms * _COLUMNS_PER_TERM + 8 * edges
 
 
 def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:
@@ -79,15 +79,19 @@ def expected_memory(spec: Spec, dataset: Dataset, workers: int) -> int:
     (samples, predictors), mcmc = dataset.x.shape, spec.mcmc
     forced = len(spec.model.always_include) if spec.model.select_predictors else predictors
     terms = min(forced + _USUAL_TERMS, predictors) + 1
-    columns = terms * min(_COLUMNS_PER_TERM, samples) + _columns(dataset.encoding.adjust)
-    columns += min(samples, predictors, _BACKGROUND_COLUMNS) * _may_have(spec, spec.model.background)
-    regression = 8 * (3 * samples**2 if mcmc.likelihood == "dense" else columns * (2 * samples + columns))
+    columns = terms * min(samples if mcmc.likelihood == "dense" else _COLUMNS_PER_TERM, samples)
+    columns = max(
+        2 * (columns + _columns(dataset.encoding.adjust)),
+        min(_REMEMBERED_COLUMNS, _REMEMBERED_BYTES // (4 * samples), 400 + samples),
+    )
+    background = min(samples, predictors, _BACKGROUND_COLUMNS) * _may_have(spec, spec.model.background)
+    regression = 4 * (columns + background) * (samples + 2 * columns)
     graph = 8 * predictors**2 * spec.has_precision_graph
     # The default graph's correlations are shared, and each chain keeps a small factor for each predictor.
     shared, own = (10 * predictors**2, 16_000 * predictors) if spec.model.graph == "learn" and not graph else (0, 0)
     draws = (_USUAL_DRAWS if mcmc.draws == "auto" else mcmc.draws) * _draw_bytes(spec, dataset, terms)
-    chain = 2 * dataset.x.nbytes + regression + 3 * graph + own + 3 * draws
-    worker = _WORKER + regression + 2 * graph
+    chain = regression + 3 * graph + own + 3 * draws
+    worker = _WORKER + 3 * dataset.x.nbytes + 8 * samples * _COLUMNS_PER_TERM * dataset.z.shape[1] + 2 * graph
     return _PROGRAM + 3 * dataset.x.nbytes + shared + mcmc.chains * chain + workers * worker
 
 

@@ -4,7 +4,7 @@ The data see u only along the predictors' principal components, so the model has
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -15,25 +15,13 @@ from verge_cli.families.latent import LatentForm
 BACKGROUND_PROBABILITY = 0.25
 # Components after these are left to the noise, so that the cost of a sweep stays bounded.
 _MOST_COMPONENTS = 400
-# A component can stand in for a predictor when it holds the variance of _STRONG of them. At most _MOST_STRONG such
-# components are integrated out of the moves on terms; the others are held at drawn values.
-_STRONG, _MOST_STRONG = 2.0, 24
 # The limit on s², in squared standard errors of one effect. Chosen on the `dense` and `twenty` designs.
 _LIMIT = 1.2
 
 
-class Part(NamedTuple):
-    """The prior and the position of one background, joint or linear, in the form that the sampler uses for both.
-
-    name: the name of its variance parameter.
-    log_odds, limit: that variance is above 0 with these prior log odds, and is then uniform up to the limit.
-    span: its rows in `Problem.background_rows`. There are none if the model lacks it.
-    """
-
-    name: str
-    log_odds: float
-    limit: float
-    span: slice
+def oriented(vectors: Floats) -> Floats:
+    """Return these eigenvectors (any, m) with signs that do not depend on the library that found them."""
+    return vectors * np.where(np.sin(np.arange(1, len(vectors) + 1) ** 2) @ vectors < 0, -1, 1)
 
 
 @dataclass(frozen=True)
@@ -41,13 +29,11 @@ class Background:
     """The predictors' r leading principal components, along which the linear background acts.
 
     loadings: (r, P) the components. rows: (r, n) their scores at the training rows.
-    strong: how many leading components are large enough to stand in for a predictor.
     outside: the mean squared length of the part of a training row that the components leave out.
     """
 
     loadings: Floats
     rows: Floats
-    strong: int
     outside: float
 
     @staticmethod
@@ -56,9 +42,9 @@ class Background:
         n, wide = len(x), x.shape[1] > len(x)
         power, vectors = np.linalg.eigh(x @ x.T if wide else x.T @ x)
         kept = np.flatnonzero(power > 1e-9 * power[-1])[::-1][:_MOST_COMPONENTS]
-        loadings = (vectors[:, kept] / np.sqrt(power[kept])).T @ x if wide else vectors[:, kept].T
-        strong = min(int((power[kept] > _STRONG * n).sum()), _MOST_STRONG)
-        return Background(loadings, loadings @ x.T, strong, float(power.sum() - power[kept].sum()) / n)
+        vectors = oriented(vectors[:, kept])
+        loadings = (vectors / np.sqrt(power[kept])).T @ x if wide else vectors.T
+        return Background(loadings, loadings @ x.T, float(power.sum() - power[kept].sum()) / n)
 
     def at(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the scores (r, m) of new rows x (m, P), and each row's excess outside the components, shape (m,).
@@ -68,9 +54,19 @@ class Background:
         scores = self.loadings @ x.T
         return scores, np.maximum((x**2).sum(axis=1) - (scores**2).sum(axis=0) - self.outside, 0)
 
+    def as_stored(self, weights: Floats) -> Floats:
+        """Return the components' weights (r,) as each predictor's effect u, or if P > n as the c (n,) with u = c @ x."""
+        if self.loadings.shape[1] <= self.rows.shape[1]:
+            return weights @ self.loadings
+        return weights / self._power @ self.rows
+
+    @cached_property
+    def _power(self) -> Floats:
+        return (self.rows**2).sum(axis=1)
+
     def unexplained(self, y: Floats) -> float:
         """Return the share of y's variance left by the best ridge regression on the components, by leave-one-out."""
-        power, n, y = (self.rows**2).sum(axis=1), len(y), y - y.mean()
+        power, n, y = self._power, len(y), y - y.mean()
         shrinkage = 1 / (power + power.sum() * np.logspace(-6, 1, 15)[:, None])
         fitted, leverage = (shrinkage * (self.rows @ y)) @ self.rows, 1 / n + shrinkage @ self.rows**2
         errors = ((y - fitted) / np.maximum(1 - leverage, 1e-9)) ** 2
@@ -82,6 +78,6 @@ def variance_limit(x: Floats, latent: LatentForm) -> float:
 
     A single effect of that size could not be detected, so the background cannot absorb one that can.
     """
-    unexplained = Background.build(x).unexplained(latent.tamed)
+    unexplained = Background.build(x).unexplained(latent.tamed())
     # Three digits keep the processor's rounding out of the model.
     return float(f"{_LIMIT * latent.effective_noise(unexplained) / len(x):.3g}")

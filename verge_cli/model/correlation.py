@@ -1,7 +1,6 @@
 """Correlation matrices over the covariates, and their pivoted Cholesky factors."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,22 +8,23 @@ from scipy.linalg import solve_triangular
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.kernels import KERNELS, get_kernel
-from verge_cli.model.covariates import Covariates, by_rows, own_value
-from verge_cli.numerics.compiled import compiled, inner
+from verge_cli.model.covariates import Covariates, by_rows
+from verge_cli.numerics.compiled import by_position, compiled, inner
 from verge_cli.numerics.linalg import add_combination, assign
 
-
-def _by_position(functions: Sequence[Callable[[Floats], None]]) -> Callable[[int, Floats], None]:
-    """One compiled function that calls the chosen one of several. Compiled code cannot index a list of functions."""
-    first = functions[0]
-    if len(functions) == 1:
-        return inner(lambda position, values: first(values))
-    later = _by_position(functions[1:])
-    return inner(lambda position, values: later(position - 1, values) if position else first(values))
+_correlate = by_position([get_kernel(name).correlate for name in KERNELS])
 
 
-own_coordinate = inner(own_value)
-_correlate = _by_position([get_kernel(name).correlate for name in KERNELS])
+@compiled
+def _correlate_in_place(kernel: int, distances: Floats) -> None:
+    _correlate(kernel, (distances,))
+
+
+def correlations(kernel: str, distances: Floats) -> Floats:
+    """Return the named kernel's correlation at each of these weighted distances, in an array of their shape."""
+    out = np.array(distances, dtype=np.float64).ravel()
+    _correlate_in_place(KERNELS.index(kernel), out)
+    return out.reshape(distances.shape)
 
 
 @inner
@@ -45,7 +45,7 @@ def kernel_row(out: Floats, covariates: Covariates, theta: Floats, origin: Float
         else:
             for i in range(len(out)):
                 out[i] += weight * (z[i] - centre) * (z[i] - centre)
-    _correlate(covariates.kernel, out)
+    _correlate(covariates.kernel, (out,))
 
 
 @inner
@@ -58,11 +58,13 @@ def _largest(values: Floats) -> int:
 
 
 @compiled
-def factorise(covariates: Covariates, theta: Floats) -> tuple[Floats, Ints, Floats]:
+def factorise(covariates: Covariates, theta: Floats, anchors: int) -> tuple[Floats, Ints, Floats]:
     """Return the pivoted Cholesky factor of the kernel matrix, its m pivots, and the diagonal that it leaves out.
 
     The factor `rows` has shape (m, n), and rows.T @ rows is close to the kernel matrix. What is left out is positive
     semi-definite, so its trace bounds it. The cost is O(n m²).
+
+    anchors: only so many leading points may be pivots, and only they count towards the trace.
     """
     n = covariates.z.shape[1]
     rows = np.empty((min(24, covariates.max_rank), n))
@@ -71,14 +73,14 @@ def factorise(covariates: Covariates, theta: Floats) -> tuple[Floats, Ints, Floa
     leftover = np.empty(n)
     for i in range(n):
         leftover[i] = 1.0
-    rank, trace = 0, float(n)
-    while trace > covariates.tolerance and rank < covariates.max_rank:
+    rank, trace = 0, float(anchors)
+    while rank == 0 or (trace > covariates.tolerance and rank < covariates.max_rank):
         if rank == len(rows):
             wider = np.empty((min(3 * rank, covariates.max_rank), n))
             for earlier in range(rank):
                 assign(wider[earlier], 1.0, rows[earlier])
             rows = wider
-        pivot = _largest(leftover)
+        pivot = _largest(leftover[:anchors])
         row = rows[rank]
         kernel_row(row, covariates, theta, covariates.z, pivot)
         for earlier in range(rank):
@@ -89,31 +91,10 @@ def factorise(covariates: Covariates, theta: Floats) -> tuple[Floats, Ints, Floa
             value = row[i] * scale
             row[i] = value
             leftover[i] -= value * value
-            trace += leftover[i]
+            trace += leftover[i] if i < anchors else 0.0
         pivots[rank] = pivot
         rank += 1
     return rows[:rank], pivots[:rank], leftover
-
-
-@inner
-def with_own_value(covariates: Covariates, x: Floats, theta: Floats) -> tuple[Covariates, Floats]:
-    """Return the variables that the kernel of predictor x runs over, and the matching entries of θ.
-
-    In a model with curves, θ has one more entry after the covariates'. If that is above 0, the predictor's own value is
-    appended to the covariates.
-    """
-    count = len(covariates.z)
-    if len(theta) == count or theta[count] == 0:
-        return covariates, theta[:count]
-    z, categorical = np.empty((count + 1, len(x))), np.zeros(count + 1, np.bool_)
-    scale = np.empty(count + 1)
-    scale[count] = 1.0
-    for k in range(count):
-        assign(z[k], 1.0, covariates.z[k])
-        categorical[k], scale[k] = covariates.categorical[k], covariates.scale[k]
-    for i in range(len(x)):
-        z[count, i] = own_coordinate(x[i])
-    return Covariates(z, categorical, scale, covariates.kernel, covariates.tolerance, covariates.max_rank), theta
 
 
 @compiled
@@ -146,7 +127,7 @@ class Factor:
     def build(covariates: Covariates, theta: Floats) -> "Factor":
         """Return the factor of the kernel with this θ."""
         theta = np.array(theta, dtype=np.float64)
-        return Factor(covariates, theta, *factorise(covariates, theta))
+        return Factor(covariates, theta, *factorise(covariates, theta, covariates.z.shape[1]))
 
     def at(self, z: Floats) -> Floats:
         """Return the factor evaluated at new covariates z (n*, K), shape (m, n*)."""

@@ -1,82 +1,65 @@
-"""The regression as a linear model with standard-normal weights.
+"""The regression as a linear model: which terms and fixed columns it has, and their values at any rows.
 
-A term's smooth coefficient is β = √constant · w₀ + √amplitude · Σ_l factor_l w_l, so its columns are x times those.
+Terms 0 to P - 1 are the predictors, term P is the baseline, and any later ones are the bends of the numeric adjustment
+variables. A term is its x times a coefficient, and `columns.py` turns it into columns with normal weights.
 """
-
-import math
-from typing import NamedTuple
 
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.model.correlation import factorise, with_own_value
-from verge_cli.model.covariates import Covariates
-from verge_cli.model.noise.covariance import with_jitter
-from verge_cli.model.parameters import Term, TermValues
-from verge_cli.model.terms import get_term
-from verge_cli.numerics.compiled import compiled, inner
-from verge_cli.numerics.linalg import assign
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.columns import Basis
+from verge_cli.model.correlation import correlations
+from verge_cli.model.covariates import make_covariates
+from verge_cli.model.functions import LOG_THETAS
+from verge_cli.model.problem import Problem
+
+# A column is left out of a term if its weight's prior variance is below this share of v/n. The data could not tell such
+# a weight from 0 unless the noise were a hundredth of v, and it could not move a prediction visibly even then.
+_NEGLIGIBLE = 0.01
 
 
-class Design(NamedTuple):
-    """The design matrix for one draw of the parameters, stored transposed: each of its M columns is a row here.
+def _multipliers(problem: Problem, rows: Dataset) -> Floats:
+    """Return `Basis.x` at these rows, which must be the training rows, with any values in their missing cells."""
+    return np.vstack([problem.term_columns(rows), problem.fixed_columns(rows), problem.joint_rows])
 
-    rows: (M, n) the fixed columns, then each term's, then any joint background's, then any linear background's.
-    start: (s + 1,) where each term's rows begin, and where the last one's end.
-    average: (M,) what a unit of each weight adds to its term's coefficient, averaged over the subjects.
-    omitted: (n,) the variance of each response that the factors leave out.
+
+def make_basis(problem: Problem) -> Basis:
+    """Return the basis at the training rows, with the best guess in any missing cell.
+
+    A kernel's factor must not change with the imputed values. With missing values its pivots are therefore chosen among
+    two fixed imputations of the rows, which come before the rows themselves.
     """
-
-    rows: Floats
-    start: Ints
-    average: Floats
-    omitted: Floats
-
-
-@inner
-def term_rows(rows: Floats, average: Floats, x: Floats, term: Term, factor: Floats) -> None:
-    """Write one term's part of `Design.rows` (1 + m, n) and of `Design.average` (1 + m,), for a factor of rank m."""
-    average[0] = math.sqrt(term.constant)
-    assign(rows[0], average[0], x)
-    deviation = math.sqrt(term.amplitude)
-    for column in range(len(factor)):
-        out, source, total = rows[column + 1], factor[column], 0.0
-        for i in range(len(x)):
-            out[i] = deviation * source[i] * x[i]
-            total += source[i]
-        average[column + 1] = deviation * total / len(x)
-
-
-@compiled
-def make_design(covariates: Covariates, x: Floats, fixed: Floats, terms: Ints, values: TermValues) -> Design:
-    """Return the design of the fixed columns and the given terms, without the backgrounds.
-
-    x: (P + 1, n) and fixed: (q, n) are as in `Problem`. terms and values are as in `Parameters`.
-    """
-    n = x.shape[1]
-    start = np.empty(len(terms) + 1, np.int64)
-    start[0] = len(fixed)
-    omitted = np.zeros(n)
-    factors = []
-    for position in range(len(terms)):
-        factor, _, leftover = factorise(*with_own_value(covariates, x[terms[position]], values.theta[position]))
-        factors.append(factor)
-        start[position + 1] = start[position] + 1 + len(factor)
-        for i in range(n):
-            omitted[i] += values.amplitude[position] * x[terms[position], i] ** 2 * abs(leftover[i])
-    rows, average = np.empty((start[-1], n)), np.zeros(start[-1])
-    for column in range(len(fixed)):
-        assign(rows[column], 1.0, fixed[column])
-    for position in range(len(terms)):
-        first, end = start[position], start[position + 1]
-        term = get_term(values, position)
-        term_rows(rows[first:end], average[first:end], x[terms[position]], term, factors[position])
-    return Design(rows, start, average, omitted)
+    dataset, functions, model = problem.dataset, problem.functions, problem.spec.model
+    anchors = [dataset, problem.graph_data] if problem.uses_kernel and dataset.missing is not None else []
+    z = np.vstack([rows.z for rows in (*anchors, dataset)])
+    categorical, scale = np.append(problem.covariates.categorical, False), np.append(problem.covariates.scale, 1.0)
+    thetas = np.exp(LOG_THETAS)[:, None]
+    variances = [one.variances(correlations(model.kernel, thetas * one.distances)) for one in functions.variables]
+    return Basis(
+        x=np.ascontiguousarray(np.hstack([_multipliers(problem, rows) for rows in (*anchors, dataset)])),
+        fixed=len(problem.modification_probability),
+        joint=len(problem.modification_probability) + len(problem.fixed_scale),
+        jittered=problem.predictors * problem.has_jitter,
+        kernel=make_covariates(np.column_stack([z, np.zeros(len(z))]), categorical, model.kernel, True, scale),
+        uses_kernel=problem.uses_kernel,
+        anchors=len(dataset.x) * max(len(anchors), 1),
+        functions=functions.of_covariates(dataset.z),
+        own=functions.variables[-1].table,
+        first=functions.first,
+        variances=np.hstack([np.ones_like(thetas), *(table[:, 1:] for table in variances)]),
+        mean_variances=np.column_stack([table[:, 0] for table in variances]),
+        negligible=_NEGLIGIBLE * problem.latent.variance / len(dataset.x),
+    )
 
 
-@compiled
-def row_variances(x: Floats, terms: Ints, jitter: Floats, variance: Floats) -> Floats:
-    """Return each row's noise `variance` plus what the jitter of each of the terms adds to it, shape (n,)."""
-    for position in range(len(terms)):
-        variance = with_jitter(variance, jitter[position], x[terms[position]])
-    return variance
+def with_imputed(basis: Basis, problem: Problem, filled: Floats) -> Basis:
+    """Return a copy of the basis with these values in the missing cells."""
+    rows, x, z = problem.dataset.with_imputed(filled), basis.x.copy(), basis.kernel.z.copy()
+    x[:, -len(rows.x) :], z[:-1, -len(rows.x) :] = _multipliers(problem, rows), rows.z.T
+    return basis._replace(x=x, kernel=basis.kernel._replace(z=z), functions=problem.functions.of_covariates(rows.z))
+
+
+def pivot_points(problem: Problem, basis: Basis, term: int, pivots: Ints) -> Floats:
+    """Return the points of a term's kernel at these positions in the basis, as `Problem.points` has them."""
+    return problem.points(basis.kernel.z[:-1, pivots].T, basis.x[term, pivots])

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from verge_cli.common.arrays import Floats
+from verge_cli.model.background import oriented
 
 # The prior probability that joint_variance is not 0.
 JOINT_PROBABILITY = 0.25
@@ -57,8 +58,12 @@ class Joint:
         slope = float((kernel * straight).sum() / ((straight**2).sum() or 1.0))
         power, vectors = np.linalg.eigh(_centred(kernel - slope * products))
         kept = np.flatnonzero(power > 1e-8)[::-1][:_COMPONENTS]
-        weights = vectors[:, kept] / np.sqrt(power[kept] * power[kept].sum() / len(landmarks))
-        joint = Joint(landmarks, width, slope, weights, np.zeros(len(kept)))
+        weights = oriented(vectors[:, kept]) / np.sqrt(power[kept] * power[kept].sum() / len(landmarks))
+        return Joint(landmarks, width, slope, weights, np.empty(0)).with_weights(weights, x)
+
+    def with_weights(self, weights: Floats, x: Floats) -> "Joint":
+        """Return the functions that have these weights (L, m) on the landmarks, centred on the training predictors x."""
+        joint = replace(self, weights=weights, centre=np.zeros(weights.shape[1]))
         return replace(joint, centre=joint.at(x).mean(axis=1))
 
     def at(self, x: Floats) -> Floats:

@@ -44,7 +44,7 @@ def _default(predictors: int, v: float) -> dict[str, Any]:
         "constant_precision": Gamma(shape=1, rate=0.01 * v),
         "amplitude_precision": Gamma(shape=1, rate=0.04 * v),
         "jitter_precision": None,
-        "noise_variance": InverseGamma(shape=1, scale=0.01 * v),
+        "noise_variance": None,
         "group_variance": InverseGamma(shape=0.5, scale=0.01 * v),
     }
 
@@ -69,7 +69,8 @@ def _open_parts(spec: Spec, family: Family) -> dict[str, Any]:
 def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     """Return the spec with the preset's value for every part of the model and every prior that it leaves open.
 
-    `b` may still be "auto", and `jitter_precision` stays None in a model without jitter.
+    `b` may still be "auto", and `jitter_precision` stays None in a model without jitter. So does `noise_variance`
+    under the default preset, whose prior for it is not an inverse gamma.
     """
     predictors, family = dataset.x.shape[1], spec.model.response_family
     spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family))})

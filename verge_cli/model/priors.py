@@ -1,6 +1,6 @@
 """The priors of the regression's parameters, as compiled code uses them.
 
-A gamma prior on a precision is an inverse gamma on its variance, so every variance has a prior of that one kind.
+A gamma prior on a precision is an inverse gamma on its variance, so the terms' variances have priors of that one kind.
 """
 
 import math
@@ -9,38 +9,50 @@ from typing import NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Bools, Floats, Ints
-from verge_cli.model.parameters import Term
 from verge_cli.model.problem import Problem
 from verge_cli.numerics.compiled import inner, lean
 
+# A term's values are one array. It holds the variances of the coefficient's constant, of its varying part and of its
+# jitter; then 1 if its variables may act together, or 0 if their effects add; and from THETA on, θ for each covariate
+# and for the predictor's own value. θ is 0 for a variable that does not modify the term, and else standard exponential.
+CONSTANT, AMPLITUDE, JITTER, TOGETHER, THETA = range(5)
+# In the default model, the prior probability that the variables which modify a term act together.
+TOGETHER_PROBABILITY = 0.5
+# The default prior keeps τ² above about this share of v, so that data without any noise still have a posterior.
+_LEAST_NOISE = 1e-6
+
 
 class VariancePrior(NamedTuple):
-    """An inverse gamma prior on a variance."""
+    """A prior on a variance x, with a density proportional to x^(-shape - 1) exp(-scale / x - rate · x) above `least`.
+
+    With the defaults it is the inverse gamma.
+    """
 
     shape: float
     scale: float
+    rate: float = 0.0
+    least: float = 0.0
 
 
 class Prior(NamedTuple):
     """The hyperparameters of the regression's prior.
 
     a, b: the Markov random field's log odds of inclusion, and its coupling between neighbours.
-    forced: (P + 1,) the terms that are always included.
-    alpha: (P + 1, len(θ)) the prior probability that each entry of each term's θ is above 0.
-    jitter: in a model without jitter this prior has a scale of 0, so that every draw from it is 0.
-    free_noise: whether the noise variance is sampled.
+    forced: (P + 1,) the predictors that are always included, and whether there is a varying baseline.
+    alpha: (terms, K + 1) the prior probability that each entry of each term's θ is above 0.
+    together: the prior probability that a term's variables act together.
+    variances: the priors of a term's three variances. Without jitter the last has a scale of 0, so every draw is 0.
+    noise, group: the priors of τ², and of the variances of the subjects' intercepts and curves.
     """
 
     a: float
     b: float
     forced: Bools
     alpha: Floats
-    constant: VariancePrior
-    amplitude: VariancePrior
-    jitter: VariancePrior
+    together: float
+    variances: tuple[VariancePrior, VariancePrior, VariancePrior]
     noise: VariancePrior
     group: VariancePrior
-    free_noise: bool
 
 
 class Network(NamedTuple):
@@ -59,57 +71,56 @@ def make_network(edges: Ints | None, predictors: int) -> Network:
 
 
 def make_prior(problem: Problem) -> Prior:
-    """Return the prior of a problem whose spec has been through `fill_presets`. A `b` of "auto" counts as 0."""
-    priors = problem.spec.priors.model_dump()
+    """Return the prior of a problem whose spec has been through `fill_presets`. A `b` of "auto" counts as 0.
+
+    Unless the config gives τ² a prior, it is exponential with the mean v. That is nearly flat in the share of the
+    variance that is noise, so a small study is not expected to be explained almost exactly.
+    """
+    priors, v = problem.spec.priors.model_dump(), problem.latent.variance
 
     def variance(key: str) -> VariancePrior:
-        return VariancePrior(*map(float, priors[key].values()))
+        shape, scale = priors[key].values()
+        return VariancePrior(float(shape), float(scale))
 
+    jitter = variance("jitter_precision") if problem.has_jitter else VariancePrior(1.0, 0.0)
+    noise = variance("noise_variance") if priors["noise_variance"] else VariancePrior(-1.0, _LEAST_NOISE * v, 1 / v)
     return Prior(
         a=float(priors["a"]),
         b=0.0 if priors["b"] == "auto" else float(priors["b"]),
         forced=problem.forced,
-        alpha=problem.theta_probability,
-        constant=variance("constant_precision"),
-        amplitude=variance("amplitude_precision"),
-        jitter=variance("jitter_precision") if problem.has_jitter else VariancePrior(1.0, 0.0),
-        noise=variance("noise_variance"),
+        alpha=problem.modification_probability,
+        together=1.0 if problem.uses_kernel else TOGETHER_PROBABILITY,
+        variances=(variance("constant_precision"), variance("amplitude_precision"), jitter),
+        noise=noise._replace(least=problem.latent.tied_variance if problem.spec.model.noise == "robust" else 0.0),
         group=variance("group_variance"),
-        free_noise=problem.family.has_noise_variance,
     )
 
 
 def log_variance_density(prior: VariancePrior, variance: float) -> float:
-    """Return the log prior density of log(variance) under the inverse gamma, without its normalising constant."""
-    return -prior.shape * math.log(variance) - prior.scale / variance
+    """Return the log prior density of log(variance), without its normalising constant."""
+    if variance <= prior.least:
+        return -math.inf
+    return -prior.shape * math.log(variance) - prior.scale / variance - prior.rate * variance
 
 
 log_variance_prior = inner(log_variance_density)
 
 
-@inner
-def draw_variance(prior: VariancePrior, rng: np.random.Generator) -> float:
-    """Return a draw from the inverse gamma prior."""
+def variance_from_prior(prior: VariancePrior, rng: np.random.Generator) -> float:
+    """Return a draw from an inverse gamma prior."""
     return prior.scale / rng.standard_gamma(prior.shape)
 
 
-@inner
-def log_pattern(probabilities: Floats, theta: Floats) -> float:
-    """Return the log probability of the set of entries of θ that are above 0, given each one's probability."""
-    total = 0.0
+draw_variance = inner(variance_from_prior)
+
+
+@lean
+def log_pattern(probabilities: Floats, values: Floats) -> float:
+    """Return the log probability of the set of variables that modify a term, given each one's probability."""
+    product = 1.0
     for k in range(len(probabilities)):
-        total += math.log(probabilities[k] if theta[k] > 0 else 1 - probabilities[k])
-    return total
-
-
-@inner
-def log_smooth_prior(prior: Prior, predictor: int, term: Term) -> float:
-    """Return the log prior density of a term's covariates, θ, log constant and log amplitude, up to a constant."""
-    total = log_pattern(prior.alpha[predictor], term.theta)
-    total += log_variance_prior(prior.constant, term.constant) + log_variance_prior(prior.amplitude, term.amplitude)
-    for k in range(len(term.theta)):
-        total -= term.theta[k]
-    return total
+        product *= probabilities[k] if values[THETA + k] > 0 else 1 - probabilities[k]
+    return math.log(product)
 
 
 @lean

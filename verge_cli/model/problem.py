@@ -1,44 +1,35 @@
 """A resolved spec and its data, as the arrays that the mathematics works on."""
 
-import copy
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import logit
 
 from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.config.spec import Spec
 from verge_cli.families.base import Family
 from verge_cli.families.latent import LatentForm
-from verge_cli.inputs.dataset import Dataset
+from verge_cli.families.response import Response
+from verge_cli.inputs.dataset import Dataset, Variable
 from verge_cli.kernels import Kernel, get_kernel
-from verge_cli.model.background import BACKGROUND_PROBABILITY, Background, Part
-from verge_cli.model.counts import Counts
+from verge_cli.model.background import Background
 from verge_cli.model.covariates import Covariates, make_covariates, own_value
-from verge_cli.model.joint import BINARY_JOINT_LIMIT, FEWEST_PREDICTORS, JOINT_LIMIT, JOINT_PROBABILITY, Joint
+from verge_cli.model.functions import Functions
+from verge_cli.model.joint import BINARY_JOINT_LIMIT, FEWEST_PREDICTORS, JOINT_LIMIT, Joint
 from verge_cli.model.levels import Marker, constant_within, find_markers
-from verge_cli.model.noise.augmented import AugmentedNoise
 from verge_cli.model.noise.base import NoiseModel
 from verge_cli.model.noise.logistic import LogisticNoise
-from verge_cli.model.noise.normal import NormalNoise
 from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.model.noise.subjects import SubjectCurves
 
 if TYPE_CHECKING:
     from verge_cli.inputs.imputation.imputer import Imputation, Imputer
 
-# The prior probability that an included predictor's effect curves.
+# The prior probability that an included predictor's effect curves, and that a numeric adjustment variable's does.
 CURVE_PROBABILITY = 0.15
-_NOISES: dict[str, Callable[[Dataset], NoiseModel]] = {
-    "normal": NormalNoise,
-    "robust": RobustNoise,
-    "logistic": LogisticNoise,
-    "augmented": AugmentedNoise,
-}
+_NOISES: dict[str | None, type[NoiseModel]] = {"robust": RobustNoise, "logistic": LogisticNoise}
 
 
 def latent_form(spec: Spec, dataset: Dataset) -> LatentForm:
@@ -52,38 +43,42 @@ class Problem:
     """A model and its data, with the arrays derived from them that the sampler and the summaries share.
 
     A term is one predictor times its coefficient, which may vary with the covariates. Terms are numbered as the
-    predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1.
+    predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1. Any later terms are the `bends`.
 
     Where the inputs have missing values, `dataset` holds a single best imputation. That defines the backgrounds, the
-    noise's heteroscedasticity and the subjects' curves. Only `x`, `covariates` and `fixed` follow each draw of the
-    missing values: see `completed`.
+    noise's heteroscedasticity and the subjects' curves. Only the terms and the fixed columns follow each draw of the
+    missing values.
+
+    uses_kernel: whether this is the article's form of the model, in which a coefficient is one Gaussian process over
+    all its covariates, and the baseline selects its covariates as any term does.
     """
 
     spec: Spec
     dataset: Dataset
     latent: LatentForm
     noise: NoiseModel
+    uses_kernel: bool
 
     @staticmethod
     def build(spec: Spec, dataset: Dataset) -> "Problem":
         """Return the problem for this spec and data, with the latent form and the noise model that they call for."""
-        noise = _NOISES[spec.model.response_family.own_noise or spec.model.noise or "normal"]
-        return Problem(spec, dataset, latent_form(spec, dataset), noise(dataset))
+        noise = _NOISES.get(spec.model.response_family.own_noise or spec.model.noise, NoiseModel)
+        return Problem(spec, dataset, latent_form(spec, dataset), noise(dataset), spec.model.preset == "paper")
 
     @property
     def family(self) -> Family:
         """Return the response's family, in its variant for the model's link."""
         return self.spec.model.response_family
 
+    @cached_property
+    def response(self) -> Response:
+        """Return the training rows' response."""
+        return self.dataset.response
+
     @property
     def kernel(self) -> Kernel:
         """Return the kernel that `model.kernel` names."""
         return get_kernel(self.spec.model.kernel)
-
-    @property
-    def dense(self) -> bool:
-        """Return whether the run uses the dense likelihood rather than the low-rank one."""
-        return self.spec.mcmc.likelihood == "dense"
 
     @property
     def predictors(self) -> int:
@@ -99,16 +94,6 @@ class Problem:
     def sees_only_signs(self) -> bool:
         """Return whether only the sign of the latent response is observed, as for a binary response."""
         return self.family.has_bounds and not self.family.has_noise_variance
-
-    @cached_property
-    def counts(self) -> Counts:
-        """Return the response prepared for the negative binomial likelihood. Use it only for the count family."""
-        return Counts(self.dataset.response.y)
-
-    @cached_property
-    def known_log_mean(self) -> Floats:
-        """Return the known part of each count's log mean, shape (n,): the centring constant plus the log exposure."""
-        return self.latent.offset + self.dataset.response.log_exposure
 
     @cached_property
     def imputer(self) -> "Imputer":
@@ -138,40 +123,46 @@ class Problem:
         """
         return self.dataset if self.dataset.missing is None else self.imputation.one_draw()
 
-    def completed(self, shared: Mapping[str, Any]) -> "Problem":
-        """Return a copy of the problem with one draw's imputed values, or the problem itself if the draw has none.
+    @cached_property
+    def bends(self) -> Ints:
+        """Return the positions of the adjustment variables whose effects may bend, each through a term of its own.
 
-        The values are `shared["filled"]`. Calling `set_imputed` on the copy leaves this problem as it is.
+        Those are the numeric ones with three or more values. The term's x is the standardised variable.
         """
-        if "filled" not in shared:
-            return self
-        # Cache what the best imputation defines before copying, so that every copy shares it.
-        _ = self.markers, self.theta_probability, self.backgrounds, self.subject_curves, self._adjustment
-        own = copy.copy(self)
-        vars(own).update(
-            x=self.x.copy(), fixed=self.fixed.copy(), covariates=self.covariates._replace(z=self.covariates.z.copy())
-        )
-        own.set_imputed(shared["filled"])
-        return own
-
-    def set_imputed(self, values: Floats) -> None:
-        """Write these imputed values, one for each missing cell, into `x`, `covariates` and `fixed`, in place."""
-        rows = self.dataset.with_imputed(values)
-        self.x[:-1], self.covariates.z[:], self.fixed[:] = rows.x.T, rows.z.T, self.fixed_columns(rows)
-        for marker in self.markers:
-            self.x[marker.predictor] = marker.column(rows)
+        pairs = zip(self.dataset.encoding.adjust, self.dataset.adjust.T, strict=True)
+        may_bend = [
+            not (self.uses_kernel or variable.levels) and len(np.unique(values)) > 2 for variable, values in pairs
+        ]
+        return np.flatnonzero(may_bend)
 
     def term_column(self, term: int, rows: Dataset) -> Floats:
         """Return the column that the term's coefficient multiplies at these rows, shape (rows,)."""
+        if term > self.predictors:
+            position = self.bends[term - self.predictors - 1]
+            training = self.dataset.adjust[:, position]
+            return (rows.adjust[:, position] - training.mean()) / training.std(ddof=1)
         for marker in self.markers:
             if marker.predictor == term:
                 return marker.column(rows)
         return rows.x[:, term] if term < self.predictors else np.ones(len(rows.x))
 
+    def term_columns(self, rows: Dataset) -> Floats:
+        """Return every term's `term_column`, shape (terms, rows)."""
+        later = range(self.predictors, self.predictors + 1 + len(self.bends))
+        columns = np.vstack([rows.x.T, *(self.term_column(term, rows) for term in later)], dtype=np.float64)
+        for marker in self.markers:
+            columns[marker.predictor] = marker.column(rows)
+        return columns
+
     @cached_property
     def x(self) -> Floats:
-        """Return each term's column at the training rows, shape (P + 1, n)."""
-        return np.array([self.term_column(term, self.dataset) for term in range(self.predictors + 1)], dtype=np.float64)
+        """Return the column of each predictor's term and of the baseline at the training rows, shape (P + 1, n)."""
+        return np.ascontiguousarray(self.term_columns(self.dataset)[: self.predictors + 1])
+
+    @cached_property
+    def functions(self) -> Functions:
+        """Return the fixed functions of which the coefficients are sums, unless the model `uses_kernel`."""
+        return Functions(self.dataset, self.subject_curves.theta_scale)
 
     @cached_property
     def covariates(self) -> Covariates:
@@ -181,15 +172,17 @@ class Problem:
     def covariates_at(self, rows: Dataset) -> Covariates:
         """Return these rows' covariates in the form that the kernels take."""
         categorical = np.array([variable.kind == "categorical" for variable in rows.encoding.covariates])
-        return make_covariates(rows.z, categorical, self.spec.model.kernel, self.dense, self.subject_curves.theta_scale)
+        dense = self.spec.mcmc.likelihood == "dense"
+        return make_covariates(rows.z, categorical, self.spec.model.kernel, dense, self.subject_curves.theta_scale)
 
-    def covariates_of(self, term: int) -> Covariates:
+    def covariates_of(self, term: int, rows: Dataset) -> Covariates:
         """Return the variables of a term's kernel: the covariates, and in a model with curves its predictor too."""
+        covariates = self.covariates if rows is self.dataset else self.covariates_at(rows)
         if not self.spec.model.curves:
-            return self.covariates
-        z, categorical, scale = self.covariates[:3]
-        z = np.vstack([z, own_value(self.x[term])])
-        return self.covariates._replace(z=z, categorical=np.append(categorical, False), scale=np.append(scale, 1.0))
+            return covariates
+        z, categorical, scale = covariates[:3]
+        z = np.vstack([z, own_value(self.term_column(term, rows))])
+        return covariates._replace(z=z, categorical=np.append(categorical, False), scale=np.append(scale, 1.0))
 
     def points(self, z: Floats, x: Floats) -> Floats:
         """Return the points at which to evaluate a term's kernel, from covariates z (m, K) and predictor x (m,)."""
@@ -220,20 +213,17 @@ class Problem:
         """Return the joint background's components at the training rows, shape (m, n). m is 0 if there is none."""
         return self.joint.at(self.dataset.x) if self.has_joint else np.empty((0, len(self.dataset.x)))
 
-    @cached_property
+    @property
     def background_rows(self) -> Floats:
-        """Return the joint background's components and then the linear one's at the training rows, shape (m + r, n)."""
-        return np.vstack([self.joint_rows, self.background.rows]) if self.spec.model.background else self.joint_rows
+        """Return the linear background's components at the training rows, shape (r, n). r is 0 if there is none."""
+        return self.background.rows if self.spec.model.background else np.empty((0, len(self.dataset.x)))
 
-    @cached_property
-    def backgrounds(self) -> tuple[Part, Part]:
-        """Return the prior and the position of the joint background, and then those of the linear one."""
-        joint, end = len(self.joint_rows), len(self.background_rows)
-        joint_limit = (BINARY_JOINT_LIMIT if self.sees_only_signs else JOINT_LIMIT) * self.latent.variance
-        limit = float(self.spec.priors.background_limit or 0)
-        return (
-            Part("joint_variance", float(logit(JOINT_PROBABILITY)), joint_limit, slice(0, joint)),
-            Part("background_variance", float(logit(BACKGROUND_PROBABILITY)), limit, slice(joint, end)),
+    @property
+    def background_limits(self) -> Floats:
+        """Return the largest variance of the joint background and of the linear one. It is 0 for one that is absent."""
+        joint = (BINARY_JOINT_LIMIT if self.sees_only_signs else JOINT_LIMIT) * self.latent.variance
+        return np.array(
+            [joint * self.has_joint, (self.spec.priors.background_limit or 0) * bool(self.spec.model.background)]
         )
 
     @cached_property
@@ -269,7 +259,27 @@ class Problem:
                     alpha[j, covariates.index(covariate)] = probability
             if (allowed := self.spec.model.modifiers.get(predictor)) is not None:
                 alpha[j] *= [covariate in allowed for covariate in covariates]
+        if self.always_adjusts:
+            alpha[-1] = 1.0
         return alpha
+
+    @property
+    def always_adjusts(self) -> bool:
+        """Return whether every covariate has a direct effect in every draw, as one of the fixed columns."""
+        return self.spec.model.baseline == "varying" and not self.uses_kernel
+
+    @cached_property
+    def modification_probability(self) -> Floats:
+        """Return the prior probability that each entry of each term's θ is above 0, shape (terms, K + 1).
+
+        If the model `always_adjusts`, the baseline's term holds only the numeric covariates' departures from a line.
+        """
+        alpha = np.column_stack([self.covariate_probability, self.curve_probability])
+        if self.always_adjusts:
+            alpha[-1, :-1] = CURVE_PROBABILITY * ~self.covariates.categorical
+        bends = np.zeros((len(self.bends), alpha.shape[1]))
+        bends[:, -1] = CURVE_PROBABILITY
+        return np.vstack([alpha, bends])
 
     @cached_property
     def constant_within(self) -> dict[int, Bools]:
@@ -295,55 +305,51 @@ class Problem:
 
     @cached_property
     def theta_probability(self) -> Floats:
-        """Return the prior probability that each entry of each term's θ is above 0, shape (P + 1, len(θ))."""
+        """Return `covariate_probability`, with `curve_probability` as a last column if the model has curves."""
         alpha = self.covariate_probability
         return np.column_stack([alpha, self.curve_probability]) if self.spec.model.curves else alpha
 
-    def _raw_fixed(self, dataset: Dataset) -> tuple[Floats, Floats]:
-        """Return the adjustment columns' coded values (q, n), and each one's unit in the user's units."""
-        columns, widths = [], []
-        for variable, values in zip(dataset.encoding.adjust, dataset.adjust.T, strict=True):
-            if variable.kind == "categorical":
-                columns += [values == code for code in range(len(variable.levels))]
-                widths += [1.0] * len(variable.levels)
-            else:
-                columns.append(values)
-                widths.append(variable.high - variable.low)
-        return np.array(columns, dtype=np.float64).reshape(len(widths), len(dataset.x)), np.array(widths)
+    @property
+    def fixed_variables(self) -> tuple[Variable, ...]:
+        """Return the variables of the fixed columns: the adjustment variables, then any covariates adjusted for."""
+        encoding = self.dataset.encoding
+        return (*encoding.adjust, *(encoding.covariates if self.always_adjusts else ()))
+
+    @property
+    def fixed_covariates(self) -> Ints:
+        """Return the position of the covariate that each fixed column is of, or a negative number, shape (q,)."""
+        widths = [int(self.has_intercept), *(len(variable.levels) or 1 for variable in self.fixed_variables)]
+        return np.repeat(np.arange(len(widths)) - 1 - self.dataset.adjust.shape[1], widths)
+
+    def _raw_fixed(self, dataset: Dataset) -> Floats:
+        """Return the fixed variables' coded values, with an indicator for each level, shape (any, rows)."""
+        columns = []
+        for variable, values in zip(self.fixed_variables, (*dataset.adjust.T, *dataset.z.T), strict=False):
+            columns += [values == code for code in range(len(variable.levels))] or [values]
+        return np.array(columns, dtype=np.float64).reshape(len(columns), len(dataset.x))
 
     @cached_property
     def _adjustment(self) -> tuple[Floats, Floats]:
-        """Each adjustment column's centre and prior standard deviation.
+        """Return the centre and the prior standard deviation of each of `_raw_fixed`.
 
         A level's effect is N(0, v). So is a numeric variable's, for each of its standard deviations.
         """
-        columns, _ = self._raw_fixed(self.dataset)
-        numeric = [v.kind != "categorical" for v in self.dataset.encoding.adjust for _ in v.levels or [v.name]]
+        columns = self._raw_fixed(self.dataset)
+        numeric = np.array([not v.levels for v in self.fixed_variables for _ in v.levels or [v.name]], np.bool_)
         sd = columns.std(axis=1, ddof=1)
-        return columns.mean(axis=1), math.sqrt(self.latent.variance) / np.where(
-            np.array(numeric, np.bool_) & (sd > 0), sd, 1.0
-        )
+        return columns.mean(axis=1), math.sqrt(self.latent.variance) / np.where(numeric & (sd > 0), sd, 1.0)
 
     def fixed_columns(self, dataset: Dataset) -> Floats:
-        """Return the intercept and the adjustment columns at these rows, shape (q, rows).
+        """Return the columns that are in every model at these rows: the intercept, then `fixed_variables`.
 
-        They are scaled so that their weights have standard normal priors.
+        The shape is (q, rows). The columns are scaled so that their weights have standard normal priors.
         """
         intercept = np.full((int(self.has_intercept), len(dataset.x)), math.sqrt(self.latent.variance))
-        if not dataset.encoding.adjust:
-            return intercept
         centre, deviation = self._adjustment
-        return np.vstack([intercept, (self._raw_fixed(dataset)[0] - centre[:, None]) * deviation[:, None]])
+        return np.vstack([intercept, (self._raw_fixed(dataset) - centre[:, None]) * deviation[:, None]])
 
     @cached_property
-    def fixed(self) -> Floats:
-        """Return the columns that are in every model, the intercept and the adjustment variables, shape (q, n)."""
-        return np.ascontiguousarray(self.fixed_columns(self.dataset))
-
-    @property
     def fixed_scale(self) -> Floats:
         """Return what turns each fixed column's weight into a coefficient in the user's units, shape (q,)."""
-        intercept = [math.sqrt(self.latent.variance)] * self.has_intercept
-        if not self.dataset.encoding.adjust:
-            return np.array(intercept)
-        return np.array([*intercept, *self._adjustment[1] / self._raw_fixed(self.dataset)[1]])
+        widths = [1.0 if v.levels else v.high - v.low for v in self.fixed_variables for _ in v.levels or [v.name]]
+        return np.array([*[math.sqrt(self.latent.variance)] * self.has_intercept, *self._adjustment[1] / widths])

@@ -1,13 +1,15 @@
 """Learned sparsity: the prior log odds of inclusion is the parameter log_odds, on a grid around a."""
 
-from collections.abc import Mapping
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
-from verge_cli.common.arrays import Floats
-from verge_cli.model.priors import Prior
+from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.model.priors import Network, Prior, count_links
+from verge_cli.numerics.compiled import compiled
+from verge_cli.numerics.linalg import assign, exp_negative
 
 _STEP, _BELOW = 0.125, 3.0
 # The prior is centred this far below a, since the background can take in weak effects.
@@ -51,8 +53,33 @@ def coupling(prior: Prior, log_odds: Any) -> Any:
     return prior.b * np.minimum(2 * expit(prior.a) / expit(log_odds), 1) ** 2
 
 
-def current_prior(prior: Prior, shared: Mapping[str, Any]) -> Prior:
-    """Return the prior with a and b set by the current log_odds, or unchanged if the sparsity is not learned."""
-    if "log_odds" not in shared:
-        return prior
-    return prior._replace(a=float(shared["log_odds"]), b=float(coupling(prior, shared["log_odds"])))
+class Field(NamedTuple):
+    """The prior on which predictors are included, given the graph. forced: (P + 1,) as in `Prior`."""
+
+    grid: Grid
+    network: Network
+    forced: Bools
+
+
+@compiled
+def grid_weights(field: Field, terms: Ints) -> tuple[Floats, float]:
+    """Return the prior probability of each point of the grid, given that just these terms are included.
+
+    The second result is the log prior probability of those terms, up to a constant, with the grid summed out.
+    """
+    included, grid = np.zeros(len(field.forced) - 1, np.bool_), field.grid
+    count, edge_ends = 0, 0
+    for term in terms:
+        if term < len(included):
+            included[term] = True
+            count += 0 if field.forced[term] else 1
+            edge_ends += 2 * count_links(field.network, included, term)
+    weights, top, total = np.empty(len(grid.log_odds)), -math.inf, 0.0
+    for point in range(len(weights)):
+        weights[point] = grid.log_weight[point] + count * grid.log_odds[point] + edge_ends * grid.coupling[point]
+        top = max(top, weights[point])
+    for point in range(len(weights)):
+        weights[point] = exp_negative(top - weights[point])
+        total += weights[point]
+    assign(weights, 1 / total, weights)
+    return weights, top + math.log(total)

@@ -20,7 +20,7 @@ import numba
 from verge_cli.common.files import atomic_write, patiently
 
 _MANIFEST = "manifest.json"
-_COMPILED_FOLDERS = ("numerics", "kernels", "model", "sampler")
+_COMPILED_FOLDERS = ("numerics", "families", "kernels", "model", "sampler")
 _IMPORT = re.compile(r"^from verge_cli\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 

@@ -1,6 +1,6 @@
 """The decorators for compiled code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
@@ -46,6 +46,18 @@ def lean(function: Function) -> Function:
     """
     options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
+
+
+def by_position(functions: Sequence[Callable[..., Any]]) -> Callable[[int, tuple[Any, ...]], Any]:
+    """Return one compiled function that takes a position and a tuple of arguments, and calls that one of several.
+
+    Compiled code cannot index a list of functions.
+    """
+    first = functions[0]
+    if len(functions) == 1:
+        return inner(lambda position, arguments: first(*arguments))
+    later = by_position(functions[1:])
+    return inner(lambda position, arguments: later(position - 1, arguments) if position else first(*arguments))
 
 
 class Stream(np.random.Generator):

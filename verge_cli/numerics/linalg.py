@@ -47,9 +47,7 @@ def _routine(library: str, name: str) -> Any:
     return intrinsic(lambda typing_context, arguments: (types.void(arguments), generate))
 
 
-_dgemm, _dgemv, _dsyrk, _dtrsm, _dtrsv = (
-    _routine("blas", f"d{name}") for name in ("gemm", "gemv", "syrk", "trsm", "trsv")
-)
+_dgemm, _dgemv, _dtrsm, _dtrsv = (_routine("blas", f"d{name}") for name in ("gemm", "gemv", "trsm", "trsv"))
 _dpotrf = _routine("lapack", "dpotrf")
 
 
@@ -101,17 +99,10 @@ def accumulate(out: Floats, weight: float, vector: Floats) -> None:
 
 
 @inner
-def multiply(out: Floats, first: Floats, second: Floats) -> None:
-    """Set out = first * second, element by element."""
-    for i in range(len(out)):
-        out[i] = first[i] * second[i]
-
-
-@inner
 def add_combination(out: Floats, weight: float, coefficients: Floats, rows: Floats) -> None:
     """Add weight * coefficients @ rows to `out`."""
     count, length = rows.shape
-    if count:
+    if count and length:
         _dgemv((_N, length, count, weight, rows, length, coefficients, 1, 1.0, out, 1))
 
 
@@ -124,47 +115,36 @@ def project(out: Floats, rows: Floats, vector: Floats) -> None:
 
 
 @inner
+def add_cross_products(out: Floats, weight: float, first: Floats, second: Floats) -> None:
+    """Add weight * first @ second.T to `out`."""
+    a, b, length = len(first), len(second), first.shape[1]
+    if a == 1 and b and length:  # The general routine would copy all of `second`.
+        _dgemv((_T, length, b, weight, second, length, first, 1, 1.0, out, 1))
+    elif a and b and length:
+        _dgemm((_T, _N, b, a, length, weight, second, length, first, length, 1.0, out, b))
+
+
+@inner
 def cross_products(first: Floats, second: Floats) -> Floats:
     """Return first @ second.T."""
-    a, b, length = len(first), len(second), first.shape[1]
-    out = np.empty((a, b))
-    if a and b:
-        _dgemm((_T, _N, b, a, length, 1.0, second, length, first, length, 0.0, out, b))
+    out = np.zeros((len(first), len(second)))
+    add_cross_products(out, 1.0, first, second)
     return out
 
 
 @inner
-def add_block_product(out: Floats, rows: Floats, first: int, block: Floats) -> None:
-    """Add rows[:, first : first + len(block)] @ block to `out`."""
-    (length, size), (count, stride) = block.shape, rows.shape
-    _dgemm((_N, _N, size, count, length, 1.0, block, size, rows[0][first:], stride, 1.0, out, size))
-
-
-@inner
-def subtract_from_block(rows: Floats, first: int, factors: Floats, block: Floats) -> None:
-    """Subtract factors @ block.T from rows[:, first : first + len(block)], in place."""
-    (length, size), (count, stride) = block.shape, rows.shape
-    _dgemm((_T, _N, length, count, size, -1.0, block, size, factors, size, 1.0, rows[0][first:], stride))
-
-
-@inner
-def add_gram(out: Floats, weight: float, rows: Floats) -> None:
-    """Add weight * rows @ rows.T to the lower triangle of `out`."""
-    count, length = rows.shape
-    if count and length:
-        _dsyrk((_U, _T, count, length, weight, rows, length, 1.0, out, count))
-
-
-@inner
 def cholesky(matrix: Floats) -> float:
-    """Overwrite a matrix with its Cholesky factor. Return its log-determinant, or NaN if not positive definite."""
+    """Overwrite a matrix with its Cholesky factor. Return its log-determinant.
+
+    If it is not positive definite, both that and the factor's first entry are NaN.
+    """
     size = len(matrix)
     if size == 0:
         return 0.0
     info = np.zeros(1, np.int64)
     _dpotrf((_U, size, matrix, size, info))
     if info[0] != 0:
-        return math.nan
+        matrix[0, 0] = math.nan
     total = 0.0
     for i in range(size):
         total += math.log(matrix[i, i])

@@ -26,10 +26,21 @@ def kinds_of_row(shared: Mapping[str, Any]) -> list[tuple[Any, Any]]:
     return [(1 - rate, dispersion), (rate, dispersion + shared["outlier_dispersion"])]
 
 
+def log_constant(y: Any, dispersion: Any) -> Floats:
+    """Return the part of the counts' log probability that does not depend on their mean."""
+    return np.asarray(-betaln(y + 1, 1 / dispersion) - np.log(y + 1 / dispersion))
+
+
+def log_kernel(y: Any, log_mean: Any, dispersion: Any) -> Floats:
+    """Return the part of the counts' log probability that depends on their mean."""
+    size, log_odds = 1 / dispersion, log_mean + np.log(dispersion)
+    linear = np.where(log_odds > 0, -size * log_odds, y * log_odds)
+    return np.asarray(linear - (y + size) * np.log1p(np.exp(-np.abs(log_odds))))
+
+
 def log_probability(y: Any, log_mean: Any, dispersion: Any) -> Floats:
     """Return the negative binomial log probability of the counts y. The arguments broadcast."""
-    size, log_odds = 1 / dispersion, log_mean + np.log(dispersion)
-    return np.asarray(y * log_odds - (y + size) * np.logaddexp(0, log_odds) - betaln(y + 1, size) - np.log(y + size))
+    return log_constant(y, dispersion) + log_kernel(y, log_mean, dispersion)
 
 
 def _slope_and_curvature(y: Any, log_mean: Any, dispersion: Any) -> tuple[Floats, Floats]:
@@ -56,10 +67,8 @@ def log_mixed_probability(y: Any, mean: Floats, variance: Floats, dispersion: An
     parts = []
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
         point = mode + width * node
-        parts.append(
-            np.log(weight) + (node**2 - (point - mean) ** 2 / variance) / 2 + log_probability(y, point, dispersion)
-        )
-    return np.asarray(logsumexp(parts, axis=0) + np.log(width) - 0.5 * np.log(2 * np.pi * variance))
+        parts.append(np.log(weight) + (node**2 - (point - mean) ** 2 / variance) / 2 + log_kernel(y, point, dispersion))
+    return log_constant(y, dispersion) + logsumexp(parts, axis=0) + np.log(width / np.sqrt(2 * np.pi * variance))
 
 
 def mixture_quantile(log_mean: Floats, dispersion: Floats, weight: Floats, level: float) -> Floats:

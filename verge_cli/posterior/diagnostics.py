@@ -53,11 +53,6 @@ def _acceptance(records: Sequence[ChainRecord]) -> Iterator[Row]:
             yield _fact("move", "acceptance", accepted / proposed, move)
 
 
-def approximation_error(records: Sequence[ChainRecord]) -> float:
-    """Return the largest bound on the low-rank likelihood's error in any draw."""
-    return max(float(record.draws.approximation_error.max(initial=0)) for record in records)
-
-
 def rows(records: Sequence[ChainRecord], assessment: Assessment) -> list[tuple[Any, ...]]:
     """Return the rows of the table of diagnostics, with the fields in `COLUMNS`.
 
@@ -65,8 +60,6 @@ def rows(records: Sequence[ChainRecord], assessment: Assessment) -> list[tuple[A
     """
     table: list[Row] = [(c.quantity, c.measure, c.value, c.limit, c.passed, c.item or None) for c in assessment.checks]
     table += [*_other_scalars([record.draws for record in records]), *_agreement(records), *_acceptance(records)]
-    if records[0].spec.mcmc.likelihood == "low_rank":
-        table.append(_fact("low-rank likelihood", "error bound", approximation_error(records)))
     return table + [_fact("chain", "draws", len(record.draws), str(record.index)) for record in records]
 
 
@@ -82,17 +75,12 @@ def partial_note(records: Sequence[ChainRecord]) -> Note | None:
 
 
 def approximation_note(records: Sequence[ChainRecord]) -> Note | None:
-    """Return a warning if the low-rank likelihood's error bound is too large in any draw, or else None."""
-    if (worst := approximation_error(records)) <= MAX_APPROXIMATION_ERROR:
+    """Return a warning if an earlier release sampled any draw with a kernel that was too coarse, or else None."""
+    bounds = [record.draws.approximation_error for record in records if "approximation_error" in record.draws]
+    if not (missed := sum(np.count_nonzero(bound > MAX_APPROXIMATION_ERROR) for bound in bounds)):
         return None
-    errors = np.concatenate([record.draws.approximation_error for record in records])
-    return Note(
-        f"The low-rank likelihood missed its error bound of {MAX_APPROXIMATION_ERROR} in "
-        f"{(errors > MAX_APPROXIMATION_ERROR).sum():,} of {len(errors):,} draws (at worst {worst:.3g}), because a "
-        "kernel's rank or amplitude was too high. Fit again with `likelihood: dense` under `mcmc`, or with a "
-        "smoother kernel.",
-        warning=True,
-    )
+    text = f"The release that sampled this run missed its error bound of {MAX_APPROXIMATION_ERROR} on the kernels"
+    return Note(f"{text} in {missed:,} draws. Fit it again with this one, which refines them as needed.", warning=True)
 
 
 def remedy(records: Sequence[ChainRecord], assessment: Assessment) -> str:

@@ -12,7 +12,7 @@ from verge_cli.posterior import effects
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.mixture import Band
 from verge_cli.posterior.selection_tables import Columns, term_names
-from verge_cli.posterior.thinned import Thinned
+from verge_cli.posterior.summaries import Thinned
 
 _GRID_POINTS = 41
 # A numeric covariate with no more values than this, such as a count of alleles, is shown only at those values.

@@ -7,15 +7,14 @@ import numpy as np
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.model.covariates import own_value
 from verge_cli.posterior.mixture import Band, band, blocks
-from verge_cli.posterior.thinned import CELLS, Thinned
+from verge_cli.posterior.summaries import CELLS, Thinned
 
 
 def at_points(thinned: Thinned, term: int, z: Floats, interval: float) -> Band:
     """Return the band of a term's smooth coefficient at each row of coded covariates z (m, K)."""
 
     def part(rows: slice) -> Band:
-        moments = np.array([coefficient.at(z[rows]) for coefficient in thinned.coefficients(term)])
-        return band(moments[:, 0], moments[:, 1], interval)
+        return band(*thinned.given(term, np.arange(z.shape[1]), z[rows]), interval)
 
     return Band.join(part(rows) for rows in blocks(len(z), CELLS // (2 * len(thinned.positions))))
 
@@ -25,12 +24,7 @@ def curves(thinned: Thinned, term: int, grids: Mapping[int, Floats], interval: f
 
     The grids hold coded values. The coefficient is averaged over the training rows' other covariates.
     """
-    moments: dict[int, list[tuple[Floats, Floats]]] = {covariate: [] for covariate in grids}
-    for coefficient in thinned.coefficients(term):
-        for covariate, grid in grids.items():
-            moments[covariate].append(coefficient.along(covariate, grid))
-    stacked = {covariate: np.array(values) for covariate, values in moments.items()}
-    return {covariate: band(values[:, 0], values[:, 1], interval) for covariate, values in stacked.items()}
+    return {k: band(*thinned.given(term, np.array([k]), grid[:, None]), interval) for k, grid in grids.items()}
 
 
 def contributions(thinned: Thinned, term: int, x: Floats, interval: float) -> Band:
@@ -41,24 +35,13 @@ def contributions(thinned: Thinned, term: int, x: Floats, interval: float) -> Ba
     problem = thinned.problem
     own = np.arange(problem.dataset.z.shape[1], problem.theta_probability.shape[1])
     values = np.repeat(own_value(x)[:, None], len(own), axis=1)
-    moments = np.array([coefficient.given(own, values) for coefficient in thinned.coefficients(term)])
-    return band(moments[:, 0] * x, moments[:, 1] * x**2, interval)
+    mean, variance = thinned.given(term, own, values)
+    return band(mean * x, variance * x**2, interval)
 
 
 def at_subjects(thinned: Thinned, terms: Ints, interval: float) -> Iterator[Band]:
     """Yield, for each term, the band of its coefficient in every training row, jitter included."""
-    rows = len(thinned.problem.dataset.x)
-    for part in blocks(len(terms), 4 * CELLS // (rows * len(thinned.positions))):
-        # Single precision halves the memory, and its rounding is far below the Monte Carlo error.
-        moments = {int(term): np.empty((2, len(thinned.including(term)), rows), np.float32) for term in terms[part]}
-        filled = dict.fromkeys(moments, 0)
-        for term, draw in thinned.visits(terms[part]):
-            mean, variance = draw.at_subjects(draw.position(term))
-            moments[term][:, filled[term]] = mean, np.sqrt(variance)
-            filled[term] += 1
-        for term in terms[part]:
-            mean, deviation = moments.pop(int(term))
-            yield band(mean, np.square(deviation, dtype=np.float64), interval)
+    return (band(*moments, interval) for moments in thinned.at_subjects(terms))
 
 
 def adjustment(thinned: Thinned, interval: float) -> tuple[list[tuple[str, str | None, str | None]], Band]:
@@ -80,11 +63,9 @@ def adjustment(thinned: Thinned, interval: float) -> tuple[list[tuple[str, str |
         column += max(len(variable.levels), 1)
     if not labels:
         return [], Band.join([])
-    moments = np.array([draw.moments(np.array(contrasts).T, draw.fixed) for draw in thinned.draws()])
-    return labels, band(moments[:, 0], moments[:, 1], interval)
+    return labels, band(*thinned.adjustments(np.array(contrasts).T), interval)
 
 
 def random_intercepts(thinned: Thinned, interval: float) -> Band:
     """Return the band of each subject's random intercept."""
-    moments = np.array([draw.random_intercepts() for draw in thinned.draws()])
-    return band(moments[:, 0], moments[:, 1], interval)
+    return band(*thinned.random_intercepts(), interval)

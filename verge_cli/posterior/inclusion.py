@@ -60,8 +60,9 @@ class Inclusion:
         The shape is (P + 1, len(θ)). The row of a term that no draw includes is NaN.
         """
         hits = np.zeros(self.problem.theta_probability.shape)
-        for k, theta in enumerate(self.draws.values.theta.T):
+        for k, theta in enumerate(self.draws.theta.T):
             hits[:, k] = np.bincount(self.draws.term[theta > 0], minlength=len(hits))
+        hits[-1, : self.problem.dataset.z.shape[1] * self.problem.always_adjusts] = self.counts[-1]
         return hits / np.where(self.counts > 0, self.counts, np.nan)[:, None]
 
     @cached_property

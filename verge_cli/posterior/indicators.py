@@ -130,9 +130,9 @@ def covariate_estimates(chains: Sequence[Draws], predictors: int, terms: Ints) -
     entries = [(chain.term, batches.of_entries(chain.term_count)) for chain in chains]
     trials = batches.count_items(entries, terms, predictors + 1).astype(np.float64)
     included = trials.sum(axis=(1, 2))
-    probability, error = np.zeros((2, len(terms), chains[0].values.theta.shape[1]))
+    probability, error = np.zeros((2, len(terms), chains[0].theta.shape[1]))
     for k in range(probability.shape[1]):
-        masks = [chain.values.theta[:, k] > 0 for chain in chains]
+        masks = [chain.theta[:, k] > 0 for chain in chains]
         modified = [(term[mask], batch[mask]) for (term, batch), mask in zip(entries, masks, strict=True)]
         hits = batches.count_items(modified, terms, predictors + 1)
         probability[:, k] = hits.sum(axis=(1, 2), dtype=np.float64) / included

@@ -8,26 +8,30 @@ import numpy as np
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.correlation import Factor
-from verge_cli.model.parameters import Term
 from verge_cli.posterior.mixing import evenly
 from verge_cli.posterior.selection import Rule
-from verge_cli.posterior.thinned import Thinned
+from verge_cli.posterior.summaries import Thinned
+from verge_cli.posterior.threads import one_thread
 
 # How many posterior standard deviations an interpolated coefficient may lie from its posterior mean. In 14 simulations
 # of 500 new rows, over the four families and both presets, fewer than 1 in 2,000 lay even one away.
 _FARTHEST = 2.0
 
 
-def _interpolate(factor: Factor, term: Term, estimate: Floats, z: Floats) -> Floats:
-    """C(z, Z) (C(Z, Z) + jitter · I)⁻¹ estimate, as a ridge regression on the kernel's factor."""
+def _interpolate(factor: Factor, variances: Floats, estimate: Floats, z: Floats) -> Floats:
+    """C(z, Z) (C(Z, Z) + jitter · I)⁻¹ estimate, as a ridge regression on the kernel's factor.
+
+    variances: the term's constant, amplitude and jitter.
+    """
+    constant, amplitude, jitter = variances
 
     def features(rows: Floats) -> Floats:
-        return np.vstack([np.full(rows.shape[1], np.sqrt(term.constant)), np.sqrt(term.amplitude) * rows])
+        return np.vstack([np.full(rows.shape[1], np.sqrt(constant)), np.sqrt(amplitude) * rows])
 
     training = features(factor.rows)
     gram = training @ training.T
     # The constant lies in the factor's span, so a jitter below rounding error would leave the system singular.
-    gram.flat[:: len(gram) + 1] += max(term.jitter, 1e-14 * gram.trace())
+    gram.flat[:: len(gram) + 1] += max(jitter, 1e-14 * gram.trace())
     return np.linalg.solve(gram, training @ estimate) @ features(factor.at(z))
 
 
@@ -37,6 +41,9 @@ class MedianModel:
     Each selected predictor's posterior mean coefficient at the training rows is carried to new rows through the kernel
     of its selected covariates. That is an interpolation with little or no noise, which can take any value away from the
     training rows. Where the posterior rules its value out, the coefficient's posterior mean takes its place.
+
+    In the default model a coefficient is a sum of fixed functions, and needs no interpolation. It is its posterior mean,
+    averaged over the variables that are not selected.
 
     terms: the selected predictors. covariates: (P, len(θ)) the selected entries of each predictor's θ.
     estimates: each selected predictor's mean coefficient (n,). complete: the draws that include all of them.
@@ -48,10 +55,8 @@ class MedianModel:
         self.covariates = inclusion.selected_covariates(Rule())[:-1]
         if thinned.problem.spec.model.curves:
             self.covariates = np.column_stack([self.covariates, inclusion.selected_curves(Rule())])
-        self.estimates = {int(term): np.zeros(len(thinned.problem.dataset.x)) for term in self.terms}
-        counts = {term: len(thinned.including(term)) for term in self.estimates}
-        for term, draw in thinned.visits(self.terms):
-            self.estimates[term] += draw.subject_means(draw.position(term)) / counts[term]
+        means = thinned.at_subjects(self.terms) if thinned.problem.uses_kernel else ()
+        self.estimates = {int(term): mean.mean(axis=0) for term, (mean, _) in zip(self.terms, means, strict=False)}
         self.complete = reduce(np.intersect1d, map(inclusion.draws_with, self.terms), np.arange(len(inclusion.draws)))
 
     def _positions(self, term: int) -> Ints:
@@ -62,18 +67,24 @@ class MedianModel:
 
     def _coefficient(self, term: int, z: Floats) -> Floats:
         """Return the interpolated coefficient at each point, or its posterior mean where the two are far apart."""
-        means, variances = np.stack([draw.at(z) for draw in self.thinned.coefficients(term)], axis=1)
+        if not self.thinned.problem.uses_kernel:
+            selected = np.flatnonzero(self.covariates[term])
+            return self.thinned.given(term, selected, z[:, selected])[0].mean(axis=0)
+        means, variances = self.thinned.given(term, np.arange(z.shape[1]), z)
         mean, deviation = means.mean(axis=0), np.sqrt(means.var(axis=0) + variances.mean(axis=0))
         interpolated = self._interpolated(term, z)
         return np.where(np.abs(interpolated - mean) <= _FARTHEST * deviation, interpolated, mean)
 
     def _interpolated(self, term: int, z: Floats) -> Floats:
         total, positions = np.zeros(len(z)), self._positions(term)
-        for position in self.thinned.each(positions):
-            parameters = self.thinned.inclusion.draws.parameters(position)
-            values = parameters.values.term(int(np.searchsorted(parameters.terms, term)))
-            factor = Factor.build(self.thinned.problem.covariates_of(term), values.theta * self.covariates[term])
-            total += _interpolate(factor, values, self.estimates[term], z)
+        problem, draws = self.thinned.problem, self.thinned.draws
+        for listed in one_thread(
+            np.flatnonzero(draws.term == term)[np.isin(self.thinned.inclusion.draws_with(term), positions)]
+        ):
+            factor = Factor.build(
+                problem.covariates_of(term, problem.dataset), draws.theta[listed] * self.covariates[term]
+            )
+            total += _interpolate(factor, draws.term_values[listed, :3], self.estimates[term], z)
         return total / len(positions)
 
     def predict(self, new: Dataset) -> Floats:
@@ -82,18 +93,16 @@ class MedianModel:
         The baseline, the adjustment effects and the random intercepts enter at their posterior means.
         """
         problem, total = self.thinned.problem, np.zeros(len(new.x))
-        if len(problem.fixed) or len(problem.group):
+        if len(problem.fixed_scale) or len(problem.group):
             centre = np.zeros(problem.predictors)
             for marker in problem.markers:
                 centre[marker.predictor] = marker.centre
             average = replace(new, x=np.broadcast_to(centre, new.x.shape))
-            total = sum((draw.predict(average, joint=False)[0] for draw in self.thinned.draws()), total) / len(
-                self.thinned.positions
-            )
+            total = self.thinned.signal(average, self.thinned.positions, joint=False).mean.mean(axis=0)
         return sum(
             (
                 problem.term_column(term, new) * self._coefficient(term, problem.points(new.z, new.x[:, term]))
-                for term in self.estimates
+                for term in map(int, self.terms)
             ),
             total,
         )

@@ -1,16 +1,12 @@
 """Means and quantiles of mixtures of Gaussians, which have one component or a few for each draw."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from verge_cli.common.arrays import Floats
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.errors import InputError
-
-_CELLS_AT_ONCE = 250_000
 
 
 class Band(NamedTuple):
@@ -43,41 +39,31 @@ def blocks(total: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
-def _solve(mean: Floats, deviation: Floats, weight: Floats, level: float) -> Floats:
-    """Return each mixture's quantile by Newton's method, bisecting instead when a step would leave the bracket."""
-    own = mean + deviation * ndtri(level)
-    low, high = own.min(axis=0), own.max(axis=0)
-    # The start is the quantile of a normal, in whose variance a rare and very wide component counts for little.
-    centre = weight @ mean
-    sd = np.sqrt(weight @ (mean - centre) ** 2 + np.exp(2 * weight @ np.log(deviation)))
-    x = np.clip(centre + sd * ndtri(level), low, high)
-    open_ = np.flatnonzero(high > low)
-    for attempt in range(100):
-        if not len(open_):
-            break
-        here, width = x[open_], deviation[:, open_]
-        score = np.clip((here - mean[:, open_]) / width, -30, 30)
-        excess = weight @ ndtr(score) - level
-        density = weight @ (np.exp(-0.5 * score**2) / width) / math.sqrt(2 * math.pi)
-        low[open_], high[open_] = np.where(excess < 0, here, low[open_]), np.where(excess < 0, high[open_], here)
-        step = here - excess / density
-        trusted = (step >= low[open_]) & (step <= high[open_]) & (attempt < 20)
-        x[open_] = np.where(trusted, step, (low[open_] + high[open_]) / 2)
-        found = (trusted & (np.abs(excess) < 1e-7)) | (high[open_] - low[open_] < 1e-10 * sd[open_])
-        open_ = open_[~found]
-    return x
+def quantile(mean: Floats, variance: Floats, level: float) -> Floats:
+    """Return the `level` quantile of each of m equally weighted mixtures of D Gaussians, shape (m,).
 
-
-def quantile(mean: Floats, variance: Floats, level: float, weight: Floats | None = None) -> Floats:
-    """Return the `level` quantile of each of m mixtures of D Gaussians, shape (m,).
-
-    mean, variance: (D, m) those of the components. weight: (D,) their weights, which are equal by default.
+    mean, variance: (D, m) those of the components. Where no draw has any variance, this is the draws' own quantile.
     """
-    out, weight = np.empty(mean.shape[1]), np.full(len(mean), 1 / len(mean)) if weight is None else weight
-    for part in blocks(len(out), _CELLS_AT_ONCE // len(mean)):
-        deviation = np.sqrt(np.maximum(variance[:, part].astype(np.float64), 1e-200))
-        out[part] = _solve(mean[:, part].astype(np.float64), deviation, weight, level)
-    return out
+    if not variance.any():
+        return np.quantile(mean, level, axis=0)
+    count = len(mean)
+    return noisy_quantile(
+        mean, variance, 0 * mean, np.arange(count), (np.full(count, 1 / count), *np.zeros((2, count))), level
+    )
+
+
+def noisy_quantile(
+    mean: Floats, variance: Floats, scale: Floats, draw: Ints, noise: Sequence[Floats], level: float
+) -> Floats:
+    """Return what `mixture_quantiles` does, for arrays of shape (D, m). `noise` holds the fields of its `Components`."""
+    from verge_cli.numerics.mixtures import Components, mixture_quantiles  # Most summaries need no compiled code.
+    from verge_cli.sampler.compile import ensure_built
+
+    ensure_built()
+    mean, variance, scale = (np.array(array.T, dtype=np.float64, order="C") for array in (mean, variance, scale))
+    return mixture_quantiles(
+        mean, variance, scale, np.array(draw, np.int64), Components(*np.array(noise, np.float64)), float(level)
+    )
 
 
 def band(mean: Floats, variance: Floats, interval: float) -> Band:

@@ -1,7 +1,6 @@
 """Predictions for new rows, on the scale of each response family."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import repeat
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,11 +10,12 @@ from verge_cli.errors import InputError
 from verge_cli.families import all_families
 from verge_cli.families.base import Columns, Family, NewRows
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.noise.base import Components
 from verge_cli.model.problem import Problem
+from verge_cli.numerics.mixtures import Components
 from verge_cli.posterior.median_model import MedianModel
-from verge_cli.posterior.mixture import blocks, quantile, tails
-from verge_cli.posterior.thinned import CELLS, Thinned
+from verge_cli.posterior.mixture import blocks, noisy_quantile, quantile, tails
+from verge_cli.posterior.summaries import CELLS, Signal, Thinned
+from verge_cli.posterior.threads import one_thread
 
 
 class PredictiveMixture:
@@ -41,20 +41,8 @@ class PredictiveMixture:
         self.mean, self.variance, self.extra, self.scale = mean, variance, extra, scale
         self.rows, self.rule_error, self._thinned = rows, rule_error, thinned
         parts = np.vstack([np.column_stack([np.full(len(one.weight), d), *one]) for d, one in enumerate(noise)])
-        # A draw whose noise is normal has many components that are all the same.
-        distinct, which = np.unique(parts[parts[:, 1] > 0][:, [0, 2, 3]], axis=0, return_inverse=True)
-        self._weight = np.bincount(which.ravel(), parts[parts[:, 1] > 0, 1]) / len(noise)
-        self._draw, self._offset, self._deviation = distinct[:, 0].astype(np.int64), distinct[:, 1:2], distinct[:, 2:]
-
-    def _by_blocks(self, function: Callable[[Floats, Floats], Floats]) -> Floats:
-        """Apply a function of the components' means and variances to a few rows at a time."""
-        out = np.empty(self.mean.shape[1])
-        for rows in blocks(len(out), CELLS // (10 * len(self._draw))):
-            mean, variance, extra, scale = (
-                a[self._draw, rows] for a in (self.mean, self.variance, self.extra, self.scale)
-            )
-            out[rows] = function(mean + scale * self._offset, variance + extra + (scale * self._deviation) ** 2)
-        return out
+        draw, weight, offset, deviation = parts[parts[:, 1] > 0].T
+        self._draw, self._noise = draw.astype(np.int64), (weight / len(noise), offset, deviation)
 
     def expectation(self) -> Floats:
         """Return the average of the draws' means, since the noise has mean 0."""
@@ -62,11 +50,18 @@ class PredictiveMixture:
 
     def quantile(self, level: float) -> Floats:
         """Return the `level` quantile of each row's mixture over the draws and the noise's components."""
-        return self._by_blocks(lambda mean, variance: quantile(mean, variance, level, self._weight))
+        return noisy_quantile(self.mean, self.variance + self.extra, self.scale, self._draw, self._noise, level)
 
     def above(self, bound: float) -> Floats:
         """Return the mass of each row's mixture that lies above `bound`."""
-        return self._by_blocks(lambda mean, variance: self._weight @ ndtr((mean - bound) / np.sqrt(variance)))
+        out, (weight, offset, deviation) = np.empty(self.mean.shape[1]), self._noise
+        for rows in blocks(len(out), CELLS // (10 * len(self._draw))):
+            mean, variance, extra, scale = (
+                a[self._draw, rows] for a in (self.mean, self.variance, self.extra, self.scale)
+            )
+            total = variance + extra + (scale * deviation[:, None]) ** 2
+            out[rows] = weight @ ndtr((mean + scale * offset[:, None] - bound) / np.sqrt(total))
+        return out
 
     def signal_quantile(self, level: float, noise: float = 1.0) -> Floats:
         """Return the quantile of each row's mean, in standard deviations of its noise and `extra` together."""
@@ -94,9 +89,7 @@ def _check(family: Family, method: str, interval: float, times: Sequence[float])
 
 
 def _completions(problem: Problem, new: Dataset) -> Iterator[Dataset]:
-    """Yield the rows endlessly, each time with a new draw of any missing values given their other inputs alone."""
-    if new.missing is None:
-        yield from repeat(new)
+    """Yield the rows endlessly, each time with a new draw of their missing values given their other inputs alone."""
     imputation, rng = problem.imputation_of(new), np.random.default_rng(0)
     state = imputation.settled(rng)
     while True:
@@ -105,12 +98,17 @@ def _completions(problem: Problem, new: Dataset) -> Iterator[Dataset]:
 
 
 def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> PredictiveMixture:
-    mean, variance, extra, scale = np.empty((4, len(thinned.positions), len(new.x)))
-    model, noise = thinned.problem.noise, []
-    for row, (draw, rows) in enumerate(zip(thinned.draws(), _completions(thinned.problem, new), strict=False)):
-        mean[row], variance[row], extra[row] = draw.predict(rows)
-        scale[row] = np.sqrt(draw.parameters.noise_variance) * model.relative_sd(draw.parameters.shared, rows)
-        noise.append(model.components(draw.parameters.shared))
+    model, positions, scale, noise, parts = thinned.problem.noise, thinned.positions, [], [], []
+    completions = None if new.missing is None else _completions(thinned.problem, new)
+    for position in one_thread(positions):
+        rows = next(completions) if completions else new
+        own = model.at(thinned.draws.shared(position), rows)
+        scale.append(own.scale)
+        noise.append(own.components)
+        parts += [thinned.signal(rows, np.array([position]))] if completions else []
+    mean, variance, extra = (
+        Signal(*map(np.vstack, zip(*parts, strict=True))) if parts else thinned.signal(new, positions)
+    )
     error: Floats | float = 0.0
     if median is not None:
         # The rule gives only a point. Its uncertainty is its squared error under each draw of the full posterior,
@@ -122,7 +120,7 @@ def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> P
     mean += thinned.problem.latent.offset
     log_exposure = np.zeros(len(new.x)) if new.exposure is None else np.log(new.exposure)
     known = NewRows(np.empty(0) if new.y is None else new.y, log_exposure)
-    return PredictiveMixture(mean, variance, extra, scale, noise, known, thinned, error)
+    return PredictiveMixture(mean, variance, extra, np.array(scale), noise, known, thinned, error)
 
 
 def predict(thinned: Thinned, new: Dataset, method: str, interval: float, times: Sequence[float]) -> Columns:

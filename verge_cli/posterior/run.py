@@ -18,12 +18,14 @@ from verge_cli.model.problem import Problem
 from verge_cli.posterior import diagnostics, effect_tables, effects, selection_tables
 from verge_cli.posterior.convergence import Assessment, assess
 from verge_cli.posterior.credible_sets import SET_LEVEL
+from verge_cli.posterior.drawn.thinned import Drawn
 from verge_cli.posterior.inclusion import Inclusion
+from verge_cli.posterior.integrated.upgrade import earlier_problem, with_weights
 from verge_cli.posterior.mixture import Band
 from verge_cli.posterior.names import find_term
 from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.selection import Rule
-from verge_cli.posterior.thinned import Thinned
+from verge_cli.posterior.summaries import Thinned
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.read import read_run
 from verge_cli.storage.record import ChainRecord
@@ -71,7 +73,10 @@ class Run:
             raise InputError("A run needs at least one chain, and `max_draws` must be at least 1.")
         self.records, self.max_draws = list(records), max_draws
         self.spec, self.dataset = records[0].spec, records[0].dataset
-        self.problem = Problem.build(self.spec, self.dataset)
+        if any(record.draws.has_weights for record in records):
+            self.records, self.problem = list(map(with_weights, records)), Problem.build(self.spec, self.dataset)
+        else:
+            self.problem = earlier_problem(records[0])
 
     @classmethod
     def load(cls, paths: Location | Iterable[Location], max_draws: int = MAX_DRAWS) -> "Run":
@@ -111,7 +116,7 @@ class Run:
 
     @property
     def warnings(self) -> tuple[Note, ...]:
-        """Return any warnings that the draws are partial, or that the low-rank likelihood missed its error bound."""
+        """Return any warnings that the draws are partial, or that an earlier release's kernels were too coarse."""
         notes = diagnostics.partial_note(self.records), diagnostics.approximation_note(self.records)
         return tuple(note for note in notes if note)
 
@@ -138,7 +143,17 @@ class Run:
     @cached_property
     def thinned(self) -> Thinned:
         """Return the evenly spaced draws, at most `max_draws`, that effects and predictions average over."""
-        return Thinned(self.inclusion, self.max_draws)
+        return self.thinned_to(self.max_draws)
+
+    def thinned_to(self, count: int) -> Thinned:
+        """Return at most so many evenly spaced draws."""
+        if self.draws.has_weights:
+            return Drawn(self.inclusion, count)
+        from verge_cli.posterior.integrated.thinned import (
+            Integrated,  # It needs compiled code, which is slow to import.
+        )
+
+        return Integrated(self.inclusion, count)
 
     @property
     def draws(self) -> Draws:
@@ -189,7 +204,8 @@ class Run:
     def baseline_ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
         """Return the probability that each covariate acts on the response directly, through the baseline.
 
-        The columns are those of `covariate_ppi`. The table is empty unless the model has a varying baseline.
+        The columns are those of `covariate_ppi`. The table is empty unless the model has a varying baseline. The default
+        model always adjusts for every covariate, so there each probability is 1.
         """
         return _frame(selection_tables.covariates(self.inclusion, Rule(threshold, fdr), self._baseline))
 
@@ -330,8 +346,6 @@ class Run:
         predictor: a name or a position. Position P is the baseline.
         z_coded: (m, K) the covariates, coded as in `dataset.z`: a number scaled so that its training range is [0, 1],
         and a level by its position.
-
-        The draws' factorisations are cached, so further calls are cheaper than the first.
         """
         term = find_term(self.inclusion, predictor)
         band = effects.at_points(self.thinned, term, np.asarray(z_coded, dtype=np.float64), interval)

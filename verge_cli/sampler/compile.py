@@ -24,14 +24,17 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import VergeError
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.model.correlation import Factor
-from verge_cli.model.longitudinal.inverses import invert_subjects
-from verge_cli.model.noise.subjects import Subjects
-from verge_cli.model.noise.totals import draw_subject_weights, subject_totals, subjects_gain
 from verge_cli.model.problem import Problem
+from verge_cli.model.sparsity import Field, grid_weights
 from verge_cli.numerics.cache import cache_folder, install, is_whole
 from verge_cli.numerics.compiled import Stream
+from verge_cli.numerics.mixtures import mixture_quantiles
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.graph.choice import make_graph
+from verge_cli.sampler.regression.approximation import whiten
+from verge_cli.sampler.regression.noise import update_noise
+from verge_cli.sampler.regression.step import Setup
+from verge_cli.sampler.regression.subjects import SubjectMoves
 from verge_cli.sampler.resolve import resolve
 
 _PRESETS = ("default", "paper")
@@ -42,35 +45,42 @@ def _example() -> Dataset:
     covariates = (Variable(name="u", kind="numeric"), Variable(name="v", kind="numeric"))
     encoding = Encoding(response="y", predictors=("a", "b"), means=(0, 0), sds=(1, 1), covariates=covariates)
     x, z, y = rng.standard_normal((9, 2)), rng.random((9, 2)), rng.standard_normal(9)
-    return Dataset(encoding, tuple("abcdefghi"), x, z, np.empty((9, 0)), y)
+    return Dataset(encoding, tuple("abcdefghi"), x, z, np.empty((9, 0)), y, group=np.arange(9) // 3)
 
 
 def _chain(preset: str, graph: str) -> Chain:
     config, dataset = {"model": {"preset": preset, "graph": graph}, "mcmc": {"seed": 0, "warmup": 0}}, _example()
-    return Chain(resolve(Spec.model_validate(config | {"priors": {"b": 0}}), dataset)[0], dataset, 0)
+    spec = resolve(Spec.model_validate(config | {"priors": {"b": 0}}), dataset)[0]
+    return Chain(Setup(Problem.build(spec, dataset)), 0)
 
 
-def _exercise(chain: Chain) -> None:
-    """Call the compiled functions of a preset's chains, with the only argument types that a run gives them."""
-    chain.step()
-    Factor.build(chain.problem.covariates, np.ones(2)).at(chain.problem.dataset.z)
-
-
-def _build_regression() -> None:
-    for preset in _PRESETS:
-        chain = _chain(preset, "none")
-        chain.moves = [move for move in chain.moves if move.name != "pool"]
-        _exercise(chain)
-    totals = subject_totals(Subjects(np.zeros(1, np.int64), 1.0, np.ones((1, 1)), np.ones(1)), np.ones(1), np.ones(1))
-    subjects_gain(totals, np.ones(2))
-    draw_subject_weights(totals, chain.rng)
-
-
-def _build_pool() -> None:
+def _build_moves() -> None:
+    """Call the largest compiled function, with the only argument types that a run gives it. Every model has the same."""
     chain = _chain("default", "none")
-    chain.moves = [move for move in chain.moves if move.name in ("coefficients", "pool")]
-    chain.step()
-    invert_subjects(np.ones((1, 1)), np.ones(1), np.ones((1, 1)), np.ones((1, 1)))
+    chain.regression.move_model(
+        Field(chain.regression.setup.grid, chain.network, chain.regression.prior.forced), chain.rng
+    )
+
+
+def _build_rest() -> None:
+    """Call each other compiled function of the regression and of the summaries likewise."""
+    chain = _chain("default", "none")
+    regression, problem, rng = chain.regression, chain.problem, chain.rng
+    state, tally = regression.state, regression.tallies[0]
+    state.weights = np.zeros(1)
+    update_noise(problem, regression.prior.noise, state, regression.extra, rng, tally)
+    SubjectMoves(problem, regression.prior, regression.approximation, state, regression.extra).run(rng, tally)
+    whiten(problem, regression.approximation)
+    grid_weights(Field(regression.setup.grid, chain.network, regression.prior.forced), state.terms)
+    Factor.build(problem.covariates, np.ones(2)).at(problem.dataset.z)
+    mixture_quantiles(
+        np.zeros((1, 2)),
+        np.ones((1, 2)),
+        np.ones((1, 2)),
+        np.zeros(1, np.int64),
+        problem.noise.components(state.shared),
+        0.5,
+    )
 
 
 def _build_graphs() -> None:
@@ -84,7 +94,7 @@ def _build_graphs() -> None:
 
 # They are built side by side, each in a folder of its own, so that what one builds cannot depend on how far the other
 # has got. Of a function that both build, the later part's copy is kept.
-_PARTS = {"rest": [_build_graphs, _build_pool], "regression": [_build_regression]}
+_PARTS = {"rest": [_build_graphs, _build_rest], "moves": [_build_moves]}
 
 
 def _build(folder: Path) -> None:
@@ -124,7 +134,7 @@ _checked: set[Path] = set()
 def ensure_built(notify: Callable[[str], None] = lambda text: print(text, file=sys.stderr)) -> None:
     """Call this before any compiled function. If the cache is empty or damaged, it says so and builds it all."""
     if (folder := cache_folder()) not in _checked and not is_whole(folder):
-        notify("Compiling the sampler. This happens once, and takes about a minute.")
+        notify("Compiling the sampler. This happens once, and takes about half a minute.")
         try:
             with _one_at_a_time(folder):
                 if not is_whole(folder):
@@ -136,7 +146,7 @@ def ensure_built(notify: Callable[[str], None] = lambda text: print(text, file=s
 
 @cache
 def _load(preset: str) -> None:
-    _exercise(_chain(preset, "learn"))
+    _chain(preset, "learn").step()
 
 
 def ensure_compiled(notify: Callable[[str], None], preset: str | None = None) -> None:

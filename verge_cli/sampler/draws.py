@@ -2,16 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.model.parameters import Parameters, TermValues
-
-
-def pack_values(values: TermValues, covariates: int) -> Floats:
-    """The array `term_values`, whose columns the chain format fixes: the three variances, then the covariates' θ."""
-    return np.concatenate([np.array(values[:3]).T, values.theta[:, :covariates]], axis=1)
 
 
 def list_of(name: str, names: Collection[str]) -> str | None:
@@ -84,21 +79,29 @@ class Draws:
         return np.concatenate([[0], np.cumsum(self.term_count, dtype=np.int64)])
 
     @cached_property
-    def values(self) -> TermValues:
-        """Every listed term's values, by name."""
-        constant, amplitude, jitter = self.term_values[:, :3].T
+    def weight_start(self) -> Ints:
+        """(D + 1,) where each draw's weights begin."""
+        return np.concatenate([[0], np.cumsum(self.weight_count, dtype=np.int64)])
+
+    @property
+    def has_weights(self) -> bool:
+        """Whether the draws hold their weights, which those of chain formats 1 and 2 do not."""
+        return "weight" in self
+
+    @cached_property
+    def theta(self) -> Floats:
+        """Every listed term's θ for each covariate, and then for its own value if the model has curves."""
         theta = self.term_values[:, 3:]
-        return TermValues(
-            constant, amplitude, jitter, np.column_stack([theta, self.term_curve]) if "term_curve" in self else theta
-        )
+        return np.column_stack([theta, self.term_curve]) if "term_curve" in self else theta
 
     def numbers(self, draws: Ints) -> dict[str, Floats]:
         """Each array that has a single number for a draw, at these draws."""
-        single = (name for name, array in self._arrays.items() if array.ndim == 1 and not list_of(name, self._arrays))
-        return {name: self._arrays[name][draws] for name in single}
+        return {name: self._arrays[name][draws] for name in self._unlisted if self._arrays[name].ndim == 1}
 
-    def parameters(self, draw: int) -> Parameters:
-        rows = slice(self.term_start[draw], self.term_start[draw + 1])
-        shared = {name: array[draw] for name, array in self._arrays.items() if not list_of(name, self._arrays)}
-        latent = self.latent[draw].astype(np.float64) if self.latent.shape[1] else None
-        return Parameters(self.term[rows].astype(np.int64), self.values.take(rows), shared, latent)
+    def shared(self, draw: int) -> dict[str, Any]:
+        """One draw's row of each array that is not part of a list."""
+        return {name: self._arrays[name][draw] for name in self._unlisted}
+
+    @cached_property
+    def _unlisted(self) -> list[str]:
+        return [name for name in self._arrays if not list_of(name, self._arrays)]

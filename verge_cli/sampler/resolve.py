@@ -9,14 +9,12 @@ from verge_cli.common.arrays import Floats
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.covariates import MAX_RANK
 from verge_cli.model.identification import data_warnings
 from verge_cli.model.presets import fill_presets
 from verge_cli.model.priors import make_prior
 from verge_cli.model.problem import Problem
-from verge_cli.sampler.chain import sweeps_per_step
-from verge_cli.sampler.pilot import has_pilot
 from verge_cli.sampler.prior_size import expected_size, prior_networks
+from verge_cli.sampler.regression.tuning import WARMUP
 
 _B_GRID = [step / 100 for step in range(51)]
 
@@ -49,25 +47,6 @@ def _settle_b(problem: Problem, check_prior: bool) -> tuple[float, list[Note]]:
     return b, [Note(f"priors.b = {b:g} is at or past the prior's phase transition: {sizes}. {remedy}", warning=True)]
 
 
-def _settle_likelihood(problem: Problem) -> tuple[str, list[Note]]:
-    """The low-rank likelihood is the faster unless the kernels' ranks, or the number of terms, come near n."""
-    n, chosen = len(problem.dataset.x), problem.spec.mcmc.likelihood
-    numeric = ~problem.covariates.categorical
-    rough = not problem.kernel.smooth and bool(numeric.any())
-    if chosen == "auto":
-        many_covariates = problem.covariate_probability[:, numeric].sum(axis=1).mean() > 3
-        crowded = problem.forced.sum() > n
-        chosen = "dense" if (rough and n <= 2000) or ((many_covariates or crowded) and n <= 1000) else "low_rank"
-    if chosen == "dense" or not rough or n <= MAX_RANK:
-        return chosen, []
-    text = (
-        f"The {problem.spec.model.kernel} kernel can need more than the {MAX_RANK} columns that the low-rank "
-        "likelihood keeps. `verge diagnose` reports the error bound that this run meets. For the exact likelihood set "
-        "`mcmc.likelihood: dense`, whose time grows as n³."
-    )
-    return chosen, [Note(text, warning=True)]
-
-
 def _baseline_notes(problem: Problem) -> list[Note]:
     if problem.has_intercept or not problem.family.is_latent:
         return []
@@ -78,24 +57,15 @@ def _baseline_notes(problem: Problem) -> list[Note]:
     return [Note(text, warning=True)]
 
 
-def _automatic_warmup(problem: Problem) -> int:
-    """Chains forget their start in a few dozen sweeps. Beside a large graph, a step has many sweeps.
-
-    After a pilot, a chain has no generous half to go through.
-    """
-    return 60 if sweeps_per_step(problem) >= 7 or has_pilot(problem) else 100
-
-
 def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spec, tuple[Note, ...]]:
-    """The spec with its priors, baseline, likelihood and warm-up set, and what the user should know of them.
+    """The spec with its priors, baseline and warm-up set, and what the user should know of them.
 
     It depends on nothing random, and resolving twice changes nothing.
     """
     spec = fill_presets(spec, dataset)
     problem = Problem.build(spec, dataset)
     b, prior_notes = _settle_b(problem, check_prior)
-    likelihood, likelihood_notes = _settle_likelihood(problem)
-    warmup = _automatic_warmup(problem) if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
-    mcmc = spec.mcmc.model_copy(update={"likelihood": likelihood, "warmup": warmup})
+    warmup = WARMUP if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
+    mcmc = spec.mcmc.model_copy(update={"warmup": warmup})
     resolved = spec.model_copy(update={"priors": spec.priors.model_copy(update={"b": b}), "mcmc": mcmc})
-    return resolved, (*prior_notes, *likelihood_notes, *_baseline_notes(problem), *data_warnings(problem))
+    return resolved, (*prior_notes, *_baseline_notes(problem), *data_warnings(problem))

@@ -18,7 +18,7 @@ NUMBERS = {"index": int, "steps": int, "finished": bool, "seconds": float, "elap
 STORED_NAMES = {"missing": "gaps"}
 # The draws that every format has had. A file without one of these is damaged; any other array may be absent.
 ESSENTIAL_DRAWS = (
-    *("noise_variance", "group_variance", "log_likelihood", "model_size", "approximation_error", "latent"),
+    *("noise_variance", "group_variance", "log_likelihood", "model_size"),
     *("term_count", "term", "term_values", "term_effect", "edge_count", "edge", "edge_correlation"),
 )
 

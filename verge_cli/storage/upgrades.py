@@ -11,26 +11,17 @@ from verge_cli.config.paths import section_at
 # Every dataset of a file, by its path, such as "draws/term". The two configs and `acceptance` are parsed from JSON.
 Contents = dict[str, Any]
 
-# Format 1 kept the moves' tallies by position, in this order.
-_FORMAT_1_TALLIES = (
-    *("add", "delete", "swap", "covariate_flip", "covariate_exchange", "length_scale", "constant", "amplitude"),
-    *("noise_walk", "noise_refresh", "noise_trade", "collapsed_noise", "stretch", "rewire"),
-)
+# What is kept of an earlier sampler's state: its place in the run, and its graph.
+_KEPT_STATE = ("state/steps", "state/random", "state/edges", "state/precision")
+# The outliers' value in format 2's `noise_component`, if the noise is robust.
+_OUTLIER = 9
 
 
 def _from_format_1(contents: Contents) -> None:
-    """Format 2 names each part of the sampler's state, and calls release 1.0's default preset `classic`."""
+    """Format 2 calls release 1.0's default preset `classic`, and states the parts of the model that 1.0 lacked."""
     model = contents["config"]["model"]
     model["preset"] = "classic" if model["preset"] == "default" else model["preset"]
     model |= {"noise": "normal", "curves": False, "background": False, "subject_curves": False, "sparsity": "fixed"}
-    if "state/steps" not in contents:
-        return
-    values, (noise, group) = contents.pop("state/values"), contents.pop("state/variances")
-    state = {"term_constant": values[:, 0], "term_amplitude": values[:, 1], "term_jitter": values[:, 2]}
-    state |= {"term_theta": values[:, 3:], "noise_variance": noise, "group_variance": group}
-    tallies = zip(_FORMAT_1_TALLIES, contents.pop("state/tallies"), strict=False)
-    state |= {f"tally_{name}": tally for name, tally in tallies}
-    contents |= {f"state/{name}": np.array(value) for name, value in state.items()}
 
 
 def upgrade_config(config: dict[str, Any], open_preset: bool = False) -> None:
@@ -48,8 +39,18 @@ def upgrade_config(config: dict[str, Any], open_preset: bool = False) -> None:
 def _from_format_2(contents: Contents) -> None:
     """Format 3 has neither the preset `classic` nor a choice of the rules by which the data were read.
 
-    It also records whether Incertae Sedis and the like counted as taxa, which they always did before.
+    It also records whether Incertae Sedis and the like counted as taxa, which they always did before. It has
+    another sampler, and stores two summaries of each draw in place of its latent variables. Those stay too, as the
+    earlier draws have no weights, and their effects are computed from them.
     """
+    for name in [name for name in contents if name.startswith("state/") and name not in _KEPT_STATE]:
+        del contents[name]
+    if contents["draws/latent"].shape[1]:
+        contents["draws/latent_variance"] = contents["draws/latent"].var(axis=1)
+    if "draws/noise_tails" in contents:
+        outlying = contents["draws/noise_component"] == _OUTLIER
+        contents["draws/outlying_count"] = outlying.sum(axis=1, dtype=np.int32)
+        contents["draws/outlying"] = np.nonzero(outlying)[1].astype(np.int32)
     upgrade_config(contents["config"])
     upgrade_config(contents["requested_config"], open_preset=True)
     encoding = json.loads(contents["data/encoding"][0])

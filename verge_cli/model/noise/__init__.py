@@ -1,5 +1,1 @@
-"""Models of the noise. Each is one file here, and gives every row a mean and a variance.
-
-Given those, every row is Gaussian, which is all that the likelihoods and the other moves need. Heavy tails, skewness
-and heteroscedasticity all take this form, once each row has a latent variable that a move of its own draws.
-"""
+"""Models of the noise, and of the effects that the rows of one subject share."""

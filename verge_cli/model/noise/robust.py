@@ -6,18 +6,20 @@ that standard deviation is linear in a few functions of the covariates. The para
 noise_tails, noise_lean: the heaviness of the mixture's tails, and its skewness parameter.
 outlier_rate, outlier_width: the weight and the standard deviation of the outliers' component.
 spread_slopes: the heteroscedasticity, as the slope of the log standard deviation on each function.
-noise_component: the component that each row is from.
 """
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.noise.base import Components, NoiseModel, RowNoise
+from verge_cli.model.noise.base import NoiseModel
+
+if TYPE_CHECKING:
+    from verge_cli.numerics.mixtures import Components
 
 # The parameters of the mixture, in the order that `shape.mixture` takes them.
 SHAPE = ("noise_tails", "noise_lean", "outlier_rate", "outlier_width")
@@ -28,6 +30,8 @@ _FEWEST_ROWS = 5
 
 class RobustNoise(NoiseModel):
     """A mixture of normals of learned shape, whose standard deviation may depend on the covariates."""
+
+    _latest: tuple[Floats, Floats] | None = None
 
     def _raw_functions(self, rows: Dataset) -> tuple[Floats, Ints]:
         """Return the uncentred `functions` at these rows, shape (H, rows), and the covariate of each, shape (H,).
@@ -67,7 +71,7 @@ class RobustNoise(NoiseModel):
         """Return the position of the covariate that each of `functions` depends on, shape (H,)."""
         return self._training[2]
 
-    def components(self, shared: Mapping[str, Any]) -> Components:
+    def components(self, shared: Mapping[str, Any]) -> "Components":
         """Return the mixture with this draw's tails, skewness and outliers."""
         from verge_cli.model.noise.shape import mixture  # Most summaries need no compiled code, and start sooner.
 
@@ -75,11 +79,8 @@ class RobustNoise(NoiseModel):
 
     def relative_sd(self, shared: Mapping[str, Any], rows: Dataset) -> Floats:
         """Return exp(spread_slopes @ functions) at these rows' covariates, shape (rows,)."""
-        functions = self.functions if rows is self.dataset else self._raw_functions(rows)[0] - self._training[1]
-        return np.exp(shared["spread_slopes"] @ functions)
-
-    def rows(self, shared: Mapping[str, Any]) -> RowNoise:
-        """Return the mean and the variance of each row's component, scaled by its relative standard deviation."""
-        (_, mean, deviation), own = self.components(shared), shared["noise_component"]
-        sd = self.relative_sd(shared, self.dataset)
-        return RowNoise(sd * mean[own], (sd * deviation[own]) ** 2)
+        if rows is self.dataset:
+            return np.exp(shared["spread_slopes"] @ self.functions)
+        if self._latest is None or self._latest[0] is not rows.z:  # The same rows are asked for in every draw.
+            self._latest = rows.z, self._raw_functions(rows)[0] - self._training[1]
+        return np.exp(shared["spread_slopes"] @ self._latest[1])

@@ -11,10 +11,19 @@ import math
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.model.noise.base import OUTLIER, Components
 from verge_cli.numerics.compiled import compiled
+from verge_cli.numerics.mixtures import Components
 
 TAILS, SKEWNESS, RATE, WIDTH = range(4)
+# The position of the outliers' component in the mixture. Those before it make up the bulk.
+OUTLIER = 9
+# The tails, the lean, the outliers' rate and each slope are 0, or else uniform in a range. These are the prior
+# probability that each is not 0, and its range. Wider ranges give a peak so sharp that on real data the fit follows
+# the response's mode, and not its mean.
+SHAPE_PRIORS = ((0.5, 0.1, 0.25), (0.5, -1.0, 1.0), (0.5, 0.0, 0.02))
+SLOPE_PRIOR = (0.2, -1.0, 1.0)
+# The outliers' width has a Pareto prior above this, with an index of 1.
+LEAST_WIDTH = 3.0
 _POINTS, _SPACING = OUTLIER, 0.7
 _LARGEST_SKEWNESS = 0.5
 
@@ -48,5 +57,8 @@ def mixture(shape: Floats) -> tuple[Components, float, float]:
             (mean[c] - centre) / scale,
             deviation[c] / scale,
         )
+    if tails == 0:  # The bulk's components are then all the same, and one can stand for them.
+        for c in range(_POINTS):
+            weight[c] = 0.0 if c else 1 - shape[RATE]
     weight[OUTLIER], mean[OUTLIER], deviation[OUTLIER] = shape[RATE], 0.0, shape[WIDTH]
     return Components(weight, mean, deviation), centre, scale

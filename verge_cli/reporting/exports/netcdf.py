@@ -1,6 +1,7 @@
 """The draws as a netCDF file in ArviZ's layout."""
 
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,11 @@ import xarray as xr
 
 from verge_cli.common.arrays import Ints
 from verge_cli.inputs.memory import require_memory
-from verge_cli.model.conditional import Conditional
 from verge_cli.model.noise.robust import SHAPE
 from verge_cli.posterior.convergence import aligned
 from verge_cli.posterior.mixing import MIN_DRAWS, evenly
 from verge_cli.posterior.mixture import blocks
-from verge_cli.posterior.replication import pointwise_log_likelihood, replicate
+from verge_cli.posterior.replication import pointwise
 from verge_cli.posterior.run import Run
 from verge_cli.reporting.destination import output_file
 from verge_cli.sampler.draws import Draws
@@ -36,7 +36,7 @@ def _scalars(run: Run, draws: Draws, kept: Ints) -> Variables:
         ("posterior", "edge_count"): draws.edge_count if run.spec.model.graph == "learn" else None,
         # ArviZ would take a statistic called log_likelihood for the pointwise one.
         ("sample_stats", "marginal_log_likelihood"): draws.log_likelihood,
-        ("sample_stats", "approximation_error"): draws.approximation_error,
+        ("sample_stats", "approximation_error"): draws.arrays().get("approximation_error"),
     }
     fields |= {("posterior", name): getattr(draws, name) for name in _OPTIONAL if name in draws}
     return {key: ((), values[kept]) for key, values in fields.items() if values is not None}
@@ -50,7 +50,7 @@ def _terms(run: Run, draws: Draws, kept: Ints) -> Variables:
         entries = slice(draws.term_start[draw], draws.term_start[draw + 1])
         present = draws.term[entries]
         included[row, present], effect[row, present] = 1, draws.term_effect[entries]
-        modifies[row, present] = draws.values.theta[entries] > 0
+        modifies[row, present] = draws.theta[entries] > 0
     block: Variables = {
         ("posterior", "included"): (("predictor",), included[:, :-1]),
         ("posterior", "average_effect"): (("predictor",), effect[:, :-1] / run.dataset.encoding.sds),
@@ -58,18 +58,20 @@ def _terms(run: Run, draws: Draws, kept: Ints) -> Variables:
     if covariates:
         block["posterior", "modified_by"] = ("predictor", "covariate"), modifies[:, :-1, :covariates]
         if run.problem.forced[-1]:
-            block["posterior", "baseline_modified_by"] = ("covariate",), modifies[:, -1, :covariates]
+            block["posterior", "baseline_modified_by"] = (
+                ("covariate",),
+                modifies[:, -1, :covariates] | run.problem.always_adjusts,
+            )
     if run.spec.model.curves:
         block["posterior", "curved"] = ("predictor",), modifies[:, :-1, -1]
     return block
 
 
-def _pointwise(run: Run, draws: Draws, kept: Ints, rng: np.random.Generator) -> Variables:
+def _pointwise(run: Run, kept: Ints, rng: np.random.Generator) -> Variables:
+    """kept: positions among the draws of all chains."""
     log_likelihood, replicates = np.empty((2, len(kept), len(run.dataset.x)))
-    for row, position in enumerate(run.thinned.each(kept)):
-        parameters = draws.parameters(position)
-        draw = Conditional(run.problem.completed(parameters.shared), parameters)
-        log_likelihood[row], replicates[row] = pointwise_log_likelihood(draw), replicate(draw, rng)
+    for row, position in enumerate(kept.tolist()):
+        log_likelihood[row], replicates[row] = pointwise(run.thinned, position, rng)
     return {
         ("log_likelihood", "y"): (("observation",), log_likelihood),
         ("posterior_predictive", "y"): (("observation",), replicates),
@@ -98,9 +100,10 @@ def _sampled(
     require_memory(2 * each_draw * length * len(records), "The export", "Thin it with --max-draws.")
     variables: Variables = {}
     for chain, (record, kept) in enumerate(zip(records, positions, strict=True)):
+        first = sum(len(other.draws) for other in takewhile(lambda other: other is not record, run.records))  # noqa: B023
         for part in blocks(length, _DRAWS_AT_ONCE):
-            source = run, record.draws, kept[part]
-            for key, (dimensions, values) in (_scalars(*source) | _terms(*source) | _pointwise(*source, rng)).items():
+            block = _scalars(run, record.draws, kept[part]) | _terms(run, record.draws, kept[part])
+            for key, (dimensions, values) in (block | _pointwise(run, first + kept[part], rng)).items():
                 if key not in variables:
                     whole = np.empty((len(records), length, *values.shape[1:]), values.dtype)
                     variables[key] = ("chain", "draw", *dimensions), whole

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from verge_cli.common.wording import counted, listed
-from verge_cli.model.noise.base import OUTLIER
 from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.posterior.mixture import tails
 from verge_cli.posterior.run import Run
@@ -22,7 +21,7 @@ _TOGETHER = (
 
 
 def _outliers(run: Run) -> Iterator[str]:
-    probability = np.count_nonzero(run.draws.noise_component == OUTLIER, axis=0) / len(run.draws)
+    probability = np.bincount(run.draws.outlying) / len(run.draws)
     if len(rows := np.flatnonzero(probability >= 0.5)):
         ids = [run.dataset.ids[row] for row in rows[np.argsort(-probability[rows], kind="stable")]]
         yield counted(len(ids), "outlying sample") + f" ({listed(ids, _MOST_NAMED, show=str)})" * (WITHHELD not in ids)
@@ -93,9 +92,9 @@ def matter_together(run: Run) -> bool:
     ends = np.cumsum(draws.term_count)
     for draw in range(0, len(draws), max(len(draws) // _JUDGED_DRAWS, 1)):
         own = slice(ends[draw] - draws.term_count[draw], ends[draw])
-        response = draws.latent[draw] if problem.family.is_latent else problem.latent.value
+        variance = draws.latent_variance[draw] if problem.family.is_latent else problem.latent.value.var()
         signal = draws.term_effect[own] @ problem.x[draws.term[own]]
-        shares.append(draws.background_share[draw] + signal.var() / response.var())
+        shares.append(draws.background_share[draw] + signal.var() / variance)
     return bool(np.quantile(shares, 0.025) > _LARGE_SHARE)
 
 

@@ -60,7 +60,7 @@ def _model(spec: Spec) -> Iterator[str]:
         if mcmc.draws == "auto"
         else f"of {mcmc.draws:,} draws"
     )
-    yield f"{counted(mcmc.chains, 'chain')} {length}, likelihood {mcmc.likelihood}"
+    yield f"{counted(mcmc.chains, 'chain')} {length}"
 
 
 def _priors(spec: Spec, given: Spec) -> Iterator[str]:

@@ -12,7 +12,6 @@ from verge_cli.model.joint import JOINT_PROBABILITY
 from verge_cli.model.presets import fill_presets
 from verge_cli.model.problem import CURVE_PROBABILITY
 from verge_cli.model.sparsity import SHIFT
-from verge_cli.posterior import diagnostics
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.text.wording import in_prose, rule_text, sample_text
 
@@ -91,18 +90,30 @@ def _model(results: Results) -> Iterator[str]:
     yield from _preparation(results)
     if results.covariates:
         names = in_prose([variable.name for variable in results.covariates], 30)
-        yield (
-            f"Each coefficient could vary with {names} through a "
-            f"Gaussian process with a {run.problem.kernel.title} kernel that selects its own covariates."
-        )
+        kernel = f"Gaussian process with a {run.problem.kernel.title} kernel"
+        if run.problem.uses_kernel:
+            yield f"Each coefficient could vary with {names} through a {kernel} that selects its own covariates."
+        else:
+            yield (
+                f"Each coefficient could vary with any of {names}. It was a sum of one function of each selected "
+                "covariate, with or without their pairwise interactions. The functions were orthogonal polynomials or "
+                f"contrasts between levels, with the prior variances of a {kernel}."
+            )
     else:
         yield "There were no covariates for the coefficients to vary with."
-    if model.baseline == "varying" and results.covariates:
+    if run.problem.always_adjusts and results.covariates:
+        yield "Every covariate's direct effect was adjusted for, and that of a numeric one could be nonlinear."
+    elif model.baseline == "varying" and results.covariates:
         yield "A baseline term of the same form allowed for the covariates' direct effects."
     else:
         yield "The response was centred, with no intercept." if model.baseline == "none" else "There was an intercept."
     if encoding.adjust:
-        yield f"We adjusted for {in_prose([variable.name for variable in encoding.adjust], 30)} with linear effects."
+        form = (
+            ", allowing a numeric variable's effect to be nonlinear"
+            if len(run.problem.bends)
+            else " with linear effects"
+        )
+        yield f"We adjusted for {in_prose([variable.name for variable in encoding.adjust], 30)}{form}."
     if encoding.group:
         yield f"A random intercept for each {encoding.group} allowed for repeated measures."
     yield from _extensions(results)
@@ -203,6 +214,8 @@ def _priors(results: Results) -> Iterator[str]:
     others = {"noise variance": priors.noise_variance} if results.run.problem.family.has_noise_variance else {}
     others |= {"random intercepts' variance": priors.group_variance} if results.run.dataset.encoding.group else {}
     items = [f"{_distribution(prior)} for the {name}" for name, prior in (variances | others).items() if prior]
+    if results.run.problem.family.has_noise_variance and not priors.noise_variance:
+        items.append(f"exponential with mean {_value(results.run.problem.latent.variance)} for the noise variance")
     items += ["standard exponential for the square root of the dispersion"] * ("dispersion" in results.run.draws)
     yield f"The other priors were {in_prose(items)}."
 
@@ -234,15 +247,18 @@ def _sampling(results: Results) -> Iterator[str]:
     run = results.run
     mcmc, lengths = run.spec.mcmc, [len(record.draws) for record in run.records]
     each = f"{min(lengths):,} to " * (min(lengths) < max(lengths)) + counted(max(lengths), "draw")
-    yield (
-        "The posterior was sampled with a partially collapsed Metropolis-within-Gibbs sampler, with the coefficient "
-        f"functions integrated out of the selection moves: {counted(len(lengths), 'chain')} of {each} after "
-        f"{mcmc.warmup} warm-up steps, from seed {mcmc.seed}."
+    sampler = (
+        "delayed-acceptance Metropolis-Hastings, in which a Gaussian approximation with the coefficients integrated out "
+        "proposed each move and the exact likelihood accepted or rejected it"
+        if run.draws.has_weights
+        else "a partially collapsed Metropolis-within-Gibbs sampler, with the coefficient functions integrated out of "
+        "the selection moves"
     )
-    if mcmc.likelihood == "low_rank" and results.covariates:
-        bound = _value(diagnostics.approximation_error(run.records))
-        yield f"Kernels were approximated at low rank, with an expected log-likelihood error of at most {bound}."
-    if "dispersion" in run.draws:
+    yield (
+        f"The posterior was sampled by {sampler}: {counted(len(lengths), 'chain')} of {each} after {mcmc.warmup} "
+        f"warm-up steps, from seed {mcmc.seed}."
+    )
+    if "row_variance" in run.draws:
         yield "Counts were augmented with Pólya-Gamma variables, with a moment-matched likelihood for the largest."
     yield from (note.text for note in run.warnings)
     yield convergence_text(results)

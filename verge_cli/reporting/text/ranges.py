@@ -8,7 +8,7 @@ from verge_cli.common.arrays import Floats
 from verge_cli.inputs.dataset import Variable
 from verge_cli.model.problem import Problem
 from verge_cli.posterior import effects
-from verge_cli.posterior.thinned import Thinned
+from verge_cli.posterior.summaries import Thinned
 from verge_cli.reporting.text.tables import number
 
 # A curve is described between these quantiles of its covariate, because its ends rest on few subjects.

@@ -13,7 +13,7 @@ from verge_cli.posterior import effect_tables
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import EVIDENCE, Rule, bayes_factor
 from verge_cli.posterior.selection_tables import Columns
-from verge_cli.posterior.thinned import Thinned
+from verge_cli.posterior.summaries import Thinned
 from verge_cli.reporting.text.ranges import effect_range, observed_values, value_text
 from verge_cli.reporting.text.tables import align, number, printable
 
@@ -98,7 +98,7 @@ def _varying_table(run: Run, covariates: dict[int, list[int]], rule: Rule, inter
     )
     columns = effect_tables.averages(run.inclusion, np.array(list(covariates)), interval)
     draws = int(np.clip(_RANGE_CELLS // len(run.dataset.x), *_RANGE_DRAWS))
-    thinned = Thinned(run.inclusion, min(draws, run.max_draws))
+    thinned = run.thinned if run.draws.has_weights else run.thinned_to(min(draws, run.max_draws))
     rows = [["Predictor", "PPI", "Varies with (PPI)", "Peak", "Trough", "Average"]]
     for row, (term, along) in enumerate(covariates.items()):
         lines = [_range_cells(run, thinned, term, k) for k in along]

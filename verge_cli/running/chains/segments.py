@@ -13,6 +13,7 @@ from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
+from verge_cli.sampler.regression.step import Setup
 from verge_cli.storage.record import ChainRecord
 
 
@@ -50,9 +51,9 @@ class Stepper:
         self._chains: dict[int, Chain] = {}
 
     @cached_property
-    def _problem(self) -> Problem:
+    def _setup(self) -> Setup:
         """One for all the chains, as it holds several copies of the predictors."""
-        return Problem.build(self._spec, self._dataset)
+        return Setup(Problem.build(self._spec, self._dataset))
 
     def __call__(self, order: Order) -> Segment:
         started = time.process_time()
@@ -73,7 +74,7 @@ class Stepper:
         return Segment(order.index, draws, chain.steps, time.process_time() - started, chain.acceptance(), state)
 
     def _start(self, index: int, state: dict[str, np.ndarray]) -> Chain:
-        chain = Chain(self._spec, self._dataset, index, self._problem)
+        chain = Chain(self._setup, index)
         try:
             if state:
                 chain.restore(state)

@@ -9,7 +9,9 @@ import numpy as np
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.problem import Problem
 from verge_cli.sampler.chain import Chain
+from verge_cli.sampler.regression.step import Setup
 from verge_cli.sampler.resolve import resolve
 from verge_cli.storage.compare import data_differences, differences_text, model_differences, sampling_differences
 from verge_cli.storage.record import ChainRecord
@@ -23,7 +25,9 @@ def new_run(requested: Spec, dataset: Dataset) -> tuple[ChainRecord, tuple[Note,
     if spec.mcmc.seed is None:
         spec = _updated(spec, "mcmc", {"seed": secrets.randbelow(2**31)})
         notes += (Note(f"No seed was given, so {spec.mcmc.seed} was drawn and recorded."),)
-    return ChainRecord(spec, dataset, 0, Chain(spec, dataset, 0).empty_draws(), requested=requested), notes
+    return ChainRecord(
+        spec, dataset, 0, Chain(Setup(Problem.build(spec, dataset)), 0).empty_draws(), requested=requested
+    ), notes
 
 
 def same_run(requested: Spec, dataset: Dataset, stored: ChainRecord) -> ChainRecord:

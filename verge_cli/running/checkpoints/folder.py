@@ -11,6 +11,7 @@ from verge_cli.common.files import ensure_writable, patiently, remove_leftovers
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.posterior.integrated.upgrade import with_weights
 from verge_cli.running.chains.settings import new_run, same_run, with_chains
 from verge_cli.running.checkpoints.locks import Locks, chain_lock
 from verge_cli.running.checkpoints.resume import reopen_alone, reopen_together
@@ -154,7 +155,7 @@ def _prepare(request: Request, locks: Locks, checkpoints: Checkpoints) -> list[C
 def _put_in_place(
     request: Request, blank: ChainRecord, stored: dict[int, ChainRecord], checkpoints: Checkpoints
 ) -> list[ChainRecord]:
-    records = _reopened(request, blank, stored)
+    records = [record if record.finished else with_weights(record) for record in _reopened(request, blank, stored)]
     if request.force:
         _remove_run(request)
     if request.chain is None and not queued(read_jobs(request.folder).values()):

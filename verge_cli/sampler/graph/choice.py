@@ -17,8 +17,8 @@ def make_graph(problem: Problem, rng: np.random.Generator) -> Graph:
     return NeighbourhoodGraph(pace.plan, pace.chance)
 
 
-def regression_sweeps(problem: Problem) -> int:
-    """Enough in a step for a large graph's sweep not to take all the time."""
+def regression_steps(problem: Problem) -> int:
+    """Return how often a chain's step updates the regression: enough for a large graph not to take all the time."""
     if problem.spec.has_precision_graph:
-        return min(problem.predictors // 70, 14)
-    return plan_pace(problem).regression_sweeps if problem.spec.model.graph == "learn" else 0
+        return int(np.clip(problem.predictors // 70, 1, 14))
+    return plan_pace(problem).regression_sweeps if problem.spec.model.graph == "learn" else 1

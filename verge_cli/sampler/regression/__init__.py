@@ -1,1 +1,1 @@
-"""The sampler of the regression: which predictors and covariates matter, and the variances."""
+"""The regression's sampler. `step.py` shows a whole step, and docs/model.md explains it."""

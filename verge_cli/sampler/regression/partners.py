@@ -8,8 +8,7 @@ from verge_cli.common.arrays import Floats
 from verge_cli.model.priors import Network, make_network
 from verge_cli.model.problem import Problem
 from verge_cli.numerics.compiled import lean
-
-_PARTNERS = 8
+from verge_cli.sampler.regression.tuning import PARTNERS
 
 
 class Partners(NamedTuple):
@@ -22,7 +21,7 @@ class Partners(NamedTuple):
 def make_partners(problem: Problem) -> Partners:
     """Link each free predictor to those most correlated with it, with a weight of about |correlation|³."""
     size, free = problem.predictors, np.flatnonzero(~problem.forced[:-1])
-    nearest = min(_PARTNERS, len(free) - 1)
+    nearest = min(PARTNERS, len(free) - 1)
     if nearest < 1:
         return Partners(make_network(None, size), np.empty(0))
     unit = problem.x[free].astype(np.float32)
@@ -44,8 +43,10 @@ def make_partners(problem: Problem) -> Partners:
 
 @lean
 def pick_partner(partners: Partners, term: int, rng: np.random.Generator) -> int:
-    """The weights sum to less than 1. The remainder goes to the term itself, which is no move."""
+    """Return a partner by the weights. What they leave of 1 goes to the term itself, as all does if it is no predictor."""
     remaining = rng.random()
+    if term + 1 >= len(partners.network.start):
+        return term
     for position in range(partners.network.start[term], partners.network.start[term + 1]):
         remaining -= partners.weight[position]
         if remaining < 0:

@@ -3,5 +3,6 @@
 # Each is a module here that defines ARRAYS.
 STORED = (
     "regression",
+    "weights",
     "graph",
 )

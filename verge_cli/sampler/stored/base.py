@@ -2,26 +2,51 @@
 
 import importlib
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from verge_cli.common.arrays import Ints
-from verge_cli.model.parameters import Parameters
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.families.densities.evaluate import log_density
+from verge_cli.model.noise.shape import OUTLIER
 from verge_cli.model.problem import Problem
 from verge_cli.sampler import stored
 from verge_cli.sampler.graph.base import Graph
-from verge_cli.sampler.regression.sweep import Sweep
+from verge_cli.sampler.regression.moves import JOINT
+from verge_cli.sampler.regression.step import Regression
 
 
-class Moment(NamedTuple):
-    """The chain just after it has drawn the coefficients. pairs: (E, 2) the edges of the learned graph, if any."""
+class Moment:
+    """The chain at the end of a step, with what more than one stored array is made from.
 
-    sweep: Sweep
-    parameters: Parameters
-    graph: Graph | None
-    pairs: Ints
+    pairs: (E, 2) the edges of the learned graph, if any. joint: the joint background's weights, if it is present.
+    listed: marks the included terms that are predictors or the baseline.
+    """
+
+    def __init__(self, regression: Regression, graph: Graph | None, pairs: Ints, rng: np.random.Generator) -> None:
+        self.regression, self.graph, self.pairs, self._rng = regression, graph, pairs, rng
+        self.problem, self.state = regression.problem, regression.state
+        self.listed, self.joint = (
+            self.state.terms <= self.problem.predictors,
+            self.state.weights[self.state.owners == JOINT],
+        )
+        self._density = self.state.density(self.problem)
+
+    @cached_property
+    def log_likelihoods(self) -> Floats:
+        """Return each row's log-likelihood, shape (n,)."""
+        return log_density(self._density, self.state.signal, self.regression.extra)[0]
+
+    @cached_property
+    def outlying(self) -> Ints:
+        """Return a draw of the rows whose noise is from the outliers' component. The noise must be robust."""
+        if not self.state.shared["outlier_rate"]:
+            return np.empty(0, np.int64)
+        alone = self._density._replace(parameters=np.ascontiguousarray(self._density.parameters[:, OUTLIER:]))
+        log_share = log_density(alone, self.state.signal, self.regression.extra)[0] - self.log_likelihoods
+        return np.flatnonzero(log_share > -self._rng.standard_exponential(len(log_share)))
 
 
 class Stored(NamedTuple):

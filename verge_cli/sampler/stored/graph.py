@@ -12,6 +12,6 @@ def _partial_correlations(moment: Moment) -> Floats:
 
 ARRAYS = (
     Stored("edge_count", lambda moment: len(moment.pairs), np.int32),
-    Stored("edge", lambda moment: moment.pairs[:, 0] * moment.sweep.problem.predictors + moment.pairs[:, 1], np.int32),
+    Stored("edge", lambda moment: moment.pairs[:, 0] * moment.problem.predictors + moment.pairs[:, 1], np.int32),
     Stored("edge_correlation", _partial_correlations, np.float32),
 )

@@ -1,68 +1,78 @@
-"""What is stored of the regression."""
+"""What is stored of the regression's terms and of its fit."""
 
 import numpy as np
 
 from verge_cli.common.arrays import Floats
+from verge_cli.model.noise.robust import RobustNoise
+from verge_cli.model.priors import THETA, TOGETHER
 from verge_cli.model.problem import Problem
-from verge_cli.sampler.draws import pack_values
 from verge_cli.sampler.stored.base import Moment, Stored
 
 
-def _log_likelihood(moment: Moment) -> float:
-    given_coefficients = moment.sweep.coefficients.log_likelihood
-    return moment.sweep.conditional.log_likelihood if given_coefficients is None else given_coefficients
-
-
-def _approximation_error(moment: Moment) -> float:
-    error = moment.sweep.coefficients.approximation_error
-    return moment.sweep.conditional.approximation_error if error is None else error
-
-
-def _latent_size(problem: Problem) -> int:
-    return len(problem.dataset.x) * problem.family.is_latent
+def _term_values(moment: Moment) -> Floats:
+    return np.delete(moment.state.values[moment.listed], [TOGETHER, -1], axis=1)
 
 
 def _average_effects(moment: Moment) -> Floats:
-    """A predictor's effect includes its own part of the background."""
-    (design, weights, small, *_), problem = moment.sweep.coefficients, moment.sweep.problem
-    terms = moment.parameters.terms
-    effects = np.add.reduceat(design.average * weights, design.start[:-1]) if len(terms) else np.empty(0)
-    if moment.parameters.background_deviation:
+    """Return each listed term's coefficient averaged over the rows. A predictor's includes its part of the background."""
+    problem, state = moment.problem, moment.state
+    terms, own = state.terms[moment.listed], state.owners >= 0
+    effects = np.bincount(state.owners[own], (state.weights * state.averages)[own], problem.predictors + 1)[
+        terms
+    ].astype(np.float64)
+    if state.shared.get("background_variance"):
         predictors = terms[terms < problem.predictors]
-        effects[: len(predictors)] += small[len(problem.joint_rows) :] @ problem.background.loadings[:, predictors]
+        effects[: len(predictors)] += state.small @ problem.background.loadings[:, predictors]
     return effects
 
 
+def _latent_noise(moment: Moment) -> float:
+    """Return the variance of the noise of a response that is not observed directly, on the scale of the signal."""
+    problem, shared = moment.problem, moment.state.shared
+    if "dispersion" in shared:
+        return float(shared["dispersion"] + np.mean(1 / (problem.response.y + 0.5)))
+    scale, (weight, mean, deviation), _ = problem.noise.at(shared, problem.dataset)
+    return float(np.mean(scale**2) * (weight @ (mean**2 + deviation**2)))
+
+
 def _background_share(moment: Moment) -> float:
-    """The variance of what both backgrounds add to the rows, over that plus the variance of all the rest."""
-    background = moment.sweep.coefficients.background
-    if not moment.sweep.coefficients.small.any():
+    """Return the variance of what both backgrounds add to the rows, over that plus the variance of all the rest."""
+    problem, state = moment.problem, moment.state
+    if not (state.shared["joint_variance"] or state.shared["background_variance"]):
         return 0.0
-    return float(background.var() / (background.var() + (moment.sweep.state.response - background).var()))
+    added = state.small @ problem.background_rows
+    if len(moment.joint):
+        added += moment.joint @ problem.joint_rows
+    rest = (
+        (state.signal - added).var() + _latent_noise(moment)
+        if problem.family.is_latent
+        else (problem.latent.value - added).var()
+    )
+    return float(added.var() / (added.var() + rest))
+
+
+def _has_outliers(problem: Problem) -> bool:
+    return isinstance(problem.noise, RobustNoise)
 
 
 ARRAYS = (
-    Stored("log_likelihood", _log_likelihood),
-    Stored("model_size", lambda moment: moment.sweep.state.included[:-1].sum(), np.int32),
-    Stored("approximation_error", _approximation_error, np.float32),
-    Stored(
-        "latent",
-        lambda moment: moment.sweep.state.response[: _latent_size(moment.sweep.problem)],
-        np.float32,
-        lambda problem: (_latent_size(problem),),
-    ),
-    Stored("term_count", lambda moment: len(moment.parameters.terms), np.int32),
-    Stored("term", lambda moment: moment.parameters.terms, np.int32),
-    Stored(
-        "term_values",
-        lambda moment: pack_values(moment.parameters.values, moment.sweep.problem.dataset.z.shape[1]),
-        shape=lambda problem: (3 + problem.dataset.z.shape[1],),
-    ),
+    Stored("log_likelihood", lambda moment: moment.log_likelihoods.sum()),
+    Stored("model_size", lambda moment: np.count_nonzero(moment.state.terms < moment.problem.predictors), np.int32),
+    Stored("term_count", lambda moment: np.count_nonzero(moment.listed), np.int32),
+    Stored("term", lambda moment: moment.state.terms[moment.listed], np.int32),
+    Stored("term_values", _term_values, shape=lambda problem: (THETA - 1 + problem.dataset.z.shape[1],)),
     Stored("term_effect", _average_effects),
     Stored(
         "term_curve",
-        lambda moment: moment.parameters.values.theta[:, -1],
+        lambda moment: moment.state.values[moment.listed, -1],
         applies=lambda problem: bool(problem.spec.model.curves),
     ),
     Stored("background_share", _background_share, applies=lambda problem: bool(problem.spec.model.background)),
+    Stored(
+        "latent_variance",
+        lambda moment: moment.state.signal.var() + _latent_noise(moment),
+        applies=lambda problem: problem.family.is_latent,
+    ),
+    Stored("outlying_count", lambda moment: len(moment.outlying), np.int32, applies=_has_outliers),
+    Stored("outlying", lambda moment: moment.outlying, np.int32, applies=_has_outliers),
 )

@@ -1,1 +1,0 @@
-"""The likelihood of longitudinal data in which subjects keep their predictors and share a few visits."""

@@ -1,0 +1,1 @@
+"""Effects and predictions from the weights that each draw stores."""

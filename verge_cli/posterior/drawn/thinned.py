@@ -1,0 +1,154 @@
+"""The thinned draws of a run that stored its weights."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.joint import Joint
+from verge_cli.posterior.drawn.terms import FunctionTerms, KernelTerms, Terms
+from verge_cli.posterior.summaries import Moments, Signal, Thinned
+from verge_cli.posterior.threads import one_thread
+
+
+def _certain(mean: Floats) -> Moments:
+    return mean, np.zeros(mean.shape)
+
+
+class Drawn(Thinned):
+    """Each quantity is a linear function of the stored weights."""
+
+    @cached_property
+    def _terms(self) -> Terms:
+        return (KernelTerms if self.problem.uses_kernel else FunctionTerms)(self.problem, self.draws)
+
+    def _small_effects(self, positions: Ints, predictors: slice = slice(None)) -> Floats:
+        """Return these predictors' effects in the linear background, shape (draws, predictors)."""
+        weights, x = self.draws.background_weights[positions], self.problem.dataset.x
+        return weights[:, predictors] if x.shape[1] <= len(x) else weights @ x[:, predictors]
+
+    def _constant(self, term: int, positions: Ints) -> Floats | float:
+        """Return what the linear background adds to a predictor's coefficient in each draw, shape (draws, 1)."""
+        has_one = self.problem.spec.model.background and term < self.problem.predictors
+        return self._small_effects(positions, slice(term, term + 1)) if has_one else 0.0
+
+    def _jitter(self, term: int, positions: Ints) -> Floats:
+        """Return the variance of a term's jitter in these draws, which must include it, shape (draws, 1)."""
+        listed = self.draws.term_values[self.draws.term == term, 2:3] * (term < self.problem.predictors)
+        return listed[np.searchsorted(self.inclusion.draws_with(term), positions)]
+
+    def given(self, term: int, variables: Ints, values: Floats) -> Moments:
+        """Return the coefficient in each draw."""
+        problem, positions = self.problem, self.including(term)
+        mean, variance = self._terms.given(term, positions, variables, values)
+        if term == problem.predictors:
+            z = np.zeros((len(values), problem.dataset.z.shape[1] + 1))
+            z[:, variables] = values
+            adjust = np.zeros((len(z), problem.dataset.adjust.shape[1]))
+            columns = problem.fixed_columns(replace(problem.dataset, x=z[:, :0], z=z[:, :-1], adjust=adjust))
+            # The other fixed columns are centred, and so are 0 on average.
+            counted = [True] + [k in variables for k in problem.fixed_covariates[1:]]
+            mean = mean + self.draws.fixed_weights[positions][:, counted] @ columns[counted]
+        return mean + self._constant(term, positions), variance
+
+    def at_subjects(self, terms: Ints) -> Iterator[Moments]:
+        """Yield the coefficients. A row's jitter has its moments given that row's response, by Tweedie's formula."""
+        problem = self.problem
+        for term in map(int, terms):
+            positions = self.including(term)
+            mean, left = self._terms.at(term, positions, problem.dataset)
+            mean, variance = mean + self._constant(term, positions), np.zeros(mean.shape) + left
+            if problem.has_jitter:
+                jitter, x = self._jitter(term, positions), problem.term_column(term, problem.dataset)
+                score, curvature = np.stack([self._derivatives(position) for position in positions.tolist()], axis=1)
+                mean, variance = (
+                    mean + jitter * x * score,
+                    variance + np.maximum(jitter - (jitter * x) ** 2 * curvature, 0),
+                )
+            yield mean, variance
+
+    @cached_property
+    def _known_derivatives(self) -> dict[int, Floats]:
+        return {}
+
+    def _derivatives(self, position: int) -> Floats:
+        """Return the derivative of each row's log-likelihood in its signal, and minus the second, shape (2, n)."""
+        from verge_cli.families.densities.evaluate import derivatives
+
+        if position not in self._known_derivatives:
+            problem, (mean, extra) = self.problem, self._at_training(position)
+            noise = problem.noise.at(self.draws.shared(position), problem.dataset)
+            density = problem.family.density(problem.response, problem.latent, noise)
+            self._known_derivatives[position] = np.array(
+                derivatives(density, mean, extra, 1e-3 * noise.scale), np.float32
+            )
+        return self._known_derivatives[position]
+
+    def adjustments(self, contrasts: Floats) -> Moments:
+        """Return the contrasts. A bend adds its least-squares slope over the training rows."""
+        problem, weights = self.problem, self.draws.fixed_weights[self.positions]
+        for term, position in enumerate(problem.bends, problem.predictors + 1):
+            x = problem.term_column(term, problem.dataset)
+            column = int(problem.has_intercept) + sum(len(v.levels) or 1 for v in problem.fixed_variables[:position])
+            slope = self._terms.at(term, self.positions, problem.dataset)[0] @ x**2 / (x @ x)
+            weights[:, column] += slope / np.sqrt(problem.latent.variance)
+        return _certain(weights @ contrasts)
+
+    def random_intercepts(self) -> Moments:
+        """Return the stored intercepts."""
+        return _certain(self.draws.subject_weights[self.positions, :, 0].astype(np.float64))
+
+    @cached_property
+    def _joint_centre(self) -> Joint:
+        """Return the joint background's function for each landmark alone, centred on the training rows."""
+        return self.problem.joint.with_weights(np.eye(len(self.problem.joint.weights)), self.problem.dataset.x)
+
+    def signal(self, rows: Dataset, positions: Ints, joint: bool = True) -> Signal:
+        """Return the signal in each draw."""
+        return self._signal(rows, rows, positions, joint)
+
+    def _signal(self, rows: Dataset, guessed: Dataset, positions: Ints, joint: bool) -> Signal:
+        """guessed: the same rows as the backgrounds and the subjects' curves see them."""
+        problem, draws = self.problem, self.draws
+        mean = draws.fixed_weights[positions] @ problem.fixed_columns(rows)
+        variance, extra = np.zeros((2, *mean.shape))
+        for term, places in self._terms.present(positions):
+            x, (coefficient, left) = problem.term_column(term, rows), self._terms.at(term, positions[places], rows)
+            mean[places] += coefficient * x
+            if problem.uses_kernel:
+                variance[places] += left * x**2
+            if problem.has_jitter and term < problem.predictors:
+                extra[places] += self._jitter(term, positions[places]) * x**2
+        if problem.spec.model.background and draws.background_variance[positions].any():
+            mean += self._small_effects(positions) @ guessed.x.T
+            if len(problem.background.loadings) < problem.predictors and guessed is not problem.dataset:
+                variance += draws.background_variance[positions, None] * problem.background.at(guessed.x)[1]
+        if joint and problem.has_joint and (present := draws.joint_variance[positions] > 0).any():
+            weights, each = draws.joint_weights[positions[present]].T.astype(np.float64), self._joint_centre
+            mean[present] += replace(each, weights=weights, centre=each.centre @ weights).at(guessed.x)
+        if len(problem.group):
+            curves = problem.subject_curves
+            extra += curves.new_variance(np.array([curves.covariance(draws.shared(at)) for at in positions]), rows)
+            if rows.group is not None:
+                known = np.flatnonzero(rows.group >= 0)
+                for effects, feature in zip(
+                    draws.subject_weights[positions].transpose(2, 0, 1), curves.features_at(guessed).T, strict=True
+                ):
+                    mean[:, known] += effects[:, rows.group[known]] * feature[known]
+        return Signal(mean, variance, extra)
+
+    def _at_training(self, position: int) -> tuple[Floats, Floats]:
+        """Return the training rows' signal in one draw, at its own imputed values, and the variance of its jitter."""
+        dataset = self.problem.dataset
+        (position,) = one_thread([position])
+        rows = dataset.with_imputed(self.draws.filled[position]) if "filled" in self.draws else dataset
+        mean, _, extra = self._signal(rows, dataset, np.array([position]), True)
+        return mean[0], extra[0]
+
+    def training_signal(self, position: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """Return the drawn signal and the variance of its jitter, and that signal with fresh jitter."""
+        mean, extra = self._at_training(position)
+        return mean, extra, rng.normal(mean, np.sqrt(extra))

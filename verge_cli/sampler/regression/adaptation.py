@@ -1,0 +1,123 @@
+"""What warm-up learns: the Gaussian approximation, which terms are worth proposing, and how many moves to make."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from verge_cli.common.arrays import Floats
+from verge_cli.model.columns import Basis
+from verge_cli.model.functions import LOG_THETAS
+from verge_cli.model.priors import AMPLITUDE, THETA, Prior
+from verge_cli.model.problem import Problem
+from verge_cli.model.sparsity import Grid
+from verge_cli.sampler.regression import tuning
+from verge_cli.sampler.regression.partners import Partners
+from verge_cli.sampler.regression.proposals import Proposals
+from verge_cli.sampler.regression.state import State
+
+# The screen looks at so many of a numeric covariate's polynomials, with θ = 2 and amplitudes of these many prior scales.
+_SCREENED, _THETA, _AMPLITUDES = 5, int(np.abs(LOG_THETAS - np.log(2)).argmin()), np.array([1.5, 20.0])
+# The median of a squared standard normal value.
+_MEDIAN_SQUARE = 0.455
+
+
+class Guesses(NamedTuple):
+    """Rough posterior probabilities from the warm-up steps so far, in which the recent steps count most.
+
+    inclusion: (P,). modification: (terms, K + 1) that each variable modifies each term, if the term is included.
+    size: the number of terms. angle: the size of the move on all the weights. Both have shape (1,).
+    score: (n,) the mean derivative of each row's log-likelihood.
+    """
+
+    inclusion: Floats
+    modification: Floats
+    size: Floats
+    angle: Floats
+    score: Floats
+
+    @staticmethod
+    def from_prior(prior: Prior, state: State) -> "Guesses":
+        inclusion = np.full(len(prior.forced) - 1, expit(prior.a))
+        return Guesses(
+            inclusion, prior.alpha, np.array([float(len(state.terms))]), np.ones(1), np.zeros(len(state.signal))
+        )
+
+    @property
+    def moves(self) -> int:
+        """Return how many moves on the model a step makes."""
+        return int(tuning.PROPOSALS_PER_TERM * (self.size[0] + tuning.SPARE_TERMS))
+
+    def proposals(self, prior: Prior, partners: Partners) -> Proposals:
+        """Return proposals that favour the likely terms, and the predictors that could take their place."""
+        network, inclusion = partners.network, self.inclusion + 1e-300
+        source = np.repeat(np.arange(len(inclusion)), np.diff(network.start))
+        weight = inclusion + np.bincount(source, partners.weight * inclusion[network.neighbours], len(inclusion)) / 2
+        chance = (1 - tuning.EXPLORATION) * weight / weight.sum() + tuning.EXPLORATION / len(weight)
+        modifiers = np.where(np.isin(prior.alpha, (0, 1)), prior.alpha, 0.8 * self.modification + 0.2 * prior.alpha)
+        return Proposals(
+            np.append(0.0, np.cumsum(chance)), np.minimum(modifiers, np.maximum(prior.alpha, 0.9)), partners
+        )
+
+
+def generous_grid(prior: Prior) -> Grid:
+    """Return the sparsity for the first part of warm-up. b is 0, so that the field cannot pass its phase transition."""
+    raised = min(prior.a + tuning.GENEROSITY, np.log(tuning.GENEROUS_SIZE / len(prior.forced)))
+    return Grid.single(prior._replace(a=max(prior.a, raised), b=0.0))
+
+
+class Screen:
+    """Score tests of every predictor's constant effect, and of its change with each variable, by matrix products.
+
+    precision: (n,) that of each row.
+    """
+
+    def __init__(self, problem: Problem, prior: Prior, basis: Basis, precision: Floats) -> None:
+        variable, first = problem.functions.variable_of, basis.first
+        categorical = np.append(problem.covariates.categorical, False)
+        rank = np.arange(len(variable)) - first[variable]
+        functions = np.flatnonzero((categorical[variable] | (rank < _SCREENED))[: len(basis.functions)])
+        self._prior, self._x = prior, basis.x[: problem.predictors, -len(precision) :]
+        self._functions, self._squares = basis.functions[functions], self._x**2
+        # The last column is the predictor's square, which stands for its curve.
+        self._variables = np.append(variable[functions], len(categorical) - 1)
+        self._variances = prior.variances[AMPLITUDE].scale * basis.variances[_THETA, np.append(functions, first[-2])]
+        self._information = np.column_stack(
+            [self._squares @ (self._functions**2 * precision).T, self._squares**2 @ precision]
+        )
+
+    def probabilities(self, score: Floats, log_odds: float | None) -> tuple[Floats, Floats]:
+        """Return each predictor's rough probabilities of inclusion (P,) and of modification (P, K + 1).
+
+        score: (n,) the posterior mean of the derivative of each row's log-likelihood.
+        """
+        squares = np.column_stack([self._x @ (self._functions * score).T, self._squares @ score]) ** 2
+        # Other effects absorb some of a column's information. Most predictors have no effect, so they show how much.
+        kept = np.median(squares / (self._information + 1e-300), axis=0) / _MEDIAN_SQUARE
+        information, variances = (
+            self._information * np.clip(kept, 0.01, 1),
+            _AMPLITUDES[:, None, None] * self._variances,
+        )
+        columns = (squares * variances / (1 + information * variances) - np.log1p(information * variances)) / 2
+        owned = self._variables[:, None] == np.arange(-1, self._prior.alpha.shape[1])
+        factors = np.exp(np.minimum(columns @ owned, 30)).mean(axis=0) + 1e-300
+        alpha = self._prior.alpha[: len(factors)]
+        either = 1 - alpha + alpha * factors[:, 1:]
+        log_odds = self._prior.a if log_odds is None else log_odds
+        return expit(log_odds + np.log(factors[:, 0]) + np.log(either).sum(axis=1)), alpha * factors[:, 1:] / either
+
+
+def updated(guesses: Guesses, screen: Screen, state: State, score: Floats, acceptance: float, weight: float) -> Guesses:
+    """Return the guesses moved by `weight` towards one more step's.
+
+    score: as in `Guesses`, at this state. acceptance: the share of that step's moves on the weights that were accepted.
+    """
+    score = guesses.score + min(2 * weight, 1.0) * (score - guesses.score)
+    inclusion, modification = screen.probabilities(score, state.shared.get("log_odds"))
+    modification = np.vstack([modification, guesses.modification[len(modification) :]])
+    inclusion[state.terms[state.terms < len(inclusion)]] = 1.0
+    modification[state.terms] = state.values[:, THETA:] > 0
+    latest = inclusion, modification, np.array([float(len(state.terms))])
+    inclusion, modification, size = (old + weight * (new - old) for old, new in zip(guesses, latest, strict=False))
+    angle = np.minimum(guesses.angle * np.exp(2 * weight * (acceptance - tuning.WEIGHTS_ACCEPTANCE)), 3.0)
+    return Guesses(inclusion, modification, size, angle, score)

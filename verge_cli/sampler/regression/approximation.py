@@ -1,0 +1,77 @@
+"""The Gaussian approximation to the likelihood, under which every weight can be integrated out.
+
+It takes each row to be a normal observation of its signal, and each subject's effects to be normal. Warm-up fits it,
+and it then stays fixed. It only makes proposals, so a poor one slows the chain but cannot bias it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats
+from verge_cli.model.background import oriented
+from verge_cli.model.problem import Problem
+from verge_cli.numerics.whitening import Whitening, make_whitening, whiten_rows
+from verge_cli.sampler.regression import tuning
+
+
+class Approximation(NamedTuple):
+    """response, precision: (n,) each row's working response and its precision.
+
+    subject_covariance: (Q, Q) and subject_scale: (G,), whose product is the covariance of a subject's effects.
+    """
+
+    response: Floats
+    precision: Floats
+    subject_covariance: Floats
+    subject_scale: Floats
+
+
+class Expansion(NamedTuple):
+    """One draw's second-order expansion of the log-likelihood, or the sum of several.
+
+    signal, score, curvature: (n,) each row's signal, and the first derivative there and minus the second.
+    subject_precision: (G,) one over each subject's scale. draws: how many draws have been summed.
+    """
+
+    signal: Floats
+    score: Floats
+    curvature: Floats
+    subject_covariance: Floats
+    subject_precision: Floats
+    draws: Floats
+
+    def approximation(self) -> Approximation:
+        """Return the Gaussian with the draws' mean score and mean curvature, which is the best one over their range."""
+        signal, score, curvature, covariance, subject_precision, _ = (total / self.draws for total in self)
+        precision = np.maximum(curvature, tuning.LEAST_PRECISION * np.abs(curvature).mean() + 1e-300)
+        return Approximation(signal + score / precision, precision, covariance, 1 / subject_precision)
+
+
+class Whitened(NamedTuple):
+    """An approximation in the form that compiled code takes, in which the rows are independent with a variance of 1.
+
+    background: (r, n) the linear background's components, rotated to be orthogonal once whitened. Any
+    variance of the background can then be integrated out with no factorisation.
+    power: (r,) their squared lengths. rotation: (r, r) turns their weights into those of the principal components.
+    precision: (n,) decides how closely a kernel is factorised. It is infinite if the config asks for exact kernels.
+    """
+
+    whitening: Whitening
+    background: Floats
+    power: Floats
+    rotation: Floats
+    precision: Floats
+
+
+def whiten(problem: Problem, approximation: Approximation) -> Whitened:
+    covariance = approximation.subject_scale[:, None, None] * approximation.subject_covariance
+    whitening = make_whitening(1 / approximation.precision, problem.group, problem.subject_curves.features, covariance)
+    background = whiten_rows(whitening, problem.background_rows)
+    power, rotation = np.linalg.eigh(background @ background.T)
+    rotation = np.ascontiguousarray(oriented(rotation))
+    background = (rotation.T @ background).astype(np.float32)
+    exact = problem.spec.mcmc.likelihood == "dense"
+    return Whitened(
+        whitening, background, np.maximum(power, 0), rotation, approximation.precision + (np.inf if exact else 0)
+    )

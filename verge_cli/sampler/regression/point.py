@@ -1,0 +1,155 @@
+"""The exact likelihood at one value of the weights, and the working response that has the same gradient there.
+
+The subjects' effects make up for any change in the rest of the signal, as their mean does under the approximation. That
+shift keeps volumes, so the exact density needs only their prior besides the likelihood.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.families.densities import Density
+from verge_cli.families.densities.evaluate import log_density
+from verge_cli.numerics import linalg
+from verge_cli.numerics.compiled import inner
+from verge_cli.numerics.whitening import pull_back, transform
+from verge_cli.sampler.regression.gram import Gram, product
+
+
+class SubjectPrior(NamedTuple):
+    """The prior of a subject's Q effects, with its scale integrated out.
+
+    precision: (Q, Q) at a scale of 1. tails: subject_tails. follows: (Q,) 1 for each effect that makes up for a change
+    in the rest of the signal, and 0 for those of curves whose variance is 0.
+    """
+
+    precision: Floats
+    tails: float
+    follows: Floats
+
+
+class Exact(NamedTuple):
+    """What the exact density depends on besides the weights.
+
+    anchor: (G, Q) the subjects' effects as they would be if the rest of the signal were 0.
+    """
+
+    density: Density
+    subjects: SubjectPrior
+    anchor: Floats
+
+
+class Point(NamedTuple):
+    """One value of the weights, and what follows from it.
+
+    weights: (M,) the columns'. small: (r,) the linear background's, on `Whitened.background`.
+    fitted: (n,) the whitened sum of both. signal: (n,) each row's mean. effects: (G, Q) the subjects'.
+    log_density: the exact log-likelihood, plus the log prior of the subjects' effects.
+    response: (n,) the whitened working response. loadings: (r,) its products with the background's components.
+    """
+
+    weights: Floats
+    small: Floats
+    fitted: Floats
+    signal: Floats
+    effects: Floats
+    log_density: float
+    response: Floats
+    loadings: Floats
+
+
+@inner
+def _add_columns(out: Floats, weights: Floats, columns: Floats, rows: Ints) -> None:
+    """Add weights @ columns[rows] to `out`, four columns at a time so that it is read and written less often."""
+    for first in range(0, len(rows) - 3, 4):
+        a, b, c, d = columns[rows[first]], columns[rows[first + 1]], columns[rows[first + 2]], columns[rows[first + 3]]
+        p, q, r, s = weights[first], weights[first + 1], weights[first + 2], weights[first + 3]
+        for i in range(len(out)):
+            out[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
+    for position in range(len(rows) - len(rows) % 4, len(rows)):
+        column, weight = columns[rows[position]], weights[position]
+        for i in range(len(out)):
+            out[i] += weight * column[i]
+
+
+@inner
+def fitted_values(gram: Gram, slots: Ints, weights: Floats, small: Floats) -> Floats:
+    """Return `Point.fitted`. `small` is empty if there is no linear background."""
+    fitted, components = np.zeros(gram.columns.shape[1]), np.empty(len(small), np.int64)
+    for component in range(len(small)):
+        components[component] = component
+    _add_columns(fitted, weights, gram.columns, slots)
+    _add_columns(fitted, small, gram.white.background, components)
+    return fitted
+
+
+@inner
+def loadings_of(gram: Gram, response: Floats, count: int) -> Floats:
+    """Return a working response's products with the linear background's first `count` components."""
+    loadings = np.empty(count)
+    for component in range(count):
+        loadings[component] = product(gram.white.background[component], response)
+    return loadings
+
+
+@inner
+def make_point(gram: Gram, exact: Exact, slots: Ints, weights: Floats, small: Floats, extra: Floats) -> Point:
+    """Return the point at these weights. extra: the variance that jitter adds to each row, or empty."""
+    whitening, (precision, tails, follows) = gram.white.whitening, exact.subjects
+    fitted, size = fitted_values(gram, slots, weights, small), len(follows)
+    signal = linalg.copy(fitted)
+    effects = transform(whitening, signal, True)
+    for subject in range(len(effects)):
+        for a in range(size):
+            effects[subject, a] = exact.anchor[subject, a] - follows[a] * effects[subject, a]
+    for i in range(len(signal) if size else 0):
+        for a in range(size):
+            signal[i] += whitening.features[i, a] * effects[whitening.group[i], a]
+    rows, total = log_density(exact.density, signal, extra), 0.0
+    for i in range(len(signal)):
+        total += rows[0, i]
+    gradient, of_effects = rows[1], linalg.cross_products(effects, precision)
+    for subject in range(len(effects)):
+        length = linalg.dot(of_effects[subject], effects[subject])
+        weight = (1 + size * tails) / (1 - 2 * tails + tails * length)
+        total -= (0.5 / tails + size / 2) * math.log(1 - 2 * tails + tails * length) if tails else length / 2
+        for a in range(size):
+            of_effects[subject, a] *= weight * follows[a]
+    for i in range(len(signal) if size else 0):
+        for a in range(size):
+            of_effects[whitening.group[i], a] -= follows[a] * whitening.features[i, a] * gradient[i]
+    pull_back(whitening, gradient, of_effects)
+    linalg.accumulate(gradient, 1.0, fitted)
+    return Point(weights, small, fitted, signal, effects, total, gradient, loadings_of(gram, gradient, len(small)))
+
+
+@inner
+def shift_on(gram: Gram, shrinkage: Floats, response: Floats, loadings: Floats, slots: Ints) -> Floats:
+    """Return a working response's product with each of these columns, with the linear background integrated out."""
+    shift, shrunk = np.empty(len(slots)), np.empty(len(shrinkage))
+    for component in range(len(shrinkage)):
+        shrunk[component] = shrinkage[component] * loadings[component]
+    for position in range(len(slots)):
+        slot = slots[position]
+        shift[position] = product(gram.columns[slot], response) - linalg.dot(shrunk, gram.loadings[slot])
+    return shift
+
+
+@inner
+def background_shift(gram: Gram, slots: Ints, weights: Floats, count: int) -> Floats:
+    """Return the products of weights @ columns with the linear background's first `count` components."""
+    shift = np.zeros(count)
+    for position in range(len(slots)):
+        linalg.accumulate(shift, weights[position], gram.loadings[slots[position]])
+    return shift
+
+
+@inner
+def remainder(old: Point, new: Point) -> float:
+    """Return the log ratio of two points' exact densities, less that under the approximation made at the first."""
+    total = 0.0
+    for i in range(len(old.fitted)):
+        total += (old.fitted[i] - new.fitted[i]) * (2 * old.response[i] - old.fitted[i] - new.fitted[i])
+    return new.log_density - old.log_density + total / 2

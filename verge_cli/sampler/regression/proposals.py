@@ -1,0 +1,125 @@
+"""How the values of a term are proposed: afresh for one that enters, or as a change to one that is in the model."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats
+from verge_cli.model.priors import (
+    AMPLITUDE,
+    THETA,
+    TOGETHER,
+    Prior,
+    draw_variance,
+    log_pattern,
+    log_variance_prior,
+)
+from verge_cli.numerics.compiled import inner, lean
+from verge_cli.numerics.linalg import copy
+from verge_cli.sampler.metropolis import pick
+from verge_cli.sampler.regression.partners import Partners, pick_partner
+
+
+class Proposals(NamedTuple):
+    """What warm-up has learned about which terms are worth proposing.
+
+    cumulative: (P + 1,) from 0 to 1. A predictor is offered for addition with the probability of its step in this.
+    modifiers: (terms, K + 1) the probability that each variable modifies a term whose values are proposed afresh.
+    """
+
+    cumulative: Floats
+    modifiers: Floats
+    partners: Partners
+
+
+@lean
+def pick_predictor(proposals: Proposals, rng: np.random.Generator) -> int:
+    level, low, high = rng.random(), 0, len(proposals.cumulative) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if proposals.cumulative[middle] <= level else (low, middle)
+    return low
+
+
+@inner
+def fresh_values(prior: Prior, proposals: Proposals, term: int, rng: np.random.Generator) -> Floats:
+    """Return values from the prior, except that the modifiers are chosen with the probabilities that were learned."""
+    modifiers = proposals.modifiers[term]
+    values = np.zeros(THETA + len(modifiers))
+    for which in range(TOGETHER):
+        values[which] = draw_variance(prior.variances[which], rng)
+    values[TOGETHER] = rng.random() < prior.together
+    for k in range(len(modifiers)):
+        if rng.random() < modifiers[k]:
+            values[THETA + k] = rng.standard_exponential()
+    return values
+
+
+@lean
+def log_importance(prior: Prior, proposals: Proposals, term: int, values: Floats) -> float:
+    """Return the log ratio of the prior density of a term's values to their density under `fresh_values`."""
+    return log_pattern(prior.alpha[term], values) - log_pattern(proposals.modifiers[term], values)
+
+
+@inner
+def _walk(prior: Prior, values: Floats, rng: np.random.Generator) -> float:
+    """Take a symmetric step in the logarithms of the variances and of θ, in place. Return the priors' log ratio."""
+    size, log_ratio = math.exp(-1.5 * rng.random()) * 1.5, 0.0
+    for which in range(len(values)):
+        old = values[which]
+        if which <= AMPLITUDE:
+            values[which] *= math.exp(size * rng.standard_normal())
+            log_ratio += log_variance_prior(prior.variances[which], values[which])
+            log_ratio -= log_variance_prior(prior.variances[which], old)
+        elif which >= THETA and old > 0:
+            step = size * rng.standard_normal()
+            values[which] *= math.exp(step)
+            log_ratio += step + old - values[which]
+    return log_ratio
+
+
+@inner
+def changed_values(
+    prior: Prior, proposals: Proposals, term: int, values: Floats, rng: np.random.Generator
+) -> tuple[int, Floats, float]:
+    """Return a term and values to take the place of these, and the log ratio of the values' priors and proposals.
+
+    The term is swapped for a correlated one, or its values are drawn afresh, or walked, or one variable is switched on
+    or off, with a new θ from the prior. The ratio is -inf if there is nothing to propose.
+    """
+    kind, new, other = rng.random(), copy(values), term
+    if kind < 0.4:
+        other = pick_partner(proposals.partners, term, rng)
+    if other != term:
+        return other, new, log_pattern(prior.alpha[other], new) - log_pattern(prior.alpha[term], values)
+    if kind < 0.55:
+        new = fresh_values(prior, proposals, term, rng)
+        return term, new, log_importance(prior, proposals, term, new) - log_importance(prior, proposals, term, values)
+    if kind < 0.7:
+        return term, new, _walk(prior, new, rng)
+    which = TOGETHER + pick(len(values) - TOGETHER, rng)
+    if which == TOGETHER:
+        new[TOGETHER] = rng.random() < prior.together
+        return term, new, 0.0 if new[TOGETHER] != values[TOGETHER] else -math.inf
+    new[which] = 0.0 if values[which] else rng.standard_exponential()
+    return term, new, log_pattern(prior.alpha[term], new) - log_pattern(prior.alpha[term], values)
+
+
+@inner
+def changed_variance(
+    variance: float, limit: float, probability: float, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return a new variance for a background, and the log ratio of the priors and proposals.
+
+    The prior is 0, or with this probability uniform up to the limit. A variance of 0 is offered the limit times a
+    squared uniform value. Any other is offered 0, or a step in the logit of its share of the limit.
+    """
+    share, odds = variance / limit, probability / (1 - probability)
+    if variance == 0:
+        root = rng.random()
+        return limit * root * root, math.log(odds * root)
+    if rng.random() < 0.5:
+        return 0.0, -math.log(odds * math.sqrt(share))
+    new = 1 / (1 + (1 / share - 1) * math.exp(1.5 * rng.standard_normal()))
+    return limit * new, math.log(new * (1 - new) / (share * (1 - share)))

@@ -1,0 +1,199 @@
+"""One step of the regression's sampler.
+
+A Gaussian approximation to the likelihood proposes every change to the model and its weights, and the exact likelihood
+accepts or rejects it. So a family need only give its log density.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from verge_cli.common.arrays import Bools, Floats
+from verge_cli.families.densities.evaluate import derivatives
+from verge_cli.model.columns import jitter_variance
+from verge_cli.model.design import make_basis, with_imputed
+from verge_cli.model.priors import Network, make_prior
+from verge_cli.model.problem import Problem
+from verge_cli.model.sparsity import Field, Grid, coupling, grid_weights, make_grid
+from verge_cli.sampler.regression import tuning
+from verge_cli.sampler.regression.adaptation import Guesses, Screen, generous_grid, updated
+from verge_cli.sampler.regression.approximation import Approximation, Expansion, whiten
+from verge_cli.sampler.regression.dispersion import update_dispersion
+from verge_cli.sampler.regression.gram import Gram, OutOfSlots, forget, make_gram
+from verge_cli.sampler.regression.jitter import update_jitter
+from verge_cli.sampler.regression.missing import draw_missing
+from verge_cli.sampler.regression.moves import MOVES, WEIGHTS, Choices, Model, run_moves
+from verge_cli.sampler.regression.noise import update_noise
+from verge_cli.sampler.regression.partners import make_partners
+from verge_cli.sampler.regression.point import Exact
+from verge_cli.sampler.regression.proposals import Proposals
+from verge_cli.sampler.regression.state import starting_state
+from verge_cli.sampler.regression.subjects import SubjectMoves, subject_prior
+
+_BACKGROUNDS = ("joint_variance", "background_variance")
+PROPOSALS = (*MOVES, "subjects", "noise", "jitter", "missing_values")
+_SUBJECTS, _NOISE, _JITTER, _MISSING = range(len(MOVES), len(PROPOSALS))
+
+
+class Setup:
+    """What all the chains of one problem share."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.prior = problem, make_prior(problem)
+        self.grid = make_grid(self.prior) if problem.spec.model.sparsity == "learn" else Grid.single(self.prior)
+        self.basis, self.partners = make_basis(problem), make_partners(problem)
+        shares = np.array(tuning.MOVE_SHARES) * [1, 1, 1, *(problem.background_limits > 0), 1]
+        self.cumulative = np.append(np.cumsum(shares[:-1]) / shares.sum(), np.inf)
+
+
+class Regression:
+    """The regression's part of one chain.
+
+    state: its parameters. tallies: (proposals, 2) how many of each of PROPOSALS were accepted, and how many were made.
+    approximation, guesses: what warm-up has learned. expansions: the sum of the draws' since the last refit.
+    """
+
+    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+        self.setup, self.problem, self.prior = setup, setup.problem, setup.prior
+        self.state, self.basis = starting_state(self.problem, self.prior, rng), setup.basis
+        self.tallies, self.guesses = np.zeros((len(PROPOSALS), 2), np.int64), Guesses.from_prior(self.prior, self.state)
+        self.expansions = self._expansion()
+        self.approximation = self.expansions.approximation()
+        n = len(self.state.signal)
+        self._slots = max(min(tuning.REMEMBERED_COLUMNS, tuning.REMEMBERED_BYTES // (4 * n), 400 + n), 100)
+        self.follow_imputed()
+
+    def _step(self, network: Network, grid: Grid, rng: np.random.Generator) -> None:
+        """Update every parameter of the regression, given the graph."""
+        problem, prior, state, tallies = self.problem, self.prior, self.state, self.tallies
+        self.move_model(Field(grid, network, prior.forced), rng)
+        if len(problem.group):
+            SubjectMoves(problem, prior, self.approximation, state, self.extra).run(rng, tallies[_SUBJECTS])
+        if problem.has_jitter:
+            update_jitter(problem, prior, state, self.basis.x, self.extra, rng, tallies[_JITTER])
+        if problem.family.has_noise_variance:
+            update_noise(problem, prior.noise, state, self.extra, rng, tallies[_NOISE])
+        if "dispersion" in state.shared:
+            update_dispersion(problem, state, self.extra, rng, tallies[_NOISE])
+        if "log_odds" in state.shared:
+            chances = grid_weights(Field(self.setup.grid, network, prior.forced), state.terms)[0]
+            state.shared["log_odds"] = self.setup.grid.log_odds[np.searchsorted(chances.cumsum()[:-1], rng.random())]
+        if "filled" in state.shared:
+            draw_missing(problem, self.basis, state, rng, tallies[_MISSING])
+            self.follow_imputed()
+
+    def move_model(self, field: Field, rng: np.random.Generator) -> None:
+        """Move the terms, the backgrounds' variances and all the weights."""
+        problem, state, shared, rotation = self.problem, self.state, self.state.shared, self._gram.white.rotation
+        choices = Choices(
+            self.prior,
+            field,
+            self._proposals,
+            self.setup.cumulative,
+            problem.background_limits,
+            float(self.guesses.angle[0]),
+        )
+        exact = Exact(state.density(problem), subject_prior(problem, shared), state.effects)
+        model = Model(state.terms, state.values, *(float(shared.get(name, 0)) for name in _BACKGROUNDS))
+        model, _, gaussian, point, _ = run_moves(
+            self._gram,
+            self.basis,
+            exact,
+            choices,
+            model,
+            state.weights,
+            state.small @ rotation,
+            self.guesses.moves,
+            rng,
+            self.tallies,
+        )
+        terms, columns = np.argsort(model.terms), np.argsort(gaussian.owners, kind="stable")
+        state.terms, state.values = model.terms[terms], model.values[terms]
+        state.weights, state.owners, state.names = (
+            point.weights[columns],
+            gaussian.owners[columns],
+            gaussian.block.names[columns],
+        )
+        state.averages = self._gram.averages[gaussian.block.slots[columns]]
+        state.signal, state.effects = point.signal, point.effects
+        state.small = rotation @ point.small if len(point.small) else 0 * state.small
+        shared |= {name: value for name, value in zip(_BACKGROUNDS, model[2:], strict=True) if name in shared}
+
+    def step(self, network: Network, rng: np.random.Generator, grid: Grid | None = None) -> None:
+        """Take a step. If its columns outgrow the Gram matrix, take the same step again with a larger one."""
+        state, tallies, stream = self.state, self.tallies, rng.bit_generator.state
+        while True:
+            self.state, self.tallies = state.copy(), tallies.copy()
+            try:
+                return self._step(network, grid or self.setup.grid, rng)
+            except OutOfSlots:
+                self._slots *= 2
+                self._gram, rng.bit_generator.state = make_gram(self._gram.white, self._slots), stream
+
+    def warm_up(self, network: Network, rng: np.random.Generator, done: int, steps: int) -> None:
+        """Take the warm-up step that follows `done` of its `steps`, and learn from it."""
+        before = self.tallies[WEIGHTS].copy()
+        self.step(network, rng, generous_grid(self.prior) if done < tuning.GENEROUS_SHARE * steps else None)
+        (accepted, proposed), latest = self.tallies[WEIGHTS] - before, self._expansion()
+        guesses = updated(self.guesses, self._screen, self.state, latest.score, accepted / proposed, 3 / (done + 4))
+        expansions, approximation = Expansion(*map(np.add, self.expansions, latest)), self.approximation
+        if any(done < share * steps <= done + 1 for share in tuning.REFITS):
+            expansions, approximation = Expansion(*(0 * total for total in expansions)), expansions.approximation()
+            if self.problem.uses_kernel:  # The factors' columns change with the approximation.
+                self.state.weights = np.empty(0)
+        self.adopt(approximation, expansions, guesses)
+
+    def adopt(self, approximation: Approximation, expansions: Expansion, guesses: Guesses) -> None:
+        """Take on what warm-up has learned, and discard what was derived from anything earlier."""
+        for name in ("_proposals", *("_gram", "_screen") * (approximation is not self.approximation)):
+            vars(self).pop(name, None)
+        self.approximation, self.expansions, self.guesses = approximation, expansions, guesses
+
+    def follow_imputed(self) -> None:
+        """Put the state's imputed values, if it has any, into the columns."""
+        if "filled" in self.state.shared:
+            self.basis = with_imputed(self.setup.basis, self.problem, self.state.shared["filled"])
+            if "_gram" in vars(self):
+                forget(self._gram)
+
+    @property
+    def included(self) -> Bools:
+        """Return a mask of the included predictors and the baseline, shape (P + 1,)."""
+        return np.bincount(self.state.terms, minlength=len(self.prior.forced))[: len(self.prior.forced)] > 0
+
+    @property
+    def coupling(self) -> float:
+        """Return the field's present coupling b, which falls as the learned log odds of inclusion rise."""
+        return (
+            float(coupling(self.prior, self.state.shared["log_odds"]))
+            if "log_odds" in self.state.shared
+            else self.prior.b
+        )
+
+    @property
+    def extra(self) -> Floats:
+        """Return the variance that jitter now adds to each row."""
+        return jitter_variance(
+            self.basis.x, self.state.terms, self.state.values, self.basis.jittered, len(self.state.signal)
+        )
+
+    def _expansion(self) -> Expansion:
+        problem, state = self.problem, self.state
+        step = 0.1 * problem.noise.at(state.shared, problem.dataset).scale
+        score, curvature = derivatives(state.density(problem), state.signal, self.extra, step)
+        scale = state.shared.get("subject_scale", np.ones(len(state.effects)))
+        return Expansion(
+            state.signal, score, curvature, problem.subject_curves.covariance(state.shared), 1 / scale, np.ones(1)
+        )
+
+    @cached_property
+    def _gram(self) -> Gram:
+        return make_gram(whiten(self.problem, self.approximation), self._slots)
+
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(self.problem, self.prior, self.setup.basis, self.approximation.precision)
+
+    @cached_property
+    def _proposals(self) -> Proposals:
+        return self.guesses.proposals(self.prior, self.setup.partners)
