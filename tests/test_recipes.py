@@ -31,8 +31,8 @@ def follow_recipes(folder):
     return len(recipes)
 
 
-def test_a_family_a_move_a_stored_array_and_a_kernel_take_one_file_and_one_line_each(tmp_path):
-    assert follow_recipes(tmp_path) == 4
+def test_a_family_a_stored_array_and_a_kernel_take_one_file_and_one_line_each(tmp_path):
+    assert follow_recipes(tmp_path) == 3
     environment = os.environ | {"PYTHONPATH": str(tmp_path), "VERGE_CACHE_DIR": str(tmp_path / "cache")}
 
     def run(*arguments, codes=(0,)):
@@ -57,12 +57,10 @@ def test_a_family_a_move_a_stored_array_and_a_kernel_take_one_file_and_one_line_
     verge("report sim/run --out report.html")
     assert all(text in (tmp_path / "report.html").read_text() for text in ("on the log scale", "a Cauchy kernel"))
 
-    diagnostics = pd.read_csv(io.StringIO(verge("diagnose sim/run", codes=(0, 3))))
-    assert 0 < diagnostics.set_index("item").value["doubling"] < 1
     with h5py.File(tmp_path / "sim/run/chain-0.h5") as file:
         assert file["draws/largest_residual"].shape == (100,) and 1 < np.median(file["draws/largest_residual"]) < 5
 
-    # A file from before the array and the move existed goes on with both.
+    # A file from before the array existed goes on with it.
     (tmp_path / "old").mkdir()
     shutil.copy(ROOT / "tests/data/format-1.h5", tmp_path / "old/chain-0.h5")
     run("-c", RESUME)
@@ -76,5 +74,5 @@ from verge_cli.running.fit import run_fit
 from verge_cli.storage.read import read_chain
 record = read_chain(Path("old/chain-0.h5"))
 longer = {"output": Path("old").resolve(), "mcmc": record.spec.mcmc.model_copy(update={"draws": 45})}
-assert run_fit(record.spec.model_copy(update=longer), record.dataset, resume=True)[0].acceptance["doubling"][1] >= 5
+assert run_fit(record.spec.model_copy(update=longer), record.dataset, resume=True)[0].steps == 55
 """

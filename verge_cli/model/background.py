@@ -55,7 +55,7 @@ class Background:
         return scores, np.maximum((x**2).sum(axis=1) - (scores**2).sum(axis=0) - self.outside, 0)
 
     def as_stored(self, weights: Floats) -> Floats:
-        """Return the components' weights (r,) as each predictor's effect u, or if P > n as the c (n,) with u = c @ x."""
+        """Return the components' weights (r,) as the predictors' effects u, or if P > n as the c (n,) in u = c @ x."""
         if self.loadings.shape[1] <= self.rows.shape[1]:
             return weights @ self.loadings
         return weights / self._power @ self.rows

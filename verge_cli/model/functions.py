@@ -10,11 +10,11 @@ import numpy as np
 from verge_cli.common.arrays import Floats
 from verge_cli.inputs.dataset import Dataset
 
-# A numeric variable has so many polynomials. They hold all but a thousandth of a Matérn 3/2 process's variance at θ = 8.
+# A numeric variable has at most so many polynomials, which can follow about five cycles over its range.
 DEGREES = 16
 # A polynomial is tabulated at so many points, and is linear between them and constant beyond them.
 POINTS = 129
-# The variances are tabulated at these values of log θ, and θ is rounded to the nearest. The prior is inside their range.
+# The variances are tabulated at these values of log θ, and θ is rounded to the nearest. They span the prior.
 LOG_THETAS = np.linspace(-9, 4, 53)
 # A standardised predictor's own value is cut off here. Beyond it the coefficient is constant, and the effect straight.
 OWN_RANGE = 4.0

@@ -62,7 +62,7 @@ class Joint:
         return Joint(landmarks, width, slope, weights, np.empty(0)).with_weights(weights, x)
 
     def with_weights(self, weights: Floats, x: Floats) -> "Joint":
-        """Return the functions that have these weights (L, m) on the landmarks, centred on the training predictors x."""
+        """Return the functions that have these weights (L, m) on the landmarks, centred on the training rows x."""
         joint = replace(self, weights=weights, centre=np.zeros(weights.shape[1]))
         return replace(joint, centre=joint.at(x).mean(axis=1))
 

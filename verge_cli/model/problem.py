@@ -229,7 +229,7 @@ class Problem:
     @cached_property
     def subject_curves(self) -> SubjectCurves:
         """Return the basis of the subjects' own curves, which is empty if the model has none."""
-        return SubjectCurves(self.dataset, bool(self.spec.model.subject_curves))
+        return SubjectCurves(self.dataset, bool(self.spec.model.subject_curves), spare=0 if self.uses_kernel else 1)
 
     @cached_property
     def group(self) -> Ints:

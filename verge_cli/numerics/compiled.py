@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 
 from verge_cli.numerics.cache import cache_folder
 
@@ -58,6 +59,28 @@ def by_position(functions: Sequence[Callable[..., Any]]) -> Callable[[int, tuple
         return inner(lambda position, arguments: first(*arguments))
     later = by_position(functions[1:])
     return inner(lambda position, arguments: later(position - 1, arguments) if position else first(*arguments))
+
+
+@intrinsic
+def _borrowed(typing_context: Any, bundle: Any) -> Any:
+    def strip(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, numba.types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            array.meminfo = array.meminfo.type(None)
+            return array._getvalue()
+        if isinstance(kind, numba.types.NamedTuple | numba.types.NamedUniTuple):
+            for position, member in enumerate(kind):
+                own = strip(context, builder, member, builder.extract_value(value, position))
+                value = builder.insert_value(value, own, position)
+        return value
+
+    return bundle(bundle), lambda context, builder, signature, values: strip(context, builder, bundle, values[0])
+
+
+# Returns a named tuple, at any depth, with arrays whose references are not counted. Counting them at every call of a
+# function that takes the tuple costs a small move a sixth of its time. The arrays must outlive the copy, as those that
+# Python passed in do, and must not be returned to Python.
+borrowed: Any = _borrowed
 
 
 class Stream(np.random.Generator):

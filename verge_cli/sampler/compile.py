@@ -55,7 +55,7 @@ def _chain(preset: str, graph: str) -> Chain:
 
 
 def _build_moves() -> None:
-    """Call the largest compiled function, with the only argument types that a run gives it. Every model has the same."""
+    """Call the largest compiled function, with the argument types that every run gives it."""
     chain = _chain("default", "none")
     chain.regression.move_model(
         Field(chain.regression.setup.grid, chain.network, chain.regression.prior.forced), chain.rng

@@ -31,14 +31,19 @@ class SubjectCurves:
     """The basis of R cosines from which each subject's own curve is made. R is 0 if the model has no such curves.
 
     covariate, frequency: (R,) each cosine's covariate z, and the r of its formula √2 cos(πrz).
+    spare: the curve and the intercept leave at least so many of a covariate's distinct values unfitted. With none, the
+    noise could not be told from the curves.
     """
 
-    def __init__(self, dataset: Dataset, wanted: bool) -> None:
+    def __init__(self, dataset: Dataset, wanted: bool, spare: int) -> None:
         self.dataset, pairs = dataset, []
         if wanted and dataset.group is not None:
             visits = {k: _most_distinct(dataset.group, dataset.z[:, k]) for k in _numeric(dataset)}
             changing = [k for k in visits if visits[k] > 1][:_MOST_COSINES]
-            counts = {k: min(visits[k] - 1, _MOST_COSINES // len(changing)) for k in changing}
+            counts = {
+                k: min(visits[k] - 1, len(np.unique(dataset.z[:, k])) - 1 - spare, _MOST_COSINES // len(changing))
+                for k in changing
+            }
             pairs = [(k, frequency + 1) for k in changing for frequency in range(counts[k])]
         self.covariate, self.frequency = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 

@@ -16,10 +16,12 @@ from verge_cli.sampler.regression.partners import Partners
 from verge_cli.sampler.regression.proposals import Proposals
 from verge_cli.sampler.regression.state import State
 
-# The screen looks at so many of a numeric covariate's polynomials, with θ = 2 and amplitudes of these many prior scales.
-_SCREENED, _THETA, _AMPLITUDES = 5, int(np.abs(LOG_THETAS - np.log(2)).argmin()), np.array([1.5, 20.0])
+# The screen looks at so many of a numeric covariate's polynomials, at θ = 2 and these multiples of the prior's scale.
+_SCREENED, _THETA, _AMPLITUDES = 5, int(np.abs(LOG_THETAS - np.log(2)).argmin()), np.array([0.03, 0.2, 1.5, 12.0])
 # The median of a squared standard normal value.
 _MEDIAN_SQUARE = 0.455
+# The weight of about two of the last warm-up steps.
+_FEW_STEPS = 0.05
 
 
 class Guesses(NamedTuple):
@@ -27,37 +29,42 @@ class Guesses(NamedTuple):
 
     inclusion: (P,). modification: (terms, K + 1) that each variable modifies each term, if the term is included.
     size: the number of terms. angle: the size of the move on all the weights. Both have shape (1,).
-    score: (n,) the mean derivative of each row's log-likelihood.
+    strength, seen: (terms, K + 2) the weighted sum of what `Proposals.centres` estimates, and the sum of the weights.
+    scores: (2, n) the mean derivative of each row's log-likelihood, and the same as the bold moves see it.
     """
 
     inclusion: Floats
     modification: Floats
     size: Floats
     angle: Floats
-    score: Floats
+    strength: Floats
+    seen: Floats
+    scores: Floats
 
     @staticmethod
     def from_prior(prior: Prior, state: State) -> "Guesses":
         inclusion = np.full(len(prior.forced) - 1, expit(prior.a))
-        return Guesses(
-            inclusion, prior.alpha, np.array([float(len(state.terms))]), np.ones(1), np.zeros(len(state.signal))
-        )
+        none, size = np.zeros((len(prior.alpha), prior.alpha.shape[1] + 1)), np.array([float(len(state.terms))])
+        return Guesses(inclusion, prior.alpha, size, np.ones(1), none, none, np.zeros((2, len(state.signal))))
 
     @property
     def moves(self) -> int:
         """Return how many moves on the model a step makes."""
-        return int(tuning.PROPOSALS_PER_TERM * (self.size[0] + tuning.SPARE_TERMS))
+        return int(tuning.MOVES_PER_TERM * (self.size[0] + tuning.SPARE_TERMS))
 
     def proposals(self, prior: Prior, partners: Partners) -> Proposals:
         """Return proposals that favour the likely terms, and the predictors that could take their place."""
-        network, inclusion = partners.network, self.inclusion + 1e-300
+        network, inclusion = partners.network, np.minimum(tuning.EAGERNESS * self.inclusion, 1.0) + 1e-300
         source = np.repeat(np.arange(len(inclusion)), np.diff(network.start))
         weight = inclusion + np.bincount(source, partners.weight * inclusion[network.neighbours], len(inclusion)) / 2
         chance = (1 - tuning.EXPLORATION) * weight / weight.sum() + tuning.EXPLORATION / len(weight)
         modifiers = np.where(np.isin(prior.alpha, (0, 1)), prior.alpha, 0.8 * self.modification + 0.2 * prior.alpha)
-        return Proposals(
-            np.append(0.0, np.cumsum(chance)), np.minimum(modifiers, np.maximum(prior.alpha, 0.9)), partners
-        )
+        modifiers = np.minimum(modifiers, np.maximum(prior.alpha, 0.9))
+        # A term that was seldom included borrows its centres from the other terms, and they from the prior.
+        trust, amplitude = self.seen / (self.seen + _FEW_STEPS), prior.variances[AMPLITUDE]
+        own, typical = self.strength / (self.seen + _FEW_STEPS), np.log(amplitude.scale / amplitude.shape)
+        common = (own.sum(axis=0) + _FEW_STEPS * typical) / (trust.sum(axis=0) + _FEW_STEPS)
+        return Proposals(np.append(0.0, np.cumsum(chance)), modifiers, own + (1 - trust) * common, partners)
 
 
 def generous_grid(prior: Prior) -> Grid:
@@ -107,17 +114,28 @@ class Screen:
         return expit(log_odds + np.log(factors[:, 0]) + np.log(either).sum(axis=1)), alpha * factors[:, 1:] / either
 
 
-def updated(guesses: Guesses, screen: Screen, state: State, score: Floats, acceptance: float, weight: float) -> Guesses:
+def updated(
+    guesses: Guesses, screen: Screen, state: State, scores: Floats, acceptance: float, weight: float
+) -> Guesses:
     """Return the guesses moved by `weight` towards one more step's.
 
-    score: as in `Guesses`, at this state. acceptance: the share of that step's moves on the weights that were accepted.
+    scores: as in `Guesses`, at this state. acceptance: the share of that step's moves on the weights that passed.
     """
-    score = guesses.score + min(2 * weight, 1.0) * (score - guesses.score)
-    inclusion, modification = screen.probabilities(score, state.shared.get("log_odds"))
+    scores = guesses.scores + min(2 * weight, 1.0) * (scores - guesses.scores)
+    inclusion, modification = screen.probabilities(scores[0], state.shared.get("log_odds"))
+    if state.shared.get("outlier_rate"):
+        bold, bold_modification = screen.probabilities(scores[1], state.shared.get("log_odds"))
+        higher = bold * tuning.BOLD_SHARE > inclusion
+        inclusion[higher], modification[higher] = bold[higher] * tuning.BOLD_SHARE, bold_modification[higher]
     modification = np.vstack([modification, guesses.modification[len(modification) :]])
     inclusion[state.terms[state.terms < len(inclusion)]] = 1.0
     modification[state.terms] = state.values[:, THETA:] > 0
-    latest = inclusion, modification, np.array([float(len(state.terms))])
-    inclusion, modification, size = (old + weight * (new - old) for old, new in zip(guesses, latest, strict=False))
-    angle = np.minimum(guesses.angle * np.exp(2 * weight * (acceptance - tuning.WEIGHTS_ACCEPTANCE)), 3.0)
-    return Guesses(inclusion, modification, size, angle, score)
+    products = state.values[:, [AMPLITUDE]] * np.column_stack([np.ones(len(state.terms)), state.values[:, THETA:]])
+    strength, seen = np.zeros((2, *guesses.seen.shape))
+    strength[state.terms], seen[state.terms] = np.log(np.where(products > 0, products, 1.0)), products > 0
+    angle = np.minimum(guesses.angle * np.exp(2 * (acceptance - tuning.WEIGHTS_ACCEPTANCE)), 3.0)
+    latest = inclusion, modification, np.array([float(len(state.terms))]), angle, strength, seen
+    inclusion, modification, size, angle, strength, seen = (
+        old + weight * (new - old) for old, new in zip(guesses, latest, strict=False)
+    )
+    return Guesses(inclusion, modification, size, angle, strength, seen, scores)

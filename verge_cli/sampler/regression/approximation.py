@@ -48,6 +48,16 @@ class Expansion(NamedTuple):
         return Approximation(signal + score / precision, precision, covariance, 1 / subject_precision)
 
 
+def evened(curvature: Floats) -> Floats:
+    """Return observed rows' curvatures, in units of their noise, with the outliers' raised and the same mean.
+
+    An outlier has next to none, and a term that could explain it would then never be proposed.
+    """
+    usual = max(float(curvature.mean()), tuning.LEAST_PRECISION)
+    raised = np.maximum(curvature, tuning.OUTLIER_PRECISION * usual)
+    return raised * usual / raised.mean()
+
+
 class Whitened(NamedTuple):
     """An approximation in the form that compiled code takes, in which the rows are independent with a variance of 1.
 

@@ -1,4 +1,4 @@
-"""The weights' covariance under the Gaussian approximation, as blocks of columns enter and leave, and a block's Bayes factor.
+"""A block's Bayes factor under the Gaussian approximation, and the weights' covariance as blocks enter and leave.
 
 The linear background and the subjects' effects are integrated out throughout. A vector's shift is its product with each
 of some columns. The posterior mean of the weights is their covariance times the working response's shift.

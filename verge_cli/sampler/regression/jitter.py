@@ -18,7 +18,7 @@ from verge_cli.sampler.regression.state import State
 def update_jitter(
     problem: Problem, prior: Prior, state: State, x: Floats, extra: Floats, rng: np.random.Generator, tally: Ints
 ) -> None:
-    """Make two proposals for each included predictor. x: as in `Basis`. extra: the variance that all jitter now adds."""
+    """Make two proposals for each included predictor. x: as in `Basis`. extra: the variance of all the jitter."""
     values, own = state.values.copy(), prior.variances[JITTER]
     current = state.log_likelihood(problem, extra)
     for position in np.flatnonzero(state.terms < problem.predictors).repeat(2):

@@ -24,6 +24,7 @@ from verge_cli.numerics.linalg import copy, dot, exp_negative
 from verge_cli.numerics.mixtures import likelihoods, sum_of_logs
 from verge_cli.sampler.metropolis import accept
 from verge_cli.sampler.regression.state import State
+from verge_cli.sampler.regression.tuning import NOISE_ROUNDS
 
 # A slope's guess takes no residual to be larger than so many τ. Its standard error is about that of normal noise.
 _LARGEST_SIZE, _SLOPE_ERROR = 3.0, 0.8
@@ -77,7 +78,7 @@ def _propose(value: float, prior: tuple[float, float, float], refresh: bool, n: 
     probability, low, high = prior
     if refresh:
         return low + (high - low) * rng.random() if rng.random() < probability else 0.0
-    proposed = value + (high - low) * _step(min(0.3, 1 / math.sqrt(n)), 0.3, rng)
+    proposed = value + (high - low) * _step(min(0.3, 3 / math.sqrt(n)), 0.5, rng)
     return proposed if value != 0 and low < proposed < high else value
 
 
@@ -92,11 +93,17 @@ def _reshaped(rows: _Rows, point: _Trial, shape: Floats, factor: float) -> _Tria
 
 @inner
 def _update_shape(
-    rows: _Rows, point: _Trial, robust: bool, prior: VariancePrior, tally: Ints, rng: np.random.Generator
+    rows: _Rows,
+    point: _Trial,
+    current: float,
+    robust: bool,
+    prior: VariancePrior,
+    tally: Ints,
+    rng: np.random.Generator,
 ) -> tuple[_Trial, float]:
     """Return the noise after proposals for each part of its shape and then for τ², and its log density."""
-    n, current = len(rows.residual), _log_target(rows, point, prior)
-    for turn in range(0 if robust else 2 * WIDTH + 1, 2 * WIDTH + 4):
+    n = len(rows.residual)
+    for turn in range(0 if robust else 2 * WIDTH + 1, 2 * WIDTH + 2):
         shape, factor, log_hastings = copy(point.shape), 1.0, 0.0
         if turn < 2 * WIDTH:
             shape[turn // 2] = _propose(shape[turn // 2], SHAPE_PRIORS[turn // 2], turn % 2 == 0, n, rng)
@@ -168,12 +175,15 @@ def _update_slopes(
     prior: VariancePrior,
     tally: Ints,
     rng: np.random.Generator,
-) -> _Trial:
-    """Return the noise after proposals for each slope. `slopes` is changed in place."""
+) -> tuple[_Trial, float]:
+    """Return the noise after proposals for each slope, and its log density. `slopes` is changed in place."""
     for turn in range(2 * len(slopes)):
         h, log_ratio = turn // 2, 0.0
         if turn % 2:
-            slope = _propose(slopes[h], SLOPE_PRIOR, False, len(rows.residual), rng)
+            slope = slopes[h] + _step(1.0, 4.0, rng) * _SLOPE_ERROR / math.sqrt(
+                dot(rows.functions[h], rows.functions[h])
+            )
+            slope = slope if slopes[h] != 0 and SLOPE_PRIOR[1] < slope < SLOPE_PRIOR[2] else slopes[h]
         else:
             slope, log_ratio = _switch_slope(rows, point, rows.functions[h], slopes[h], rng)
         if slope == slopes[h]:
@@ -182,7 +192,7 @@ def _update_slopes(
         target = _log_target(rows, proposed, prior)
         if accept(tally, target - current + log_ratio, rng):
             point, current, slopes[h] = proposed, target, slope
-    return point
+    return point, current
 
 
 @compiled
@@ -195,8 +205,11 @@ def _update(
     tally: Ints,
     rng: np.random.Generator,
 ) -> _Trial:
-    point, current = _update_shape(rows, point, robust, prior, tally, rng)
-    return _update_slopes(rows, point, slopes, current, prior, tally, rng)
+    current = _log_target(rows, point, prior)
+    for _ in range(NOISE_ROUNDS):
+        point, current = _update_shape(rows, point, current, robust, prior, tally, rng)
+        point, current = _update_slopes(rows, point, slopes, current, prior, tally, rng)
+    return point
 
 
 def update_noise(

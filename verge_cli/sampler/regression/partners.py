@@ -43,7 +43,7 @@ def make_partners(problem: Problem) -> Partners:
 
 @lean
 def pick_partner(partners: Partners, term: int, rng: np.random.Generator) -> int:
-    """Return a partner by the weights. What they leave of 1 goes to the term itself, as all does if it is no predictor."""
+    """Return a partner by the weights. The term itself gets what they leave of 1, or all if it is no predictor."""
     remaining = rng.random()
     if term + 1 >= len(partners.network.start):
         return term

@@ -34,11 +34,14 @@ class Exact(NamedTuple):
     """What the exact density depends on besides the weights.
 
     anchor: (G, Q) the subjects' effects as they would be if the rest of the signal were 0.
+    observed: (n,) each row's centred response, or NaN where that is a bound. precision: (n,) the approximation's.
     """
 
     density: Density
     subjects: SubjectPrior
     anchor: Floats
+    observed: Floats
+    precision: Floats
 
 
 class Point(NamedTuple):
@@ -95,8 +98,25 @@ def loadings_of(gram: Gram, response: Floats, count: int) -> Floats:
 
 
 @inner
-def make_point(gram: Gram, exact: Exact, slots: Ints, weights: Floats, small: Floats, extra: Floats) -> Point:
-    """Return the point at these weights. extra: the variance that jitter adds to each row, or empty."""
+def anchored(gram: Gram, exact: Exact, slots: Ints, weights: Floats, small: Floats) -> Exact:
+    """Return `exact` with its true anchor, given one that holds the subjects' effects at these weights."""
+    if len(exact.anchor) == 0:
+        return exact
+    anchor = transform(gram.white.whitening, fitted_values(gram, slots, weights, small), True)
+    for subject in range(len(anchor)):
+        for a in range(anchor.shape[1]):
+            anchor[subject, a] = exact.anchor[subject, a] + exact.subjects.follows[a] * anchor[subject, a]
+    return Exact(exact.density, exact.subjects, anchor, exact.observed, exact.precision)
+
+
+@inner
+def make_point(
+    gram: Gram, exact: Exact, slots: Ints, weights: Floats, small: Floats, extra: Floats, bold: bool
+) -> Point:
+    """Return the point at these weights. extra: the variance that jitter adds to each row, or empty.
+
+    bold: make the working response the observed one, as if no row could be an outlier.
+    """
     whitening, (precision, tails, follows) = gram.white.whitening, exact.subjects
     fitted, size = fitted_values(gram, slots, weights, small), len(follows)
     signal = linalg.copy(fitted)
@@ -110,6 +130,9 @@ def make_point(gram: Gram, exact: Exact, slots: Ints, weights: Floats, small: Fl
     rows, total = log_density(exact.density, signal, extra), 0.0
     for i in range(len(signal)):
         total += rows[0, i]
+    for i in range(len(signal) if bold else 0):
+        if not math.isnan(exact.observed[i]):
+            rows[1, i] = exact.precision[i] * (exact.observed[i] - signal[i])
     gradient, of_effects = rows[1], linalg.cross_products(effects, precision)
     for subject in range(len(effects)):
         length = linalg.dot(of_effects[subject], effects[subject])

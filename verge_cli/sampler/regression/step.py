@@ -17,13 +17,14 @@ from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Field, Grid, coupling, grid_weights, make_grid
 from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.adaptation import Guesses, Screen, generous_grid, updated
-from verge_cli.sampler.regression.approximation import Approximation, Expansion, whiten
+from verge_cli.sampler.regression.approximation import Approximation, Expansion, evened, whiten
 from verge_cli.sampler.regression.dispersion import update_dispersion
 from verge_cli.sampler.regression.gram import Gram, OutOfSlots, forget, make_gram
 from verge_cli.sampler.regression.jitter import update_jitter
 from verge_cli.sampler.regression.missing import draw_missing
-from verge_cli.sampler.regression.moves import MOVES, WEIGHTS, Choices, Model, run_moves
+from verge_cli.sampler.regression.moves import run_moves
 from verge_cli.sampler.regression.noise import update_noise
+from verge_cli.sampler.regression.offers import MOVES, WEIGHTS, Choices, Model
 from verge_cli.sampler.regression.partners import make_partners
 from verge_cli.sampler.regression.point import Exact
 from verge_cli.sampler.regression.proposals import Proposals
@@ -42,6 +43,7 @@ class Setup:
         self.problem, self.prior = problem, make_prior(problem)
         self.grid = make_grid(self.prior) if problem.spec.model.sparsity == "learn" else Grid.single(self.prior)
         self.basis, self.partners = make_basis(problem), make_partners(problem)
+        self.observed = np.where(problem.latent.side == 0, problem.latent.value, np.nan)
         shares = np.array(tuning.MOVE_SHARES) * [1, 1, 1, *(problem.background_limits > 0), 1]
         self.cumulative = np.append(np.cumsum(shares[:-1]) / shares.sum(), np.inf)
 
@@ -93,7 +95,13 @@ class Regression:
             problem.background_limits,
             float(self.guesses.angle[0]),
         )
-        exact = Exact(state.density(problem), subject_prior(problem, shared), state.effects)
+        exact = Exact(
+            state.density(problem),
+            subject_prior(problem, shared),
+            state.effects,
+            self.setup.observed,
+            self.approximation.precision,
+        )
         model = Model(state.terms, state.values, *(float(shared.get(name, 0)) for name in _BACKGROUNDS))
         model, _, gaussian, point, _ = run_moves(
             self._gram,
@@ -104,6 +112,7 @@ class Regression:
             state.weights,
             state.small @ rotation,
             self.guesses.moves,
+            int(self.guesses.moves * tuning.BOLD_SHARE * bool(shared.get("outlier_rate"))),
             rng,
             self.tallies,
         )
@@ -135,7 +144,10 @@ class Regression:
         before = self.tallies[WEIGHTS].copy()
         self.step(network, rng, generous_grid(self.prior) if done < tuning.GENEROUS_SHARE * steps else None)
         (accepted, proposed), latest = self.tallies[WEIGHTS] - before, self._expansion()
-        guesses = updated(self.guesses, self._screen, self.state, latest.score, accepted / proposed, 3 / (done + 4))
+        scores = np.array(
+            [latest.score, self.approximation.precision * (self.problem.latent.value - self.state.signal)]
+        )
+        guesses = updated(self.guesses, self._screen, self.state, scores, accepted / proposed, 3 / (done + 4))
         expansions, approximation = Expansion(*map(np.add, self.expansions, latest)), self.approximation
         if any(done < share * steps <= done + 1 for share in tuning.REFITS):
             expansions, approximation = Expansion(*(0 * total for total in expansions)), expansions.approximation()
@@ -179,8 +191,11 @@ class Regression:
 
     def _expansion(self) -> Expansion:
         problem, state = self.problem, self.state
-        step = 0.1 * problem.noise.at(state.shared, problem.dataset).scale
-        score, curvature = derivatives(state.density(problem), state.signal, self.extra, step)
+        sd = problem.noise.at(state.shared, problem.dataset).scale
+        score, curvature = derivatives(state.density(problem), state.signal, self.extra, 0.1 * sd)
+        if problem.family.has_noise_variance:
+            observed = problem.latent.side == 0
+            curvature[observed] = evened(curvature[observed] * sd[observed] ** 2) / sd[observed] ** 2
         scale = state.shared.get("subject_scale", np.ones(len(state.effects)))
         return Expansion(
             state.signal, score, curvature, problem.subject_curves.covariance(state.shared), 1 / scale, np.ones(1)

@@ -1,8 +1,8 @@
 """The subjects' own intercepts and curves and their variances, given the rest of the signal.
 
 With the rows' Gaussian approximation, a subject's weights are normal given the variances. The weights are held as
-standardised deviations from that distribution, so that they follow a change of the variances, and the proposal is judged
-nearly as if they were integrated out. What the approximation misses of the rows' likelihood corrects each ratio.
+standardised deviations from that distribution, so that they follow a change of the variances, and the proposal is
+judged nearly as if they were integrated out. What the approximation misses of the likelihood corrects each ratio.
 """
 
 import math

@@ -14,7 +14,7 @@ from verge_cli.model.noise.shape import OUTLIER
 from verge_cli.model.problem import Problem
 from verge_cli.sampler import stored
 from verge_cli.sampler.graph.base import Graph
-from verge_cli.sampler.regression.moves import JOINT
+from verge_cli.sampler.regression.offers import JOINT
 from verge_cli.sampler.regression.step import Regression
 
 

@@ -14,7 +14,7 @@ def _term_values(moment: Moment) -> Floats:
 
 
 def _average_effects(moment: Moment) -> Floats:
-    """Return each listed term's coefficient averaged over the rows. A predictor's includes its part of the background."""
+    """Return each listed term's coefficient averaged over the rows, with a predictor's part of the background."""
     problem, state = moment.problem, moment.state
     terms, own = state.terms[moment.listed], state.owners >= 0
     effects = np.bincount(state.owners[own], (state.weights * state.averages)[own], problem.predictors + 1)[
