@@ -18,8 +18,8 @@ POINTS = 129
 LOG_THETAS = np.linspace(-9, 4, 53)
 # A standardised predictor's own value is cut off here. Beyond it the coefficient is constant, and the effect straight.
 OWN_RANGE = 4.0
-# This share of the weight is spread evenly over the range, so that polynomials stay moderate where there are no data.
-_EVEN_SHARE = 0.05
+# This share of the weight is spread evenly over the range, so that the prior stays moderate where there are few data.
+_EVEN_SHARE = 0.4
 _GRID = np.linspace(0, 1, POINTS)
 
 

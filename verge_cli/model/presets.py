@@ -11,6 +11,8 @@ from verge_cli.model.background import variance_limit
 from verge_cli.model.problem import latent_form
 
 ARTICLE_GRAPH = {"nu0": 0.05, "nu1": 5.0, "graph_lambda": 1.0}
+# Ties hide this share of the variance when just over half of the rows are at a floor.
+_MOST_TIED = 0.2
 
 
 def _graph(spec: Spec, predictors: int) -> dict[str, Any]:
@@ -49,7 +51,16 @@ def _default(predictors: int, v: float) -> dict[str, Any]:
     }
 
 
-def _open_parts(spec: Spec, family: Family) -> dict[str, Any]:
+def _has_point_mass(family: Family, dataset: Dataset) -> bool:
+    """Return whether so many responses are tied, as at a floor, that a robust noise would take the rest for outliers.
+
+    A response that also has extreme values still needs that noise.
+    """
+    form = family.latent_form(dataset.response)
+    return family.has_noise_variance and form.tied_variance > _MOST_TIED * form.variance and form.winsorised() is form
+
+
+def _open_parts(spec: Spec, family: Family, dataset: Dataset) -> dict[str, Any]:
     """The parts of the model that the config leaves open. A prior that it gives for a or b fixes the sparsity."""
     default, priors = spec.model.preset == "default", spec.priors
     # Centring removes a Gaussian response's mean, but not a latent one's, which therefore needs an intercept.
@@ -57,7 +68,7 @@ def _open_parts(spec: Spec, family: Family) -> dict[str, Any]:
     given = priors.a is not None or priors.b not in (None, "auto", 0)
     parts = {
         "baseline": plain_baseline if spec.model.preset == "paper" else "varying",
-        "noise": "robust" if default and family.may_be_robust else "normal",
+        "noise": "robust" if default and family.may_be_robust and not _has_point_mass(family, dataset) else "normal",
         "curves": default,
         "background": (default and spec.model.select_predictors) or priors.background_limit is not None,
         "subject_curves": default,
@@ -73,7 +84,7 @@ def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     under the default preset, whose prior for it is not an inverse gamma.
     """
     predictors, family = dataset.x.shape[1], spec.model.response_family
-    spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family))})
+    spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family, dataset))})
     if spec.model.noise == "robust" and not family.may_be_robust:
         raise InputError(f"model.noise: a {family.title} response has no noise to be robust to. Remove the key.")
     preset = _paper() if spec.model.preset == "paper" else _default(predictors, latent_form(spec, dataset).variance)

@@ -29,13 +29,20 @@ if TYPE_CHECKING:
 
 # The prior probability that an included predictor's effect curves, and that a numeric adjustment variable's does.
 CURVE_PROBABILITY = 0.15
-_NOISES: dict[str | None, type[NoiseModel]] = {"robust": RobustNoise, "logistic": LogisticNoise}
 
 
 def latent_form(spec: Spec, dataset: Dataset) -> LatentForm:
     """Return the family's latent form of the response, winsorised if the noise is robust."""
     form = spec.model.response_family.latent_form(dataset.response)
     return form.winsorised() if spec.model.noise == "robust" else form
+
+
+def noise_model(spec: Spec, dataset: Dataset, uses_kernel: bool) -> NoiseModel:
+    """Return the model of the noise. In the article's form of the model, its spread follows only the covariates."""
+    own = spec.model.response_family.own_noise
+    if spec.model.noise == "robust" and not own:
+        return RobustNoise(dataset, (*dataset.encoding.covariates, *(() if uses_kernel else dataset.encoding.adjust)))
+    return LogisticNoise(dataset) if own == "logistic" else NoiseModel(dataset)
 
 
 @dataclass(frozen=True)
@@ -62,8 +69,8 @@ class Problem:
     @staticmethod
     def build(spec: Spec, dataset: Dataset) -> "Problem":
         """Return the problem for this spec and data, with the latent form and the noise model that they call for."""
-        noise = _NOISES.get(spec.model.response_family.own_noise or spec.model.noise, NoiseModel)
-        return Problem(spec, dataset, latent_form(spec, dataset), noise(dataset), spec.model.preset == "paper")
+        uses_kernel = spec.model.preset == "paper"
+        return Problem(spec, dataset, latent_form(spec, dataset), noise_model(spec, dataset, uses_kernel), uses_kernel)
 
     @property
     def family(self) -> Family:

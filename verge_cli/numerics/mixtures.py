@@ -11,6 +11,8 @@ from verge_cli.numerics.compiled import compiled, inner, lean
 from verge_cli.numerics.linalg import assign, exp_negative
 
 _PEAK = 1 / math.sqrt(2 * math.pi)
+# A likelihood below this is some thirty standard deviations out. Not much further, `exp_negative` stops falling.
+FAR = 1e-200
 
 
 class Components(NamedTuple):
@@ -75,6 +77,24 @@ def likelihoods(residual: Floats, side: Floats, scale: Floats, extra: Floats, no
             density = weight * _PEAK * inverse[i] * exp_negative(0.5 * z * z)
             value[i] += density
             slope[i] -= density * z * inverse[i]
+    return out
+
+
+@inner
+def log_likelihoods(residual: Floats, side: Floats, scale: Floats, extra: Floats, noise: Components) -> Floats:
+    """Return each row's log-likelihood and its derivative, however far out it is. The arguments are as above."""
+    out = likelihoods(residual, side, scale, extra, noise)
+    for i in range(len(residual)):
+        if not out[0, i] < FAR:
+            out[0, i], out[1, i] = math.log(out[0, i]), out[1, i] / out[0, i]
+            continue
+        out[0, i] = -math.inf
+        for c in range(len(noise.weight)):  # So far out, one component outweighs all the others.
+            deviation = math.sqrt((scale[i] * noise.deviation[c]) ** 2 + (extra[i] if len(extra) else 0.0))
+            z = (scale[i] * noise.mean[c] - residual[i]) / deviation
+            value = math.log(noise.weight[c] * _PEAK / (abs(z) + 1 / abs(z) if side[i] else deviation)) - z * z / 2
+            if value > out[0, i]:
+                out[0, i], out[1, i] = value, -z / deviation
     return out
 
 

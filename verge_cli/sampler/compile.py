@@ -33,7 +33,7 @@ from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.graph.choice import make_graph
 from verge_cli.sampler.regression.approximation import whiten
 from verge_cli.sampler.regression.noise import update_noise
-from verge_cli.sampler.regression.step import Setup
+from verge_cli.sampler.regression.step import Aim, Setup
 from verge_cli.sampler.regression.subjects import SubjectMoves
 from verge_cli.sampler.resolve import resolve
 
@@ -57,9 +57,7 @@ def _chain(preset: str, graph: str) -> Chain:
 def _build_moves() -> None:
     """Call the largest compiled function, with the argument types that every run gives it."""
     chain = _chain("default", "none")
-    chain.regression.move_model(
-        Field(chain.regression.setup.grid, chain.network, chain.regression.prior.forced), chain.rng
-    )
+    chain.regression.move_model(chain.network, Aim(chain.regression.prior, chain.regression.setup.grid), chain.rng)
 
 
 def _build_rest() -> None:

@@ -3,13 +3,11 @@
 rows: each row's value, its side as in `LatentForm`, and the scale of its noise. parameters: the `Components`.
 """
 
-import math
-
 import numpy as np
 
 from verge_cli.common.arrays import Floats
 from verge_cli.numerics.compiled import inner
-from verge_cli.numerics.mixtures import Components, likelihoods
+from verge_cli.numerics.mixtures import Components, log_likelihoods
 
 
 @inner
@@ -18,7 +16,4 @@ def log_density(rows: Floats, parameters: Floats, signal: Floats, extra: Floats)
     residual = np.empty(len(signal))
     for i in range(len(signal)):
         residual[i] = rows[0, i] - signal[i]
-    out = likelihoods(residual, rows[1], rows[2], extra, Components(parameters[0], parameters[1], parameters[2]))
-    for i in range(len(signal)):
-        out[0, i], out[1, i] = math.log(out[0, i]), out[1, i] / out[0, i]
-    return out
+    return log_likelihoods(residual, rows[1], rows[2], extra, Components(parameters[0], parameters[1], parameters[2]))

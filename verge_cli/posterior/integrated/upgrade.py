@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from verge_cli.errors import InputError
-from verge_cli.model.problem import Problem
+from verge_cli.model.problem import Problem, noise_model
 from verge_cli.posterior.threads import one_thread
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.record import ChainRecord
@@ -18,11 +18,10 @@ _LEAST_PIVOT = 3e-5
 
 def earlier_problem(record: ChainRecord) -> Problem:
     """Return the problem as releases 1.0 and 2.0 had it: in the article's form, and with ties counted in full."""
-    problem = Problem.build(record.spec, record.dataset)
-    latent = problem.family.latent_form(problem.response)
-    return replace(
-        problem, latent=latent.winsorised(1.0) if record.spec.model.noise == "robust" else latent, uses_kernel=True
-    )
+    spec, dataset = record.spec, record.dataset
+    latent = spec.model.response_family.latent_form(dataset.response)
+    latent = latent.winsorised(1.0) if spec.model.noise == "robust" else latent
+    return Problem(spec, dataset, latent, noise_model(spec, dataset, uses_kernel=True), uses_kernel=True)
 
 
 def with_weights(record: ChainRecord) -> ChainRecord:

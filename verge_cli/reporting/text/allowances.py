@@ -37,7 +37,7 @@ def _shape(run: Run) -> Iterator[str]:
 
 
 def _heteroscedasticity(run: Run, noise: RobustNoise) -> Iterator[str]:
-    for k, variable in enumerate(run.dataset.encoding.covariates):
+    for k, variable in enumerate(noise.variables):
         slopes = run.draws.spread_slopes[:, noise.owners == k]
         if slopes.any(axis=1).mean() >= _CLEAR:
             factor = np.exp(np.ptp(slopes.mean(axis=0) @ noise.functions[noise.owners == k]))

@@ -145,6 +145,8 @@ def _extensions(results: Results) -> Iterator[str]:
         yield "Up to a tenth of the rows could be outliers, with the same mean and a larger dispersion."
     elif model.noise == "robust":
         heteroscedasticity = ", and a standard deviation that changes with the covariates" * bool(results.covariates)
+        if problem.dataset.encoding.adjust and not problem.uses_kernel:
+            heteroscedasticity = ", and a standard deviation that changes with any covariate or adjustment variable"
         yield (
             "The errors were a normal mixture of mean zero, which could have heavy tails, skewness and "
             f"outliers{heteroscedasticity}."

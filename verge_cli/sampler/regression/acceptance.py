@@ -20,12 +20,10 @@ import numpy as np
 from verge_cli.common.arrays import Floats
 from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import inner
-from verge_cli.sampler.regression.gaussian import Gaussian
+from verge_cli.sampler.regression.gaussian import Posterior
 from verge_cli.sampler.regression.offers import Model
+from verge_cli.sampler.regression.point import Point, remainder
 from verge_cli.sampler.regression.tuning import LENIENCY
-from verge_cli.sampler.regression.point import (
-    Point,
-)
 
 
 class Position(NamedTuple):
@@ -36,7 +34,7 @@ class Position(NamedTuple):
 
     model: Model
     shrinkage: Floats
-    gaussian: Gaussian
+    gaussian: Posterior
     point: Point
     shift: Floats
 
@@ -45,6 +43,7 @@ class Offer(NamedTuple):
     """A proposed model, with the log ratio of the priors and proposals, and the variance that its jitter adds.
 
     low, high: the first stage takes its log ratio to be within these. They are infinite unless the move is bold.
+    sure_gain: as in `Choices`.
     """
 
     model: Model
@@ -53,6 +52,7 @@ class Offer(NamedTuple):
     bold: bool
     low: float
     high: float
+    sure_gain: float
 
 
 @inner
@@ -67,14 +67,27 @@ def first_stage(offer: Offer, log_ratio: float, evidence: float) -> float:
 
 
 @inner
-def log_second_ratio(gain: float, forward: float, backward: float, before: Floats, after: Floats) -> float:
+def second_stage(
+    offer: Offer,
+    old: Point,
+    new: Point,
+    log_ratio: float,
+    forward: float,
+    backward: float,
+    before: Floats,
+    after: Floats,
+) -> float:
     """Return the second stage's log ratio.
 
-    gain: the remainder plus log ρ₁. forward, backward: what `first_stage` makes of log ρ₁ and of log ρ₂.
+    log_ratio: log ρ₁. forward, backward: what the first stage makes of that and of log ρ₂.
     before, after: the standard normal values that give q₁ and q₂.
     """
+    if math.isnan(backward):
+        return math.nan
+    if new.log_density - old.log_density > offer.sure_gain:
+        return 0.0
     log_reverse = (linalg.dot(before, before) - linalg.dot(after, after)) / 2
-    return math.nan if math.isnan(backward) else gain - min(forward, 0.0) - max(backward, 0.0) + log_reverse
+    return remainder(old, new) + log_ratio - min(forward, 0.0) - max(backward, 0.0) + log_reverse
 
 
 @inner

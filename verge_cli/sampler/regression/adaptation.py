@@ -13,7 +13,7 @@ from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Grid
 from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.partners import Partners
-from verge_cli.sampler.regression.proposals import Proposals
+from verge_cli.sampler.regression.proposals import TermProposals
 from verge_cli.sampler.regression.state import State
 
 # The screen looks at so many of a numeric covariate's polynomials, at θ = 2 and these multiples of the prior's scale.
@@ -29,7 +29,7 @@ class Guesses(NamedTuple):
 
     inclusion: (P,). modification: (terms, K + 1) that each variable modifies each term, if the term is included.
     size: the number of terms. angle: the size of the move on all the weights. Both have shape (1,).
-    strength, seen: (terms, K + 2) the weighted sum of what `Proposals.centres` estimates, and the sum of the weights.
+    strength, seen: (terms, K + 2) the weighted sum of what `TermProposals.centres` estimates, and the sum of the weights.
     scores: (2, n) the mean derivative of each row's log-likelihood, and the same as the bold moves see it.
     """
 
@@ -52,7 +52,7 @@ class Guesses(NamedTuple):
         """Return how many moves on the model a step makes."""
         return int(tuning.MOVES_PER_TERM * (self.size[0] + tuning.SPARE_TERMS))
 
-    def proposals(self, prior: Prior, partners: Partners) -> Proposals:
+    def proposals(self, prior: Prior, partners: Partners) -> TermProposals:
         """Return proposals that favour the likely terms, and the predictors that could take their place."""
         network, inclusion = partners.network, np.minimum(tuning.EAGERNESS * self.inclusion, 1.0) + 1e-300
         source = np.repeat(np.arange(len(inclusion)), np.diff(network.start))
@@ -64,13 +64,18 @@ class Guesses(NamedTuple):
         trust, amplitude = self.seen / (self.seen + _FEW_STEPS), prior.variances[AMPLITUDE]
         own, typical = self.strength / (self.seen + _FEW_STEPS), np.log(amplitude.scale / amplitude.shape)
         common = (own.sum(axis=0) + _FEW_STEPS * typical) / (trust.sum(axis=0) + _FEW_STEPS)
-        return Proposals(np.append(0.0, np.cumsum(chance)), modifiers, own + (1 - trust) * common, partners)
+        return TermProposals(np.append(0.0, np.cumsum(chance)), modifiers, own + (1 - trust) * common, partners)
 
 
-def generous_grid(prior: Prior) -> Grid:
-    """Return the sparsity for the first part of warm-up. b is 0, so that the field cannot pass its phase transition."""
+def generous(prior: Prior) -> tuple[Prior, Grid]:
+    """Return the prior and the sparsity for the first part of warm-up, which let more predictors and modifiers in.
+
+    b is 0, so that the field cannot pass its phase transition.
+    """
     raised = min(prior.a + tuning.GENEROSITY, np.log(tuning.GENEROUS_SIZE / len(prior.forced)))
-    return Grid.single(prior._replace(a=max(prior.a, raised), b=0.0))
+    alpha = np.maximum(prior.alpha, np.minimum(3 * prior.alpha, min(0.4, 1.6 / prior.alpha.shape[1])))
+    prior = prior._replace(a=max(prior.a, float(raised)), b=0.0, alpha=alpha)
+    return prior, Grid.single(prior)
 
 
 class Screen:

@@ -6,15 +6,14 @@ from verge_cli.common.arrays import Ints
 from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import inner
 from verge_cli.sampler.metropolis import accept
-from verge_cli.sampler.regression import gaussian as posterior
-from verge_cli.sampler.regression.acceptance import Offer, Position, first_stage, log_second_ratio, normals
+from verge_cli.sampler.regression import gaussian as algebra
+from verge_cli.sampler.regression.acceptance import Offer, Position, first_stage, normals, second_stage
 from verge_cli.sampler.regression.gaussian import log_bayes_factor, spliced, standardised
 from verge_cli.sampler.regression.gram import Block, Gram
 from verge_cli.sampler.regression.point import (
     Exact,
     background_shift,
     make_point,
-    remainder,
     shift_on,
 )
 
@@ -43,10 +42,10 @@ def replace_block(
     end = first
     while end < len(gaussian.owners) and gaussian.owners[end] == leaving:
         end += 1
-    out, none = posterior.departing(gaussian, first, end), np.empty(0)
+    out, none = algebra.departing(gaussian, first, end), np.empty(0)
     # A deletion can be judged before the costly update of the covariance.
-    rest = posterior.without(gaussian, first, end if len(block.slots) else first, out)
-    candidate = posterior.arriving(gram, shrinkage, rest, block)
+    rest = algebra.without(gaussian, first, end if len(block.slots) else first, out)
+    candidate = algebra.arriving(gram, shrinkage, rest, block)
     others = spliced(here.shift, first, end, none)
     lost, white_out = log_bayes_factor(out, here.shift[first:end], others)
     gained, white = log_bayes_factor(
@@ -57,7 +56,7 @@ def replace_block(
     if not accept(tally, forward, rng):
         return here
 
-    weights, own = spliced(old.weights, first, end, none), posterior.drawn(candidate, white, normals(len(white), rng))
+    weights, own = spliced(old.weights, first, end, none), algebra.drawn(candidate, white, normals(len(white), rng))
     linalg.add_combination(weights, 1.0, old.weights[first:end], out.regression)
     linalg.add_combination(weights, -1.0, own, candidate.regression)
     weights, slots = spliced(weights, 0, 0, own), spliced(gaussian.block.slots, first, end, block.slots)
@@ -77,7 +76,7 @@ def replace_block(
         standardised(out, white_out, old.weights[first:end]),
         standardised(out, white_again, old.weights[first:end]),
     )
-    if not accept(checks, log_second_ratio(remainder(old, new) + log_ratio, forward, backward, before, after), rng):
+    if not accept(checks, second_stage(offer, old, new, log_ratio, forward, backward, before, after), rng):
         return here
-    rest = posterior.without(rest, first, first if len(block.slots) else end, out)
-    return Position(model, shrinkage, posterior.joined(rest, candidate, entering), new, shift)
+    rest = algebra.without(rest, first, first if len(block.slots) else end, out)
+    return Position(model, shrinkage, algebra.joined(rest, candidate, entering), new, shift)

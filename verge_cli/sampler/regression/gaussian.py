@@ -15,7 +15,7 @@ from verge_cli.numerics.compiled import inner
 from verge_cli.sampler.regression.gram import Block, Gram, products
 
 
-class Gaussian(NamedTuple):
+class Posterior(NamedTuple):
     """A model's M columns, the term that owns each, and their weights' posterior covariance (M, M).
 
     One owner's columns are adjacent.
@@ -72,7 +72,7 @@ def standardised(candidate: Candidate, white: Floats, weights: Floats) -> Floats
 
 
 @inner
-def arriving(gram: Gram, shrinkage: Floats, others: Gaussian, block: Block) -> Candidate:
+def arriving(gram: Gram, shrinkage: Floats, others: Posterior, block: Block) -> Candidate:
     """Return a block that is not in the model as a candidate. If rounding defeats it, its Bayes factor is NaN."""
     cross = products(gram, block.slots, others.block.slots, shrinkage)
     regression, lower = (
@@ -87,7 +87,7 @@ def arriving(gram: Gram, shrinkage: Floats, others: Gaussian, block: Block) -> C
 
 
 @inner
-def departing(gaussian: Gaussian, first: int, end: int) -> Candidate:
+def departing(gaussian: Posterior, first: int, end: int) -> Candidate:
     """Return the model's columns from `first` to `end` as a candidate beside the rest."""
     size, count, whole = end - first, len(gaussian.owners) - (end - first), gaussian.block
     own, roots = np.empty((size, size)), np.zeros((size + count, size))
@@ -125,9 +125,9 @@ def spliced_block(block: Block, owners: Ints, first: int, end: int, new: Block, 
 
 
 @inner
-def no_columns() -> Gaussian:
+def no_columns() -> Posterior:
     none = np.empty(0, np.int64)
-    return Gaussian(Block(none, none, np.empty(0)), none, np.empty((0, 0)))
+    return Posterior(Block(none, none, np.empty(0)), none, np.empty((0, 0)))
 
 
 @inner
@@ -144,7 +144,7 @@ def _roots(candidate: Candidate) -> Floats:
 
 
 @inner
-def without(gaussian: Gaussian, first: int, end: int, candidate: Candidate) -> Gaussian:
+def without(gaussian: Posterior, first: int, end: int, candidate: Candidate) -> Posterior:
     """Return the model without its columns from `first` to `end`, which `departing` has made a candidate."""
     if first == end:
         return gaussian
@@ -156,11 +156,11 @@ def without(gaussian: Gaussian, first: int, end: int, candidate: Candidate) -> G
         linalg.assign(covariance[row][first:], 1.0, source[end:])
     linalg.add_cross_products(covariance, -1.0, roots, roots)
     block, owners = spliced_block(gaussian.block, gaussian.owners, first, end, no_columns().block, first)
-    return Gaussian(block, owners, covariance)
+    return Posterior(block, owners, covariance)
 
 
 @inner
-def joined(others: Gaussian, candidate: Candidate, owner: int) -> Gaussian:
+def joined(others: Posterior, candidate: Candidate, owner: int) -> Posterior:
     """Return the model with the candidate's columns after its own."""
     if len(candidate.lower) == 0:
         return others
@@ -169,4 +169,4 @@ def joined(others: Gaussian, candidate: Candidate, owner: int) -> Gaussian:
     for row in range(count):
         linalg.accumulate(covariance[row][:count], 1.0, others.covariance[row])
     block, owners = spliced_block(others.block, others.owners, count, count, candidate.block, owner)
-    return Gaussian(block, owners, covariance)
+    return Posterior(block, owners, covariance)

@@ -141,8 +141,8 @@ def coded_block(gram: Gram, basis: Basis, codes: Ints, variances: Floats) -> Blo
 def _kernel_block(gram: Gram, basis: Basis, term: int, values: Floats) -> Block:
     n, first = gram.columns.shape[1], basis.x.shape[1] - gram.columns.shape[1]
     x, column, information = basis.x[term][first:], np.empty(n), 0.0
-    for i in range(n):
-        information = max(information, gram.white.precision[i] * (x[i] * x[i] + 1e-300))
+    for i in range(basis.anchors):  # The anchors do not change with the imputed values, so neither does the rank.
+        information = max(information, gram.white.precision[i % n] * (basis.x[term, i] ** 2 + 1e-300))
     factor, pivots = kernel_factor(basis, term, values, KERNEL_ERROR / information)
     size = 1 + len(pivots)
     block = Block(np.empty(size, np.int64), np.zeros(size, np.int64), np.empty(size))

@@ -7,11 +7,11 @@ import numpy as np
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.model.columns import Basis, column_code, jitter_variance
 from verge_cli.numerics.compiled import borrowed, compiled, inner
-from verge_cli.sampler.regression import gaussian as posterior
+from verge_cli.sampler.regression import gaussian as algebra
 from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.acceptance import Offer, Position
 from verge_cli.sampler.regression.block_move import replace_block
-from verge_cli.sampler.regression.gaussian import Gaussian
+from verge_cli.sampler.regression.gaussian import Posterior
 from verge_cli.sampler.regression.gram import Block, Gram, coded_block, hold, term_block
 from verge_cli.sampler.regression.offers import (
     ADD,
@@ -57,12 +57,10 @@ def _block_of(gram: Gram, basis: Basis, model: Model, owner: int) -> Block:
 def _columns_of(gram: Gram, basis: Basis, model: Model) -> tuple[Block, Ints]:
     """Return a model's columns and their owners: the fixed ones, the joint background's, and then each term's."""
     gram.clock[1] += 1
-    block, owners, _ = posterior.no_columns()
+    block, owners, _ = algebra.no_columns()
     for position in range(FIXED, len(model.terms)):
         owner, count = position if position < 0 else model.terms[position], len(owners)
-        block, owners = posterior.spliced_block(
-            block, owners, count, count, _block_of(gram, basis, model, owner), owner
-        )
+        block, owners = algebra.spliced_block(block, owners, count, count, _block_of(gram, basis, model, owner), owner)
     return block, owners
 
 
@@ -94,7 +92,7 @@ def run_moves(
         whole_model(gram, block, model.background_variance),
         weights if len(weights) else np.zeros(len(owners)),
     )
-    gaussian = Gaussian(block, owners, posterior.joined(posterior.no_columns(), whole.candidate, n).covariance)
+    gaussian = Posterior(block, owners, algebra.joined(algebra.no_columns(), whole.candidate, n).covariance)
     shrinkage, small = whole.shrinkage, small[: len(whole.shrinkage)]
     exact = anchored(gram, exact, block.slots, weights, small)
     for phase in range(2 if bold_count else 1):
@@ -115,7 +113,7 @@ def run_moves(
                 continue
             extra = jitter_variance(basis.x, model.terms, model.values, basis.jittered, n)
             low, high = -math.inf if move == ADD else -limit, math.inf if move == DELETE else limit
-            offer = Offer(model, log_prior, extra, bold, low, high)
+            offer = Offer(model, log_prior, extra, bold, low, high, choices.sure_gain)
             tally, checks = tallies[BOLD if bold else move], tallies[BOLD_CHECK if bold else CHECK]
             if move >= BACKGROUND:
                 angle = min(choices.angle * math.exp(0.4 * rng.standard_normal()), math.pi / 2)

@@ -21,7 +21,7 @@ from verge_cli.model.priors import VariancePrior, log_variance_prior
 from verge_cli.model.problem import Problem
 from verge_cli.numerics.compiled import compiled, inner, lean
 from verge_cli.numerics.linalg import copy, dot, exp_negative
-from verge_cli.numerics.mixtures import likelihoods, sum_of_logs
+from verge_cli.numerics.mixtures import FAR, likelihoods, log_likelihoods, sum_of_logs
 from verge_cli.sampler.metropolis import accept
 from verge_cli.sampler.regression.state import State
 from verge_cli.sampler.regression.tuning import NOISE_ROUNDS
@@ -63,7 +63,14 @@ def _log_target(rows: _Rows, point: _Trial, prior: VariancePrior) -> float:
     total = log_variance_prior(prior, point.variance) - math.log(point.shape[WIDTH])
     if rows.intercept_variance:
         total -= 0.5 * (rows.intercept + point.shift) ** 2 / rows.intercept_variance
-    return total + sum_of_logs(likelihoods(residual, rows.side, scale, rows.extra, mixture(point.shape)[0])[0])
+    noise = mixture(point.shape)[0]
+    values = likelihoods(residual, rows.side, scale, rows.extra, noise)[0]
+    for value in values:
+        if value < FAR:
+            for log_value in log_likelihoods(residual, rows.side, scale, rows.extra, noise)[0]:
+                total += log_value
+            return total
+    return total + sum_of_logs(values)
 
 
 @inner

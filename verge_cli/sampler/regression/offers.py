@@ -14,7 +14,7 @@ from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import inner
 from verge_cli.sampler.metropolis import pick
 from verge_cli.sampler.regression.proposals import (
-    Proposals,
+    TermProposals,
     changed_values,
     changed_variance,
     fresh_values,
@@ -42,14 +42,16 @@ class Choices(NamedTuple):
 
     cumulative: the cumulative probabilities of the moves. limits: (2,) `Problem.background_limits`.
     angle: the weights' move keeps the cosine of this times their deviations from their mean.
+    sure_gain: a move that gains this much log-likelihood skips the second stage. After warm-up it is infinite.
     """
 
     prior: Prior
     field: Field
-    proposals: Proposals
+    proposals: TermProposals
     cumulative: Floats
     limits: Floats
     angle: float
+    sure_gain: float
 
 
 @inner

@@ -22,7 +22,7 @@ from verge_cli.sampler.regression.partners import Partners, pick_partner
 from verge_cli.sampler.regression.tuning import FROM_PRIOR, VALUES_SD
 
 
-class Proposals(NamedTuple):
+class TermProposals(NamedTuple):
     """What warm-up has learned about which terms are worth proposing.
 
     cumulative: (P + 1,) from 0 to 1. A predictor is offered for addition with the probability of its step in this.
@@ -38,7 +38,7 @@ class Proposals(NamedTuple):
 
 
 @lean
-def pick_predictor(proposals: Proposals, rng: np.random.Generator) -> int:
+def pick_predictor(proposals: TermProposals, rng: np.random.Generator) -> int:
     level, low, high = rng.random(), 0, len(proposals.cumulative) - 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -47,7 +47,7 @@ def pick_predictor(proposals: Proposals, rng: np.random.Generator) -> int:
 
 
 @inner
-def fresh_values(prior: Prior, proposals: Proposals, term: int, rng: np.random.Generator) -> Floats:
+def fresh_values(prior: Prior, proposals: TermProposals, term: int, rng: np.random.Generator) -> Floats:
     """Return values whose modifiers are chosen with the learned probabilities.
 
     The amplitude and θ are from the prior in a share of the proposals, and else log-normal about the learned centres.
@@ -72,7 +72,7 @@ def _log_normal(distance: float) -> float:
 
 
 @inner
-def log_importance(prior: Prior, proposals: Proposals, term: int, values: Floats) -> float:
+def log_importance(prior: Prior, proposals: TermProposals, term: int, values: Floats) -> float:
     """Return the log ratio of the prior density of a term's values to their density under `fresh_values`."""
     centres, own, log_amplitude = proposals.centres[term], prior.variances[AMPLITUDE], math.log(values[AMPLITUDE])
     log_prior = log_variance_prior(own, values[AMPLITUDE]) + own.shape * math.log(own.scale) - math.lgamma(own.shape)
@@ -105,7 +105,7 @@ def _walk(prior: Prior, values: Floats, rng: np.random.Generator) -> float:
 
 @inner
 def changed_values(
-    prior: Prior, proposals: Proposals, term: int, values: Floats, rng: np.random.Generator
+    prior: Prior, proposals: TermProposals, term: int, values: Floats, rng: np.random.Generator
 ) -> tuple[int, Floats, float]:
     """Return a term and values to take the place of these, and the log ratio of the values' priors and proposals.
 

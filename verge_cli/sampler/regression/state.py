@@ -26,7 +26,7 @@ class State:
 
     terms: (k,) the included terms in increasing order. values: (k, any) theirs, as `model/priors.py` lays them out.
     weights: (M,) those of the fixed columns, the joint background and then each term. It is empty until first drawn.
-    owners, names: (M,) each weight's term and column, as `Gaussian` and `Block` have them.
+    owners, names: (M,) each weight's term and column, as `Posterior` and `Block` have them.
     averages: (M,) what a unit of each weight adds to its term's coefficient, averaged over the rows.
     small: (r,) the linear background's weights on the principal components. effects: (G, Q) the subjects' weights.
     signal: (n,) each row's centred mean, which follows from the weights.

@@ -5,6 +5,7 @@ accepts or rejects it. So a family need only give its log density.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from verge_cli.common.arrays import Bools, Floats
 from verge_cli.families.densities.evaluate import derivatives
 from verge_cli.model.columns import jitter_variance
 from verge_cli.model.design import make_basis, with_imputed
-from verge_cli.model.priors import Network, make_prior
+from verge_cli.model.priors import Network, Prior, make_prior
 from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Field, Grid, coupling, grid_weights, make_grid
 from verge_cli.sampler.regression import tuning
-from verge_cli.sampler.regression.adaptation import Guesses, Screen, generous_grid, updated
+from verge_cli.sampler.regression.adaptation import Guesses, Screen, generous, updated
 from verge_cli.sampler.regression.approximation import Approximation, Expansion, evened, whiten
 from verge_cli.sampler.regression.dispersion import update_dispersion
 from verge_cli.sampler.regression.gram import Gram, OutOfSlots, forget, make_gram
@@ -27,7 +28,7 @@ from verge_cli.sampler.regression.noise import update_noise
 from verge_cli.sampler.regression.offers import MOVES, WEIGHTS, Choices, Model
 from verge_cli.sampler.regression.partners import make_partners
 from verge_cli.sampler.regression.point import Exact
-from verge_cli.sampler.regression.proposals import Proposals
+from verge_cli.sampler.regression.proposals import TermProposals
 from verge_cli.sampler.regression.state import starting_state
 from verge_cli.sampler.regression.subjects import SubjectMoves, subject_prior
 
@@ -48,6 +49,14 @@ class Setup:
         self.cumulative = np.append(np.cumsum(shares[:-1]) / shares.sum(), np.inf)
 
 
+class Aim(NamedTuple):
+    """What the moves on the model sample. Only warm-up departs from the posterior. sure_gain: as in `Choices`."""
+
+    prior: Prior
+    grid: Grid
+    sure_gain: float = np.inf
+
+
 class Regression:
     """The regression's part of one chain.
 
@@ -65,10 +74,10 @@ class Regression:
         self._slots = max(min(tuning.REMEMBERED_COLUMNS, tuning.REMEMBERED_BYTES // (4 * n), 400 + n), 100)
         self.follow_imputed()
 
-    def _step(self, network: Network, grid: Grid, rng: np.random.Generator) -> None:
+    def _step(self, network: Network, aim: Aim, rng: np.random.Generator) -> None:
         """Update every parameter of the regression, given the graph."""
         problem, prior, state, tallies = self.problem, self.prior, self.state, self.tallies
-        self.move_model(Field(grid, network, prior.forced), rng)
+        self.move_model(network, aim, rng)
         if len(problem.group):
             SubjectMoves(problem, prior, self.approximation, state, self.extra).run(rng, tallies[_SUBJECTS])
         if problem.has_jitter:
@@ -84,16 +93,12 @@ class Regression:
             draw_missing(problem, self.basis, state, rng, tallies[_MISSING])
             self.follow_imputed()
 
-    def move_model(self, field: Field, rng: np.random.Generator) -> None:
+    def move_model(self, network: Network, aim: Aim, rng: np.random.Generator) -> None:
         """Move the terms, the backgrounds' variances and all the weights."""
         problem, state, shared, rotation = self.problem, self.state, self.state.shared, self._gram.white.rotation
+        field, angle = Field(aim.grid, network, aim.prior.forced), float(self.guesses.angle[0])
         choices = Choices(
-            self.prior,
-            field,
-            self._proposals,
-            self.setup.cumulative,
-            problem.background_limits,
-            float(self.guesses.angle[0]),
+            aim.prior, field, self._proposals, self.setup.cumulative, problem.background_limits, angle, aim.sure_gain
         )
         exact = Exact(
             state.density(problem),
@@ -128,13 +133,13 @@ class Regression:
         state.small = rotation @ point.small if len(point.small) else 0 * state.small
         shared |= {name: value for name, value in zip(_BACKGROUNDS, model[2:], strict=True) if name in shared}
 
-    def step(self, network: Network, rng: np.random.Generator, grid: Grid | None = None) -> None:
+    def step(self, network: Network, rng: np.random.Generator, aim: Aim | None = None) -> None:
         """Take a step. If its columns outgrow the Gram matrix, take the same step again with a larger one."""
         state, tallies, stream = self.state, self.tallies, rng.bit_generator.state
         while True:
             self.state, self.tallies = state.copy(), tallies.copy()
             try:
-                return self._step(network, grid or self.setup.grid, rng)
+                return self._step(network, aim or Aim(self.prior, self.setup.grid), rng)
             except OutOfSlots:
                 self._slots *= 2
                 self._gram, rng.bit_generator.state = make_gram(self._gram.white, self._slots), stream
@@ -142,7 +147,8 @@ class Regression:
     def warm_up(self, network: Network, rng: np.random.Generator, done: int, steps: int) -> None:
         """Take the warm-up step that follows `done` of its `steps`, and learn from it."""
         before = self.tallies[WEIGHTS].copy()
-        self.step(network, rng, generous_grid(self.prior) if done < tuning.GENEROUS_SHARE * steps else None)
+        prior, grid = generous(self.prior) if done < tuning.GENEROUS_SHARE * steps else (self.prior, self.setup.grid)
+        self.step(network, rng, Aim(prior, grid, tuning.SURE_GAIN if done < tuning.REFITS[-1] * steps else np.inf))
         (accepted, proposed), latest = self.tallies[WEIGHTS] - before, self._expansion()
         scores = np.array(
             [latest.score, self.approximation.precision * (self.problem.latent.value - self.state.signal)]
@@ -210,5 +216,5 @@ class Regression:
         return Screen(self.problem, self.prior, self.setup.basis, self.approximation.precision)
 
     @cached_property
-    def _proposals(self) -> Proposals:
+    def _proposals(self) -> TermProposals:
         return self.guesses.proposals(self.prior, self.setup.partners)

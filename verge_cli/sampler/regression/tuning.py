@@ -32,8 +32,12 @@ FROM_PRIOR, VALUES_SD = 0.25, 0.9
 # The steps of warm-up, unless the config gives their number.
 WARMUP = 100
 # For the first so much of warm-up, the prior log odds of inclusion are raised by GENEROSITY, until the prior expects
-# GENEROUS_SIZE predictors. Effects that mask each other are hard to add one at a time, and needless ones easy to drop.
+# GENEROUS_SIZE predictors, and modifiers are made likelier. Effects that mask each other are hard to add one at a time,
+# and needless ones are easy to drop.
 GENEROUS_SHARE, GENEROSITY, GENEROUS_SIZE = 0.35, 1.5, 20
+# Until its last refit, warm-up accepts any move that passes the first stage and gains so much log-likelihood. Far from
+# the posterior, the move back is so unlikely that the exact ratio would refuse nearly every step towards it.
+SURE_GAIN = 30.0
 # Warm-up refits the Gaussian approximation after these shares of its steps, each time to the draws since the last.
 REFITS = (0.02, 0.07, 0.2, 0.45, 0.9)
 # Warm-up sets the size of the move on all the weights so that this share is accepted, as suits a Langevin step.

@@ -9,9 +9,9 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import inner
 from verge_cli.sampler.metropolis import accept
-from verge_cli.sampler.regression import gaussian as posterior
-from verge_cli.sampler.regression.acceptance import Offer, Position, log_second_ratio, normals
-from verge_cli.sampler.regression.gaussian import Candidate, Gaussian, log_bayes_factor, spliced, standardised
+from verge_cli.sampler.regression import gaussian as algebra
+from verge_cli.sampler.regression.acceptance import Offer, Position, normals, second_stage
+from verge_cli.sampler.regression.gaussian import Candidate, Posterior, log_bayes_factor, spliced, standardised
 from verge_cli.sampler.regression.gram import Block, Gram
 from verge_cli.sampler.regression.point import (
     Exact,
@@ -19,7 +19,6 @@ from verge_cli.sampler.regression.point import (
     background_shift,
     loadings_of,
     make_point,
-    remainder,
     shift_on,
 )
 
@@ -43,7 +42,7 @@ class Whole(NamedTuple):
 @inner
 def whole_model(gram: Gram, block: Block, variance: float) -> Whole:
     shrinkage = _shrinkage(gram.white.power, variance)
-    return Whole(posterior.arriving(gram, shrinkage, posterior.no_columns(), block), variance, shrinkage)
+    return Whole(algebra.arriving(gram, shrinkage, algebra.no_columns(), block), variance, shrinkage)
 
 
 @inner
@@ -112,7 +111,7 @@ def move_weights(
     normal = normals(size + len(target.shrinkage), rng)
     for i in range(min(len(origin), len(normal))):
         normal[i] = math.cos(angle) * origin[i] + math.sin(angle) * normal[i]
-    weights = posterior.drawn(target.candidate, white, normal[:size])
+    weights = algebra.drawn(target.candidate, white, normal[:size])
     small = background_shift(gram, block.slots, weights, len(target.shrinkage))
     for c in range(len(small)):
         small[c] = target.shrinkage[c] * (loadings[c] - small[c]) + math.sqrt(target.shrinkage[c]) * normal[size + c]
@@ -126,12 +125,10 @@ def move_weights(
     before = _innovations(normal, origin, angle)
     after = _innovations(back, _deviations(gram, source, white_source, loadings, old), angle)
     forward, backward = gained - lost + log_prior, gained_again - lost_again + log_prior
-    ratio = log_second_ratio(remainder(old, new) + forward, forward, backward, before, after)
+    ratio = second_stage(offer, old, new, forward, forward, backward, before, after)
     if not accept(tally if same else checks, ratio, rng):
         return here
     covariance = (
-        here.gaussian.covariance
-        if same
-        else posterior.joined(posterior.no_columns(), target.candidate, size).covariance
+        here.gaussian.covariance if same else algebra.joined(algebra.no_columns(), target.candidate, size).covariance
     )
-    return Position(model, target.shrinkage, Gaussian(block, here.gaussian.owners, covariance), new, shift)
+    return Position(model, target.shrinkage, Posterior(block, here.gaussian.owners, covariance), new, shift)
