@@ -5,7 +5,8 @@ import pytest
 
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
-from verge_cli.sampler.chain import Chain
+from verge_cli.model.problem import Problem
+from verge_cli.sampler.chain import Chain, Setup
 from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.resolve import resolve
 
@@ -50,8 +51,12 @@ def resolved(dataset, likelihood="auto", priors=None, warmup="auto", seed=1, **m
     return resolve(Spec(model=model, priors=priors or {}, mcmc=mcmc), dataset, check_prior=False)[0]
 
 
+def chain_of(spec, dataset, index=0):
+    return Chain(Setup(Problem.build(spec, dataset)), index)
+
+
 def sample(spec, dataset, draws, index=0):
-    chain = Chain(spec, dataset, index)
+    chain = chain_of(spec, dataset, index)
     return Draws.join([chain.step() for _ in range(spec.mcmc.warmup + draws)][spec.mcmc.warmup :])
 
 
