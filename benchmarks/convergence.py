@@ -72,7 +72,6 @@ def _fit(folder: Path | None, options: argparse.Namespace) -> dict[str, Any]:
             "together": matter_together(run),
             "edges": len(run.graph()),
             "edge_mcse": max(edges, default=np.nan),
-            "error_bound": run.draws.approximation_error.max(),
             "slowest": f"{slowest.measure} of {slowest.quantity}",
         }
 

@@ -95,7 +95,6 @@ def fit(config: Path, output: Path, options: list[str], simulated: bool) -> dict
         "draws_per_chain": len(run.records[0].draws),
         "files_mb": sum(path.stat().st_size for path in output.glob("chain-*.h5")) / 1e6,
         "ess_per_cpu_second": slowest / figures["cpu_seconds"],
-        "error_bound": float(run.draws.approximation_error.max()),
     }
     figures["cholesky"] = yardsticks.cholesky_microseconds()
     return figures | (_recovery(run, config.parent) if simulated else {})

@@ -17,11 +17,13 @@ from verge_cli.evaluation.simulate import simulate
 from verge_cli.evaluation.simulation_files import write_simulation
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.load import load_dataset
+from verge_cli.model.problem import Problem
 from verge_cli.posterior.mixing import bulk_ess
 from verge_cli.running.local.tasks import run_tasks
 from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.compile import ensure_compiled
 from verge_cli.sampler.draws import Draws
+from verge_cli.sampler.regression.step import Setup
 from verge_cli.sampler.resolve import resolve
 
 SEEDS = (101, 102)
@@ -84,7 +86,7 @@ def _race(seed: int) -> dict[str, float]:
     """Both samplers on one data set, each timed after its warm-up. The baseline starts at the true model."""
     spec, dataset = simulated(seed, 200, ["mcmc.seed=1"])
     spec, predictors = resolve(spec, dataset)[0], dataset.x.shape[1]
-    chain = Chain(spec, dataset, 0)
+    chain = Chain(Setup(Problem.build(spec, dataset)), 0)
     for _ in range(chain.warmup):
         chain.step()
     started = time.process_time()

@@ -79,8 +79,10 @@ def has_ended(process: psutil.Process) -> bool:
         return True
 
 
-def simulated_config(folder: Path, subjects: int, predictors: int, covariates: int = 2) -> Path:
-    settings = Settings(subjects=subjects, predictors=predictors, covariates=covariates, test_subjects=10)
+def simulated_config(folder: Path, subjects: int, predictors: int, covariates: int = 2, visits: int = 1) -> Path:
+    settings = Settings(
+        subjects=subjects, predictors=predictors, covariates=covariates, test_subjects=10, visits=visits
+    )
     write_simulation(simulate(settings, seed=1), folder)
     return folder / "config.yaml"
 

@@ -8,6 +8,7 @@ import random
 import tempfile
 import time
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 from scripts.checks.harness import (
@@ -78,18 +79,26 @@ def check_kills(config: Path, scratch: Path, kills: int, seed: int, **mcmc: obje
     return hits
 
 
+def simulated_configs(folder: Path) -> dict[str, Path]:
+    """Subjects with several visits have effects and curves of their own, which a checkpoint must hold too."""
+    return {
+        "independent": simulated_config(folder / "independent", subjects=60, predictors=12),
+        "grouped": simulated_config(folder / "grouped", subjects=20, predictors=12, visits=4),
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--config", type=Path, help="Fit this, and not a small simulation.")
+    parser.add_argument("--config", type=Path, help="Fit this, and not two small simulations.")
     options = parser.parse_args()
     ensure_compiled(print)
     with tempfile.TemporaryDirectory() as name:
-        config = options.config or simulated_config(Path(name) / "data", subjects=60, predictors=12)
-        for draws in (600, "auto"):
-            print(f"draws: {draws}", flush=True)
-            scratch = Path(name) / str(draws)
+        configs = {"given": options.config} if options.config else simulated_configs(Path(name))
+        for (kind, config), draws in product(configs.items(), (600, "auto")):
+            print(f"{kind} data, draws: {draws}", flush=True)
+            scratch = Path(name) / f"{kind}-{draws}"
             scratch.mkdir()
             hits = check_kills(config, scratch, options.kills, options.seed, draws=draws)
             require(not hits["too late"], "the run ended before all the kills")
