@@ -65,7 +65,7 @@ def summarize(paths: Paths, out: Path | None, force: bool, max_draws: int, **cho
 @click.command()
 @run_argument
 @click.option("--covariates", is_flag=True, help="Of each covariate modifying each predictor, given its inclusion.")
-@click.option("--baseline", is_flag=True, help="Of each covariate affecting the response directly.")
+@click.option("--baseline", is_flag=True, help="Of each covariate affecting the response directly: 1 if adjusted for.")
 @click.option(
     "--curves", is_flag=True, help="Of each effect bending in its predictor's own value, given its inclusion."
 )

@@ -24,7 +24,7 @@ _SHOWN_KEYS: dict[str, tuple[str, str]] = {
     "data.covariates.file": ("subjects.csv", "by default the response's file"),
     "data.covariates.columns": ("[age, sex]", "what may change the predictors' effects"),
     "data.covariates.categorical": ("[site]", "covariates whose numbers are codes for levels"),
-    "data.adjust": ("[batch]", "variables with plain linear effects"),
+    "data.adjust": ("[batch]", "variables to adjust for, which change no predictor's effect"),
     "data.group": ("subject", "for repeated measures: the column that says whose row it is"),
     "data.offset": ("days", "for counts: the column of exposures"),
     "data.missing": ("", "error; drop to leave out incomplete samples; impute to keep them by imputation"),

@@ -121,8 +121,12 @@ class Results:
 
     @cached_property
     def baseline_ppi(self) -> pd.DataFrame:
-        """Return the PPI of each covariate's direct effect on the response, with its prior probability in `prior`."""
+        """Return the PPI of each covariate's direct effect on the response, with its prior probability in `prior`.
+
+        The table is empty if the model always adjusts for the covariates, as the data then have no say in it.
+        """
         table = self.run.baseline_ppi(**self._selection)
+        table = table[:0] if self.run.problem.always_adjusts else table
         return table.assign(prior=self.run.problem.covariate_probability[-1, : len(table)])
 
     def candidates(self, predictor: str) -> pd.DataFrame:

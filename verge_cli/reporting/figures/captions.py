@@ -156,7 +156,8 @@ def _effects(results: Results, truth: Truth | None) -> Iterator[CaptionedFigure]
     response = results.labels[results.run.dataset.encoding.response]
     expected = results.run.wording.baseline_axis.format(response)
     draw = partial(draw, effect=Quantity(expected, logged=results.family.ratio is not None), zero=False)
-    caption = f"The baseline: {outcome} with every predictor at its mean, along each covariate selected for it."
+    along = "each covariate" if results.run.problem.always_adjusts else "each covariate selected for it"
+    caption = f"The baseline: {outcome} with every predictor at its mean, along {along}."
     yield from _pages(
         "baseline", "Direct effects of covariates", caption, effect_curves.baseline_plots(results), 3, draw
     )

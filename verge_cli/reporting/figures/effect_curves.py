@@ -62,6 +62,8 @@ def _along(results: Results, term: int, title: str, rows: pd.DataFrame) -> Itera
     grids = {k: _grid(results, k) for k in rows.index}
     for k, band in effects.curves(results.run.thinned, term, grids, results.interval).items():
         note = f"(PPI {rows.ppi[k]:.2f}{'' if rows.selected[k] else ', not selected'})"
+        if term == results.run.problem.predictors and results.run.problem.always_adjusts:
+            note = "(adjusted for)"
         band = effect_tables.estimable(results.run.problem, term, k, grids[k], band)
         estimate = LabelledBand(*effect_tables.in_units(results.run.problem, term, band))
         yield k, grids[k], Curves(title, _scale(results, k, grids[k], note), (estimate,))
@@ -115,8 +117,10 @@ def curve_plots(results: Results) -> list[Curves]:
 
 
 def baseline_plots(results: Results) -> list[Curves]:
-    """Return a panel of the baseline along each covariate that was selected for it."""
+    """Return a panel of the baseline along each covariate that was selected for it or always adjusted for."""
     rows = results.baseline_ppi[results.baseline_ppi.selected]
+    if results.run.problem.always_adjusts:
+        rows = results.run.baseline_ppi()
     return (
         [panel for *_, panel in _along(results, results.run.problem.predictors, "Baseline", rows)] if len(rows) else []
     )

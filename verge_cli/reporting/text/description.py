@@ -12,6 +12,7 @@ from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.memory import size_text
+from verge_cli.model.problem import latent_form
 
 _GRAPH_PRIORS = ("edge_probability", "known_edge_probability", "nu0", "nu1", "graph_lambda")
 _WIDTH = 100
@@ -41,7 +42,7 @@ def _data(dataset: Dataset) -> Iterator[str]:
     yield from (note.text for note in dataset.notes if not note.warning)
 
 
-def _model(spec: Spec) -> Iterator[str]:
+def _model(spec: Spec, dataset: Dataset) -> Iterator[str]:
     model, mcmc = spec.model, spec.mcmc
     graph = model.graph if isinstance(model.graph, str) else shown(model.graph)
     family = f"{model.family}, link {model.link}" if model.link else model.family
@@ -51,6 +52,8 @@ def _model(spec: Spec) -> Iterator[str]:
     yield ", ".join(
         [f"noise {model.noise}", f"sparsity {model.sparsity}", *(f"{k} {inline(v)}" for k, v in parts.items())]
     )
+    if model.preset == "default" and model.baseline == "varying" and dataset.encoding.covariates:
+        yield "Every covariate is adjusted for."
     if not model.select_predictors or model.always_include:
         yield f"Always included: {listed(model.always_include) if model.select_predictors else 'every predictor'}."
     for predictor, allowed in list(model.modifiers.items())[:10]:
@@ -63,13 +66,15 @@ def _model(spec: Spec) -> Iterator[str]:
     yield f"{counted(mcmc.chains, 'chain')} {length}"
 
 
-def _priors(spec: Spec, given: Spec) -> Iterator[str]:
+def _priors(spec: Spec, given: Spec, dataset: Dataset) -> Iterator[str]:
     hidden = {*unused_priors(spec), *(() if spec.model.graph == "learn" else _GRAPH_PRIORS), "pair_probabilities"}
     for name, value in spec.priors:
         if name not in hidden and value is not None:
             parts = ", ".join(f"{key} {number:.4g}" for key, number in value) if isinstance(value, BaseModel) else ""
             source = {None: "", "auto": "  (auto)"}.get(getattr(given.priors, name), "  (from the config)")
             yield f"{name:<24}{parts or format(value, '.4g')}{source}"
+        elif name == "noise_variance" and spec.model.response_family.has_noise_variance:
+            yield f"{name:<24}exponential, mean {latent_form(spec, dataset).variance:.4g}"
     if pairs := sum(map(len, spec.priors.pair_probabilities.values())):
         yield f"{'pair_probabilities':<24}{counted(pairs, 'pair')}  (from the config)"
 
@@ -92,8 +97,8 @@ def describe(given: Spec, resolved: Spec, dataset: Dataset, prior_sizes: np.ndar
     ]
     sections = {
         "Data": list(_data(dataset)),
-        "Model": list(_model(resolved)),
-        f"Priors (preset {resolved.model.preset})": list(_priors(resolved, given)),
+        "Model": list(_model(resolved, dataset)),
+        f"Priors (preset {resolved.model.preset})": list(_priors(resolved, given, dataset)),
         "Expected": needs,
     }
     return "\n\n".join(_section(title, lines) for title, lines in sections.items())

@@ -248,8 +248,8 @@ def _sampling(results: Results) -> Iterator[str]:
     mcmc, lengths = run.spec.mcmc, [len(record.draws) for record in run.records]
     each = f"{min(lengths):,} to " * (min(lengths) < max(lengths)) + counted(max(lengths), "draw")
     sampler = (
-        "delayed-acceptance Metropolis-Hastings, in which a Gaussian approximation with the coefficients integrated out "
-        "proposed each move and the exact likelihood accepted or rejected it"
+        "delayed-acceptance Metropolis-Hastings, in which a Gaussian approximation with the coefficients integrated "
+        "out proposed each move and the exact likelihood accepted or rejected it"
         if run.draws.has_weights
         else "a partially collapsed Metropolis-within-Gibbs sampler, with the coefficient functions integrated out of "
         "the selection moves"

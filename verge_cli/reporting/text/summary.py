@@ -94,10 +94,10 @@ def _sets(run: Run) -> Iterator[str]:
 
 
 def _covariate_notes(run: Run, rule: Rule) -> Iterator[str]:
-    baseline = bool(run.problem.forced[-1])
+    baseline = bool(run.problem.forced[-1]) and not run.problem.always_adjusts
     if not run.dataset.encoding.covariates or not (baseline or len(run.inclusion.ranked(rule))):
         return
-    priors = np.unique(run.problem.covariate_probability)
+    priors = np.unique(run.problem.covariate_probability[: -1 if run.problem.always_adjusts else None])
     prior = f"prior of {priors[0]:g}" if len(priors) == 1 else "prior"
     if not len(run.inclusion.ranked(rule)):
         yield ""
@@ -109,6 +109,12 @@ def _covariate_notes(run: Run, rule: Rule) -> Iterator[str]:
         direct = modifiers(run, -1, run.inclusion.selected_covariates(rule)[-1])
         yield ""
         yield from wrapped(f"Direct effects of covariates (PPI): {direct.replace('-', 'none', direct[0] == '-')}.")
+
+
+def _adjusted_covariates(run: Run) -> Iterator[str]:
+    if run.problem.always_adjusts and (names := [variable.name for variable in run.dataset.encoding.covariates]):
+        yield ""
+        yield from wrapped(f"Every covariate was adjusted for: {listed(names, MOST_NAMED, show=str)}.")
 
 
 def _adjustments(run: Run, interval: float) -> Iterator[str]:
@@ -185,7 +191,12 @@ def summary_text(run: Run, threshold: float | None = None, fdr: float | None = N
     rule, lines = Rule(threshold, fdr), [*_heading(run), ""]
     if not run.has_draws:
         return "\n".join([*lines, "No draws yet: every chain is still in warm-up."])
-    lines += [*_selection(run, rule, interval), *_covariate_notes(run, rule), *_curves(run, rule)]
+    lines += [
+        *_selection(run, rule, interval),
+        *_covariate_notes(run, rule),
+        *_adjusted_covariates(run),
+        *_curves(run, rule),
+    ]
     lines += [*_adjustments(run, interval), *_graph(run, rule), *_variances(run, interval)]
     lines += [*wrapped(" ".join(allowances(run, interval))), *_sets(run)]
     return "\n".join([*lines, "", verdict_text(run)])
