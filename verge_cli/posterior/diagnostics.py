@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from verge_cli.common.wording import counted
 from verge_cli.errors import Note
 from verge_cli.posterior.convergence import SCALARS, Assessment, scalar_series
 from verge_cli.posterior.mixing import MIN_DRAWS, bulk_ess, rhat
@@ -80,7 +81,9 @@ def approximation_note(records: Sequence[ChainRecord]) -> Note | None:
     if not (missed := sum(np.count_nonzero(bound > MAX_APPROXIMATION_ERROR) for bound in bounds)):
         return None
     text = f"The release that sampled this run missed its error bound of {MAX_APPROXIMATION_ERROR} on the kernels"
-    return Note(f"{text} in {missed:,} draws. Fit it again with this one, which refines them as needed.", warning=True)
+    return Note(
+        f"{text} in {counted(missed, 'draw')}. Fit it again with this one, which refines them as needed.", warning=True
+    )
 
 
 def remedy(records: Sequence[ChainRecord], assessment: Assessment) -> str:

@@ -42,8 +42,8 @@ class MedianModel:
     of its selected covariates. That is an interpolation with little or no noise, which can take any value away from the
     training rows. Where the posterior rules its value out, the coefficient's posterior mean takes its place.
 
-    In the default model a coefficient is a sum of fixed functions, and needs no interpolation. It is its posterior mean,
-    averaged over the variables that are not selected.
+    In the default model a coefficient is a sum of fixed functions, and needs no interpolation. It is its posterior
+    mean, averaged over the variables that are not selected.
 
     terms: the selected predictors. covariates: (P, len(θ)) the selected entries of each predictor's θ.
     estimates: each selected predictor's mean coefficient (n,). complete: the draws that include all of them.

@@ -55,7 +55,7 @@ def quantile(mean: Floats, variance: Floats, level: float) -> Floats:
 def noisy_quantile(
     mean: Floats, variance: Floats, scale: Floats, draw: Ints, noise: Sequence[Floats], level: float
 ) -> Floats:
-    """Return what `mixture_quantiles` does, for arrays of shape (D, m). `noise` holds the fields of its `Components`."""
+    """Return what `mixture_quantiles` does, for arrays of shape (D, m). `noise` holds the `Components`' fields."""
     from verge_cli.numerics.mixtures import Components, mixture_quantiles  # Most summaries need no compiled code.
     from verge_cli.sampler.compile import ensure_built
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
 from verge_cli.common.arrays import Floats
 from verge_cli.errors import InputError
@@ -24,7 +24,7 @@ class PredictiveMixture:
     mean, variance: (D, rows) the posterior moments of each row's mean.
     extra: (D, rows) the variance that jitter and a new subject add.
     scale: (D, rows) the multiplier of the draw's noise. noise: the components of each draw's noise.
-    rule_error: the part of `variance` that is the median model's squared error.
+    rule_error: the part of `variance` that is the median model's squared error, beyond the spread of drawn weights.
     """
 
     def __init__(
@@ -97,6 +97,15 @@ def _completions(problem: Problem, new: Dataset) -> Iterator[Dataset]:
         yield new.with_imputed(imputation.values(state))
 
 
+def _spread(mean: Floats) -> Floats:
+    """Return the variance of each row's drawn means (D, rows), as the normal's that has the same mean exponential.
+
+    That much of the median model's squared error is the posterior's own uncertainty, which raises an expected count
+    under either method. Measured so, it cannot raise the median model's by a larger factor than the average's.
+    """
+    return 2 * (logsumexp(mean, axis=0, b=1 / len(mean)) - mean.mean(axis=0))
+
+
 def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> PredictiveMixture:
     model, positions, scale, noise, parts = thinned.problem.noise, thinned.positions, [], [], []
     completions = None if new.missing is None else _completions(thinned.problem, new)
@@ -116,6 +125,8 @@ def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> P
         point = median.predict(new if new.missing is None else thinned.problem.imputation_of(new).best_guess)
         error = (mean - point) ** 2
         variance += error
+        if thinned.draws.has_weights:
+            error = np.maximum(error - _spread(mean), 0)
         mean[:] = point
     mean += thinned.problem.latent.offset
     log_exposure = np.zeros(len(new.x)) if new.exposure is None else np.log(new.exposure)

@@ -10,8 +10,8 @@ from verge_cli.posterior.summaries import Thinned
 def pointwise(thinned: Thinned, position: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Return each training row's log-likelihood in the draw at this position, and a new response for it.
 
-    The reciprocal of that likelihood is the importance weight for leaving the row out. A survival density is that of the
-    time itself, and not of its logarithm. The new responses have fresh noise and jitter, and none is censored.
+    The reciprocal of that likelihood is the importance weight for leaving the row out. A survival density is that of
+    the time itself, and not of its logarithm. The new responses have fresh noise and jitter, and none is censored.
     """
     problem, (mean, variance, signal) = thinned.problem, thinned.training_signal(position, rng)
     family, response = problem.family, problem.response

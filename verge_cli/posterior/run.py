@@ -149,9 +149,7 @@ class Run:
         """Return at most so many evenly spaced draws."""
         if self.draws.has_weights:
             return Drawn(self.inclusion, count)
-        from verge_cli.posterior.integrated.thinned import (
-            Integrated,  # It needs compiled code, which is slow to import.
-        )
+        from verge_cli.posterior.integrated.thinned import Integrated  # Its compiled code is slow to import.
 
         return Integrated(self.inclusion, count)
 
@@ -204,8 +202,8 @@ class Run:
     def baseline_ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
         """Return the probability that each covariate acts on the response directly, through the baseline.
 
-        The columns are those of `covariate_ppi`. The table is empty unless the model has a varying baseline. The default
-        model always adjusts for every covariate, so there each probability is 1.
+        The columns are those of `covariate_ppi`. The table is empty unless the model has a varying baseline. The
+        default model always adjusts for every covariate, so there each probability is 1.
         """
         return _frame(selection_tables.covariates(self.inclusion, Rule(threshold, fdr), self._baseline))
 
@@ -329,7 +327,8 @@ class Run:
         """Return the effects of the adjustment variables.
 
         The columns are variable, level, reference, effect, lower and upper. An effect is per unit of a numeric
-        variable, or of a categorical one's level against its reference level.
+        variable, or of a categorical one's level against its reference level. Where a numeric variable's effect bends,
+        this is its least-squares slope over the training rows.
         """
         return _frame(effect_tables.adjustments(self.thinned, interval))
 

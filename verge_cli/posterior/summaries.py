@@ -55,7 +55,7 @@ class Thinned(ABC):
 
     @abstractmethod
     def given(self, term: int, variables: Ints, values: Floats) -> Moments:
-        """Return a term's smooth coefficient with these variables set to each row of `values`, in the draws `including` it.
+        """Return a term's smooth coefficient in the draws `including` it, with `variables` at each row of `values`.
 
         It is averaged over the training rows' values of the other variables. Variable K is the predictor's own value,
         as `own_value` codes it. A predictor's coefficient includes its part of the linear background, and the
@@ -68,7 +68,7 @@ class Thinned(ABC):
 
     @abstractmethod
     def adjustments(self, contrasts: Floats) -> Moments:
-        """Return combinations (q, any) of the fixed columns' weights. A variable that bends has its mean slope added."""
+        """Return combinations (q, any) of the fixed columns' weights. A variable that bends adds its mean slope."""
 
     @abstractmethod
     def random_intercepts(self) -> Moments:
@@ -76,7 +76,7 @@ class Thinned(ABC):
 
     @abstractmethod
     def signal(self, rows: Dataset, positions: Ints, joint: bool = True) -> Signal:
-        """Return the signal of complete rows in these draws. Unless `joint`, the joint background is at its mean of 0."""
+        """Return the signal of complete rows in these draws. Unless `joint`, the joint background is left at 0."""
 
     @abstractmethod
     def training_signal(self, position: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:

@@ -30,7 +30,7 @@ class Terms(ABC):
         return np.append(0, np.bincount(self.draws.weight_term).cumsum())
 
     def entries(self, term: int, positions: Ints) -> tuple[Ints, Ints]:
-        """Return where a term's weights in these draws are in the list of weights, and each one's place in `positions`."""
+        """Return the list entries of a term's weights in these draws, and each one's place in `positions`."""
         entries = self._order[self._starts[term] : self._starts[term + 1]]
         draw = np.searchsorted(self.draws.weight_start, entries, side="right") - 1
         place = np.minimum(np.searchsorted(positions, draw), len(positions) - 1)
@@ -97,7 +97,7 @@ class FunctionTerms(Terms):
 
 
 class KernelTerms(Terms):
-    """Coefficients on a kernel's factor, which is another in each draw. What that leaves out keeps its prior variance."""
+    """Coefficients on a kernel's factor, which differs between draws. What it leaves out keeps its prior variance."""
 
     def given(self, term: int, positions: Ints, variables: Ints, values: Floats) -> Moments:
         """Return the coefficient, draw by draw."""

@@ -62,13 +62,20 @@ class Drawn(Thinned):
             mean, left = self._terms.at(term, positions, problem.dataset)
             mean, variance = mean + self._constant(term, positions), np.zeros(mean.shape) + left
             if problem.has_jitter:
-                jitter, x = self._jitter(term, positions), problem.term_column(term, problem.dataset)
+                jitter, x = self._jitter(term, positions), self._imputed_column(term, positions)
                 score, curvature = np.stack([self._derivatives(position) for position in positions.tolist()], axis=1)
                 mean, variance = (
                     mean + jitter * x * score,
                     variance + np.maximum(jitter - (jitter * x) ** 2 * curvature, 0),
                 )
             yield mean, variance
+
+    def _imputed_column(self, term: int, positions: Ints) -> Floats:
+        """Return a term's x at the training rows, shape (n,), or (draws, n) if each draw imputes some of it."""
+        problem, dataset = self.problem, self.problem.dataset
+        if dataset.missing is None or term not in dataset.missing[:, 1]:
+            return problem.term_column(term, dataset)
+        return np.array([problem.term_column(term, dataset.with_imputed(own)) for own in self.draws.filled[positions]])
 
     @cached_property
     def _known_derivatives(self) -> dict[int, Floats]:

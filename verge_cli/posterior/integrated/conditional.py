@@ -18,7 +18,7 @@ from verge_cli.sampler.draws import Draws
 
 
 def _row_noise(problem: Problem, shared: Mapping[str, Any]) -> tuple[Floats, Floats]:
-    """Return the mean and the variance of each training row's noise, given its component or its Pólya-Gamma variable."""
+    """Return the mean and variance of each training row's noise, given its component or its Pólya-Gamma variable."""
     scale, (_, mean, deviation), _ = problem.noise.at(shared, problem.dataset)
     if "row_variance" in shared:
         return 0 * scale, shared["row_variance"].astype(np.float64)
@@ -102,7 +102,7 @@ class Conditional:
         return self.deviations(position)[:, None] * np.vstack([np.ones(factor.shape[1]), factor])
 
     def whiten_transposed(self, white: Floats) -> Floats:
-        """Return the inverse of the covariance of all but the weights' part, times each vector that `white` stands for."""
+        """Return the vectors that `white` stands for, times the inverse of their covariance given the weights."""
         rows = whiten_rows(self.subjects.whitening, white, inverse=True)
         return (
             rows - self.subjects.at(self.problem.dataset, rows)[0] if len(self.problem.group) else rows
