@@ -6,8 +6,9 @@ import pytest
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.model.problem import Problem
-from verge_cli.sampler.chain import Chain, Setup
+from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
+from verge_cli.sampler.regression.step import Setup
 from verge_cli.sampler.resolve import resolve
 
 LIKELIHOODS = ("low_rank", "dense")

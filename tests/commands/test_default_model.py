@@ -41,6 +41,30 @@ def test_an_effect_is_not_estimable_where_its_predictor_is_constant(tmp_path):
         assert (table("predict", tmp_path / "run", *files, "--method", method).prediction - observed).std() < 1
 
 
+def test_a_response_that_mostly_sits_at_its_floor_hides_no_effect(tmp_path):
+    fit_case("floor_response_selects_nothing", tmp_path)
+    ppi = table("ppi", tmp_path / "run")
+    assert sorted(ppi.predictor[ppi.selected]) == ["x1", "x2"]
+
+
+def test_pure_noise_on_twelve_rows_gives_no_claim_of_an_association(tmp_path):
+    text = " ".join(fit_case("noise_clearly_matters", tmp_path, "--set=mcmc.draws=600").stdout.split())
+    assert "No predictor is selected" in text and "matter together" not in text
+    run = verge_cli.load(tmp_path / "run", notify=lambda note: None)
+    assert np.sqrt(run.draws.noise_variance).mean() > run.dataset.y.std() / 2
+    call("report", tmp_path / "run", "--out", tmp_path / "report.html", "--max-draws", 8)
+    assert "No predictor was selected as associated with y" in (tmp_path / "report.html").read_text()
+
+
+def test_check_names_the_noises_prior_and_says_that_covariates_are_adjusted_for():
+    folder = CASES / "noise_clearly_matters"
+    text = " ".join(call("check", folder / "config.yaml").stdout.split())
+    assert f"noise_variance exponential, mean {pd.read_csv(folder / 's.csv').y.var():.4g}" in text
+    assert "Every covariate is adjusted for." in text
+    text = call("check", folder / "config.yaml", "--set=model.preset=paper").stdout
+    assert "exponential, mean" not in text and "adjusted for" not in text
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """x1 has a U-shaped effect. Either of the twins x2 and x3 has a straight one. The noise is skewed and uneven."""
@@ -80,8 +104,11 @@ def test_the_summary_says_what_was_allowed_for(folder, tmp_path):
         "-fold with age",
         "background",
         "Credible sets",
+        "Every covariate was adjusted for: age.",
+        "near its prior of 0.15",
     ):
         assert phrase in text
+    assert "imposed" not in text
     assert {"curve_ppi.csv", "curve_effects.csv", "credible_sets.csv"} <= {path.name for path in tmp_path.iterdir()}
 
 
@@ -90,6 +117,7 @@ def test_the_report_and_the_export_have_the_new_parts(folder, tmp_path):
     page = (tmp_path / "report.html").read_text()
     for part in ("table-curves", "table-sets", "figure-curves", "skewed to the right", "lowest near", "normal mixture"):
         assert part in page
+    assert "figure-baseline" in page and "(baseline)" not in page and "given the other predictors and age" in page
     assert "normal errors" not in page and "jitter" not in page
     call("export", folder, "--out", tmp_path / "draws.nc", "--max-draws", 10)
     with h5netcdf.File(tmp_path / "draws.nc") as file:

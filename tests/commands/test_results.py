@@ -93,11 +93,11 @@ def test_diagnose_gives_its_verdict_in_the_exit_code(folder, tmp_path):
 
 
 @pytest.mark.parametrize(("error", "warned"), [(0.09, False), (0.11, True)])
-def test_a_missed_low_rank_bound_is_never_silent(error, warned, tmp_path):
+def test_an_earlier_releases_missed_bound_is_never_silent(error, warned, tmp_path):
     records = long_records((9,), likelihood="low_rank")
     records[0].draws.approximation_error[3] = error
     for command in ("summarize", "diagnose"):
-        assert ("likelihood: dense" in call(command, stored(records, tmp_path)).stderr) == warned
+        assert ("missed its error bound" in call(command, stored(records, tmp_path)).stderr) == warned
 
 
 def test_summarize_writes_every_table_and_replaces_nothing_unasked(folder, tmp_path):

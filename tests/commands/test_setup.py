@@ -31,7 +31,7 @@ def test_a_new_user_needs_no_editor():
     for expected in ("Samples: 300", "Predictors: 21", "region is categorical", "centred log ratio", "Memory: about"):
         assert expected in checked.stdout
     variance = pd.read_csv(ATLAS / "subjects.csv")["age"].var()
-    assert re.search(rf"noise_variance +shape 1, scale {0.01 * variance:.4g}", checked.stdout)
+    assert re.search(rf"noise_variance +exponential, mean {variance:.4g}", checked.stdout)
     assert f"({21 * 0.06 / 1.06:.1f} without the graph)" in checked.stdout  # prior odds of 0.06 for each of 21
     short = ["--set", "mcmc.draws=20", "--set", "mcmc.warmup=5", "--set", "mcmc.chains=1"]
     assert run("fit", "study/atlas.yaml", *short).exit_code == 0

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy.stats import CensoredData, norm, truncnorm
+from scipy.stats import CensoredData, norm
 
 from verge_cli.families import get_family
-from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response
 
 
@@ -25,13 +24,3 @@ def test_survival_is_scaled_by_the_uncensored_times_however_rare_the_events(even
 def test_a_single_event_gives_a_finite_scale(position):
     family = survival(np.linspace(0, 1, 10), np.arange(10) == position)
     assert 0.001 < family.variance < 100 and abs(family.offset) < 10
-
-
-@pytest.mark.parametrize(("side", "mean"), [(1, 0.5), (-1, 0.5), (1, -80.0), (-1, 80.0)])
-def test_latent_draws_follow_the_truncated_normal_far_into_its_tail(side, mean):
-    family = LatentForm(0.0, 2.0, np.full(20_000, 0.2), np.full(20_000, float(side)))
-    latent = family.draw(np.full(20_000, mean), np.full(20_000, 4.0), np.random.default_rng(0))
-    bound = (0.2 - mean) / 2
-    exact = truncnorm(*((bound, np.inf) if side > 0 else (-np.inf, bound)), loc=mean, scale=2)
-    assert np.all(side * (latent - 0.2) > 0)
-    assert exact.cdf(np.quantile(latent, [0.05, 0.5, 0.95])) == pytest.approx([0.05, 0.5, 0.95], abs=0.012)

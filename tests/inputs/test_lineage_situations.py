@@ -150,7 +150,8 @@ class TestOrganelles:
         trained = load_dataset(config := omics.spec(BY_GENUS, CLR, "data.predictors.keep=[Mitochondria, Chloroplast]"))
         later = {"taxa": {"members", "others", "organelles", "lineage_ranks", "unplaced_are_taxa"}}
         stored = trained.encoding.model_dump_json(exclude=later).replace("UNSETTLED", "Incertae_Sedis")
-        upgrade(contents := {"config": {}, "requested_config": {}, "data/encoding": [stored]}, 2)
+        contents = {"config": {}, "requested_config": {}, "data/encoding": [stored], "draws/latent": np.empty((0, 0))}
+        upgrade(contents, 2)
         encoding = Encoding.model_validate_json(contents["data/encoding"][0])
         omics.write(Path("x.csv").read_text().replace("UNSETTLED", "Incertae_Sedis"))
         new = load_new(config, replace(trained, encoding=encoding), "x.csv", "subjects.csv")

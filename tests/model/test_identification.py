@@ -40,7 +40,7 @@ def test_a_predictor_that_is_constant_in_a_level_is_named_and_cannot_vary_with_i
     x[::2, 1] = 0
     problem = problem_of(x, x[:, 0])
     assert "'x2' is constant where z1 is a" in texts(problem)
-    assert problem.covariate_probability[:, 0].tolist() == [0.15, 0, 0.15, 0.15]
+    assert problem.covariate_probability[:, 0].tolist() == [0.15, 0, 0.15, 1]
     assert problem_of(x, x[:, 0], preset="paper").covariate_probability[1, 0] == 0.5
 
 

@@ -20,4 +20,4 @@ def made_up(request):
 
 @pytest.fixture
 def tolerance(made_up):
-    return 1e-6 if made_up.problem.dense else 1e-3
+    return 1e-6 if made_up.spec.mcmc.likelihood == "dense" else 1e-3

@@ -1,4 +1,7 @@
-"""Small runs with made-up parameters, and the textbook Gaussian-process answers for them: n by n matrices only."""
+"""Small runs with made-up parameters, and the textbook Gaussian-process answers for them: n by n matrices only.
+
+Their draws have no weights, like those of chain formats 1 and 2.
+"""
 
 from dataclasses import replace
 
@@ -10,6 +13,7 @@ from scipy.stats import norm
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
 from verge_cli.model.presets import fill_presets
+from verge_cli.posterior.replication import pointwise
 from verge_cli.posterior.run import Run
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.record import ChainRecord
@@ -92,6 +96,8 @@ def make_run(
         edge=np.array([1, 11, 1, 1, 11]),
         edge_correlation=np.array([0.2, -0.5, 0.3, 0.7, -0.3]),
     )
+    if family != "gaussian":
+        draws = Draws(**draws.arrays(), latent_variance=draws.latent.var(axis=1))
     return Run([ChainRecord(spec, dataset, 0, draws, finished=True)])
 
 
@@ -112,15 +118,16 @@ class Plain:
     """One draw."""
 
     def __init__(self, run, draw):
-        self.data, self.model, self.parameters = run.dataset, run.spec.model, run.draws.parameters(draw)
-        self.values = dict(zip(self.parameters.terms.tolist(), np.column_stack(self.parameters.values), strict=True))
+        self.data, self.model, self.shared = run.dataset, run.spec.model, run.draws.shared(draw)
+        listed = np.repeat(np.arange(len(run.draws)), run.draws.term_count) == draw
+        self.values = dict(zip(run.draws.term[listed].tolist(), run.draws.term_values[listed], strict=True))
         y = np.log(self.data.y) if self.model.family == "survival" else self.data.y
         binary = self.model.family == "binary"
         self.offset, self.v = (norm.ppf(y.mean()), 2.0) if binary else (y.mean(), y.var(ddof=1))
         if self.model.family == "survival":  # The censored fit has a test of its own.
             self.offset, self.v = run.problem.latent.offset, run.problem.latent.variance
-        self.y = y - self.offset if self.parameters.latent is None else self.parameters.latent
-        self.intercept_variances = self.parameters.group_variance * self.parameters.shared["subject_scale"]
+        self.y = y - self.offset if self.model.family == "gaussian" else self.shared["latent"]
+        self.intercept_variances = self.shared["group_variance"] * self.shared["subject_scale"]
         self.covariance = self.signal(self.data, self.data) + np.diag(self.noise(self.data))
 
     def kernel(self, term, a, b, mask=1):
@@ -152,8 +159,8 @@ class Plain:
         return total
 
     def noise(self, data):
-        noise = self.parameters.noise_variance + sum(v[2] * self.x(data, j) ** 2 for j, v in self.values.items())
-        return noise if data.group is None else noise + self.parameters.group_variance * (data.group < 0)
+        noise = self.shared["noise_variance"] + sum(v[2] * self.x(data, j) ** 2 for j, v in self.values.items())
+        return noise if data.group is None else noise + self.shared["group_variance"] * (data.group < 0)
 
     def given_y(self, prior, cross):
         """The mean and covariance of quantities with this prior covariance, and this covariance with y."""
@@ -177,6 +184,11 @@ class Plain:
     def predict(self, new):
         mean, variance = self.marginals(self.signal(new, new), self.signal(new, self.data))
         return mean + self.offset, variance, self.noise(new)
+
+
+def log_likelihoods(run, draw):
+    """The pointwise log-likelihoods that an export holds for this draw."""
+    return pointwise(run.thinned, draw, np.random.default_rng(0))[0]
 
 
 def plain_draws(run, term=None):

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 
 from tests.posterior.plain import SDS, P, band, make_dataset, make_run, plain_draws
 from verge_cli.errors import InputError
-from verge_cli.posterior import effects, thinned
+from verge_cli.posterior import effects
+from verge_cli.posterior.integrated import thinned
 from verge_cli.posterior.run import Run
 
 BAND = ["effect", "lower", "upper"]
@@ -91,6 +92,7 @@ def test_little_memory_changes_no_number(monkeypatch):
     run, z = make_run(), make_dataset(9, 2).z
     expected = run.subject_effects()[BAND], run.effect_at(0, z)
     monkeypatch.setattr(effects, "CELLS", 16)
+    monkeypatch.setattr(thinned, "CELLS", 16)
     monkeypatch.setattr(thinned, "_CACHE_BYTES", 0)
     run = make_run()
     assert_allclose(run.subject_effects()[BAND], expected[0], atol=1e-9)

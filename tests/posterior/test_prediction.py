@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal, norm
 
-from tests.posterior.plain import band, make_dataset, make_run, mixture, plain_draws
+from tests.posterior.plain import band, log_likelihoods, make_dataset, make_run, mixture, plain_draws
 from verge_cli.errors import InputError
 from verge_cli.posterior import prediction
 from verge_cli.posterior.mixture import quantile
-from verge_cli.posterior.replication import pointwise_log_likelihood, replicate
+from verge_cli.posterior.replication import pointwise
 
 BAND = ["prediction", "lower", "upper"]
 
@@ -105,7 +105,7 @@ def test_no_n_by_n_matrix_is_made():
     run = make_run(n=n, likelihood="low_rank")
     tracemalloc.start()
     run.effects(), run.subject_effects(), run.fitted(), run.predict(run.dataset, "median-model")
-    pointwise_log_likelihood(run.thinned.draw(0))
+    log_likelihoods(run, 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < n * n * 8 / 4
@@ -121,7 +121,7 @@ def test_mixture_quantiles_in_any_units(count, separation, level, log_unit, seed
 
 
 def test_a_mixture_of_points_has_its_sample_quantile():
-    assert quantile(np.arange(5.0)[:, None], np.zeros((5, 1)), 0.3) == pytest.approx(1)
+    assert quantile(np.arange(5.0)[:, None], np.zeros((5, 1)), 0.3) == pytest.approx(np.quantile(np.arange(5), 0.3))
 
 
 def test_the_pointwise_likelihood_leaves_one_row_out(made_up, tolerance):
@@ -130,7 +130,7 @@ def test_the_pointwise_likelihood_leaves_one_row_out(made_up, tolerance):
     for i in range(10):
         rest = np.arange(len(plain.y)) != i
         expected.append(whole - multivariate_normal(cov=plain.covariance[rest][:, rest]).logpdf(plain.y[rest]))
-    assert_allclose(pointwise_log_likelihood(made_up.thinned.draw(1))[:10], expected, atol=tolerance)
+    assert_allclose(log_likelihoods(made_up, 1)[:10], expected, atol=tolerance)
 
 
 @pytest.mark.parametrize("family", ["binary", "survival"])
@@ -143,12 +143,12 @@ def test_a_latent_familys_likelihood_is_that_of_what_was_observed(family):
         expected = np.where(y == 1, others.sf(0), others.cdf(0))
     else:
         expected = np.where(run.dataset.event, others.pdf(np.log(y)) / y, others.sf(np.log(y)))
-    assert_allclose(pointwise_log_likelihood(run.thinned.draw(0)), np.log(expected), atol=1e-6)
+    assert_allclose(log_likelihoods(run, 0), np.log(expected), atol=1e-6)
 
 
 def test_replicates_follow_the_predictive_distribution():
     run, rng = make_run(), np.random.default_rng(2)
-    draw, (mean, variance, noise) = run.thinned.draw(0), predictive(run, run.dataset)[0]
-    scores = (np.array([replicate(draw, rng) for _ in range(3000)]) - mean) / np.sqrt(variance + noise)
+    mean, variance, noise = predictive(run, run.dataset)[0]
+    scores = (np.array([pointwise(run.thinned, 0, rng)[1] for _ in range(3000)]) - mean) / np.sqrt(variance + noise)
     assert_allclose(scores.mean(axis=0), 0, atol=0.08)
     assert_allclose(scores.std(axis=0), 1, atol=0.06)

@@ -7,10 +7,9 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
-from tests.posterior.plain import SDS, long_records, stored
+from tests.posterior.plain import SDS, log_likelihoods, long_records, stored
 from verge_cli import Run, export
 from verge_cli.commands.main import verge
-from verge_cli.posterior.replication import pointwise_log_likelihood
 from verge_cli.reporting.exports import netcdf
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):
@@ -57,7 +56,7 @@ def test_an_export_holds_the_runs_own_numbers(family, tmp_path, monkeypatch):
     assert_allclose(data.posterior.modified_by.sum(["chain", "draw"]) / counts, run.covariate_probabilities)
     effect = data.posterior.average_effect.sel(predictor="x0").to_numpy().ravel()
     assert_allclose(effect, run.draws.term_effect[run.draws.term == 0] / SDS[0])
-    assert_allclose(data.log_likelihood.y[1, 19], pointwise_log_likelihood(run.thinned.draw(39)))
+    assert_allclose(data.log_likelihood.y[1, 19], log_likelihoods(run, 39))
     assert_allclose(data.observed_data.y.sel(observation="s3"), run.dataset.y[3])
     assert ("event" in data.observed_data) == (family == "survival")
     assert np.isin(data.posterior_predictive.y, (0, 1)).all() == (family == "binary")

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from scripts.checks.harness import contents, require_identical, settings
+from tests.cases import chain_of
 from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
 from verge_cli.posterior.convergence import assess
 from verge_cli.running.chains.in_memory import sample_in_memory
 from verge_cli.running.chains.length import FEWEST_DRAWS, Goal, rung_from
-from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.read import read_run
 
@@ -23,7 +23,7 @@ def test_a_fit_stores_what_the_sampler_gives_and_reports_it(project):
     assert sorted(project.files()) == ["chain-0.h5", "chain-1.h5", "resolved.yaml"]
     assert "NOT CONVERGED" in result.stdout and "chain 1: 30 draws" in result.stderr and "\r" not in result.stderr
     for record in project.records():
-        chain = Chain(record.spec, record.dataset, record.index)
+        chain = chain_of(record.spec, record.dataset, record.index)
         draws = Draws.join([draw for _ in range(35) if (draw := chain.step())])
         for name, array in draws.arrays().items():
             np.testing.assert_array_equal(record.draws.arrays()[name], array, strict=True)

@@ -23,7 +23,7 @@ def test_fresh_workers_end_with_their_parent_and_give_the_draws_of_forked_ones(p
     monkeypatch.setenv("VERGE_NO_FORK", "1")
     monkeypatch.chdir(project.folder)
     (project.folder / "random.py").write_text("raise SystemExit('a file of the user was imported')")
-    fit = project.start("--set=mcmc.draws=1000000", "--set=output=killed")
+    fit = project.start("--set=mcmc.draws=100000", "--set=output=killed")
     project.wait_for(fit.workers)
     workers = fit.workers()
     fit.kill()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from scripts.checks.harness import require_identical, settings
-from scripts.checks.kills import check_kills
+from scripts.checks.kills import check_kills, simulated_configs
 from tests.cases import slow_but
 from verge_cli.storage.write import write_chain
 
@@ -15,6 +15,11 @@ AUTO = settings(draws="auto")
 @pytest.mark.parametrize("draws", slow_but([150, "auto"], 150))
 def test_kills_at_random_moments_change_nothing(project, short_ladder, draws):
     hits = check_kills(project.config, project.folder, kills=6, seed=2, draws=draws)
+    assert hits.total() > hits["too late"]
+
+
+def test_kills_change_nothing_in_grouped_data(project):
+    hits = check_kills(simulated_configs(project.folder)["grouped"], project.folder, 4, seed=2, draws=150, chains=2)
     assert hits.total() > hits["too late"]
 
 

@@ -1,22 +1,20 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
+from tests.cases import chain_of, inclusion, modification, resolved, sample, scaled_dataset
 from verge_cli.config.load import load_spec, spec_from_mapping
 from verge_cli.evaluation.designs import Settings
 from verge_cli.evaluation.simulate import simulate
 from verge_cli.evaluation.simulation_files import write_simulation
 from verge_cli.inputs.load import load_dataset
 from verge_cli.numerics.cache import cache_folder
-from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.compile import ensure_built
 from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.resolve import resolve
-
-both = pytest.mark.parametrize("likelihood", LIKELIHOODS)
 
 
 def arrays(n, p, k, seed=0):
@@ -24,31 +22,51 @@ def arrays(n, p, k, seed=0):
     return rng.standard_normal((n, p)), rng.random((n, k)), rng.standard_normal(n)
 
 
-def fit(x, z, y, likelihood, draws=300, **model):
+def fit(x, z, y, draws=300, **model):
     dataset = scaled_dataset(x, z, y)
-    return sample(resolved(dataset, likelihood, **model), dataset, draws)
+    return sample(resolved(dataset, **model), dataset, draws)
 
 
-@both
-@pytest.mark.parametrize("family", ["gaussian", "binary"])
-def test_a_new_chain_goes_on_from_a_snapshot_bit_for_bit(likelihood, family):
-    x, z, y = arrays(30, 6, 2)
-    dataset = scaled_dataset(x, z, y + x[:, 0] > 0, group=np.arange(30) // 2)
-    spec = resolved(dataset, likelihood, warmup=3, family=family)
-    whole, hopping, parts = sample(spec, dataset, 9), Chain(spec, dataset, 0), []
-    for _ in range(12):
+def with_gaps(dataset):
+    """The dataset with some cells of its first two predictors and its first covariate marked as missing."""
+    cells = np.array([[1, 0], [4, 1], [9, dataset.x.shape[1]], [17, 0]])
+    return replace(dataset, missing=cells, limits=np.full(len(cells), np.inf))
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize(
+    ("family", "grouped", "imputed"),
+    [
+        ("gaussian", False, False),
+        ("gaussian", True, False),
+        ("gaussian", False, True),
+        ("binary", True, False),
+        ("count", False, False),
+        ("count", True, True),
+    ],
+)
+def test_a_new_chain_goes_on_from_a_snapshot_bit_for_bit(preset, family, grouped, imputed):
+    x, z, noise = arrays(30, 12, 2)
+    y = noise / 2 + 2 * x[:, 0] * z[:, 0]
+    y = {"gaussian": y, "binary": y > 0, "count": np.exp(y).round()}[family]
+    dataset = scaled_dataset(x, z, y, group=np.arange(30) // 3 if grouped else None, adjust=arrays(30, 1, 1, 1)[1])
+    dataset = with_gaps(dataset) if imputed else dataset
+    spec = resolved(dataset, warmup=12, family=family, preset=preset)
+    whole, hopping, parts = sample(spec, dataset, 9), chain_of(spec, dataset), []
+    for _ in range(21):
         parts.append(hopping.step())
-        snapshot, hopping = hopping.snapshot(), Chain(spec, dataset, 0)
+        snapshot, hopping = hopping.snapshot(), chain_of(spec, dataset)
         hopping.restore(snapshot)
-    for name, array in Draws.join([hopping.empty_draws(), *parts[3:]]).arrays().items():
+    assert ("filled" in whole, "subject_weights" in whole) == (imputed, grouped)
+    for name, array in Draws.join([hopping.empty_draws(), *parts[12:]]).arrays().items():
         assert array.dtype == getattr(whole, name).dtype == getattr(hopping.empty_draws(), name).dtype
-        assert np.array_equal(array, getattr(whole, name)), name
+        assert array.tobytes() == getattr(whole, name).tobytes(), name
 
 
 def test_chains_start_apart():
     dataset = scaled_dataset(*arrays(30, 40, 2))
-    states = [Chain(resolved(dataset), dataset, index).state for index in range(8)]
-    assert len({state.included.tobytes() for state in states}) >= 7
+    states = [chain_of(resolved(dataset), dataset, index).regression.state for index in range(8)]
+    assert len({state.terms.tobytes() for state in states}) >= 7
     assert np.ptp(np.log([state.shared["noise_variance"] for state in states])) > 1
 
 
@@ -57,8 +75,8 @@ def test_each_compiled_function_has_one_signature():
     ensure_built()
     x, z, y = arrays(20, 3, 0)
     for dataset in (scaled_dataset(x, z, y), scaled_dataset(x[:, :1], x[:, 1:], y, group=np.arange(20) // 2)):
-        for likelihood in LIKELIHOODS:
-            sample(resolved(dataset, likelihood, warmup=1, baseline="none"), dataset, 2)
+        for preset in ("default", "paper"):
+            sample(resolved(dataset, warmup=1, preset=preset, baseline="none"), dataset, 2)
     indexes = list(cache_folder().rglob("*.nbi"))
     assert len(indexes) >= 10
     built = json.loads((cache_folder() / "manifest.json").read_bytes())
@@ -67,11 +85,10 @@ def test_each_compiled_function_has_one_signature():
 
 
 @pytest.mark.slow
-@both
 @pytest.mark.parametrize(("n", "p", "k"), [(60, 1, 1), (60, 2, 2), (30, 80, 1), (60, 5, 0)])
-def test_odd_shapes_find_the_one_real_effect(likelihood, n, p, k):
+def test_odd_shapes_find_the_one_real_effect(n, p, k):
     x, z, noise = arrays(n, p, k)
-    draws = fit(x, z, 2 * x[:, 0] + noise, likelihood, 800)
+    draws = fit(x, z, 2 * x[:, 0] + noise, 800)
     probabilities = inclusion(draws, p)
     assert probabilities[0] > 0.99
     # Among 80 predictors and 30 rows, one can follow the noise by chance. Only such a one may be selected.
@@ -81,48 +98,44 @@ def test_odd_shapes_find_the_one_real_effect(likelihood, n, p, k):
 
 
 @pytest.mark.slow
-@both
-def test_near_copies_share_their_effect(likelihood):
+def test_near_copies_share_their_effect():
     x, z, noise = arrays(60, 8, 1)
     x[:, 1] = x[:, 0] + 1e-6 * x[:, 1]
-    draws = fit(x, z, 2 * x[:, 0] + noise, likelihood, 800)
+    draws = fit(x, z, 2 * x[:, 0] + noise, 800)
     first, second = inclusion(draws, 8)[:2]
     assert first + second >= 1 and first == pytest.approx(second, abs=0.12)
     assert np.count_nonzero(draws.edge == 1) == len(draws)
 
 
 @pytest.mark.slow
-@both
-def test_pure_noise_selects_nothing(likelihood):
+def test_pure_noise_selects_nothing():
     x, z, y = arrays(100, 20, 2)
-    draws = fit(x, z, y, likelihood)
+    draws = fit(x, z, y)
     assert inclusion(draws, 20).max() < 0.5
     assert draws.noise_variance.mean() == pytest.approx(y.var(), rel=0.15)
 
 
-@both
-def test_a_response_without_noise_is_fitted(likelihood):
+def test_a_response_without_noise_is_fitted():
     x, z, _ = arrays(80, 4, 2)
-    draws = fit(x, z, x[:, 0] * np.sin(3 * z[:, 1]), likelihood, 100)
+    draws = fit(x, z, x[:, 0] * np.sin(3 * z[:, 1]), 100)
     assert inclusion(draws, 4)[0] == 1 and modification(draws, 0)[1] == 1
     assert np.all(np.isfinite(draws.log_likelihood))
 
 
 def test_without_selection_every_predictor_stays_in():
     x, z, noise = arrays(40, 6, 2)
-    draws = fit(x, z, 4 * x[:, 0] * (z[:, 1] - 0.5) + 0.3 * noise, "auto", 100, select_predictors=False)
+    draws = fit(x, z, 4 * x[:, 0] * (z[:, 1] - 0.5) + 0.3 * noise, 100, select_predictors=False)
     assert np.all(draws.model_size == 6) and modification(draws, 0)[1] > 0.95
 
 
 def test_a_forbidden_covariate_never_enters():
     x, z, noise = arrays(40, 2, 2)
-    draws = fit(x, z, 4 * x[:, 0] * z[:, 1] + 0.3 * noise, "auto", 100, modifiers={"x1": ["z1"]})
+    draws = fit(x, z, 4 * x[:, 0] * z[:, 1] + 0.3 * noise, 100, modifiers={"x1": ["z1"]})
     assert modification(draws, 0)[1] == 0
 
 
 @pytest.mark.slow
-@both
-def test_the_default_preset_does_not_see_units(likelihood, tmp_path):
+def test_the_default_preset_does_not_see_units(tmp_path):
     x, z, noise = arrays(50, 5, 2, seed=3)
     y = 0.5 * x[:, 0] + x[:, 1] * (z[:, 0] - 0.3) + noise
     table = pd.DataFrame(np.column_stack([y, z, x]), columns=["y", "z1", "z2", "x1", "x2", "x3", "x4", "x5"])
@@ -131,7 +144,7 @@ def test_the_default_preset_does_not_see_units(likelihood, tmp_path):
         frame.to_csv(tmp_path / "data.csv", index=False)
         covariates = {"file": "data.csv", "columns": ["z1", "z2"]}
         data = {"response": {"file": "data.csv", "column": "y"}, "predictors": "data.csv", "covariates": covariates}
-        spec = spec_from_mapping({"data": data, "mcmc": {"seed": seed, "likelihood": likelihood}}, tmp_path)
+        spec = spec_from_mapping({"data": data, "mcmc": {"seed": seed}}, tmp_path)
         dataset = load_dataset(spec)
         draws = sample(resolve(spec, dataset)[0], dataset, 2500)
         results.append([*inclusion(draws, 5), *modification(draws, 5)])
@@ -144,18 +157,17 @@ def test_a_chain_needs_a_resolved_spec():
     spec = resolved(dataset)
     unseeded = spec.model_copy(update={"mcmc": spec.mcmc.model_copy(update={"seed": None})})
     with pytest.raises(ValueError, match="seed"):
-        Chain(unseeded, dataset, 0)
+        chain_of(unseeded, dataset, 0)
 
 
 @pytest.mark.slow
-@both
-def test_vague_gamma_priors_keep_the_chain_finite(likelihood):
+def test_vague_gamma_priors_keep_the_chain_finite():
     x, z, noise = arrays(60, 6, 2)
     dataset = scaled_dataset(x, z, 2 * x[:, 0] + noise)
     vague = dict.fromkeys(
         ["constant_precision", "amplitude_precision", "jitter_precision"], {"shape": 0.01, "rate": 0.01}
     )
-    draws = sample(resolved(dataset, likelihood, vague), dataset, 400)
+    draws = sample(resolved(dataset, priors=vague), dataset, 400)
     assert np.all(np.isfinite(draws.log_likelihood))
     assert list(inclusion(draws, 6) > 0.5) == [True] + [False] * 5
     assert draws.term_effect[draws.term == 0].mean() == pytest.approx(2 * x[:, 0].std(), abs=0.5)
@@ -170,19 +182,3 @@ def test_warm_up_finds_effects_that_mask_each_other(tmp_path):
     spec = resolve(spec, dataset)[0]
     noise = [sample(spec, dataset, 1, index).noise_variance[0] for index in range(10)]
     assert np.sum(np.array(noise) < 3) >= 6
-
-
-@pytest.mark.parametrize("family", ["gaussian", "binary", "count"])
-def test_on_many_rows_a_chain_starts_from_a_pilot_and_still_resumes(family, monkeypatch):
-    monkeypatch.setattr("verge_cli.sampler.pilot._MANY_ROWS", 400)
-    monkeypatch.setattr("verge_cli.sampler.pilot._PILOT_ROWS", 200)
-    x, z, noise = arrays(400, 20, 2)
-    y = 3 * x[:, 7] * (z[:, 1] - 0.5) + 0.3 * noise
-    dataset = scaled_dataset(
-        x, z, {"binary": y > 0, "count": np.exp(y).round()}.get(family, y), group=np.arange(400) // 2
-    )
-    spec = resolved(dataset, warmup=0, family=family)
-    whole, first, second = sample(spec, dataset, 2), Chain(spec, dataset, 0), Chain(spec, dataset, 0)
-    assert modification(first.step(), 7)[1] == 1
-    second.restore(first.snapshot())
-    assert second.step().log_likelihood[0] == whole.log_likelihood[1]

@@ -59,14 +59,17 @@ def test_the_presets_are_those_of_the_docs():
     v, default = dataset.y.var(ddof=1), resolve(Spec(model={"graph": "none"}), dataset)[0]
     paper = resolve(Spec(model={"preset": "paper"}), dataset, check_prior=False)[0]
     for spec, expected in [
-        (default, [math.log(0.06), 0, 0.15, 1, 0.01 * v, 1, 0.04 * v, 1, 0.01 * v, 0.5, 0.01 * v]),
-        (paper, [math.log(0.1), 0.5, 0.5, 1, 1, 1, 1, 1, 1, 1, 1]),
+        (default, [math.log(0.06), 0, 0.15, 1, 0.01 * v, 1, 0.04 * v, 0.5, 0.01 * v]),
+        (paper, [math.log(0.1), 0.5, 0.5, 1, 1, 1, 1, 1, 1]),
     ]:
         priors = spec.priors.model_dump()
-        names = ["constant_precision", "amplitude_precision", "noise_variance", "group_variance"]
+        names = ["constant_precision", "amplitude_precision", "group_variance"]
         numbers = [priors["a"], priors["b"], priors["covariate_probability"]]
         assert numbers + [value for name in names for value in priors[name].values()] == pytest.approx(expected)
         assert priors["edge_probability"] == pytest.approx(2 / 99)
+    assert (
+        paper.priors.noise_variance.model_dump() == {"shape": 1, "scale": 1} and default.priors.noise_variance is None
+    )
     only_the_articles = ["nu0", "nu1", "graph_lambda", "jitter_precision"]
     assert [paper.priors.model_dump()[name] for name in only_the_articles] == [0.05, 5, 1, {"shape": 1, "rate": 0.01}]
     assert [default.priors.model_dump()[name] for name in only_the_articles] == [None] * 4
@@ -84,18 +87,11 @@ def test_a_spike_wider_than_the_presets_slab_is_refused():
         resolve(Spec(priors={"nu0": 6}), data())
 
 
-@pytest.mark.parametrize(
-    ("n", "kernel", "expected", "warned"),
-    [
-        (200, "squared_exponential", "low_rank", False),
-        (200, "matern32", "dense", False),
-        (2001, "matern52", "low_rank", True),
-    ],
-)
-def test_auto_chooses_a_likelihood_and_never_approximates_a_rough_kernel_in_silence(n, kernel, expected, warned):
-    spec, notes = resolve(Spec(model={"kernel": kernel, "graph": "none"}), data(n))
-    assert spec.mcmc.likelihood == expected
-    assert any(note.warning and "likelihood: dense" in note.text for note in notes) == warned
+@pytest.mark.parametrize("likelihood", ["auto", "dense", "low_rank"])
+def test_the_likelihood_stays_as_it_was_given_and_needs_no_warning(likelihood):
+    model = {"preset": "paper", "kernel": "matern52", "graph": "none"}
+    spec, notes = resolve(Spec(model=model, mcmc={"likelihood": likelihood}), data(2001))
+    assert spec.mcmc.likelihood == likelihood and notes == ()
 
 
 def test_a_latent_response_without_an_intercept_gets_a_warning():

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
+from tests.cases import chain_of
 from tests.storage.records import make_record, plain
 from verge_cli.common.files import ensure_writable, remove_leftovers
 from verge_cli.errors import InputError, VergeError
-from verge_cli.sampler.chain import Chain
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage import write
 from verge_cli.storage.read import read_chain
@@ -181,10 +181,14 @@ def test_a_file_of_each_format_opens_whole_and_goes_on(version):
     assert (record.requested.mcmc.likelihood, record.spec.mcmc.warmup, len(record.draws)) == ("auto", 10, 40)
     with h5py.File(path) as file:
         assert file.attrs["format_version"] == version
-        assert plain(record.draws) == plain({name: array[()] for name, array in file["draws"].items()})
-    chain = Chain(record.spec, record.dataset, record.index)
+        arrays = {name: array[()] for name, array in file["draws"].items()}
+    if version == 2:  # None of this file's rows is in the outliers' component, and the upgrade lists those that are.
+        assert (arrays["noise_component"] < 9).all()
+        arrays |= {"outlying_count": np.zeros(40, np.int32), "outlying": np.empty(0, np.int32)}
+    assert plain(record.draws) == plain(arrays) and record.draws.has_weights == (version >= 3)
+    chain = chain_of(record.spec, record.dataset, record.index)
     chain.restore(record.state)
-    assert chain.acceptance() == record.acceptance != {}
+    assert record.acceptance and (version < 3 or chain.acceptance() == record.acceptance)
     assert len(chain.step()) == 1 and chain.steps == 51
 
 
