@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from verge_cli.config.load import load_spec
-from verge_cli.evaluation.sensitivity import Curve, Point, Refit, Sensitivity, make_grid
+from verge_cli.evaluation.sensitivity import Curve, PriorSetting, Refit, Sensitivity, make_grid
 from verge_cli.evaluation.sensitivity_figure import sensitivity_figure
 from verge_cli.inputs.load import load_dataset
 from verge_cli.sampler.resolve import resolve
@@ -62,7 +62,7 @@ def test_what_only_a_prior_past_the_transition_selects_is_set_apart():
         return Refit(np.array(selected)[:, None] * 0.9, np.array(selected)[:, None] > 0, 0, np.array([1, size]), True)
 
     refits = [refit([1, 0, 0, 0], 1), refit([1, 1, 0, 0], 2), refit([1, 1, 1, 0], 3)]
-    result = Sensitivity(tuple("pqrs"), (), [Point(-2, b, 0.2, 0.05) for b in (0, 0.5, 1)], refits, {})
+    result = Sensitivity(tuple("pqrs"), (), [PriorSetting(-2, b, 0.2, 0.05) for b in (0, 0.5, 1)], refits, {})
     table = result.selections()
     assert table[["predictor", "holds", "only_past_transition"]].to_numpy().tolist() == [
         ["p", True, False],
@@ -83,7 +83,9 @@ def test_the_figure_copes_with_no_selection_and_with_too_many(chosen):
     selected = np.arange(80)[:, None] < chosen
     refit = Refit(0.9 * selected, selected, 0, np.ones(2), True)
     names = tuple(f"${j}$ " + "long name " * 8 for j in range(80))
-    result = Sensitivity(names, (), [Point(-2, 0, 0.2, 0.05), Point(-1, 0, 0.2, 0.05)], [refit, refit], {})
+    result = Sensitivity(
+        names, (), [PriorSetting(-2, 0, 0.2, 0.05), PriorSetting(-1, 0, 0.2, 0.05)], [refit, refit], {}
+    )
     axes = sensitivity_figure(result).axes[0]
     assert len(axes.get_yticklabels()) == (50 if chosen else 5) and len(result.selections()) == chosen
     assert ("first 50 of 60" in axes.get_title("left")) == bool(chosen)

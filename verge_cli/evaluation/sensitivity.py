@@ -26,7 +26,7 @@ TRANSITION = 2.0
 MAX_FITS = 1000
 
 
-class Point(NamedTuple):
+class PriorSetting(NamedTuple):
     """One setting of the priors, under their config keys. Only the article's graph has a nu0."""
 
     a: float
@@ -85,7 +85,7 @@ class Sensitivity:
 
     predictors: tuple[str, ...]
     covariates: tuple[str, ...]
-    points: list[Point]
+    points: list[PriorSetting]
     refits: list[Refit]
     curves: dict[float, Curve]
 
@@ -177,13 +177,13 @@ class Sensitivity:
         return notes
 
 
-def make_grid(spec: Spec, dataset: Dataset, given: Mapping[str, Sequence[float]], crossed: bool) -> list[Point]:
+def make_grid(spec: Spec, dataset: Dataset, given: Mapping[str, Sequence[float]], crossed: bool) -> list[PriorSetting]:
     """Return the settings of the priors to fit, starting with the resolved spec's own.
 
     If `given` has values for any priors, only those vary. Otherwise each prior that the model uses moves to either side
     of the spec's value. One prior changes at a time, unless `crossed` asks for every combination.
     """
-    own = Point(*(getattr(spec.priors, key) for key in Point._fields))
+    own = PriorSetting(*(getattr(spec.priors, key) for key in PriorSetting._fields))
     idle = _idle_priors(spec, dataset)
     given = {key: values for key, values in given.items() if values}
     for key in given.keys() & idle.keys():
@@ -193,7 +193,7 @@ def make_grid(spec: Spec, dataset: Dataset, given: Mapping[str, Sequence[float]]
     axes = given or {key: values for key, values in _neighbours(own, spec).items() if key not in idle}
     if crossed:
         full = [sorted({value, *axes.get(key, ())}) for key, value in own._asdict().items()]
-        others = [Point(*values) for values in itertools.islice(itertools.product(*full), MAX_FITS + 1)]
+        others = [PriorSetting(*values) for values in itertools.islice(itertools.product(*full), MAX_FITS + 1)]
     else:
         others = [own._replace(**{key: value}) for key, values in axes.items() for value in sorted(values)]
     if len(others) > MAX_FITS:
@@ -232,7 +232,7 @@ def analyse_sensitivity(
     return Sensitivity(dataset.encoding.predictors, covariates, points, refits, curves)
 
 
-def _refit(point: Point, spec: Spec, dataset: Dataset, rule: Rule) -> Refit:
+def _refit(point: PriorSetting, spec: Spec, dataset: Dataset, rule: Rule) -> Refit:
     spec = point.applied_to(spec)
     run = Run(sample_in_memory(spec, dataset))
     inclusion = run.inclusion
@@ -245,7 +245,7 @@ def _refit(point: Point, spec: Spec, dataset: Dataset, rule: Rule) -> Refit:
     )
 
 
-def _neighbours(own: Point, spec: Spec) -> dict[str, Sequence[float]]:
+def _neighbours(own: PriorSetting, spec: Spec) -> dict[str, Sequence[float]]:
     """Return values on either side of each of the config's priors, changing odds or scales by up to a factor of 4."""
     alpha = own.covariate_probability
     return {

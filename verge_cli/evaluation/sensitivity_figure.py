@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from verge_cli.evaluation.sensitivity import Point, Sensitivity
+from verge_cli.evaluation.sensitivity import PriorSetting, Sensitivity
 from verge_cli.reporting.labels import short_names
 from verge_cli.reporting.style import COLOURS, DASHES, GREY, INK, PALE, WIDTH, new_figure, save_figure, styled
 
@@ -44,7 +44,7 @@ def _shown_items(result: Sensitivity) -> list[tuple[int, int]]:
     return list(dict.fromkeys([*sound, *((int(j), 0) for j in likeliest)]))
 
 
-def _label(point: Point, own: Point) -> str:
+def _label(point: PriorSetting, own: PriorSetting) -> str:
     changes = [
         f"{name} = {value:.3g}" for name, value, usual in zip(SYMBOLS, point, own, strict=True) if value != usual
     ]
