@@ -54,7 +54,7 @@ def test_the_runs_have_every_part_that_these_tests_are_about():
     draws, wide, paper = (sampled(name)[0].draws for name in ("default", "default, wide", "paper, rough"))
     for one in (draws, wide):
         assert one.background_variance.any() and one.joint_variance.any()
-    assert wide.background_weights.shape[1] == 60 and draws.subject_curve_variance.any()
+    assert wide.background_weights.shape[1] == 120 and draws.subject_curve_variance.any()
     assert draws.weight_functions[draws.weight_term == 0].all(axis=1).any()
     assert all(draws.weight_functions[draws.weight_term == term].any() for term in (1, 13))
     assert paper.term_curve.any() and np.ptp(sampled("default, imputed")[0].draws.filled, axis=0).all()
@@ -202,7 +202,7 @@ def at_the_predictors_means(run, new):
     return np.mean(signals, axis=0) + run.problem.latent.offset
 
 
-@pytest.mark.parametrize("name", ["default", "default, wide"])
+@pytest.mark.parametrize("name", ["default", "default, wide", "default, jitter"])
 def test_the_default_median_model_averages_over_the_variables_that_are_not_selected(name):
     run = sampled(name)[0]
     new, data, draws = new_rows(run), run.dataset, weighted_draws(run)

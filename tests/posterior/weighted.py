@@ -23,11 +23,13 @@ ADJUST = (
 )
 SD, VISITS, DRAWS = 2.0, 4, 23
 JITTER = {"jitter_precision": {"shape": 3, "rate": 0.1}}
+# With hardly any chance of another predictor, the backgrounds must hold what the others add.
+DENSE, KEPT = {"a": -30, "background_limit": 1.0}, {"always_include": ["x0", "x1"]}
 # Each run's data, its priors, and its section `model`.
 RUNS = {
-    "default": ({"grouped": True}, {}, {}),
+    "default": ({"grouped": True}, DENSE, KEPT),
     "default, jitter": ({}, JITTER, {"noise": "normal"}),
-    "default, wide": ({"n": 60, "p": 70}, {}, {"always_include": ["x0", "x1"]}),
+    "default, wide": ({"p": 130}, DENSE, KEPT),
     "default, imputed": ({"grouped": True, "gaps": True}, {}, {}),
     "paper": ({"grouped": True}, {}, {"preset": "paper", "baseline": "varying"}),
     "paper, rough": ({"n": 60}, {}, {"preset": "paper", "kernel": "matern32", "curves": True}),
@@ -44,10 +46,13 @@ def make_dataset(family, n=120, p=12, grouped=False, gaps=False):
     """Data that call for every part of the model: x0 varies with both covariates, and x1 and depth bend."""
     rng, subject = np.random.default_rng(1), np.arange(n) // VISITS
     x, z = rng.normal(size=(n, p)), np.column_stack([rng.random(n), rng.integers(3, size=n)])
+    if p > n:  # Otherwise so many predictors would leave the rows too much alike for any joint effect to show.
+        x = 0.2 * x + rng.normal(size=(n, 6)) @ rng.normal(size=(6, p)) * (np.arange(p) > 1) / 6
     x, adjust = (x - x.mean(0)) / x.std(0, ddof=1), np.column_stack([rng.integers(2, size=n), rng.random(n)])
     y = x[:, 0] * (1 + 6 * z[:, 0] * (z[:, 1] == 1)) + 2 * x[:, 1] + 1.5 * x[:, 1] ** 2 + np.sin(5 * z[:, 0])
-    y += adjust[:, 0] + 12 * (adjust[:, 1] - 0.3) ** 2 + 0.1 * x.sum(axis=1) + (x**2).sum(axis=1) / np.sqrt(p)
-    y += 0.3 * rng.normal(size=n) + grouped * (rng.normal(size=n)[subject] * (1 + np.cos(np.pi * z[:, 0])))
+    y += adjust[:, 0] + 12 * (adjust[:, 1] - 0.3) ** 2 + (2 * x.sum(axis=1) + (x**2).sum(axis=1)) / np.sqrt(p)
+    own = np.column_stack([np.ones(n), 3 * np.cos(np.pi * z[:, 0])])
+    y += 0.3 * rng.normal(size=n) + grouped * (rng.normal(size=(n, 2))[subject] * own).sum(axis=1)
     forms = {"binary": 1.0 * (y > np.median(y)), "survival": np.exp(y / 5), "count": np.exp(y / 8).round()}
     encoding = Encoding(
         response="y",
