@@ -109,7 +109,7 @@ def fit_frames(
     response: the response, with any other column that its family needs, such as a survival time's event indicator.
     predictors: the variables to select among.
     covariates: the variables that the predictors' effects may vary with.
-    adjust: the variables to adjust for, with linear effects.
+    adjust: the variables to adjust for, which change no predictor's effect.
     graph: a fixed network over the predictors, with the columns source and target.
     known_edges: a network of the same form, whose edges get a higher prior probability in the learned graph.
     config: a config file's sections as dictionaries, without the files' names.

@@ -82,7 +82,8 @@ def approximation_note(records: Sequence[ChainRecord]) -> Note | None:
         return None
     text = f"The release that sampled this run missed its error bound of {MAX_APPROXIMATION_ERROR} on the kernels"
     return Note(
-        f"{text} in {counted(missed, 'draw')}. Fit it again with this one, which refines them as needed.", warning=True
+        f"{text} in {counted(int(missed), 'draw')}. Fit it again with this one, which refines them as needed.",
+        warning=True,
     )
 
 

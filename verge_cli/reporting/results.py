@@ -153,5 +153,5 @@ class Results:
 
     @cached_property
     def adjustments(self) -> pd.DataFrame:
-        """Return the adjustment variables' linear effects, with their credible intervals."""
+        """Return the adjustment variables' effects, with their credible intervals."""
         return self.run.adjustment_effects(self.interval)

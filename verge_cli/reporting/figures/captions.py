@@ -173,7 +173,8 @@ def _other_terms(results: Results) -> Iterator[CaptionedFigure]:
             names.append(
                 f"{label}: {levels[row.level]} vs {levels[row.reference]}" if levels else f"{label}, per {unit}"
             )
-        caption = f"The adjustment variables' linear effects on {results.run.wording.outcome}, {intervals}."
+        caption = f"The adjustment variables' effects on {results.run.wording.outcome}, {intervals}."
+        caption += " An effect that bends is shown by its least-squares slope." * bool(len(results.run.problem.bends))
         caption += f" Only the first {len(table)} are drawn." * (len(table) < len(results.adjustments))
         draw = partial(selection.draw_adjustments, table.assign(variable=names), _effect(results, ""))
         yield CaptionedFigure("adjustments", "Adjustment variables", caption, draw)
