@@ -11,6 +11,7 @@ from verge_cli.evaluation.designs import Settings
 from verge_cli.evaluation.simulate import simulate
 from verge_cli.evaluation.simulation_files import write_simulation
 from verge_cli.inputs.load import load_dataset
+from verge_cli.model.sparsity import Field
 from verge_cli.numerics.cache import cache_folder
 from verge_cli.sampler.compile import ensure_built
 from verge_cli.sampler.draws import Draws
@@ -61,6 +62,24 @@ def test_a_new_chain_goes_on_from_a_snapshot_bit_for_bit(preset, family, grouped
     for name, array in Draws.join([hopping.empty_draws(), *parts[12:]]).arrays().items():
         assert array.dtype == getattr(whole, name).dtype == getattr(hopping.empty_draws(), name).dtype
         assert array.tobytes() == getattr(whole, name).tobytes(), name
+
+
+def test_a_kernels_factor_keeps_its_pivots_whatever_is_imputed(monkeypatch):
+    """The weights outlive the imputed values, and would otherwise be put on other columns than their own."""
+    x, z, noise = arrays(60, 4, 2)
+    dataset = with_gaps(scaled_dataset(x, z, 3 * x[:, 0] * np.sin(5 * z[:, 0]) + 0.3 * noise))
+    chain = chain_of(resolved(dataset, warmup=0, preset="paper", graph="none", always_include=["x1"]), dataset)
+    for _ in range(30):
+        chain.step()
+    regression, found = chain.regression, []
+    monkeypatch.setattr(type(regression.guesses), "moves", 0)
+    for value in (0.0, 1000.0):
+        regression.state.shared["filled"] = np.array([value, 0, 0.5, 0], np.float32)
+        regression.state.weights = np.empty(0)
+        regression.follow_imputed()
+        regression.move_model(Field(regression.setup.grid, chain.network, regression.prior.forced), chain.rng)
+        found.append(regression.state.names.tolist())
+    assert found[0] == found[1] and len(found[0]) > 4
 
 
 def test_chains_start_apart():
