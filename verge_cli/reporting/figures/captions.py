@@ -156,7 +156,8 @@ def _effects(results: Results, truth: Truth | None) -> Iterator[CaptionedFigure]
     response = results.labels[results.run.dataset.encoding.response]
     expected = results.run.wording.baseline_axis.format(response)
     draw = partial(draw, effect=Quantity(expected, logged=results.family.ratio is not None), zero=False)
-    caption = f"The baseline: {outcome} with every predictor at its mean, along each covariate selected for it."
+    along = "each covariate" if results.run.problem.always_adjusts else "each covariate selected for it"
+    caption = f"The baseline: {outcome} with every predictor at its mean, along {along}."
     yield from _pages(
         "baseline", "Direct effects of covariates", caption, effect_curves.baseline_plots(results), 3, draw
     )
@@ -172,7 +173,8 @@ def _other_terms(results: Results) -> Iterator[CaptionedFigure]:
             names.append(
                 f"{label}: {levels[row.level]} vs {levels[row.reference]}" if levels else f"{label}, per {unit}"
             )
-        caption = f"The adjustment variables' linear effects on {results.run.wording.outcome}, {intervals}."
+        caption = f"The adjustment variables' effects on {results.run.wording.outcome}, {intervals}."
+        caption += " An effect that bends is shown by its least-squares slope." * bool(len(results.run.problem.bends))
         caption += f" Only the first {len(table)} are drawn." * (len(table) < len(results.adjustments))
         draw = partial(selection.draw_adjustments, table.assign(variable=names), _effect(results, ""))
         yield CaptionedFigure("adjustments", "Adjustment variables", caption, draw)
