@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 
 # The prior probability that an included predictor's effect curves, and that a numeric adjustment variable's does.
 CURVE_PROBABILITY = 0.15
+# The prior variance, in units of v, of the direct effect that each covariate always has. The baseline's term holds what
+# is larger or curved. With a variance of v, the covariates that did nothing made small studies predict clearly worse.
+COVARIATE_VARIANCE = 0.02
 
 
 def latent_form(spec: Spec, dataset: Dataset) -> LatentForm:
@@ -279,11 +282,11 @@ class Problem:
     def modification_probability(self) -> Floats:
         """Return the prior probability that each entry of each term's θ is above 0, shape (terms, K + 1).
 
-        If the model `always_adjusts`, the baseline's term holds only the numeric covariates' departures from a line.
+        If the model `always_adjusts`, the baseline's term holds only what the covariates' fixed columns leave.
         """
         alpha = np.column_stack([self.covariate_probability, self.curve_probability])
         if self.always_adjusts:
-            alpha[-1, :-1] = CURVE_PROBABILITY * ~self.covariates.categorical
+            alpha[-1, :-1] = CURVE_PROBABILITY
         bends = np.zeros((len(self.bends), alpha.shape[1]))
         bends[:, -1] = CURVE_PROBABILITY
         return np.vstack([alpha, bends])
@@ -339,12 +342,14 @@ class Problem:
     def _adjustment(self) -> tuple[Floats, Floats]:
         """Return the centre and the prior standard deviation of each of `_raw_fixed`.
 
-        A level's effect is N(0, v). So is a numeric variable's, for each of its standard deviations.
+        A level's effect is N(0, v). So is a numeric variable's, for each of its standard deviations. A covariate's
+        variance is a share of that.
         """
         columns = self._raw_fixed(self.dataset)
         numeric = np.array([not v.levels for v in self.fixed_variables for _ in v.levels or [v.name]], np.bool_)
         sd = columns.std(axis=1, ddof=1)
-        return columns.mean(axis=1), math.sqrt(self.latent.variance) / np.where(numeric & (sd > 0), sd, 1.0)
+        share = np.where(self.fixed_covariates[int(self.has_intercept) :] < 0, 1.0, COVARIATE_VARIANCE)
+        return columns.mean(axis=1), np.sqrt(share * self.latent.variance) / np.where(numeric & (sd > 0), sd, 1.0)
 
     def fixed_columns(self, dataset: Dataset) -> Floats:
         """Return the columns that are in every model at these rows: the intercept, then `fixed_variables`.

@@ -29,7 +29,7 @@ class Guesses(NamedTuple):
 
     inclusion: (P,). modification: (terms, K + 1) that each variable modifies each term, if the term is included.
     size: the number of terms. angle: the size of the move on all the weights. Both have shape (1,).
-    strength, seen: (terms, K + 2) the weighted sum of what `TermProposals.centres` estimates, and the sum of the weights.
+    strength, seen: (terms, K + 2) a weighted sum of what `TermProposals.centres` estimates, and the weights' sum.
     scores: (2, n) the mean derivative of each row's log-likelihood, and the same as the bold moves see it.
     """
 
@@ -67,14 +67,22 @@ class Guesses(NamedTuple):
         return TermProposals(np.append(0.0, np.cumsum(chance)), modifiers, own + (1 - trust) * common, partners)
 
 
-def generous(prior: Prior) -> tuple[Prior, Grid]:
-    """Return the prior and the sparsity for the first part of warm-up, which let more predictors and modifiers in.
+def generous(prior: Prior, n: int) -> tuple[Prior, Grid]:
+    """Return the prior and the sparsity for the first part of warm-up on n rows.
 
-    b is 0, so that the field cannot pass its phase transition.
+    It favours more predictors and modifiers, larger effects and less noise. b is 0, so that the field cannot pass its
+    phase transition.
     """
-    raised = min(prior.a + tuning.GENEROSITY, np.log(tuning.GENEROUS_SIZE / len(prior.forced)))
+    raised = min(prior.a + np.log(tuning.GENEROSITY), np.log(tuning.GENEROUS_SIZE / len(prior.forced)))
     alpha = np.maximum(prior.alpha, np.minimum(3 * prior.alpha, min(0.4, 1.6 / prior.alpha.shape[1])))
-    prior = prior._replace(a=max(prior.a, float(raised)), b=0.0, alpha=alpha)
+    constant, amplitude, jitter = prior.variances
+    prior = prior._replace(
+        a=max(prior.a, float(raised)),
+        b=0.0,
+        alpha=alpha,
+        variances=(constant, amplitude._replace(scale=tuning.GENEROSITY * amplitude.scale), jitter),
+        noise=prior.noise._replace(shape=max(prior.noise.shape, min(n / 10, 10.0))),
+    )
     return prior, Grid.single(prior)
 
 

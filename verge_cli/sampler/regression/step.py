@@ -76,7 +76,7 @@ class Regression:
 
     def _step(self, network: Network, aim: Aim, rng: np.random.Generator) -> None:
         """Update every parameter of the regression, given the graph."""
-        problem, prior, state, tallies = self.problem, self.prior, self.state, self.tallies
+        problem, prior, state, tallies = self.problem, aim.prior, self.state, self.tallies
         self.move_model(network, aim, rng)
         if len(problem.group):
             SubjectMoves(problem, prior, self.approximation, state, self.extra).run(rng, tallies[_SUBJECTS])
@@ -147,7 +147,11 @@ class Regression:
     def warm_up(self, network: Network, rng: np.random.Generator, done: int, steps: int) -> None:
         """Take the warm-up step that follows `done` of its `steps`, and learn from it."""
         before = self.tallies[WEIGHTS].copy()
-        prior, grid = generous(self.prior) if done < tuning.GENEROUS_SHARE * steps else (self.prior, self.setup.grid)
+        prior, grid = (
+            generous(self.prior, len(self.state.signal))
+            if done < tuning.GENEROUS_SHARE * steps
+            else (self.prior, self.setup.grid)
+        )
         self.step(network, rng, Aim(prior, grid, tuning.SURE_GAIN if done < tuning.REFITS[-1] * steps else np.inf))
         (accepted, proposed), latest = self.tallies[WEIGHTS] - before, self._expansion()
         scores = np.array(

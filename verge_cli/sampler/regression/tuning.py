@@ -31,10 +31,10 @@ FROM_PRIOR, VALUES_SD = 0.25, 0.9
 
 # The steps of warm-up, unless the config gives their number.
 WARMUP = 100
-# For the first so much of warm-up, the prior log odds of inclusion are raised by GENEROSITY, until the prior expects
-# GENEROUS_SIZE predictors, and modifiers are made likelier. Effects that mask each other are hard to add one at a time,
-# and needless ones are easy to drop.
-GENEROUS_SHARE, GENEROSITY, GENEROUS_SIZE = 0.35, 1.5, 20
+# For the first so much of warm-up, the amplitudes' scale and the prior odds of inclusion are GENEROSITY times as large,
+# the latter until the prior expects GENEROUS_SIZE predictors. Effects that mask each other are hard to add one at a
+# time, and needless ones are easy to drop. These were chosen on the article's design with 100 subjects.
+GENEROUS_SHARE, GENEROSITY, GENEROUS_SIZE = 0.35, 5.0, 20
 # Until its last refit, warm-up accepts any move that passes the first stage and gains so much log-likelihood. Far from
 # the posterior, the move back is so unlikely that the exact ratio would refuse nearly every step towards it.
 SURE_GAIN = 30.0
