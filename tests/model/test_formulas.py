@@ -1,58 +1,28 @@
-"""Each fast formula against plain linear algebra, on random small problems."""
+"""The fast formulas against plain linear algebra and SciPy."""
 
 import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
+from scipy.special import logsumexp
 
-from tests.cases import LIKELIHOODS, as_dataset, plain_kernel, plain_log_density, plain_term, resolved
+from tests.cases import as_dataset, plain_kernel, resolved, sample
+from tests.sampler.plain_model import EXPOSURE, OFFSET, ROWS, Case, PlainModel, draw_structures, mixture
+from verge_cli.families.densities import DENSITIES, Density
+from verge_cli.families.densities.evaluate import log_density
 from verge_cli.kernels import KERNELS
-from verge_cli.model.conditional import Conditional
 from verge_cli.model.correlation import Factor
 from verge_cli.model.covariates import LOW_RANK_TOLERANCE, make_covariates
-from verge_cli.model.likelihood import scoring
-from verge_cli.model.likelihood.stages import Data
-from verge_cli.model.noise.covariance import make_noise, whiten_rows
-from verge_cli.model.noise.subjects import Subjects
-from verge_cli.model.noise.totals import subject_totals, subjects_gain
-from verge_cli.model.parameters import Parameters, TermValues
+from verge_cli.model.design import make_basis
+from verge_cli.model.functions import LOG_THETAS
 from verge_cli.model.problem import Problem
-from verge_cli.model.terms import get_term
 from verge_cli.numerics.linalg import exp_negative
+from verge_cli.numerics.whitening import make_whitening, whiten_rows
 
 quick = settings(max_examples=30, deadline=None, derandomize=True, database=None)
-seeds, kernels, likelihoods = st.integers(0, 2**32), st.sampled_from(KERNELS), st.sampled_from(LIKELIHOODS)
-
-
-class Example:
-    """Three predictors and the baseline, all included, with a numeric and a categorical covariate."""
-
-    def __init__(self, seed, n, kernel, likelihood, grouped):
-        rng = self.rng = np.random.default_rng(seed)
-        self.z = np.column_stack([rng.random(n), np.arange(n) % 3])
-        group = np.arange(n) // 3 if grouped else None
-        dataset = as_dataset(rng.standard_normal((n, 3)), self.z, rng.standard_normal(n), (1,), group=group)
-        spec = resolved(dataset, likelihood, preset="paper", baseline="varying", graph="none", kernel=kernel)
-        self.problem = Problem.build(spec, dataset)
-        self.values = rng.exponential(size=(4, 5)) * np.where(rng.random((4, 5)) < [1, 1, 1, 0.7, 0.4], 1, 0)
-        self.values[3, 2] = 0
-        self.parameters = Parameters(
-            np.arange(4),
-            TermValues(*self.values[:, :3].T, self.values[:, 3:]).take(slice(None)),
-            {"noise_variance": 0.1 + rng.random(), "group_variance": 0.6 * grouped},
-        )
-        self.terms = [
-            plain_term(x, self.z, row, (1,), kernel) for x, row in zip(self.problem.x, self.values, strict=True)
-        ]
-        self.y = dataset.y - dataset.y.mean()
-        self.plain = dataset.y.var(ddof=1) + self.parameters.noise_variance * np.eye(n)
-        if grouped:
-            self.plain += 0.6 * (group[:, None] == group)
-        self.covariance = self.plain + sum(self.terms)
-
-
-examples = st.builds(Example, seeds, st.integers(4, 70), kernels, likelihoods, st.booleans())
+seeds, kernels = st.integers(0, 2**32), st.sampled_from(KERNELS)
 
 
 def test_the_vectorised_exponential():
@@ -75,111 +45,93 @@ def test_a_factor_leaves_out_what_it_says(seed, n, kernel, scale, dense):
 
 
 @quick
-@given(
-    seeds,
-    st.integers(1, 40),
-    st.floats(0, 50),
-    st.sampled_from([1e-150, 1e-60, 1, 1e60, 1e80, 1e150]),
-    st.integers(0, 4),
-)
-def test_whitening_inverts_the_noise(seed, n, between, unit, cosines):
+@given(seeds, st.integers(1, 40), st.integers(0, 4))
+def test_whitening_inverts_the_covariance(seed, n, size):
     rng = np.random.default_rng(seed)
-    variance, group = rng.exponential(size=n) + 0.01, rng.integers(5, size=n)
-    curves, scale = rng.standard_normal((n, cosines)), rng.exponential(size=5)[group]
-    covariance = np.diag(variance) + (between * scale + curves @ curves.T) * (group[:, None] == group)
-    noise = make_noise(unit * variance, Subjects(group, float(unit * between), np.sqrt(unit) * curves, scale))
-    transposed = whiten_rows(noise, np.eye(n), False)
-    assert unit * transposed @ transposed.T == pytest.approx(np.linalg.inv(covariance), abs=1e-8)
-    assert np.sqrt(unit) * whiten_rows(noise, np.eye(n), True) == pytest.approx(np.sqrt(unit) * transposed.T)
-    assert noise.log_determinant == pytest.approx(np.linalg.slogdet(unit * covariance)[1])
+    variance, group, features = rng.exponential(size=n) + 0.01, rng.integers(5, size=n), rng.standard_normal((n, size))
+    roots = rng.standard_normal((5 * (size > 0), size, size))
+    loadings = np.einsum("ia,iab->ib", features, roots[group]) if size else features
+    covariance = np.diag(variance) + loadings @ loadings.T * (group[:, None] == group)
+    whitening = make_whitening(variance, group, features, roots @ roots.mT)
+    transposed = whiten_rows(whitening, np.eye(n))
+    assert transposed @ transposed.T == pytest.approx(np.linalg.inv(covariance), abs=1e-8)
+    assert whiten_rows(whitening, transposed, True) == pytest.approx(np.eye(n), abs=1e-9)
 
 
-@quick
-@given(examples)
-def test_the_marginal_likelihood_is_within_its_bound(example):
-    conditional = Conditional(example.problem, example.parameters)
-    approximate = (
-        example.covariance - sum(example.terms) + np.diag(conditional.variance - example.parameters.noise_variance)
+def scipy_log_density(model, drawn, mean):
+    """Return each row's log-likelihood at these means (any, n), with no jitter."""
+    family, latent = model.case.family, model.problem.latent
+    if family == "count":
+        share, sizes = drawn["outlier_rate"], 1 / (drawn["dispersion"] + np.array([0, drawn["outlier_dispersion"]]))
+        mean, y = EXPOSURE * np.exp(OFFSET + mean), model.problem.response.y
+        usual, outlying = (stats.nbinom.pmf(y, size, size / (size + mean)) for size in sizes)
+        return np.log((1 - share) * usual + share * outlying + 1e-300)
+    if model.case.is_binary:
+        return (stats.logistic if family == "logit" else stats.norm).logcdf(latent.side * (OFFSET + mean))
+    weight, centre, deviation = mixture(drawn)
+    scale = np.sqrt(drawn["noise_variance"]) * np.exp(drawn["spread_slopes"] @ model.problem.noise.functions)[:, None]
+    noise, value = stats.norm(mean[..., None] + scale * centre, scale * deviation), latent.value[:, None]
+    return logsumexp(np.where(latent.side[:, None], noise.logsf(value), noise.logpdf(value)), b=weight, axis=-1)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.3])
+@pytest.mark.parametrize("family", ["gaussian", "survival", "probit", "logit", "count"])
+def test_a_familys_density_and_its_derivative_are_scipys(family, jitter):
+    case, rng = Case(family, robust=family not in ("probit", "logit")), np.random.default_rng(0)
+    model, extra = PlainModel(case, np.ones(ROWS)), jitter * np.linspace(0.1, 1, ROWS if jitter else 0)
+    nodes = np.linspace(-8, 8, 161)[:, None] if jitter else np.zeros((1, 1))
+    weights, errors = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum(), nodes * np.sqrt(extra if jitter else 0)
+    for structure in draw_structures(case, rng, 8):
+        drawn, problem = model.draw(structure, rng), model.problem
+        model.observe(drawn, rng)
+        density = problem.family.density(problem.response, problem.latent, problem.noise.at(drawn, problem.dataset))
+        value, slope = log_density(density, drawn["signal"], extra)
+        below, expected, above = (
+            logsumexp(scipy_log_density(model, drawn, drawn["signal"] + errors + step), b=weights, axis=0)
+            for step in (-1e-4, 0, 1e-4)
+        )
+        # With jitter, the logistic is a mixture of normals and a count needs quadrature.
+        assert value == pytest.approx(expected, abs=1e-4 if jitter else 1e-7)
+        # That count's derivative is taken at the integrand's mode, and is only a guide.
+        assert slope == pytest.approx((above - below) / 2e-4, abs=0.15 if jitter and family == "count" else 1e-4)
+
+
+def test_a_row_far_in_a_tail_has_the_normal_log_likelihood():
+    z, side = np.tile([25.0, 35, 60, 1000], 3), np.repeat([0.0, 1, -1], 4)
+    density = Density(
+        DENSITIES.index("mixture"),
+        np.array([2 * z * (side + (side == 0)), side, 0 * z + 2]),
+        np.array([[1.0], [0], [1]]),
     )
-    smooth = conditional.design.rows[1:]
-    approximate += smooth.T @ smooth
-    assert conditional.log_likelihood == pytest.approx(plain_log_density(example.y, approximate), abs=1e-8)
-    assert conditional.precision_residual == pytest.approx(np.linalg.solve(approximate, example.y), abs=1e-8)
-    # The bound is on the mean error over responses from the model.
-    responses = example.rng.standard_normal((20, len(example.y))) @ np.linalg.cholesky(example.covariance).T
-    errors = [plain_log_density(y, approximate) - plain_log_density(y, example.covariance) for y in responses]
-    assert np.abs(errors).mean() <= conditional.approximation_error + 1e-9
-    assert conditional.approximation_error < (1e-6 if example.problem.dense else 0.05)
+    value, slope = log_density(density, 0 * z, np.empty(0))
+    assert value == pytest.approx(np.where(side, stats.norm.logsf(z), stats.norm.logpdf(2 * z, 0, 2)), abs=1e-4)
+    assert slope == pytest.approx(z / 2 * (side + (side == 0)), rel=2e-3)
 
 
-@pytest.mark.parametrize("n", [8, 60])
-def test_drawn_weights_have_the_posteriors_moments(n):
-    example = Example(1, n, "squared_exponential", "low_rank", grouped=True)
-    conditional = Conditional(example.problem, example.parameters)
-    rows = conditional.design.rows
-    assert (len(rows) > n) == (n == 8)
-    gain = np.linalg.solve(example.covariance, rows.T).T
-    weights = np.array([conditional.draw(example.rng) for _ in range(8000)])
-    assert weights.mean(axis=0) == pytest.approx(gain @ example.y, abs=0.05)
-    assert np.cov(weights.T) == pytest.approx(np.eye(len(rows)) - gain @ rows.T, abs=0.06)
+def test_normal_noise_must_account_for_a_gross_outlier_among_many_rows():
+    rng = np.random.default_rng(0)
+    y = np.append(1000, rng.standard_normal(2999))
+    dataset = as_dataset(rng.standard_normal((3000, 2)), rng.random((3000, 1)), y)
+    draws = sample(resolved(dataset, noise="normal", graph="none", warmup=40), dataset, 30)
+    assert draws.noise_variance.mean() == pytest.approx(y.var(), rel=0.05)
 
 
-@numba.njit
-def term_scores(data, model, noise, j):
-    scoring.take_out(data, model, j)
-    x, term, others = data.x[j], get_term(model.values, j), scoring.make_others(data, model, noise)
-    without, jittered = (
-        scoring.factorise_others(data, others, x, 0.0),
-        scoring.factorise_others(data, others, x, term.jitter),
-    )
-    score = scoring.score(data, jittered, x, scoring.make_candidate(data, jittered, x, term.theta), term)
-    return without.log_likelihood, score, scoring.information(data, without, x), without.residual
-
-
-@pytest.mark.slow
-@quick
-@given(examples, st.integers(0, 3))
-def test_one_term_is_scored_against_the_others_as_a_gaussian(example, term):
-    problem, conditional = example.problem, Conditional(example.problem, example.parameters)
-    data = Data(problem.x, problem.covariates, problem.dense, problem.has_jitter)
-    design, weights = conditional.design, conditional.draw(example.rng)
-    y, background = example.y.copy(), example.covariance - example.terms[term]
-    for other in set(range(4)) - {term} if not problem.dense else ():
-        # All but the direction of its average is held at its drawn value.
-        span = conditional.span(other)
-        direction = design.average[span] / np.linalg.norm(design.average[span])
-        lead = direction @ design.rows[span]
-        y -= weights[span] @ design.rows[span] - (direction @ weights[span]) * lead
-        background += np.outer(lead, lead) + np.diag(example.values[other, 2] * problem.x[other] ** 2)
-        background -= example.terms[other]
-    model = scoring.blank_model(
-        data,
-        np.ones(4, bool),
-        example.parameters.values,
-        example.y,
-        conditional.noise_variance,
-        conditional.subjects,
-        problem.fixed,
-    )
-    scoring.fill_model(data, model, design, weights)
-    without, score, information, residual = term_scores(data, model, make_noise(model.variance, model.subjects), term)
-    assert without == pytest.approx(plain_log_density(y, background), abs=1e-7)
-    assert residual == pytest.approx(np.linalg.solve(background, y), abs=1e-7)
-    assert information == pytest.approx(problem.x[term] @ np.linalg.solve(background, problem.x[term]))
-    exact = plain_log_density(y, background + example.terms[term])
-    assert score == pytest.approx(exact, abs=1e-7 if problem.dense else 2e-3)
-
-
-@quick
-@given(seeds, st.integers(1, 4), st.integers(1, 12), st.booleans())
-def test_subjects_curves_agree_with_the_full_covariance(seed, curves, count, together):
-    """Where enough of each subject's rows lie together, they are whitened by products of matrices."""
-    rng, n = np.random.default_rng(seed), 48
-    group, variance, rows = np.arange(n) % 4, 0.1 + rng.random(n), rng.standard_normal((count, n))
-    group = np.sort(group) if together else group
-    subjects = Subjects(group, 0.7, rng.standard_normal((n, curves)), rng.exponential(size=4)[group])
-    covariance = np.diag(variance) + (group[:, None] == group) * (subjects.features @ subjects.features.T)
-    white = whiten_rows(make_noise(variance, subjects), rows, False)
-    assert white @ white.T == pytest.approx(rows @ np.linalg.solve(covariance, rows.T))
-    gain = subjects_gain(subject_totals(subjects, variance, rows[0]), np.ones(1 + curves))
-    assert gain == pytest.approx(plain_log_density(rows[0], covariance) - plain_log_density(rows[0], np.diag(variance)))
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("theta", [0.1, 1, 8])
+def test_a_functions_variance_is_that_of_the_kernel_along_it(kernel, theta):
+    """The numeric covariate is even on its grid, so its polynomials are orthonormal on the rows."""
+    n, at = 129, np.abs(LOG_THETAS - np.log(theta)).argmin()
+    z, rng = np.column_stack([np.linspace(0, 1, n), np.arange(n) % 7 % 3]), np.random.default_rng(0)
+    dataset = as_dataset(rng.standard_normal((n, 2)), z, rng.standard_normal(n), (1,))
+    basis = make_basis(Problem.build(resolved(dataset, graph="none", kernel=kernel), dataset))
+    for k in range(2):
+        own = slice(basis.first[k], basis.first[k + 1])
+        functions, variances = basis.functions[own], basis.variances[at, own]
+        matrix, centring = plain_kernel(z, np.exp(LOG_THETAS[at]) * np.eye(2)[k], (1,), kernel), np.eye(n) - 1 / n
+        assert basis.mean_variances[at, k] == pytest.approx(matrix.mean())
+        if k:
+            assert functions.T * variances @ functions == pytest.approx(centring @ matrix @ centring)
+        else:
+            assert functions @ functions.T / n == pytest.approx(np.eye(len(functions)), abs=1e-9)
+            assert variances == pytest.approx((functions @ matrix * functions).sum(axis=1) / n**2, abs=1e-12)
+            assert 0.998 < variances.sum() + matrix.mean() < 1 + 1e-9

@@ -71,5 +71,7 @@ def planted(modules, faults):
             vars(module).update(_fault=_fault, _uncached=numba.njit(**compiled._OPTIONS))
             patch.setitem(sys.modules, module.__name__, module)
             exec(source, vars(module))
+            # Numba tells named tuples apart by their names, so a second class of one name would slow every call.
+            vars(module).update({key: one for key, one in vars(original).items() if hasattr(one, "_fields")})
             patch.setattr(module.__name__, module)
         yield

@@ -1,91 +1,80 @@
 """Every move, in every form of the model, leaves the joint distribution of parameters and data alone."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tests.sampler.joint import (
-    DENSE,
-    DENSE_REPLICATES,
-    LATENT_MOVES,
-    LIMIT,
-    NOISE_MOVES,
-    SELECTION,
-    SWAPS,
-    Case,
-    joint_test,
-)
-from tests.sampler.small_joint import COUNTS, GAPS, LOGIT, small_joint_test
-from tests.sampler.whole_model import Whole, courses_joint_test, whole_joint_test
-from verge_cli.sampler.graph.precision import moves as graph
-from verge_cli.sampler.metropolis import load_moves
-from verge_cli.sampler.regression import moves as regression
+from tests.cases import slow_but
+from tests.sampler.joint import LIMIT
+from tests.sampler.plain_model import Case, PlainModel
+from tests.sampler.regression_joint import PRECISION, joint_test, poor_chain
+from verge_cli.sampler.regression.step import PROPOSALS
 
-KNOWLEDGE = {"always_include": ["x3"], "known_edges": "edges.csv"}
 CASES = {
-    "paper": Case(),
-    "paper-dense": Case("dense"),
-    "adjusted": Case(baseline="varying", adjusted=True, extra=KNOWLEDGE),
-    "adjusted-dense-matern32": Case("dense", kernel="matern32", baseline="varying", adjusted=True, extra=KNOWLEDGE),
-    "grouped-matern52-known-graph": Case(kernel="matern52", baseline="constant", graph="edges.csv", grouped=True),
-    "binary-grouped-matern32": Case(
-        family="binary", kernel="matern32", baseline="varying", grouped=True, adjusted=True
-    ),
-    "binary-dense": Case("dense", family="binary", baseline="constant"),
-    "survival": Case(family="survival", baseline="varying"),
-    "survival-dense-grouped-matern52": Case("dense", "survival", "matern52", grouped=True),
-    "uneven-noise": Case(baseline="varying", uneven=True),
-    "uneven-noise-survival-dense-grouped": Case("dense", "survival", baseline="constant", grouped=True, uneven=True),
-    "moves-gated-on-size": Case(gates_open=True),
+    "normal": Case(background=True, learns_sparsity=True),
+    "robust-grouped": Case(robust=True, grouped=True, background=True),
+    "survival-jitter-forced": Case("survival", robust=True, jitter=True, forced=True, kernel="matern32"),
+    "probit-grouped-jitter": Case("probit", grouped=True, jitter=True, background=True),
+    "logit": Case("logit", background=True, forced=True, learns_sparsity=True),
+    "counts": Case("count", robust=True, background=True),
+    "counts-grouped-jitter": Case("count", robust=True, grouped=True, jitter=True),
+    "gaps": Case(gaps=True, robust=True, jitter=True, background=True),
+    "no-intercept": Case(robust=True, baseline="none", graph="none"),
+    "paper": Case(preset="paper", baseline="none"),
+    "paper-learned-graph": Case(preset="paper", baseline="none", graph="learn"),
+    "paper-logit-grouped": Case("logit", "paper", kernel="matern52", likelihood="dense", grouped=True),
+    "paper-gaps": Case(preset="paper", likelihood="dense", gaps=True),
+    "learned-graph-and-sparsity": Case(graph="learn", learns_sparsity=True),
 }
+QUICK = ("normal", "robust-grouped", "survival-jitter-forced", "logit", "counts", "paper")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", CASES)
+def expected_proposals(case):
+    """Return the kinds of proposal that the case is meant to reach."""
+    wanted = dict.fromkeys(("add", "delete", "change", "weights", "exact_check"), True)
+    wanted |= {"joint_background": case.background, "background": case.background, "subjects": case.grouped}
+    wanted |= dict.fromkeys(("bold", "bold_check"), case.robust)
+    wanted |= {
+        "noise": not case.is_binary,
+        "jitter": case.jitter or case.preset == "paper",
+        "missing_values": case.gaps,
+    }
+    return {name for name, is_wanted in wanted.items() if is_wanted}
+
+
+@pytest.mark.parametrize("name", slow_but(CASES, *QUICK))
 def test_a_step_keeps_the_joint_distribution(name):
-    scores = joint_test(CASES[name], 1500).scores
-    assert np.count_nonzero(scores) >= 15
-    assert np.abs(scores).max() < LIMIT, scores.round(1)
+    outcome = joint_test(CASES[name], 1500)
+    assert {kind for kind, count in outcome.accepted.items() if count > 1000} >= expected_proposals(CASES[name])
+    assert len(outcome.scores) >= 40
+    assert np.abs(outcome.values).max() < LIMIT, outcome.worst()
 
 
-@pytest.mark.parametrize("case", DENSE, ids=lambda case: case.family)
-def test_a_step_on_the_dense_likelihood_keeps_it_in_a_short_run(case):
-    """The planted faults show what so few replicates can see."""
-    scores = joint_test(case, DENSE_REPLICATES).scores
-    assert np.count_nonzero(scores) >= 15
-    assert np.abs(scores).max() < LIMIT, scores.round(1)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "case", [NOISE_MOVES, LATENT_MOVES, SWAPS, SELECTION], ids=["noise", "latent", "swaps", "selection"]
-)
-def test_moves_that_others_could_hide_keep_it_on_their_own(case):
-    scores = joint_test(case, 1500).scores
-    assert np.count_nonzero(scores) >= 4
-    assert np.abs(scores).max() < LIMIT, scores.round(1)
-
-
-SMALL = {"counts": COUNTS, "logit": LOGIT, "gaps": GAPS}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", SMALL)
-def test_a_step_keeps_it_for_counts_the_logit_and_gaps(name):
-    """Without a jitter, so that the pool has its contests. The mutations' controls have one."""
-    scores = small_joint_test(replace(SMALL[name], jitter=False), 700).scores
-    assert np.count_nonzero(scores) >= 20
-    assert np.abs(scores).max() < LIMIT, scores.round(1)
-
-
-@pytest.mark.slow
 def test_the_cases_reach_every_kind_of_proposal():
-    """A move that is gated on the problem's size, or is new, must not pass by never being made."""
-    made = sum((joint_test(case, 40).made for case in CASES.values()), Counter())
-    made += whole_joint_test(Whole(grouped=True), 80).made + courses_joint_test(("course_jumps",), 100).made
-    made += sum((small_joint_test(replace(case, jitter=False), 40).made for case in SMALL.values()), Counter())
-    moves = load_moves(regression.__name__, regression.MOVES) + load_moves(graph.__name__, graph.MOVES)
-    rare = {name: made[name] for move in moves for name in move.proposals or [move.name] if made[name] < 40}
-    assert len(moves) >= 9 and rare == {}
+    assert set(PROPOSALS) == set().union(*map(expected_proposals, CASES.values()))
+
+
+def test_a_kernels_columns_do_not_change_with_the_imputed_values():
+    """The weights are kept from one step to the next, so they must still belong to the same columns."""
+    chain, compared = poor_chain(PlainModel(Case(preset="paper", gaps=True), PRECISION)), 0
+    regression = chain.regression
+    # Row 5 lacks two predictors, and is made the most informative.
+    approximation = regression.approximation._replace(precision=np.where(np.arange(len(PRECISION)) == 5, 5.0, 0.1))
+    usual = regression.guesses
+
+    class Still(type(usual)):
+        moves = 0
+
+    for _ in range(300):
+        regression.adopt(approximation, regression.expansions, usual)
+        regression.step(chain.network, chain.rng)
+        moved = regression.state
+        regression.state = replace(moved, weights=np.empty(0))
+        regression.adopt(approximation, regression.expansions, Still(*usual))
+        regression.step(chain.network, chain.rng)
+        assert np.array_equal(regression.state.owners, moved.owners)
+        assert np.array_equal(regression.state.names, moved.names)
+        regression.state, compared = moved, compared + np.count_nonzero(moved.names[moved.owners >= 0] > 1)
+        regression.follow_imputed()
+    assert compared > 300

@@ -10,8 +10,6 @@ import pytest
 from tests.cases import LIKELIHOODS, inclusion, modification, resolved, sample, scaled_dataset
 from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
-from verge_cli.sampler.chain import Chain
-from verge_cli.sampler.draws import Draws
 from verge_cli.sampler.resolve import resolve
 
 pytestmark = pytest.mark.slow
@@ -47,10 +45,7 @@ def test_the_tiny_case(tiny, likelihood):
 def test_the_covariates_of_the_tiny_cases_rare_predictors(tiny, likelihood, term):
     """These are conditional on inclusion, which `always_include` is. Left free, x4 is in one draw in eighty."""
     (dataset, expected), name = tiny, f"x{term + 1}"
-    chain = Chain(resolved(dataset, likelihood, preset="paper", always_include=[name]), dataset, 0)
-    selection = next(move for move in chain.moves if move.name == "selection")
-    selection.schedule = np.tile(selection.schedule, (4, 1))
-    draws = Draws.join([chain.step() for _ in range(chain.warmup + 4000)][chain.warmup :])
+    draws = sample(resolved(dataset, likelihood, preset="paper", always_include=[name]), dataset, 4000)
     assert modification(draws, term) == pytest.approx(list(expected["covariate_ppi"][name].values()), abs=0.03)
 
 
