@@ -92,8 +92,7 @@ def test_a_familys_density_and_its_derivative_are_scipys(family, jitter):
         )
         # With jitter, the logistic is a mixture of normals and a count needs quadrature.
         assert value == pytest.approx(expected, abs=1e-4 if jitter else 1e-7)
-        # That count's derivative is taken at the integrand's mode, and is only a guide.
-        assert slope == pytest.approx((above - below) / 2e-4, abs=0.15 if jitter and family == "count" else 1e-4)
+        assert slope == pytest.approx((above - below) / 2e-4, abs=1e-3 if jitter and family == "count" else 1e-4)
 
 
 def test_a_row_far_in_a_tail_has_the_normal_log_likelihood():

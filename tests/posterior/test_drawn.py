@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import brentq
-from scipy.special import log_expit
+from scipy.special import log_expit, logsumexp
 
 from tests.cases import plain_kernel
 from tests.posterior.weighted import DRAWS, GAUSSIAN, RUNS, SD, new_rows, sampled, weighted_draws
@@ -253,7 +253,7 @@ def plain_log_likelihoods(run, draw):
     if model.family == "survival":
         logged = np.log(y)[:, None]
         return np.log(np.where(run.dataset.event, parts.pdf(logged) @ weight / y, parts.sf(logged) @ weight))
-    return np.log(parts.pdf(y[:, None]) @ weight)
+    return logsumexp(parts.logpdf(y[:, None]), b=weight, axis=1)
 
 
 @pytest.mark.parametrize("name", RUNS)

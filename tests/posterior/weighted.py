@@ -149,7 +149,9 @@ class Weighted:
         def raw(of):
             columns = [of.adjust[:, :1] == [0, 1], of.adjust[:, 1] / self.data.adjust[:, 1].std(ddof=1)]
             direct = [of.z[:, 0] / self.data.z[:, 0].std(ddof=1), of.z[:, 1:] == [0, 1, 2]]
-            return np.column_stack(columns + direct * (self.model.preset == "default"))
+            return np.column_stack(
+                columns + [np.sqrt(0.02) * column for column in direct] * (self.model.preset == "default")
+            )
 
         intercept = np.ones((len(rows.x), int(self.model.baseline != "none")))
         return (

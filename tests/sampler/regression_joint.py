@@ -7,12 +7,14 @@ import importlib
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 from tests.sampler.joint import draw_rows, graph_statistics, z_scores
 from tests.sampler.plain_model import LEAST_NOISE, ROWS, P, PlainModel, draw_structures
 from verge_cli.model.priors import AMPLITUDE, JITTER, THETA, TOGETHER
+from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.offers import FIXED, JOINT
 
 PRECISION = 1.2 * np.exp(np.sin(2 * np.arange(ROWS)))
@@ -138,6 +140,7 @@ def statistics(model, drawn):
     return found
 
 
+@patch.object(tuning, "BOLD_SHARE", 0.5)  # With the usual few, the other moves would hide an error in the bold ones.
 def joint_test(case, replicates, steps=2, seed=0):
     """Return the outcome of so many steps from each of so many draws of the parameters and the response."""
     rng, precision = np.random.default_rng(seed), PRECISION * (0.4 if case.is_binary else 1)

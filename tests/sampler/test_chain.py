@@ -11,10 +11,10 @@ from verge_cli.evaluation.designs import Settings
 from verge_cli.evaluation.simulate import simulate
 from verge_cli.evaluation.simulation_files import write_simulation
 from verge_cli.inputs.load import load_dataset
-from verge_cli.model.sparsity import Field
 from verge_cli.numerics.cache import cache_folder
 from verge_cli.sampler.compile import ensure_built
 from verge_cli.sampler.draws import Draws
+from verge_cli.sampler.regression.step import Aim
 from verge_cli.sampler.resolve import resolve
 
 
@@ -77,7 +77,7 @@ def test_a_kernels_factor_keeps_its_pivots_whatever_is_imputed(monkeypatch):
         regression.state.shared["filled"] = np.array([value, 0, 0.5, 0], np.float32)
         regression.state.weights = np.empty(0)
         regression.follow_imputed()
-        regression.move_model(Field(regression.setup.grid, chain.network, regression.prior.forced), chain.rng)
+        regression.move_model(chain.network, Aim(regression.prior, regression.setup.grid), chain.rng)
         found.append(regression.state.names.tolist())
     assert found[0] == found[1] and len(found[0]) > 4
 

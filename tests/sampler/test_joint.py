@@ -1,14 +1,12 @@
 """Every move, in every form of the model, leaves the joint distribution of parameters and data alone."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from tests.cases import slow_but
 from tests.sampler.joint import LIMIT
-from tests.sampler.plain_model import Case, PlainModel
-from tests.sampler.regression_joint import PRECISION, joint_test, poor_chain
+from tests.sampler.plain_model import Case
+from tests.sampler.regression_joint import joint_test
 from verge_cli.sampler.regression.step import PROPOSALS
 
 CASES = {
@@ -53,28 +51,3 @@ def test_a_step_keeps_the_joint_distribution(name):
 
 def test_the_cases_reach_every_kind_of_proposal():
     assert set(PROPOSALS) == set().union(*map(expected_proposals, CASES.values()))
-
-
-def test_a_kernels_columns_do_not_change_with_the_imputed_values():
-    """The weights are kept from one step to the next, so they must still belong to the same columns."""
-    chain, compared = poor_chain(PlainModel(Case(preset="paper", gaps=True), PRECISION)), 0
-    regression = chain.regression
-    # Row 5 lacks two predictors, and is made the most informative.
-    approximation = regression.approximation._replace(precision=np.where(np.arange(len(PRECISION)) == 5, 5.0, 0.1))
-    usual = regression.guesses
-
-    class Still(type(usual)):
-        moves = 0
-
-    for _ in range(300):
-        regression.adopt(approximation, regression.expansions, usual)
-        regression.step(chain.network, chain.rng)
-        moved = regression.state
-        regression.state = replace(moved, weights=np.empty(0))
-        regression.adopt(approximation, regression.expansions, Still(*usual))
-        regression.step(chain.network, chain.rng)
-        assert np.array_equal(regression.state.owners, moved.owners)
-        assert np.array_equal(regression.state.names, moved.names)
-        regression.state, compared = moved, compared + np.count_nonzero(moved.names[moved.owners >= 0] > 1)
-        regression.follow_imputed()
-    assert compared > 300

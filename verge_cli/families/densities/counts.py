@@ -33,13 +33,13 @@ def _blurred(y: float, size: float, log_odds: float, variance: float) -> tuple[f
         if abs(step) < 1e-2 * math.sqrt(variance):
             break
         error += min(max(step, -0.7), 0.7)
-    top, width, total = top - error**2 / (2 * variance), (curvature + 1 / variance) ** -0.5, 0.0
+    top, width, total, slopes = top - error**2 / (2 * variance), (curvature + 1 / variance) ** -0.5, 0.0, 0.0
     for point in range(len(_NODES)):
         at = error + width * _NODES[point]
-        total += _WEIGHTS[point] * math.exp(
-            _kernel(y, size, log_odds + at)[0] - top + (_NODES[point] ** 2 - at**2 / variance) / 2
-        )
-    return top + math.log(total * width / math.sqrt(2 * math.pi * variance)), slope
+        value, slope, _ = _kernel(y, size, log_odds + at)
+        mass = _WEIGHTS[point] * math.exp(value - top + (_NODES[point] ** 2 - at**2 / variance) / 2)
+        total, slopes = total + mass, slopes + mass * slope
+    return top + math.log(total * width / math.sqrt(2 * math.pi * variance)), slopes / total
 
 
 @inner
