@@ -203,15 +203,22 @@ class Weighted:
         scale = np.full((len(rows.x), 1), np.sqrt(self.shared["noise_variance"]))
         if self.model.noise == "normal":
             return np.ones(1), 0 * scale, scale
-        age = self.data.z[:, 0]
-        ranks, common = (2 * np.sort(rankdata(age)) - 1) / len(age) - 1, np.bincount(self.data.z[:, 1].astype(int))
 
-        def functions(z):
-            rank = np.interp(z[:, 0], np.sort(age), ranks)
-            levels = 2.0 * (z[:, 1:] == np.argsort(-common, kind="stable"))
-            return np.column_stack([np.sqrt(3) * rank, np.sqrt(11.25) * rank**2, levels])
+        def of_number(training, values):
+            ranks = (2 * np.sort(rankdata(training)) - 1) / len(training) - 1
+            rank = np.interp(values, np.sort(training), ranks)
+            return [np.sqrt(3) * rank, np.sqrt(11.25) * rank**2]
 
-        scale *= np.exp((functions(rows.z) - functions(self.data.z).mean(0)) @ self.shared["spread_slopes"])[:, None]
+        def of_level(training, values):
+            common = np.argsort(-np.bincount(training.astype(int)), kind="stable")
+            return [2.0 * (values == level) for level in (common if len(common) > 2 else common[1:])]
+
+        def functions(of):
+            kinds = (of_number, of_level, of_level, of_number)[: 4 if self.model.preset == "default" else 2]
+            columns = zip(kinds, *((*data.z.T, *data.adjust.T) for data in (self.data, of)), strict=False)
+            return np.vstack([kind(training, values) for kind, training, values in columns]).T
+
+        scale *= np.exp((functions(rows) - functions(self.data).mean(0)) @ self.shared["spread_slopes"])[:, None]
         shape = [[self.shared[name]] for name in ("noise_tails", "noise_lean", "outlier_rate", "outlier_width")]
         (weight,), mean, deviation = mixture(*np.array(shape))
         return weight, scale * mean, scale * deviation
