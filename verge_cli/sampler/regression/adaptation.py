@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from verge_cli.common.arrays import Floats
+from verge_cli.common.arrays import Bools, Floats
 from verge_cli.model.columns import Basis
 from verge_cli.model.functions import LOG_THETAS
 from verge_cli.model.priors import AMPLITUDE, THETA, Prior
@@ -14,7 +14,7 @@ from verge_cli.model.sparsity import Grid
 from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.partners import Partners
 from verge_cli.sampler.regression.proposals import TermProposals
-from verge_cli.sampler.regression.state import State
+from verge_cli.sampler.regression.state import BACKGROUNDS, State
 
 # The screen looks at so many of a numeric covariate's polynomials, at θ = 2 and these multiples of the prior's scale.
 _SCREENED, _THETA, _AMPLITUDES = 5, int(np.abs(LOG_THETAS - np.log(2)).argmin()), np.array([0.03, 0.2, 1.5, 12.0])
@@ -30,6 +30,7 @@ class Guesses(NamedTuple):
     inclusion: (P,). modification: (terms, K + 1) that each variable modifies each term, if the term is included.
     size: the number of terms. angle: the size of the move on all the weights. Both have shape (1,).
     strength, seen: (terms, K + 2) a weighted sum of what `TermProposals.centres` estimates, and the weights' sum.
+    backgrounds: (2,) the probability that the joint background is present, and that the linear one is.
     scores: (2, n) the mean derivative of each row's log-likelihood, and the same as the bold moves see it.
     """
 
@@ -39,18 +40,20 @@ class Guesses(NamedTuple):
     angle: Floats
     strength: Floats
     seen: Floats
+    backgrounds: Floats
     scores: Floats
 
     @staticmethod
     def from_prior(prior: Prior, state: State) -> "Guesses":
         inclusion = np.full(len(prior.forced) - 1, expit(prior.a))
         none, size = np.zeros((len(prior.alpha), prior.alpha.shape[1] + 1)), np.array([float(len(state.terms))])
-        return Guesses(inclusion, prior.alpha, size, np.ones(1), none, none, np.zeros((2, len(state.signal))))
+        return Guesses(inclusion, prior.alpha, size, np.ones(1), none, none, np.ones(2), np.zeros((2, len(state.signal))))
 
-    @property
-    def moves(self) -> int:
-        """Return how many moves on the model a step makes."""
-        return int(tuning.MOVES_PER_TERM * (self.size[0] + tuning.SPARE_TERMS))
+    def move_counts(self, has_backgrounds: Bools) -> Floats:
+        """Return how many moves of each kind a step makes on average, in the order of `offers.MOVES`."""
+        terms = np.array(tuning.MOVES_PER_TERM) * (self.size[0] + tuning.SPARE_TERMS)
+        use = np.minimum(tuning.UNUSED_SHARE + tuning.EAGERNESS * self.backgrounds, 1) * has_backgrounds
+        return np.concatenate([terms, use * tuning.BACKGROUND_MOVES, [tuning.WEIGHTS_MOVES]])
 
     def proposals(self, prior: Prior, partners: Partners) -> TermProposals:
         """Return proposals that favour the likely terms, and the predictors that could take their place."""
@@ -147,8 +150,6 @@ def updated(
     strength, seen = np.zeros((2, *guesses.seen.shape))
     strength[state.terms], seen[state.terms] = np.log(np.where(products > 0, products, 1.0)), products > 0
     angle = np.minimum(guesses.angle * np.exp(2 * (acceptance - tuning.WEIGHTS_ACCEPTANCE)), 3.0)
-    latest = inclusion, modification, np.array([float(len(state.terms))]), angle, strength, seen
-    inclusion, modification, size, angle, strength, seen = (
-        old + weight * (new - old) for old, new in zip(guesses, latest, strict=False)
-    )
-    return Guesses(inclusion, modification, size, angle, strength, seen, scores)
+    backgrounds = np.array([state.shared.get(name, 0) > 0 for name in BACKGROUNDS])
+    latest = inclusion, modification, np.array([float(len(state.terms))]), angle, strength, seen, backgrounds
+    return Guesses._make([*(old + weight * (new - old) for old, new in zip(guesses, latest, strict=False)), scores])

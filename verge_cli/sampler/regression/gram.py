@@ -11,6 +11,7 @@ import numpy as np
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.model.columns import Basis, fill_functions, function_columns, kernel_factor
 from verge_cli.model.priors import AMPLITUDE, CONSTANT
+from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import inner, lean
 from verge_cli.numerics.whitening import transform
 from verge_cli.sampler.regression.approximation import Whitened
@@ -97,6 +98,36 @@ def product(first: Floats, second: Floats) -> float:
 
 
 @inner
+def leading(count: int) -> Ints:
+    """Return 0 … count - 1. Unlike `np.arange`, this costs next to nothing to compile."""
+    out = np.empty(count, np.int64)
+    for position in range(count):
+        out[position] = position
+    return out
+
+
+@inner
+def project(columns: Floats, rows: Ints, vector: Floats) -> Floats:
+    """Return columns[rows] @ vector in double precision, four columns at a time so that the vector is read less often."""
+    out = np.empty(len(rows))
+    for first in range(0, len(rows) - 3, 4):
+        a, b, c, d = columns[rows[first]], columns[rows[first + 1]], columns[rows[first + 2]], columns[rows[first + 3]]
+        p, q, r, s = 0.0, 0.0, 0.0, 0.0
+        for i in range(len(vector)):
+            p, q, r, s = p + a[i] * vector[i], q + b[i] * vector[i], r + c[i] * vector[i], s + d[i] * vector[i]
+        out[first], out[first + 1], out[first + 2], out[first + 3] = p, q, r, s
+    for position in range(len(rows) - len(rows) % 4, len(rows)):
+        out[position] = product(columns[rows[position]], vector)
+    return out
+
+
+@inner
+def loadings_of(gram: Gram, vector: Floats, count: int) -> Floats:
+    """Return a whitened vector's products with the linear background's first `count` components."""
+    return project(gram.white.background, leading(count), vector)
+
+
+@inner
 def _store(gram: Gram, x: Floats, column: Floats, code: int) -> int:
     """Whiten x times the column, put that in the least recently used slot, and return the slot."""
     used, slot = gram.used, 0
@@ -114,8 +145,8 @@ def _store(gram: Gram, x: Floats, column: Floats, code: int) -> int:
     stored, products = gram.columns[slot], gram.products[slot]
     for i in range(len(column)):
         stored[i] = column[i]
-    for component in range(len(gram.white.power)):
-        gram.loadings[slot, component] = product(gram.white.background[component], stored)
+        column[i] = stored[i]
+    linalg.assign(gram.loadings[slot], 1.0, loadings_of(gram, column, len(gram.white.power)))
     for other in range(len(products)):
         products[other] = np.nan
     gram.clock[0] += 1
@@ -170,17 +201,20 @@ def products(gram: Gram, first: Ints, second: Ints, shrinkage: Floats) -> Floats
 
     shrinkage: (r,) the posterior variance of each of that background's weights, or empty if its variance is 0.
     """
-    out, shrunk = np.empty((len(first), len(second))), np.empty(len(shrinkage))
-    known, arrived, columns, loadings = gram.products, gram.arrived, gram.columns, gram.loadings
-    for a in range(len(first)):
-        for component in range(len(shrinkage)):
-            shrunk[component] = shrinkage[component] * loadings[first[a], component]
-        for b in range(len(second)):
+    out, known, arrived = np.empty((len(first), len(second))), gram.products, gram.arrived
+    for b in range(len(second)):
+        for a in range(len(first)):
             later, earlier = (first[a], second[b]) if arrived[first[a]] > arrived[second[b]] else (second[b], first[a])
             if np.isnan(known[later, earlier]):
-                known[later, earlier] = product(columns[later], columns[earlier])
-            total = known[later, earlier]
-            for component in range(len(shrunk)):
-                total -= shrunk[component] * loadings[second[b], component]
-            out[a, b] = total
+                known[later, earlier] = product(gram.columns[later], gram.columns[earlier])
+            out[a, b] = known[later, earlier]
+    if len(shrinkage) and out.size:
+        shrunk, plain = np.empty((len(first), len(shrinkage))), np.empty((len(second), len(shrinkage)))
+        for a in range(len(first)):
+            own, loadings = shrunk[a], gram.loadings[first[a]]
+            for component in range(len(shrinkage)):
+                own[component] = shrinkage[component] * loadings[component]
+        for b in range(len(second)):
+            linalg.assign(plain[b], 1.0, gram.loadings[second[b]])
+        linalg.add_cross_products(out, -1.0, shrunk, plain)
     return out

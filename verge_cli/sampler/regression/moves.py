@@ -18,7 +18,6 @@ from verge_cli.sampler.regression.offers import (
     BACKGROUND,
     BOLD,
     BOLD_CHECK,
-    CHANGE,
     CHECK,
     DELETE,
     FIXED,
@@ -80,6 +79,9 @@ def run_moves(
 ) -> Position:
     """Return the position after `count` moves from these parameters, and then `bold_count` bold ones.
 
+    An addition follows an addition, and a deletion a deletion, until one fails. So the model's size does not wander back
+    and forth, and crosses its range sooner (Gagnon and Doucet, 2021).
+
     The gradient hardly sees an outlier, so no usual move would offer the term that explains it, or take one away that
     only does that. A bold move's working response is the observed one, and its first stage is lenient.
 
@@ -95,6 +97,7 @@ def run_moves(
     gaussian = Posterior(block, owners, algebra.joined(algebra.no_columns(), whole.candidate, n).covariance)
     shrinkage, small = whole.shrinkage, small[: len(whole.shrinkage)]
     exact = anchored(gram, exact, block.slots, weights, small)
+    heading = ADD if rng.random() < 0.5 else DELETE
     for phase in range(2 if bold_count else 1):
         moves, bold = bold_count if phase else count, phase > 0
         extra = jitter_variance(basis.x, model.terms, model.values, basis.jittered, n)
@@ -104,23 +107,27 @@ def run_moves(
         for turn in range(moves):
             gram.clock[1] += 1
             hold(gram, here.gaussian.block.slots)
-            level, move = rng.random() * (choices.cumulative[CHANGE] if bold else 1.0), 0
-            while level >= choices.cumulative[move]:
+            level, move = rng.random(), 0
+            while not bold and level >= choices.cumulative[move]:
                 move += 1
+            move = heading if move <= DELETE else move
             move = move if turn or bold else WEIGHTS
+            tally, checks = tallies[BOLD if bold else move], tallies[BOLD_CHECK if bold else CHECK]
+            passed = checks[0]
+            heading = ADD + DELETE - move if move <= DELETE else heading
             model, leaving, entering, log_prior = propose(choices, here.model, move, rng)
             if not log_prior > -math.inf:
                 continue
             extra = jitter_variance(basis.x, model.terms, model.values, basis.jittered, n)
             low, high = -math.inf if move == ADD else -limit, math.inf if move == DELETE else limit
             offer = Offer(model, log_prior, extra, bold, low, high, choices.sure_gain)
-            tally, checks = tallies[BOLD if bold else move], tallies[BOLD_CHECK if bold else CHECK]
             if move >= BACKGROUND:
                 angle = min(choices.angle * math.exp(0.4 * rng.standard_normal()), math.pi / 2)
                 here = move_weights(gram, exact, here, offer, angle, rng, tally, checks)
             else:
                 block = _block_of(gram, basis, model, entering)
                 here = replace_block(gram, exact, here, offer, leaving, entering, block, rng, tally, checks)
+                heading = move if move <= DELETE and checks[0] > passed else heading
         model, shrinkage, gaussian, point, _ = here
         weights, small = point.weights, point.small
     return here

@@ -15,7 +15,7 @@ from verge_cli.families.densities.evaluate import log_density
 from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import inner
 from verge_cli.numerics.whitening import pull_back, transform
-from verge_cli.sampler.regression.gram import Gram, product
+from verge_cli.sampler.regression.gram import Gram, leading, loadings_of, project
 
 
 class SubjectPrior(NamedTuple):
@@ -80,21 +80,10 @@ def _add_columns(out: Floats, weights: Floats, columns: Floats, rows: Ints) -> N
 @inner
 def fitted_values(gram: Gram, slots: Ints, weights: Floats, small: Floats) -> Floats:
     """Return `Point.fitted`. `small` is empty if there is no linear background."""
-    fitted, components = np.zeros(gram.columns.shape[1]), np.empty(len(small), np.int64)
-    for component in range(len(small)):
-        components[component] = component
+    fitted = np.zeros(gram.columns.shape[1])
     _add_columns(fitted, weights, gram.columns, slots)
-    _add_columns(fitted, small, gram.white.background, components)
+    _add_columns(fitted, small, gram.white.background, leading(len(small)))
     return fitted
-
-
-@inner
-def loadings_of(gram: Gram, response: Floats, count: int) -> Floats:
-    """Return a working response's products with the linear background's first `count` components."""
-    loadings = np.empty(count)
-    for component in range(count):
-        loadings[component] = product(gram.white.background[component], response)
-    return loadings
 
 
 @inner
@@ -151,12 +140,11 @@ def make_point(
 @inner
 def shift_on(gram: Gram, shrinkage: Floats, response: Floats, loadings: Floats, slots: Ints) -> Floats:
     """Return a working response's product with each of these columns, with the linear background integrated out."""
-    shift, shrunk = np.empty(len(slots)), np.empty(len(shrinkage))
+    shift, shrunk = project(gram.columns, slots, response), np.empty(len(shrinkage))
     for component in range(len(shrinkage)):
         shrunk[component] = shrinkage[component] * loadings[component]
     for position in range(len(slots)):
-        slot = slots[position]
-        shift[position] = product(gram.columns[slot], response) - linalg.dot(shrunk, gram.loadings[slot])
+        shift[position] -= linalg.dot(shrunk, gram.loadings[slots[position]])
     return shift
 
 

@@ -17,6 +17,7 @@ from verge_cli.model.noise.subjects import TAILS
 from verge_cli.model.priors import Prior
 from verge_cli.model.problem import Problem
 
+BACKGROUNDS = ("joint_variance", "background_variance")
 _MOST_PREDICTORS = 30
 
 
@@ -108,7 +109,7 @@ def starting_state(problem: Problem, prior: Prior, rng: np.random.Generator) -> 
     terms, values = _starting_terms(problem, prior, rng)
     shared = _starting_noise(problem, prior, rng) | _starting_subjects(problem, rng)
     if problem.spec.model.background:
-        shared |= {"joint_variance": 0.0, "background_variance": 0.0}
+        shared |= dict.fromkeys(BACKGROUNDS, 0.0)
     if problem.spec.model.sparsity == "learn":
         shared["log_odds"] = prior.a
     if problem.dataset.missing is not None:

@@ -29,10 +29,9 @@ from verge_cli.sampler.regression.offers import MOVES, WEIGHTS, Choices, Model
 from verge_cli.sampler.regression.partners import make_partners
 from verge_cli.sampler.regression.point import Exact
 from verge_cli.sampler.regression.proposals import TermProposals
-from verge_cli.sampler.regression.state import starting_state
+from verge_cli.sampler.regression.state import BACKGROUNDS, starting_state
 from verge_cli.sampler.regression.subjects import SubjectMoves, subject_prior
 
-_BACKGROUNDS = ("joint_variance", "background_variance")
 PROPOSALS = (*MOVES, "subjects", "noise", "jitter", "missing_values")
 _SUBJECTS, _NOISE, _JITTER, _MISSING = range(len(MOVES), len(PROPOSALS))
 
@@ -45,8 +44,6 @@ class Setup:
         self.grid = make_grid(self.prior) if problem.spec.model.sparsity == "learn" else Grid.single(self.prior)
         self.basis, self.partners = make_basis(problem), make_partners(problem)
         self.observed = np.where(problem.latent.side == 0, problem.latent.value, np.nan)
-        shares = np.array(tuning.MOVE_SHARES) * [1, 1, 1, *(problem.background_limits > 0), 1]
-        self.cumulative = np.append(np.cumsum(shares[:-1]) / shares.sum(), np.inf)
 
 
 class Aim(NamedTuple):
@@ -97,8 +94,10 @@ class Regression:
         """Move the terms, the backgrounds' variances and all the weights."""
         problem, state, shared, rotation = self.problem, self.state, self.state.shared, self._gram.white.rotation
         field, angle = Field(aim.grid, network, aim.prior.forced), float(self.guesses.angle[0])
+        counts = self.guesses.move_counts(problem.background_limits > 0)
+        cumulative = np.append(np.cumsum(counts[:-1]) / counts.sum(), np.inf)
         choices = Choices(
-            aim.prior, field, self._proposals, self.setup.cumulative, problem.background_limits, angle, aim.sure_gain
+            aim.prior, field, self._proposals, cumulative, problem.background_limits, angle, aim.sure_gain
         )
         exact = Exact(
             state.density(problem),
@@ -107,7 +106,7 @@ class Regression:
             self.setup.observed,
             self.approximation.precision,
         )
-        model = Model(state.terms, state.values, *(float(shared.get(name, 0)) for name in _BACKGROUNDS))
+        model = Model(state.terms, state.values, *(float(shared.get(name, 0)) for name in BACKGROUNDS))
         model, _, gaussian, point, _ = run_moves(
             self._gram,
             self.basis,
@@ -116,8 +115,8 @@ class Regression:
             model,
             state.weights,
             state.small @ rotation,
-            self.guesses.moves,
-            int(self.guesses.moves * tuning.BOLD_SHARE * bool(shared.get("outlier_rate"))),
+            int(counts.sum()),
+            int(counts[:2].sum() * tuning.BOLD_SHARE * bool(shared.get("outlier_rate"))),
             rng,
             self.tallies,
         )
@@ -131,7 +130,7 @@ class Regression:
         state.averages = self._gram.averages[gaussian.block.slots[columns]]
         state.signal, state.effects = point.signal, point.effects
         state.small = rotation @ point.small if len(point.small) else 0 * state.small
-        shared |= {name: value for name, value in zip(_BACKGROUNDS, model[2:], strict=True) if name in shared}
+        shared |= {name: value for name, value in zip(BACKGROUNDS, model[2:], strict=True) if name in shared}
 
     def step(self, network: Network, rng: np.random.Generator, aim: Aim | None = None) -> None:
         """Take a step. If its columns outgrow the Gram matrix, take the same step again with a larger one."""

@@ -3,16 +3,17 @@
 Where no other reason is given, a value was chosen on the real data sets of docs/real-data.md.
 """
 
-# A step makes so many moves for each term that the model had in warm-up, and for SPARE_TERMS more. Its draw is then
-# worth the fixed cost of a step.
-MOVES_PER_TERM, SPARE_TERMS = 12, 6
-# How often a move adds a term, deletes one, changes one, changes the variance of the joint or of the linear background,
-# and moves all the weights. The first two must be equal, since each undoes the other.
-MOVE_SHARES = (0.3, 0.3, 0.25, 0.03, 0.06, 0.06)
+# A step adds, deletes and changes so many terms for each that the model had in warm-up, and for SPARE_TERMS more. Its
+# draw is then worth the fixed cost of a step. The first two must be equal, since each undoes the other.
+MOVES_PER_TERM, SPARE_TERMS = (3.6, 3.6, 2.5), 6
+# It offers so many variances to the joint and to the linear background, which are often the slowest parameters. One
+# that warm-up never used gets UNUSED_SHARE of them. It also moves all the weights WEIGHTS_MOVES times.
+BACKGROUND_MOVES, UNUSED_SHARE, WEIGHTS_MOVES = (10, 35), 0.1, 5
 # The first stage allows for an error of twice this share in the approximation's curvature.
 LENIENCY = 0.05
-# Where there may be outliers, a step adds this share of bold moves, whose first stage limits the log ratio to ±1.
-BOLD_SHARE, BOLD_LIMIT = 0.12, 1.0
+# Where there may be outliers, this share of the additions and deletions are made again as bold moves, whose first
+# stage limits the log ratio to ±1.
+BOLD_SHARE, BOLD_LIMIT = 0.2, 1.0
 # A step makes so many rounds of proposals for the noise. Together they cost about a fifth of what the moves do.
 NOISE_ROUNDS = 3
 # A missing value that the response depends on competes with so many fresh draws.

@@ -12,12 +12,11 @@ from verge_cli.sampler.metropolis import accept
 from verge_cli.sampler.regression import gaussian as algebra
 from verge_cli.sampler.regression.acceptance import Offer, Position, normals, second_stage
 from verge_cli.sampler.regression.gaussian import Candidate, Posterior, log_bayes_factor, spliced, standardised
-from verge_cli.sampler.regression.gram import Block, Gram
+from verge_cli.sampler.regression.gram import Block, Gram, loadings_of
 from verge_cli.sampler.regression.point import (
     Exact,
     Point,
     background_shift,
-    loadings_of,
     make_point,
     shift_on,
 )
@@ -101,7 +100,8 @@ def move_weights(
     same = model.background_variance == source.variance
     target = source if same else whole_model(gram, block, model.background_variance)
     count = max(len(source.shrinkage), len(target.shrinkage))
-    plain, loadings = shift_on(gram, none, old.response, none, block.slots), loadings_of(gram, old.response, count)
+    plain = shift_on(gram, none, old.response, none, block.slots)
+    loadings = old.loadings if len(old.loadings) == count else loadings_of(gram, old.response, count)
     lost, _, white_source = _marginal(gram, source, plain, loadings)
     gained, _, white = _marginal(gram, target, plain, loadings)
     if not same and not accept(tally, gained - lost + log_prior, rng):
