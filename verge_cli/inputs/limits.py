@@ -21,7 +21,7 @@ _PROGRAM, _WORKER = 250_000_000, 60_000_000
 _USUAL_DRAWS, _USUAL_TERMS, _COLUMNS_PER_TERM, _BACKGROUND_COLUMNS = 2_000, 15, 20, 400
 _SUBJECT_WEIGHTS = 13
 # A chain remembers up to so many columns in single precision, within so many bytes, and the products of every two.
-_REMEMBERED_COLUMNS, _REMEMBERED_BYTES = 2_000, 240_000_000
+_REMEMBERED_COLUMNS, _REMEMBERED_BYTES = 4_000, 240_000_000
 
 
 def _excesses(spec: Spec, samples: int, predictors: int, covariates: int, adjustment: int) -> Iterator[str]:

@@ -64,7 +64,7 @@ class Chain:
             regression.warm_up(self.network, self.rng, self.warmed, self.warmup)
             self.warmed += 1
         else:
-            regression.step(self.network, self.rng)
+            regression.sample(self.network, self.rng, self.steps - self.warmup)
 
     def _read_graph(self) -> None:
         if self.graph:

@@ -66,7 +66,7 @@ def _build_rest() -> None:
     regression, problem, rng = chain.regression, chain.problem, chain.rng
     state, tally = regression.state, regression.tallies[0]
     state.weights = np.zeros(1)
-    update_noise(problem, regression.prior.noise, state, regression.extra, rng, tally)
+    update_noise(problem, regression.prior.noise, state, regression.extra, 1, rng, tally)
     SubjectMoves(problem, regression.prior, regression.approximation, state, regression.extra).run(rng, tally)
     whiten(problem, regression.approximation)
     grid_weights(Field(regression.setup.grid, chain.network, regression.prior.forced), state.terms)

@@ -8,7 +8,7 @@ from scipy.special import expit
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.model.columns import Basis
 from verge_cli.model.functions import LOG_THETAS
-from verge_cli.model.priors import AMPLITUDE, THETA, Prior
+from verge_cli.model.priors import AMPLITUDE, THETA, Prior, VariancePrior
 from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Grid
 from verge_cli.sampler.regression import tuning
@@ -22,6 +22,8 @@ _SCREENED, _THETA, _AMPLITUDES = 5, int(np.abs(LOG_THETAS - np.log(2)).argmin())
 _MEDIAN_SQUARE = 0.455
 # The weight of about two of the last warm-up steps.
 _FEW_STEPS = 0.05
+# A log θ of which nothing is known is offered about a centre this far below 0, with a spread that is this much wider.
+_WIDER = 1.3
 
 
 class Guesses(NamedTuple):
@@ -47,13 +49,20 @@ class Guesses(NamedTuple):
     def from_prior(prior: Prior, state: State) -> "Guesses":
         inclusion = np.full(len(prior.forced) - 1, expit(prior.a))
         none, size = np.zeros((len(prior.alpha), prior.alpha.shape[1] + 1)), np.array([float(len(state.terms))])
-        return Guesses(inclusion, prior.alpha, size, np.ones(1), none, none, np.ones(2), np.zeros((2, len(state.signal))))
+        return Guesses(
+            inclusion, prior.alpha, size, np.ones(1), none, none, np.ones(2), np.zeros((2, len(state.signal)))
+        )
 
     def move_counts(self, has_backgrounds: Bools) -> Floats:
         """Return how many moves of each kind a step makes on average, in the order of `offers.MOVES`."""
         terms = np.array(tuning.MOVES_PER_TERM) * (self.size[0] + tuning.SPARE_TERMS)
         use = np.minimum(tuning.UNUSED_SHARE + tuning.EAGERNESS * self.backgrounds, 1) * has_backgrounds
         return np.concatenate([terms, use * tuning.BACKGROUND_MOVES, [tuning.WEIGHTS_MOVES]])
+
+    @property
+    def noise_rounds(self) -> int:
+        """Return how many rounds of proposals for the noise a step makes."""
+        return round(tuning.NOISE_ROUNDS_PER_TERM * (self.size[0] + tuning.SPARE_TERMS))
 
     def proposals(self, prior: Prior, partners: Partners) -> TermProposals:
         """Return proposals that favour the likely terms, and the predictors that could take their place."""
@@ -63,11 +72,20 @@ class Guesses(NamedTuple):
         chance = (1 - tuning.EXPLORATION) * weight / weight.sum() + tuning.EXPLORATION / len(weight)
         modifiers = np.where(np.isin(prior.alpha, (0, 1)), prior.alpha, 0.8 * self.modification + 0.2 * prior.alpha)
         modifiers = np.minimum(modifiers, np.maximum(prior.alpha, 0.9))
-        # A term that was seldom included borrows its centres from the other terms, and they from the prior.
-        trust, amplitude = self.seen / (self.seen + _FEW_STEPS), prior.variances[AMPLITUDE]
-        own, typical = self.strength / (self.seen + _FEW_STEPS), np.log(amplitude.scale / amplitude.shape)
-        common = (own.sum(axis=0) + _FEW_STEPS * typical) / (trust.sum(axis=0) + _FEW_STEPS)
-        return TermProposals(np.append(0.0, np.cumsum(chance)), modifiers, own + (1 - trust) * common, partners)
+        cumulative = np.append(0.0, np.cumsum(chance))
+        return TermProposals(cumulative, modifiers, *self._centres(prior.variances[AMPLITUDE]), partners)
+
+    def _centres(self, amplitude: VariancePrior) -> tuple[Floats, Floats]:
+        """Return `TermProposals.centres` and their spreads.
+
+        A term that was seldom included borrows its centres from the predictors that were, and they from the prior. Its
+        θ is offered over a wide range, as a weak effect may be seen only at a θ that is rare under the prior.
+        """
+        trust, own = self.seen / (self.seen + _FEW_STEPS), self.strength / (self.seen + _FEW_STEPS)
+        is_theta, lenders = np.arange(trust.shape[1]) > 0, slice(len(self.inclusion))
+        typical = np.log(amplitude.scale / amplitude.shape) - _WIDER * is_theta
+        common = (own[lenders].sum(axis=0) + typical / 2) / (trust[lenders].sum(axis=0) + 1 / 2)
+        return own + (1 - trust) * common, tuning.VALUES_SD + _WIDER * (1 - trust) ** 2 * is_theta
 
 
 def generous(prior: Prior, n: int) -> tuple[Prior, Grid]:
@@ -130,13 +148,8 @@ class Screen:
         return expit(log_odds + np.log(factors[:, 0]) + np.log(either).sum(axis=1)), alpha * factors[:, 1:] / either
 
 
-def updated(
-    guesses: Guesses, screen: Screen, state: State, scores: Floats, acceptance: float, weight: float
-) -> Guesses:
-    """Return the guesses moved by `weight` towards one more step's.
-
-    scores: as in `Guesses`, at this state. acceptance: the share of that step's moves on the weights that passed.
-    """
+def updated(guesses: Guesses, screen: Screen, state: State, scores: Floats, angle: Floats, weight: float) -> Guesses:
+    """Return the guesses moved by `weight` towards one more step's. scores, angle: as in `Guesses`, from that step."""
     scores = guesses.scores + min(2 * weight, 1.0) * (scores - guesses.scores)
     inclusion, modification = screen.probabilities(scores[0], state.shared.get("log_odds"))
     if state.shared.get("outlier_rate"):
@@ -149,7 +162,6 @@ def updated(
     products = state.values[:, [AMPLITUDE]] * np.column_stack([np.ones(len(state.terms)), state.values[:, THETA:]])
     strength, seen = np.zeros((2, *guesses.seen.shape))
     strength[state.terms], seen[state.terms] = np.log(np.where(products > 0, products, 1.0)), products > 0
-    angle = np.minimum(guesses.angle * np.exp(2 * (acceptance - tuning.WEIGHTS_ACCEPTANCE)), 3.0)
     backgrounds = np.array([state.shared.get(name, 0) > 0 for name in BACKGROUNDS])
     latest = inclusion, modification, np.array([float(len(state.terms))]), angle, strength, seen, backgrounds
     return Guesses._make([*(old + weight * (new - old) for old, new in zip(guesses, latest, strict=False)), scores])

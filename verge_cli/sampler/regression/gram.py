@@ -28,7 +28,7 @@ class Gram(NamedTuple):
     """S slots for columns of n rows.
 
     columns: (S, n) the whitened columns. Single precision halves the memory that each pass over them must read.
-    loadings: (S, r) their products with the linear background's components.
+    loadings: (S, r) their products with the linear background's components, which are NaN until `products` needs them.
     averages: (S,) the mean of each column before it was multiplied by its term's x.
     products: (S, S) the product of two columns is in the row of the one that came later. It is NaN until computed.
     code: (S,) what each slot holds, or -1. bucket: the slot that last held a code, at that code modulo its length.
@@ -108,7 +108,7 @@ def leading(count: int) -> Ints:
 
 @inner
 def project(columns: Floats, rows: Ints, vector: Floats) -> Floats:
-    """Return columns[rows] @ vector in double precision, four columns at a time so that the vector is read less often."""
+    """Return columns[rows] @ vector in double precision, four at a time so that the vector is read less often."""
     out = np.empty(len(rows))
     for first in range(0, len(rows) - 3, 4):
         a, b, c, d = columns[rows[first]], columns[rows[first + 1]], columns[rows[first + 2]], columns[rows[first + 3]]
@@ -145,8 +145,8 @@ def _store(gram: Gram, x: Floats, column: Floats, code: int) -> int:
     stored, products = gram.columns[slot], gram.products[slot]
     for i in range(len(column)):
         stored[i] = column[i]
-        column[i] = stored[i]
-    linalg.assign(gram.loadings[slot], 1.0, loadings_of(gram, column, len(gram.white.power)))
+    for component in range(len(gram.white.power)):
+        gram.loadings[slot, component] = np.nan
     for other in range(len(products)):
         products[other] = np.nan
     gram.clock[0] += 1
@@ -196,6 +196,17 @@ def term_block(gram: Gram, basis: Basis, term: int, values: Floats) -> Block:
 
 
 @inner
+def _loadings(gram: Gram, slot: int) -> Floats:
+    loadings, stored = gram.loadings[slot], gram.columns[slot]
+    if np.isnan(loadings[0]):
+        column = np.empty(len(stored))
+        for i in range(len(stored)):
+            column[i] = stored[i]
+        linalg.assign(loadings, 1.0, loadings_of(gram, column, len(loadings)))
+    return loadings
+
+
+@inner
 def products(gram: Gram, first: Ints, second: Ints, shrinkage: Floats) -> Floats:
     """Return the products of two lists of slots, with the linear background integrated out.
 
@@ -208,13 +219,13 @@ def products(gram: Gram, first: Ints, second: Ints, shrinkage: Floats) -> Floats
             if np.isnan(known[later, earlier]):
                 known[later, earlier] = product(gram.columns[later], gram.columns[earlier])
             out[a, b] = known[later, earlier]
-    if len(shrinkage) and out.size:
+    if len(shrinkage):
         shrunk, plain = np.empty((len(first), len(shrinkage))), np.empty((len(second), len(shrinkage)))
         for a in range(len(first)):
-            own, loadings = shrunk[a], gram.loadings[first[a]]
+            own, loadings = shrunk[a], _loadings(gram, first[a])
             for component in range(len(shrinkage)):
                 own[component] = shrinkage[component] * loadings[component]
         for b in range(len(second)):
-            linalg.assign(plain[b], 1.0, gram.loadings[second[b]])
+            linalg.assign(plain[b], 1.0, _loadings(gram, second[b]))
         linalg.add_cross_products(out, -1.0, shrunk, plain)
     return out

@@ -24,7 +24,6 @@ from verge_cli.numerics.linalg import copy, dot, exp_negative
 from verge_cli.numerics.mixtures import FAR, likelihoods, log_likelihoods, sum_of_logs
 from verge_cli.sampler.metropolis import accept
 from verge_cli.sampler.regression.state import State
-from verge_cli.sampler.regression.tuning import NOISE_ROUNDS
 
 # A slope's guess takes no residual to be larger than so many τ. Its standard error is about that of normal noise.
 _LARGEST_SIZE, _SLOPE_ERROR = 3.0, 0.8
@@ -207,20 +206,27 @@ def _update(
     rows: _Rows,
     point: _Trial,
     slopes: Floats,
+    rounds: int,
     robust: bool,
     prior: VariancePrior,
     tally: Ints,
     rng: np.random.Generator,
 ) -> _Trial:
     current = _log_target(rows, point, prior)
-    for _ in range(NOISE_ROUNDS):
+    for _ in range(rounds):
         point, current = _update_shape(rows, point, current, robust, prior, tally, rng)
         point, current = _update_slopes(rows, point, slopes, current, prior, tally, rng)
     return point
 
 
 def update_noise(
-    problem: Problem, prior: VariancePrior, state: State, extra: Floats, rng: np.random.Generator, tally: Ints
+    problem: Problem,
+    prior: VariancePrior,
+    state: State,
+    extra: Floats,
+    rounds: int,
+    rng: np.random.Generator,
+    tally: Ints,
 ) -> None:
     """Update the noise of a family that has a noise variance. extra: the variance that jitter adds to each row."""
     noise, latent, shared = problem.noise, problem.latent, state.shared
@@ -230,7 +236,7 @@ def update_noise(
     shape = np.array([shared[name] for name in SHAPE] if robust else [0.0, 0.0, 0.0, LEAST_WIDTH])
     point = _Trial(shape, float(shared["noise_variance"]), 0.0, noise.relative_sd(shared, problem.dataset))
     slopes = np.array(shared.get("spread_slopes", ()), dtype=np.float64)
-    point = _update(rows, point, slopes, robust, prior, tally, rng)
+    point = _update(rows, point, slopes, rounds, robust, prior, tally, rng)
     shared["noise_variance"] = point.variance
     if robust:
         shared.update(zip(SHAPE, point.shape, strict=True), spread_slopes=slopes)

@@ -19,7 +19,7 @@ from verge_cli.numerics.compiled import inner, lean
 from verge_cli.numerics.linalg import copy
 from verge_cli.sampler.metropolis import pick
 from verge_cli.sampler.regression.partners import Partners, pick_partner
-from verge_cli.sampler.regression.tuning import FROM_PRIOR, VALUES_SD
+from verge_cli.sampler.regression.tuning import FROM_PRIOR
 
 
 class TermProposals(NamedTuple):
@@ -28,12 +28,13 @@ class TermProposals(NamedTuple):
     cumulative: (P + 1,) from 0 to 1. A predictor is offered for addition with the probability of its step in this.
     modifiers: (terms, K + 1) the probability that each variable modifies a term whose values are proposed afresh.
     centres: (terms, K + 2) each term's typical log amplitude, and then for each variable that of amplitude times θ,
-    which is what the data fix best.
+    which is what the data fix best. spreads: the standard deviations with which values are offered about them.
     """
 
     cumulative: Floats
     modifiers: Floats
     centres: Floats
+    spreads: Floats
     partners: Partners
 
 
@@ -47,43 +48,62 @@ def pick_predictor(proposals: TermProposals, rng: np.random.Generator) -> int:
 
 
 @inner
+def _near_centre(proposals: TermProposals, term: int, which: int, rng: np.random.Generator) -> float:
+    return math.exp(proposals.centres[term, which] + proposals.spreads[term, which] * rng.standard_normal())
+
+
+@inner
+def _log_excess(proposals: TermProposals, term: int, which: int, value: float, log_prior: float) -> float:
+    """Return the log ratio of a value's density when offered to its prior density. Both are those of its logarithm."""
+    spread = proposals.spreads[term, which]
+    gain = -0.5 * ((math.log(value) - proposals.centres[term, which]) / spread) ** 2 - log_prior
+    top = max(gain, 0.0)
+    learned = math.exp(gain - top) / (spread * math.sqrt(2 * math.pi))
+    return top + math.log(FROM_PRIOR * math.exp(-top) + (1 - FROM_PRIOR) * learned)
+
+
+@inner
+def _fresh_theta(proposals: TermProposals, term: int, k: int, amplitude: float, rng: np.random.Generator) -> float:
+    if rng.random() < FROM_PRIOR:
+        return rng.standard_exponential()
+    return _near_centre(proposals, term, 1 + k, rng) / amplitude
+
+
+@inner
+def _theta_excess(proposals: TermProposals, term: int, k: int, values: Floats) -> float:
+    """Return `_log_excess` for one variable's θ, or 0 if that is 0."""
+    theta = values[THETA + k]
+    return _log_excess(proposals, term, 1 + k, values[AMPLITUDE] * theta, math.log(theta) - theta) if theta else 0.0
+
+
+@inner
 def fresh_values(prior: Prior, proposals: TermProposals, term: int, rng: np.random.Generator) -> Floats:
     """Return values whose modifiers are chosen with the learned probabilities.
 
-    The amplitude and θ are from the prior in a share of the proposals, and else log-normal about the learned centres.
+    The amplitude and each θ are at times from the prior, and else log-normal about the learned centres.
     """
-    modifiers, centres, learned = proposals.modifiers[term], proposals.centres[term], rng.random() > FROM_PRIOR
+    modifiers = proposals.modifiers[term]
     values = np.zeros(THETA + len(modifiers))
     for which in range(TOGETHER):
         values[which] = draw_variance(prior.variances[which], rng)
     values[TOGETHER] = rng.random() < prior.together
-    if learned:
-        values[AMPLITUDE] = math.exp(centres[0] + VALUES_SD * rng.standard_normal())
+    if rng.random() > FROM_PRIOR:
+        values[AMPLITUDE] = _near_centre(proposals, term, 0, rng)
     for k in range(len(modifiers)):
         if rng.random() < modifiers[k]:
-            near = math.exp(centres[1 + k] + VALUES_SD * rng.standard_normal()) / values[AMPLITUDE]
-            values[THETA + k] = near if learned else rng.standard_exponential()
+            values[THETA + k] = _fresh_theta(proposals, term, k, values[AMPLITUDE], rng)
     return values
-
-
-@lean
-def _log_normal(distance: float) -> float:
-    return -0.5 * (distance / VALUES_SD) ** 2 - math.log(VALUES_SD * math.sqrt(2 * math.pi))
 
 
 @inner
 def log_importance(prior: Prior, proposals: TermProposals, term: int, values: Floats) -> float:
     """Return the log ratio of the prior density of a term's values to their density under `fresh_values`."""
-    centres, own, log_amplitude = proposals.centres[term], prior.variances[AMPLITUDE], math.log(values[AMPLITUDE])
-    log_prior = log_variance_prior(own, values[AMPLITUDE]) + own.shape * math.log(own.scale) - math.lgamma(own.shape)
-    log_gain = _log_normal(log_amplitude - centres[0]) - log_prior
-    for k in range(len(centres) - 1):
-        theta = values[THETA + k]
-        if theta > 0:
-            log_gain += _log_normal(log_amplitude + math.log(theta) - centres[1 + k]) - math.log(theta) + theta
-    log_mixture = max(log_gain, 0.0)
-    log_mixture += math.log(FROM_PRIOR * math.exp(-log_mixture) + (1 - FROM_PRIOR) * math.exp(log_gain - log_mixture))
-    return log_pattern(prior.alpha[term], values) - log_pattern(proposals.modifiers[term], values) - log_mixture
+    own, amplitude = prior.variances[AMPLITUDE], values[AMPLITUDE]
+    log_prior = log_variance_prior(own, amplitude) + own.shape * math.log(own.scale) - math.lgamma(own.shape)
+    excess = _log_excess(proposals, term, 0, amplitude, log_prior)
+    for k in range(len(values) - THETA):
+        excess += _theta_excess(proposals, term, k, values)
+    return log_pattern(prior.alpha[term], values) - log_pattern(proposals.modifiers[term], values) - excess
 
 
 @inner
@@ -110,7 +130,7 @@ def changed_values(
     """Return a term and values to take the place of these, and the log ratio of the values' priors and proposals.
 
     The term is swapped for a correlated one, or its values are drawn afresh, or walked, or one variable is switched on
-    or off, with a new θ from the prior. The ratio is -inf if there is nothing to propose.
+    or off, with a fresh θ. The ratio is -inf if there is nothing to propose.
     """
     kind, new, other = rng.random(), copy(values), term
     if kind < 0.4:
@@ -128,8 +148,10 @@ def changed_values(
         for k in range(THETA, len(values)):
             modifiers += values[k] > 0
         return term, new, 0.0 if new[TOGETHER] != values[TOGETHER] and modifiers > 1 else -math.inf
-    new[which] = 0.0 if values[which] else rng.standard_exponential()
-    return term, new, log_pattern(prior.alpha[term], new) - log_pattern(prior.alpha[term], values)
+    k = which - THETA
+    new[which] = 0.0 if values[which] else _fresh_theta(proposals, term, k, values[AMPLITUDE], rng)
+    excess = _theta_excess(proposals, term, k, new) - _theta_excess(proposals, term, k, values)
+    return term, new, log_pattern(prior.alpha[term], new) - log_pattern(prior.alpha[term], values) - excess
 
 
 @inner

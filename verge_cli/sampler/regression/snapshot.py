@@ -19,6 +19,7 @@ def take(regression: Regression) -> dict[str, np.ndarray]:
         "approximation": regression.approximation._asdict(),
         "expansion": regression.expansions._asdict(),
         "guess": regression.guesses._asdict(),
+        "next": regression.next_guesses._asdict(),
     }
     return {f"{part}_{name}": np.array(value) for part, values in parts.items() for name, value in values.items()}
 
@@ -32,7 +33,8 @@ def restore(regression: Regression, snapshot: Mapping[str, np.ndarray]) -> None:
     regression.state = State(**part("state", vars(regression.state)), shared=part("shared", regression.state.shared))
     regression.adopt(
         Approximation(**part("approximation", Approximation._fields)),
-        Expansion(**part("expansion", Expansion._fields)),
         Guesses(**part("guess", Guesses._fields)),
     )
+    regression.expansions = Expansion(**part("expansion", Expansion._fields))
+    regression.next_guesses = Guesses(**part("next", Guesses._fields))
     regression.follow_imputed()

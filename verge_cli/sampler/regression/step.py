@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from verge_cli.common.arrays import Bools, Floats
+from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.families.densities.evaluate import derivatives
 from verge_cli.model.columns import jitter_variance
 from verge_cli.model.design import make_basis, with_imputed
@@ -58,14 +58,15 @@ class Regression:
     """The regression's part of one chain.
 
     state: its parameters. tallies: (proposals, 2) how many of each of PROPOSALS were accepted, and how many were made.
-    approximation, guesses: what warm-up has learned. expansions: the sum of the draws' since the last refit.
+    approximation, guesses: what the proposals are made from.
+    expansions, next_guesses: what has been learned since, which will replace them.
     """
 
     def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
         self.setup, self.problem, self.prior = setup, setup.problem, setup.prior
         self.state, self.basis = starting_state(self.problem, self.prior, rng), setup.basis
         self.tallies, self.guesses = np.zeros((len(PROPOSALS), 2), np.int64), Guesses.from_prior(self.prior, self.state)
-        self.expansions = self._expansion()
+        self.expansions, self.next_guesses = self._expansion(), self.guesses
         self.approximation = self.expansions.approximation()
         n = len(self.state.signal)
         self._slots = max(min(tuning.REMEMBERED_COLUMNS, tuning.REMEMBERED_BYTES // (4 * n), 400 + n), 100)
@@ -80,7 +81,7 @@ class Regression:
         if problem.has_jitter:
             update_jitter(problem, prior, state, self.basis.x, self.extra, rng, tallies[_JITTER])
         if problem.family.has_noise_variance:
-            update_noise(problem, prior.noise, state, self.extra, rng, tallies[_NOISE])
+            update_noise(problem, prior.noise, state, self.extra, self.guesses.noise_rounds, rng, tallies[_NOISE])
         if "dispersion" in state.shared:
             update_dispersion(problem, state, self.extra, rng, tallies[_NOISE])
         if "log_odds" in state.shared:
@@ -152,23 +153,43 @@ class Regression:
             else (self.prior, self.setup.grid)
         )
         self.step(network, rng, Aim(prior, grid, tuning.SURE_GAIN if done < tuning.REFITS[-1] * steps else np.inf))
-        (accepted, proposed), latest = self.tallies[WEIGHTS] - before, self._expansion()
-        scores = np.array(
-            [latest.score, self.approximation.precision * (self.problem.latent.value - self.state.signal)]
-        )
-        guesses = updated(self.guesses, self._screen, self.state, scores, accepted / proposed, 3 / (done + 4))
-        expansions, approximation = Expansion(*map(np.add, self.expansions, latest)), self.approximation
-        if any(done < share * steps <= done + 1 for share in tuning.REFITS):
-            expansions, approximation = Expansion(*(0 * total for total in expansions)), expansions.approximation()
-            if self.problem.uses_kernel:  # The factors' columns change with the approximation.
-                self.state.weights = np.empty(0)
-        self.adopt(approximation, expansions, guesses)
+        self._learn(self.tallies[WEIGHTS] - before, done)
+        self._revise(refit=any(done < share * steps <= done + 1 for share in tuning.REFITS))
 
-    def adopt(self, approximation: Approximation, expansions: Expansion, guesses: Guesses) -> None:
-        """Take on what warm-up has learned, and discard what was derived from anything earlier."""
+    def sample(self, network: Network, rng: np.random.Generator, done: int) -> None:
+        """Take the step that follows `done` others after warm-up, and go on learning.
+
+        The proposals are revised ever more rarely, so the draws still converge to the posterior (Chimisov, Łatuszyński
+        and Roberts, 2018).
+        """
+        before = self.tallies[WEIGHTS].copy()
+        self.step(network, rng)
+        if done % tuning.LEARNING_INTERVAL == 0:
+            self._learn(self.tallies[WEIGHTS] - before, tuning.WARMUP + done // tuning.LEARNING_INTERVAL)
+        if done >= tuning.FIRST_REVISION and done.bit_count() == 1:
+            self._revise(refit=not self.problem.uses_kernel)
+
+    def _learn(self, tally: Ints, lessons: int) -> None:
+        """Learn from the state, after so many others. tally: that of the last step's moves on all the weights."""
+        latest, residual = self._expansion(), self.problem.latent.value - self.state.signal
+        scores = np.array([latest.score, self.approximation.precision * residual])
+        angle = np.minimum(self.guesses.angle * np.exp(2 * (tally[0] / tally[1] - tuning.WEIGHTS_ACCEPTANCE)), 3.0)
+        self.next_guesses = updated(self.next_guesses, self._screen, self.state, scores, angle, 3 / (lessons + 4))
+        self.expansions = Expansion(*map(np.add, self.expansions, latest))
+
+    def _revise(self, refit: bool) -> None:
+        """Propose from the latest guesses, and perhaps from a new approximation. That changes a kernel's columns."""
+        self.adopt(self.expansions.approximation() if refit else self.approximation, self.next_guesses)
+        if refit:
+            self.expansions = Expansion(*(0 * total for total in self.expansions))
+            if self.problem.uses_kernel:
+                self.state.weights = np.empty(0)
+
+    def adopt(self, approximation: Approximation, guesses: Guesses) -> None:
+        """Make the proposals from these, and discard what was derived from anything earlier."""
         for name in ("_proposals", *("_gram", "_screen") * (approximation is not self.approximation)):
             vars(self).pop(name, None)
-        self.approximation, self.expansions, self.guesses = approximation, expansions, guesses
+        self.approximation, self.guesses = approximation, guesses
 
     def follow_imputed(self) -> None:
         """Put the state's imputed values, if it has any, into the columns."""

@@ -25,6 +25,7 @@ from verge_cli.sampler.regression.state import State
 
 # A curve variance of 0 is taken as this share of v, so that the curves' weights still have a density.
 _NEGLIGIBLE = 1e-14
+_OF_SUBJECTS = ("group_variance", "subject_curve_variance")
 _LOG_TAILS_PRIOR = np.log(np.where(TAILS > 0, 0.5 / (len(TAILS) - 1), 0.5))
 # The mean of a scale's logarithm under each of TAILS.
 _TYPICAL = np.append(np.log(0.5 / TAILS[:-1] - 1) - digamma(0.5 / TAILS[:-1]), 0.0)
@@ -151,8 +152,10 @@ class SubjectMoves:
             gain = self._point(point.shared, posterior, proposed).remainder - point.remainder
             normal = np.where((gain > -rng.standard_exponential(len(gain)))[:, None], proposed, normal)
             point = self._point(point.shared, posterior, normal)
-        for name in ("group_variance", "subject_curve_variance", "noise_variance", "subject_curve_shape") * 2:
+        for name in (*_OF_SUBJECTS, "noise_variance", "subject_curve_shape", *_OF_SUBJECTS) * 2:
             changed, log_ratio = self._proposal(name, point.shared, rng)
+            if name in _OF_SUBJECTS and changed and self.problem.family.has_noise_variance and rng.random() < 0.5:
+                changed, log_ratio = self._at_the_noises_expense(name, point.shared, changed[name], log_ratio, rng)
             if changed and log_ratio > -math.inf:
                 trial = self._point(shared := point.shared | changed, self._posterior(shared), normal)
                 log_ratio += trial.log_marginal + trial.remainder.sum() - point.log_marginal - point.remainder.sum()
@@ -172,7 +175,8 @@ class SubjectMoves:
         if name == "subject_curve_shape":
             return _shifted_shape(self.problem, self.prior, shared, step, rng)
         if name == "subject_curve_variance" and rng.random() < 0.5:
-            return {name: variance_from_prior(self.prior.group, rng) * (rng.random() < 0.5)}, 0.0
+            new = variance_from_prior(self.prior.group, rng) * (rng.random() < 0.5)
+            return {name: new} if new or shared[name] else {}, 0.0
         if not shared[name]:
             return {}, 0.0
         if name == "noise_variance":
@@ -181,6 +185,19 @@ class SubjectMoves:
             prior = self.prior.group
         new = shared[name] * math.exp(step)
         return {name: new}, log_variance_density(prior, new) - log_variance_density(prior, shared[name])
+
+    def _at_the_noises_expense(
+        self, name: str, shared: Mapping[str, Any], new: float, log_ratio: float, rng: np.random.Generator
+    ) -> tuple[dict[str, Any], float]:
+        """Return a proposal for a variance, and its log ratio, with a random share of its gain taken from τ².
+
+        With few rows for each subject, the data fix little more than the sum of the two.
+        """
+        prior, old = self.prior.noise, shared["noise_variance"]
+        if (noise := old - rng.random() * (new - shared[name])) <= 0:
+            return {}, 0.0
+        log_ratio += log_variance_density(prior, noise) - log_variance_density(prior, old) + math.log(old / noise)
+        return {name: new, "noise_variance": noise}, log_ratio
 
 
 def _shifted_shape(

@@ -14,8 +14,8 @@ LENIENCY = 0.05
 # Where there may be outliers, this share of the additions and deletions are made again as bold moves, whose first
 # stage limits the log ratio to ±1.
 BOLD_SHARE, BOLD_LIMIT = 0.2, 1.0
-# A step makes so many rounds of proposals for the noise. Together they cost about a fifth of what the moves do.
-NOISE_ROUNDS = 3
+# For each term it makes so many rounds of proposals for the noise, which then cost about a fifth of what the moves do.
+NOISE_ROUNDS_PER_TERM = 0.35
 # A missing value that the response depends on competes with so many fresh draws.
 OFFERS = 4
 
@@ -28,7 +28,7 @@ EXPLORATION = 0.15
 PARTNERS = 8
 # A term's fresh amplitude and θ are from the prior in this share of the proposals, which bounds the importance ratio.
 # In the rest their logarithms have this standard deviation, which is about that of the posterior of a weak effect.
-FROM_PRIOR, VALUES_SD = 0.25, 0.9
+FROM_PRIOR, VALUES_SD = 0.2, 0.9
 
 # The steps of warm-up, unless the config gives their number.
 WARMUP = 100
@@ -41,6 +41,8 @@ GENEROUS_SHARE, GENEROSITY, GENEROUS_SIZE = 0.35, 5.0, 20
 SURE_GAIN = 30.0
 # Warm-up refits the Gaussian approximation after these shares of its steps, each time to the draws since the last.
 REFITS = (0.02, 0.07, 0.2, 0.45, 0.9)
+# After warm-up a chain learns from one step in so many. It revises its proposals at every power of 2 from this draw on.
+LEARNING_INTERVAL, FIRST_REVISION = 6, 128
 # Warm-up sets the size of the move on all the weights so that this share is accepted, as suits a Langevin step.
 WEIGHTS_ACCEPTANCE = 0.57
 # A row's precision in the approximation is at least this share of the mean, as far in a tail the curvature is near 0.
@@ -51,4 +53,4 @@ OUTLIER_PRECISION = 0.5
 # A kernel's factor grows until the expected error in the log-likelihood is below this, by the bound in docs/model.md.
 KERNEL_ERROR = 0.02
 # A chain remembers at most so many whitened columns, and at most so many bytes of them, unless its model needs more.
-REMEMBERED_COLUMNS, REMEMBERED_BYTES = 2000, 240_000_000
+REMEMBERED_COLUMNS, REMEMBERED_BYTES = 4000, 240_000_000
