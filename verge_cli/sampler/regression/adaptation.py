@@ -136,7 +136,7 @@ class Screen:
         # Other effects absorb some of a column's information. Most predictors have no effect, so they show how much.
         kept = np.median(squares / (self._information + 1e-300), axis=0) / _MEDIAN_SQUARE
         information, variances = (
-            self._information * np.clip(kept, 0.01, 1),
+            self._information * np.clip(kept, 1e-6, 1),
             _AMPLITUDES[:, None, None] * self._variances,
         )
         columns = (squares * variances / (1 + information * variances) - np.log1p(information * variances)) / 2
@@ -163,5 +163,11 @@ def updated(guesses: Guesses, screen: Screen, state: State, scores: Floats, angl
     strength, seen = np.zeros((2, *guesses.seen.shape))
     strength[state.terms], seen[state.terms] = np.log(np.where(products > 0, products, 1.0)), products > 0
     backgrounds = np.array([state.shared.get(name, 0) > 0 for name in BACKGROUNDS])
+    # The modifiers are averaged given inclusion, so a step counts as much as its term was likely.
+    now, before = np.ones((2, len(modification), 1))
+    now[: len(inclusion), 0], before[: len(inclusion), 0] = inclusion + 1e-300, guesses.inclusion
+    modification = guesses.modification + (modification - guesses.modification) * now / (
+        before + weight * (now - before)
+    )
     latest = inclusion, modification, np.array([float(len(state.terms))]), angle, strength, seen, backgrounds
     return Guesses._make([*(old + weight * (new - old) for old, new in zip(guesses, latest, strict=False)), scores])

@@ -79,8 +79,8 @@ def run_moves(
 ) -> Position:
     """Return the position after `count` moves from these parameters, and then `bold_count` bold ones.
 
-    An addition follows an addition, and a deletion a deletion, until one fails. So the model's size does not wander back
-    and forth, and crosses its range sooner (Gagnon and Doucet, 2021).
+    An addition follows an addition, and a deletion a deletion, until one fails. So the model's size does not wander
+    back and forth, and crosses its range sooner (Gagnon and Doucet, 2021).
 
     The gradient hardly sees an outlier, so no usual move would offer the term that explains it, or take one away that
     only does that. A bold move's working response is the observed one, and its first stage is lenient.

@@ -114,8 +114,7 @@ def make_point(
         for a in range(size):
             effects[subject, a] = exact.anchor[subject, a] - follows[a] * effects[subject, a]
     for i in range(len(signal) if size else 0):
-        for a in range(size):
-            signal[i] += whitening.features[i, a] * effects[whitening.group[i], a]
+        signal[i] += linalg.dot(whitening.features[i], effects[whitening.group[i]])
     rows, total = log_density(exact.density, signal, extra), 0.0
     for i in range(len(signal)):
         total += rows[0, i]
@@ -127,11 +126,12 @@ def make_point(
         length = linalg.dot(of_effects[subject], effects[subject])
         weight = (1 + size * tails) / (1 - 2 * tails + tails * length)
         total -= (0.5 / tails + size / 2) * math.log(1 - 2 * tails + tails * length) if tails else length / 2
-        for a in range(size):
-            of_effects[subject, a] *= weight * follows[a]
+        linalg.assign(of_effects[subject], weight, of_effects[subject])
     for i in range(len(signal) if size else 0):
+        linalg.accumulate(of_effects[whitening.group[i]], -gradient[i], whitening.features[i])
+    for subject in range(len(effects)):
         for a in range(size):
-            of_effects[whitening.group[i], a] -= follows[a] * whitening.features[i, a] * gradient[i]
+            of_effects[subject, a] *= follows[a]
     pull_back(whitening, gradient, of_effects)
     linalg.accumulate(gradient, 1.0, fitted)
     return Point(weights, small, fitted, signal, effects, total, gradient, loadings_of(gram, gradient, len(small)))

@@ -13,11 +13,13 @@ import numpy as np
 from scipy.special import digamma
 
 from verge_cli.common.arrays import Floats, Ints
+from verge_cli.families.densities import Density
 from verge_cli.families.densities.evaluate import log_density
 from verge_cli.model.noise.subjects import PRIOR_SUBJECTS, TAILS, log_densities
 from verge_cli.model.priors import Prior, log_variance_density, variance_from_prior
 from verge_cli.model.problem import Problem
 from verge_cli.numerics.compiled import compiled
+from verge_cli.numerics.linalg import dot
 from verge_cli.sampler.metropolis import decide
 from verge_cli.sampler.regression.approximation import Approximation
 from verge_cli.sampler.regression.point import SubjectPrior
@@ -25,6 +27,7 @@ from verge_cli.sampler.regression.state import State
 
 # A curve variance of 0 is taken as this share of v, so that the curves' weights still have a density.
 _NEGLIGIBLE = 1e-14
+_FREEDOM = 10
 _OF_SUBJECTS = ("group_variance", "subject_curve_variance")
 _LOG_TAILS_PRIOR = np.log(np.where(TAILS > 0, 0.5 / (len(TAILS) - 1), 0.5))
 # The mean of a scale's logarithm under each of TAILS.
@@ -91,6 +94,34 @@ def _effects(lower: Floats, normal: Floats) -> Floats:
     return effects
 
 
+@compiled
+def _own_signal(group: Ints, features: Floats, effects: Floats) -> Floats:
+    out = np.empty(len(group))
+    for i in range(len(group)):
+        out[i] = dot(features[i], effects[group[i]])
+    return out
+
+
+def _heavy_tailed(normal: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Return fresh deviations from Student's t, and each subject's log ratio of the normal prior and that proposal.
+
+    A row that is an outlier puts its subject so far out that no normal proposal could take it there or back.
+    """
+    count, size = normal.shape
+    proposed = rng.standard_normal(normal.shape) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
+    new, old = (
+        (_FREEDOM + size) / 2 * np.log1p(lengths / _FREEDOM) - lengths / 2
+        for lengths in ((proposed**2).sum(axis=1), (normal**2).sum(axis=1))
+    )
+    return proposed, new - old
+
+
+def _turned(normal: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Return deviations that have turned by a random angle, which keeps the normal prior (Neal, 1999)."""
+    angle = math.pi / 2 * math.sqrt(rng.random())
+    return math.cos(angle) * normal + math.sin(angle) * rng.standard_normal(normal.shape), 0.0
+
+
 class _Point(NamedTuple):
     """The subjects' weights under one value of the variances, and each subject's remainder (G,) there."""
 
@@ -110,16 +141,14 @@ class SubjectMoves:
     ) -> None:
         self.problem, self.prior, self.state, self._extra = problem, prior, state, extra
         self._group, self._features = problem.group, problem.subject_curves.features
-        self._rest = state.signal - self._own(state.effects)
+        self._rest = state.signal - _own_signal(self._group, self._features, state.effects)
         self._response, self._precision = approximation.response, approximation.precision
         residual = self._response - self._rest
         self._totals = _totals(self._group, self._features, self._precision, residual, len(state.effects))
+        self._densities: dict[float, Density] = {}
         self._squares = self._precision @ residual**2
         # The approximation's precisions are scaled by this over τ², so that the weights also follow a change of τ².
         self._noise = 1 / np.median(self._precision) if problem.family.has_noise_variance else 1.0
-
-    def _own(self, effects: Floats) -> Floats:
-        return np.einsum("ia,ia->i", self._features, effects[self._group])
 
     def _posterior(self, shared: Mapping[str, Any]) -> tuple[Floats, float]:
         precision, weight = _precision(self.problem, shared), self._noise / shared["noise_variance"]
@@ -128,11 +157,11 @@ class SubjectMoves:
         return lower, gain + len(lower) * np.linalg.slogdet(precision)[1] / 2 - weight * self._squares / 2
 
     def _point(self, shared: dict[str, Any], posterior: tuple[Floats, float], normal: Floats) -> _Point:
-        effects = _effects(posterior[0], normal)
-        signal, weight = self._rest + self._own(effects), self._noise / shared["noise_variance"]
-        exact = log_density(
-            self.state.density(self.problem, noise_variance=shared["noise_variance"]), signal, self._extra
-        )[0]
+        effects, noise = _effects(posterior[0], normal), shared["noise_variance"]
+        signal, weight = self._rest + _own_signal(self._group, self._features, effects), self._noise / noise
+        if noise not in self._densities:
+            self._densities[noise] = self.state.density(self.problem, noise_variance=noise)
+        exact = log_density(self._densities[noise], signal, self._extra)[0]
         rows = exact + weight * self._precision * (self._response - signal) ** 2 / 2
         return _Point(
             shared, *posterior, effects, signal, np.bincount(self._group, rows, len(effects)).astype(np.float64)
@@ -146,13 +175,12 @@ class SubjectMoves:
         posterior = self._posterior(state.shared)
         normal = np.einsum("gab,ga->gb", posterior[0][:, :-1], state.effects) - posterior[0][:, -1]
         point = self._point(state.shared, posterior, normal)
-        for angle in (math.pi / 2, math.pi / 2 * rng.random()):
-            # Each subject accepts its own step, which keeps a standard normal (Neal, 1999).
-            proposed = math.cos(angle) * normal + math.sin(angle) * rng.standard_normal(normal.shape)
-            gain = self._point(point.shared, posterior, proposed).remainder - point.remainder
+        for offer in (_heavy_tailed, _turned):  # Each subject accepts its own proposal.
+            proposed, log_ratios = offer(normal, rng)
+            gain = log_ratios + self._point(point.shared, posterior, proposed).remainder - point.remainder
             normal = np.where((gain > -rng.standard_exponential(len(gain)))[:, None], proposed, normal)
             point = self._point(point.shared, posterior, normal)
-        for name in (*_OF_SUBJECTS, "noise_variance", "subject_curve_shape", *_OF_SUBJECTS) * 2:
+        for name in (*_OF_SUBJECTS, "noise_variance", "subject_curve_shape") * 2 + _OF_SUBJECTS:
             changed, log_ratio = self._proposal(name, point.shared, rng)
             if name in _OF_SUBJECTS and changed and self.problem.family.has_noise_variance and rng.random() < 0.5:
                 changed, log_ratio = self._at_the_noises_expense(name, point.shared, changed[name], log_ratio, rng)
