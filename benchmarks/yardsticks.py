@@ -32,10 +32,11 @@ BASELINE_SECONDS, BASELINE_WARMUP, DRAWS = 100, 1500, 3000
 
 def traces(chains: list[Draws], predictors: int) -> tuple[np.ndarray, np.ndarray]:
     """The (C, D) noise variances and (C, D, P) inclusion indicators."""
-    included = np.zeros((len(chains), len(chains[0]), predictors + 1), dtype=np.bool_)
+    included = np.zeros((len(chains), max(map(len, chains)), predictors + 1), dtype=np.bool_)
     for table, chain in zip(included, chains, strict=True):
         table[np.repeat(np.arange(len(chain)), chain.term_count), chain.term] = True
-    return np.array([chain.noise_variance for chain in chains]), included[:, :, :-1]
+    shortest = min(map(len, chains))
+    return np.array([chain.noise_variance[:shortest] for chain in chains]), included[:, :shortest, :-1]
 
 
 def slowest_ess(noise: np.ndarray, included: np.ndarray, undecided: np.ndarray | None = None) -> float:

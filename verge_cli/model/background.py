@@ -58,15 +58,16 @@ class Background:
         """Return the components' weights (r,) as the predictors' effects u, or if P > n as the c (n,) in u = c @ x."""
         if self.loadings.shape[1] <= self.rows.shape[1]:
             return weights @ self.loadings
-        return weights / self._power @ self.rows
+        return weights / self.power @ self.rows
 
     @cached_property
-    def _power(self) -> Floats:
+    def power(self) -> Floats:
+        """Return the squared length of each of `rows`, shape (r,)."""
         return (self.rows**2).sum(axis=1)
 
     def unexplained(self, y: Floats) -> float:
         """Return the share of y's variance left by the best ridge regression on the components, by leave-one-out."""
-        power, n, y = self._power, len(y), y - y.mean()
+        power, n, y = self.power, len(y), y - y.mean()
         shrinkage = 1 / (power + power.sum() * np.logspace(-6, 1, 15)[:, None])
         fitted, leverage = (shrinkage * (self.rows @ y)) @ self.rows, 1 / n + shrinkage @ self.rows**2
         errors = ((y - fitted) / np.maximum(1 - leverage, 1e-9)) ** 2

@@ -14,7 +14,7 @@ def make_graph(problem: Problem, rng: np.random.Generator) -> Graph:
     if problem.spec.has_precision_graph:
         return PrecisionGraph(make_graph_model(problem), rng)
     pace = plan_pace(problem)
-    return NeighbourhoodGraph(pace.plan, pace.chance)
+    return NeighbourhoodGraph(pace.plan, pace.rate)
 
 
 def regression_steps(problem: Problem) -> int:

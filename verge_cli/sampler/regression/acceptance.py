@@ -43,7 +43,7 @@ class Offer(NamedTuple):
     """A proposed model, with the log ratio of the priors and proposals, and the variance that its jitter adds.
 
     low, high: the first stage takes its log ratio to be within these. They are infinite unless the move is bold.
-    sure_gain: as in `Choices`.
+    sure_gain: as in `Choices`. sharpness: as in `Gram`.
     """
 
     model: Model
@@ -53,6 +53,7 @@ class Offer(NamedTuple):
     low: float
     high: float
     sure_gain: float
+    sharpness: float
 
 
 @inner
@@ -87,7 +88,7 @@ def second_stage(
     if new.log_density - old.log_density > offer.sure_gain:
         return 0.0
     log_reverse = (linalg.dot(before, before) - linalg.dot(after, after)) / 2
-    return remainder(old, new) + log_ratio - min(forward, 0.0) - max(backward, 0.0) + log_reverse
+    return remainder(old, new, offer.sharpness) + log_ratio - min(forward, 0.0) - max(backward, 0.0) + log_reverse
 
 
 @inner

@@ -17,9 +17,13 @@ from verge_cli.sampler.regression.proposals import TermProposals
 from verge_cli.sampler.regression.state import BACKGROUNDS, State
 
 # The screen looks at so many of a numeric covariate's polynomials, at θ = 2 and these multiples of the prior's scale.
-_SCREENED, _THETA, _AMPLITUDES = 5, int(np.abs(LOG_THETAS - np.log(2)).argmin()), np.array([0.03, 0.2, 1.5, 12.0])
-# The median of a squared standard normal value.
-_MEDIAN_SQUARE = 0.455
+_SCREENED, _THETA, _AMPLITUDES = (
+    5,
+    int(np.abs(LOG_THETAS - np.log(2)).argmin()),
+    np.array([0.03, 0.2, 1.5, 12.0], np.float32),
+)
+# The median of a squared standard normal value, and the number of predictors that is enough to estimate a median.
+_MEDIAN_SQUARE, _ENOUGH = 0.455, 400
 # The weight of about two of the last warm-up steps.
 _FEW_STEPS = 0.05
 # A log θ of which nothing is known is offered about a centre this far below 0, with a spread that is this much wider.
@@ -134,14 +138,14 @@ class Screen:
         """
         squares = np.column_stack([self._x @ (self._functions * score).T, self._squares @ score]) ** 2
         # Other effects absorb some of a column's information. Most predictors have no effect, so they show how much.
-        kept = np.median(squares / (self._information + 1e-300), axis=0) / _MEDIAN_SQUARE
-        information, variances = (
-            self._information * np.clip(kept, 1e-6, 1),
-            _AMPLITUDES[:, None, None] * self._variances,
-        )
-        columns = (squares * variances / (1 + information * variances) - np.log1p(information * variances)) / 2
+        ratios, usual = squares / (self._information + 1e-300), slice(None, None, 1 + len(squares) // _ENOUGH)
+        kept = np.clip(np.median(ratios[usual], axis=0) / _MEDIAN_SQUARE, 1e-6, 1)
+        # Single precision makes the logarithms several times as fast.
+        chi, prior = np.float32(np.minimum(ratios / kept, 1e9)), np.float32(self._information * kept * self._variances)
+        widening = 1 + _AMPLITUDES[:, None, None] * prior
+        columns = (chi - chi / widening - np.log(widening)) / 2
         owned = self._variables[:, None] == np.arange(-1, self._prior.alpha.shape[1])
-        factors = np.exp(np.minimum(columns @ owned, 30)).mean(axis=0) + 1e-300
+        factors = np.exp(np.minimum(columns @ owned, 30)).mean(axis=0, dtype=np.float64) + 1e-300
         alpha = self._prior.alpha[: len(factors)]
         either = 1 - alpha + alpha * factors[:, 1:]
         log_odds = self._prior.a if log_odds is None else log_odds

@@ -1,10 +1,11 @@
 """The Gaussian approximation to the likelihood, under which every weight can be integrated out.
 
-It takes each row to be a normal observation of its signal, and each subject's effects to be normal. Warm-up fits it,
-and it then stays fixed. It only makes proposals, so a poor one slows the chain but cannot bias it.
+It takes each row to be a normal observation of its signal, and each subject's effects to be normal. A chain fits it to
+its draws, ever more rarely. It only makes proposals, so a poor one slows the chain but cannot bias it.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,19 +20,22 @@ class Approximation(NamedTuple):
     """response, precision: (n,) each row's working response and its precision.
 
     subject_covariance: (Q, Q) and subject_scale: (G,), whose product is the covariance of a subject's effects.
+    noise_variance: (1,) the τ² that the precisions go with.
     """
 
     response: Floats
     precision: Floats
     subject_covariance: Floats
     subject_scale: Floats
+    noise_variance: Floats
 
 
 class Expansion(NamedTuple):
     """One draw's second-order expansion of the log-likelihood, or the sum of several.
 
     signal, score, curvature: (n,) each row's signal, and the first derivative there and minus the second.
-    subject_precision: (G,) one over each subject's scale. draws: how many draws have been summed.
+    subject_precision: (G,) one over each subject's scale. noise_precision: (1,) one over τ².
+    draws: how many draws have been summed.
     """
 
     signal: Floats
@@ -39,13 +43,14 @@ class Expansion(NamedTuple):
     curvature: Floats
     subject_covariance: Floats
     subject_precision: Floats
+    noise_precision: Floats
     draws: Floats
 
     def approximation(self) -> Approximation:
         """Return the Gaussian with the draws' mean score and mean curvature, which is the best one over their range."""
-        signal, score, curvature, covariance, subject_precision, _ = (total / self.draws for total in self)
+        signal, score, curvature, covariance, subject_precision, noise, _ = (total / self.draws for total in self)
         precision = np.maximum(curvature, tuning.LEAST_PRECISION * np.abs(curvature).mean() + 1e-300)
-        return Approximation(signal + score / precision, precision, covariance, 1 / subject_precision)
+        return Approximation(signal + score / precision, precision, covariance, 1 / subject_precision, 1 / noise)
 
 
 def evened(curvature: Floats) -> Floats:
@@ -74,9 +79,23 @@ class Whitened(NamedTuple):
     precision: Floats
 
 
-def whiten(problem: Problem, approximation: Approximation) -> Whitened:
+def _whitening(problem: Problem, approximation: Approximation) -> Whitening:
     covariance = approximation.subject_scale[:, None, None] * approximation.subject_covariance
-    whitening = make_whitening(1 / approximation.precision, problem.group, problem.subject_curves.features, covariance)
+    return make_whitening(1 / approximation.precision, problem.group, problem.subject_curves.features, covariance)
+
+
+def sharpness(problem: Problem, approximation: Approximation, white: Whitened, shared: Mapping[str, Any]) -> float:
+    """Return the factor that gives the approximation's precision matrix the determinant that these variances would."""
+    present = approximation._replace(
+        precision=approximation.precision * approximation.noise_variance / shared["noise_variance"],
+        subject_covariance=problem.subject_curves.covariance(shared),
+    )
+    return float(np.exp(2 * np.log(white.whitening.deviation / _whitening(problem, present).deviation).mean()))
+
+
+def whiten(problem: Problem, approximation: Approximation) -> Whitened:
+    """Return the approximation as compiled code takes it."""
+    whitening = _whitening(problem, approximation)
     background = whiten_rows(whitening, problem.background_rows)
     power, rotation = np.linalg.eigh(background @ background.T)
     rotation = np.ascontiguousarray(oriented(rotation))

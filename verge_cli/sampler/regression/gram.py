@@ -27,6 +27,7 @@ class OutOfSlots(Exception):
 class Gram(NamedTuple):
     """S slots for columns of n rows.
 
+    sharpness: multiplies the approximation's precisions, so that they follow the noise with no new columns.
     columns: (S, n) the whitened columns. Single precision halves the memory that each pass over them must read.
     loadings: (S, r) their products with the linear background's components, which are NaN until `products` needs them.
     averages: (S,) the mean of each column before it was multiplied by its term's x.
@@ -36,6 +37,7 @@ class Gram(NamedTuple):
     """
 
     white: Whitened
+    sharpness: float
     columns: Floats
     loadings: Floats
     averages: Floats
@@ -64,6 +66,7 @@ def make_gram(white: Whitened, slots: int) -> Gram:
     code, arrived, used = np.full((3, slots), -1)
     return Gram(
         white,
+        1.0,
         columns,
         loadings,
         np.empty(slots),
@@ -218,7 +221,7 @@ def products(gram: Gram, first: Ints, second: Ints, shrinkage: Floats) -> Floats
             later, earlier = (first[a], second[b]) if arrived[first[a]] > arrived[second[b]] else (second[b], first[a])
             if np.isnan(known[later, earlier]):
                 known[later, earlier] = product(gram.columns[later], gram.columns[earlier])
-            out[a, b] = known[later, earlier]
+            out[a, b] = gram.sharpness * known[later, earlier]
     if len(shrinkage):
         shrunk, plain = np.empty((len(first), len(shrinkage))), np.empty((len(second), len(shrinkage)))
         for a in range(len(first)):
@@ -227,5 +230,5 @@ def products(gram: Gram, first: Ints, second: Ints, shrinkage: Floats) -> Floats
                 own[component] = shrinkage[component] * loadings[component]
         for b in range(len(second)):
             linalg.assign(plain[b], 1.0, _loadings(gram, second[b]))
-        linalg.add_cross_products(out, -1.0, shrunk, plain)
+        linalg.add_cross_products(out, -(gram.sharpness**2), shrunk, plain)
     return out

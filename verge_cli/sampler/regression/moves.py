@@ -120,7 +120,7 @@ def run_moves(
                 continue
             extra = jitter_variance(basis.x, model.terms, model.values, basis.jittered, n)
             low, high = -math.inf if move == ADD else -limit, math.inf if move == DELETE else limit
-            offer = Offer(model, log_prior, extra, bold, low, high, choices.sure_gain)
+            offer = Offer(model, log_prior, extra, bold, low, high, choices.sure_gain, gram.sharpness)
             if move >= BACKGROUND:
                 angle = min(choices.angle * math.exp(0.4 * rng.standard_normal()), math.pi / 2)
                 here = move_weights(gram, exact, here, offer, angle, rng, tally, checks)

@@ -41,6 +41,7 @@ class Choices(NamedTuple):
     """What the proposals for the model are drawn from.
 
     cumulative: the cumulative probabilities of the moves. limits: (2,) `Problem.background_limits`.
+    power: as `changed_variance` takes it, for the linear background.
     angle: the weights' move keeps the cosine of this times their deviations from their mean.
     sure_gain: a move that gains this much log-likelihood skips the second stage. After warm-up it is infinite.
     """
@@ -50,6 +51,7 @@ class Choices(NamedTuple):
     proposals: TermProposals
     cumulative: Floats
     limits: Floats
+    power: float
     angle: float
     sure_gain: float
 
@@ -80,9 +82,9 @@ def propose(choices: Choices, model: Model, move: int, rng: np.random.Generator)
     if move >= JOINT_VARIANCE:
         joint, linear = model.joint_variance, model.background_variance
         if move == JOINT_VARIANCE:
-            joint, log_ratio = changed_variance(joint, choices.limits[0], JOINT_PROBABILITY, rng)
+            joint, log_ratio = changed_variance(joint, choices.limits[0], JOINT_PROBABILITY, 2.0, rng)
         else:
-            linear, log_ratio = changed_variance(linear, choices.limits[1], BACKGROUND_PROBABILITY, rng)
+            linear, log_ratio = changed_variance(linear, choices.limits[1], BACKGROUND_PROBABILITY, choices.power, rng)
         return Model(terms, model.values, joint, linear), JOINT, JOINT, log_ratio
     if move != ADD and len(terms) == 0:
         return model, _NOBODY, _NOBODY, -math.inf

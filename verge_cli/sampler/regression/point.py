@@ -50,7 +50,8 @@ class Point(NamedTuple):
     weights: (M,) the columns'. small: (r,) the linear background's, on `Whitened.background`.
     fitted: (n,) the whitened sum of both. signal: (n,) each row's mean. effects: (G, Q) the subjects'.
     log_density: the exact log-likelihood, plus the log prior of the subjects' effects.
-    response: (n,) the whitened working response. loadings: (r,) its products with the background's components.
+    response: (n,) the whitened working response, times `Gram.sharpness`.
+    loadings: (r,) its products with the background's components.
     """
 
     weights: Floats
@@ -120,7 +121,7 @@ def make_point(
         total += rows[0, i]
     for i in range(len(signal) if bold else 0):
         if not math.isnan(exact.observed[i]):
-            rows[1, i] = exact.precision[i] * (exact.observed[i] - signal[i])
+            rows[1, i] = gram.sharpness * exact.precision[i] * (exact.observed[i] - signal[i])
     gradient, of_effects = rows[1], linalg.cross_products(effects, precision)
     for subject in range(len(effects)):
         length = linalg.dot(of_effects[subject], effects[subject])
@@ -133,7 +134,7 @@ def make_point(
         for a in range(size):
             of_effects[subject, a] *= follows[a]
     pull_back(whitening, gradient, of_effects)
-    linalg.accumulate(gradient, 1.0, fitted)
+    linalg.accumulate(gradient, gram.sharpness, fitted)
     return Point(weights, small, fitted, signal, effects, total, gradient, loadings_of(gram, gradient, len(small)))
 
 
@@ -142,7 +143,7 @@ def shift_on(gram: Gram, shrinkage: Floats, response: Floats, loadings: Floats, 
     """Return a working response's product with each of these columns, with the linear background integrated out."""
     shift, shrunk = project(gram.columns, slots, response), np.empty(len(shrinkage))
     for component in range(len(shrinkage)):
-        shrunk[component] = shrinkage[component] * loadings[component]
+        shrunk[component] = gram.sharpness * shrinkage[component] * loadings[component]
     for position in range(len(slots)):
         shift[position] -= linalg.dot(shrunk, gram.loadings[slots[position]])
     return shift
@@ -153,14 +154,14 @@ def background_shift(gram: Gram, slots: Ints, weights: Floats, count: int) -> Fl
     """Return the products of weights @ columns with the linear background's first `count` components."""
     shift = np.zeros(count)
     for position in range(len(slots)):
-        linalg.accumulate(shift, weights[position], gram.loadings[slots[position]])
+        linalg.accumulate(shift, gram.sharpness * weights[position], gram.loadings[slots[position]])
     return shift
 
 
 @inner
-def remainder(old: Point, new: Point) -> float:
+def remainder(old: Point, new: Point, sharpness: float) -> float:
     """Return the log ratio of two points' exact densities, less that under the approximation made at the first."""
     total = 0.0
     for i in range(len(old.fitted)):
-        total += (old.fitted[i] - new.fitted[i]) * (2 * old.response[i] - old.fitted[i] - new.fitted[i])
+        total += (old.fitted[i] - new.fitted[i]) * (2 * old.response[i] - sharpness * (old.fitted[i] + new.fitted[i]))
     return new.log_density - old.log_density + total / 2

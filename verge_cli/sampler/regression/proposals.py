@@ -156,18 +156,18 @@ def changed_values(
 
 @inner
 def changed_variance(
-    variance: float, limit: float, probability: float, rng: np.random.Generator
+    variance: float, limit: float, probability: float, power: float, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Return a new variance for a background, and the log ratio of the priors and proposals.
 
-    The prior is 0, or with this probability uniform up to the limit. A variance of 0 is offered the limit times a
-    squared uniform value. Any other is offered 0, or a step in the logit of its share of the limit.
+    The prior is 0, or with this probability uniform up to the limit. A variance of 0 is offered the limit times this
+    power of a uniform value. Any other is offered 0, or a step in the logit of its share of the limit.
     """
     share, odds = variance / limit, probability / (1 - probability)
     if variance == 0:
-        root = rng.random()
-        return limit * root * root, math.log(odds * root)
+        new = rng.random() ** power
+        return limit * new, math.log(odds * power / 2 * new ** (1 - 1 / power))
     if rng.random() < 0.5:
-        return 0.0, -math.log(odds * math.sqrt(share))
+        return 0.0, -math.log(odds * power / 2 * share ** (1 - 1 / power))
     new = 1 / (1 + (1 / share - 1) * math.exp(1.5 * rng.standard_normal()))
     return limit * new, math.log(new * (1 - new) / (share * (1 - share)))

@@ -4,6 +4,7 @@ A Gaussian approximation to the likelihood proposes every change to the model an
 accepts or rejects it. So a family need only give its log density.
 """
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Field, Grid, coupling, grid_weights, make_grid
 from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.adaptation import Guesses, Screen, generous, updated
-from verge_cli.sampler.regression.approximation import Approximation, Expansion, evened, whiten
+from verge_cli.sampler.regression.approximation import Approximation, Expansion, evened, sharpness, whiten
 from verge_cli.sampler.regression.dispersion import update_dispersion
 from verge_cli.sampler.regression.gram import Gram, OutOfSlots, forget, make_gram
 from verge_cli.sampler.regression.jitter import update_jitter
@@ -29,11 +30,12 @@ from verge_cli.sampler.regression.offers import MOVES, WEIGHTS, Choices, Model
 from verge_cli.sampler.regression.partners import make_partners
 from verge_cli.sampler.regression.point import Exact
 from verge_cli.sampler.regression.proposals import TermProposals
+from verge_cli.sampler.regression.share import shift_share
 from verge_cli.sampler.regression.state import BACKGROUNDS, starting_state
 from verge_cli.sampler.regression.subjects import SubjectMoves, subject_prior
 
-PROPOSALS = (*MOVES, "subjects", "noise", "jitter", "missing_values")
-_SUBJECTS, _NOISE, _JITTER, _MISSING = range(len(MOVES), len(PROPOSALS))
+PROPOSALS = (*MOVES, "subjects", "noise", "background_share", "jitter", "missing_values")
+_SUBJECTS, _NOISE, _SHARE, _JITTER, _MISSING = range(len(MOVES), len(PROPOSALS))
 
 
 class Setup:
@@ -44,6 +46,8 @@ class Setup:
         self.grid = make_grid(self.prior) if problem.spec.model.sparsity == "learn" else Grid.single(self.prior)
         self.basis, self.partners = make_basis(problem), make_partners(problem)
         self.observed = np.where(problem.latent.side == 0, problem.latent.value, np.nan)
+        # At least half of the variances that are offered to the linear background would explain less than v.
+        self.power = math.log2(max(problem.background_limits[1] * problem.predictors / problem.latent.variance, 4))
 
 
 class Aim(NamedTuple):
@@ -82,6 +86,8 @@ class Regression:
             update_jitter(problem, prior, state, self.basis.x, self.extra, rng, tallies[_JITTER])
         if problem.family.has_noise_variance:
             update_noise(problem, prior.noise, state, self.extra, self.guesses.noise_rounds, rng, tallies[_NOISE])
+            if state.shared.get("background_variance"):
+                shift_share(problem, prior.noise, self.approximation.response, state, self.extra, rng, tallies[_SHARE])
         if "dispersion" in state.shared:
             update_dispersion(problem, state, self.extra, rng, tallies[_NOISE])
         if "log_odds" in state.shared:
@@ -98,7 +104,14 @@ class Regression:
         counts = self.guesses.move_counts(problem.background_limits > 0)
         cumulative = np.append(np.cumsum(counts[:-1]) / counts.sum(), np.inf)
         choices = Choices(
-            aim.prior, field, self._proposals, cumulative, problem.background_limits, angle, aim.sure_gain
+            aim.prior,
+            field,
+            self._proposals,
+            cumulative,
+            problem.background_limits,
+            self.setup.power,
+            angle,
+            aim.sure_gain,
         )
         exact = Exact(
             state.density(problem),
@@ -109,7 +122,7 @@ class Regression:
         )
         model = Model(state.terms, state.values, *(float(shared.get(name, 0)) for name in BACKGROUNDS))
         model, _, gaussian, point, _ = run_moves(
-            self._gram,
+            self._gram._replace(sharpness=sharpness(problem, self.approximation, self._gram.white, shared)),
             self.basis,
             exact,
             choices,
@@ -227,9 +240,8 @@ class Regression:
             observed = problem.latent.side == 0
             curvature[observed] = evened(curvature[observed] * sd[observed] ** 2) / sd[observed] ** 2
         scale = state.shared.get("subject_scale", np.ones(len(state.effects)))
-        return Expansion(
-            state.signal, score, curvature, problem.subject_curves.covariance(state.shared), 1 / scale, np.ones(1)
-        )
+        covariance, noise = problem.subject_curves.covariance(state.shared), np.array([state.shared["noise_variance"]])
+        return Expansion(state.signal, score, curvature, covariance, 1 / scale, 1 / noise, np.ones(1))
 
     @cached_property
     def _gram(self) -> Gram:

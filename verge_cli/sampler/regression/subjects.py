@@ -148,7 +148,7 @@ class SubjectMoves:
         self._densities: dict[float, Density] = {}
         self._squares = self._precision @ residual**2
         # The approximation's precisions are scaled by this over τ², so that the weights also follow a change of τ².
-        self._noise = 1 / np.median(self._precision) if problem.family.has_noise_variance else 1.0
+        self._noise = float(approximation.noise_variance[0])
 
     def _posterior(self, shared: Mapping[str, Any]) -> tuple[Floats, float]:
         precision, weight = _precision(self.problem, shared), self._noise / shared["noise_variance"]

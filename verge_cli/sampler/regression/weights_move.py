@@ -23,10 +23,10 @@ from verge_cli.sampler.regression.point import (
 
 
 @inner
-def _shrinkage(power: Floats, variance: float) -> Floats:
-    shrinkage = np.empty(len(power) if variance else 0)
+def _shrinkage(gram: Gram, variance: float) -> Floats:
+    shrinkage = np.empty(len(gram.white.power) if variance else 0)
     for component in range(len(shrinkage)):
-        shrinkage[component] = variance / (1 + variance * power[component])
+        shrinkage[component] = variance / (1 + variance * gram.sharpness * gram.white.power[component])
     return shrinkage
 
 
@@ -40,7 +40,7 @@ class Whole(NamedTuple):
 
 @inner
 def whole_model(gram: Gram, block: Block, variance: float) -> Whole:
-    shrinkage = _shrinkage(gram.white.power, variance)
+    shrinkage = _shrinkage(gram, variance)
     return Whole(algebra.arriving(gram, shrinkage, algebra.no_columns(), block), variance, shrinkage)
 
 
@@ -55,7 +55,7 @@ def _marginal(gram: Gram, whole: Whole, plain: Floats, loadings: Floats) -> tupl
         shrunk[component] = whole.shrinkage[component] * loadings[component]
         total += shrunk[component] * loadings[component] + math.log(whole.shrinkage[component] / whole.variance)
     for position in range(len(shift)):
-        shift[position] -= linalg.dot(shrunk, gram.loadings[whole.candidate.block.slots[position]])
+        shift[position] -= gram.sharpness * linalg.dot(shrunk, gram.loadings[whole.candidate.block.slots[position]])
     gain, white = log_bayes_factor(whole.candidate, shift, np.empty(0))
     return total / 2 + gain, shift, white
 

@@ -14,14 +14,14 @@ _LARGE = 250
 # A graph is settled if two short chains differ in fewer than this share of their edges, or of the predictors.
 _SETTLED, _PILOT_SWEEPS = 0.05, 6
 # A smaller graph's chains run on for so many sweeps, to see how much of its last state a sweep forgets.
-_WATCHED, _LEAST_CHANCE = 12, 1 / 3
+_WATCHED, _LEAST_RATE, _MOST_RATE = 12, 1 / 3, 4
 
 
 class Pace(NamedTuple):
-    """chance: that a step sweeps the graph. regression_sweeps: how many a step has."""
+    """rate: how often a step sweeps the graph, on average. regression_sweeps: how often it updates the regression."""
 
     plan: Plan
-    chance: float
+    rate: float
     regression_sweeps: int
 
 
@@ -34,16 +34,18 @@ def _pilot(plan: Plan, seed: int, kept: int) -> list[set[tuple[int, ...]]]:
     return states
 
 
-def pace_for(plan: Plan) -> Pace:
+def pace_for(plan: Plan, rows: int) -> Pace:
+    """Return the pace for so many rows. They make the regression costly but not the graph, which may then go faster."""
+    most = float(np.clip(rows / len(plan.target.copy), 1, _MOST_RATE))
     if (count := len(plan.target.copy)) >= _LARGE:
         (first,), (second,) = _pilot(plan, 0, 1), _pilot(plan, 1, 1)
         settled = len(first ^ second) < _SETTLED * max(len(first | second), count)
-        return Pace(plan, 1 / 3, min(count // _LARGE, 4)) if settled else Pace(plan, 1.0, 1)
+        return Pace(plan, 1 / 3, min(count // _LARGE, 4)) if settled else Pace(plan, most, 1)
     chains = _pilot(plan, 0, _WATCHED), _pilot(plan, 1, _WATCHED)
     between = np.mean([len(one ^ other) for one, other in zip(*chains, strict=True)])
     within = np.mean([len(one ^ other) for chain in chains for one, other in pairwise(chain)])
     # A sweep that changes as many edges as two chains differ in gives an independent draw, and few of those will do.
-    return Pace(plan, float(np.clip(4 * (between - within) / (within + 1), _LEAST_CHANCE, 1)), 1)
+    return Pace(plan, float(np.clip(4 * (between - within) / (within + 1), _LEAST_RATE, most)), 1)
 
 
 _latest: list[tuple[object, tuple[float, float], Pace]] = []
@@ -55,5 +57,7 @@ def plan_pace(problem: Problem) -> Pace:
     priors = values["edge_probability"], values["known_edge_probability"]
     if not (_latest and _latest[0][0] is problem.graph_data and _latest[0][1] == priors):
         _latest.clear()
-        _latest.append((problem.graph_data, priors, pace_for(plan_graph(problem.graph_data, *priors))))
+        _latest.append(
+            (problem.graph_data, priors, pace_for(plan_graph(problem.graph_data, *priors), len(problem.dataset.x)))
+        )
     return _latest[0][2]

@@ -15,11 +15,11 @@ from verge_cli.sampler.metropolis import load_moves
 class NeighbourhoodGraph(Graph):
     """It starts with no edges. A copy's one edge, to its original, is in every draw.
 
-    chance: that a step sweeps it.
+    rate: how often a step sweeps it, on average.
     """
 
-    def __init__(self, plan: Plan, chance: float = 1.0) -> None:
-        self.plan, self.count, self.chance = plan, len(plan.target.copy), chance
+    def __init__(self, plan: Plan, rate: float = 1.0) -> None:
+        self.plan, self.count, self.rate = plan, len(plan.target.copy), rate
         self.moves: list[NeighbourhoodMove] = [move() for move in load_moves(moves.__name__, moves.MOVES)]
         rows, most = self.count + 2, plan.most
         self.state = Regressions(
@@ -34,7 +34,7 @@ class NeighbourhoodGraph(Graph):
         fit_all(plan.target, self.state)
 
     def sweeps_in_step(self, rng: np.random.Generator) -> int:
-        return int(self.chance == 1 or rng.random() < self.chance)
+        return int(self.rate + rng.random())
 
     def sweep(self, included: Bools, b: float, rng: np.random.Generator) -> None:
         self.state.bonus[:] = 2 * b * included[: self.count]
