@@ -34,6 +34,7 @@ from verge_cli.sampler.graph.choice import make_graph
 from verge_cli.sampler.regression.approximation import whiten
 from verge_cli.sampler.regression.noise import update_noise
 from verge_cli.sampler.regression.step import Aim, Setup
+from verge_cli.sampler.regression.subject_prior import subject_prior
 from verge_cli.sampler.regression.subjects import SubjectMoves
 from verge_cli.sampler.resolve import resolve
 
@@ -69,6 +70,7 @@ def _build_rest() -> None:
     update_noise(problem, regression.prior.noise, state, regression.extra, 1, rng, tally)
     SubjectMoves(problem, regression.prior, regression.approximation, state, regression.extra).run(rng, tally)
     whiten(problem, regression.approximation)
+    subject_prior(problem, state.shared, state.effects, regression.approximation.subject_scale)
     grid_weights(Field(regression.setup.grid, chain.network, regression.prior.forced), state.terms)
     Factor.build(problem.covariates, np.ones(2)).at(problem.dataset.z)
     mixture_quantiles(

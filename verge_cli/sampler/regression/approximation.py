@@ -85,11 +85,13 @@ def _whitening(problem: Problem, approximation: Approximation) -> Whitening:
 
 
 def sharpness(problem: Problem, approximation: Approximation, white: Whitened, shared: Mapping[str, Any]) -> float:
-    """Return the factor that gives the approximation's precision matrix the determinant that these variances would."""
-    present = approximation._replace(
-        precision=approximation.precision * approximation.noise_variance / shared["noise_variance"],
-        subject_covariance=problem.subject_curves.covariance(shared),
-    )
+    """Return the factor that gives the approximation's precision matrix the determinant that these variances would.
+
+    It must not depend on the shape of the subjects' curves, which changes during the moves on the model.
+    """
+    covariance = approximation.subject_covariance * bool(shared.get("subject_curve_variance"))
+    covariance[:1, :1], precision = shared["group_variance"], approximation.precision * approximation.noise_variance
+    present = approximation._replace(precision=precision / shared["noise_variance"], subject_covariance=covariance)
     return float(np.exp(2 * np.log(white.whitening.deviation / _whitening(problem, present).deviation).mean()))
 
 

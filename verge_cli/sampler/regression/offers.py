@@ -15,9 +15,11 @@ from verge_cli.numerics.compiled import inner
 from verge_cli.sampler.metropolis import pick
 from verge_cli.sampler.regression.proposals import (
     TermProposals,
+    chance_of,
     changed_values,
     changed_variance,
     fresh_values,
+    is_free,
     log_importance,
     pick_predictor,
 )
@@ -94,10 +96,10 @@ def propose(choices: Choices, model: Model, move: int, rng: np.random.Generator)
     leaving, entering = _NOBODY if move == ADD else term, _NOBODY if move == DELETE else term
     if move == CHANGE:
         entering, values, log_ratio = changed_values(prior, proposals, term, values, rng)
-    elif term >= len(prior.forced) or prior.forced[term]:
+    elif not is_free(prior, term):
         log_ratio = -math.inf
     else:
-        chance = (proposals.cumulative[term + 1] - proposals.cumulative[term]) * (len(terms) + (move == ADD))
+        chance = chance_of(proposals, term) * (len(terms) + (move == ADD))
         log_ratio = (log_importance(prior, proposals, term, values) - math.log(chance)) * (1 if move == ADD else -1)
     for other in terms:
         log_ratio = -math.inf if other == entering and other != leaving else log_ratio

@@ -16,18 +16,7 @@ from verge_cli.numerics import linalg
 from verge_cli.numerics.compiled import inner
 from verge_cli.numerics.whitening import pull_back, transform
 from verge_cli.sampler.regression.gram import Gram, leading, loadings_of, project
-
-
-class SubjectPrior(NamedTuple):
-    """The prior of a subject's Q effects, with its scale integrated out.
-
-    precision: (Q, Q) at a scale of 1. tails: subject_tails. follows: (Q,) 1 for each effect that makes up for a change
-    in the rest of the signal, and 0 for those of curves whose variance is 0.
-    """
-
-    precision: Floats
-    tails: float
-    follows: Floats
+from verge_cli.sampler.regression.subject_prior import SubjectPrior, log_prior
 
 
 class Exact(NamedTuple):
@@ -107,7 +96,7 @@ def make_point(
 
     bold: make the working response the observed one, as if no row could be an outlier.
     """
-    whitening, (precision, tails, follows) = gram.white.whitening, exact.subjects
+    whitening, follows = gram.white.whitening, exact.subjects.follows
     fitted, size = fitted_values(gram, slots, weights, small), len(follows)
     signal = linalg.copy(fitted)
     effects = transform(whitening, signal, True)
@@ -116,18 +105,13 @@ def make_point(
             effects[subject, a] = exact.anchor[subject, a] - follows[a] * effects[subject, a]
     for i in range(len(signal) if size else 0):
         signal[i] += linalg.dot(whitening.features[i], effects[whitening.group[i]])
-    rows, total = log_density(exact.density, signal, extra), 0.0
+    rows, (total, of_effects) = log_density(exact.density, signal, extra), log_prior(exact.subjects, effects)
     for i in range(len(signal)):
         total += rows[0, i]
     for i in range(len(signal) if bold else 0):
         if not math.isnan(exact.observed[i]):
             rows[1, i] = gram.sharpness * exact.precision[i] * (exact.observed[i] - signal[i])
-    gradient, of_effects = rows[1], linalg.cross_products(effects, precision)
-    for subject in range(len(effects)):
-        length = linalg.dot(of_effects[subject], effects[subject])
-        weight = (1 + size * tails) / (1 - 2 * tails + tails * length)
-        total -= (0.5 / tails + size / 2) * math.log(1 - 2 * tails + tails * length) if tails else length / 2
-        linalg.assign(of_effects[subject], weight, of_effects[subject])
+    gradient = rows[1]
     for i in range(len(signal) if size else 0):
         linalg.accumulate(of_effects[whitening.group[i]], -gradient[i], whitening.features[i])
     for subject in range(len(effects)):

@@ -47,6 +47,18 @@ def pick_predictor(proposals: TermProposals, rng: np.random.Generator) -> int:
     return low
 
 
+@lean
+def chance_of(proposals: TermProposals, predictor: int) -> float:
+    """Return the probability that `pick_predictor` picks this one."""
+    return proposals.cumulative[predictor + 1] - proposals.cumulative[predictor]
+
+
+@lean
+def is_free(prior: Prior, term: int) -> bool:
+    """Return whether the term may enter and leave the model."""
+    return term < len(prior.forced) - 1 and not prior.forced[term]
+
+
 @inner
 def _near_centre(proposals: TermProposals, term: int, which: int, rng: np.random.Generator) -> float:
     return math.exp(proposals.centres[term, which] + proposals.spreads[term, which] * rng.standard_normal())
@@ -129,18 +141,22 @@ def changed_values(
 ) -> tuple[int, Floats, float]:
     """Return a term and values to take the place of these, and the log ratio of the values' priors and proposals.
 
-    The term is swapped for a correlated one, or its values are drawn afresh, or walked, or one variable is switched on
-    or off, with a fresh θ. The ratio is -inf if there is nothing to propose.
+    The term is swapped for a correlated one, or it is offered afresh, or another is offered in its place, or its values
+    are walked, or one variable is switched on or off. The ratio is -inf if there is nothing to propose.
     """
     kind, new, other = rng.random(), copy(values), term
-    if kind < 0.4:
+    if kind < 0.35:
         other = pick_partner(proposals.partners, term, rng)
     if other != term:
         return other, new, log_pattern(prior.alpha[other], new) - log_pattern(prior.alpha[term], values)
-    if kind < 0.55:
-        new = fresh_values(prior, proposals, term, rng)
-        return term, new, log_importance(prior, proposals, term, new) - log_importance(prior, proposals, term, values)
-    if kind < 0.63:
+    if kind < 0.6:
+        log_ratio = -log_importance(prior, proposals, term, values)
+        if rng.random() < 0.5 and is_free(prior, term):
+            other = pick_predictor(proposals, rng)
+            log_ratio += math.log(chance_of(proposals, term) / chance_of(proposals, other))
+        new = fresh_values(prior, proposals, other, rng)
+        return other, new, log_ratio + log_importance(prior, proposals, other, new)
+    if kind < 0.67:
         return term, new, _walk(prior, new, rng)
     which = TOGETHER + pick(len(values) - TOGETHER, rng)
     if which == TOGETHER:

@@ -32,7 +32,8 @@ from verge_cli.sampler.regression.point import Exact
 from verge_cli.sampler.regression.proposals import TermProposals
 from verge_cli.sampler.regression.share import shift_share
 from verge_cli.sampler.regression.state import BACKGROUNDS, starting_state
-from verge_cli.sampler.regression.subjects import SubjectMoves, subject_prior
+from verge_cli.sampler.regression.subject_prior import followed_shape, subject_prior
+from verge_cli.sampler.regression.subjects import SubjectMoves
 
 PROPOSALS = (*MOVES, "subjects", "noise", "background_share", "jitter", "missing_values")
 _SUBJECTS, _NOISE, _SHARE, _JITTER, _MISSING = range(len(MOVES), len(PROPOSALS))
@@ -115,7 +116,7 @@ class Regression:
         )
         exact = Exact(
             state.density(problem),
-            subject_prior(problem, shared),
+            subject_prior(problem, shared, state.effects, 1 / self.approximation.subject_scale),
             state.effects,
             self.setup.observed,
             self.approximation.precision,
@@ -143,6 +144,8 @@ class Regression:
         )
         state.averages = self._gram.averages[gaussian.block.slots[columns]]
         state.signal, state.effects = point.signal, point.effects
+        if "subject_curve_shape" in shared:
+            shared["subject_curve_shape"] = followed_shape(problem, shared, exact.subjects, point.effects)
         state.small = rotation @ point.small if len(point.small) else 0 * state.small
         shared |= {name: value for name, value in zip(BACKGROUNDS, model[2:], strict=True) if name in shared}
 

@@ -22,27 +22,15 @@ from verge_cli.numerics.compiled import compiled
 from verge_cli.numerics.linalg import dot
 from verge_cli.sampler.metropolis import decide
 from verge_cli.sampler.regression.approximation import Approximation
-from verge_cli.sampler.regression.point import SubjectPrior
 from verge_cli.sampler.regression.state import State
+from verge_cli.sampler.regression.subject_prior import curve_variance, subject_precision
 
-# A curve variance of 0 is taken as this share of v, so that the curves' weights still have a density.
-_NEGLIGIBLE = 1e-14
+# The degrees of freedom of the t distribution from which a subject's deviations are offered.
 _FREEDOM = 10
 _OF_SUBJECTS = ("group_variance", "subject_curve_variance")
 _LOG_TAILS_PRIOR = np.log(np.where(TAILS > 0, 0.5 / (len(TAILS) - 1), 0.5))
 # The mean of a scale's logarithm under each of TAILS.
 _TYPICAL = np.append(np.log(0.5 / TAILS[:-1] - 1) - digamma(0.5 / TAILS[:-1]), 0.0)
-
-
-def _precision(problem: Problem, shared: Mapping[str, Any]) -> Floats:
-    return np.linalg.inv(problem.subject_curves.covariance(shared, _NEGLIGIBLE * problem.latent.variance))
-
-
-def subject_prior(problem: Problem, shared: Mapping[str, Any]) -> SubjectPrior:
-    follows = np.ones(problem.subject_curves.features.shape[1])
-    follows[1:] = shared.get("subject_curve_variance", 0) > 0
-    precision = _precision(problem, shared) if len(follows) else np.empty((0, 0))
-    return SubjectPrior(precision, float(shared.get("subject_tails", 0.0)), follows)
 
 
 @compiled
@@ -151,7 +139,7 @@ class SubjectMoves:
         self._noise = float(approximation.noise_variance[0])
 
     def _posterior(self, shared: Mapping[str, Any]) -> tuple[Floats, float]:
-        precision, weight = _precision(self.problem, shared), self._noise / shared["noise_variance"]
+        precision, weight = subject_precision(self.problem, shared), self._noise / shared["noise_variance"]
         scale = shared.get("subject_scale", np.ones(len(self._totals)))
         lower, gain = _factorise(self._totals, weight, precision, scale)
         return lower, gain + len(lower) * np.linalg.slogdet(precision)[1] / 2 - weight * self._squares / 2
@@ -254,7 +242,7 @@ def _shifted_shape(
 def _draw_shape(problem: Problem, state: State, rng: np.random.Generator) -> None:
     """Draw the shape of the curves from its inverse Wishart distribution given their weights."""
     curves, shared = problem.subject_curves, state.shared
-    variance = max(shared["subject_curve_variance"], _NEGLIGIBLE * problem.latent.variance)
+    variance = curve_variance(problem, shared)
     weights = state.effects[:, 1:] / np.sqrt(variance * shared.get("subject_scale", np.ones(1)))[:, None]
     size, scale = len(curves), PRIOR_SUBJECTS * np.diag(curves.expected_shape) + weights.T @ weights
     freedom = size + 1 + PRIOR_SUBJECTS + len(weights)
@@ -271,7 +259,7 @@ def _draw_scales(problem: Problem, prior: Prior, state: State, rng: np.random.Ge
     """
     shared, (count, size) = state.shared, state.effects.shape
     lengths, names = (
-        np.einsum("ga,ga->g", state.effects @ _precision(problem, shared), state.effects),
+        np.einsum("ga,ga->g", state.effects @ subject_precision(problem, shared), state.effects),
         ["group_variance"],
     )
     if shared.get("subject_curve_variance"):
