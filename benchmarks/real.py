@@ -107,6 +107,22 @@ def yeast(folder: Path, options: argparse.Namespace) -> pd.DataFrame:
     return _summarised(_each(one_shuffle, range(options.seed, options.seed + options.repeats)))
 
 
+def pure_noise(options: argparse.Namespace) -> pd.DataFrame:
+    """What is claimed in 100 small studies of each size, in which every variable is independent of the others."""
+
+    def one_study(item: tuple[int, int, int]) -> Row:
+        (rows, predictors, seed), rng = item, np.random.default_rng(item)
+        table = pd.DataFrame(rng.standard_normal((rows, predictors))).add_prefix("x")
+        table = table.assign(age=rng.uniform(20, 80, rows), y=rng.standard_normal(rows))
+        config = {"data": {"response": {"column": "y"}, "covariates": ["age"]}, "mcmc": MCMC | {"seed": seed}}
+        spec = spec_from_mapping(config, Path.cwd(), options.set)
+        run = Run(sample_in_memory(spec, load_dataset(spec, {"predictors": table})))
+        return {"set": f"n = {rows}, P = {predictors}", **_selections(run)}
+
+    seeds = range(options.seed, options.seed + 100)
+    return _summarised(_each(one_study, [(*size, seed) for size in ((12, 10), (20, 30), (40, 30)) for seed in seeds]))
+
+
 def _selections(run: Run) -> Row:
     ppi = run.predictor_probabilities
     return {"selected": int((ppi >= 0.5).sum()), "largest_ppi": ppi.max(), "together": int(matter_together(run))}
@@ -115,6 +131,8 @@ def _selections(run: Run) -> Row:
 def _summarised(rows: pd.DataFrame) -> pd.DataFrame:
     how = {"fits": ("selected", "size"), "selected": ("selected", "mean"), "largest_ppi": ("largest_ppi", "max")}
     how |= {"said_to_matter_together": ("together", "sum")}
+    how |= {"with_any_claim": ("claims", "sum")}
+    rows = rows.assign(claims=rows.selected + rows.together > 0)
     both = pd.concat([rows, rows.assign(set="~ all")])
     return both.groupby("set").agg(**how, cpu_seconds=("cpu_seconds", "mean")).rename(index={"~ all": "all"})
 
@@ -128,6 +146,7 @@ def _parts(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
     makers = {
         "scores": lambda: scores(folders, options),
         "shuffles": lambda: shuffles(folders, options),
+        "noise": lambda: pure_noise(options),
         "counts": lambda: log_scores(folders, options),
         "yeast": lambda: yeast(root.parent / "yeast", options),
         "sets": lambda: planted_causes(root / "susie_n3_genotypes", options),
@@ -143,7 +162,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark real", description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help="scores, shuffles, counts, yeast, sets, graphs, convergence"
+        "parts", nargs="*", metavar="PART", help="scores, shuffles, noise, counts, yeast, sets, graphs, convergence"
     )
     parser.add_argument("--only", type=lambda text: text.split(","), help="parts of the names of the sets to use")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key")

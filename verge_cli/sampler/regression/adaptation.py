@@ -66,7 +66,8 @@ class Guesses(NamedTuple):
     @property
     def noise_rounds(self) -> int:
         """Return how many rounds of proposals for the noise a step makes."""
-        return round(tuning.NOISE_ROUNDS_PER_TERM * (self.size[0] + tuning.SPARE_TERMS))
+        cheap = min(tuning.NOISE_ROWS / self.scores.shape[1], tuning.SPARE_TERMS)
+        return round(tuning.NOISE_ROUNDS_PER_TERM * (self.size[0] + tuning.SPARE_TERMS) + cheap)
 
     def proposals(self, prior: Prior, partners: Partners) -> TermProposals:
         """Return proposals that favour the likely terms, and the predictors that could take their place."""

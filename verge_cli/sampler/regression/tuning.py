@@ -15,7 +15,8 @@ LENIENCY = 0.05
 # stage limits the log ratio to ±1.
 BOLD_SHARE, BOLD_LIMIT = 0.2, 1.0
 # For each term it makes so many rounds of proposals for the noise, which then cost about a fifth of what the moves do.
-NOISE_ROUNDS_PER_TERM = 0.35
+# On few rows they cost next to nothing, so it adds up to SPARE_TERMS rounds that pass over NOISE_ROWS rows in all.
+NOISE_ROUNDS_PER_TERM, NOISE_ROWS = 0.35, 1500
 # The standard deviations of the steps in log(s²/τ²) that shift variance between the noise and the background.
 SHARE_STEPS = (1.5, 0.5)
 # A missing value that the response depends on competes with so many fresh draws.
