@@ -49,6 +49,7 @@ def poor_chain(model):
     approximation = regression.approximation._replace(
         response=np.sin(5 * np.arange(ROWS)),
         precision=PRECISION * (0.4 if model.case.is_binary else 1),
+        noise_variance=np.array([1.0 if model.case.is_binary else 0.6]),
         subject_covariance=0.3 * np.eye(size) + 0.1,
         subject_scale=np.linspace(0.5, 2, len(regression.state.effects)),
     )
@@ -57,10 +58,11 @@ def poor_chain(model):
         modification=np.tile([0.3, 0.8, 0.6], (len(model.alpha), 1)),
         size=np.ones(1),
         angle=np.array([0.7]),
-        strength=np.tile([0.3, -0.8, 0.2, -0.2], (len(model.alpha), 1)),
-        seen=np.ones((len(model.alpha), 4)),
+        strength=np.tile([0.3, -0.03, 0.2, 0], (len(model.alpha), 1)),
+        seen=np.tile([1, 0.02, 1, 0], (len(model.alpha), 1)),
+        backgrounds=np.full(2, 0.1),
     )
-    regression.adopt(approximation, regression.expansions, guesses)
+    regression.adopt(approximation, guesses)
     return chain
 
 
@@ -111,6 +113,7 @@ def _of_weights(model, drawn):
         found["effects"] = np.log((effects**2).sum())
     if "subject_curve_shape" in drawn:
         shape = drawn["subject_curve_shape"]
+        found["shape by curves"] = np.log(shape[0, 0]) * np.tanh(drawn["effects"][:, 1] @ drawn["effects"][:, 1] - 1)
         found |= {"shape": np.linalg.slogdet(shape)[1], "first of shape": np.log(shape[0, 0])}
     return found
 
@@ -140,7 +143,7 @@ def statistics(model, drawn):
     return found
 
 
-@patch.object(tuning, "BOLD_SHARE", 0.5)  # With the usual few, the other moves would hide an error in the bold ones.
+@patch.object(tuning, "BOLD_SHARE", 0.8)  # With the usual few, the other moves would hide an error in the bold ones.
 def joint_test(case, replicates, steps=2, seed=0):
     """Return the outcome of so many steps from each of so many draws of the parameters and the response."""
     rng, precision = np.random.default_rng(seed), PRECISION * (0.4 if case.is_binary else 1)

@@ -35,6 +35,7 @@ def expected_proposals(case):
     wanted |= dict.fromkeys(("bold", "bold_check"), case.robust)
     wanted |= {
         "noise": not case.is_binary,
+        "background_share": case.background and not case.is_binary and case.family != "count",
         "jitter": case.jitter or case.preset == "paper",
         "missing_values": case.gaps,
     }

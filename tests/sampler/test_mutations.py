@@ -12,10 +12,22 @@ from tests.sampler.graph_joint import block_step, entries_step, graph_z_scores, 
 from tests.sampler.joint import LIMIT
 from tests.sampler.plain_model import Case
 from tests.sampler.regression_joint import joint_test
+from verge_cli.sampler.regression.adaptation import Guesses
 
 
 def on_regression(case, replicates, steps=2):
     return lambda: joint_test(case, replicates, steps).values
+
+
+def with_only(counts, test):
+    """Return the test with these counts of each kind of move, since other moves would mend what a wrong one does."""
+
+    def restricted():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Guesses, "move_counts", lambda *_: np.array(counts, float))
+            return test()
+
+    return restricted
 
 
 def on_graph(module, function, make_step):
@@ -30,6 +42,7 @@ PROPOSALS, OFFERS, ACCEPTANCE, BLOCK_MOVE, WEIGHTS, MOVES = (
     f"sampler.regression.{name}"
     for name in ("proposals", "offers", "acceptance", "block_move", "weights_move", "moves")
 )
+SUBJECT_PRIOR, POINT, SHARE = (f"sampler.regression.{name}" for name in ("subject_prior", "point", "share"))
 NOISE, JITTER, DISPERSION, MISSING, SUBJECTS, STEP = (
     f"sampler.regression.{name}" for name in ("noise", "jitter", "dispersion", "missing", "subjects", "step")
 )
@@ -43,13 +56,14 @@ robust, jitter = on_regression(Case(robust=True), 400, 3), on_regression(Case(ji
 counts, gaps = on_regression(Case("count", robust=True), 600, 3), on_regression(Case(gaps=True), 200)
 subjects = on_regression(Case(robust=True, grouped=True), 500, 3)
 bold = on_regression(Case(robust=True), 2000)
-# Other moves mend most of what a wrong walk does, so it takes more replicates to see.
-walks = on_regression(Case(background=True), 4000)
+changes = with_only([0, 0, 150, 0, 0, 2], on_regression(Case(), 1000))
+walks = with_only([0, 0, 0, 30, 30, 2], on_regression(Case(background=True), 1500))
+sharing = with_only([0, 0, 0, 0, 0, 2], on_regression(Case(background=True), 1500, 4))
 # Each build's modules, and the faults in them.
 BUILDS = {
     "regression": (
         [
-            *(PROPOSALS, OFFERS, ACCEPTANCE, BLOCK_MOVE, WEIGHTS, MOVES),
+            *(SUBJECT_PRIOR, POINT, SHARE, PROPOSALS, OFFERS, ACCEPTANCE, BLOCK_MOVE, WEIGHTS, MOVES),
             *(NOISE, JITTER, DISPERSION, MISSING, SUBJECTS, STEP, "sampler.chain"),
         ],
         [
@@ -57,9 +71,10 @@ BUILDS = {
             Fault(OFFERS, "math.log(chance)", "0.0", terms),
             Fault(OFFERS, "len(terms) + (move == ADD)", "1", terms),
             Fault(OFFERS, "log_importance(prior, proposals, term, values)", "0.0", terms),
-            Fault(PROPOSALS, "(1 - FROM_PRIOR) * math.exp(log_gain - log_mixture)", "math.exp(-log_mixture)", terms),
+            Fault(PROPOSALS, "(1 - FROM_PRIOR) * learned", "math.exp(-top)", terms),
+            Fault(MOVES, "checks[0] > passed", "(checks[0] > passed or move == ADD)", terms),
             # The second stage, and a bold move whose limit is not that of its reverse.
-            Fault(ACCEPTANCE, "remainder(old, new)", "0.0", terms),
+            Fault(ACCEPTANCE, "remainder(old, new, offer.sharpness)", "0.0", terms),
             Fault(ACCEPTANCE, "max(backward, 0.0)", "0.0", terms),
             Fault(ACCEPTANCE, "linalg.dot(after, after)", "linalg.dot(before, before)", terms),
             Fault(ACCEPTANCE, "min(forward, 0.0)", "min(log_ratio if offer.bold else forward, 0.0)", bold),
@@ -67,15 +82,19 @@ BUILDS = {
             Fault(WEIGHTS, "_innovations(normal, origin, angle)", "origin", terms),
             Fault(WEIGHTS, "math.log(whole.shrinkage[component] / whole.variance)", "0.0", backgrounds),
             Fault(OFFERS, "choices.limits[0]", "2 * choices.limits[0]", backgrounds),
-            Fault(PROPOSALS, "math.log(odds * root)", "math.log(root)", backgrounds),
+            Fault(PROPOSALS, "math.log(odds * power / 2 * new ** (1 - 1 / power))", "0.0", backgrounds),
             Fault(PROPOSALS, "new * (1 - new)", "1e9 * (new < share)", walks),
             # A swap, fresh values, a walk, a switch, and whether the variables act together.
             Fault(PROPOSALS, "prior.alpha[other]", "prior.alpha[term]", terms),
-            Fault(PROPOSALS, "log_importance(prior, proposals, term, new)", "0.0", terms),
-            Fault(PROPOSALS, "step + old", "old - 3 * step", walks),
+            Fault(PROPOSALS, "log_importance(prior, proposals, other, new)", "0.0", changes),
+            Fault(PROPOSALS, "math.log(chance_of(proposals, term) / chance_of(proposals, other))", "0.0", changes),
+            Fault(PROPOSALS, "_theta_excess(proposals, term, k, new)", "0.0", changes),
+            Fault(PROPOSALS, "step + old", "old", changes),
             Fault(PROPOSALS, "log_pattern(prior.alpha[term], new)", "log_pattern(prior.alpha[term], values)", terms),
             Fault(PROPOSALS, "new[TOGETHER] != values[TOGETHER]", "new[TOGETHER] > values[TOGETHER]", terms),
             Fault(STEP, "chances.cumsum()", "chances.cumsum() ** 2", backgrounds),
+            Fault(SHARE, "math.log(variance)", "0.0", sharing),
+            Fault(SHARE, "math.sqrt(noise / variance)", "1 / math.sqrt(variance)", sharing),
             Fault(NOISE, "log_variance_prior(prior, point.variance)", "0.0", terms),
             Fault(NOISE, "math.log(point.shape[WIDTH])", "0.0", robust),
             Fault(NOISE, "rng.random() < probability", "rng.random() < 1.5 * probability", robust),
@@ -85,6 +104,9 @@ BUILDS = {
             Fault(DISPERSION, "step / 2", "-step / 2", counts),
             Fault(DISPERSION, "rng.uniform(-1, 1)", "rng.uniform(-0.3, 1)", counts),
             Fault(MISSING, "log_weight.reshape(offers.shape)", "0.0", gaps),
+            Fault(SUBJECT_PRIOR, "count + size + PRIOR_SUBJECTS", "count", subjects),
+            Fault(SUBJECTS, "new - old", "0.0", subjects),
+            Fault(SUBJECTS, "math.log(old / noise)", "2 * math.log(noise / old)", subjects),
             Fault(SUBJECTS, "-rng.standard_exponential(len(gain))", "-math.inf", subjects),
             Fault(SUBJECTS, "log_variance_density(prior, shared[name])", "log_variance_density(prior, new)", subjects),
             Fault(SUBJECTS, "shapes @ np.log(factors)", "0.0", subjects),

@@ -133,5 +133,6 @@ def test_a_graph_gets_less_time_only_if_it_mixes_well():
     x = rng.standard_normal((100, 500))
     tangled = rng.standard_normal((100, 8)) @ rng.standard_normal((8, 250)) + 0.5 * x[:, :250]
     x[:, 1::2] += x[:, ::2]
-    paces = [pace_for(plan_of(one))[1:] for one in (x, x[:, :240], tangled, tangled[:, :200])]
+    paces = [pace_for(plan_of(one), len(one))[1:] for one in (x, x[:, :240], tangled, tangled[:, :200])]
     assert paces == [(1 / 3, 2), (1 / 3, 1), (1, 1), (1, 1)]
+    assert [pace_for(plan_of(one), 750).rate for one in (x, tangled)] == [1 / 3, 3]

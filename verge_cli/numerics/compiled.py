@@ -8,6 +8,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from verge_cli.numerics.cache import cache_folder
+from verge_cli.numerics.unfinished import UnfinishedCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": True,
     "forceinline": False,
 }
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": UnfinishedCompiler}
 
 
 def compiled(function: Function) -> Function:
@@ -34,9 +36,8 @@ def compiled(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only compiled code may call. Leaving out its Python wrapper halves the compile time."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    """Compile a function that only compiled code may call. That takes a fraction of the time."""
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def lean(function: Function) -> Function:
@@ -45,7 +46,7 @@ def lean(function: Function) -> Function:
     The function is inlined into its callers, and does not count references to the arrays that it is given. That
     counting can otherwise cost a small function most of its time.
     """
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    options: dict[str, Any] = {**_INNER, "_nrt": False, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -46,7 +46,8 @@ def shift_share(
 
     def ridge(ratio: float) -> _Ridge:
         shrinkage = ratio / (1 + ratio * power)
-        return _Ridge(shrinkage * loadings, np.sqrt(shrinkage), max(squares - shrinkage @ loadings**2, 1e-9 * squares))
+        left = squares - float(shrinkage @ loadings**2)
+        return _Ridge(shrinkage * loadings, np.sqrt(shrinkage), max(left, 1e-9 * squares))
 
     def log_target(trial: State, fit: _Ridge) -> float:
         """Return the posterior's log density in log s², log τ² and the standardised deviations."""
