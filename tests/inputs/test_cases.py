@@ -203,6 +203,7 @@ def test_a_reference_level(tmp_path):
     setting = "data.adjust.reference={diagnosis: nonIBD}"
     assert assert_right_table("reference_level", setting).adjust[0].levels == ("nonIBD", "CD", "UC")
     overrides = [*SHORT, setting, "model.preset=paper", "model.baseline=varying", f"output={tmp_path}"]
+    overrides.append("mcmc.draws=2000")  # With fewer, the Monte Carlo error is about half of the tolerance.
     run = api.fit(CASES / "reference_level/config.yaml", overrides=overrides, progress=False, notify=lambda note: None)
     table = run.adjustment_effects()
     assert table["level"].tolist() == ["CD", "UC"] and set(table["reference"]) == {"nonIBD"}

@@ -153,3 +153,19 @@ def test_under_clr_a_missing_part_moves_the_others_little_and_stays_uncertain(tm
     assert np.corrcoef(dataset.x[:40, 2], whole.x[:40, 2])[0, 1] > 0.95
     new = load_new(spec, dataset, tmp_path / "all.csv")
     assert new.x[40:] == pytest.approx(dataset.x[40:]) and new.x[:40, 0] == pytest.approx(dataset.x[:40, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("reach", [1.0, 0.6, 0.2])
+def test_an_offer_is_exchangeable_with_the_present_value(tmp_path, reach):
+    """A row has at most one missing or censored cell, so a sweep gives an exact draw."""
+    table = complete()
+    table.iloc[np.flatnonzero(table.c >= 0.5)[:40], 2], table.loc[table.c < 0.5, "c"] = "NA", "<0.5"
+    dataset, rng = load_dataset(spec_for(table, tmp_path)), np.random.default_rng(0)
+    scores, cells = Imputation(Imputer(dataset), dataset).cells, np.arange(len(dataset.missing))
+    states = [scores.sweep(scores.start(), rng) for _ in range(2000)]
+    sets = np.array([[state, *scores.offers(state, cells, 2, np.full(len(cells), reach), rng)] for state in states])
+    quantiles = stats.rankdata(sets.reshape(-1, len(cells)), axis=0).reshape(sets.shape) / (3 * len(states) + 1)
+    for column in (1, 2):
+        normals = stats.norm.ppf(quantiles[..., dataset.missing[:, 1] == column]).swapaxes(0, 1).reshape(3, -1)
+        assert normals.mean(axis=1) == pytest.approx(0, abs=0.02)
+        assert np.cov(normals) == pytest.approx(1 - reach**2 * (1 - np.eye(3)), abs=0.02)

@@ -143,7 +143,8 @@ def statistics(model, drawn):
     return found
 
 
-@patch.object(tuning, "BOLD_SHARE", 0.8)  # With the usual few, the other moves would hide an error in the bold ones.
+# With the usual few bold moves and shifts of variance, the other moves would hide an error in them.
+@patch.multiple(tuning, BOLD_SHARE=0.8, SHARE_STEPS=tuning.SHARE_STEPS * 3)
 def joint_test(case, replicates, steps=2, seed=0):
     """Return the outcome of so many steps from each of so many draws of the parameters and the response."""
     rng, precision = np.random.default_rng(seed), PRECISION * (0.4 if case.is_binary else 1)

@@ -22,6 +22,13 @@ class Slots(NamedTuple):
     levels: Ints
 
 
+def _moved_quantile(normals: Floats, log_factor: Floats) -> Floats:
+    """Return the standard normals whose lower tails are exp(log_factor) times those of these, column by column."""
+    moved, some = normals.copy(), log_factor != 0
+    moved[..., some] = ndtri_exp(np.minimum(log_ndtr(normals[..., some]) + log_factor[some], -1e-300))
+    return moved
+
+
 class MissingScores:
     """The conditional distribution of a table's M missing or censored cells, given its observed ones.
 
@@ -67,29 +74,42 @@ class MissingScores:
         entries[self._first + np.where(coded, state, 0).astype(np.int64)] = np.where(coded, 1.0, state)
         return entries
 
-    def _draw(self, cells: Ints, linear: Floats, tries: int, rng: np.random.Generator) -> Floats:
+    def _moments(self, cells: Ints, linear: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each score's conditional mean and standard deviation, and the log of its mass below the bound.
+
+        `linear` holds each entry's linear coefficient in its conditional log density. Only these cells' are read.
+        """
+        first = self._first[cells]
+        deviation = np.where(self._levels[cells], 1.0, self._precision[first]) ** -0.5
+        mean = linear[first] * deviation**2
+        return mean, deviation, log_ndtr((self._bounds[cells] - mean) / deviation)
+
+    def _draw(self, cells: Ints, linear: Floats, normals: Floats, rng: np.random.Generator) -> Floats:
         """Return draws of these cells from their full conditionals, shape (tries, cells).
 
-        A score is normal, truncated at its bound, and a level is categorical. `linear` holds each entry's linear
-        coefficient in its conditional log density. Only those of these cells are read.
+        A score is normal, truncated at its bound, and has the same quantile as its standard normal in `normals`. A
+        level is categorical, and is drawn afresh.
         """
-        first, levels, bounds = self._first[cells], self._levels[cells], self._bounds[cells]
-        deviation = np.where(levels, 1.0, self._precision[first]) ** -0.5
-        mean, drawn = linear[first] * deviation**2, rng.standard_normal((tries, len(cells)))
-        if len(low := np.flatnonzero(bounds < np.inf)):
-            below = log_ndtr((bounds[low] - mean[low]) / deviation[low])
-            drawn[:, low] = ndtri_exp(below - rng.standard_exponential((tries, len(low))))
-        drawn = mean + deviation * drawn
+        (mean, deviation, below), levels = self._moments(cells, linear), self._levels[cells]
+        drawn = mean + deviation * _moved_quantile(normals, below)
         if len(coded := np.flatnonzero(levels)):
             codes, last = np.arange(levels.max()), levels[coded, None] - 1
-            entries = first[coded, None] + np.minimum(codes, last)
+            entries = self._first[cells[coded], None] + np.minimum(codes, last)
             log_weight = np.where(codes <= last, linear[entries] - self._precision[entries] / 2, -np.inf)
-            drawn[:, coded] = (log_weight + rng.gumbel(size=(tries, *entries.shape))).argmax(axis=2)
+            drawn[:, coded] = (log_weight + rng.gumbel(size=(len(normals), *entries.shape))).argmax(axis=2)
         return drawn
 
-    def offers(self, state: Floats, cells: Ints, tries: int, rng: np.random.Generator) -> Floats:
-        """Return independent draws of each of these cells given all the others, shape (tries, cells)."""
-        return self._draw(cells, self._linear - self._links @ self.entries(state), tries, rng)
+    def offers(self, state: Floats, cells: Ints, tries: int, reach: Floats, rng: np.random.Generator) -> Floats:
+        """Return draws of each of these cells given all the others, shape (tries, cells), exchangeable with its value.
+
+        reach: for each cell, from 1 for independent draws to 0 for copies of its present score. One autoregressive step
+        leads from the score to a centre, and another from that centre to each offer.
+        """
+        linear, kept = self._linear - self._links @ self.entries(state), np.sqrt(1 - reach**2)
+        mean, deviation, below = self._moments(cells, linear)
+        steps = reach * rng.standard_normal((tries + 1, len(cells)))
+        centre = kept * _moved_quantile((state[cells] - mean) / deviation, -below) + steps[0]
+        return self._draw(cells, linear, kept * centre + steps[1:], rng)
 
     def sweep(self, state: Floats, rng: np.random.Generator, held: Bools | None = None) -> Floats:
         """Return the state after one Gibbs sweep over the cells, except those for which the mask `held` is true."""
@@ -97,7 +117,8 @@ class MissingScores:
         for cells, own, links in self._turns:
             linear[own] = self._linear[own] - links @ entries
             cells = cells if held is None else cells[~held[cells]]
-            drawn, first, coded = self._draw(cells, linear, 1, rng)[0], self._first[cells], self._levels[cells] > 0
+            drawn = self._draw(cells, linear, rng.standard_normal((1, len(cells))), rng)[0]
+            first, coded = self._first[cells], self._levels[cells] > 0
             entries[first + (state[cells] * coded).astype(np.int64)] = 0.0
             entries[first + (drawn * coded).astype(np.int64)], state[cells] = np.where(coded, 1.0, drawn), drawn
         return state

@@ -1,8 +1,8 @@
 """The missing and censored inputs, given the other inputs and the response. The parameter `filled` holds them.
 
 A value that no term or fixed column uses has a Gibbs step given its row's other inputs. Of those that are used, each
-row picks one, and draws a few offers for it in the same way. The present value and the offers then compete by their
-likelihood alone, which is iterated importance resampling (Tjelmeland, 2004).
+row picks one, and draws a few offers for it from the same distribution, at times close to the present value. That value
+and the offers then compete by their likelihood alone (Tjelmeland, 2004).
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from verge_cli.model.design import pivot_points
 from verge_cli.model.priors import JITTER, THETA
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.regression.state import State
-from verge_cli.sampler.regression.tuning import OFFERS
+from verge_cli.sampler.regression.tuning import OFFER_REACHES, OFFERS
 
 
 def _used(problem: Problem, state: State) -> Bools:
@@ -59,7 +59,8 @@ def draw_missing(problem: Problem, basis: Basis, state: State, rng: np.random.Ge
     scores = imputation.cells.sweep(state.shared["_gap_scores"], rng, used)
     if len(shuffled := rng.permutation(np.flatnonzero(used))):
         cells = shuffled[np.unique(imputation.missing[shuffled, 0], return_index=True)[1]]
-        offers = np.vstack([scores[cells], imputation.cells.offers(scores, cells, OFFERS, rng)])
+        reach = rng.choice(OFFER_REACHES, len(cells))
+        offers = np.vstack([scores[cells], imputation.cells.offers(scores, cells, OFFERS, reach, rng)])
         rows, columns = np.tile(imputation.missing[cells], (len(offers), 1)).T
         inputs = problem.dataset.with_imputed(state.shared["filled"]).inputs[rows]
         inputs[np.arange(len(rows)), columns] = imputation.values(offers, cells).astype(np.float32).ravel()

@@ -15,8 +15,8 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.model.priors import VariancePrior, log_variance_density
 from verge_cli.model.problem import Problem
 from verge_cli.sampler.metropolis import decide
+from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.state import State
-from verge_cli.sampler.regression.tuning import SHARE_STEPS
 
 
 class _Ridge(NamedTuple):
@@ -59,7 +59,7 @@ def shift_share(
 
     fit = ridge(state.shared["background_variance"] / state.shared["noise_variance"])
     current = log_target(state, fit)
-    for size in SHARE_STEPS:
+    for size in tuning.SHARE_STEPS:
         old, trial = state.shared["noise_variance"], state.copy()
         ratio = state.shared["background_variance"] / old * math.exp(size * rng.standard_normal())
         new = ridge(ratio)

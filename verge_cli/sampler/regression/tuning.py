@@ -19,8 +19,9 @@ BOLD_SHARE, BOLD_LIMIT = 0.2, 1.0
 NOISE_ROUNDS_PER_TERM, NOISE_ROWS = 0.35, 1500
 # The standard deviations of the steps in log(s²/τ²) that shift variance between the noise and the background.
 SHARE_STEPS = (1.5, 0.5)
-# A missing value that the response depends on competes with so many fresh draws.
-OFFERS = 4
+# A missing value that the response depends on competes with so many offers. Half of the time they stay near it, since
+# the response can pin a value down to a small part of its range.
+OFFERS, OFFER_REACHES = 4, (1.0, 0.2)
 
 # A predictor is offered as if its probability were this many times warm-up's guess, up to 1. Offering it too seldom
 # costs much more than offering it too often.
