@@ -213,8 +213,9 @@ def test_the_default_median_model_averages_over_the_variables_that_are_not_selec
             points = np.where(chosen, own, np.column_stack([data.z, data.x[:, term]]))
             means = [draw.coefficient(term, points[:, :2], points[:, 2])[0] for draw in draws if term in draw.terms]
             point[row] += new.x[row, term] * np.mean(means)
-    signals = (draw.signal(new) for draw in draws)
-    errors = [(point, v + extra + (mean + run.problem.latent.offset - point) ** 2) for mean, v, extra in signals]
+    signals = [draw.signal(new) for draw in draws]
+    squared = np.mean([(mean + run.problem.latent.offset - point) ** 2 for mean, _, _ in signals], axis=0)
+    errors = [(point, variance + extra + squared) for _, variance, extra in signals]
     table = run.predict(new, "median-model", interval=0.9)
     assert_allclose(table.prediction, point, **CLOSE)
     assert_allclose(table[["lower", "upper"]], predictive_quantiles(run, new, errors), **CLOSE)

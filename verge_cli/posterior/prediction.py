@@ -123,10 +123,12 @@ def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> P
         # The rule gives only a point. Its uncertainty is its squared error under each draw of the full posterior,
         # which counts what the predictors that it leaves out may add.
         point = median.predict(new if new.missing is None else thinned.problem.imputation_of(new).best_guess)
-        error = (mean - point) ** 2
-        variance += error
+        error = added = (mean - point) ** 2
         if thinned.draws.has_weights:
-            error = np.maximum(error - _spread(mean), 0)
+            # One draw of the weights gives one error, which is no variance. Used as one, it would fatten the tails.
+            added = added.mean(axis=0)
+            error = np.maximum(added - _spread(mean), 0)
+        variance += added
         mean[:] = point
     mean += thinned.problem.latent.offset
     log_exposure = np.zeros(len(new.x)) if new.exposure is None else np.log(new.exposure)
