@@ -238,6 +238,19 @@ def test_sheets(study):
     assert "Did you mean 'assays'?" in study.refusal(*sheets, "data.predictors.sheet=assay")
 
 
+def test_an_opendocument_workbook(study):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>" for row in cells(study.proteins)
+    )
+    book = io.BytesIO()
+    with zipfile.ZipFile(book, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="assays">{rows}</table:table>')
+    study.assert_clean(study.load(proteins=book.getvalue()))
+
+
 def test_a_workbooks_dates_and_numeric_ids(study):
     rows = [[n, 20.5 + n * n, datetime.datetime(2024, 1, n), n % 2 == 0] for n in range(1, 7)]
     book = workbook(data=[["subject", "bmi", "age", "site"], *rows])

@@ -47,7 +47,7 @@ def check_workbook(archive: zipfile.ZipFile, label: str) -> None:
         require_memory(100 * cells, f"Reading {label}", "Save the table as CSV.")
 
 
-def _choose_sheet(book: Any, wanted: str | None, where: TableLabel) -> Any:
+def _choose_sheet(book: Any, wanted: str | None, where: TableLabel) -> str:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -56,13 +56,24 @@ def _choose_sheet(book: Any, wanted: str | None, where: TableLabel) -> Any:
         if (name := wanted if wanted in names else numbered.get(wanted)) is None:
             advice = suggestion(wanted, names, "sheets")
             raise InputError(f"{where.label} has no sheet {quoted(wanted)} ({where.key}.sheet). {advice}")
-        return book.get_sheet_by_name(name)
+        return name
     hidden = {sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible}
-    sheets = [sheet for name in names if name not in hidden and (sheet := book.get_sheet_by_name(name)).height]
-    if len(sheets) > 1:
-        choices = listed([sheet.name for sheet in sheets])
-        raise InputError(f"{where.label} has several sheets: {choices}. Choose one with {where.key}.sheet.")
-    return sheets[0] if sheets else book.get_sheet_by_index(0)
+    visible = [name for name in names if name not in hidden]
+    filled = [name for name in visible if book.get_sheet_by_name(name, load_merged_cells=False).height]
+    if len(filled) > 1:
+        raise InputError(f"{where.label} has several sheets: {listed(filled)}. Choose one with {where.key}.sheet.")
+    return str((filled or book.sheet_names)[0])
+
+
+def _read_sheet(book: Any, name: str) -> tuple[Rows, Sequence[CellRange]]:
+    """Return a sheet's cells and its merged ranges. The library cannot give those of an OpenDocument workbook."""
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:
+        return book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False), []
+    return sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
 
 
 def _records(rows: Rows, text: Callable[[Any], str] = value_text) -> list[Record]:
@@ -107,13 +118,13 @@ def workbook_table(data: bytes, layout: Layout, where: TableLabel) -> Table:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheet = _choose_sheet(book, layout.sheet, where)
-        rows = sheet.to_python(skip_empty_area=False)
+        rows, ranges = _read_sheet(book, sheet)
     except (CalamineError, OSError) as error:
         raise InputError(
             f"{where.label} cannot be read as a workbook ({error}). Save it again as .xlsx with no password, or as CSV."
         ) from None
-    _mark_uncomputed(data, sheet.name, rows, where)
-    merged = _unmerge(rows, sheet.merged_cell_ranges, layout) if sheet.merged_cell_ranges else 0
+    _mark_uncomputed(data, sheet, rows, where)
+    merged = _unmerge(rows, ranges, layout) if ranges else 0
     mark = DECIMAL_MARKS.get(layout.decimal or "")
 
     def text(value: Any) -> str:
@@ -124,7 +135,7 @@ def workbook_table(data: bytes, layout: Layout, where: TableLabel) -> Table:
         fractions = any(isinstance(value, float) and not value.is_integer() for row in rows for value in row)
         return NumberStyle() if fractions and not mark else choose_style(texts, ";", mark)
 
-    label = f"{where.label} (sheet {quoted(sheet.name)})" if len(book.sheet_names) > 1 else where.label
+    label = f"{where.label} (sheet {quoted(sheet)})" if len(book.sheet_names) > 1 else where.label
     where = replace(where, label=label, unit="row")
     table = build_table(_records(rows, text), layout, where, style_of, tabs=False)
     if UNCOMPUTED in table.names:
