@@ -44,7 +44,7 @@ def expected_proposals(case):
 
 @pytest.mark.parametrize("name", slow_but(CASES, *QUICK))
 def test_a_step_keeps_the_joint_distribution(name):
-    outcome = joint_test(CASES[name], 1500)
+    outcome = joint_test(CASES[name], 1500 if name in QUICK else 5000)
     assert {kind for kind, count in outcome.accepted.items() if count > 1000} >= expected_proposals(CASES[name])
     assert len(outcome.scores) >= 40
     assert np.abs(outcome.values).max() < LIMIT, outcome.worst()

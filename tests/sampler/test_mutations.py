@@ -2,6 +2,8 @@
 
 import importlib
 from functools import partial
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from tests.sampler.graph_joint import block_step, entries_step, graph_z_scores, 
 from tests.sampler.joint import LIMIT
 from tests.sampler.plain_model import Case
 from tests.sampler.regression_joint import joint_test
+from tests.sampler.test_offers import change_z_scores, subject_z_scores
 from verge_cli.sampler.regression.adaptation import Guesses
 
 
@@ -19,15 +22,23 @@ def on_regression(case, replicates, steps=2):
     return lambda: joint_test(case, replicates, steps).values
 
 
-def with_only(counts, test):
-    """Return the test with these counts of each kind of move, since other moves would mend what a wrong one does."""
+def alone(part, test):
+    """Return the test with steps that have only this one of their parts, since the others would mend what it does."""
 
     def restricted():
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Guesses, "move_counts", lambda *_: np.array(counts, float))
+        with pytest.MonkeyPatch.context() as patches:
+            for name in {"Regression.move_model", "SubjectMoves", "update_noise", "shift_share"} - {part}:
+                patches.setattr(f"verge_cli.{STEP}.{name}", lambda *_: SimpleNamespace(run=lambda *_: None))
             return test()
 
     return restricted
+
+
+def only_moves(counts, test):
+    """Return the test with steps that make these counts of each kind of move on the model, and nothing else."""
+    return patch.object(Guesses, "move_counts", lambda *_: np.array(counts, float))(
+        alone("Regression.move_model", test)
+    )
 
 
 def on_graph(module, function, make_step):
@@ -42,7 +53,9 @@ PROPOSALS, OFFERS, ACCEPTANCE, BLOCK_MOVE, WEIGHTS, MOVES = (
     f"sampler.regression.{name}"
     for name in ("proposals", "offers", "acceptance", "block_move", "weights_move", "moves")
 )
-SUBJECT_PRIOR, POINT, SHARE = (f"sampler.regression.{name}" for name in ("subject_prior", "point", "share"))
+SUBJECT_PRIOR, SUBJECT_OFFERS, POINT, SHARE = (
+    f"sampler.regression.{name}" for name in ("subject_prior", "subject_offers", "point", "share")
+)
 NOISE, JITTER, DISPERSION, MISSING, SUBJECTS, STEP = (
     f"sampler.regression.{name}" for name in ("noise", "jitter", "dispersion", "missing", "subjects", "step")
 )
@@ -55,15 +68,41 @@ terms, backgrounds = on_regression(Case(), 1200), on_regression(Case(background=
 robust, jitter = on_regression(Case(robust=True), 400, 3), on_regression(Case(jitter=True), 1200, 3)
 counts, gaps = on_regression(Case("count", robust=True), 600, 3), on_regression(Case(gaps=True), 200)
 subjects = on_regression(Case(robust=True, grouped=True), 500, 3)
-bold = on_regression(Case(robust=True), 2000)
-changes = with_only([0, 0, 150, 0, 0, 2], on_regression(Case(), 1000))
-walks = with_only([0, 0, 0, 30, 30, 2], on_regression(Case(background=True), 1500))
-sharing = with_only([0, 0, 0, 0, 0, 2], on_regression(Case(background=True), 1500, 4))
+ADDITIONS = [30, 30, 0, 0, 0, 0]
+additions, bold = (only_moves(ADDITIONS, on_regression(Case(robust=True), *size)) for size in ((5000, 2), (16_000, 1)))
+weights = only_moves([0, 0, 0, 0, 0, 20], on_regression(Case(robust=True), 2000))
+grouped_moves = only_moves([20, 20, 10, 0, 0, 20], on_regression(Case(robust=True, grouped=True), 1000))
+walks = only_moves([0, 0, 0, 30, 30, 2], on_regression(Case(background=True), 3000))
+
+
+def sharing():
+    """The poor approximation's response would hardly let this move change τ², so it is given the observed one."""
+    move = importlib.import_module(f"verge_cli.{SHARE}").shift_share
+
+    def with_observed(problem, prior, response, *rest):
+        move(problem, prior, problem.latent.value, *rest)
+
+    with patch(f"verge_cli.{STEP}.shift_share", with_observed):
+        return alone("shift_share", on_regression(Case(background=True), 12_000, 4))()
+
+
+def trading():
+    """Only a trade with the subjects' variances may change τ²."""
+    moves = importlib.import_module(f"verge_cli.{SUBJECTS}").SubjectMoves
+    proposal = moves._proposal
+
+    def without_noise(self, name, *rest):
+        return ({}, 0.0) if name == "noise_variance" else proposal(self, name, *rest)
+
+    with patch.object(moves, "_proposal", without_noise):
+        return alone("SubjectMoves", on_regression(Case(grouped=True), 1500, 3))()
+
+
 # Each build's modules, and the faults in them.
 BUILDS = {
     "regression": (
         [
-            *(SUBJECT_PRIOR, POINT, SHARE, PROPOSALS, OFFERS, ACCEPTANCE, BLOCK_MOVE, WEIGHTS, MOVES),
+            *(SUBJECT_PRIOR, SUBJECT_OFFERS, POINT, SHARE, PROPOSALS, OFFERS, ACCEPTANCE, BLOCK_MOVE, WEIGHTS, MOVES),
             *(NOISE, JITTER, DISPERSION, MISSING, SUBJECTS, STEP, "sampler.chain"),
         ],
         [
@@ -75,23 +114,25 @@ BUILDS = {
             Fault(MOVES, "checks[0] > passed", "(checks[0] > passed or move == ADD)", terms),
             # The second stage, and a bold move whose limit is not that of its reverse.
             Fault(ACCEPTANCE, "remainder(old, new, offer.sharpness)", "0.0", terms),
-            Fault(ACCEPTANCE, "max(backward, 0.0)", "0.0", terms),
+            Fault(ACCEPTANCE, "max(backward, 0.0)", "0.0", additions),
             Fault(ACCEPTANCE, "linalg.dot(after, after)", "linalg.dot(before, before)", terms),
-            Fault(ACCEPTANCE, "min(forward, 0.0)", "min(log_ratio if offer.bold else forward, 0.0)", bold),
+            Fault(ACCEPTANCE, "min(forward, 0.0)", "min(log_ratio if forward == offer.low else forward, 0.0)", bold),
             # All the weights, and the two backgrounds.
-            Fault(WEIGHTS, "_innovations(normal, origin, angle)", "origin", terms),
+            Fault(WEIGHTS, "_innovations(normal, origin, angle)", "origin", weights),
             Fault(WEIGHTS, "math.log(whole.shrinkage[component] / whole.variance)", "0.0", backgrounds),
             Fault(OFFERS, "choices.limits[0]", "2 * choices.limits[0]", backgrounds),
             Fault(PROPOSALS, "math.log(odds * power / 2 * new ** (1 - 1 / power))", "0.0", backgrounds),
             Fault(PROPOSALS, "new * (1 - new)", "1e9 * (new < share)", walks),
             # A swap, fresh values, a walk, a switch, and whether the variables act together.
             Fault(PROPOSALS, "prior.alpha[other]", "prior.alpha[term]", terms),
-            Fault(PROPOSALS, "log_importance(prior, proposals, other, new)", "0.0", changes),
-            Fault(PROPOSALS, "math.log(chance_of(proposals, term) / chance_of(proposals, other))", "0.0", changes),
-            Fault(PROPOSALS, "_theta_excess(proposals, term, k, new)", "0.0", changes),
-            Fault(PROPOSALS, "step + old", "old", changes),
+            Fault(PROPOSALS, "log_importance(prior, proposals, other, new)", "0.0", change_z_scores),
+            Fault(
+                PROPOSALS, "math.log(chance_of(proposals, term) / chance_of(proposals, other))", "0.0", change_z_scores
+            ),
+            Fault(PROPOSALS, "_theta_excess(proposals, term, k, new)", "0.0", change_z_scores),
+            Fault(PROPOSALS, "step + old", "old", change_z_scores),
             Fault(PROPOSALS, "log_pattern(prior.alpha[term], new)", "log_pattern(prior.alpha[term], values)", terms),
-            Fault(PROPOSALS, "new[TOGETHER] != values[TOGETHER]", "new[TOGETHER] > values[TOGETHER]", terms),
+            Fault(PROPOSALS, "new[TOGETHER] != values[TOGETHER]", "new[TOGETHER] > values[TOGETHER]", change_z_scores),
             Fault(STEP, "chances.cumsum()", "chances.cumsum() ** 2", backgrounds),
             Fault(SHARE, "math.log(variance)", "0.0", sharing),
             Fault(SHARE, "math.sqrt(noise / variance)", "1 / math.sqrt(variance)", sharing),
@@ -104,10 +145,12 @@ BUILDS = {
             Fault(DISPERSION, "step / 2", "-step / 2", counts),
             Fault(DISPERSION, "rng.uniform(-1, 1)", "rng.uniform(-0.3, 1)", counts),
             Fault(MISSING, "log_weight.reshape(offers.shape)", "0.0", gaps),
-            Fault(SUBJECT_PRIOR, "count + size + PRIOR_SUBJECTS", "count", subjects),
-            Fault(SUBJECTS, "new - old", "0.0", subjects),
-            Fault(SUBJECTS, "math.log(old / noise)", "2 * math.log(noise / old)", subjects),
-            Fault(SUBJECTS, "-rng.standard_exponential(len(gain))", "-math.inf", subjects),
+            Fault(SUBJECT_PRIOR, "count + size + PRIOR_SUBJECTS", "count", grouped_moves),
+            Fault(SUBJECT_OFFERS, "new - old", "0.0", partial(subject_z_scores, "heavy_tailed")),
+            Fault(SUBJECT_OFFERS, "math.sin(angle)", "angle", partial(subject_z_scores, "turned")),
+            Fault(SUBJECT_OFFERS, "np.log(sd)", "0.0", partial(subject_z_scores, "RowJump")),
+            Fault(SUBJECTS, "math.log(old / noise)", "2 * math.log(noise / old)", trading),
+            Fault(SUBJECTS, "-rng.standard_exponential(len(trial))", "-math.inf", subjects),
             Fault(SUBJECTS, "log_variance_density(prior, shared[name])", "log_variance_density(prior, new)", subjects),
             Fault(SUBJECTS, "shapes @ np.log(factors)", "0.0", subjects),
             Fault(SUBJECTS, "PRIOR_SUBJECTS + len(weights)", "len(weights)", subjects),

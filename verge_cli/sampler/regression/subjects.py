@@ -23,10 +23,10 @@ from verge_cli.numerics.linalg import dot
 from verge_cli.sampler.metropolis import decide
 from verge_cli.sampler.regression.approximation import Approximation
 from verge_cli.sampler.regression.state import State
+from verge_cli.sampler.regression.subject_offers import RowJump, SubjectOffer, heavy_tailed, turned
 from verge_cli.sampler.regression.subject_prior import curve_variance, subject_precision
+from verge_cli.sampler.regression.tuning import ROW_JUMPS
 
-# The degrees of freedom of the t distribution from which a subject's deviations are offered.
-_FREEDOM = 10
 _OF_SUBJECTS = ("group_variance", "subject_curve_variance")
 _LOG_TAILS_PRIOR = np.log(np.where(TAILS > 0, 0.5 / (len(TAILS) - 1), 0.5))
 # The mean of a scale's logarithm under each of TAILS.
@@ -90,26 +90,6 @@ def _own_signal(group: Ints, features: Floats, effects: Floats) -> Floats:
     return out
 
 
-def _heavy_tailed(normal: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Return fresh deviations from Student's t, and each subject's log ratio of the normal prior and that proposal.
-
-    A row that is an outlier puts its subject so far out that no normal proposal could take it there or back.
-    """
-    count, size = normal.shape
-    proposed = rng.standard_normal(normal.shape) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
-    new, old = (
-        (_FREEDOM + size) / 2 * np.log1p(lengths / _FREEDOM) - lengths / 2
-        for lengths in ((proposed**2).sum(axis=1), (normal**2).sum(axis=1))
-    )
-    return proposed, new - old
-
-
-def _turned(normal: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
-    """Return deviations that have turned by a random angle, which keeps the normal prior (Neal, 1999)."""
-    angle = math.pi / 2 * math.sqrt(rng.random())
-    return math.cos(angle) * normal + math.sin(angle) * rng.standard_normal(normal.shape), 0.0
-
-
 class _Point(NamedTuple):
     """The subjects' weights under one value of the variances, and each subject's remainder (G,) there."""
 
@@ -162,12 +142,8 @@ class SubjectMoves:
             _draw_scales(self.problem, self.prior, state, rng, tally)
         posterior = self._posterior(state.shared)
         normal = np.einsum("gab,ga->gb", posterior[0][:, :-1], state.effects) - posterior[0][:, -1]
+        normal = self._move_weights(posterior, normal, rng)
         point = self._point(state.shared, posterior, normal)
-        for offer in (_heavy_tailed, _turned):  # Each subject accepts its own proposal.
-            proposed, log_ratios = offer(normal, rng)
-            gain = log_ratios + self._point(point.shared, posterior, proposed).remainder - point.remainder
-            normal = np.where((gain > -rng.standard_exponential(len(gain)))[:, None], proposed, normal)
-            point = self._point(point.shared, posterior, normal)
         for name in (*_OF_SUBJECTS, "noise_variance", "subject_curve_shape") * 2 + _OF_SUBJECTS:
             changed, log_ratio = self._proposal(name, point.shared, rng)
             if name in _OF_SUBJECTS and changed and self.problem.family.has_noise_variance and rng.random() < 0.5:
@@ -179,6 +155,23 @@ class SubjectMoves:
         state.shared, state.effects, state.signal = point.shared, point.effects, point.signal
         if len(self.problem.subject_curves):
             _draw_shape(self.problem, state, rng)
+
+    def _move_weights(self, posterior: tuple[Floats, float], normal: Floats, rng: np.random.Generator) -> Floats:
+        """Return the subjects' deviations after some proposals, of which each subject accepts its own."""
+        shared = self.state.shared
+        offers: list[SubjectOffer] = [heavy_tailed, turned]
+        if shared.get("outlier_rate"):
+            precision = self._precision * self._noise / shared["noise_variance"]
+            offers += [
+                RowJump(self._group, self._features, posterior[0], precision, self._response - self._rest)
+            ] * ROW_JUMPS
+        remainder = self._point(shared, posterior, normal).remainder
+        for offer in offers:
+            proposed, log_ratios = offer(normal, rng)
+            trial = self._point(shared, posterior, proposed).remainder
+            accepted = log_ratios + trial - remainder > -rng.standard_exponential(len(trial))
+            normal, remainder = np.where(accepted[:, None], proposed, normal), np.where(accepted, trial, remainder)
+        return normal
 
     def _proposal(self, name: str, shared: Mapping[str, Any], rng: np.random.Generator) -> tuple[dict[str, Any], float]:
         """Return new values for a variance, if the model has it, and the log ratio of the priors and proposals.

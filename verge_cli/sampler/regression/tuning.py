@@ -19,6 +19,9 @@ BOLD_SHARE, BOLD_LIMIT = 0.2, 1.0
 NOISE_ROUNDS_PER_TERM, NOISE_ROWS = 0.35, 1500
 # The standard deviations of the steps in log(s²/τ²) that shift variance between the noise and the background.
 SHARE_STEPS = (1.5, 0.5)
+# A subject's weights are offered from a t distribution with so many degrees of freedom. Where there may be outliers,
+# each subject is also offered ROW_JUMPS times to fit or to ignore one of its rows.
+SUBJECT_FREEDOM, ROW_JUMPS = 10, 4
 # A missing value that the response depends on competes with so many offers. Half of the time they stay near it, since
 # the response can pin a value down to a small part of its range.
 OFFERS, OFFER_REACHES = 4, (1.0, 0.2)
