@@ -68,7 +68,7 @@ def _build_rest() -> None:
     state, tally = regression.state, regression.tallies[0]
     state.weights = np.zeros(1)
     update_noise(problem, regression.prior.noise, state, regression.extra, 1, rng, tally)
-    state.shared["outlier_rate"] = 0.01
+    state.shared["outlier_rate"] = 0.01  # Only with outliers are the subjects offered jumps.
     SubjectMoves(problem, regression.prior, regression.approximation, state, regression.extra).run(rng, tally)
     whiten(problem, regression.approximation)
     subject_prior(problem, state.shared, state.effects, regression.approximation.subject_scale)

@@ -11,6 +11,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.numerics.compiled import compiled
+from verge_cli.numerics.linalg import solve
 from verge_cli.sampler.regression.tuning import SUBJECT_FREEDOM
 
 SubjectOffer = Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
@@ -36,25 +37,22 @@ def turned(normal: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
 @compiled
 def _reaches(group: Ints, features: Floats, lower: Floats) -> Floats:
     """Return L⁻¹ times each row's features, which is how its signal changes with its subject's deviations."""
-    out = np.empty(features.shape)
+    out = features.copy()
     for i in range(len(group)):
-        for a in range(features.shape[1]):
-            value = features[i, a]
-            for b in range(a):
-                value -= lower[group[i], a, b] * out[i, b]
-            out[i, a] = value / lower[group[i], a, a]
+        solve(lower[group[i]][:-1], out[i])
     return out
 
 
 class RowJump:
-    """Offers to fit one of a subject's rows, or to ignore it as an outlier.
+    """A proposal that a subject fit one of its rows, or ignore it as an outlier.
 
     A subject's curve can bend to a stray value or pass it by, and the curves in between are improbable. Leaving a row
     out changes the approximate posterior in one direction only, so the deviation in that direction is drawn afresh
     from an even mixture of the posteriors with and without the row.
 
     lower: the Cholesky factor L of each subject's posterior precision, with L' times its mean as a last row.
-    precision, residual: each row's in the approximation, where the residual still holds the subject's own signal.
+    precision: each row's precision in the approximation.
+    residual: each row's working response, less all of its signal but the subject's own.
     """
 
     def __init__(self, group: Ints, features: Floats, lower: Floats, precision: Floats, residual: Floats) -> None:
