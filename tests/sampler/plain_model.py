@@ -203,10 +203,10 @@ class PlainModel:
         """Return the rows, each term's x, the fixed columns, and the values of every function for each term."""
         problem, x = self.problem, self.problem.term_columns(rows)
         if problem.uses_kernel:
-            return rows, x, problem.fixed_columns(rows), None
+            return rows, x, problem.fixed.at(rows), None
         shared = problem.functions.of_covariates(rows.z)
         functions = [np.vstack([shared, problem.functions.of_own_value(own)]) for own in x]
-        return rows, x, problem.fixed_columns(rows), functions
+        return rows, x, problem.fixed.at(rows), functions
 
     def _function_columns(self, term, values, functions):
         basis, theta, variable = self.basis, values[THETA:], self.problem.functions.variable_of

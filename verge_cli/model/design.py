@@ -21,7 +21,7 @@ _NEGLIGIBLE = 0.01
 
 def _multipliers(problem: Problem, rows: Dataset) -> Floats:
     """Return `Basis.x` at these rows, which must be the training rows, with any values in their missing cells."""
-    return np.vstack([problem.term_columns(rows), problem.fixed_columns(rows), problem.joint_rows])
+    return np.vstack([problem.term_columns(rows), problem.fixed.at(rows), problem.joint_rows])
 
 
 def make_basis(problem: Problem) -> Basis:
@@ -39,7 +39,7 @@ def make_basis(problem: Problem) -> Basis:
     return Basis(
         x=np.ascontiguousarray(np.hstack([_multipliers(problem, rows) for rows in (*anchors, dataset)])),
         fixed=len(problem.modification_probability),
-        joint=len(problem.modification_probability) + len(problem.fixed_scale),
+        joint=len(problem.modification_probability) + len(problem.fixed.scale),
         jittered=problem.predictors * problem.has_jitter,
         kernel=make_covariates(np.column_stack([z, np.zeros(len(z))]), categorical, model.kernel, True, scale),
         uses_kernel=problem.uses_kernel,

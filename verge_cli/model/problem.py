@@ -1,6 +1,5 @@
 """A resolved spec and its data, as the arrays that the mathematics works on."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -12,10 +11,11 @@ from verge_cli.config.spec import Spec
 from verge_cli.families.base import Family
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response
-from verge_cli.inputs.dataset import Dataset, Variable
+from verge_cli.inputs.dataset import Dataset
 from verge_cli.kernels import Kernel, get_kernel
 from verge_cli.model.background import Background
 from verge_cli.model.covariates import Covariates, make_covariates, own_value
+from verge_cli.model.fixed import FixedColumns
 from verge_cli.model.functions import Functions
 from verge_cli.model.joint import BINARY_JOINT_LIMIT, FEWEST_PREDICTORS, JOINT_LIMIT, Joint
 from verge_cli.model.levels import Marker, constant_within, find_markers
@@ -29,9 +29,6 @@ if TYPE_CHECKING:
 
 # The prior probability that an included predictor's effect curves, and that a numeric adjustment variable's does.
 CURVE_PROBABILITY = 0.15
-# The prior variance, in units of v, of the direct effect that each covariate always has. The baseline's term holds what
-# is larger or curved. With a variance of v, the covariates that did nothing made small studies predict clearly worse.
-COVARIATE_VARIANCE = 0.02
 
 
 def latent_form(spec: Spec, dataset: Dataset) -> LatentForm:
@@ -97,7 +94,7 @@ class Problem:
 
     @property
     def has_intercept(self) -> bool:
-        """Return whether the model has an intercept. If it has, that is row 0 of `fixed`."""
+        """Return whether the model has an intercept. If it has, that is the first of the `fixed` columns."""
         return self.spec.model.baseline != "none"
 
     @property
@@ -319,49 +316,7 @@ class Problem:
         alpha = self.covariate_probability
         return np.column_stack([alpha, self.curve_probability]) if self.spec.model.curves else alpha
 
-    @property
-    def fixed_variables(self) -> tuple[Variable, ...]:
-        """Return the variables of the fixed columns: the adjustment variables, then any covariates adjusted for."""
-        encoding = self.dataset.encoding
-        return (*encoding.adjust, *(encoding.covariates if self.always_adjusts else ()))
-
-    @property
-    def fixed_covariates(self) -> Ints:
-        """Return the position of the covariate that each fixed column is of, or a negative number, shape (q,)."""
-        widths = [int(self.has_intercept), *(len(variable.levels) or 1 for variable in self.fixed_variables)]
-        return np.repeat(np.arange(len(widths)) - 1 - self.dataset.adjust.shape[1], widths)
-
-    def _raw_fixed(self, dataset: Dataset) -> Floats:
-        """Return the fixed variables' coded values, with an indicator for each level, shape (any, rows)."""
-        columns = []
-        for variable, values in zip(self.fixed_variables, (*dataset.adjust.T, *dataset.z.T), strict=False):
-            columns += [values == code for code in range(len(variable.levels))] or [values]
-        return np.array(columns, dtype=np.float64).reshape(len(columns), len(dataset.x))
-
     @cached_property
-    def _adjustment(self) -> tuple[Floats, Floats]:
-        """Return the centre and the prior standard deviation of each of `_raw_fixed`.
-
-        A level's effect is N(0, v). So is a numeric variable's, for each of its standard deviations. A covariate's
-        variance is a share of that.
-        """
-        columns = self._raw_fixed(self.dataset)
-        numeric = np.array([not v.levels for v in self.fixed_variables for _ in v.levels or [v.name]], np.bool_)
-        sd = columns.std(axis=1, ddof=1)
-        share = np.where(self.fixed_covariates[int(self.has_intercept) :] < 0, 1.0, COVARIATE_VARIANCE)
-        return columns.mean(axis=1), np.sqrt(share * self.latent.variance) / np.where(numeric & (sd > 0), sd, 1.0)
-
-    def fixed_columns(self, dataset: Dataset) -> Floats:
-        """Return the columns that are in every model at these rows: the intercept, then `fixed_variables`.
-
-        The shape is (q, rows). The columns are scaled so that their weights have standard normal priors.
-        """
-        intercept = np.full((int(self.has_intercept), len(dataset.x)), math.sqrt(self.latent.variance))
-        centre, deviation = self._adjustment
-        return np.vstack([intercept, (self._raw_fixed(dataset) - centre[:, None]) * deviation[:, None]])
-
-    @cached_property
-    def fixed_scale(self) -> Floats:
-        """Return what turns each fixed column's weight into a coefficient in the user's units, shape (q,)."""
-        widths = [1.0 if v.levels else v.high - v.low for v in self.fixed_variables for _ in v.levels or [v.name]]
-        return np.array([*[math.sqrt(self.latent.variance)] * self.has_intercept, *self._adjustment[1] / widths])
+    def fixed(self) -> FixedColumns:
+        """Return the columns that are in every model."""
+        return FixedColumns(self.dataset, self.latent.variance, self.has_intercept, self.always_adjusts)

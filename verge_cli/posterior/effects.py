@@ -50,7 +50,7 @@ def adjustment(thinned: Thinned, interval: float) -> tuple[list[tuple[str, str |
     An effect is per unit of a numeric variable, or of one level against the first.
     """
     problem = thinned.problem
-    unit = np.diag(problem.fixed_scale)
+    unit = np.diag(problem.fixed.scale)
     labels: list[tuple[str, str | None, str | None]] = []
     contrasts, column = [], int(problem.has_intercept)
     for variable in problem.dataset.encoding.adjust:

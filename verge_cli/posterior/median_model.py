@@ -93,7 +93,7 @@ class MedianModel:
         The baseline, the adjustment effects and the random intercepts enter at their posterior means.
         """
         problem, total = self.thinned.problem, np.zeros(len(new.x))
-        if len(problem.fixed_scale) or len(problem.group):
+        if len(problem.fixed.scale) or len(problem.group):
             centre = np.zeros(problem.predictors)
             for marker in problem.markers:
                 centre[marker.predictor] = marker.centre

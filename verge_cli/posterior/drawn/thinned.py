@@ -48,9 +48,9 @@ class Drawn(Thinned):
             z = np.zeros((len(values), problem.dataset.z.shape[1] + 1))
             z[:, variables] = values
             adjust = np.zeros((len(z), problem.dataset.adjust.shape[1]))
-            columns = problem.fixed_columns(replace(problem.dataset, x=z[:, :0], z=z[:, :-1], adjust=adjust))
+            columns = problem.fixed.at(replace(problem.dataset, x=z[:, :0], z=z[:, :-1], adjust=adjust))
             # The other fixed columns are centred, and so are 0 on average.
-            counted = [True] + [k in variables for k in problem.fixed_covariates[1:]]
+            counted = [True] + [k in variables for k in problem.fixed.covariates[1:]]
             mean = mean + self.draws.fixed_weights[positions][:, counted] @ columns[counted]
         return mean + self._constant(term, positions), variance
 
@@ -99,7 +99,7 @@ class Drawn(Thinned):
         problem, weights = self.problem, self.draws.fixed_weights[self.positions]
         for term, position in enumerate(problem.bends, problem.predictors + 1):
             x = problem.term_column(term, problem.dataset)
-            column = int(problem.has_intercept) + sum(len(v.levels) or 1 for v in problem.fixed_variables[:position])
+            column = int(problem.has_intercept) + sum(len(v.levels) or 1 for v in problem.fixed.variables[:position])
             slope = self._terms.at(term, self.positions, problem.dataset)[0] @ x**2 / (x @ x)
             weights[:, column] += slope / np.sqrt(problem.latent.variance)
         return _certain(weights @ contrasts)
@@ -120,7 +120,7 @@ class Drawn(Thinned):
     def _signal(self, rows: Dataset, guessed: Dataset, positions: Ints, joint: bool) -> Signal:
         """guessed: the same rows as the backgrounds and the subjects' curves see them."""
         problem, draws = self.problem, self.draws
-        mean = draws.fixed_weights[positions] @ problem.fixed_columns(rows)
+        mean = draws.fixed_weights[positions] @ problem.fixed.at(rows)
         variance, extra = np.zeros((2, *mean.shape))
         for term, places in self._terms.present(positions):
             x, (coefficient, left) = problem.term_column(term, rows), self._terms.at(term, positions[places], rows)

@@ -78,7 +78,7 @@ class Conditional:
         self.joint_deviation, self.background_deviation = (
             float(np.sqrt(self.shared.get(name, 0.0))) for name in ("joint_variance", "background_variance")
         )
-        parts = [problem.fixed_columns(data)]
+        parts = [problem.fixed.at(data)]
         parts += [self._scaled(at, factor.rows) * self.x[at] for at, factor in enumerate(self.factors)]
         parts += [self.joint_deviation * problem.joint_rows[: None if self.joint_deviation else 0]]
         parts += [self.background_deviation * problem.background_rows[: None if self.background_deviation else 0]]
@@ -179,7 +179,7 @@ class Conditional:
         """
         count = len(new.x)
         rows = np.empty((self.size, count))
-        rows[self.fixed] = self.problem.fixed_columns(new)
+        rows[self.fixed] = self.problem.fixed.at(new)
         shift, extra, noise = np.zeros((3, count))
         for position, term in enumerate(self.terms):
             x = self.problem.term_column(term, new)

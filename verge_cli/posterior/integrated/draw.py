@@ -45,7 +45,7 @@ class Draw(Conditional):
         mixing = np.zeros((1 + len(factor.rows), self.size))
         mixing[:, self.span(position)] = np.diag(self.deviations(position))
         if j == problem.predictors:
-            mixing[0, 0] = problem.fixed_scale[0]
+            mixing[0, 0] = problem.fixed.scale[0]
         elif deviation := self.background_deviation:
             mixing[0, self.small_effects] = deviation * problem.background.loadings[:, j]
         return factor, mixing

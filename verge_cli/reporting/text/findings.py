@@ -175,7 +175,7 @@ def _context(results: Results) -> Iterator[str]:
     if allowed := " ".join(allowances(results.run, results.interval)):
         yield allowed
     if len(results.averages):
-        adjusted = [variable.name for variable in results.run.problem.fixed_variables]
+        adjusted = [variable.name for variable in results.run.problem.fixed.variables]
         yield (
             f"These are associations, given {in_prose(['the other predictors', *adjusted])}; they do "
             "not show causes. A selected predictor may stand in for one that is closely correlated with it."

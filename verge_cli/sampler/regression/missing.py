@@ -31,7 +31,7 @@ def _used(problem: Problem, state: State) -> Bools:
 
 def _signal_and_jitter(problem: Problem, basis: Basis, state: State, rows: Dataset) -> tuple[Floats, Floats]:
     """Return what the terms and the fixed columns add to these rows' signal, and the variance of their jitter."""
-    signal, extra = state.weights[: len(problem.fixed_scale)] @ problem.fixed_columns(rows), np.zeros(len(rows.x))
+    signal, extra = state.weights[: len(problem.fixed.scale)] @ problem.fixed.at(rows), np.zeros(len(rows.x))
     functions = problem.functions.of_covariates(rows.z)
     for term, values in zip(state.terms, state.values, strict=True):
         x, weights, names = (

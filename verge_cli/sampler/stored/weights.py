@@ -50,8 +50,8 @@ ARRAYS = (
     ),
     Stored(
         "fixed_weights",
-        lambda moment: moment.state.weights[: len(moment.problem.fixed_scale)],
-        shape=lambda problem: problem.fixed_scale.shape,
+        lambda moment: moment.state.weights[: len(moment.problem.fixed.scale)],
+        shape=lambda problem: problem.fixed.scale.shape,
     ),
     Stored(
         "background_weights",

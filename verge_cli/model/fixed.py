@@ -1,0 +1,49 @@
+"""The columns that are in every model: the intercept, the adjustment variables, and the covariates' direct effects."""
+
+import math
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats
+from verge_cli.inputs.dataset import Dataset
+
+# The prior variance, in units of v, of the direct effect that each covariate always has. The baseline's term holds what
+# is larger or curved. With a variance of v, the covariates that did nothing made small studies predict clearly worse.
+COVARIATE_VARIANCE = 0.02
+
+
+class FixedColumns:
+    """The q fixed columns, which are scaled so that their weights have standard normal priors.
+
+    The intercept and a level's effect are N(0, v), where v is `variance`. So is a numeric variable's effect, for each
+    of its standard deviations. A covariate's variance is a share of that.
+
+    variables: the adjustment variables, and then the covariates if they are adjusted for. They follow any intercept.
+    covariates: (q,) the position of the covariate that each column belongs to, or a negative number.
+    scale: (q,) what turns each column's weight into a coefficient in the user's units.
+    """
+
+    def __init__(self, dataset: Dataset, variance: float, has_intercept: bool, has_covariates: bool) -> None:
+        self.variables = (*dataset.encoding.adjust, *(dataset.encoding.covariates if has_covariates else ()))
+        self._intercept = np.full(int(has_intercept), math.sqrt(variance))
+        counts = [int(has_intercept), *(len(variable.levels) or 1 for variable in self.variables)]
+        self.covariates = np.repeat(np.arange(len(counts)) - 1 - dataset.adjust.shape[1], counts)
+        owners = [variable for variable in self.variables for _ in variable.levels or [variable.name]]
+        columns, numeric = self._coded(dataset), np.array([not variable.levels for variable in owners], np.bool_)
+        self._centre, sd = columns.mean(axis=1), columns.std(axis=1, ddof=1)
+        share = np.where(self.covariates[int(has_intercept) :] < 0, 1.0, COVARIATE_VARIANCE)
+        self._deviation = np.sqrt(share * variance) / np.where(numeric & (sd > 0), sd, 1.0)
+        widths = [1.0 if variable.levels else variable.high - variable.low for variable in owners]
+        self.scale: Floats = np.append(self._intercept, self._deviation / widths)
+
+    def _coded(self, rows: Dataset) -> Floats:
+        """Return the variables' coded values, with an indicator for each level, shape (any, rows)."""
+        columns = []
+        for variable, values in zip(self.variables, (*rows.adjust.T, *rows.z.T), strict=False):
+            columns += [values == code for code in range(len(variable.levels))] or [values]
+        return np.array(columns, dtype=np.float64).reshape(len(columns), len(rows.x))
+
+    def at(self, rows: Dataset) -> Floats:
+        """Return the columns at these rows, shape (q, rows)."""
+        intercept = np.repeat(self._intercept[:, None], len(rows.x), axis=1)
+        return np.vstack([intercept, (self._coded(rows) - self._centre[:, None]) * self._deviation[:, None]])
