@@ -72,7 +72,7 @@ def test_a_kernels_factor_keeps_its_pivots_whatever_is_imputed(monkeypatch):
     for _ in range(30):
         chain.step()
     regression, found = chain.regression, []
-    monkeypatch.setattr(type(regression.guesses), "move_counts", lambda *_: np.full(6, 0.1))
+    monkeypatch.setattr(type(regression.guesses), "move_counts", lambda *_: np.full(7, 0.1))
     for value in (0.0, 1000.0):
         regression.state.shared["filled"] = np.array([value, 0, 0.5, 0], np.float32)
         regression.state.weights = np.empty(0)

@@ -30,7 +30,7 @@ QUICK = ("normal", "robust-grouped", "survival-jitter-forced", "logit", "counts"
 
 def expected_proposals(case):
     """Return the kinds of proposal that the case is meant to reach."""
-    wanted = dict.fromkeys(("add", "delete", "change", "weights", "exact_check"), True)
+    wanted = dict.fromkeys(("add", "delete", "change", "refine", "weights", "exact_check"), True)
     wanted |= {"joint_background": case.background, "background": case.background, "subjects": case.grouped}
     wanted |= dict.fromkeys(("bold", "bold_check"), case.robust)
     wanted |= {
@@ -44,7 +44,7 @@ def expected_proposals(case):
 
 @pytest.mark.parametrize("name", slow_but(CASES, *QUICK))
 def test_a_step_keeps_the_joint_distribution(name):
-    outcome = joint_test(CASES[name], 1500 if name in QUICK else 5000)
+    outcome = joint_test(CASES[name], 2000 if name in QUICK else 5000)
     assert {kind for kind, count in outcome.accepted.items() if count > 1000} >= expected_proposals(CASES[name])
     assert len(outcome.scores) >= 40
     assert np.abs(outcome.values).max() < LIMIT, outcome.worst()

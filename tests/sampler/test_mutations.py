@@ -14,7 +14,7 @@ from tests.sampler.graph_joint import block_step, entries_step, graph_z_scores, 
 from tests.sampler.joint import LIMIT
 from tests.sampler.plain_model import Case
 from tests.sampler.regression_joint import joint_test
-from tests.sampler.test_offers import change_z_scores, subject_z_scores
+from tests.sampler.test_offers import subject_z_scores, value_z_scores
 from verge_cli.sampler.regression.adaptation import Guesses
 
 
@@ -68,11 +68,13 @@ terms, backgrounds = on_regression(Case(), 1200), on_regression(Case(background=
 robust, jitter = on_regression(Case(robust=True), 400, 3), on_regression(Case(jitter=True), 1200, 3)
 counts, gaps = on_regression(Case("count", robust=True), 600, 3), on_regression(Case(gaps=True), 200)
 subjects = on_regression(Case(robust=True, grouped=True), 500, 3)
-ADDITIONS = [30, 30, 0, 0, 0, 0]
+ADDITIONS = [30, 30, 0, 0, 0, 0, 0]
 additions, bold = (only_moves(ADDITIONS, on_regression(Case(robust=True), *size)) for size in ((5000, 2), (16_000, 1)))
-weights = only_moves([0, 0, 0, 0, 0, 20], on_regression(Case(robust=True), 2000))
-grouped_moves = only_moves([20, 20, 10, 0, 0, 20], on_regression(Case(robust=True, grouped=True), 1000))
-walks = only_moves([0, 0, 0, 30, 30, 2], on_regression(Case(background=True), 3000))
+weights = only_moves([0, 0, 0, 0, 0, 0, 20], on_regression(Case(robust=True), 2000))
+grouped_moves = only_moves([20, 20, 6, 12, 0, 0, 20], on_regression(Case(robust=True, grouped=True), 1000))
+changing, refining = partial(value_z_scores, "changed_values"), partial(value_z_scores, "refined_values")
+refinements = only_moves([0, 0, 0, 200, 0, 0, 2], on_regression(Case(), 3000))
+walks = only_moves([0, 0, 0, 0, 30, 30, 2], on_regression(Case(background=True), 3000))
 
 
 def sharing():
@@ -125,14 +127,13 @@ BUILDS = {
             Fault(PROPOSALS, "new * (1 - new)", "1e9 * (new < share)", walks),
             # A swap, fresh values, a walk, a switch, and whether the variables act together.
             Fault(PROPOSALS, "prior.alpha[other]", "prior.alpha[term]", terms),
-            Fault(PROPOSALS, "log_importance(prior, proposals, other, new)", "0.0", change_z_scores),
-            Fault(
-                PROPOSALS, "math.log(chance_of(proposals, term) / chance_of(proposals, other))", "0.0", change_z_scores
-            ),
-            Fault(PROPOSALS, "_theta_excess(proposals, term, k, new)", "0.0", change_z_scores),
-            Fault(PROPOSALS, "step + old", "old", change_z_scores),
-            Fault(PROPOSALS, "log_pattern(prior.alpha[term], new)", "log_pattern(prior.alpha[term], values)", terms),
-            Fault(PROPOSALS, "new[TOGETHER] != values[TOGETHER]", "new[TOGETHER] > values[TOGETHER]", change_z_scores),
+            Fault(PROPOSALS, "log_importance(prior, proposals, other, new)", "0.0", changing),
+            Fault(PROPOSALS, "math.log(chance_of(proposals, term) / chance_of(proposals, other))", "0.0", changing),
+            Fault(PROPOSALS, "step + values[which]", "values[which]", refinements),
+            Fault(PROPOSALS, "rng.random() * math.log(new[AMPLITUDE] / values[AMPLITUDE])", "0.3", refining),
+            Fault(PROPOSALS, "log_variance_prior(prior.variances[which], new[which])", "0.0", refining),
+            Fault(PROPOSALS, "log_importance(prior, proposals, term, new)", "0.0", refinements),
+            Fault(PROPOSALS, "new[TOGETHER] != values[TOGETHER]", "new[TOGETHER] > values[TOGETHER]", refining),
             Fault(STEP, "chances.cumsum()", "chances.cumsum() ** 2", backgrounds),
             Fault(SHARE, "math.log(variance)", "0.0", sharing),
             Fault(SHARE, "math.sqrt(noise / variance)", "1 / math.sqrt(variance)", sharing),

@@ -45,17 +45,17 @@ def subject_z_scores(name, count=50_000):
     return z_scores(before, np.where(accepted[:, None], proposed, before))
 
 
-def change_z_scores(count=300_000):
+def value_z_scores(name, count=300_000):
     """Return the z-scores of ten changes to each of so many terms, which have any predictor and the prior's values."""
     rng, model = np.random.default_rng(0), PlainModel(Case(), PRECISION)
     regression = poor_chain(model).regression
-    changed_values = importlib.import_module("verge_cli.sampler.regression.proposals").changed_values
+    offer = getattr(importlib.import_module("verge_cli.sampler.regression.proposals"), name)
 
     @numba.njit
     def change(prior, proposals, terms, values, rng):
         for i in range(len(terms)):
             for _ in range(10):
-                term, new, log_ratio = changed_values(prior, proposals, terms[i], values[i], rng)
+                term, new, log_ratio = offer(prior, proposals, terms[i], values[i], rng)
                 if log_ratio > np.log(rng.random()):
                     terms[i] = term
                     for which in range(len(new)):
@@ -94,5 +94,6 @@ def test_a_jump_offers_a_rows_signal_from_the_posteriors_with_and_without_that_r
 
 
 @pytest.mark.slow
-def test_a_change_to_a_term_keeps_its_prior():
-    assert np.abs(change_z_scores()).max() < LIMIT
+@pytest.mark.parametrize("name", ["changed_values", "refined_values"])
+def test_a_change_to_a_term_keeps_its_prior(name):
+    assert np.abs(value_z_scores(name)).max() < LIMIT

@@ -16,18 +16,9 @@ from verge_cli.sampler.regression.partners import Partners
 from verge_cli.sampler.regression.proposals import TermProposals
 from verge_cli.sampler.regression.state import BACKGROUNDS, State
 
-# The screen looks at so many of a numeric covariate's polynomials, at θ = 2 and these multiples of the prior's scale.
-_SCREENED, _THETA, _AMPLITUDES = (
-    5,
-    int(np.abs(LOG_THETAS - np.log(2)).argmin()),
-    np.array([0.03, 0.2, 1.5, 12.0], np.float32),
-)
+_THETA = int(np.abs(LOG_THETAS - np.log(tuning.SCREENED_THETA)).argmin())
 # The median of a squared standard normal value, and the number of predictors that is enough to estimate a median.
 _MEDIAN_SQUARE, _ENOUGH = 0.455, 400
-# The weight of about two of the last warm-up steps.
-_FEW_STEPS = 0.05
-# A log θ of which nothing is known is offered about a centre this far below 0, with a spread that is this much wider.
-_WIDER = 1.3
 
 
 class Guesses(NamedTuple):
@@ -61,7 +52,8 @@ class Guesses(NamedTuple):
         """Return how many moves of each kind a step makes on average, in the order of `offers.MOVES`."""
         terms = np.array(tuning.MOVES_PER_TERM) * (self.size[0] + tuning.SPARE_TERMS)
         use = np.minimum(tuning.UNUSED_SHARE + tuning.EAGERNESS * self.backgrounds, 1) * has_backgrounds
-        return np.concatenate([terms, use * tuning.BACKGROUND_MOVES, [tuning.WEIGHTS_MOVES]])
+        refinements = tuning.REFINEMENTS * (self.size[0] + 1) * (self.modification.shape[1] + 1)
+        return np.concatenate([terms, [refinements], use * tuning.BACKGROUND_MOVES, [tuning.WEIGHTS_MOVES]])
 
     @property
     def noise_rounds(self) -> int:
@@ -75,10 +67,13 @@ class Guesses(NamedTuple):
         source = np.repeat(np.arange(len(inclusion)), np.diff(network.start))
         weight = inclusion + np.bincount(source, partners.weight * inclusion[network.neighbours], len(inclusion)) / 2
         chance = (1 - tuning.EXPLORATION) * weight / weight.sum() + tuning.EXPLORATION / len(weight)
-        modifiers = np.where(np.isin(prior.alpha, (0, 1)), prior.alpha, 0.8 * self.modification + 0.2 * prior.alpha)
-        modifiers = np.minimum(modifiers, np.maximum(prior.alpha, 0.9))
+        modifiers = self.modification + tuning.PRIOR_SHARE * (prior.alpha - self.modification)
+        modifiers = np.minimum(modifiers, np.maximum(prior.alpha, tuning.MOST_MODIFYING))
+        modifiers = np.where(np.isin(prior.alpha, (0, 1)), prior.alpha, modifiers)
         cumulative = np.append(0.0, np.cumsum(chance))
-        return TermProposals(cumulative, modifiers, *self._centres(prior.variances[AMPLITUDE]), partners)
+        attention = np.ones(len(modifiers))
+        attention[: len(inclusion)] = np.maximum(inclusion, tuning.LEAST_ATTENTION)
+        return TermProposals(cumulative, attention, modifiers, *self._centres(prior.variances[AMPLITUDE]), partners)
 
     def _centres(self, amplitude: VariancePrior) -> tuple[Floats, Floats]:
         """Return `TermProposals.centres` and their spreads.
@@ -86,11 +81,11 @@ class Guesses(NamedTuple):
         A term that was seldom included borrows its centres from the predictors that were, and they from the prior. Its
         θ is offered over a wide range, as a weak effect may be seen only at a θ that is rare under the prior.
         """
-        trust, own = self.seen / (self.seen + _FEW_STEPS), self.strength / (self.seen + _FEW_STEPS)
+        trust, own = self.seen / (self.seen + tuning.FEW_STEPS), self.strength / (self.seen + tuning.FEW_STEPS)
         is_theta, lenders = np.arange(trust.shape[1]) > 0, slice(len(self.inclusion))
-        typical = np.log(amplitude.scale / amplitude.shape) - _WIDER * is_theta
+        typical = np.log(amplitude.scale / amplitude.shape) - tuning.WIDER * is_theta
         common = (own[lenders].sum(axis=0) + typical / 2) / (trust[lenders].sum(axis=0) + 1 / 2)
-        return own + (1 - trust) * common, tuning.VALUES_SD + _WIDER * (1 - trust) ** 2 * is_theta
+        return own + (1 - trust) * common, tuning.VALUES_SD + tuning.WIDER * (1 - trust) ** 2 * is_theta
 
 
 def generous(prior: Prior, n: int) -> tuple[Prior, Grid]:
@@ -122,7 +117,7 @@ class Screen:
         variable, first = problem.functions.variable_of, basis.first
         categorical = np.append(problem.covariates.categorical, False)
         rank = np.arange(len(variable)) - first[variable]
-        functions = np.flatnonzero((categorical[variable] | (rank < _SCREENED))[: len(basis.functions)])
+        functions = np.flatnonzero((categorical[variable] | (rank < tuning.SCREENED_FUNCTIONS))[: len(basis.functions)])
         self._prior, self._x = prior, basis.x[: problem.predictors, -len(precision) :]
         self._functions, self._squares = basis.functions[functions], self._x**2
         # The last column is the predictor's square, which stands for its curve.
@@ -143,7 +138,7 @@ class Screen:
         kept = np.clip(np.median(ratios[usual], axis=0) / _MEDIAN_SQUARE, 1e-6, 1)
         # Single precision makes the logarithms several times as fast.
         chi, prior = np.float32(np.minimum(ratios / kept, 1e9)), np.float32(self._information * kept * self._variances)
-        widening = 1 + _AMPLITUDES[:, None, None] * prior
+        widening = 1 + np.array(tuning.SCREENED_AMPLITUDES, np.float32)[:, None, None] * prior
         columns = (chi - chi / widening - np.log(widening)) / 2
         owned = self._variables[:, None] == np.arange(-1, self._prior.alpha.shape[1])
         factors = np.exp(np.minimum(columns @ owned, 30)).mean(axis=0, dtype=np.float64) + 1e-300

@@ -24,11 +24,10 @@ from verge_cli.numerics.linalg import copy, dot, exp_negative
 from verge_cli.numerics.mixtures import FAR, likelihoods, log_likelihoods, sum_of_logs
 from verge_cli.sampler.metropolis import accept
 from verge_cli.sampler.regression.state import State
+from verge_cli.sampler.regression.tuning import LARGEST_RESIDUAL, LEAST_SLOPE_ATTEMPT, SLOPE_BOLDNESS
 
-# A slope's guess takes no residual to be larger than so many τ. Its standard error is about that of normal noise.
-_LARGEST_SIZE, _SLOPE_ERROR = 3.0, 0.8
-# A slope is offered about eight times as often as its guessed odds, and at least this often.
-_BOLDNESS, _LEAST_ATTEMPT = 20.0, 0.05
+# The standard error of a slope's guess under normal noise, for a function whose squares sum to 1.
+_SLOPE_ERROR = 0.8
 
 
 class _Rows(NamedTuple):
@@ -142,7 +141,7 @@ def _tilted(point: _Trial, function: Floats, change: float) -> _Trial:
 @lean
 def _guess_slope(rows: _Rows, level: _Trial, function: Floats) -> tuple[float, float]:
     """A slope and its standard error, from how the residuals' sizes follow the function. level: with the slope at 0."""
-    total, tilt, largest = 0.0, 0.0, _LARGEST_SIZE * math.sqrt(level.variance)
+    total, tilt, largest = 0.0, 0.0, LARGEST_RESIDUAL * math.sqrt(level.variance)
     for i in range(len(function)):
         size = min(abs(rows.residual[i] - level.shift) / level.relative_sd[i], largest)
         total, tilt = total + size, tilt + size * function[i]
@@ -161,7 +160,8 @@ def _switch_slope(
     guess, error = _guess_slope(rows, _tilted(point, function, -slope) if slope else point, function)
     probability, low, high = SLOPE_PRIOR
     density = probability / (1 - probability) / (high - low)
-    attempt = min(1.0, _LEAST_ATTEMPT + _BOLDNESS * density * error * math.exp(min(0.5 * (guess / error) ** 2, 50.0)))
+    odds = density * error * math.exp(min(0.5 * (guess / error) ** 2, 50.0))
+    attempt = min(1.0, LEAST_SLOPE_ATTEMPT + SLOPE_BOLDNESS * odds)
     value = slope
     if slope == 0:
         value = guess + 0.7 * error * math.log(rng.standard_exponential() / rng.standard_exponential())

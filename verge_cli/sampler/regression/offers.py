@@ -22,10 +22,12 @@ from verge_cli.sampler.regression.proposals import (
     is_free,
     log_importance,
     pick_predictor,
+    refined_values,
 )
 
-MOVES = ("add", "delete", "change", "joint_background", "background", "weights", "exact_check", "bold", "bold_check")
-ADD, DELETE, CHANGE, JOINT_VARIANCE, BACKGROUND, WEIGHTS, CHECK, BOLD, BOLD_CHECK = range(len(MOVES))
+_OF_TERMS, _OF_THE_REST = ("add", "delete", "change", "refine"), ("joint_background", "background", "weights")
+MOVES = (*_OF_TERMS, *_OF_THE_REST, "exact_check", "bold", "bold_check")
+ADD, DELETE, CHANGE, REFINE, JOINT_VARIANCE, BACKGROUND, WEIGHTS, CHECK, BOLD, BOLD_CHECK = range(len(MOVES))
 # The owners of the columns that belong to no term, and that of none.
 FIXED, JOINT, _NOBODY = -2, -1, -3
 
@@ -75,8 +77,8 @@ def _relisted(model: Model, position: int, term: int, values: Floats) -> Model:
 def propose(choices: Choices, model: Model, move: int, rng: np.random.Generator) -> tuple[Model, int, int, float]:
     """Return another model, the owners whose columns leave and enter, and the log ratio of the priors and proposals.
 
-    That is -inf if there is nothing to propose. An addition picks its predictor by the learned probabilities, and a
-    deletion or a change picks evenly among the terms.
+    That is -inf if there is nothing to propose. An addition picks its predictor by the learned probabilities, and any
+    other move on a term picks evenly among those in the model.
     """
     prior, proposals, terms = choices.prior, choices.proposals, model.terms
     if move == WEIGHTS:
@@ -96,6 +98,8 @@ def propose(choices: Choices, model: Model, move: int, rng: np.random.Generator)
     leaving, entering = _NOBODY if move == ADD else term, _NOBODY if move == DELETE else term
     if move == CHANGE:
         entering, values, log_ratio = changed_values(prior, proposals, term, values, rng)
+    elif move == REFINE:
+        entering, values, log_ratio = refined_values(prior, proposals, term, values, rng)
     elif not is_free(prior, term):
         log_ratio = -math.inf
     else:
@@ -103,7 +107,9 @@ def propose(choices: Choices, model: Model, move: int, rng: np.random.Generator)
         log_ratio = (log_importance(prior, proposals, term, values) - math.log(chance)) * (1 if move == ADD else -1)
     for other in terms:
         log_ratio = -math.inf if other == entering and other != leaving else log_ratio
+    if not log_ratio > -math.inf:
+        return model, _NOBODY, _NOBODY, -math.inf
     proposed = _relisted(model, position, entering, values)
-    if entering != leaving and log_ratio > -math.inf:
+    if entering != leaving:
         log_ratio += grid_weights(choices.field, proposed.terms)[1] - grid_weights(choices.field, terms)[1]
     return proposed, leaving, entering, log_ratio

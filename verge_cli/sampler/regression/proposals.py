@@ -19,19 +19,21 @@ from verge_cli.numerics.compiled import inner, lean
 from verge_cli.numerics.linalg import copy
 from verge_cli.sampler.metropolis import pick
 from verge_cli.sampler.regression.partners import Partners, pick_partner
-from verge_cli.sampler.regression.tuning import FROM_PRIOR
+from verge_cli.sampler.regression.tuning import FROM_PRIOR, SWAP_SHARE, WALK_STEPS
 
 
 class TermProposals(NamedTuple):
     """What warm-up has learned about which terms are worth proposing.
 
     cumulative: (P + 1,) from 0 to 1. A predictor is offered for addition with the probability of its step in this.
+    attention: (terms,) the probability that an attempt to refine a term goes on. A term that seldom stays gets little.
     modifiers: (terms, K + 1) the probability that each variable modifies a term whose values are proposed afresh.
     centres: (terms, K + 2) each term's typical log amplitude, and then for each variable that of amplitude times θ,
     which is what the data fix best. spreads: the standard deviations with which values are offered about them.
     """
 
     cumulative: Floats
+    attention: Floats
     modifiers: Floats
     centres: Floats
     spreads: Floats
@@ -119,55 +121,70 @@ def log_importance(prior: Prior, proposals: TermProposals, term: int, values: Fl
 
 
 @inner
-def _walk(prior: Prior, values: Floats, rng: np.random.Generator) -> float:
-    """Take a symmetric step in the logarithms of the variances and of θ, in place. Return the priors' log ratio."""
-    size, log_ratio = math.exp(-2.3 * rng.random()) * 1.5, 0.0
-    for which in range(len(values)):
-        old = values[which]
-        if which <= AMPLITUDE:
-            values[which] *= math.exp(size * rng.standard_normal())
-            log_ratio += log_variance_prior(prior.variances[which], values[which])
-            log_ratio -= log_variance_prior(prior.variances[which], old)
-        elif which >= THETA and old > 0:
-            step = size * rng.standard_normal()
-            values[which] *= math.exp(step)
-            log_ratio += step + old - values[which]
-    return log_ratio
-
-
-@inner
 def changed_values(
     prior: Prior, proposals: TermProposals, term: int, values: Floats, rng: np.random.Generator
 ) -> tuple[int, Floats, float]:
     """Return a term and values to take the place of these, and the log ratio of the values' priors and proposals.
 
-    The term is swapped for a correlated one, or it is offered afresh, or another is offered in its place, or its values
-    are walked, or one variable is switched on or off. The ratio is -inf if there is nothing to propose.
+    The term is swapped for a correlated one, or it is offered afresh, or another is offered in its place.
     """
-    kind, new, other = rng.random(), copy(values), term
-    if kind < 0.35:
-        other = pick_partner(proposals.partners, term, rng)
+    other = pick_partner(proposals.partners, term, rng) if rng.random() < SWAP_SHARE else term
     if other != term:
-        return other, new, log_pattern(prior.alpha[other], new) - log_pattern(prior.alpha[term], values)
-    if kind < 0.6:
-        log_ratio = -log_importance(prior, proposals, term, values)
-        if rng.random() < 0.5 and is_free(prior, term):
-            other = pick_predictor(proposals, rng)
-            log_ratio += math.log(chance_of(proposals, term) / chance_of(proposals, other))
-        new = fresh_values(prior, proposals, other, rng)
-        return other, new, log_ratio + log_importance(prior, proposals, other, new)
-    if kind < 0.67:
-        return term, new, _walk(prior, new, rng)
-    which = TOGETHER + pick(len(values) - TOGETHER, rng)
-    if which == TOGETHER:
-        new[TOGETHER], modifiers = rng.random() < prior.together, 0
-        for k in range(THETA, len(values)):
-            modifiers += values[k] > 0
+        return other, values, log_pattern(prior.alpha[other], values) - log_pattern(prior.alpha[term], values)
+    log_ratio = -log_importance(prior, proposals, term, values)
+    if rng.random() < 0.5 and is_free(prior, term):
+        other = pick_predictor(proposals, rng)
+        log_ratio += math.log(chance_of(proposals, term) / chance_of(proposals, other))
+    new = fresh_values(prior, proposals, other, rng)
+    return other, new, log_ratio + log_importance(prior, proposals, other, new)
+
+
+@inner
+def _walked(prior: Prior, values: Floats, k: int, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Return the values after a symmetric step in the logs of the variances and of one θ, and the priors' log ratio.
+
+    The data fix the amplitude times θ better than either, so every θ falls by a random share of the amplitude's rise.
+    """
+    new, size, log_ratio = copy(values), WALK_STEPS[0] * (WALK_STEPS[1] / WALK_STEPS[0]) ** rng.random(), 0.0
+    for which in range(AMPLITUDE + 1):
+        new[which] *= math.exp(size * rng.standard_normal())
+        log_ratio += log_variance_prior(prior.variances[which], new[which])
+        log_ratio -= log_variance_prior(prior.variances[which], values[which])
+    fall = rng.random() * math.log(new[AMPLITUDE] / values[AMPLITUDE])
+    for which in range(THETA, len(values)):
+        if values[which] > 0:
+            step = size * rng.standard_normal() - fall if which == THETA + k else -fall
+            new[which] *= math.exp(step)
+            log_ratio += step + values[which] - new[which]
+    return new, log_ratio
+
+
+@inner
+def refined_values(
+    prior: Prior, proposals: TermProposals, term: int, values: Floats, rng: np.random.Generator
+) -> tuple[int, Floats, float]:
+    """Return what `changed_values` does, for a change to how one variable modifies the term.
+
+    The variable is offered as a modifier with its learned probability, and the values walk if it already is one. So the
+    effort goes to the variables that are present or in doubt. Whether they act together is offered as often as one
+    variable is. The ratio is -inf if there is nothing to propose.
+    """
+    if rng.random() > proposals.attention[term]:
+        return term, values, -math.inf
+    k = pick(len(values) - THETA + 1, rng)
+    if k == len(values) - THETA:
+        new, modifiers = copy(values), 0
+        for which in range(THETA, len(values)):
+            modifiers += values[which] > 0
+        new[TOGETHER] = rng.random() < prior.together
         return term, new, 0.0 if new[TOGETHER] != values[TOGETHER] and modifiers > 1 else -math.inf
-    k = which - THETA
-    new[which] = 0.0 if values[which] else _fresh_theta(proposals, term, k, values[AMPLITUDE], rng)
-    excess = _theta_excess(proposals, term, k, new) - _theta_excess(proposals, term, k, values)
-    return term, new, log_pattern(prior.alpha[term], new) - log_pattern(prior.alpha[term], values) - excess
+    wanted = rng.random() < proposals.modifiers[term, k]
+    if wanted == (values[THETA + k] > 0):
+        new, log_ratio = _walked(prior, values, k, rng) if wanted else (values, -math.inf)
+        return term, new, log_ratio
+    new = copy(values)
+    new[THETA + k] = _fresh_theta(proposals, term, k, values[AMPLITUDE], rng) if wanted else 0.0
+    return term, new, log_importance(prior, proposals, term, new) - log_importance(prior, proposals, term, values)
 
 
 @inner

@@ -5,7 +5,10 @@ Where no other reason is given, a value was chosen on the real data sets of docs
 
 # A step adds, deletes and changes so many terms for each that the model had in warm-up, and for SPARE_TERMS more. Its
 # draw is then worth the fixed cost of a step. The first two must be equal, since each undoes the other.
-MOVES_PER_TERM, SPARE_TERMS = (3.6, 3.6, 2.5), 6
+MOVES_PER_TERM, SPARE_TERMS = (3.6, 3.6, 1.5), 6
+# For each term and variable it makes so many attempts to refine the term's values. Most end at once, with nothing to
+# offer. A term gets its attempts in proportion to its guessed probability, but at least this share of them.
+REFINEMENTS, LEAST_ATTENTION = 3.0, 0.1
 # It offers so many variances to the joint and to the linear background, which are often the slowest parameters. One
 # that warm-up never used gets UNUSED_SHARE of them. It also moves all the weights WEIGHTS_MOVES times.
 BACKGROUND_MOVES, UNUSED_SHARE, WEIGHTS_MOVES = (10, 35), 0.1, 5
@@ -31,11 +34,22 @@ OFFERS, OFFER_REACHES = 4, (1.0, 0.2)
 EAGERNESS = 2.0
 # This share of the additions is spread evenly over the predictors, so that none depends on what warm-up saw.
 EXPLORATION = 0.15
-# A predictor can be swapped for any of so many that are most correlated with it.
-PARTNERS = 8
+# A predictor can be swapped for any of so many that are most correlated with it. This share of the changes tries that.
+PARTNERS, SWAP_SHARE = 8, 0.58
+# A modifier is offered with a probability that is this share its prior, and at most MOST_MODIFYING. So one that
+# warm-up always saw, or never, is still switched at times.
+PRIOR_SHARE, MOST_MODIFYING = 0.2, 0.9
 # A term's fresh amplitude and θ are from the prior in this share of the proposals, which bounds the importance ratio.
 # In the rest their logarithms have this standard deviation, which is about that of the posterior of a weak effect.
 FROM_PRIOR, VALUES_SD = 0.2, 0.9
+# A log θ of which nothing is known is offered about a centre this far below 0, with a spread that is this much wider.
+# A term's own values are trusted once they have the weight FEW_STEPS, which is that of two of the last warm-up steps.
+WIDER, FEW_STEPS = 1.3, 0.05
+# A walk's steps in the logarithms of the values have standard deviations in this range, as their posteriors do.
+WALK_STEPS = (0.33, 1.5)
+# A slope of the noise's spread is offered about eight times as often as its guessed odds, and at least this often. The
+# guess takes no residual to be larger than LARGEST_RESIDUAL times τ, so that an outlier cannot mislead it.
+SLOPE_BOLDNESS, LEAST_SLOPE_ATTEMPT, LARGEST_RESIDUAL = 20.0, 0.05, 3.0
 
 # The steps of warm-up, unless the config gives their number.
 WARMUP = 100
@@ -46,6 +60,9 @@ GENEROUS_SHARE, GENEROSITY, GENEROUS_SIZE = 0.35, 5.0, 20
 # Until its last refit, warm-up accepts any move that passes the first stage and gains so much log-likelihood. Far from
 # the posterior, the move back is so unlikely that the exact ratio would refuse nearly every step towards it.
 SURE_GAIN = 30.0
+# To guess which terms are likely, it screens so many of a numeric covariate's polynomials, at this θ and at these
+# multiples of the amplitude's prior scale. They span the effects from the barely visible to the obvious.
+SCREENED_FUNCTIONS, SCREENED_THETA, SCREENED_AMPLITUDES = 5, 2.0, (0.03, 0.2, 1.5, 12.0)
 # Warm-up refits the Gaussian approximation after these shares of its steps, each time to the draws since the last.
 REFITS = (0.02, 0.07, 0.2, 0.45, 0.9)
 # After warm-up a chain learns from one step in so many. It revises its proposals at every power of 2 from this draw on.
