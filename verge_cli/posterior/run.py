@@ -153,6 +153,12 @@ class Run:
 
         return Integrated(self.inclusion, count)
 
+    def with_max_draws(self, max_draws: int) -> "Run":
+        """Return the run with another `max_draws`. The two share their draws, which can take gigabytes."""
+        run = Run(self.records, max_draws)
+        run.inclusion = self.inclusion
+        return run
+
     @property
     def draws(self) -> Draws:
         """Return the stored draws of all chains, end to end. docs/chain-format.md describes their arrays."""

@@ -144,12 +144,12 @@ class Results:
     def for_points(self) -> Run:
         """Return the run to use for plotting a point per row or subject. It uses fewer draws if there are many rows."""
         draws = max(_POINT_CELLS // len(self.run.dataset.x), _FEWEST_DRAWS)
-        return self.run if draws >= self.run.max_draws else Run(self.run.records, draws)
+        return self.run if draws >= self.run.max_draws else self.run.with_max_draws(draws)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
         """Return the training rows' fitted values and residuals, from only as many draws as a plot needs."""
-        return Run(self.run.records, min(self.for_points.max_draws, _FITTED_DRAWS)).fitted(self.interval)
+        return self.run.with_max_draws(min(self.for_points.max_draws, _FITTED_DRAWS)).fitted(self.interval)
 
     @cached_property
     def adjustments(self) -> pd.DataFrame:
