@@ -130,7 +130,7 @@ def mixture_quantiles(
     out, centre, inverse = np.empty(len(mean)), np.empty(len(draw)), np.empty(len(draw))
     weight, start = noise.weight, 0.0
     for row in range(len(mean)):
-        middle, square, spread = 0.0, 0.0, 1e-200
+        middle, square, sharpest, spread = 0.0, 0.0, 0.0, 1e-200
         for c in range(len(draw)):
             centre[c] = mean[row, draw[c]] + scale[row, draw[c]] * noise.mean[c]
             inverse[c] = variance[row, draw[c]] + (scale[row, draw[c]] * noise.deviation[c]) ** 2 + 1e-200
@@ -139,6 +139,8 @@ def mixture_quantiles(
             middle += weight[c] * centre[c]
         for c in range(len(draw)):
             square += weight[c] * (abs(centre[c] - middle) + 1 / inverse[c])
+        for c in range(len(draw)):
+            sharpest = inverse[c] if inverse[c] > sharpest else sharpest
         for d in range(mean.shape[1]):
             spread += (mean[row, d] - middle) ** 2 + variance[row, d] + scale[row, d] ** 2
         # By Markov's inequality the quantile is between these. It is probably as many spreads out as the last row's.
@@ -153,11 +155,11 @@ def mixture_quantiles(
                 density += weight[c] * _PEAK * inverse[c] * bell
                 slope -= weight[c] * _PEAK * inverse[c] ** 2 * bell * z
             low, high = (x, high) if excess < 0 else (low, x)
-            # Halley's step cubes the error, so one from this close ends within about 1e-7 of a standard deviation.
+            # Halley's step cubes the error, so it is the last if the error is small beside the narrowest component.
             step = excess / (density - excess * slope / (2 * density))
             trusted = low <= x - step <= high and attempt < 20
             x = x - step if trusted else (low + high) / 2
-            if (trusted and abs(excess) < 1e-2 * min(level, 1 - level)) or high - low < 1e-10 * square:
+            if (trusted and abs(excess) < max(5e-3 * density / sharpest, 1e-12)) or high - low < 1e-10 * square:
                 break
         out[row], start = x, (x - middle) / math.sqrt(spread)
     return out

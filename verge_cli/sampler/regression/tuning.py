@@ -5,13 +5,13 @@ Where no other reason is given, a value was chosen on the real data sets of docs
 
 # A step adds, deletes and changes so many terms for each that the model had in warm-up, and for SPARE_TERMS more. Its
 # draw is then worth the fixed cost of a step. The first two must be equal, since each undoes the other.
-MOVES_PER_TERM, SPARE_TERMS = (3.6, 3.6, 1.5), 6
+MOVES_PER_TERM, SPARE_TERMS = (3.6, 3.6, 1.5), 3
 # For each term and variable it makes so many attempts to refine the term's values. Most end at once, with nothing to
 # offer. A term gets its attempts in proportion to its guessed probability, but at least this share of them.
 REFINEMENTS, LEAST_ATTENTION = 3.0, 0.1
 # It offers so many variances to the joint and to the linear background, which are often the slowest parameters. One
 # that warm-up never used gets UNUSED_SHARE of them. It also moves all the weights WEIGHTS_MOVES times.
-BACKGROUND_MOVES, UNUSED_SHARE, WEIGHTS_MOVES = (10, 35), 0.1, 5
+BACKGROUND_MOVES, UNUSED_SHARE, WEIGHTS_MOVES = (6, 20), 0.1, 5
 # The first stage allows for an error of twice this share in the approximation's curvature.
 LENIENCY = 0.05
 # Where there may be outliers, this share of the additions and deletions are made again as bold moves, whose first
@@ -19,7 +19,7 @@ LENIENCY = 0.05
 BOLD_SHARE, BOLD_LIMIT = 0.2, 1.0
 # For each term it makes so many rounds of proposals for the noise, which then cost about a fifth of what the moves do.
 # On few rows they cost next to nothing, so it adds up to SPARE_TERMS rounds that pass over NOISE_ROWS rows in all.
-NOISE_ROUNDS_PER_TERM, NOISE_ROWS = 0.35, 1500
+NOISE_ROUNDS_PER_TERM, NOISE_ROWS = 0.5, 1500
 # The standard deviations of the steps in log(s²/τ²) that shift variance between the noise and the background.
 SHARE_STEPS = (1.5, 0.5)
 # A subject's weights are offered from a t distribution with so many degrees of freedom. Where there may be outliers,
