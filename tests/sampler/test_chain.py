@@ -201,3 +201,10 @@ def test_warm_up_finds_effects_that_mask_each_other(tmp_path):
     spec = resolve(spec, dataset)[0]
     noise = [sample(spec, dataset, 1, index).noise_variance[0] for index in range(10)]
     assert np.sum(np.array(noise) < 3) >= 6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_effect_is_found_although_the_priors_suit_far_smaller_units(seed):
+    x, z, noise = arrays(100, 10, 1, seed)
+    draws = fit(x, z, 3000 * x[:, 0] + 1000 * noise, 50, preset="paper", graph="none")
+    assert (draws.term == 0).sum() == 50

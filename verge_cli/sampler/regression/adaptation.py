@@ -88,8 +88,8 @@ class Guesses(NamedTuple):
         return own + (1 - trust) * common, tuning.VALUES_SD + tuning.WIDER * (1 - trust) ** 2 * is_theta
 
 
-def generous(prior: Prior, n: int) -> tuple[Prior, Grid]:
-    """Return the prior and the sparsity for the first part of warm-up on n rows.
+def generous(prior: Prior, n: int, variance: float) -> tuple[Prior, Grid]:
+    """Return the prior and the sparsity for the first part of warm-up, on n rows of a response with this variance.
 
     It favours more predictors and modifiers, larger effects and less noise. b is 0, so that the field cannot pass its
     phase transition.
@@ -97,11 +97,12 @@ def generous(prior: Prior, n: int) -> tuple[Prior, Grid]:
     raised = min(prior.a + np.log(tuning.GENEROSITY), np.log(tuning.GENEROUS_SIZE / len(prior.forced)))
     alpha = np.maximum(prior.alpha, np.minimum(3 * prior.alpha, min(0.4, 1.6 / prior.alpha.shape[1])))
     constant, amplitude, jitter = prior.variances
+    scale = max(tuning.GENEROSITY * amplitude.scale, tuning.LEAST_GENEROUS_SCALE * variance)
     prior = prior._replace(
         a=max(prior.a, float(raised)),
         b=0.0,
         alpha=alpha,
-        variances=(constant, amplitude._replace(scale=tuning.GENEROSITY * amplitude.scale), jitter),
+        variances=(constant, amplitude._replace(scale=scale), jitter),
         noise=prior.noise._replace(shape=max(prior.noise.shape, min(n / 10, 10.0))),
     )
     return prior, Grid.single(prior)

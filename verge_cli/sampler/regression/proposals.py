@@ -160,31 +160,40 @@ def _walked(prior: Prior, values: Floats, k: int, rng: np.random.Generator) -> t
 
 
 @inner
+def _refined_whole(prior: Prior, values: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Offer several modifiers to act together or apart, or walk the variances of a term that has no modifier."""
+    modifiers = 0
+    for which in range(THETA, len(values)):
+        modifiers += values[which] > 0
+    if modifiers == 0:
+        return _walked(prior, values, modifiers, rng)
+    new = copy(values)
+    new[TOGETHER] = rng.random() < prior.together
+    return new, 0.0 if new[TOGETHER] != values[TOGETHER] and modifiers > 1 else -math.inf
+
+
+@inner
 def refined_values(
     prior: Prior, proposals: TermProposals, term: int, values: Floats, rng: np.random.Generator
 ) -> tuple[int, Floats, float]:
     """Return what `changed_values` does, for a change to how one variable modifies the term.
 
     The variable is offered as a modifier with its learned probability, and the values walk if it already is one. So the
-    effort goes to the variables that are present or in doubt. Whether they act together is offered as often as one
-    variable is. The ratio is -inf if there is nothing to propose.
+    effort goes to the variables that are present or in doubt. The term as a whole has as many turns as one
+    variable. The ratio is -inf if there is nothing to propose.
     """
     if rng.random() > proposals.attention[term]:
         return term, values, -math.inf
     k = pick(len(values) - THETA + 1, rng)
     if k == len(values) - THETA:
-        new, modifiers = copy(values), 0
-        for which in range(THETA, len(values)):
-            modifiers += values[which] > 0
-        new[TOGETHER] = rng.random() < prior.together
-        return term, new, 0.0 if new[TOGETHER] != values[TOGETHER] and modifiers > 1 else -math.inf
-    wanted = rng.random() < proposals.modifiers[term, k]
-    if wanted == (values[THETA + k] > 0):
-        new, log_ratio = _walked(prior, values, k, rng) if wanted else (values, -math.inf)
-        return term, new, log_ratio
-    new = copy(values)
-    new[THETA + k] = _fresh_theta(proposals, term, k, values[AMPLITUDE], rng) if wanted else 0.0
-    return term, new, log_importance(prior, proposals, term, new) - log_importance(prior, proposals, term, values)
+        new, log_ratio = _refined_whole(prior, values, rng)
+    elif (rng.random() < proposals.modifiers[term, k]) != (values[THETA + k] > 0):
+        new = copy(values)
+        new[THETA + k] = 0.0 if values[THETA + k] else _fresh_theta(proposals, term, k, values[AMPLITUDE], rng)
+        log_ratio = log_importance(prior, proposals, term, new) - log_importance(prior, proposals, term, values)
+    else:
+        new, log_ratio = _walked(prior, values, k, rng) if values[THETA + k] else (values, -math.inf)
+    return term, new, log_ratio
 
 
 @inner

@@ -164,7 +164,7 @@ class Regression:
         """Take the warm-up step that follows `done` of its `steps`, and learn from it."""
         before = self.tallies[WEIGHTS].copy()
         prior, grid = (
-            generous(self.prior, len(self.state.signal))
+            generous(self.prior, len(self.state.signal), self.problem.latent.variance)
             if done < tuning.GENEROUS_SHARE * steps
             else (self.prior, self.setup.grid)
         )

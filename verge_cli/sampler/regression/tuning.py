@@ -57,6 +57,9 @@ WARMUP = 100
 # the latter until the prior expects GENEROUS_SIZE predictors. Effects that mask each other are hard to add one at a
 # time, and needless ones are easy to drop. These were chosen on the article's design with 100 subjects.
 GENEROUS_SHARE, GENEROSITY, GENEROUS_SIZE = 0.35, 5.0, 20
+# That scale is then at least this share of v. A prior that is far too narrow for the response's units would otherwise
+# never offer an amplitude with which a real effect shows, and the chains would agree on finding nothing.
+LEAST_GENEROUS_SCALE = 0.2
 # Until its last refit, warm-up accepts any move that passes the first stage and gains so much log-likelihood. Far from
 # the posterior, the move back is so unlikely that the exact ratio would refuse nearly every step towards it.
 SURE_GAIN = 30.0
