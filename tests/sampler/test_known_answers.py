@@ -57,7 +57,7 @@ def test_the_case_study(likelihood):
     spec = load_spec(ROOT / "configs/combo.yaml", [*overrides, f"mcmc.likelihood={likelihood}", "mcmc.seed=1"])
     assert (spec.priors.a, spec.priors.nu0) == pytest.approx((math.log(0.22), 0.1), abs=1e-4)
     dataset = load_dataset(spec)
-    draws, names = sample(resolve(spec, dataset)[0], dataset, 5000), dataset.encoding.predictors
+    draws, names = sample(resolve(spec, dataset)[0], dataset, 20_000), dataset.encoding.predictors
     expected = json.loads((SHARED / "expected/combo/expected.json").read_text())
     assert dict(zip(names, inclusion(draws, len(names)), strict=True)) == pytest.approx(
         expected["predictor_ppi"], abs=0.05
