@@ -140,7 +140,7 @@ def test_a_point_has_the_plain_density_and_its_working_response_has_the_same_gra
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_the_draws_do_not_depend_on_how_many_columns_are_remembered(preset, monkeypatch):
     rng = np.random.default_rng(0)
-    x, z = rng.standard_normal((60, 25)), rng.random((60, 2))
+    x, z = rng.standard_normal((60, 80)), rng.random((60, 2))
     dataset = scaled_dataset(
         x, z, 2 * x[:, 0] * np.sin(5 * z[:, 0]) + rng.standard_normal(60), group=np.arange(60) // 2
     )
