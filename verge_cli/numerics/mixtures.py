@@ -155,7 +155,7 @@ def mixture_quantiles(
                 density += weight[c] * _PEAK * inverse[c] * bell
                 slope -= weight[c] * _PEAK * inverse[c] ** 2 * bell * z
             low, high = (x, high) if excess < 0 else (low, x)
-            # Halley's step cubes the error, so it is the last if the error is small beside the narrowest component.
+            # Halley's step cubes the error. So one more is enough once x is off by a small part of the narrowest SD.
             step = excess / (density - excess * slope / (2 * density))
             trusted = low <= x - step <= high and attempt < 20
             x = x - step if trusted else (low + high) / 2

@@ -161,7 +161,11 @@ def _walked(prior: Prior, values: Floats, k: int, rng: np.random.Generator) -> t
 
 @inner
 def _refined_whole(prior: Prior, values: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
-    """Offer several modifiers to act together or apart, or walk the variances of a term that has no modifier."""
+    """Return new values and their log ratio, for a change that belongs to no single variable.
+
+    A term with several modifiers may switch between adding their effects and letting them interact. A term with none
+    takes a random step in its variances.
+    """
     modifiers = 0
     for which in range(THETA, len(values)):
         modifiers += values[which] > 0

@@ -36,8 +36,8 @@ EAGERNESS = 2.0
 EXPLORATION = 0.15
 # A predictor can be swapped for any of so many that are most correlated with it. This share of the changes tries that.
 PARTNERS, SWAP_SHARE = 8, 0.58
-# A modifier is offered with a probability that is this share its prior, and at most MOST_MODIFYING. So one that
-# warm-up always saw, or never, is still switched at times.
+# The probability of offering a modifier is a weighted mean of warm-up's guess and of its prior, which has this weight.
+# It is at most MOST_MODIFYING. So a modifier that warm-up always saw, or never, is still switched at times.
 PRIOR_SHARE, MOST_MODIFYING = 0.2, 0.9
 # A term's fresh amplitude and θ are from the prior in this share of the proposals, which bounds the importance ratio.
 # In the rest their logarithms have this standard deviation, which is about that of the posterior of a weak effect.
