@@ -20,16 +20,18 @@ VARIANTS, CAUSES, EFFECT = 200, 3, 0.3
 _SUSIE = """
 data <- read.csv(commandArgs(TRUE)[1], check.names = FALSE)
 fit <- susieR::susie(as.matrix(data[names(data) != "y"]), data$y)
-for (set in fit$sets$cs) cat(names(data)[set], "\\n")
+for (set in fit$sets$cs) cat(rbind(names(data)[set], sign(coef(fit)[-1][set])), "\\n")
 """
 
 
-def _susie_sets(table: pd.DataFrame, rscript: str) -> list[set[str]]:
+def susie_sets(table: pd.DataFrame, rscript: str) -> list[dict[str, float]]:
+    """Return susieR's credible sets for the column y, each as its members with the signs of their effects."""
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(Path(folder, "data.csv"), index=False)
         Path(folder, "fit.R").write_text(_SUSIE)
         done = subprocess.run([rscript, "fit.R", "data.csv"], cwd=folder, capture_output=True, text=True, check=True)
-    return [set(line.split()) for line in done.stdout.splitlines()]
+    sets = (line.split() for line in done.stdout.splitlines())
+    return [dict(zip(words[::2], map(float, words[1::2]), strict=True)) for words in sets]
 
 
 def _counts(sets: Sequence[set[str]], causes: set[str]) -> dict[str, object]:
@@ -58,7 +60,7 @@ def planted_causes(folder: Path, options: argparse.Namespace) -> pd.DataFrame:
         spec = spec_from_mapping(config | {"mcmc": {"seed": seed, "chains": 2, "draws": 1000}}, folder, options.set)
         run = Run(sample_in_memory(spec, load_dataset(spec, {"predictors": x, "response": y.rename("y")})))
         found = {"verge": [set(rows.predictor) for _, rows in run.credible_sets().groupby("set")]}
-        found |= {"susieR": _susie_sets(x.assign(y=y), rscript)} if rscript else {}
+        found |= {"susieR": list(map(set, susie_sets(x.assign(y=y), rscript)))} if rscript else {}
         return [{"method": method, **_counts(sets, set(causes))} for method, sets in found.items()]
 
     if not rscript:

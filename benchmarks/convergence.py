@@ -18,7 +18,6 @@ from benchmarks.graphs import coexpressed
 from benchmarks.sets import about, config_of, is_wanted
 from benchmarks.speed import measure
 from benchmarks.yardsticks import cholesky_microseconds
-from verge_cli.reporting.text.allowances import matter_together
 
 GENES, YEAST = "150 co-expressed genes", "yeast"
 # Scaled times are those of a machine that takes so many microseconds for a 200 by 200 Cholesky factorisation.
@@ -69,7 +68,8 @@ def _fit(folder: Path | None, options: argparse.Namespace) -> dict[str, Any]:
             "converged": run.converged,
             "draws": min(len(record.draws) for record in run.records),
             "selected": int((run.predictor_probabilities >= 0.5).sum()),
-            "together": matter_together(run),
+            "findings": len(run.found()),
+            "named": "; ".join(finding.effect.name for finding in run.found()[:4]),
             "edges": len(run.graph()),
             "edge_mcse": max(edges, default=np.nan),
             "slowest": f"{slowest.measure} of {slowest.quantity}",

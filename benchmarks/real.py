@@ -15,32 +15,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import graphs
+from benchmarks import findings, graphs
 from benchmarks.causes import planted_causes
 from benchmarks.convergence import convergence
 from benchmarks.counts import log_scores
-from benchmarks.sets import about, config_of, is_wanted
+from benchmarks.sets import about, is_wanted, short_spec
 from verge_cli.config.load import spec_from_mapping
-from verge_cli.config.spec import Spec
 from verge_cli.families import FAMILIES
 from verge_cli.families.base import COVERAGE, Scored
 from verge_cli.inputs.load import encode, load_dataset, load_raw, load_unchecked, prepare
 from verge_cli.posterior.run import Run
-from verge_cli.reporting.text.allowances import matter_together
+from verge_cli.reporting.answer import Answer
 from verge_cli.running.chains.in_memory import sample_in_memory
 from verge_cli.running.local.tasks import run_tasks
 from verge_cli.sampler.compile import ensure_compiled
 
-# As the peers' figures were measured: one short chain, and no graph on many predictors.
+# As the peers' figures were measured: one short chain.
 MCMC = {"chains": 1, "draws": 250}
-LARGEST_GRAPH = 210
 Row = dict[str, Any]
-
-
-def _spec(folder: Path, seed: int, overrides: Sequence[str], grouped: bool) -> Spec:
-    config = config_of(folder, grouped) | {"mcmc": MCMC | {"seed": seed}}
-    config["model"]["graph"] = "learn" if about(folder)["P"] <= LARGEST_GRAPH else "none"
-    return spec_from_mapping(config, folder, overrides)
 
 
 def _each(function: Callable[[Any], Row], items: Sequence[Any]) -> pd.DataFrame:
@@ -56,7 +48,7 @@ def scores(folders: Sequence[Path], options: argparse.Namespace) -> pd.DataFrame
 
     def one_fold(item: tuple[Path, int]) -> Row:
         folder, number = item
-        spec = _spec(folder, options.seed + number, options.set, grouped=False)
+        spec = short_spec(folder, MCMC | {"seed": options.seed + number}, options.set, grouped=False)
         raw = load_unchecked(spec)  # The peers know of no subjects either, and the folds keep each subject whole.
         held = pd.read_csv(folder / "subjects.csv", dtype={"id": str}).set_index("id").fold[list(raw.ids)] == number
         train = prepare(raw.subset(~held.to_numpy()), spec)
@@ -80,7 +72,7 @@ def shuffles(folders: Sequence[Path], options: argparse.Namespace) -> pd.DataFra
 
     def one_shuffle(item: tuple[Path, bool, int]) -> Row:
         folder, unlogged, seed = item
-        spec = _spec(folder, seed, options.set, grouped=True)
+        spec = short_spec(folder, MCMC | {"seed": seed}, options.set, grouped=True)
         raw = load_raw(spec)
         order = np.random.default_rng([seed, len(raw)]).permutation(len(raw))
         y, event = raw.y[order], None if raw.event is None else raw.event[order]
@@ -124,15 +116,16 @@ def pure_noise(options: argparse.Namespace) -> pd.DataFrame:
 
 
 def _selections(run: Run) -> Row:
-    ppi = run.predictor_probabilities
-    return {"selected": int((ppi >= 0.5).sum()), "largest_ppi": ppi.max(), "together": int(matter_together(run))}
+    ppi, answer = run.predictor_probabilities, Answer(run)
+    claims = {"findings": len(answer.found), "together": int(answer.matter_together)}
+    return {"selected": int((ppi >= 0.5).sum()), "largest_ppi": ppi.max(), **claims}
 
 
 def _summarised(rows: pd.DataFrame) -> pd.DataFrame:
     how = {"fits": ("selected", "size"), "selected": ("selected", "mean"), "largest_ppi": ("largest_ppi", "max")}
-    how |= {"said_to_matter_together": ("together", "sum")}
+    how |= {"findings": ("findings", "mean"), "said_to_matter_together": ("together", "sum")}
     how |= {"with_any_claim": ("claims", "sum")}
-    rows = rows.assign(claims=rows.selected + rows.together > 0)
+    rows = rows.assign(claims=rows.selected + rows.findings + rows.together > 0)
     both = pd.concat([rows, rows.assign(set="~ all")])
     return both.groupby("set").agg(**how, cpu_seconds=("cpu_seconds", "mean")).rename(index={"~ all": "all"})
 
@@ -150,6 +143,9 @@ def _parts(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
         "counts": lambda: log_scores(folders, options),
         "yeast": lambda: yeast(root.parent / "yeast", options),
         "sets": lambda: planted_causes(root / "susie_n3_genotypes", options),
+        "planted": lambda: findings.planted(root, options),
+        "decoys": lambda: findings.decoys(folders, options),
+        "halves": lambda: findings.halves(folders, options),
         "graphs": lambda: graphs.designs(root, options),
         "convergence": lambda: convergence(folders, options),
     }
@@ -162,7 +158,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark real", description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help="scores, shuffles, noise, counts, yeast, sets, graphs, convergence"
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help="scores, shuffles, noise, counts, yeast, sets, planted, decoys, halves, graphs, convergence",
     )
     parser.add_argument("--only", type=lambda text: text.split(","), help="parts of the names of the sets to use")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key")

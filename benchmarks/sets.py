@@ -1,8 +1,14 @@
 """The real data sets' own descriptions, as configs."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+from verge_cli.config.load import spec_from_mapping
+from verge_cli.config.spec import Spec
+
+LARGEST_GRAPH = 210
 
 
 def about(folder: Path) -> dict[str, Any]:
@@ -23,3 +29,10 @@ def config_of(folder: Path, grouped: bool) -> dict[str, Any]:
         "group": roles["group"] if grouped else None,
     }
     return {"data": data, "model": {"family": roles["family"]}}
+
+
+def short_spec(folder: Path, mcmc: dict[str, int], overrides: Sequence[str], grouped: bool) -> Spec:
+    """Return a set's spec with these settings of the chains. As for the peers' figures, many predictors get no graph."""
+    config = config_of(folder, grouped) | {"mcmc": mcmc}
+    config["model"]["graph"] = "learn" if about(folder)["P"] <= LARGEST_GRAPH else "none"
+    return spec_from_mapping(config, folder, overrides)

@@ -9,9 +9,10 @@ from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.identification import joint_separation
+from verge_cli.posterior.chains import MAX_DRAWS, Location, locations
 from verge_cli.posterior.diagnostics import approximation_note
 from verge_cli.posterior.notices import Notify, warn
-from verge_cli.posterior.run import MAX_DRAWS, Location, Run, locations
+from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.destination import check_destination
 from verge_cli.reporting.privacy import for_sharing
@@ -90,7 +91,7 @@ def fit(
 
 def fit_frames(
     response: "DataFrame | Series",
-    predictors: "DataFrame",
+    predictors: "DataFrame | None",
     covariates: "DataFrame | Series | None" = None,
     *,
     adjust: "DataFrame | Series | None" = None,
@@ -107,7 +108,8 @@ def fit_frames(
     """Fit the model to data frames, which are joined and checked as files are, and return the `Run`.
 
     response: the response, with any other column that its family needs, such as a survival time's event indicator.
-    predictors: the variables to select among.
+    predictors: the variables to select among, or None if `config` names a treatment and there are none. The
+        treatment's column may be in any of the frames.
     covariates: the variables that the predictors' effects may vary with.
     adjust: the variables to adjust for, which change no predictor's effect.
     graph: a fixed network over the predictors, with the columns source and target.
@@ -176,6 +178,10 @@ def write_tables(
     encoding, rule = run.dataset.encoding, {"threshold": threshold, "fdr": fdr}
     baseline = encoding.covariates and run.spec.model.baseline == "varying"
     tables: list[tuple[str, dict[str, Any], object]] = [
+        ("findings", {"fdr": fdr, "interval": interval}, encoding.predictors),
+        ("contrast", {"interval": interval}, encoding.covariates),
+        ("explained", {"interval": interval}, True),
+        *[(name, {"interval": interval}, encoding.treatment) for name in ("treatment_effects", "treatment_by_subject")],
         ("ppi", rule, True),
         ("covariate_ppi", rule, encoding.covariates),
         ("baseline_ppi", rule, baseline),
@@ -185,7 +191,7 @@ def write_tables(
         *[(name, rule | {"interval": interval}, True) for name in ("average_effects", "effects", "subject_effects")],
         ("curve_effects", rule | {"interval": interval}, run.spec.model.curves),
         ("baseline", {"interval": interval}, baseline),
-        ("adjustment_effects", {"interval": interval}, encoding.adjust),
+        ("adjustment_effects", {"interval": interval}, encoding.adjustments),
         ("random_intercepts", {"interval": interval}, encoding.group),
         ("fitted", {"interval": interval}, True),
         ("diagnostics", {}, True),

@@ -49,11 +49,11 @@ def test_a_response_that_mostly_sits_at_its_floor_hides_no_effect(tmp_path):
 
 def test_pure_noise_on_twelve_rows_gives_no_claim_of_an_association(tmp_path):
     text = " ".join(fit_case("noise_clearly_matters", tmp_path, "--set=mcmc.draws=600").stdout.split())
-    assert "No predictor is selected" in text and "matter together" not in text
+    assert "There is no finding" in text and "No predictor is selected" in text and "matter together" not in text
     run = verge_cli.load(tmp_path / "run", notify=lambda note: None)
     assert np.sqrt(run.draws.noise_variance).mean() > run.dataset.y.std() / 2
     call("report", tmp_path / "run", "--out", tmp_path / "report.html", "--max-draws", 8)
-    assert "No predictor was selected as associated with y" in (tmp_path / "report.html").read_text()
+    assert "No predictor was found to be associated with y" in (tmp_path / "report.html").read_text()
 
 
 def test_check_names_the_noises_prior_and_says_that_covariates_are_adjusted_for():
@@ -99,13 +99,12 @@ def test_twins_are_a_credible_set(folder):
 def test_the_summary_says_what_was_allowed_for(folder, tmp_path):
     text = " ".join(call("summarize", folder, "--out", tmp_path, "--max-draws", 8).stdout.split())
     for phrase in (
-        "Curved effects (PPI): x1 1.00",
+        "Curved (1.00), lowest near",
         "skewed to the right",
         "-fold with age",
         "background",
-        "Credible sets",
         "Every covariate was adjusted for: age.",
-        "near its prior of 0.15",
+        "Variance explained: covariates",
     ):
         assert phrase in text
     assert "imposed" not in text

@@ -50,7 +50,7 @@ def test_init_suggests_counts_for_skewed_whole_numbers_only(folder):
 def test_counts_give_rate_ratios_and_their_dispersion(counts):
     result, run = counts
     assert (
-        "Rate ratio per SD" in result.stdout
+        "Rate ratio (95% interval)" in result.stdout
         and "Dispersion: 0.2" in result.stdout
         and "Imputed in each draw" in result.stdout
     )
@@ -107,7 +107,7 @@ def test_cross_validation_scores_counts_with_gaps(counts, folder):
 
 def test_the_logit_gives_odds_ratios_and_calibrated_probabilities(folder):
     init(folder, "logit", "x.csv", "--column", "fall", "--link", "logit")
-    assert "Odds ratio per SD" in call("fit", folder / "logit.yaml", *SHORT).stdout
+    assert "Odds ratio (95% interval)" in call("fit", folder / "logit.yaml", *SHORT).stdout
     run = verge_cli.load(folder / "runs" / "logit", notify=lambda note: None)
     effect, fitted = run.average_effects().set_index("predictor").loc["x1"], run.fitted()
     assert 2 < effect.odds_ratio_lower < 4 < effect.odds_ratio_upper < 8

@@ -15,7 +15,7 @@ from verge_cli.reporting.figures.effect_curves import effect_plots
 from verge_cli.reporting.figures.truth import read_truth
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import new_figure, save_figure
-from verge_cli.reporting.text.findings import findings
+from verge_cli.reporting.text.findings import prose
 
 
 def call(*arguments):
@@ -57,7 +57,7 @@ def test_report_follows_the_options_and_replaces_nothing_unasked(folder, tmp_pat
     assert call("report", folder, "--out", out).exit_code == 2 and out.read_text() == "mine"
     assert call("report", folder, "--out", out, "--force", "--threshold", 0.2, "--interval", 0.8).exit_code == 0
     page = out.read_text(encoding="utf-8")
-    assert "1 of 4 predictors was selected" in page and "80% interval" in page
+    assert "at a posterior probability of inclusion of at least 0.2" in page and "80% interval" in page
 
 
 @pytest.mark.parametrize("command", ["plot", "report"])
@@ -86,7 +86,7 @@ def test_a_simulations_truth_lies_along_its_fitted_curves(tmp_path):
     for panel in strong:
         true = np.interp(panel.scale.values, *panel.truth)
         assert np.mean((panel.bands[0].mean - true) ** 2) < 0.25 * np.mean(true**2)
-    said = dict(findings(Results(run)).predictors)
+    said = dict(prose(Results(run)).statements)
     assert "changes direction" in said["x4"] and "changes direction" not in said["x6"]
     result = call("plot", tmp_path / "run", "--out", tmp_path / "figures", "--truth", tmp_path / "subjects.csv")
     assert result.exit_code == 2 and "no column 'predictor'" in result.stderr

@@ -76,11 +76,12 @@ def test_two_subjects_are_better_adjusted_for():
 def test_a_signal_that_many_taxa_share_is_not_called_weak():
     call("init", *GUT)
     text = said("fit", "verge.yaml", *SHORT)
-    assert "No predictor is selected" in text and "clearly matter together" in text and "none may be selected" in text
+    assert "No predictor is selected" in text and "none may be selected" in text
+    assert "1 finding at" in text and "correlated predictors" in text
     call("report", "runs/verge", "--out", "report.html")
     page = Path("report.html").read_text(encoding="utf-8")
     assert (
-        "associated with site = gut together" in page
+        "The one finding is that higher values of Genus" in page
         and "a weak one" not in page
         and "`" not in page.split("<script")[0]
     )
@@ -89,4 +90,4 @@ def test_a_signal_that_many_taxa_share_is_not_called_weak():
 def test_noise_is_not_said_to_have_a_shared_signal():
     call("init", *FILES, "--column", "noise")
     text = said("fit", "verge.yaml", *SHORT)
-    assert "No predictor is selected" in text and "together" not in text
+    assert "No predictor is selected" in text and "together" not in text and "There is no finding" in text

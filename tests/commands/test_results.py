@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import verge_cli
 from tests.posterior.plain import long_records, stored
+from tests.posterior.weighted import sampled
 from verge_cli.commands.main import COMMANDS, verge
 
 TABLES = {
@@ -19,7 +20,15 @@ TABLES = {
     "graph --threshold 0.1": ("graph", {"threshold": 0.1}, "source,target,ppi,partial_correlation"),
     "fdr --level 0.2": ("fdr", {"level": 0.2}, "predictor,ppi,threshold,expected_fdr"),
     "effects --per sd": ("effects", {"per": "sd"}, "predictor,covariate,value,effect,lower,upper"),
-    "effects --subjects --predictor x2": ("subject_effects", {"predictors": ["x2"]}, "id,predictor,effect,lower,upper"),
+    "effects --subjects --predictor x1": ("subject_effects", {"predictors": ["x1"]}, "id,predictor,effect,lower,upper"),
+    "effects --whole --predictor x3": ("effects", {"predictors": ["x3"], "whole": True}, "predictor,covariate,value"),
+    "effects --simultaneous": ("effects", {"simultaneous": True}, "predictor,covariate,value,effect,lower,upper"),
+    "contrast --predictor x0 --covariate site --against b": (
+        "contrast",
+        {"predictor": "x0", "covariate": "site", "against": "b"},
+        "predictor,covariate,value,reference,difference,lower,upper,probability",
+    ),
+    "explained": ("explained", {}, "part,share,lower,upper"),
     "effects --average --interval 0.5": ("average_effects", {"interval": 0.5}, "predictor,ppi,effect,lower,upper"),
     "effects --baseline": ("baseline", {}, "predictor,covariate,value,effect,lower,upper"),
     "effects --adjustment": ("adjustment_effects", {}, "variable,level,reference,effect,lower,upper"),
@@ -29,7 +38,7 @@ TABLES = {
 
 def call(command, *paths):
     name, *options = command.split()
-    quick = ["--max-draws", "8"] * (name in ("effects", "summarize"))
+    quick = ["--max-draws", "8"] * (name in ("effects", "summarize", "contrast", "explained"))
     return CliRunner().invoke(verge, [name, *quick, *options, *map(str, paths)], catch_exceptions=False)
 
 
@@ -106,7 +115,7 @@ def test_summarize_writes_every_table_and_replaces_nothing_unasked(folder, tmp_p
     assert result.exit_code == 2 and "--force" in result.stderr and list(tmp_path.iterdir()) == [mine]
     assert call(f"graph --out {mine}", folder).exit_code == 2 and mine.read_text() == "mine"
     assert call(f"summarize --force --out {tmp_path}", folder).exit_code == 0
-    assert len(list(tmp_path.iterdir())) == 13 and mine.read_text() == call("graph", folder).stdout
+    assert len(list(tmp_path.iterdir())) == 16 and mine.read_text() == call("graph", folder).stdout
 
 
 def test_a_graph_for_cytoscape(folder, tmp_path):
@@ -135,7 +144,17 @@ def test_names_are_safe_in_every_written_table(tmp_path):
         ("effects --interval 95", "give 0.9"),
         ("effects --subjects --average", "Give one"),
         ("effects --baseline --per sd", "--per does not apply"),
-        ("effects --predictor x3", "No draw includes"),
+        ("effects --predictor x3", "is included in 0 draws"),
+        ("effects --predictor x2 --against a", "--against does not apply"),
+        ("effects --treatment", "has no treatment"),
+        ("contrast --at 30", "Name the covariate"),
+        ("contrast --predictor x0 --covariate Age", "Did you mean 'age'"),
+        ("contrast --predictor x0 --covariate age --at 90", "only from 20.0 to 80.0"),
+        ("contrast --predictor x0 --covariate age --at old", "must be a number"),
+        ("contrast --predictor x0 --covariate age --at 30 --against 30", "two different"),
+        ("contrast --predictor x0 --covariate site --at d", "no level 'd'"),
+        ("contrast --predictor x0 --covariate day --at 3/4/2020", "must be a date"),
+        ("findings --fdr 10", "give 0.9"),
         ("fdr", "--level"),
     ],
 )
@@ -159,9 +178,7 @@ def test_shell_completion(words, expected):
 
 
 def test_help_and_summaries_import_no_more_than_they_need(tmp_path):
-    records = long_records((9,), extras=False)
-    records[0].draws.term_values[:, 3:] = 0  # No effect varies: its peak would need the compiled code.
-    stored(records, tmp_path)
+    stored(sampled("default")[0].records, tmp_path)
     script = (
         "import sys, verge_cli; from verge_cli.commands.main import verge\n"
         "verge(['--help'], standalone_mode=False); assert 'numpy' not in sys.modules\n"

@@ -26,7 +26,7 @@ def texts(problem):
 def test_a_response_far_from_all_others_is_named(x, far):
     y = x[:, 0].copy()
     y[list(far)] = list(far.values())
-    for preset, remedy in (("default", "little weight"), ("paper", "model.noise: robust")):
+    for preset, remedy in (("default", "little weight"), ("paper", "Robust noise would allow")):
         text = texts(problem_of(x, y, preset=preset))
         assert all(f"{value} in sample {row}" in text for row, value in far.items()) and remedy in text
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from tests.posterior.chains import indicator_draws, markov
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
+from verge_cli.model.problem import Problem
 from verge_cli.posterior.convergence import assess
 from verge_cli.posterior.indicators import covariate_estimates, edge_codes, edge_estimates, term_estimates
 from verge_cli.posterior.mixing import bulk_ess, evenly, rhat
@@ -15,6 +16,7 @@ ENCODING = Encoding(
     response="y", predictors=("a", "b"), means=(0, 0), sds=(1, 1), covariates=(Variable(name="z", kind="numeric"),)
 )
 DATASET = Dataset(ENCODING, (), np.empty((0, 2)), np.empty((0, 1)), np.empty((0, 0)))
+PROBLEM = Problem(Spec(), DATASET, None, None, False)
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)
@@ -85,13 +87,13 @@ def run(length=1000, predictor=0.0, covariate=0.0, edge=0.0, chains=4):
 
 
 def test_well_mixed_chains_converge():
-    assessment = assess(Spec(), DATASET, run())
+    assessment = assess(PROBLEM, run())
     assert assessment.converged and assessment.shortfall < 1
 
 
 @pytest.mark.parametrize(("sticky", "item"), [("predictor", "b"), ("covariate", "z for a"), ("edge", "a with b")])
 def test_a_sticky_indicator_is_named(sticky, item):
-    assessment = assess(Spec(), DATASET, run(**{sticky: 0.99}))
+    assessment = assess(PROBLEM, run(**{sticky: 0.99}))
     assert not assessment.converged and assessment.shortfall > 2
     assert [check.item for check in assessment.failures if check.measure == "mcse"] == [item]
 
@@ -99,7 +101,7 @@ def test_a_sticky_indicator_is_named(sticky, item):
 def test_a_shifted_chain_fails_rhat():
     chains = run()
     chains[0].noise_variance[:] += 0.2
-    assert "R-hat of the noise variance" in " ".join(map(str, assess(Spec(), DATASET, chains).failures))
+    assert "R-hat of the noise variance" in " ".join(map(str, assess(PROBLEM, chains).failures))
 
 
 def test_constant_quantities_pass():
@@ -107,16 +109,16 @@ def test_constant_quantities_pass():
         indicator_draws(np.ones((300, 2), bool), np.ones((300, 2, 1)), seed=seed, noise_variance=np.ones(300))
         for seed in range(4)
     ]
-    assert assess(Spec(), DATASET, chains).converged
+    assert assess(PROBLEM, chains).converged
 
 
 def test_a_lone_chain_needs_only_its_share():
     chains = run(length=300, chains=1)
-    assert assess(Spec(), DATASET, chains, share=4).converged
-    assert not assess(Spec(), DATASET, chains).converged
+    assert assess(PROBLEM, chains, share=4).converged
+    assert not assess(PROBLEM, chains).converged
 
 
 @pytest.mark.parametrize("lengths", [(), (0, 0), (1000, 0), (1000, 1000, 2)])
 def test_chains_without_draws_do_not_converge(lengths):
-    assessment = assess(Spec(), DATASET, [chain.head(n) for chain, n in zip(run(), lengths, strict=False)])
+    assessment = assess(PROBLEM, [chain.head(n) for chain, n in zip(run(), lengths, strict=False)])
     assert "shortest chain" in str(assessment.failures[0]) and 1 < assessment.shortfall <= 1000

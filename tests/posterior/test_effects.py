@@ -105,7 +105,7 @@ def test_a_rare_predictor_is_found_between_the_thinned_draws():
     assert_allclose(Run(run.records, max_draws=1).effect_at("x2", z), run.effect_at("x2", z))
 
 
-@pytest.mark.parametrize(("name", "message"), [("x3", "No draw includes 'x3'"), ("x11", "Did you mean 'x1'")])
+@pytest.mark.parametrize(("name", "message"), [("x3", "'x3' is included in 0 draws"), ("x11", "Did you mean 'x1'")])
 def test_a_predictor_without_an_effect_is_named(name, message):
     with pytest.raises(InputError, match=message):
         make_run().effects(predictors=[name])

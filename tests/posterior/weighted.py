@@ -141,7 +141,8 @@ class Weighted:
     def coefficient(self, term, z, x):
         """A predictor's, with its part of the background."""
         mean, covariance = self.smooth(term, z, x)
-        return mean + self.small[term], covariance
+        unseen = 1 - (np.linalg.pinv(self.data.x, 1e-8) @ self.data.x)[term, term]
+        return mean + self.small[term], covariance + self.shared.get("background_variance", 0) * round(unseen, 9)
 
     def fixed(self, rows):
         """What the intercept, the adjustment variables' lines and the covariates' lines add to these rows."""

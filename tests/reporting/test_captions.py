@@ -1,9 +1,12 @@
 """Each kind of run gets the right figures, they are legible, and they show the tables' numbers."""
 
+import re
+
 import numpy as np
 import pytest
 
-from tests.posterior.plain import band, long_records, make_run, plain_draws
+from tests.posterior.plain import long_records, make_run
+from tests.posterior.weighted import sampled
 from tests.reporting.legibility import drawn_texts, faults
 from tests.reporting.made_up import AWKWARD, hubs, named_run
 from verge_cli.errors import InputError
@@ -27,14 +30,14 @@ UNITS = (
 CASES = {
     "everything": (
         lambda: Results(Run(long_records((40, 40)), max_draws=4), Rule(0.1)),
-        " ".join(name for name in NAMES if name != "curves"),
-        "joint-effects baseline adjustments intercepts traces chains",
+        " ".join(name for name in NAMES if name not in ("treatment", "treatment-effects", "curves")),
+        "findings joint-effects baseline adjustments intercepts traces chains",
     ),
     "binary": (lambda: Results(make_run(family="binary", extras=False)), None, "fit"),
     "survival": (lambda: Results(make_run(family="survival")), None, "predictors effects fit adjustments"),
     "30 of 1,000": (
         lambda: Results(named_run(1000, 30, edges=hubs(1000))),
-        "predictors covariates effects effects-2 effects-3 effects-4 joint-effects network graph fit traces",
+        "findings predictors covariates effects effects-2 effects-3 effects-4 joint-effects network graph fit traces",
         "predictors covariates effects joint-effects network graph fit",
     ),
     "none selected": (
@@ -44,7 +47,7 @@ CASES = {
     ),
     "one predictor alone": (
         lambda: Results(named_run(1, 1, (), graph="none")),
-        "predictors fit traces",
+        "findings predictors fit traces",
         "predictors traces",
     ),
     "awkward units": (lambda: Results(named_run(1, 1, UNITS, sd=1e-5, graph="none")), None, "effects"),
@@ -62,31 +65,41 @@ def test_nothing_overlaps_or_is_cut_off(case):
 
 def test_awkward_names_are_drawn_as_they_are():
     found = {captioned.name: captioned for captioned in captioned_figures(Results(named_run(4, 4)))}
-    assert set(AWKWARD[:3]) <= {text for text, _ in drawn_texts(found["network"].draw())}
+    labels = [text for text, _ in drawn_texts(found["network"].draw())]
+    assert f"{AWKWARD[0]} (1)" in labels and set(AWKWARD[:3]) <= {re.sub(r" \(\d\)$", "", text) for text in labels}
+    assert f"1. {AWKWARD[0]}" in {text for text, _ in drawn_texts(found["findings"].draw())}
     assert "_vegan $a$" in {text for text, _ in drawn_texts(found["joint-effects"].draw())}
 
 
-def test_panels_hold_the_tables_numbers_in_the_users_units():
-    run = make_run()
-    by_age, by_site = effect_curves.effect_plots(Results(run, interval=0.8))
-    for panel, name, step in ((by_age, "x0", 3), (by_site, "x1", 1)):
-        table = run.effects(0.8, predictors=[name])[:: 2 if step == 3 else 1]
-        np.testing.assert_allclose(np.array(panel.bands[0][:3]).T[::step], table[["effect", "lower", "upper"]])
-        np.testing.assert_allclose(panel.subjects[1], run.subject_effects(predictors=[name]).effect)
+def test_panels_hold_whole_effects_per_standard_deviation_along_the_users_units():
+    run = sampled("default")[0]
+    panels = [panel for panel in effect_curves.effect_plots(Results(run, interval=0.8)) if panel.title == "x0"]
+    by_age, by_site = sorted(panels, key=lambda panel: panel.scale.label)
+    table = run.effects(0.8, per="sd", predictors=["x0"], whole=True).set_index("covariate")[
+        ["effect", "lower", "upper"]
+    ]
+    np.testing.assert_allclose(np.array(by_age.bands[0][:3]).T[::3], table.loc["age"][::2])
+    np.testing.assert_allclose(np.array(by_site.bands[0][:3]).T, table.loc["site"])
+    np.testing.assert_allclose(by_age.subjects[1], run.subject_effects(per="sd", predictors=["x0"], whole=True).effect)
     np.testing.assert_allclose(by_age.subjects[0], 20 + 60 * run.dataset.z[:, 0])
-    assert (by_age.scale.values[[0, -1]].tolist(), by_site.scale.levels) == ([20, 80], ("a", "b", "c"))
+    assert (by_age.scale.values[[0, -1]].tolist(), by_site.scale.levels, by_age.unit) == (
+        [20, 80],
+        ("a", "b", "c"),
+        "per SD",
+    )
 
 
-def test_joint_panels_agree_with_a_plain_gaussian_process():
+def test_joint_panels_agree_with_the_effect_at_those_covariates():
     run = make_run()
     split, surface = effect_curves.joint_plots(Results(run, Rule(0.25)))[:2]
     day, site = np.median(run.dataset.z[:, 2]), np.bincount(run.dataset.z[:, 1].astype(int)).argmax()
-    moments = [draw.coefficient(0, np.array([[0.5, 2, day], [1, site, 0.25]])) for draw in plain_draws(run, 0)]
-    expected = band([(mean, covariance.diagonal()) for mean, covariance in moments]) / 2
+    points = np.array([[0.5, 2, day], [1, site, 0.25]])
+    draws = run.whole.given(0, np.arange(3), points)[0]
     assert (split.split, split.bands[2].label, split.scale.values[30]) == ("site", "c", 50)
-    np.testing.assert_allclose(np.array(split.bands[2][:3])[:, 30], expected[:, 0], atol=1e-5)
+    expected = [draws[:, 0].mean(), *np.quantile(draws[:, 0], [0.025, 0.975])]
+    np.testing.assert_allclose(np.array(split.bands[2][:3])[:, 30], expected)
     assert (surface.scale.values[20], surface.second.values[5]) == (80, 18272)
-    assert surface.mean[5, 20] == pytest.approx(expected[0, 1], abs=1e-5)
+    assert surface.mean[5, 20] == pytest.approx(draws[:, 1].mean())
 
 
 def test_the_network_holds_the_selected_with_their_neighbours_and_covariates():
@@ -104,7 +117,7 @@ def test_the_truth_is_drawn_also_along_a_covariate_that_was_missed(tmp_path):
     results = Results(make_run())
     truth = read_truth(tmp_path, results.run.dataset.encoding)
     _, missed, false_selection = effect_curves.effect_plots(results, truth)
-    assert "not selected" in missed.scale.note and np.array(missed.truth).tolist() == [[0, 2], [1, 3]]
+    assert "not selected" in missed.scale.note and np.array(missed.truth).tolist() == [[0, 2], [2, 6]]  # The SD is 2.
     assert false_selection.title == "x1" and not false_selection.truth[1].any()
     captioned = next(captioned for captioned in captioned_figures(results, truth) if captioned.name == "effects")
     assert captioned.caption.endswith("not selected: x3.")

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from tests.posterior.plain import long_records, make_run
+from tests.posterior.weighted import sampled
 from tests.reporting.made_up import named_run
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.html import tables as page_tables
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.text import methods
-from verge_cli.reporting.text.findings import cautions, findings
-from verge_cli.reporting.text.wording import figure
+from verge_cli.reporting.text.findings import cautions, prose
 from verge_cli.sampler.draws import Draws
 from verge_cli.version import VERSION
 
@@ -39,7 +40,7 @@ def with_effect(run, effect):
 @pytest.mark.parametrize(
     ("family", "effect", "expected"),
     [
-        ("gaussian", -0.5, "go with lower y: −0.500 per standard deviation"),
+        ("gaussian", -0.5, "go with lower y: a difference of −0.500 (95% interval −0.500 to −0.500) per standard dev"),
         ("binary", 0.5, "go with a higher probability of y = yes: a change in probit of 0.500"),
         ("survival", -0.5, "go with shorter y: a time ratio of 0.607"),
         ("gaussian", 0.0, "has no clear direction"),
@@ -47,34 +48,32 @@ def with_effect(run, effect):
 )
 def test_the_direction_is_put_in_the_familys_terms(family, effect, expected):
     results = with_effect(make_run(family=family), effect)
-    assert expected in findings(results).predictors[0].text
-    per_sd = next(page_tables.result_tables(results)).rows[0][5][1]
-    assert float(per_sd) == pytest.approx(np.exp(effect) if family == "survival" else effect)
+    assert expected in prose(results).statements[0].text
+    shown = next(page_tables.result_tables(results)).rows[0][4][1]
+    assert float(shown) == pytest.approx(np.exp(effect) if family == "survival" else effect)
 
 
-def test_a_modifier_is_described_by_the_ends_of_its_curve():
-    run = make_run()
-    levels = run.effects(predictors=["x1"], per="sd")
-    high, low = (levels.loc[at] for at in (levels.effect.idxmax(), levels.effect.idxmin()))
-    found = findings(Results(run))
-    assert found.predictors[1].text.startswith(
-        f"(PPI 0.75). The association varies with site (PPI 0.67): it peaks at {figure(high.effect)} per standard "
-        f"deviation where site is {high.value}, and falls to {figure(low.effect)} where it is {low.value}. Averaged"
+def test_a_probit_is_made_concrete():
+    results = with_effect(make_run(family="binary"), 0.5)
+    rate = results.run.dataset.y.mean()
+    assert (
+        f"takes a probability of {rate:.0%} to {norm.cdf(norm.ppf(rate) + 0.5):.0%}."
+        in prose(results).statements[0].text
     )
-    assert found.headline.startswith("2 of 4 predictors were selected") and found.headline.endswith("is 12%.")
-    assert "do not show causes" in found.context[-1]
 
 
-def test_a_covariate_that_sits_at_its_prior_is_not_called_a_finding():
-    text = findings(with_priors(make_run(), covariate_probability=0.6)).predictors[1].text
-    assert "may vary with site, but the data say little" in text and "varies with" not in text
+def test_the_first_sentence_states_the_clearest_finding():
+    said = prose(Results(sampled("default")[0]))
+    assert said.headline.startswith("The clearest of 8 findings is that higher values of x0 go with higher y, by an")
+    assert "do not show causes" in said.context[-1]
 
 
-def test_it_says_when_nothing_is_selected_or_nothing_could_be():
-    found = findings(Results(named_run(5, 0)))
-    assert found.headline.startswith("No predictor was selected") and not found.predictors
-    assert "(PPI 0.30)" in found.context[0]
-    assert "Every predictor was kept" in findings(Results(named_run(2, 2, select_predictors=False))).headline
+def test_it_says_when_nothing_is_found_and_still_describes_what_was_kept():
+    said = prose(Results(named_run(5, 0)))
+    assert said.headline.startswith("No predictor was found") and not said.statements
+    assert "(0.30)" in said.context[0]
+    kept = prose(Results(named_run(2, 2, select_predictors=False))).statements
+    assert len(kept) == 2 and kept[1].text.startswith("(kept in the model)")
 
 
 def test_only_a_finished_and_converged_run_has_no_warning_of_its_sampling():

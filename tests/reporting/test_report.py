@@ -55,7 +55,8 @@ def test_tables_sort_and_search_with_no_error_and_no_request(opened):
 
 def test_names_stay_text(opened):
     page, _ = opened
-    assert page.locator("#findings li strong").all_text_contents() == list(AWKWARD[:2])
+    assert page.locator("#findings li strong").all_text_contents() == [AWKWARD[0]]
+    assert column(page, "selected", 1) == list(AWKWARD[:2])
     assert page.title() == page.inner_text("h1") == "Associations with <b>y</b> in $ & $"
     assert page.locator("script").count() == 1 and page.locator("b").count() == 0
 
@@ -65,7 +66,7 @@ def test_the_warning_leads_and_every_figure_shows(opened):
     assert "has not converged" in page.locator("header [role=alert]").first.inner_text()
     sections = page.locator("main > section").evaluate_all("all => all.map(section => section.id)")
     assert sections == ["findings", "tables", "figures", "diagnostics", "data", "methods"]
-    assert page.locator("figure img").evaluate_all("all => all.map(image => image.naturalWidth > 0)") == [True] * 8
+    assert page.locator("figure img").evaluate_all("all => all.map(image => image.naturalWidth > 0)") == [True] * 9
 
 
 @pytest.mark.parametrize("width", [380, 1280])
@@ -75,6 +76,10 @@ def test_the_page_fits_its_window(opened, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
-def test_the_curves_come_before_the_tables_and_only_once(opened):
+def test_the_findings_and_curves_come_before_the_tables_and_only_once(opened):
     order = opened[0].locator("figure, .table").evaluate_all("parts => parts.map(part => part.id)")
-    assert order[0] == "figure-effects" and order[1].startswith("table-") and order.count("figure-effects") == 1
+    assert (
+        order[:2] == ["figure-findings", "figure-effects"]
+        and order[2].startswith("table-")
+        and order.count("figure-effects") == 1
+    )

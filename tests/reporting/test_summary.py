@@ -24,28 +24,33 @@ def run_with(probabilities, covariates=(0.2, 0.2, 0.2), alpha=0.2):
 @pytest.mark.parametrize(
     ("covariates", "alpha", "expected"),
     [
-        ((0.9, 0.2, 0.01), 0.2, ["age 0.90", "[site 0.20]"]),
-        ((0.55, 0.1, 0.8), 0.5, ["day 0.80", "[age 0.55]"]),
-        ((0.45, 0.01, 0.01), 0.2, ["age 0.45 (not selected)"]),
-        ((0.01, 0.01, 0.01), 0.2, ["-"]),
+        ((0.9, 0.2, 0.01), 0.2, ["age (0.90)"]),
+        ((0.55, 0.1, 0.95), 0.5, ["day (0.95)"]),
+        ((0.95, 0.9, 0.9), 0.9, []),
+        ((0.45, 0.01, 0.95), 0.2, ["day (0.95)"]),
+        ((1.0, 1.0, 1.0), 1.0, ["age (1.00)", "site (1.00)", "day (1.00)"]),
     ],
 )
-def test_evidence_is_told_from_the_prior(covariates, alpha, expected):
-    lines = summary_text(run_with([1, 0, 0, 0], covariates, alpha)).splitlines()
-    first = next(at for at, line in enumerate(lines) if line.startswith("x0 "))
-    assert all(cell in re.split(" {2,}", line) for cell, line in zip(expected, lines[first:], strict=False))
+def test_a_modifier_is_named_only_if_it_is_probable_and_has_evidence_or_is_imposed(covariates, alpha, expected):
+    assert re.findall(r"Varies with (.*?):", summary_text(run_with([1, 0, 0, 0], covariates, alpha))) == expected
 
 
 def test_it_says_when_nothing_is_selected():
     text = summary_text(run_with([0.1, 0.3, 0, 0]))
-    assert "No predictor is selected at PPI >= 0.5.\nThe most probable: x1 0.30, x0 0.10." in text
+    assert "There is no finding at a false discovery rate of 0.1." in text
+    assert "No predictor is selected at PPI >= 0.5. The most probable: x1 0.30, x0 0.10." in text
 
 
 def test_the_numbers_are_the_tables():
-    run = Run(long_records(alpha=0.7))  # At this prior x1 has no evident modifier, and so is in the plain table.
-    text, row = " ".join(summary_text(run).split()), run.average_effects().iloc[1]
-    assert f"x1 {row.ppi:.2f} {row.effect:#.3g} ({row.lower:#.3g}, {row.upper:#.3g}) {row.effect_per_sd:#.3g}" in text
-    assert f"batch v against u {run.adjustment_effects().effect[1]:#.3g}" in text
+    run = Run(long_records(), max_draws=40)
+    text = " ".join(summary_text(run).split())
+    for pattern, row in (
+        (r"x0 1.00 \w+ ", run.findings().iloc[0]),
+        ("batch v against u ", run.adjustment_effects().iloc[1]),
+    ):
+        shown = re.search(pattern + r"(\S+) \((\S+), (\S+)\)", text).groups()
+        assert list(map(float, shown)) == pytest.approx(row[["effect", "lower", "upper"]].tolist(), abs=0.005)
+    assert f"predictors {run.explained().set_index('part').share['predictors']:.0%}" in text
     assert f"x0 -- x1 ({run.graph().ppi[0]:.2f}, +{run.graph().partial_correlation[0]:.2f})" in text
     assert "40 rows from 7 subjects" in text and "Converged: " in text
 
@@ -59,16 +64,16 @@ def test_each_family_speaks_its_own_language_on_one_screen(family, present, abse
     assert len(text.splitlines()) <= 35 and max(map(len, text.splitlines())) <= 110
 
 
-def test_an_effect_that_varies_leads_with_its_peak_and_the_verdict_names_each_error():
+def test_an_effect_that_averages_to_nothing_is_given_by_its_peak_and_the_verdict_names_each_error():
     rng = np.random.default_rng(0)
     x, z = rng.standard_normal((300, 4)), rng.integers(9, size=(300, 2)) / 8
     dataset = as_dataset(x, z, 3 * x[:, 0] + x[:, 2] * np.sin(2 * np.pi * z[:, 1]) + rng.normal(0, 0.3, 300))
     run = Run(sample_in_memory(resolved(dataset), dataset))
     lines = summary_text(run).splitlines()
-    varying, constant = (next(line for line in lines if line.startswith(name)) for name in ("x3 ", "x1 "))
-    peak, trough = re.search(r"z2 1.00 +(\S+) at 0.250 +(\S+) at 0.750 ", varying).groups()
+    varying = lines[1 + next(at for at, line in enumerate(lines) if re.match("x3 +1.00 +varies", line))]
+    pattern = r"z2 \(1.00\): (\S+) at 0.250 \(its peak\) and (\S+) at 0.750 \(its trough\); difference"
     curve = run.effects(predictors=["x3"], per="sd").effect
-    assert [float(peak), float(trough)] == pytest.approx([curve.max(), curve.min()], abs=0.06)
-    assert lines.index(varying) < lines.index("The other effects:") < lines.index(constant)
+    assert list(map(float, re.search(pattern, varying).groups())) == pytest.approx([curve.max(), curve.min()], abs=0.01)
     errors = [f"{check.value:.3f}" for check in run.assessment.checks if check.measure == "mcse"]
-    assert lines[-1] == "Largest standard error of a PPI: predictors {}, covariates {}, edges {}.".format(*errors)
+    last = "Largest standard error of a probability: predictors {}, covariates {}, graph edges {}, findings {}."
+    assert " ".join(lines).endswith(last.format(*errors))

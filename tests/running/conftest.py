@@ -102,12 +102,12 @@ def short_ladder(monkeypatch):
     The ladder is 20, 25, 31, 38, 47, 58, 72, 90, …. Chains pass together only from 60 draws each, but alone from 25.
     """
 
-    def assess(spec, dataset, chains, share=1):
+    def assess(problem, chains, share=1):
         digest = zlib.crc32(b"".join(chain.log_likelihood.tobytes() for chain in chains))
         shortest = min(map(len, chains))
         passed = shortest >= 25 if share > 1 else shortest >= 140 or (shortest >= 60 and digest % 2 == 0)
         return convergence.Assessment((convergence.Check("model size", "ess", 400 if passed else 200, 400),))
 
     monkeypatch.setattr(length, "FIRST_RUNG", 20)
-    monkeypatch.setattr("verge_cli.posterior.run.assess", assess)
+    monkeypatch.setattr("verge_cli.posterior.chains.assess", assess)
     monkeypatch.setattr(convergence, "assess", assess)

@@ -11,6 +11,7 @@ from scripts.checks.harness import contents, require_identical, settings
 from tests.cases import chain_of
 from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
+from verge_cli.model.problem import Problem
 from verge_cli.posterior.convergence import assess
 from verge_cli.running.chains.in_memory import sample_in_memory
 from verge_cli.running.chains.length import FEWEST_DRAWS, Goal, rung_from
@@ -58,7 +59,7 @@ def test_an_automatic_run_stops_at_the_first_rung_that_passes(project):
     assert "Converged" in project.fit(*settings(draws="auto")).stdout
     records = project.records()
     spec, dataset, rung = records[0].spec, records[0].dataset, 250
-    while not assess(spec, dataset, [record.draws.head(rung) for record in records]).converged:
+    while not assess(Problem.build(spec, dataset), [record.draws.head(rung) for record in records]).converged:
         rung = rung_from(rung + 1)
     assert project.lengths() == [rung, rung]
 

@@ -64,20 +64,20 @@ config_options = together(
 )
 
 
-class Numbers(click.ParamType):
-    """The type of an option that takes finite numbers separated by commas, each of the type `each`."""
+class Several(click.ParamType):
+    """The type of an option that takes values separated by commas, each of the type `each`."""
 
-    name = "numbers"
+    name = "values"
 
     def __init__(self, each: click.ParamType) -> None:
         self.each = each
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, ...]:
-        """Split the text at its commas and return the numbers. NaN and infinity are usage errors."""
-        numbers = tuple(self.each.convert(part, param, ctx) for part in value.split(","))
-        if not all(map(math.isfinite, numbers)):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[Any, ...]:
+        """Split the text at its commas and return the values. NaN and infinity are usage errors."""
+        values = tuple(self.each.convert(part, param, ctx) for part in value.split(","))
+        if not all(math.isfinite(one) for one in values if isinstance(one, float)):
             self.fail(f"{value} is not a list of numbers, such as 0.1,0.5.", param, ctx)
-        return numbers
+        return values
 
 
 @click.command()
@@ -198,7 +198,7 @@ def _check_study_options(options: dict[str, Any]) -> None:
 def cv(
     config: Path, overrides: tuple[str, ...], selection: Path | None, predictions: Path | None, **options: Any
 ) -> None:
-    """Cross-validate a config, beside the mean, the lasso, ridge and a forest.
+    """Cross-validate a config, beside the mean, the covariates alone, the lasso, ridge and a forest.
 
     \b
     Example:
@@ -222,21 +222,31 @@ def cv(
 
 @click.command()
 @config_options
-@click.option("--a", type=Numbers(click.FloatRange(-500, 500)), help="Values of a, such as --a=-3,-2.")
-@click.option("--b", type=Numbers(click.FloatRange(0, 500)), help="Values of b, such as 0,0.25,0.5.")
-@click.option("--alpha", type=Numbers(Share()), help="Values of the covariate probability.")
-@click.option("--nu0", type=Numbers(click.FloatRange(0, min_open=True)), help="Values of the article's nu0.")
+@click.option("--a", type=Several(click.FloatRange(-500, 500)), help="Values of a, such as --a=-3,-2.")
+@click.option("--b", type=Several(click.FloatRange(0, 500)), help="Values of b, such as 0,0.25,0.5.")
+@click.option("--alpha", type=Several(Share()), help="Values of the covariate probability.")
+@click.option("--nu0", type=Several(click.FloatRange(0, min_open=True)), help="Values of the article's nu0.")
+@click.option("--background", type=Several(click.BOOL), help="Whether there is a background, such as true,false.")
+@click.option("--noise", type=Several(click.Choice(["robust", "normal"])), help="Such as robust,normal.")
+@click.option("--effect-scale", type=Several(click.FloatRange(0.001, 1000)), help="Multiples of the effects' prior SD.")
 @click.option("--crossed", is_flag=True, help="Fit every combination, instead of changing one prior at a time.")
 @selection_options
 @table_options
+@click.option("--findings", type=FILE, help="Write the table of findings to this file.")
 @click.option("--grid", type=FILE, help="Write the table of fits to this file.")
 @click.option("--figure", type=FILE, help="A .png, .svg or .pdf.  [default: the config's output + -sensitivity.png]")
 def sensitivity(
-    config: Path, overrides: tuple[str, ...], grid: Path | None, figure: Path | None, **options: Any
+    config: Path,
+    overrides: tuple[str, ...],
+    findings: Path | None,
+    grid: Path | None,
+    figure: Path | None,
+    **options: Any,
 ) -> None:
-    """Refit under other priors, and show which selections hold.
+    """Refit under other priors, and show which findings and selections hold.
 
-    With no values given, each of a, b, alpha and any nu0 is moved to either side of the config's.
+    With no values given, the background and the noise are each switched, and each of a, b, alpha, the effects' scale
+    and any nu0 is moved to either side of the config's.
 
     \b
     Example:
@@ -252,17 +262,22 @@ def sensitivity(
 
     if figure and figure.suffix.lower()[1:] not in FORMATS:
         raise InputError(f"--figure {figure}: end the name in .png, .svg or .pdf.")
-    _reserve(options["force"], options["out"], grid, figure)
+    _reserve(options["force"], options["out"], findings, grid, figure)
     spec, rule = load_config(config, overrides), Rule(options["threshold"], options["fdr"])
     figure = figure or Path(f"{spec.output}-sensitivity.png")
     _reserve(True, figure)
-    given = {"a": options["a"], "b": options["b"], "covariate_probability": options["alpha"], "nu0": options["nu0"]}
+    given = {key: options[key] for key in ("a", "b", "nu0", "background", "noise", "effect_scale")}
+    given["covariate_probability"] = options["alpha"]
     result = analyse_sensitivity(spec, load_dataset(spec), given, options["crossed"], rule, options["workers"], _notify)
     selections = result.selections()
     sound = selections[~selections["only_past_transition"]].drop(columns="only_past_transition")
-    readable = {f"Selected under any prior ({rule})": sound, "The fits, starting with the config's": result.grid()}
+    readable = {
+        "The config's findings": result.findings(),
+        f"Selected under any prior ({rule})": sound,
+        "The fits, starting with the config's": result.grid(),
+    }
     _write_results(selections, readable, options)
-    _write_files((result.grid(), grid))
+    _write_files((result.findings(), findings), (result.grid(), grid))
     write_sensitivity_figure(result, figure)
     tell([*result.verdict(), Note(f"Wrote {figure}.")])
 

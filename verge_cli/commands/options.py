@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from verge_cli.posterior.run import Run
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+Paths = tuple[Path, ...]
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
@@ -59,6 +60,9 @@ selection_options = together(threshold_option, fdr_option)
 interval_option = click.option(
     "--interval", type=Share(open_ends=True), default=0.95, show_default=True, help="The probability inside intervals."
 )
+per_option = click.option(
+    "--per", type=click.Choice(["unit", "sd"]), default="unit", show_default=True, help="Of the predictor."
+)
 max_draws_option = click.option(
     "--max-draws",
     type=click.IntRange(min=1),
@@ -66,6 +70,19 @@ max_draws_option = click.option(
     show_default=True,
     help="How many evenly spaced draws curves and predictions use.",
 )
+
+
+def one_of(**flags: bool) -> str | None:
+    """Return the name of the flag that was given, if any. Each stands for a table, so two are refused."""
+    given = [name for name, value in flags.items() if value]
+    if len(given) > 1:
+        raise click.UsageError(f"--{given[0]} and --{given[1]} are different tables. Give one.".replace("_", "-"))
+    return given[0] if given else None
+
+
+def say(text: str) -> None:
+    """Print a remark on standard error, where it stays out of a table that is piped on."""
+    click.echo(text, err=True)
 
 
 def tell(notes: Iterable[Note]) -> None:

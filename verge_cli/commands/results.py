@@ -1,4 +1,4 @@
-"""The commands `summarize`, `ppi`, `sets`, `graph`, `fdr`, `effects` and `diagnose`."""
+"""The commands `summarize`, `ppi`, `sets`, `graph`, `fdr` and `diagnose`."""
 
 from pathlib import Path
 from typing import Any
@@ -7,12 +7,15 @@ import click
 
 from verge_cli.commands.options import (
     FOLDER,
+    Paths,
     Share,
     force_option,
     interval_option,
     max_draws_option,
+    one_of,
     open_run,
     run_argument,
+    say,
     selection_options,
     table_options,
     tell,
@@ -20,19 +23,6 @@ from verge_cli.commands.options import (
 from verge_cli.errors import NotConverged
 from verge_cli.reporting.destination import check_destination
 from verge_cli.reporting.text.tables import choose_format, write_table
-
-Paths = tuple[Path, ...]
-
-
-def _say(text: str) -> None:
-    click.echo(text, err=True)
-
-
-def _one_of(**flags: bool) -> str | None:
-    given = [name for name, value in flags.items() if value]
-    if len(given) > 1:
-        raise click.UsageError(f"--{given[0]} and --{given[1]} are different tables. Give one.".replace("_", "-"))
-    return given[0] if given else None
 
 
 @click.command()
@@ -59,7 +49,7 @@ def summarize(paths: Paths, out: Path | None, force: bool, max_draws: int, **cho
     click.echo(api.summary(run, **choices))
     if out is not None:
         written = api.write_tables(run, out, force=force, **choices)
-        _say(f"Wrote {len(written)} tables to {out}.")
+        say(f"Wrote {len(written)} tables to {out}.")
 
 
 @click.command()
@@ -88,15 +78,15 @@ def ppi(
       verge ppi runs/alzheimer
       verge ppi runs/alzheimer --covariates --fdr 0.1 --out covariates.csv
     """
-    _one_of(curves=curves, baseline=baseline, covariates=covariates and not baseline)
+    one_of(curves=curves, baseline=baseline, covariates=covariates and not baseline)
     check_destination(out, force)
     run = open_run(paths)
     make = run.baseline_ppi if baseline else run.covariate_ppi if covariates else run.curve_ppi if curves else run.ppi
     table = make(**rule)
     if table.empty and curves:
-        _say("This run's model has no curves. Fit with `model.curves: true`.")
+        say("This run's model has no curves. Fit with `model.curves: true`.")
     elif table.empty:
-        _say("This run has no varying baseline." if run.dataset.encoding.covariates else "This run has no covariates.")
+        say("This run has no varying baseline." if run.dataset.encoding.covariates else "This run has no covariates.")
     write_table(table, format, out)
 
 
@@ -117,7 +107,7 @@ def sets(paths: Paths, level: float, format: str | None, out: Path | None, force
     check_destination(out, force)
     table = open_run(paths).credible_sets(level)
     if table.empty:
-        _say(f"No group of correlated predictors holds one that matters with a probability of {level:g}.")
+        say(f"No group of correlated predictors holds one that matters with a probability of {level:g}.")
     write_table(table, format, out)
 
 
@@ -142,7 +132,7 @@ def graph(
     check_destination(out, force)
     run = open_run(paths)
     if run.spec.model.graph != "learn":
-        _say("This run has no graph." if run.spec.model.graph == "none" else "This run's graph was given, not learned.")
+        say("This run has no graph." if run.spec.model.graph == "none" else "This run's graph was given, not learned.")
     if out is not None and out.suffix.lower() == ".graphml" and format is None:
         api.write_graphml(run, out, threshold=threshold, fdr=fdr, force=force)
     else:
@@ -167,71 +157,10 @@ def fdr(paths: Paths, level: float, of: str, format: str | None, out: Path | Non
     check_destination(out, force)
     table = open_run(paths).fdr(level, of)
     if table.empty:
-        _say(f"No {of} can be selected with an expected false discovery rate of at most {level:g}.")
+        say(f"No {of} can be selected with an expected false discovery rate of at most {level:g}.")
     else:
         threshold, rate = table.attrs["threshold"], table.attrs["expected_fdr"]
-        _say(f"Threshold {threshold:.12g}; expected false discovery rate {rate:.3f}; {of} selected: {len(table):,}.")
-    write_table(table, format, out)
-
-
-# For each table of effects: the method of a run that makes it, and what to say when it is empty.
-_NONE_SELECTED = "No predictor is selected. Lower --threshold, or name one with --predictor."
-_EFFECTS = {
-    None: ("effects", _NONE_SELECTED),
-    "subjects": ("subject_effects", _NONE_SELECTED),
-    "average": ("average_effects", _NONE_SELECTED),
-    "curves": ("curve_effects", _NONE_SELECTED),
-    "baseline": ("baseline", "This run has no baseline that varies with covariates."),
-    "adjustment": ("adjustment_effects", "This run has no adjustment variables (data.adjust)."),
-    "random_intercepts": ("random_intercepts", "This run has no repeated measures (data.group)."),
-}
-
-
-@click.command()
-@run_argument
-@click.option("--subjects", is_flag=True, help="Each subject's own coefficient.")
-@click.option("--average", is_flag=True, help="Averages over the subjects, per unit and per standard deviation.")
-@click.option("--curves", is_flag=True, help="The response along each predictor's own values, less that at its mean.")
-@click.option("--baseline", is_flag=True, help="The response at the predictors' means, along each covariate.")
-@click.option("--adjustment", is_flag=True, help="The effects of the adjustment variables.")
-@click.option("--random-intercepts", is_flag=True, help="Each subject's intercept, with repeated measures.")
-@click.option("--predictor", "predictors", multiple=True, help="This predictor, selected or not. May be repeated.")
-@click.option("--all-covariates", is_flag=True, help="Curves along every covariate, not only the selected ones.")
-@click.option("--per", type=click.Choice(["unit", "sd"]), default="unit", show_default=True, help="Of the predictor.")
-@selection_options
-@interval_option
-@max_draws_option
-@table_options
-def effects(paths: Paths, format: str | None, out: Path | None, force: bool, **given: Any) -> None:
-    """List how the selected effects vary.
-
-    Each curve follows one covariate and is averaged over the others. A predictor with no selected covariate has one
-    row, its average effect. All effects are given that the predictor is in the model.
-
-    \b
-    Example:
-      verge effects runs/alzheimer
-      verge effects runs/alzheimer --subjects --per sd --out coefficients.csv
-    """
-    import inspect
-
-    method, if_empty = _EFFECTS[_one_of(**{name: given.pop(name) for name in _EFFECTS if name})]
-    check_destination(out, force)
-    make = getattr(open_run(paths, given.pop("max_draws")), method)
-    given["predictors"] = given["predictors"] or None
-    accepted, context = inspect.signature(make).parameters, click.get_current_context()
-    for option in context.command.params:
-        typed = context.get_parameter_source(str(option.name)) is click.core.ParameterSource.COMMANDLINE
-        if typed and option.name in given and option.name not in accepted:
-            raise click.UsageError(f"{option.opts[0]} does not apply to this table. Leave it out.")
-    table = make(**{name: value for name, value in given.items() if name in accepted})
-    if table.empty:
-        _say(if_empty)
-    elif "per" in accepted:
-        unit = "unit" if given["per"] == "unit" else "standard deviation"
-        _say(f"Effects are per {unit} of the predictor, given that it is included.")
-    if "effect" in table and table.effect.isna().any():
-        _say("An effect is left empty where it is not estimable, because its predictor is constant in that level.")
+        say(f"Threshold {threshold:.12g}; expected false discovery rate {rate:.3f}; {of} selected: {len(table):,}.")
     write_table(table, format, out)
 
 

@@ -46,7 +46,7 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
     response = {key: options[key] for key in ("column", "event")} | {"positive": options["positive"] or None}
     data = {
         "id": options["id"],
-        **{key: options[key] for key in ("group", "offset", "missing")},
+        **{key: options[key] for key in ("treatment", "group", "offset", "missing")},
         "response": {"file": options["response"] or options["predictors"], **response},
         "predictors": {
             "file": options["predictors"],
@@ -79,12 +79,13 @@ class _Init(click.Command):
 
 
 @click.command(cls=_Init)
-@click.option("--predictors", type=FILE, required=True, help="The table of predictors.")
+@click.option("--predictors", type=FILE, help="The table of predictors. With --treatment there need be none.")
 @click.option("--response", type=FILE, help="The table with the response.  [default: the predictors']")
 @click.option("--column", metavar="NAME", help="The response's column, if its table has several.")
 @click.option("--covariates", type=FILE, help="The table with the covariates.  [default: the response's]")
 @click.option("--covariate", metavar="NAME", multiple=True, help="A covariate's column. Repeat it, or use commas.")
 @click.option("--adjust", metavar="NAME", multiple=True, help="A column to adjust for, such as a batch. Likewise.")
+@click.option("--treatment", metavar="NAME", help="The column of a treatment or an exposure: levels, or a dose.")
 @click.option("--transform", type=click.Choice(["none", "clr", "log"]), help="For the predictors; clr suits counts.")
 @click.option("--taxonomy", type=FILE, help="The features' lineages, if the table does not have them.")
 @click.option("--rank", metavar="RANK", help="Sum the features to this rank, such as genus.  [default: proposed]")
@@ -114,6 +115,8 @@ def init(overrides: tuple[str, ...], out: Path, force: bool, **options: Any) -> 
     from verge_cli.inputs.starter import start_config
     from verge_cli.reporting.destination import output_file
 
+    if not (options["predictors"] or (options["treatment"] and options["response"])):
+        raise click.UsageError("Missing option '--predictors'. Only --treatment with --response can go without it.")
     if out.exists() and not force:
         raise InputError(f"{out} exists. Give another name with --out, or replace it with --force.")
     if out.suffix.lower() not in (".yaml", ".yml"):

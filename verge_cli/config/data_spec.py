@@ -97,6 +97,19 @@ class CovariatesSpec(Source):
     reference: dict[Name, Name] = {}
 
 
+class TreatmentSpec(Section):
+    """The `data.treatment` section: the column of an exposure whose effect is always estimated.
+
+    dose: whether it is a number and not a set of levels. None leaves that to the column's values.
+    better: whether a higher or a lower response is a benefit.
+    """
+
+    column: Name
+    reference: Name | None = None
+    dose: bool | None = None
+    better: Annotated[Literal["higher", "lower"], AnyCase] | None = None
+
+
 class NetworkSpec(Layout):
     """The `data.network` section: how to read the file that `model.graph` or `model.known_edges` names."""
 
@@ -115,6 +128,7 @@ class DataSpec(Section):
     predictors: PredictorsSpec = PredictorsSpec()
     covariates: CovariatesSpec | None = None
     adjust: CovariatesSpec | None = None
+    treatment: TreatmentSpec | None = None
     network: NetworkSpec | None = None
     group: Name | None = None
     offset: Name | None = None
@@ -125,6 +139,16 @@ class DataSpec(Section):
     def variables(self, role: str) -> CovariatesSpec:
         """Return the section of the role "covariates" or "adjust", or an empty section if the config has none."""
         return getattr(self, role) or CovariatesSpec()
+
+    def single_columns(self) -> dict[str, str]:
+        """Return the names of the group's, the offset's and the treatment's columns, which may be in any table."""
+        names = {"group": self.group, "offset": self.offset, "treatment": self.treatment and self.treatment.column}
+        return {role: name for role, name in names.items() if name}
+
+    @property
+    def may_lack_predictors(self) -> bool:
+        """Return whether a fit can go without predictors: there is a treatment, and nothing is said of them."""
+        return self.treatment is not None and self.predictors == PredictorsSpec()
 
     def named_columns(self) -> dict[str, list[tuple[Key, str]]]:
         """Return, for each role, the columns that the config names, as pairs of the config key and the name."""

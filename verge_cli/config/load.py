@@ -58,8 +58,13 @@ def _copied(value: Any) -> Any:
 
 
 def _expand_shorthands(values: dict[str, Any]) -> None:
-    """Expand in place a role that is just a path, and covariates or adjustment variables that are just a list."""
+    """Expand in place a role that is just a path, and covariates or adjustment variables that are just a list.
+
+    A treatment may be just its column's name.
+    """
     data = section_at(values, ("data", ""))
+    if isinstance(data.get("treatment"), str):
+        data["treatment"] = {"column": data["treatment"]}
     for role in ROLES:
         if isinstance(data.get(role), str | os.PathLike):
             data[role] = {"file": data[role]}
@@ -106,7 +111,10 @@ def _required(values: dict[str, Any]) -> Iterator[Mistake]:
 
     A key that is there but misspelt or misplaced is reported as such by the schema, and not also as missing.
     """
-    for role, example in (("response", "{file: subjects.csv, column: age}"), ("predictors", "predictors.csv")):
+    examples = {"response": "{file: subjects.csv, column: age}"}
+    if not section_at(values, ("data", "")).get("treatment"):
+        examples["predictors"] = "predictors.csv"
+    for role, example in examples.items():
         key, section = ("data", role, "file"), values
         for depth, part in enumerate(key):
             if section.get(part) is None and not closest(part, set(section) - {part}):

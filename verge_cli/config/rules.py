@@ -48,8 +48,7 @@ def _one_role_each(spec: Spec) -> Iterator[Mistake]:
         (("data", "response", "column"), data.response.column),
         (("data", "response", "event"), data.response.event),
         (("data", "response", "censored_time"), data.response.censored_time),
-        (("data", "group"), data.group),
-        (("data", "offset"), data.offset),
+        *((("data", role), name) for role, name in data.single_columns().items()),
     ):
         if name in taken:
             yield Mistake(key, f"{quoted(name)} is already {taken[name]}. Name another column.")
@@ -81,6 +80,16 @@ def _columns(spec: Spec) -> Iterator[Mistake]:
             yield Mistake(("data", role, "numeric"), f"{listed(both)} is also categorical. Remove it from one list.")
 
 
+def _treatment(spec: Spec) -> Iterator[Mistake]:
+    if (treatment := spec.data.treatment) is None:
+        return
+    if spec.model.preset == "paper":
+        text = "the article's model has no treatment. Use model.preset: default, or move the column to data.adjust."
+        yield Mistake(("data", "treatment"), text)
+    if treatment.dose and treatment.reference:
+        yield Mistake(("data", "treatment", "reference"), "a dose has no levels. Remove it, or set dose: false.")
+
+
 def _graph(spec: Spec) -> Iterator[Mistake]:
     model, priors = spec.model, spec.priors
     if model.known_edges and model.graph != "learn":
@@ -106,7 +115,8 @@ def _priors(spec: Spec) -> Iterator[Mistake]:
 
 def contradictions(spec: Spec) -> list[Mistake]:
     """Return a mistake for each setting that contradicts another, or that this model has no use for."""
-    return [mistake for rule in (_response, _one_role_each, _columns, _graph, _priors) for mistake in rule(spec)]
+    rules = _response, _one_role_each, _columns, _treatment, _graph, _priors
+    return [mistake for rule in rules for mistake in rule(spec)]
 
 
 def absent_files(spec: Spec) -> Iterator[Mistake]:
@@ -128,5 +138,5 @@ def require_files(spec: Spec, given: Collection[str]) -> None:
     """
     replaced = {*given, *(("graph", "known_edges") if "network" in given else ())}
     refuse(spec.origin, (mistake for mistake in absent_files(spec) if mistake.key[1] not in replaced))
-    if "predictors" not in given and spec.data.predictors.file is None:
+    if "predictors" not in given and spec.data.predictors.file is None and not spec.data.may_lack_predictors:
         refuse(spec.origin, [Mistake(("data", "predictors"), "is required. Name the predictors' file.")])

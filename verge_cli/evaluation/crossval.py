@@ -1,4 +1,4 @@
-"""K-fold cross-validation of a config, beside the mean alone, the lasso, ridge regression and a random forest."""
+"""K-fold cross-validation of a config, beside the mean, the covariates alone, the lasso, ridge and a forest."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,9 +20,14 @@ from verge_cli.evaluation.rivals import fit_forest, fit_ridge
 from verge_cli.families.base import Family, Score, Scored
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
 
-METHODS = ("verge", "lasso", "mean", "ridge", "forest")
 # The comparators' names in prose, in the order that the verdict mentions them.
-_TITLES = {"mean": "the mean alone", "lasso": "the lasso", "ridge": "ridge regression", "forest": "a random forest"}
+_TITLES = {
+    "mean": "the mean alone",
+    "covariates": "itself without the predictors",
+    "lasso": "the lasso",
+    "ridge": "ridge regression",
+    "forest": "a random forest",
+}
 
 
 class Fold(NamedTuple):
@@ -41,6 +46,11 @@ class CrossValidation:
     fold: Ints
     results: list[Fold]
 
+    @property
+    def methods(self) -> list[str]:
+        """Return the names of the methods that were fitted, verge first."""
+        return list(self.results[0].fits)
+
     def predictions(self) -> pd.DataFrame:
         """Return every method's prediction of each row, from the fit that left out the row's fold.
 
@@ -49,7 +59,7 @@ class CrossValidation:
         """
         about = {"id": self.raw.ids, "fold": self.fold + 1}
         observed = {"observed": self.raw.y} | ({} if self.raw.event is None else {"event": self.raw.event})
-        frames = [pd.DataFrame(about | {"method": name} | observed).join(self._held_out(name)) for name in METHODS]
+        frames = [pd.DataFrame(about | {"method": name} | observed).join(self._held_out(name)) for name in self.methods]
         return pd.concat(frames, ignore_index=True)
 
     def scores(self) -> pd.DataFrame:
@@ -58,10 +68,10 @@ class CrossValidation:
         The further columns difference and difference_se give verge's value less this method's, and the standard error
         of that paired difference.
         """
-        measured = {method: dict(self._measures(self._held_out(method))) for method in METHODS}
+        measured = {method: dict(self._measures(self._held_out(method))) for method in self.methods}
         rows = []
         for measure, (ours, units) in measured["verge"].items():
-            for method in METHODS:
+            for method in self.methods:
                 values = measured[method][measure][0]
                 difference = (math.nan, math.nan) if method == "verge" else mean_and_error(ours - values, units)
                 rows.append((measure, method, *mean_and_error(values, units), *difference))
@@ -92,13 +102,13 @@ class CrossValidation:
         """
         score, table = self.family.cv_scores[0], self.scores()
         table = table[table["measure"] == score.name].set_index("method")
-        if table["difference_se"].notna().sum() < len(_TITLES):
+        if table["difference_se"].notna().sum() < len(self.methods) - 1:
             return [Note("Too few folds could be scored to compare the methods. Use fewer --folds.", warning=True)]
         values, units = dict(self._measures(self._held_out("verge")))[score.name]
         clear = stdtrit(len(np.unique(units[~np.isnan(values)])) - 1, 0.975)
-        notes = [_compare(method, table, score, clear) for method in _TITLES]
-        samplings = [fits["verge"].sampling for _, fits in self.results]
-        if short := sum(not sampling.converged for sampling in samplings if sampling):
+        notes = [_compare(method, table, score, clear) for method in _TITLES if method in self.methods]
+        samplings = [[fit.sampling for fit in fits.values() if fit.sampling] for _, fits in self.results]
+        if short := sum(not all(one.converged for one in fold) for fold in samplings):
             remedy = "Raise mcmc.draws or mcmc.max_minutes before relying on the selection frequencies."
             notes.append(Note(f"{short} of {len(samplings)} folds did not converge. {remedy}", warning=True))
         return notes
@@ -158,6 +168,11 @@ def cross_validate(
             "ridge": fit_ridge(family, train, test, interval, split_seed),
             "forest": fit_forest(family, train, test, interval, split_seed),
         }
+        if train.x.shape[1] and (train.encoding.covariates or train.encoding.adjust):
+            # The article's model has no direct effects of the covariates unless it is given a varying baseline.
+            plain = spec.model_copy(update={"model": spec.model.model_copy(update={"baseline": "varying"})})
+            alone = fit_verge(plain, train.without_predictors(), test.without_predictors(), interval)
+            fits["covariates"] = Fitted(alone.predictions, sampling=alone.sampling)
         return Fold(train.encoding.predictors, fits)
 
     return CrossValidation(family, raw, fold, fit_each(fit_fold, range(folds), "fold", workers, (spec, whole)))

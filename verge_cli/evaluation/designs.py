@@ -131,7 +131,7 @@ class Settings(Section):
         return self.covariates - 1 if self.design == "categorical" else None
 
 
-class Effect(NamedTuple):
+class TrueEffect(NamedTuple):
     """One predictor's true coefficient, as a function. `shape` names its form in a study's tables.
 
     `function` takes the values of each of `covariates` or, if `curves` is true, the predictor's own values.
@@ -151,12 +151,15 @@ class Effect(NamedTuple):
 
 _FEW = {
     "varying": [
-        Effect(0, "constant", (), lambda: 0.5),
-        Effect(13, "linear", (0,), lambda z: 0.3 + 0.7 * z),
-        Effect(26, "step", (1,), lambda z: 0.9 * (z > 0)),
+        TrueEffect(0, "constant", (), lambda: 0.5),
+        TrueEffect(13, "linear", (0,), lambda z: 0.3 + 0.7 * z),
+        TrueEffect(26, "step", (1,), lambda z: 0.9 * (z > 0)),
     ],
-    "curved": [Effect(0, "curved", (), lambda x: 0.6 + 0.5 * x, curves=True)],
-    "u-shape": [Effect(0, "curved", (), lambda x: 0.7 * x, curves=True), Effect(13, "constant", (), lambda: 0.5)],
+    "curved": [TrueEffect(0, "curved", (), lambda x: 0.6 + 0.5 * x, curves=True)],
+    "u-shape": [
+        TrueEffect(0, "curved", (), lambda x: 0.7 * x, curves=True),
+        TrueEffect(13, "constant", (), lambda: 0.5),
+    ],
 }
 
 
@@ -179,7 +182,7 @@ def true_edges(settings: Settings) -> list[tuple[int, int]]:
     return [(j - j % size, j) for j in range(settings.predictors) if j % size]
 
 
-def true_effects(settings: Settings, rng: np.random.Generator) -> list[Effect]:
+def true_effects(settings: Settings, rng: np.random.Generator) -> list[TrueEffect]:
     """Return the design's effects, before they are multiplied by the strength.
 
     A design with six effects, like the article's, has only the first few if there are fewer than six predictors.
@@ -191,9 +194,11 @@ def true_effects(settings: Settings, rng: np.random.Generator) -> list[Effect]:
     if settings.design in MANY:
         count, size = MANY[settings.design]
         chosen, signs = np.sort(rng.choice(settings.predictors, count, replace=False)), rng.choice([-1, 1], count)
-        return [Effect(int(j), "constant", (), _constant(sign * size)) for j, sign in zip(chosen, signs, strict=True)]
+        return [
+            TrueEffect(int(j), "constant", (), _constant(sign * size)) for j, sign in zip(chosen, signs, strict=True)
+        ]
     if settings.design == "constant":
-        effects = [Effect(j, "constant", (), _constant(value)) for j, value in enumerate(CONSTANTS)]
+        effects = [TrueEffect(j, "constant", (), _constant(value)) for j, value in enumerate(CONSTANTS)]
     else:
         effects = _varying_effects(settings, rng)
     return [effect._replace(predictor=j) for j, effect in zip(_positions(settings), effects, strict=False)]
@@ -206,7 +211,7 @@ def direct_effect(settings: Settings, z: Floats) -> Floats:
     return 2 * np.sin(np.pi * z[:, 0] / 2) if settings.design == "direct" else np.zeros(len(z))
 
 
-def _varying_effects(settings: Settings, rng: np.random.Generator) -> list[Effect]:
+def _varying_effects(settings: Settings, rng: np.random.Generator) -> list[TrueEffect]:
     height = 1 / (BUMP_WIDTH * np.sqrt(2 * np.pi)) if settings.design == "article" else 1.0
     curves: dict[str, Callable[[Floats], Floats]] = {
         "sine": lambda z: 2 * np.sin(np.pi * z),
@@ -216,14 +221,14 @@ def _varying_effects(settings: Settings, rng: np.random.Generator) -> list[Effec
         "bumps": lambda z: height * (-2 * _bump(z, 0.3) - 3 * _bump(z, -0.5)),
     }
     numeric = settings.covariates - (settings.categorical is not None)
-    effects = [Effect(0, "constant", (), _constant(0.3))]
+    effects = [TrueEffect(0, "constant", (), _constant(0.3))]
     for j, (shape, curve) in enumerate(curves.items(), start=1):
-        effects.append(Effect(j, shape, (int(rng.integers(numeric)),), curve))
+        effects.append(TrueEffect(j, shape, (int(rng.integers(numeric)),), curve))
     if settings.categorical is not None:
-        effects[3] = Effect(3, "levels", (settings.categorical,), lambda level: 1.5 * (level - 1))
+        effects[3] = TrueEffect(3, "levels", (settings.categorical,), lambda level: 1.5 * (level - 1))
     if settings.design == "interaction":
         pair = tuple(sorted(int(k) for k in rng.choice(numeric, 2, replace=False)))
-        effects[4] = Effect(4, "surface", pair, lambda u, v: 2 * np.cos(np.pi * (u + v) / 2))
+        effects[4] = TrueEffect(4, "surface", pair, lambda u, v: 2 * np.cos(np.pi * (u + v) / 2))
     return effects
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.posterior.run import MAX_DRAWS, Run
+from verge_cli.posterior.chains import MAX_DRAWS
+from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.running.chains.in_memory import sample_in_memory
 

@@ -1,20 +1,22 @@
-"""Refits over a grid of priors, to show which selections hold."""
+"""Refits over a grid of priors, to show which findings and selections hold."""
 
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.config.spec import Spec
-from verge_cli.errors import InputError, Note
+from verge_cli.errors import Note
+from verge_cli.evaluation.finding_sensitivity import Fate, claims, fate, fate_table
 from verge_cli.evaluation.parallel import fit_each, load_sampler, seeded
+from verge_cli.evaluation.prior_grid import PriorSetting, idle_priors, make_grid
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.presets import ARTICLE_GRAPH
+from verge_cli.posterior.drawn.whole import Effect
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.running.chains.in_memory import sample_in_memory
@@ -23,20 +25,6 @@ from verge_cli.sampler.resolve import prior_sizes, resolve
 CURVE_POINTS = 21
 # The prior has passed its phase transition once it expects this many times the predictors that it does at b = 0.
 TRANSITION = 2.0
-MAX_FITS = 1000
-
-
-class PriorSetting(NamedTuple):
-    """One setting of the priors, under their config keys. Only the article's graph has a nu0."""
-
-    a: float
-    b: float
-    covariate_probability: float
-    nu0: float | None
-
-    def applied_to(self, spec: Spec) -> Spec:
-        """Return a copy of the spec with this point's priors in place of its own."""
-        return spec.model_copy(update={"priors": spec.priors.model_copy(update=self._asdict())})
 
 
 class Refit(NamedTuple):
@@ -45,6 +33,7 @@ class Refit(NamedTuple):
     ppi, selected: shape (P, 1 + K). The first column is for the predictor, and the others for its covariates.
     edges: the number of edges in the median graph.
     prior_sizes: the prior's expected number of predictors at b = 0 and at the point's b.
+    fate: that of the effects that the config's own fit claims.
     """
 
     ppi: Floats
@@ -52,6 +41,7 @@ class Refit(NamedTuple):
     edges: int
     prior_sizes: Floats
     converged: bool
+    fate: Fate
 
     @property
     def past_transition(self) -> bool:
@@ -80,7 +70,7 @@ class Sensitivity:
     """The fits under each setting of the priors, of which the first is the config's own.
 
     `curves` maps each value of a to the prior's expected size along b, at the config's ν0. It is empty if b plays no
-    part in the model.
+    part in the model. `claims` are the treatment's effects and the findings under the config.
     """
 
     predictors: tuple[str, ...]
@@ -88,6 +78,7 @@ class Sensitivity:
     points: list[PriorSetting]
     refits: list[Refit]
     curves: dict[float, Curve]
+    claims: list[Effect]
 
     @property
     def ppi(self) -> Floats:
@@ -121,6 +112,10 @@ class Sensitivity:
         """Return the names of an item's predictor and covariate. The second is None for the predictor itself."""
         return self.predictors[item[0]], self.covariates[item[1] - 1] if item[1] else None
 
+    def findings(self) -> pd.DataFrame:
+        """Return a table of how each of `claims` fares across the priors, with the columns of `fate_table`."""
+        return fate_table(self.claims, [refit.fate for refit in self.refits])
+
     def selections(self) -> pd.DataFrame:
         """Return a table of how each of `items` fares across the priors.
 
@@ -149,6 +144,7 @@ class Sensitivity:
                 "past_transition": refit.past_transition,
                 "model_size": refit.ppi[:, 0].sum(),
                 "selected": int(refit.selected[:, 0].sum()),
+                "findings": refit.fate.findings,
                 "edges": refit.edges,
                 "converged": refit.converged,
             }
@@ -157,11 +153,15 @@ class Sensitivity:
         return pd.DataFrame(rows)
 
     def verdict(self) -> list[Note]:
-        """Return notes on how many selections hold, where the phase transition lies, and any unconverged fits."""
+        """Return notes on how many findings and selections hold, on the phase transition, and on convergence."""
         chosen, count = self.selected[:, :, 0], len(self.points)
         held, own, extra = chosen.all(axis=0).sum(), chosen[0].sum(), (chosen.any(axis=0) & ~chosen[0]).sum()
         others = f"Under all {count} priors: {held}. Only under other priors: {extra}."
-        notes = [Note(f"Predictors selected under the config: {own}. {others}")]
+        notes = []
+        if self.predictors:
+            holds = self.findings().holds[[not effect.is_treatment for effect in self.claims]] if self.claims else []
+            notes.append(Note(f"Findings under the config: {len(holds)}. Under all {count} priors: {sum(holds)}."))
+            notes.append(Note(f"Predictors selected under the config: {own}. {others}"))
         if lavish := self.only_past_transition[:, 0].sum():
             text = f"Of those, {lavish} need a prior past the phase transition. Only --format csv or json lists them."
             notes.append(Note(text))
@@ -177,34 +177,10 @@ class Sensitivity:
         return notes
 
 
-def make_grid(spec: Spec, dataset: Dataset, given: Mapping[str, Sequence[float]], crossed: bool) -> list[PriorSetting]:
-    """Return the settings of the priors to fit, starting with the resolved spec's own.
-
-    If `given` has values for any priors, only those vary. Otherwise each prior that the model uses moves to either side
-    of the spec's value. One prior changes at a time, unless `crossed` asks for every combination.
-    """
-    own = PriorSetting(*(getattr(spec.priors, key) for key in PriorSetting._fields))
-    idle = _idle_priors(spec, dataset)
-    given = {key: values for key, values in given.items() if values}
-    for key in given.keys() & idle.keys():
-        raise InputError(f"priors.{key} plays no part in this model, since {idle[key]}. Leave it out of the grid.")
-    if any(value >= (spec.priors.nu1 or 0) for value in given.get("nu0", ())):
-        raise InputError(f"--nu0 must be below priors.nu1, which is {spec.priors.nu1:g}. Give smaller values.")
-    axes = given or {key: values for key, values in _neighbours(own, spec).items() if key not in idle}
-    if crossed:
-        full = [sorted({value, *axes.get(key, ())}) for key, value in own._asdict().items()]
-        others = [PriorSetting(*values) for values in itertools.islice(itertools.product(*full), MAX_FITS + 1)]
-    else:
-        others = [own._replace(**{key: value}) for key, values in axes.items() for value in sorted(values)]
-    if len(others) > MAX_FITS:
-        raise InputError(f"The grid has more than {MAX_FITS:,} points. Give fewer values, or leave out --crossed.")
-    return list(dict.fromkeys([own, *others]))
-
-
 def analyse_sensitivity(
     spec: Spec,
     dataset: Dataset,
-    given: Mapping[str, Sequence[float]],
+    given: Mapping[str, Sequence[Any]],
     crossed: bool,
     rule: Rule,
     workers: int | None,
@@ -222,49 +198,34 @@ def analyse_sensitivity(
     for note in (*dataset.notes, *notes):
         notify(note)
     points = make_grid(spec, dataset, given, crossed)
-    refits = fit_each(lambda point: _refit(point, spec, dataset, rule), points, "fit", workers, (spec, dataset))
+    # The config's own fit comes first, since the others must be told which findings to follow.
+    ((own, followed),) = fit_each(
+        lambda point: _refit(point, spec, dataset, rule), points[:1], "fit", workers, (spec, dataset)
+    )
+    others = fit_each(
+        lambda point: _refit(point, spec, dataset, rule, followed)[0], points[1:], "fit", workers, (spec, dataset)
+    )
     curves = {}
-    if "b" not in _idle_priors(spec, dataset):
+    if "b" not in idle_priors(spec, dataset):
         along = np.linspace(0, max(1.0, *(point.b for point in points)), CURVE_POINTS)
         for a in sorted({point.a for point in points}):
             curves[a] = Curve(along, prior_sizes(points[0]._replace(a=a).applied_to(spec), dataset, along.tolist()))
     covariates = tuple(variable.name for variable in dataset.encoding.covariates)
-    return Sensitivity(dataset.encoding.predictors, covariates, points, refits, curves)
+    return Sensitivity(dataset.encoding.predictors, covariates, points, [own, *others], curves, followed)
 
 
-def _refit(point: PriorSetting, spec: Spec, dataset: Dataset, rule: Rule) -> Refit:
+def _refit(
+    point: PriorSetting, spec: Spec, dataset: Dataset, rule: Rule, followed: list[Effect] | None = None
+) -> tuple[Refit, list[Effect]]:
+    """Return the fit at one point, and the effects whose fate it holds: `followed`, or else its own claims."""
     spec = point.applied_to(spec)
     run = Run(sample_in_memory(spec, dataset))
-    inclusion = run.inclusion
+    inclusion, followed = run.inclusion, claims(run, rule.fdr) if followed is None else followed
     return Refit(
         np.column_stack([run.predictor_probabilities, run.covariate_probabilities]),
         np.column_stack([inclusion.selected(rule), inclusion.selected_covariates(rule)[:-1]]),
         len(inclusion.selected_edges(Rule()).source),
         prior_sizes(spec, dataset, [0.0, point.b]),
         run.converged,
-    )
-
-
-def _neighbours(own: PriorSetting, spec: Spec) -> dict[str, Sequence[float]]:
-    """Return values on either side of each of the config's priors, changing odds or scales by up to a factor of 4."""
-    alpha = own.covariate_probability
-    return {
-        "a": [own.a - 1, own.a + 1],
-        "b": [0.0, own.b / 2, 1.5 * own.b] if own.b else [0.25, 0.5],
-        "covariate_probability": [factor * alpha / (1 - alpha + factor * alpha) for factor in (1 / 4, 4)],
-        "nu0": [value for value in (own.nu0 / 2, 2 * own.nu0) if value < (spec.priors.nu1 or 0)] if own.nu0 else [],
-    }
-
-
-def _idle_priors(spec: Spec, dataset: Dataset) -> dict[str, str]:
-    """Map each prior that plays no part in this model to the reason."""
-    idle = {}
-    if spec.model.graph != "learn":
-        idle["nu0"] = "the graph is not learned"
-    if spec.model.graph == "none":
-        idle["b"] = "model.graph is none"
-    if not spec.model.select_predictors:
-        idle["a"] = idle["b"] = "model.select_predictors is false"
-    if not dataset.encoding.covariates:
-        idle["covariate_probability"] = "there are no covariates"
-    return idle
+        fate(run, followed, rule.fdr),
+    ), followed

@@ -8,7 +8,15 @@ import pandas as pd
 from scipy.special import ndtri
 
 from verge_cli.common.arrays import Bools, Floats
-from verge_cli.evaluation.designs import LEVELS, Effect, Settings, direct_effect, shaped_noise, true_edges, true_effects
+from verge_cli.evaluation.designs import (
+    LEVELS,
+    Settings,
+    TrueEffect,
+    direct_effect,
+    shaped_noise,
+    true_edges,
+    true_effects,
+)
 
 HUB_CORRELATION = 0.7
 VISIT_CORRELATION = 0.8
@@ -55,7 +63,7 @@ class Simulation:
 
     settings: Settings
     seed: int
-    effects: list[Effect]
+    effects: list[TrueEffect]
     train: Sample
     test: Sample
 
@@ -142,7 +150,9 @@ def _clustered(count: int, predictors: int, size: int, rng: np.random.Generator)
     return x
 
 
-def _rows(settings: Settings, effects: list[Effect], subjects: int, predictors: int, rng: np.random.Generator) -> Rows:
+def _rows(
+    settings: Settings, effects: list[TrueEffect], subjects: int, predictors: int, rng: np.random.Generator
+) -> Rows:
     visits, count = settings.visits, subjects * settings.visits
     x = _clustered(count, predictors, settings.cluster_size, rng)
     z = np.repeat(rng.uniform(-1, 1, (subjects, settings.covariates)), visits, axis=0)
@@ -168,7 +178,7 @@ def _rows(settings: Settings, effects: list[Effect], subjects: int, predictors: 
     return Rows(x, z, settings.strength * signal, noise + intercepts + settings.strength * signal)
 
 
-def _population(settings: Settings, effects: list[Effect], rng: np.random.Generator) -> Floats:
+def _population(settings: Settings, effects: list[TrueEffect], rng: np.random.Generator) -> Floats:
     """Many latent responses, from which to set the threshold, the censoring or the mean count."""
     if not any(settings.targets):
         return np.empty(0)
@@ -177,7 +187,7 @@ def _population(settings: Settings, effects: list[Effect], rng: np.random.Genera
 
 
 def _sample(
-    settings: Settings, effects: list[Effect], population: Floats, count: int, prefix: str, rng: np.random.Generator
+    settings: Settings, effects: list[TrueEffect], population: Floats, count: int, prefix: str, rng: np.random.Generator
 ) -> Sample:
     rows = _rows(settings, effects, count, settings.predictors, rng)
     if settings.noise_kind == "outliers" and prefix == "s":

@@ -284,6 +284,10 @@ class Family(ABC):
     largest_simulated_scale = np.inf
     study_times: tuple[float, ...] = ()
 
+    def illustration(self, response: Response, effect: float) -> str:
+        """Return a clause, with its leading comma, that makes an effect concrete if its scale is unfamiliar."""
+        return ""
+
     def strata(self, response: Response) -> dict[str, Bools]:
         """Return a mask for each kind of row that every training fold must contain.
 

@@ -1,6 +1,7 @@
 """A binary response with a probit link: the event happens when the latent Gaussian response is above 0."""
 
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -123,6 +124,13 @@ class Binary(Family):
             baseline_axis="Probit",
             prediction=f"Predictions are probabilities that {name} is {labels}.",
         )
+
+    def illustration(self, response: Response, effect: float) -> str:
+        """Return what an effect on the probit does to a probability that equals the event's rate."""
+        if self.ratio:
+            return ""
+        normal, rate = NormalDist(), float(response.y.mean())
+        return f", which takes a probability of {rate:.0%} to {normal.cdf(normal.inv_cdf(rate) + effect):.0%}"
 
     def strata(self, response: Response) -> dict[str, Bools]:
         """Return masks of the rows with the event and of those without it."""

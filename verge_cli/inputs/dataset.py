@@ -61,6 +61,7 @@ class Encoding(Frozen):
     observed, censored: the labels in a survival time's `event` column.
     means, sds: each predictor's training mean and standard deviation, after the transform.
     composition: under clr, the features whose geometric mean is the denominator of the log ratios.
+    treatment: the name of the treatment, which is the last of `adjust`.
     group, groups: the name of the subjects' column, and the subjects in the training data.
     """
 
@@ -78,6 +79,7 @@ class Encoding(Frozen):
     composition: tuple[str, ...] = ()
     covariates: tuple[Variable, ...] = ()
     adjust: tuple[Variable, ...] = ()
+    treatment: str | None = None
     group: str | None = None
     groups: tuple[str, ...] = ()
     offset: str | None = None
@@ -88,6 +90,11 @@ class Encoding(Frozen):
         """Return each predictor's lineage, or an empty tuple if the features were not summed to taxa."""
         known = dict(self.taxa.lineages) if self.taxa else {}
         return tuple(known.get(name, "") for name in self.predictors) if known else ()
+
+    @property
+    def adjustments(self) -> tuple[Variable, ...]:
+        """Return the adjustment variables without the treatment."""
+        return self.adjust[:-1] if self.treatment else self.adjust
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -158,6 +165,15 @@ class Dataset:
         inputs = self.inputs
         inputs[tuple(self.missing.T)] = values
         return self.with_inputs(inputs)
+
+    def without_predictors(self) -> "Dataset":
+        """Return the same rows with only the covariates, the adjustment variables and any treatment."""
+        none = dict.fromkeys(("predictors", "means", "sds", "composition"), ())
+        encoding = self.encoding.model_copy(update=none | {"transform": "none", "pseudocount": 0.0, "taxa": None})
+        rest = replace(self, encoding=encoding, x=self.x[:, :0], network=None, missing=None, limits=None, centres=None)
+        if self.missing is None or self.limits is None or not (kept := self.missing[:, 1] >= self.x.shape[1]).any():
+            return rest
+        return replace(rest, missing=self.missing[kept] - [0, self.x.shape[1]], limits=self.limits[kept])
 
     def part(self, rows: slice) -> "Dataset":
         """Return a dataset of these consecutive rows, with `missing` renumbered to match."""

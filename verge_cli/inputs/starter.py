@@ -72,7 +72,7 @@ def _settled(roles: Roles) -> tuple[dict[str, str], list[Note]]:
     if "covariates" in tables:
         names = [tables["covariates"].names[at] for at in roles.variables("covariates")]
         settings["data.covariates.columns"] = inline(names)
-    if spec.data.predictors.columns is None:
+    if spec.data.predictors.columns is None and roles.tables.has_predictors:
         table = tables["predictors"]
         columns = text_columns(table, roles.predictors(), rules.of("predictors"))
         if words := [table.names[column] for column in columns]:
@@ -100,7 +100,7 @@ def _proposed_rank(roles: Roles) -> dict[str, str]:
     settings, table = roles.spec.data.predictors, roles.tables.by_role["predictors"]
     names = [table.names[at] for at in table.used if at != table.row_names]
     known, proposed = {**table.lineages, **roles.tables.taxonomy}, {}
-    if settings.columns:
+    if settings.columns or not roles.tables.has_predictors:
         return {}
     is_opaque = not known and any(map(_HASH.fullmatch, names[:5]))
     if is_opaque and settings.file and (path := _taxonomy_beside(table, settings.file)):
@@ -200,7 +200,8 @@ def start_config(values: dict[str, Any], overrides: Sequence[str], folder: Path)
     settings, notes = _settled(roles)
     proposed |= _proposed_rank(roles)
     spec = spec_with(settings | proposed)
-    proposed |= _proposed_filters(load_unchecked(spec), spec.data.predictors)
+    if roles.tables.has_predictors:
+        proposed |= _proposed_filters(load_unchecked(spec), spec.data.predictors)
     while True:
         try:
             dataset = load_dataset(spec := spec_with(settings | proposed))

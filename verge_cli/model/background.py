@@ -5,10 +5,11 @@ The data see u only along the predictors' principal components, so the model has
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from verge_cli.common.arrays import Floats
+from verge_cli.common.arrays import Floats, Ints
 from verge_cli.families.latent import LatentForm
 
 # The prior probability that s² is not 0. At a half, the background took clear effects from correlated genotypes.
@@ -53,6 +54,17 @@ class Background:
         """
         scores = self.loadings @ x.T
         return scores, np.maximum((x**2).sum(axis=1) - (scores**2).sum(axis=0) - self.outside, 0)
+
+    def unseen(self, predictors: Ints, sums: Any) -> Floats:
+        """Return the variance, over s², of what the components leave out of some weighted sums of the effects u.
+
+        The data say nothing of that part, so it keeps its prior. With far more predictors than rows it is most of u.
+
+        sums: (any, predictors) the weights, in a dense or a sparse array.
+        """
+        if len(self.loadings) == self.loadings.shape[1]:
+            return np.zeros(sums.shape[0])
+        return np.maximum((sums**2).sum(axis=1) - ((sums @ self.loadings[:, predictors].T) ** 2).sum(axis=1), 0)
 
     def as_stored(self, weights: Floats) -> Floats:
         """Return the components' weights (r,) as the predictors' effects u, or if P > n as the c (n,) in u = c @ x."""

@@ -1,7 +1,7 @@
 """The regression as a linear model: which terms and fixed columns it has, and their values at any rows.
 
-Terms 0 to P - 1 are the predictors, term P is the baseline, and any later ones are the bends of the numeric adjustment
-variables. A term is its x times a coefficient, and `columns.py` turns it into columns with normal weights.
+Terms 0 to P - 1 are the predictors, term P is the baseline, and any later ones belong to adjustment variables or to
+the treatment. A term is its x times a coefficient, and `columns.py` turns it into columns with normal weights.
 """
 
 import numpy as np

@@ -36,6 +36,11 @@ class FixedColumns:
         widths = [1.0 if variable.levels else variable.high - variable.low for variable in owners]
         self.scale: Floats = np.append(self._intercept, self._deviation / widths)
 
+    def coefficients(self, position: int) -> Floats:
+        """Return the matrix (any, q) that turns the weights into one variable's slope, or into its levels' effects."""
+        first = len(self._intercept) + sum(len(variable.levels) or 1 for variable in self.variables[:position])
+        return np.diag(self.scale)[first : first + (len(self.variables[position].levels) or 1)]
+
     def _coded(self, rows: Dataset) -> Floats:
         """Return the variables' coded values, with an indicator for each level, shape (any, rows)."""
         columns = []

@@ -42,7 +42,7 @@ def _far_responses(problem: Problem) -> Iterator[str]:
         return
     rest, rows = np.delete(y, far), [f"{y[row]:.6g} in sample {dataset.ids[row]}" for row in far]
     robust = "The model will give it little weight." if len(far) == 1 else "The model will give them little weight."
-    normal = "Under normal noise, a predictor can be selected just for this. Consider `model.noise: robust`."
+    normal = "Under normal noise, a predictor can be selected just for this. Robust noise would allow for it."
     yield (
         f"{quoted(dataset.encoding.response)} is {listed(rows, show=str)}, far from all the others "
         f"({rest.min():.6g} to {rest.max():.6g}). Check for a mistyped value. "
@@ -99,9 +99,9 @@ def _few_subjects(problem: Problem) -> Iterator[str]:
             problem.spec.model.graph == "learn"
         )
         yield (
-            f"data.group has only {counted(len(encoding.groups), 'subject')}, so how subjects differ rests on the "
-            f"prior, and can hide a covariate's effect.{graph} To describe just these subjects, move "
-            f"{quoted(encoding.group)} to data.adjust."
+            f"There are only {counted(len(encoding.groups), 'subject')}, so how subjects differ rests on the "
+            f"prior, and can hide a covariate's effect.{graph} To describe just these subjects, make "
+            f"{quoted(encoding.group)} an adjustment variable in place of the group."
         )
 
 

@@ -40,7 +40,7 @@ def _default(predictors: int, v: float) -> dict[str, Any]:
     Heavier tails on the effects' variances would overfit a binary response that is nearly separated.
     """
     return {
-        "a": math.log(min(0.06, 6 / predictors)),
+        "a": math.log(min(0.06, 6 / max(predictors, 1))),
         "b": "auto",
         "covariate_probability": 0.15,
         "constant_precision": Gamma(shape=1, rate=0.01 * v),
@@ -84,6 +84,9 @@ def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     under the default preset, whose prior for it is not an inverse gamma.
     """
     predictors, family = dataset.x.shape[1], spec.model.response_family
+    if not predictors:
+        without = {"graph": "none", "select_predictors": False, "background": False}
+        spec = spec.model_copy(update={"model": spec.model.model_copy(update=without)})
     spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family, dataset))})
     if spec.model.noise == "robust" and not family.may_be_robust:
         raise InputError(f"model.noise: a {family.title} response has no noise to be robust to. Remove the key.")

@@ -17,12 +17,14 @@ from verge_cli.model.background import Background
 from verge_cli.model.covariates import Covariates, make_covariates, own_value
 from verge_cli.model.fixed import FixedColumns
 from verge_cli.model.functions import Functions
+from verge_cli.model.groups import Group, candidate_groups
 from verge_cli.model.joint import BINARY_JOINT_LIMIT, FEWEST_PREDICTORS, JOINT_LIMIT, Joint
 from verge_cli.model.levels import Marker, constant_within, find_markers
 from verge_cli.model.noise.base import NoiseModel
 from verge_cli.model.noise.logistic import LogisticNoise
 from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.model.noise.subjects import SubjectCurves
+from verge_cli.model.variable_terms import VariableTerm, variable_terms
 
 if TYPE_CHECKING:
     from verge_cli.inputs.imputation.imputer import Imputation, Imputer
@@ -50,7 +52,7 @@ class Problem:
     """A model and its data, with the arrays derived from them that the sampler and the summaries share.
 
     A term is one predictor times its coefficient, which may vary with the covariates. Terms are numbered as the
-    predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1. Any later terms are the `bends`.
+    predictors are, 0 to P - 1. Term P is the varying baseline, whose x is 1. Any later ones are the `variable_terms`.
 
     Where the inputs have missing values, `dataset` holds a single best imputation. That defines the backgrounds, the
     noise's heteroscedasticity and the subjects' curves. Only the terms and the fixed columns follow each draw of the
@@ -131,23 +133,25 @@ class Problem:
         return self.dataset if self.dataset.missing is None else self.imputation.one_draw()
 
     @cached_property
-    def bends(self) -> Ints:
-        """Return the positions of the adjustment variables whose effects may bend, each through a term of its own.
+    def variable_terms(self) -> list[VariableTerm]:
+        """Return the terms from P + 1 on, which the article's form of the model does not have."""
+        return [] if self.uses_kernel else variable_terms(self.dataset)
 
-        Those are the numeric ones with three or more values. The term's x is the standardised variable.
-        """
-        pairs = zip(self.dataset.encoding.adjust, self.dataset.adjust.T, strict=True)
-        may_bend = [
-            not (self.uses_kernel or variable.levels) and len(np.unique(values)) > 2 for variable, values in pairs
-        ]
-        return np.flatnonzero(may_bend)
+    @cached_property
+    def treatment_terms(self) -> dict[int, VariableTerm]:
+        """Return the treatment's terms by their numbers, or nothing if there is no treatment."""
+        plain = len(self.dataset.encoding.adjustments)
+        return {j: term for j, term in enumerate(self.variable_terms, self.predictors + 1) if term.position == plain}
+
+    @property
+    def bends(self) -> bool:
+        """Return whether the effect of any adjustment variable, other than the treatment, may be nonlinear."""
+        return len(self.variable_terms) > len(self.treatment_terms)
 
     def term_column(self, term: int, rows: Dataset) -> Floats:
         """Return the column that the term's coefficient multiplies at these rows, shape (rows,)."""
         if term > self.predictors:
-            position = self.bends[term - self.predictors - 1]
-            training = self.dataset.adjust[:, position]
-            return (rows.adjust[:, position] - training.mean()) / training.std(ddof=1)
+            return self.variable_terms[term - self.predictors - 1].column(rows)
         for marker in self.markers:
             if marker.predictor == term:
                 return marker.column(rows)
@@ -155,7 +159,7 @@ class Problem:
 
     def term_columns(self, rows: Dataset) -> Floats:
         """Return every term's `term_column`, shape (terms, rows)."""
-        later = range(self.predictors, self.predictors + 1 + len(self.bends))
+        later = range(self.predictors, self.predictors + 1 + len(self.variable_terms))
         columns = np.vstack([rows.x.T, *(self.term_column(term, rows) for term in later)], dtype=np.float64)
         for marker in self.markers:
             columns[marker.predictor] = marker.column(rows)
@@ -165,6 +169,25 @@ class Problem:
     def x(self) -> Floats:
         """Return the column of each predictor's term and of the baseline at the training rows, shape (P + 1, n)."""
         return np.ascontiguousarray(self.term_columns(self.dataset)[: self.predictors + 1])
+
+    @cached_property
+    def steps(self) -> Floats:
+        """Return the change in each predictor that a finding's effect is for, in its standard deviations, shape (P,).
+
+        It is the gap between the values of a two-valued predictor, and 1 for any other.
+        """
+        return np.where(self.two_valued, np.ptp(self.dataset.x, axis=0), 1.0)
+
+    @cached_property
+    def two_valued(self) -> Bools:
+        """Return a mask of the predictors that have only two values, shape (P,)."""
+        x = self.dataset.x
+        return np.asarray(((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0))
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """Return the groups of predictors that could be a finding."""
+        return candidate_groups(self.dataset, self.latent.tamed())
 
     @cached_property
     def functions(self) -> Functions:
@@ -284,9 +307,10 @@ class Problem:
         alpha = np.column_stack([self.covariate_probability, self.curve_probability])
         if self.always_adjusts:
             alpha[-1, :-1] = CURVE_PROBABILITY
-        bends = np.zeros((len(self.bends), alpha.shape[1]))
-        bends[:, -1] = CURVE_PROBABILITY
-        return np.vstack([alpha, bends])
+        alpha = np.vstack([alpha, np.zeros((len(self.variable_terms), alpha.shape[1]))])
+        alpha[self.predictors + 1 :, -1] = [CURVE_PROBABILITY * (term.level is None) for term in self.variable_terms]
+        alpha[list(self.treatment_terms), :-1] = self.spec.priors.covariate_probability
+        return alpha
 
     @cached_property
     def constant_within(self) -> dict[int, Bools]:

@@ -1,4 +1,4 @@
-"""The verdict on convergence. Automatic runs ask for it often, so it is quick and imports little."""
+"""The verdict on convergence. Automatic runs ask for it often, so it is quick."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,25 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
+from verge_cli.common.wording import listed
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.posterior.indicators import covariate_estimates, edge_codes, edge_estimates, term_estimates
+from verge_cli.model.problem import Problem
+from verge_cli.posterior.drawn.whole import WholeDraws
+from verge_cli.posterior.findings.choice import FINDINGS_FDR, choose
+from verge_cli.posterior.findings.votes import candidates
+from verge_cli.posterior.inclusion import Inclusion
+from verge_cli.posterior.indicators import (
+    Batches,
+    covariate_estimates,
+    edge_codes,
+    edge_estimates,
+    ratio_error,
+    term_estimates,
+)
 from verge_cli.posterior.mixing import MIN_DRAWS, bulk_ess, evenly, rhat
+from verge_cli.posterior.slopes import sample_of
+from verge_cli.posterior.treatment import every_comparison, treatment_modification
 from verge_cli.sampler.draws import Draws
 
 MAX_RHAT, MIN_ESS = 1.01, 400
@@ -20,6 +35,8 @@ SCALARS = {"noise variance": "noise_variance", "model size": "model_size", "log-
 SCALARS |= {"dispersion": "dispersion"}
 # A probability's error is at most about twice its distance from 0 or 1, so those this close are far inside any limit.
 _DECIDED = 0.002
+# A group this probable may be a finding in another run, so its probability is checked whether or not it is one here.
+_NEARLY_FOUND = 0.8
 
 
 class Check(NamedTuple):
@@ -49,6 +66,11 @@ class Check(NamedTuple):
     def passed(self) -> bool:
         """Return whether the value meets its limit."""
         return self.shortfall <= 1
+
+    @property
+    def owners(self) -> str:
+        """Return what a check of probabilities is about, in the plural, such as "predictors" or "findings"."""
+        return self.quantity.removesuffix(" PPI").removesuffix("'s probability") + "s"
 
     def __str__(self) -> str:
         subject = f"{self.quantity} ({self.item})" if self.item else self.quantity
@@ -97,21 +119,24 @@ def scalar_series(chains: Sequence[Draws], field: str) -> Floats:
     return np.array(rows, dtype=np.float64)
 
 
+def _mixing_checks(quantity: str, series: Floats, share: int, item: str = "") -> Iterator[Check]:
+    # A lone chain's R-hat compares only two halves, and is that much noisier.
+    yield Check(quantity, "rhat", rhat(series), 1 + (MAX_RHAT - 1) * math.sqrt(share), item)
+    yield Check(quantity, "ess", bulk_ess(series), MIN_ESS / share, item)
+
+
 def _scalar_checks(chains: Sequence[Draws], share: int) -> Iterator[Check]:
     for quantity, field in SCALARS.items():
-        if field not in chains[0] or np.ptp(series := scalar_series(chains, field)) == 0:
-            continue
-        # A lone chain's R-hat compares only two halves, and is that much noisier.
-        yield Check(quantity, "rhat", rhat(series), 1 + (MAX_RHAT - 1) * math.sqrt(share))
-        yield Check(quantity, "ess", bulk_ess(series), MIN_ESS / share)
+        if field in chains[0] and np.ptp(series := scalar_series(chains, field)) > 0:
+            yield from _mixing_checks(quantity, series, share)
 
 
 def _probability_checks(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int) -> Iterator[Check]:
     names, covariates, slack = dataset.encoding.predictors, dataset.encoding.covariates, math.sqrt(share)
     probability, error = (values[:-1] for values in term_estimates(chains, len(names), _DECIDED))
-    worst = int(error.argmax())
-    item = names[worst] if error[worst] else ""
-    yield Check("predictor PPI", "mcse", float(error[worst]), MAX_PREDICTOR_ERROR * slack, item)
+    if names:
+        item = names[error.argmax()] if error.any() else ""
+        yield Check("predictor PPI", "mcse", float(error.max()), MAX_PREDICTOR_ERROR * slack, item)
     selected = np.flatnonzero(probability >= 0.5)
     modifiers = [variable.name for variable in covariates] + ["a curve"] * bool(spec.model.curves)
     if len(selected) and modifiers:
@@ -126,17 +151,46 @@ def _probability_checks(spec: Spec, dataset: Dataset, chains: Sequence[Draws], s
         yield Check("graph edge PPI", "mcse", float(error.max(initial=0)), MAX_EDGE_ERROR * slack, item)
 
 
-def assess(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1) -> Assessment:
+def _finding_checks(sample: Inclusion, share: int) -> Iterator[Check]:
+    """Yield the check of the findings' probabilities, and of those of the groups that could well have been findings."""
+    every, names = candidates(sample), sample.problem.dataset.encoding.predictors
+    judged = [*choose(every, FINDINGS_FDR), *(one for one in every if one.probability >= _NEARLY_FOUND)]
+    error, item = 0.0, ""
+    if judged and (worst := max(judged, key=lambda one: one.error)).error:
+        error, item = worst.error, listed([names[j] for j in worst.group.members], 2, show=str)
+    yield Check("finding's probability", "mcse", error, MAX_PREDICTOR_ERROR * math.sqrt(share), item)
+
+
+def _treatment_checks(sample: Inclusion, share: int) -> Iterator[Check]:
+    """Yield the checks of the average effect that mixes worst, and of the probabilities that it is modified."""
+    whole, ends, checks = WholeDraws(sample, len(sample.draws)), np.cumsum([len(chain) for chain in sample.chains]), []
+    for effect in every_comparison(sample.problem):
+        parts = zip(np.split(whole.average(effect), ends[:-1]), aligned(sample.chains), strict=True)
+        series = np.array([values[kept] for values, kept in parts])
+        checks.append(list(_mixing_checks("treatment's effect", series, share, effect.name)))
+    yield from (max(alike, key=lambda check: check.shortfall) for alike in zip(*checks, strict=True))
+    batches, names = Batches(sample.chains), [variable.name for variable in sample.problem.dataset.encoding.covariates]
+    error = ratio_error(batches.totals(1.0 * treatment_modification(sample).present), batches.sizes)
+    item = [*names, "a curve"][error.argmax()] if error.any() else ""
+    yield Check("treatment modifier PPI", "mcse", float(error.max()), MAX_COVARIATE_ERROR * math.sqrt(share), item)
+
+
+def assess(problem: Problem, chains: Sequence[Draws], share: int = 1) -> Assessment:
     """Return the checks of convergence for chains of any lengths.
 
     share: the chains need supply only 1 / share of the precision, as when they are one of that many parts of a run.
 
     A quantity that is constant in all chains passes. A chain with next to no draws fails the run, and the rest are
-    judged without it.
+    judged without it. Findings are judged only in draws that have weights, so a run of an earlier release keeps its
+    verdict.
     """
     checks = []
     if (shortest := min((len(chain) for chain in chains), default=0)) < MIN_DRAWS:
         checks.append(Check("shortest chain", "draws", shortest, MIN_DRAWS))
     if usable := [chain for chain in chains if len(chain) >= MIN_DRAWS]:
-        checks += [*_scalar_checks(usable, share), *_probability_checks(spec, dataset, usable, share)]
+        checks += [*_scalar_checks(usable, share), *_probability_checks(problem.spec, problem.dataset, usable, share)]
+    if usable and all(chain.has_weights for chain in usable):
+        sample = Inclusion(problem, sample_of(usable))
+        checks += _finding_checks(sample, share) if problem.predictors else ()
+        checks += _treatment_checks(sample, share) if problem.treatment_terms else ()
     return Assessment(tuple(checks))

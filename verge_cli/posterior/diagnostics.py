@@ -42,7 +42,7 @@ def _agreement(records: Sequence[ChainRecord]) -> Iterator[Row]:
     count = records[0].dataset.x.shape[1]
     # Counts correlate as probabilities do.
     by_chain = [(record.index, np.bincount(record.draws.term, minlength=count + 1)[:-1]) for record in records]
-    pairs = itertools.combinations([(index, counts) for index, counts in by_chain if np.ptp(counts)], 2)
+    pairs = itertools.combinations([(index, counts) for index, counts in by_chain if count and np.ptp(counts)], 2)
     if found := [(np.corrcoef(first, second)[0, 1], f"chains {i} and {j}") for (i, first), (j, second) in pairs]:
         yield _fact("predictor PPI", "correlation", *min(found))
 

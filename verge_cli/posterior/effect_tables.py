@@ -1,31 +1,32 @@
 """The columns of the tables of effects, in the user's names and units."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.errors import InputError
-from verge_cli.inputs.dataset import Variable
 from verge_cli.model.problem import Problem
 from verge_cli.posterior import effects
-from verge_cli.posterior.inclusion import Inclusion
-from verge_cli.posterior.mixture import Band
+from verge_cli.posterior.covariate_values import FEW_VALUES, GRID_POINTS, decode, grid_of, rounded
+from verge_cli.posterior.mixture import Band, sample_band, simultaneous_band
 from verge_cli.posterior.selection_tables import Columns, term_names
 from verge_cli.posterior.summaries import Thinned
 
-_GRID_POINTS = 41
-# A numeric covariate with no more values than this, such as a count of alleles, is shown only at those values.
-_FEW_VALUES = 10
+
+def unit_of(problem: Problem, term: int, per: str) -> float:
+    """Return the size of a predictor's "unit" or of its "sd", in standard deviations."""
+    if per not in ("unit", "sd"):
+        raise InputError(f"Effects are per 'unit' or per 'sd' of their predictor, not per {per!r}.")
+    return 1 / problem.dataset.encoding.sds[term] if per == "unit" else 1.0
 
 
 def in_units(problem: Problem, term: int, band: Band, per: str = "unit") -> Band:
     """Return a predictor's effect per "unit" or per "sd", or the baseline with the response's centre added back."""
-    if per not in ("unit", "sd"):
-        raise InputError(f"Effects are per 'unit' or per 'sd' of their predictor, not per {per!r}.")
     if term == problem.predictors:
         return band.scaled(1.0, problem.latent.offset)
-    return band.scaled(1 / problem.dataset.encoding.sds[term]) if per == "unit" else band
+    return band.scaled(unit_of(problem, term, per))
 
 
 def estimable(problem: Problem, term: int, k: int, grid: Floats, band: Band) -> Band:
@@ -38,7 +39,8 @@ def estimable(problem: Problem, term: int, k: int, grid: Floats, band: Band) -> 
     return band.scaled(np.where(problem.constant_within[k][term, grid.astype(np.int64)], np.nan, 1.0))
 
 
-def _effect_columns(problem: Problem, band: Band, suffix: str = "", baseline: bool = False) -> Columns:
+def effect_columns(problem: Problem, band: Band, suffix: str = "", baseline: bool = False) -> Columns:
+    """Return a band as the columns effect, lower and upper, and then as ratios if the family has them."""
     columns = {f"{name}{suffix}": values for name, values in zip(("effect", "lower", "upper"), band, strict=True)}
     if ratio := problem.family.ratio:
         with np.errstate(over="ignore"):
@@ -47,76 +49,79 @@ def _effect_columns(problem: Problem, band: Band, suffix: str = "", baseline: bo
     return columns
 
 
-def _grid(variable: Variable, observed: Floats) -> Floats:
-    if variable.kind == "categorical":
-        return np.arange(float(len(variable.levels)))
-    values = np.unique(observed)
-    return values if len(values) <= _FEW_VALUES else np.linspace(0, 1, _GRID_POINTS)
+def drawn_columns(
+    problem: Problem, draws: Floats, interval: float, simultaneous: bool = False, informed: Bools | bool = True
+) -> Columns:
+    """Return `effect_columns` for draws (D, m), with the probability of being above 0 after the interval.
+
+    All are NaN where the effect is not `informed`.
+    """
+    shown = np.where(informed, 1.0, np.nan)
+    band = (simultaneous_band if simultaneous else sample_band)(draws, interval)
+    columns = effect_columns(problem, band.scaled(shown))
+    plain = {name: columns.pop(name) for name in ("effect", "lower", "upper")}
+    return plain | {"probability": (draws > 0).mean(axis=0) * shown} | columns
 
 
-def _decode(variable: Variable, coded: Floats) -> list[Any]:
-    if variable.kind == "categorical":
-        return [variable.levels[int(code)] for code in coded]
-    values = variable.low + coded * (variable.high - variable.low)
-    if variable.kind == "date":
-        return np.datetime_as_string(np.round(values * 86400).astype("datetime64[s]"), unit="auto").tolist()
-    return _rounded(values).tolist()
+def stacked(parts: Sequence[Columns]) -> Columns:
+    """Return tables with the same columns end to end. A column that is a single label is repeated for each effect."""
+
+    def column(part: Columns, name: str) -> np.ndarray:
+        values = part[name] if isinstance(part[name], np.ndarray) else np.array(part[name], dtype=object)
+        return np.broadcast_to(values, len(part["effect"]))
+
+    return {name: np.concatenate([column(part, name) for part in parts]) for name in parts[0]}
 
 
-def _rounded(values: Floats) -> Floats:
-    """Round to twelve digits of the largest value, which removes the rounding error of coding and decoding."""
-    return np.round(values, 12 - int(np.ceil(np.log10(np.abs(values).max() or 1.0)))) + 0.0
-
-
-def averages(inclusion: Inclusion, terms: Ints, interval: float) -> Columns:
-    """Return the columns of `Run.average_effects` for these terms."""
-    problem, per_sd = inclusion.problem, inclusion.average_effects(terms, interval)
+def averages(thinned: Thinned, terms: Ints, ppi: Floats, interval: float) -> Columns:
+    """Return the columns of `Run.average_effects` for these terms, given every predictor's PPI."""
+    problem, per_sd = thinned.problem, thinned.average_effects(terms, interval)
     per_unit = per_sd.scaled(1 / np.array(problem.dataset.encoding.sds)[terms])
-    columns = {"predictor": term_names(inclusion)[terms], "ppi": inclusion.probability[terms]}
-    return columns | _effect_columns(problem, per_unit) | _effect_columns(problem, per_sd, "_per_sd")
+    columns = {"predictor": term_names(thinned.inclusion)[terms], "ppi": ppi[terms]}
+    return columns | effect_columns(problem, per_unit) | effect_columns(problem, per_sd, "_per_sd")
 
 
-def curves(thinned: Thinned, terms: Ints, shown: Bools, interval: float, per: str) -> Columns:
+def curves(thinned: Thinned, terms: Ints, shown: Bools, interval: float, per: str, simultaneous: bool) -> Columns:
     """Return the columns of `Run.effects` for these terms.
 
     shown: (P + 1, K) the covariates along which to give each term. One with none has one row, for its average effect.
     """
     problem, names = thinned.problem, term_names(thinned.inclusion)
     variables = problem.dataset.encoding.covariates
-    grids = [_grid(variable, observed) for variable, observed in zip(variables, problem.dataset.z.T, strict=True)]
+    grids = [grid_of(variable, observed) for variable, observed in zip(variables, problem.dataset.z.T, strict=True)]
     labels: list[tuple[str, str | None, Any]] = []
     bands = []
-    for term in terms:
+    for term in terms.tolist():
         if not shown[term].any():
             labels.append((names[term], None, None))
-            bands.append(in_units(problem, term, thinned.inclusion.average_effects(np.array([term]), interval), per))
-            continue
-        followed = {k: grid for k, grid in enumerate(grids) if shown[term, k]}
-        for k, band in effects.curves(thinned, int(term), followed, interval).items():
-            labels += [(names[term], variables[k].name, value) for value in _decode(variables[k], grids[k])]
+            bands.append(in_units(problem, term, thinned.average_effects(np.array([term]), interval), per))
+        for k in np.flatnonzero(shown[term]).tolist():
+            band = effects.curve(thinned, term, k, grids[k], interval, simultaneous)
+            labels += [(names[term], variables[k].name, value) for value in decode(variables[k], grids[k])]
             bands.append(in_units(problem, term, estimable(problem, term, k, grids[k], band), per))
     columns = _labelled(("predictor", "covariate", "value"), labels)
-    return columns | _effect_columns(problem, Band.join(bands), baseline=problem.predictors in terms)
+    return columns | effect_columns(problem, Band.join(bands), baseline=problem.predictors in terms)
 
 
 def own_values(problem: Problem, term: int) -> tuple[Floats, Floats]:
     """Return a grid over a predictor's observed range twice: standardised, and in the user's units."""
     values, encoding = np.unique(problem.dataset.x[:, term]), problem.dataset.encoding
-    x = values if len(values) <= _FEW_VALUES else np.linspace(values[0], values[-1], _GRID_POINTS)
-    return x, _rounded(encoding.means[term] + encoding.sds[term] * x)
+    x = values if len(values) <= FEW_VALUES else np.linspace(values[0], values[-1], GRID_POINTS)
+    return x, rounded(encoding.means[term] + encoding.sds[term] * x)
 
 
-def contributions(thinned: Thinned, terms: Ints, interval: float) -> Columns:
+def contributions(thinned: Thinned, terms: Ints, interval: float, simultaneous: bool) -> Columns:
     """Return the columns of `Run.curve_effects` for these terms."""
     problem, grids = thinned.problem, [own_values(thinned.problem, term) for term in terms]
     band = Band.join(
-        effects.contributions(thinned, int(j), x, interval) for j, (x, _) in zip(terms, grids, strict=True)
+        effects.contributions(thinned, int(j), x, interval, simultaneous)
+        for j, (x, _) in zip(terms, grids, strict=True)
     )
     columns = {
         "predictor": np.repeat(term_names(thinned.inclusion)[terms], [len(x) for x, _ in grids]),
         "value": np.concatenate([np.empty(0), *(values for _, values in grids)]),
     }
-    return columns | {"contribution" if k == "effect" else k: v for k, v in _effect_columns(problem, band).items()}
+    return columns | {"contribution" if k == "effect" else k: v for k, v in effect_columns(problem, band).items()}
 
 
 def _labelled(names: tuple[str, ...], labels: list[Any]) -> Columns:
@@ -129,17 +134,17 @@ def subjects(thinned: Thinned, terms: Ints, interval: float, per: str) -> Column
     bands = zip(terms, effects.at_subjects(thinned, terms, interval), strict=True)
     band = Band.join(in_units(problem, term, band, per) for term, band in bands)
     columns = {"id": np.tile(ids, len(terms)), "predictor": np.repeat(term_names(thinned.inclusion)[terms], len(ids))}
-    return columns | _effect_columns(problem, band)
+    return columns | effect_columns(problem, band)
 
 
 def adjustments(thinned: Thinned, interval: float) -> Columns:
     """Return the columns of `Run.adjustment_effects`."""
     labels, band = effects.adjustment(thinned, interval)
-    return _labelled(("variable", "level", "reference"), labels) | _effect_columns(thinned.problem, band)
+    return _labelled(("variable", "level", "reference"), labels) | effect_columns(thinned.problem, band)
 
 
 def intercepts(thinned: Thinned, interval: float) -> Columns:
     """Return the columns of `Run.random_intercepts`, which are empty if the model has no subjects."""
     problem = thinned.problem
     band = effects.random_intercepts(thinned, interval) if len(problem.group) else Band.join([])
-    return {"subject": np.array(problem.dataset.encoding.groups, dtype=object)} | _effect_columns(problem, band)
+    return {"subject": np.array(problem.dataset.encoding.groups, dtype=object)} | effect_columns(problem, band)

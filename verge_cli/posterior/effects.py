@@ -1,13 +1,13 @@
-"""Posterior bands of the coefficients, per standard deviation of their predictors and given their inclusion."""
+"""Posterior bands of the coefficients, per standard deviation of their predictors."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.model.covariates import own_value
-from verge_cli.posterior.mixture import Band, band, blocks
-from verge_cli.posterior.summaries import CELLS, Thinned
+from verge_cli.posterior.mixture import Band, as_draws, band, blocks, simultaneous_band
+from verge_cli.posterior.summaries import CELLS, Moments, Thinned
 
 
 def at_points(thinned: Thinned, term: int, z: Floats, interval: float) -> Band:
@@ -19,15 +19,19 @@ def at_points(thinned: Thinned, term: int, z: Floats, interval: float) -> Band:
     return Band.join(part(rows) for rows in blocks(len(z), CELLS // (2 * len(thinned.positions))))
 
 
-def curves(thinned: Thinned, term: int, grids: Mapping[int, Floats], interval: float) -> dict[int, Band]:
-    """Return the band of a term's smooth coefficient along each covariate in `grids`, keyed as those are.
+def _along(moments: Moments, interval: float, simultaneous: bool) -> Band:
+    return simultaneous_band(as_draws(*moments), interval) if simultaneous else band(*moments, interval)
 
-    The grids hold coded values. The coefficient is averaged over the training rows' other covariates.
+
+def curve(thinned: Thinned, term: int, k: int, grid: Floats, interval: float, simultaneous: bool = False) -> Band:
+    """Return the band of a term's smooth coefficient along a grid of covariate k's coded values.
+
+    The coefficient is averaged over the training rows' other covariates. A simultaneous band needs drawn weights.
     """
-    return {k: band(*thinned.given(term, np.array([k]), grid[:, None]), interval) for k, grid in grids.items()}
+    return _along(thinned.given(term, np.array([k]), grid[:, None]), interval, simultaneous)
 
 
-def contributions(thinned: Thinned, term: int, x: Floats, interval: float) -> Band:
+def contributions(thinned: Thinned, term: int, x: Floats, interval: float, simultaneous: bool = False) -> Band:
     """Return the band of what a term adds to the response at the values x of its standardised predictor.
 
     The coefficient is averaged over the training rows' covariates.
@@ -36,7 +40,7 @@ def contributions(thinned: Thinned, term: int, x: Floats, interval: float) -> Ba
     own = np.arange(problem.dataset.z.shape[1], problem.theta_probability.shape[1])
     values = np.repeat(own_value(x)[:, None], len(own), axis=1)
     mean, variance = thinned.given(term, own, values)
-    return band(mean * x, variance * x**2, interval)
+    return _along((mean * x, variance * x**2), interval, simultaneous)
 
 
 def at_subjects(thinned: Thinned, terms: Ints, interval: float) -> Iterator[Band]:
@@ -50,17 +54,13 @@ def adjustment(thinned: Thinned, interval: float) -> tuple[list[tuple[str, str |
     An effect is per unit of a numeric variable, or of one level against the first.
     """
     problem = thinned.problem
-    unit = np.diag(problem.fixed.scale)
     labels: list[tuple[str, str | None, str | None]] = []
-    contrasts, column = [], int(problem.has_intercept)
-    for variable in problem.dataset.encoding.adjust:
-        if variable.kind == "categorical":
-            labels += [(variable.name, level, variable.levels[0]) for level in variable.levels[1:]]
-            contrasts += [unit[column + code] - unit[column] for code in range(1, len(variable.levels))]
-        else:
-            labels.append((variable.name, None, None))
-            contrasts.append(unit[column])
-        column += max(len(variable.levels), 1)
+    contrasts = []
+    for position, variable in enumerate(problem.dataset.encoding.adjustments):
+        own = problem.fixed.coefficients(position)
+        labels += [(variable.name, level, variable.levels[0]) for level in variable.levels[1:]]
+        labels += [] if variable.levels else [(variable.name, None, None)]
+        contrasts += list(own[1:] - own[0] if variable.levels else own)
     if not labels:
         return [], Band.join([])
     return labels, band(*thinned.adjustments(np.array(contrasts).T), interval)

@@ -12,9 +12,12 @@ import numpy as np
 from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.model.problem import Problem
 from verge_cli.posterior.indicators import covariate_estimates, edge_codes, term_estimates
-from verge_cli.posterior.mixture import Band, tails
+from verge_cli.posterior.mixture import Band, sample_band
 from verge_cli.posterior.selection import Rule, control_fdr
 from verge_cli.sampler.draws import Draws
+
+# With fewer draws than this, the ends of a 95% interval would rest on one or two of them.
+FEWEST_INCLUDING = 100
 
 
 class Edges(NamedTuple):
@@ -96,10 +99,21 @@ class Inclusion:
         """Return a mask of the predictors that the rule selects, shape (P,)."""
         return rule.choose(self.probability[:-1], self.problem.forced[:-1])
 
-    def ranked(self, rule: Rule) -> Ints:
-        """Return the positions of the selected predictors that some draw includes, the most probable first."""
+    @property
+    def has_enough_draws(self) -> Bools:
+        """Return a mask of the terms whose effect, given inclusion, can be estimated, shape (P + 1,).
+
+        A PPI of a quarter is always enough. It means fewer draws only in a run that is reported as too short.
+        """
+        return (self.counts >= FEWEST_INCLUDING) | (self.probability >= 0.25)
+
+    def ranked(self, rule: Rule, rare: bool = False) -> Ints:
+        """Return the positions of the selected predictors, the most probable first.
+
+        Unless `rare` is true, only those that have enough draws are returned.
+        """
         order = np.argsort(-self.probability[:-1], kind="stable")
-        return order[(self.selected(rule) & (self.counts[:-1] > 0))[order]]
+        return order[(self.selected(rule) & (self.has_enough_draws[:-1] | rare))[order]]
 
     def candidate_covariates(self, rule: Rule) -> Floats:
         """Return the selected predictors' covariate probabilities, with NaN for the other predictors, shape (P, K)."""
@@ -142,8 +156,32 @@ class Inclusion:
         """Return the positions of the draws that include this term, in order."""
         return np.searchsorted(self.draws.term_start, np.flatnonzero(self.draws.term == term), side="right") - 1
 
+    def entries(self, positions: Ints, terms: Ints) -> tuple[Ints, Ints, Ints]:
+        """Return, for each time that one of these draws includes one of these terms, three positions.
+
+        They are those of the draw in `positions`, of the term in `terms`, and of its entry in the draws' list of terms.
+        """
+        row, column = np.full(len(self.draws), -1), np.full(len(self.counts), -1)
+        row[positions], column[terms] = np.arange(len(positions)), np.arange(len(terms))
+        rows, columns = np.repeat(row, self.draws.term_count), column[self.draws.term]
+        entries = np.flatnonzero((rows >= 0) & (columns >= 0))
+        return rows[entries], columns[entries], entries
+
+    def unseen(self, predictors: Ints, weights: Floats) -> Floats:
+        """Return, for each draw, a draw of what the data do not see of a weighted sum of background effects.
+
+        The same sum always gets the same values. Draws without weights get 0, as in the releases that wrote them.
+        """
+        if not (self.problem.spec.model.background and self.draws.has_weights and len(predictors)):
+            return np.zeros(len(self.draws))
+        variance = self.draws.background_variance * self.problem.background.unseen(predictors, weights[None])
+        return np.sqrt(variance) * np.random.default_rng(predictors).standard_normal(len(variance))
+
     def average_effects(self, terms: Ints, interval: float) -> Band:
         """Return the band of each term's average coefficient over the rows, per standard deviation, if included."""
-        levels = tails(interval)
-        samples = (self.draws.term_effect[self.draws.term == term].astype(np.float64) for term in terms)
-        return Band.join(Band(values.mean(), *np.quantile(values, levels)) for values in samples)
+        samples = (
+            self.draws.term_effect[self.draws.term == term]
+            + self.unseen(np.array([term] * (term < self.problem.predictors)), np.ones(1))[self.draws_with(term)]
+            for term in terms.tolist()
+        )
+        return Band.join(sample_band(values, interval) for values in samples)

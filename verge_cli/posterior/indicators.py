@@ -59,6 +59,12 @@ class Batches:
         """Return the batch of each entry in a list that holds `counts[d]` entries for draw d."""
         return np.repeat((np.arange(len(counts)) // self.width).astype(np.uint8), counts)
 
+    def totals(self, values: Floats) -> Floats:
+        """Return each batch's sums of values (draws of all chains, items), shape (items, chains, batches)."""
+        ends = np.cumsum(self.sizes, dtype=np.int64)
+        running = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
+        return np.diff(running[ends], axis=0, prepend=0).T.reshape(-1, *self.sizes.shape[1:])
+
     def count_items(self, entries: Sequence[tuple[Ints, Ints]], wanted: Ints, items: int) -> Floats:
         """Return how often each wanted item occurs in each batch, shape (wanted, chains, batches).
 

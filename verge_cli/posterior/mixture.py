@@ -69,3 +69,28 @@ def noisy_quantile(
 def band(mean: Floats, variance: Floats, interval: float) -> Band:
     """Return the mean and interval of m equally weighted mixtures, given their components' moments (D, m)."""
     return Band(mean.mean(axis=0, dtype=np.float64), *(quantile(mean, variance, level) for level in tails(interval)))
+
+
+def sample_band(draws: Floats, interval: float) -> Band:
+    """Return the mean and the interval of draws, which run along the first axis."""
+    return Band(draws.mean(axis=0, dtype=np.float64), *np.quantile(draws, tails(interval), axis=0))
+
+
+def as_draws(mean: Floats, variance: Floats) -> Floats:
+    """Return a curve for each of D draws, given the moments (D, m) of its values.
+
+    The variance must be small beside that between the draws, since one normal value serves all of a curve's points.
+    """
+    return mean + np.sqrt(variance) * np.random.default_rng(0).standard_normal((len(mean), 1))
+
+
+def simultaneous_band(curves: Floats, interval: float) -> Band:
+    """Return a band that holds this share of the curves (D, m) whole.
+
+    It is the pointwise band, with both sides stretched away from the mean by the least factor that does so.
+    """
+    mean, lower, upper = sample_band(curves, interval)
+    # Where nearly all draws are equal, a side of the pointwise band has no width to stretch.
+    below, above = np.maximum([mean - lower, upper - mean], np.maximum(curves.std(axis=0), 1e-150))
+    factor = np.quantile(np.maximum((mean - curves) / below, (curves - mean) / above).max(axis=1), interval)
+    return Band(mean, mean - max(factor, 1) * below, mean + max(factor, 1) * above)

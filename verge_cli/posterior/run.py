@@ -1,45 +1,30 @@
-"""`Run`, the Python interface to a fitted model: its draws, and every table that is computed from them."""
+"""`Run`, the Python interface to a fitted model: every table that is computed from its draws."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.errors import InputError, Note
-from verge_cli.families.base import Scored, Wording
+from verge_cli.errors import InputError
+from verge_cli.families.base import Scored
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.model.identification import data_warnings, joint_separation
-from verge_cli.model.problem import Problem
-from verge_cli.posterior import diagnostics, effect_tables, effects, selection_tables
-from verge_cli.posterior.convergence import Assessment, assess
+from verge_cli.posterior import contrasts, diagnostics, effect_tables, effects, selection_tables, treatment
+from verge_cli.posterior.chains import Chains, Location
 from verge_cli.posterior.credible_sets import SET_LEVEL
 from verge_cli.posterior.drawn.thinned import Drawn
-from verge_cli.posterior.inclusion import Inclusion
-from verge_cli.posterior.integrated.upgrade import earlier_problem, with_weights
+from verge_cli.posterior.explained import share_bands
+from verge_cli.posterior.findings import table as finding_table
+from verge_cli.posterior.findings.choice import FINDINGS_FDR
 from verge_cli.posterior.mixture import Band
-from verge_cli.posterior.names import find_term
+from verge_cli.posterior.names import find_predictor, find_term
 from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.selection import Rule
 from verge_cli.posterior.summaries import Thinned
-from verge_cli.sampler.draws import Draws
-from verge_cli.storage.read import read_run
-from verge_cli.storage.record import ChainRecord
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-Location = str | PathLike[str]
-MAX_DRAWS = 400
-
-
-def locations(paths: Location | Iterable[Location]) -> list[Path]:
-    """Return one path, or several, as a list."""
-    return [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
 
 
 def _frame(*arguments: Any, **options: Any) -> "DataFrame":
@@ -48,7 +33,7 @@ def _frame(*arguments: Any, **options: Any) -> "DataFrame":
     return pandas.DataFrame(*arguments, **options)
 
 
-class Run:
+class Run(Chains):
     """The chains of one fit, with methods that return its results as data frames.
 
     There are P predictors and K covariates. A PPI is a posterior inclusion probability, and the column mcse is its
@@ -61,133 +46,119 @@ class Run:
     per: "unit" for effects per unit of the predictor, after any transform, or "sd" for per standard deviation.
     predictors: in a table of effects, the names of the predictors to report in place of the selected ones.
 
-    An effect is a posterior mean, given that its predictor is included. Where effects are on a log scale, their tables
-    also hold the exponentials: odds_ratio, rate_ratio or time_ratio, each with its _lower and _upper.
+    whole: whether to give each predictor's whole effect, which averages over all draws. In those that leave the
+    predictor out, that is its small effect in the background, or 0. Otherwise an effect is given that its predictor is
+    included.
+    simultaneous: whether the band from lower to upper is to hold each whole curve, and not each point of it.
 
-    Probabilities and average effects use all draws. Other effects and predictions use up to `max_draws` evenly spaced
-    ones.
+    An effect is a posterior mean. Where effects are on a log scale, their tables also hold the exponentials:
+    odds_ratio, rate_ratio or time_ratio, each with its _lower and _upper.
+
+    PPIs, and average effects given inclusion, use all draws. Findings, contrasts and a treatment's effects use up to
+    4,000. Other effects and predictions use up to `max_draws` evenly spaced ones.
     """
 
-    def __init__(self, records: Sequence[ChainRecord], max_draws: int = MAX_DRAWS) -> None:
-        if not records or max_draws < 1:
-            raise InputError("A run needs at least one chain, and `max_draws` must be at least 1.")
-        self.records, self.max_draws = list(records), max_draws
-        self.spec, self.dataset = records[0].spec, records[0].dataset
-        if any(record.draws.has_weights for record in records):
-            self.records, self.problem = list(map(with_weights, records)), Problem.build(self.spec, self.dataset)
-        else:
-            self.problem = earlier_problem(records[0])
-
-    @classmethod
-    def load(cls, paths: Location | Iterable[Location], max_draws: int = MAX_DRAWS) -> "Run":
-        """Return the run stored in an output folder, or in one or more chain files, finished or not."""
-        return cls(read_run(locations(paths)), max_draws)
-
-    def __repr__(self) -> str:
-        count = sum(len(record.draws) for record in self.records)
-        return f"<Run of {self.dataset.encoding.response!r}: {len(self.records)} chains, {count} draws>"
-
-    @cached_property
-    def wording(self) -> Wording:
-        """Return the phrases that describe this run's response in summaries, reports and figures."""
-        return self.problem.family.wording(
-            self.dataset.encoding.response, self.dataset.response, self.spec.model.noise != "robust"
-        )
-
-    @property
-    def has_draws(self) -> bool:
-        """Return whether any chain has stored a draw, which it does only after warm-up."""
-        return any(len(record.draws) for record in self.records)
-
-    @property
-    def partial(self) -> bool:
-        """Return whether any of the run's chains is unfinished or absent."""
-        return diagnostics.partial_note(self.records) is not None
-
-    @cached_property
-    def assessment(self) -> Assessment:
-        """Return the checks of convergence, each with its value and its limit."""
-        return assess(self.spec, self.dataset, [record.draws for record in self.records])
-
-    @property
-    def converged(self) -> bool:
-        """Return whether the run passes every check of convergence. `diagnostics` lists them."""
-        return self.assessment.converged
-
-    @property
-    def warnings(self) -> tuple[Note, ...]:
-        """Return any warnings that the draws are partial, or that an earlier release's kernels were too coarse."""
-        notes = diagnostics.partial_note(self.records), diagnostics.approximation_note(self.records)
-        return tuple(note for note in notes if note)
-
-    @property
-    def limits(self) -> tuple[Note, ...]:
-        """Return any warnings about what the data cannot identify.
-
-        They are about extreme responses, predictors that are constant within a level, separation, and too few subjects
-        or events.
-        """
-        selected = self.inclusion.ranked(Rule()) if self.has_draws else np.empty(0, np.int64)
-        return (*data_warnings(self.problem), *joint_separation(self.problem, selected))
-
-    @cached_property
-    def inclusion(self) -> Inclusion:
-        """Return the inclusion probabilities of all chains together. Raise `InputError` if there are no draws yet."""
-        if not self.has_draws:
-            raise InputError(
-                f"{self.records[0].path or 'The run'} has no draws yet: every chain is still in warm-up. "
-                "Wait for the fit, or continue it with `verge fit CONFIG --resume`."
-            )
-        return Inclusion(self.problem, [record.draws for record in self.records if len(record.draws)])
-
-    @cached_property
-    def thinned(self) -> Thinned:
-        """Return the evenly spaced draws, at most `max_draws`, that effects and predictions average over."""
-        return self.thinned_to(self.max_draws)
-
-    def thinned_to(self, count: int) -> Thinned:
-        """Return at most so many evenly spaced draws."""
-        if self.draws.has_weights:
-            return Drawn(self.inclusion, count)
-        from verge_cli.posterior.integrated.thinned import Integrated  # Its compiled code is slow to import.
-
-        return Integrated(self.inclusion, count)
-
-    def with_max_draws(self, max_draws: int) -> "Run":
-        """Return the run with another `max_draws`. The two share their draws, which can take gigabytes."""
-        run = Run(self.records, max_draws)
-        run.inclusion = self.inclusion
-        return run
-
-    @property
-    def draws(self) -> Draws:
-        """Return the stored draws of all chains, end to end. docs/chain-format.md describes their arrays."""
-        return self.inclusion.draws
-
-    @property
-    def predictor_probabilities(self) -> Floats:
-        """Return each predictor's posterior inclusion probability, shape (P,)."""
-        return self.inclusion.probability[:-1]
-
-    @property
-    def covariate_probabilities(self) -> Floats:
-        """Return the posterior probability that each covariate modifies each predictor's effect, shape (P, K).
-
-        It is conditional on the predictor's inclusion, and is NaN for a predictor that no draw includes.
-        """
-        return self.inclusion.covariate_probability[:-1]
-
-    def _terms(self, predictors: Sequence[str] | None, rule: Rule) -> Ints:
+    def _terms(self, predictors: Sequence[str] | None, rule: Rule, whole: bool) -> Ints:
         if predictors is None:
-            return self.inclusion.ranked(rule)
+            return self.inclusion.ranked(rule, whole)
         names = [predictors] if isinstance(predictors, str) else dict.fromkeys(predictors)
-        return np.array([find_term(self.inclusion, name) for name in names], dtype=np.int64)
+        terms = [find_predictor(self.problem, name) if whole else find_term(self.inclusion, name) for name in names]
+        return np.array(terms, dtype=np.int64)
+
+    def _thinned(self, whole: bool, simultaneous: bool = False) -> Thinned:
+        """Return the draws for a table of effects. A simultaneous band needs ones that have weights."""
+        if simultaneous and not (whole or self.draws.has_weights):
+            return Drawn(self.whole.inclusion, self.max_draws)
+        return self.whole if whole else self.thinned
 
     @property
     def _baseline(self) -> Ints:
         """Return an array that holds the baseline's term, or is empty if the baseline cannot vary."""
         varies = self.problem.forced[-1] and bool(self.dataset.encoding.covariates)
         return np.array([self.problem.predictors] if varies else [], dtype=np.int64)
+
+    def findings(self, fdr: float | None = FINDINGS_FDR, interval: float = 0.95) -> "DataFrame":
+        """Return the predictors, or the smallest groups of them, that surely matter, at this false discovery rate.
+
+        There is a row for each member of each finding. The columns are finding (its name), predictor, direction (the
+        member's: up, down or varies), probability, effect, lower, upper, ppi (the member's), per, modifiers and curved.
+
+        The effect is the finding's whole effect, averaged over the training rows: that of every member moving in its
+        direction at once, the first one upwards. Each moves by what `per` says, which is "sd" for a standard deviation
+        or "difference" for that between its only two values.
+        """
+        return _frame(finding_table.columns(self.inclusion, self.whole, self.found(fdr), interval))
+
+    def contrast(
+        self,
+        predictor: str | None = None,
+        covariate: str | None = None,
+        at: Any = None,
+        against: Any = None,
+        interval: float = 0.95,
+        per: str = "unit",
+    ) -> "DataFrame":
+        """Return a whole effect where a covariate is `at` one value, less that effect at the value `against`.
+
+        The columns are predictor, covariate, value, reference, difference, lower, upper, and the probability that the
+        difference is above 0. By default every level is set against the first, or a number's upper quartile against its
+        lower one.
+
+        predictor: a predictor, a finding, or the treatment's column, for which every two levels are compared. By
+        default, the treatment and each finding. A group's effect is in the units of `findings`, whatever `per` is.
+        covariate: by default, each one that modifies the effect.
+        """
+        if covariate is None and (at, against) != (None, None):
+            raise InputError("Name the covariate that those are values of.")
+        pairs = contrasts.wanted_pairs(self.whole, contrasts.named_effects(self, predictor, per), covariate)
+        return _frame(contrasts.contrasts(self.whole, pairs, at, against, interval))
+
+    def effect_draws(
+        self, predictor: str, at: "Mapping[str, Any] | DataFrame | None" = None, per: str = "unit"
+    ) -> Floats:
+        """Return draws of a whole effect at m sets of covariates, shape (draws, m).
+
+        predictor: a predictor, a finding, a dose, or two levels of the treatment, as in "drug against placebo".
+        at: the values of some covariates, by name and in your own units, as in {"age": [30, 60], "sex": "F"}. The
+        effect is averaged over the training rows' values of the others.
+
+        A row is the same draw in every call, so the results of several calls can be combined.
+        """
+        effect, *others = contrasts.named_effects(self, predictor, per)
+        if others:
+            raise InputError(f"{predictor!r} has several levels. Name two of them, as in {effect.name!r}.")
+        return contrasts.draws_at(self.whole, effect, {} if at is None else at)
+
+    def explained(self, interval: float = 0.95) -> "DataFrame":
+        """Return the share of the response's variance that each part of the model explains in the training rows.
+
+        The columns are part, share, lower and upper. The parts are covariates (with any adjustment variables),
+        treatment, predictors, subjects and their total; treatment and subjects only if the model has them.
+        """
+        rows = [(part, *map(float, band)) for part, band in share_bands(self.whole, interval).items()]
+        return _frame(rows, columns=["part", "share", "lower", "upper"])
+
+    def treatment_effects(
+        self, interval: float = 0.95, *, against: Any = None, all_covariates: bool = False, simultaneous: bool = False
+    ) -> "DataFrame":
+        """Return the treatment's average effect, and its effect along each covariate that modifies it.
+
+        The columns are treatment (a level), reference, covariate, value, effect, lower, upper, and the probability that
+        the effect is above 0. The average over the training rows has no covariate. A dose's effect is per unit, and is
+        followed by rows whose covariate is the dose itself, with the response at each dose less that at the lowest.
+
+        against: the level or the dose to compare with, in place of the reference or the lowest.
+        all_covariates: whether to follow every covariate, modifier or not.
+        """
+        return _frame(treatment.effects(self.whole, interval, against, all_covariates, simultaneous))
+
+    def treatment_by_subject(self, interval: float = 0.95, *, against: Any = None) -> "DataFrame":
+        """Return the treatment's expected effect at each training row's covariates, whichever level it received.
+
+        The columns are id, treatment, reference, effect, lower, upper, and the probability that the effect is above 0.
+        If the config has `data.treatment.better`, the column benefit is the probability that it is for the better.
+        """
+        return _frame(treatment.by_subject(self.whole, interval, against))
 
     def ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
         """Return each predictor's posterior inclusion probability, and whether `threshold` or `fdr` selects it.
@@ -256,13 +227,15 @@ class Run:
         threshold: float | None = None,
         fdr: float | None = None,
         predictors: Sequence[str] | None = None,
+        whole: bool = False,
     ) -> "DataFrame":
         """Return each selected predictor's effect, averaged over the training rows.
 
         The columns are predictor, ppi, effect, lower and upper. The last three are per unit of the predictor, and are
         repeated per standard deviation in columns that end in _per_sd.
         """
-        return _frame(effect_tables.averages(self.inclusion, self._terms(predictors, Rule(threshold, fdr)), interval))
+        terms, thinned = self._terms(predictors, Rule(threshold, fdr), whole), self._thinned(whole)
+        return _frame(effect_tables.averages(thinned, terms, self.predictor_probabilities, interval))
 
     def effects(
         self,
@@ -273,6 +246,8 @@ class Run:
         threshold: float | None = None,
         fdr: float | None = None,
         predictors: Sequence[str] | None = None,
+        whole: bool = False,
+        simultaneous: bool = False,
     ) -> "DataFrame":
         """Return each selected predictor's effect along each of its selected covariates, averaged over the others.
 
@@ -282,11 +257,12 @@ class Run:
         is constant.
         """
         rule = Rule(threshold, fdr)
-        terms, shown = self._terms(predictors, rule), self.inclusion.selected_covariates(rule)
+        terms, shown = self._terms(predictors, rule, whole), self.inclusion.selected_covariates(rule)
         if predictors is not None:
             forced = self.problem.covariate_probability[terms] == 1
             shown[terms] = rule.choose(self.inclusion.covariate_probability[terms], forced)
-        return _frame(effect_tables.curves(self.thinned, terms, shown | all_covariates, interval, per))
+        thinned = self._thinned(whole, simultaneous)
+        return _frame(effect_tables.curves(thinned, terms, shown | all_covariates, interval, per, simultaneous))
 
     def curve_effects(
         self,
@@ -295,14 +271,16 @@ class Run:
         predictors: Sequence[str] | None = None,
         threshold: float | None = None,
         fdr: float | None = None,
+        whole: bool = False,
+        simultaneous: bool = False,
     ) -> "DataFrame":
         """Return what each selected predictor adds to the response, along a grid of its own values.
 
         The columns are predictor, value (of the predictor), contribution, lower and upper. The contribution is relative
         to the response at the predictor's mean, and is averaged over the covariates.
         """
-        terms = self._terms(predictors, Rule(threshold, fdr))
-        return _frame(effect_tables.contributions(self.thinned, terms, interval))
+        terms, thinned = self._terms(predictors, Rule(threshold, fdr), whole), self._thinned(whole, simultaneous)
+        return _frame(effect_tables.contributions(thinned, terms, interval, simultaneous))
 
     def subject_effects(
         self,
@@ -312,22 +290,24 @@ class Run:
         predictors: Sequence[str] | None = None,
         threshold: float | None = None,
         fdr: float | None = None,
+        whole: bool = False,
     ) -> "DataFrame":
         """Return each selected predictor's coefficient in each training row, with any jitter.
 
         The columns are id, predictor, effect, lower and upper.
         """
-        terms = self._terms(predictors, Rule(threshold, fdr))
-        return _frame(effect_tables.subjects(self.thinned, terms, interval, per))
+        terms = self._terms(predictors, Rule(threshold, fdr), whole)
+        return _frame(effect_tables.subjects(self._thinned(whole), terms, interval, per))
 
-    def baseline(self, interval: float = 0.95) -> "DataFrame":
+    def baseline(self, interval: float = 0.95, *, simultaneous: bool = False) -> "DataFrame":
         """Return the response expected at the predictors' means, along each covariate, on the scale of the effects.
 
         The columns are those of `effects`, but any exponentials are named odds, rate or median_time. The table is empty
         unless the model has a varying baseline.
         """
         every = np.ones(self.problem.covariate_probability.shape, dtype=np.bool_)
-        return _frame(effect_tables.curves(self.thinned, self._baseline, every, interval, "unit"))
+        thinned = self._thinned(False, simultaneous)
+        return _frame(effect_tables.curves(thinned, self._baseline, every, interval, "unit", simultaneous))
 
     def adjustment_effects(self, interval: float = 0.95) -> "DataFrame":
         """Return the effects of the adjustment variables.

@@ -33,13 +33,18 @@ def _round_number_between(low: float, high: float) -> float:
     return (low + high) / 2
 
 
+def check_rate(level: float) -> None:
+    """Raise `InputError` unless `level` can be a false discovery rate."""
+    if not 0 <= level <= 1:
+        raise InputError(f"A false discovery rate must lie between 0 and 1, not {level:g}. For 10%, give 0.1.")
+
+
 def control_fdr(probability: Floats, level: float) -> Discoveries:
     """Return the largest set of items whose mean of 1 - PPI is at most `level`.
 
     Tied items go in or out together. One whose probability is NaN or 0 stays out.
     """
-    if not 0 <= level <= 1:
-        raise InputError(f"A false discovery rate must lie between 0 and 1, not {level:g}. For 10%, give 0.1.")
+    check_rate(level)
     values, counts = (part[::-1] for part in np.unique(probability[probability > 0], return_counts=True))
     rates = np.cumsum((1 - values) * counts) / np.cumsum(counts)
     taken = int((rates <= level + 1e-12).sum())

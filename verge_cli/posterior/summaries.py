@@ -10,6 +10,7 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.mixing import evenly
+from verge_cli.posterior.mixture import Band
 
 # How many (draw, row) pairs are held at once. More rows than that take further passes over the draws.
 CELLS = 12_000_000
@@ -52,6 +53,10 @@ class Thinned(ABC):
         shared = np.intersect1d(every, self.positions)
         least = -(-self.max_draws // 4)
         return shared if len(shared) >= least else every[evenly(len(every), least)]
+
+    def average_effects(self, terms: Ints, interval: float) -> Band:
+        """Return the band of each term's average coefficient over the rows, from all the draws that include it."""
+        return self.inclusion.average_effects(terms, interval)
 
     @abstractmethod
     def given(self, term: int, variables: Ints, values: Floats) -> Moments:

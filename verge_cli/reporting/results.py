@@ -9,12 +9,12 @@ import pandas as pd
 
 from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Variable
+from verge_cli.posterior.drawn.whole import Effect
+from verge_cli.posterior.modifiers import modification
 from verge_cli.posterior.run import Run
-from verge_cli.posterior.selection import Rule
-from verge_cli.reporting.labels import short_names
+from verge_cli.reporting.answer import MOST_DRAWN, Answer
+from verge_cli.reporting.labels import LIMIT, short_names
 
-# Past this many selected predictors, as when all are kept in the model, only the leading ones are drawn.
-MOST_DRAWN = 50
 # Fitted values are only plotted, and this many draws place a point to within a tenth of its posterior SD.
 _FITTED_DRAWS = 100
 # Plots with a point for each row limit rows times draws to _POINT_CELLS, but use at least _FEWEST_DRAWS draws.
@@ -22,15 +22,13 @@ _POINT_CELLS, _FEWEST_DRAWS = 400_000, 25
 
 
 @dataclass(frozen=True)
-class Results:
-    """A run with a rule of selection and a level for credible intervals. Each table is computed on first use.
+class Results(Answer):
+    """An `Answer` with the tables of selection, each computed on first use.
 
-    PPI stands for posterior probability of inclusion.
+    PPI stands for posterior probability of inclusion. whole: whether `averages` are whole effects, or given inclusion.
     """
 
-    run: Run
-    rule: Rule = Rule()
-    interval: float = 0.95
+    whole: bool = True
 
     @property
     def family(self) -> Family:
@@ -41,11 +39,6 @@ class Results:
     def covariates(self) -> tuple[Variable, ...]:
         """Return the variables that the effects may vary with, in the order of the columns of `dataset.z`."""
         return self.run.dataset.encoding.covariates
-
-    @property
-    def percent(self) -> str:
-        """Return the level of the credible intervals as text, such as "95%"."""
-        return f"{100 * self.interval:g}%"
 
     @property
     def _selection(self) -> dict[str, Any]:
@@ -80,7 +73,7 @@ class Results:
         The most probable come first. Ties go to effects that vary with a covariate, and then to the largest effects.
         `sign` is "positive" or "negative", or "mixed" where the credible interval contains 0.
         """
-        table = self.run.average_effects(self.interval, **self._selection)
+        table = self.run.average_effects(self.interval, **self._selection, whole=self.whole)
         sign = np.select([table.lower > 0, table.upper < 0], ["positive", "negative"], "mixed")
         varies = table.predictor.isin(self.covariate_ppi.predictor[self.covariate_ppi.selected])
         order = np.lexsort((-table.effect_per_sd.abs(), ~varies, -table.ppi))
@@ -90,6 +83,35 @@ class Results:
     def drawn(self) -> list[str]:
         """Return the names of the selected predictors that the figures show, the first `MOST_DRAWN` of `averages`."""
         return list(self.averages.predictor[:MOST_DRAWN])
+
+    @cached_property
+    def stepped(self) -> pd.DataFrame:
+        """Return `averages` in the units of findings, in the columns predictor, ppi, effect, lower and upper."""
+        steps = self.run.problem.steps[self.averages.predictor.map(self.position).to_numpy(np.int64)]
+        ends = {end: self.averages[f"{end}_per_sd"] * steps for end in ("effect", "lower", "upper")}
+        return self.averages[["predictor", "ppi"]].assign(**ends)
+
+    @cached_property
+    def followed(self) -> list[Effect]:
+        """Return the effects to draw along covariates: the findings that vary, and then the selected predictors."""
+        varying = [one.effect for one in self.profiles if one.modifiers]
+        shown = {j for effect in varying for j in effect.terms.tolist()}
+        others = [self.alone(self.position[name]) for name in self.drawn if self.position[name] not in shown]
+        return (varying + others)[:MOST_DRAWN] if self.covariates else []
+
+    def modifiers_of(self, effect: Effect) -> pd.DataFrame:
+        """Return the columns covariate, ppi and selected of `candidates`, for a predictor or for a group."""
+        changes = modification(self.run.whole.inclusion, effect)
+        if len(effect.terms) == 1 and self.ppi.selected[effect.terms[0]]:
+            rows = self.candidates(effect.name).fillna({"ppi": 0.0})
+            return rows.assign(selected=rows.selected | rows.index.isin(changes.evident))
+        rows = pd.DataFrame({"covariate": [variable.name for variable in self.covariates]})
+        rows = rows.assign(ppi=changes.probability[: len(rows)], selected=rows.index.isin(changes.evident))
+        return rows.sort_values("ppi", ascending=False, kind="stable")
+
+    def label_of(self, effect: Effect) -> str:
+        """Return the short label that the figures use for a predictor, a finding or a comparison of two arms."""
+        return self.labels.get(effect.name) or short_names([effect.name], 2 * LIMIT)[effect.name]
 
     @cached_property
     def covariate_ppi(self) -> pd.DataFrame:

@@ -73,6 +73,14 @@ class Draws:
         """The first `count` draws."""
         return Draws(**{name: array[: self._rows(name, count, self._arrays)] for name, array in self._arrays.items()})
 
+    def take(self, positions: Ints) -> "Draws":
+        """The draws at these increasing positions."""
+        kept, arrays = np.isin(np.arange(len(self)), positions), {}
+        for name, array in self._arrays.items():
+            stem = list_of(name, self._arrays)
+            arrays[name] = array[kept if stem is None else np.repeat(kept, self._arrays[f"{stem}_count"])]
+        return Draws(**arrays)
+
     @cached_property
     def term_start(self) -> Ints:
         """(D + 1,) where each draw's terms begin."""

@@ -35,10 +35,15 @@ def _making_missing(data: DataSpec, codes: Mapping[str, Sequence[str]]) -> dict[
     return {f"{key}.missing_values": codes_text(after)} | ({"data.missing": "drop"} if data.missing == "error" else {})
 
 
+def _variables(typed: Typed) -> list[SampleColumn]:
+    """Return the columns of the covariates, the adjustment variables and the treatment."""
+    return [column for role in (*VARIABLE_ROLES, "treatment") for column in typed.columns[role]]
+
+
 def _numeric_variables(typed: Typed) -> list[SampleColumn]:
-    """Return the columns of the covariates and adjustment variables that were read as numbers."""
+    """Return those of `_variables` that were read as numbers."""
     numeric = {one.name for one in (*typed.raw.covariates, *typed.raw.adjust) if one.kind == "numeric"}
-    return [column for role in VARIABLE_ROLES for column in typed.columns[role] if column.name in numeric]
+    return [column for column in _variables(typed) if column.name in numeric]
 
 
 def _number_codes(values: Floats) -> list[str]:
@@ -103,8 +108,8 @@ def missing_codes(typed: Typed, spec: Spec) -> Iterator[Stop]:
 
 
 def spelling(typed: Typed, spec: Spec) -> Iterator[Stop]:
-    """Stop if levels of a covariate or an adjustment variable differ only in case, spacing, punctuation or width."""
-    for column in (column for role in VARIABLE_ROLES for column in typed.columns[role]):
+    """Stop if the levels of a variable differ only in case, spacing, punctuation or width."""
+    for column in _variables(typed):
         is_text = not (column.has_numbers or column.looks_like_dates)
         groups = similar_levels(sorted(column.parsed)) if is_text else []
         # In genotypes such as AA, Aa and aa, the case is what is meant.

@@ -87,7 +87,10 @@ def copy(typed: Typed, spec: Spec) -> Iterator[Stop]:
             yield Stop(f"The predictor {listed(names)} in {raw.origin} is {harm}", settings, is_plain=True)
         for role in VARIABLE_ROLES:
             variables: tuple[RawVariable, ...] = getattr(raw, role)
-            if names := [one.name for one in variables if _repeats(one.values, outcome, is_binary, one.kind)]:
+            names = [one.name for one in variables if _repeats(one.values, outcome, is_binary, one.kind)]
+            if spec.data.treatment and spec.data.treatment.column in names:
+                yield Stop(f"{quoted(spec.data.treatment.column)} in data.treatment is {harm}")
+            elif names:
                 section = spec.data.variables(role)
                 settings = {f"data.{role}.columns": inline([one.name for one in variables if one.name not in names])}
                 typed_as = {*section.categorical, *section.numeric, *section.reference} & set(names)

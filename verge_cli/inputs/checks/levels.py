@@ -88,6 +88,7 @@ def coded_levels(typed: Typed, spec: Spec) -> Iterator[Stop]:
     for role in VARIABLE_ROLES:
         section, named, found = spec.data.variables(role), [], []
         declared = {*section.numeric, *(one.name for one in typed.columns[role] if one.name in one.table.types)}
+        declared |= {one.name for one in typed.columns["treatment"]}
         for one in (one for one in getattr(raw, role) if one.kind == "numeric" and one.name not in declared):
             values, y = one.values[seen := ~np.isnan(one.values)], raw.y[seen]
             if not (levels := _levels_of(values)):

@@ -31,7 +31,7 @@ def _are_counted(x: Floats) -> bool:
     Some tools share a read among features, which gives a few fractions. Large measurements are whole too when they are
     rounded to a few digits, but then they end in 0.
     """
-    return bool(x.min() >= 0 and x.any() and np.isin(x[x > 0] % 10, range(1, 10)).mean() >= 0.5)
+    return bool(x.any() and x.min() >= 0 and np.isin(x[x > 0] % 10, range(1, 10)).mean() >= 0.5)
 
 
 def _skewness(x: Floats) -> Floats:

@@ -81,9 +81,8 @@ def _header_mistakes(spec: Spec, tables: Tables) -> Iterator[Mistake]:
                 yield from _column_mistakes(by_role[role], name, key)
     yield from _id_mistakes(tables, data)
     yield from _missing_code_mistakes(data, tables)
-    for role, column in (("group", data.group), ("offset", data.offset)):
-        if column:
-            yield from _column_mistakes(tables.holding(column) or by_role["response"], column, ("data", role))
+    for role, column in data.single_columns().items():
+        yield from _column_mistakes(tables.holding(column) or by_role["response"], column, ("data", role))
     covariates = data.variables("covariates").columns
     if covariates is None:
         covariates = by_role["covariates"].names if "covariates" in by_role else ()
@@ -91,7 +90,8 @@ def _header_mistakes(spec: Spec, tables: Tables) -> Iterator[Mistake]:
         yield from _prior_mistakes(spec, data.predictors.columns or by_role["predictors"].names, covariates)
     for role in VARIABLE_ROLES:
         open_ended = role in by_role and data.variables(role).columns is None
-        rivals = [other for other in ("predictors", *VARIABLE_ROLES) if other != role and other in by_role]
+        rivals = [other for other in VARIABLE_ROLES if other != role and other in by_role]
+        rivals = ["predictors"] * tables.has_predictors + rivals
         for other in rivals if open_ended else ():
             if by_role[other] is by_role[role] and getattr(getattr(data, other), "columns", None) is None:
                 yield Mistake(("data", role), f"shares {by_role[role].label} with data.{other}, so list its `columns`.")

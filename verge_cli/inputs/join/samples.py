@@ -28,7 +28,7 @@ def _id_candidates(tables: Tables, data: DataSpec, taken: Collection[str]) -> Id
             found = [IdColumn(table, table.positions[stated][0], Certainty.STATED)]
         else:
             shared = {name for other in tables.distinct if other is not table for name in other.positions}
-            found = id_columns(table, {*taken, data.group or "\0", data.offset or "\0"}, shared)
+            found = id_columns(table, {*taken, *data.single_columns().values()}, shared)
         if data.group and data.group in table.positions:
             found.append(IdColumn(table, table.positions[data.group][0], Certainty.NAMED))
         candidates[table] = found

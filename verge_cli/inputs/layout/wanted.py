@@ -44,7 +44,7 @@ class Wanted:
         open_roles = [role for role in is_open if is_open[role]]
         in_priors = {*spec.model.always_include, *spec.model.modifiers, *spec.priors.pair_probabilities}
         by_position = data.match == "position"
-        elsewhere = [data.offset] if data.offset else []
+        elsewhere = [name for role, name in data.single_columns().items() if role != "group"]
         return Wanted(
             columns,
             open_roles,

@@ -28,12 +28,14 @@ class Tables:
     settings: how to read each table, merged from the roles that use it.
     network: the known network's table of edges, if there is one.
     taxonomy: the lineages in `data.predictors.taxonomy`, by feature.
+    has_predictors: false for a study of a treatment alone. The response's table then stands in for the predictors'.
     """
 
     by_role: dict[str, Table]
     settings: dict[Table, Source]
     network: Table | None = None
     taxonomy: Mapping[str, str] = field(default_factory=dict)
+    has_predictors: bool = True
 
     @property
     def distinct(self) -> list[Table]:
@@ -114,6 +116,9 @@ def _sources(data: DataSpec, frames: Frames) -> tuple[dict[str, Any], dict[str, 
     """
     sources = {"predictors": frames.get("predictors", data.predictors.file)}
     settings: dict[str, Source] = {"predictors": data.predictors}
+    if sources["predictors"] is None and data.may_lack_predictors:
+        sources["predictors"] = frames.get("response", data.response.file)
+        settings["predictors"] = Source(sheet=data.response.sheet)
     for role, before in (("response", "predictors"), *((role, "response") for role in VARIABLE_ROLES)):
         section = getattr(data, role) or (data.variables(role) if role in frames else None)
         if section is None:
@@ -135,6 +140,7 @@ def read_tables(spec: Spec, frames: Frames | None = None) -> Tables:
         raise InputError(f"There is no role for the frame {quoted(unknown[0])}. The roles are {listed(_FRAME_KEYS)}.")
     require_files(spec, given=frames)
     tables = read_sources(*_sources(spec.data, frames))
+    tables = replace(tables, has_predictors="predictors" in frames or spec.data.predictors.file is not None)
     if spec.data.predictors.taxonomy:
         tables = replace(tables, taxonomy=read_taxonomy(spec.data.predictors.taxonomy))
     if (network := frames.get("network", spec.model.network_file)) is None:

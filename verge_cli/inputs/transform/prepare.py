@@ -109,6 +109,7 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
         composition=names if settings.transform == "clr" else (),
         covariates=tuple(map(_learn, raw.covariates)),
         adjust=tuple(map(_learn, raw.adjust)),
+        treatment=spec.data.single_columns().get("treatment"),
         group=spec.data.group,
         groups=() if raw.group is None else tuple(raw.groups[code] for code in np.unique(raw.group)),
         offset=spec.data.offset,
@@ -163,7 +164,8 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
     names, notes = filtered(raw, spec)
     if raw.is_imputed:
         refuse_empty_columns(raw, names)
-    require_predictors(raw, names, 2 if spec.data.predictors.transform == "clr" else 1, notes)
+    if raw.predictors or not spec.data.may_lack_predictors:
+        require_predictors(raw, names, 2 if spec.data.predictors.transform == "clr" else 1, notes)
     encoding = _unscaled_encoding(raw, spec, names)
     x, limits, centres = _transformed(raw, encoding)
     if encoding.transform != "none":

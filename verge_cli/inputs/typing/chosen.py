@@ -15,7 +15,7 @@ from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.roles import Roles
 from verge_cli.inputs.typing.variables import declared_kind
 
-# The columns of each role but the predictors': covariates, adjust, response, event, group and offset.
+# The columns of each role but the predictors': covariates, adjust, response, event, group, offset and treatment.
 Columns = dict[str, list[SampleColumn]]
 
 
@@ -35,6 +35,8 @@ def holds_labels(spec: Spec, role: str, column: SampleColumn) -> bool:
     """Return whether a column is known to hold labels, whatever its cells look like."""
     if role in VARIABLE_ROLES:
         return declared_kind(column, spec.data.variables(role)) == "categorical"
+    if role == "treatment" and (treatment := spec.data.treatment):
+        return treatment.dose is False or treatment.reference is not None
     return role == "group"
 
 
@@ -47,11 +49,9 @@ def _columns(roles: Roles) -> Columns:
     data, tables = roles.spec.data, roles.tables
     places = {role: [(tables.by_role[role], column) for column in roles.variables(role)] for role in VARIABLE_ROLES}
     places["response"] = [(tables.by_role["response"], roles.response)]
-    for role, table, name in (
-        ("event", tables.by_role["response"], data.response.event),
-        ("group", tables.holding(data.group), data.group),
-        ("offset", tables.holding(data.offset), data.offset),
-    ):
+    singles = {role: data.single_columns().get(role) for role in ("group", "offset", "treatment")}
+    homes = [(role, tables.holding(name), name) for role, name in singles.items()]
+    for role, table, name in (("event", tables.by_role["response"], data.response.event), *homes):
         places[role] = [(table, table.find(name))] if table and name else []
     rows = roles.alignment.rows
     return {role: [SampleColumn(table, at, rows[table]) for table, at in found] for role, found in places.items()}

@@ -142,7 +142,10 @@ def choose_features(roles: Roles, others: Sequence[SampleColumn], rules: Missing
     Columns that the config lists are taken as they are. Notes on what was left out are added to `roles.alignment`.
     `others` are the columns of the other roles.
     """
-    table, settings, columns = roles.tables.by_role["predictors"], roles.spec.data.predictors, roles.predictors()
+    table, settings = roles.tables.by_role["predictors"], roles.spec.data.predictors
+    if not roles.tables.has_predictors:
+        return Features(PredictorMatrix.read(table, []).take(roles.alignment.rows[table]))
+    columns = roles.predictors()
     rows, is_reduced = roles.alignment.rows[table], settings.min_abundance or settings.min_prevalence or settings.rank
     check_shape(roles.spec, len(rows), 1 if is_reduced else len(columns))
     whole = PredictorMatrix.read(table, columns)

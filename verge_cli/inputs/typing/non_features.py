@@ -44,7 +44,7 @@ _MEAN = re.compile(r"(row[ _.]?)?(means?|average)", re.IGNORECASE)
 _SAYS_TOTAL = re.compile(r"(?<![a-z])((sub)?totals?|sums?|all)(?![a-z])", re.IGNORECASE)
 
 
-class Finding(NamedTuple):
+class Removal(NamedTuple):
     """Some columns that a rule takes not to be features.
 
     positions: their positions in the matrix.
@@ -65,7 +65,7 @@ def finite(matrix: PredictorMatrix) -> Floats:
     return matrix.x if low > -1e100 and high < 1e100 else np.where(np.abs(matrix.x) < 1e100, matrix.x, 0.0)
 
 
-def bookkeeping(matrix: PredictorMatrix) -> Iterator[Finding]:
+def bookkeeping(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield the columns of unassigned reads, decoys and contaminants, and any total that includes them."""
     names, decoys = matrix.names, matrix.table.decoys
     found = [at for at, name in enumerate(names) if name in decoys or _BOOKKEEPING.fullmatch(name)]
@@ -73,10 +73,10 @@ def bookkeeping(matrix: PredictorMatrix) -> Iterator[Finding]:
     suspects = [at for at, name in enumerate(names) if unassigned.fullmatch(name)]
     found += [at for at in suspects if not np.isin(matrix.x[:, at], (0, 1)).all() or not matrix.x[:, at].any()]
     found += [at for at, name in enumerate(names) if name == "ambiguous"] if "no_feature" in names else []
-    yield Finding(sorted(set(found)), "unassigned reads, decoys or contaminants")
+    yield Removal(sorted(set(found)), "unassigned reads, decoys or contaminants")
     # Once these are gone, a total that includes them no longer adds up.
     if found and len(names) > 3:
-        yield Finding(list(sum_of_all_others(finite(matrix))), f"the sum of all the other {matrix.table.noun}s")
+        yield Removal(list(sum_of_all_others(finite(matrix))), f"the sum of all the other {matrix.table.noun}s")
 
 
 def names_a_total(name: str) -> bool:
@@ -84,7 +84,7 @@ def names_a_total(name: str) -> bool:
     return bool(_TOTAL.fullmatch(name) or _READS.fullmatch(name))
 
 
-def named_totals(matrix: PredictorMatrix) -> Iterator[Finding]:
+def named_totals(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield the columns that are named as a total or a mean, and whose values bear that out.
 
     A total may be more than the sum of the features, if rare ones were removed after it was taken.
@@ -112,10 +112,10 @@ def named_totals(matrix: PredictorMatrix) -> Iterator[Finding]:
 
     found = [at for at in totals if adds_up(x[:, at], rest) or covers_the_rest(at)]
     found += [at for at in means if adds_up(x[:, at], rest / others)]
-    yield Finding(sorted(found), f"a summary of the other {matrix.table.noun}s")
+    yield Removal(sorted(found), f"a summary of the other {matrix.table.noun}s")
 
 
-def strata(matrix: PredictorMatrix, keep_strata: bool) -> Iterator[Finding]:
+def strata(matrix: PredictorMatrix, keep_strata: bool) -> Iterator[Removal]:
     """Yield the columns that split a function by taxon, which HUMAnN writes as `function|taxon` beside its total.
 
     With `keep_strata`, yield the functions' totals instead, so that the split columns stay.
@@ -127,10 +127,10 @@ def strata(matrix: PredictorMatrix, keep_strata: bool) -> Iterator[Finding]:
         if part and whole in position and not is_lineage(whole) and (is_lineage(part) or part == "unclassified")
     }
     if keep_strata:
-        yield Finding(sorted(set(split.values())), f"totals of the {noun}s that are split by taxon")
+        yield Removal(sorted(set(split.values())), f"totals of the {noun}s that are split by taxon")
     else:
         reason = f"parts of other {noun}s, by taxon (data.predictors.rank: feature uses the parts instead)"
-        yield Finding(sorted(split), reason, warning=True)
+        yield Removal(sorted(split), reason, warning=True)
 
 
 def _extends(name: str, stem: str) -> bool:
@@ -143,7 +143,7 @@ def _is_hierarchy(x: Floats, sets: list[list[int]]) -> bool:
     return len(sums_of_others(distinct, is_signed=x.min() < 0)) > 2
 
 
-def copies(matrix: PredictorMatrix) -> Iterator[Finding]:
+def copies(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield the columns that are exact copies of another, so that one of each set remains.
 
     Columns with few distinct values, such as neighbouring genotypes, can be identical and still be different features.
@@ -163,10 +163,10 @@ def copies(matrix: PredictorMatrix) -> Iterator[Finding]:
     for pairs, leave_out in ((plain, True), (by_chance, False)):
         originals = listed([names[first] for first in dict.fromkeys(first for _, first in pairs)])
         shares = "" if leave_out else ", so any evidence will be shared"
-        yield Finding([at for at, _ in pairs], f"identical to {originals}{shares}", leave_out, leave_out)
+        yield Removal([at for at, _ in pairs], f"identical to {originals}{shares}", leave_out, leave_out)
 
 
-def subtotals(matrix: PredictorMatrix, is_composition: bool) -> Iterator[Finding]:
+def subtotals(matrix: PredictorMatrix, is_composition: bool) -> Iterator[Removal]:
     """Yield the columns that are sums of other columns.
 
     A sum of just two may be a measurement, with one of the two derived from it as a difference. So it stays, with a
@@ -184,4 +184,4 @@ def subtotals(matrix: PredictorMatrix, is_composition: bool) -> Iterator[Finding
         if found := sorted(total for total in sums if is_plain(total) == leave_out):
             parts = [names[at] for at in sorted(sums[found[0]])]
             example = f"{quoted(names[found[0]])} of {counted(len(parts), matrix.table.noun)}: {listed(parts, 3)}"
-            yield Finding(found, f"the sum of other {matrix.table.noun}s ({example})", leave_out, warning=True)
+            yield Removal(found, f"the sum of other {matrix.table.noun}s ({example})", leave_out, warning=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from verge_cli.config.data_spec import PredictorsSpec
 from verge_cli.inputs.lineages import parse_lineage
-from verge_cli.inputs.typing.non_features import Finding
+from verge_cli.inputs.typing.non_features import Removal
 from verge_cli.inputs.typing.predictors import PredictorMatrix
 from verge_cli.inputs.typing.sieve import Sieve
 
@@ -75,7 +75,7 @@ def remove_organelles(sieve: Sieve, texts: Sequence[str | None], cumulative: boo
     for kind in unwanted:
         found = [at for at, column in enumerate(sieve.matrix.columns) if kinds.get(column) == kind]
         reason = f"sequences of the host or its food ({kind}; that word in data.predictors.keep stands for them all)"
-        sieve.apply([Finding(found, reason)])
+        sieve.apply([Removal(found, reason)])
     gone = sorted(kinds.keys() - sieve.matrix.columns)
     if cumulative:
         sieve.matrix = without_their_share(sieve.matrix, gone)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from verge_cli.common.wording import listed
 from verge_cli.errors import Note
-from verge_cli.inputs.typing.non_features import Finding
+from verge_cli.inputs.typing.non_features import Removal
 from verge_cli.inputs.typing.predictors import PredictorMatrix
 
 
@@ -22,7 +22,7 @@ class Sieve:
     notes: list[Note] = field(default_factory=list)
     doubted: set[str] = field(default_factory=set)
 
-    def apply(self, findings: Iterable[Finding]) -> None:
+    def apply(self, findings: Iterable[Removal]) -> None:
         """Remove the columns that these findings leave out, and note what each one found."""
         names, label, unwanted = self.matrix.names, self.matrix.table.label, set[int]()
         for positions, reason, leave_out, warning in findings:

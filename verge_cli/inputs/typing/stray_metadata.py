@@ -1,6 +1,6 @@
 """Rules that find columns of metadata on the samples inside the table of features.
 
-Each rule yields `Finding`s. A clinical measurement can also be meant as a predictor, so most rules take `is_plain`,
+Each rule yields `Removal`s. A clinical measurement can also be meant as a predictor, so most rules take `is_plain`,
 which says that the table is known to be one of features alone. Without it they mostly only warn.
 """
 
@@ -19,7 +19,7 @@ from verge_cli.inputs.read.numbers import is_number
 from verge_cli.inputs.read.vocabulary import means_beyond_a_limit
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.missing_values import MissingValues
-from verge_cli.inputs.typing.non_features import Finding, finite
+from verge_cli.inputs.typing.non_features import Removal, finite
 from verge_cli.inputs.typing.predictors import PredictorMatrix, text_columns
 from verge_cli.inputs.typing.sums import is_varied
 
@@ -79,7 +79,7 @@ def _appended(matrix: PredictorMatrix, shared: Collection[int], same: set[int]) 
     return {at for at in same if at in ends or np.isnan(matrix.x[:, at]).all()}
 
 
-def shared_metadata(matrix: PredictorMatrix, alignment: Alignment, response: str, is_plain: bool) -> Iterator[Finding]:
+def shared_metadata(matrix: PredictorMatrix, alignment: Alignment, response: str, is_plain: bool) -> Iterator[Removal]:
     """Yield the columns whose values another table also has, under the same name or another.
 
     Equal names are no evidence if the other table has at least half of them, since the predictors are then an extract
@@ -94,22 +94,22 @@ def shared_metadata(matrix: PredictorMatrix, alignment: Alignment, response: str
         columns = {at: SampleColumn(other, theirs[names[at].casefold()], alignment.rows[other]) for at in shared}
         same = {at for at in shared if _is_same(matrix.column(at), matrix.x[:, at], columns[at])}
         plain = same if is_plain else _appended(matrix, shared, same)
-        yield Finding(sorted(plain), f"metadata that {other.label} also has", warning=True)
-        yield Finding(sorted(same - plain), f"perhaps metadata, since {other.label} has the same", False, True)
+        yield Removal(sorted(plain), f"metadata that {other.label} also has", warning=True)
+        yield Removal(sorted(same - plain), f"perhaps metadata, since {other.label} has the same", False, True)
     # A copy of the response has a check of its own.
     if renamed := dict(_renamed(matrix, alignment, [response])):
         reason = f"likely metadata, since {next(iter(renamed.values()))} has the same values under another name"
-        yield Finding(sorted(renamed), reason, False, True)
+        yield Removal(sorted(renamed), reason, False, True)
 
 
-def pedigree(matrix: PredictorMatrix) -> Iterator[Finding]:
+def pedigree(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield the pedigree columns, such as PAT, MAT and SEX, that stand before the genotypes in PLINK's tables."""
     if {"pat", "mat"} <= {name.casefold() for name in matrix.table.names[: len(_PEDIGREE)]}:
         found = [at for at, name in enumerate(matrix.names[: len(_PEDIGREE)]) if name.casefold() in _PEDIGREE]
-        yield Finding(found, "the pedigree before the genotypes")
+        yield Removal(found, "the pedigree before the genotypes")
 
 
-def above_features(matrix: PredictorMatrix) -> Iterator[Finding]:
+def above_features(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield the variables in the top rows of a file with samples in columns, as in PCL and MetaboAnalyst files.
 
     They run down to the last row of words, and on through any rows with names such as age or BMI.
@@ -123,10 +123,10 @@ def above_features(matrix: PredictorMatrix) -> Iterator[Finding]:
         return
     above = sum(column <= wordy[-1] for column in matrix.columns)
     found = list(range(above + len(list(takewhile(_ABOUT_SAMPLES.fullmatch, matrix.names[above:])))))
-    yield Finding(found, "metadata in rows above the features", warning=not np.isnan(matrix.x[:, found]).all())
+    yield Removal(found, "metadata in rows above the features", warning=not np.isnan(matrix.x[:, found]).all())
 
 
-def beside_lineages(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding]:
+def beside_lineages(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Removal]:
     """Yield the columns with ordinary names before or after a block of lineages, as in a PCL or bar plot file."""
     taxa = list(map(is_lineage, matrix.names))
     # Bacteria, Archaea and Fungi alone are ordinary names.
@@ -140,10 +140,10 @@ def beside_lineages(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding
     ]
     plain = [at for at in found if is_plain or _ABOUT_SAMPLES.fullmatch(matrix.names[at])]
     for positions, leave_out in ((plain, True), (found, False)):
-        yield Finding(positions, "likely metadata, since the other names are lineages", leave_out, warning=True)
+        yield Removal(positions, "likely metadata, since the other names are lineages", leave_out, warning=True)
 
 
-def beside_shares(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding]:
+def beside_shares(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Removal]:
     """Yield the columns at the ends of the table without which every sample's values add up to 1 or to 100."""
     probe, count = finite(matrix)[:_PROBE_ROWS], len(matrix.columns)
     if len(probe) < 10 or not is_varied(probe[:, count // 3 : count - count // 3].ravel()):
@@ -157,18 +157,18 @@ def beside_shares(matrix: PredictorMatrix, is_plain: bool) -> Iterator[Finding]:
             # Leaving out a rare feature can bring rounded shares nearer to their whole by chance.
             if np.abs(probe[:, found]).sum(axis=1).mean() > 0.05 * sums[0]:
                 reason = f"likely metadata, since the other {matrix.table.noun}s add up to {sums[0]:.0f}"
-                yield Finding(found, reason, is_plain, warning=True)
+                yield Removal(found, reason, is_plain, warning=True)
             return
 
 
-def named_as_metadata(matrix: PredictorMatrix) -> Iterator[Finding]:
+def named_as_metadata(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield the columns at either end with names such as age or batch. Use it only on a table of abundances."""
     names, positions = matrix.names, range(len(matrix.names))
     runs = (takewhile(lambda at: _ABOUT_SAMPLES.fullmatch(names[at]), order) for order in (positions, positions[::-1]))
-    yield Finding(sorted({at for run in runs for at in run}), "metadata, which is no part of a composition", True, True)
+    yield Removal(sorted({at for run in runs for at in run}), "metadata, which is no part of a composition", True, True)
 
 
-def outside_composition(matrix: PredictorMatrix) -> Iterator[Finding]:
+def outside_composition(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield, for a warning, the columns at either end whose names do not follow the pattern of all the others.
 
     This is for the centred log ratio, which one stray column changes for every feature.
@@ -180,4 +180,4 @@ def outside_composition(matrix: PredictorMatrix) -> Iterator[Finding]:
     if count >= max(5, 0.7 * len(names)) and count + len(odd) == len(names):
         odd = [at for at in odd if not _REMAINDER.fullmatch(names[at])]
         example = quoted(names[shapes.index(usual)])
-        yield Finding(odd, f"perhaps metadata, since the other names are all like {example}", False, True)
+        yield Removal(odd, f"perhaps metadata, since the other names are all like {example}", False, True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from verge_cli.inputs.read.vocabulary import ABOUT_THE_RUN, CONTROL_ASSAYS, names_a_control_assay, plain_words
-from verge_cli.inputs.typing.non_features import Finding, finite
+from verge_cli.inputs.typing.non_features import Removal, finite
 from verge_cli.inputs.typing.predictors import PredictorMatrix
 
 _FACTORS = "normalisation factors"
@@ -22,7 +22,7 @@ _SOMASCAN_FIELD = re.compile(
 _FEWEST_COUNTS, _MOST_FACTORS, _PROBE_ROWS = 10, 3, 200
 
 
-def named_as_technical(matrix: PredictorMatrix) -> Iterator[Finding]:
+def named_as_technical(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield the columns that the file marks as technical, or whose names have the form of a control's or a factor's."""
     names, marked = matrix.names, matrix.table.technical
     kinds = {at: CONTROL_ASSAYS for at, name in enumerate(names) if _CONTROL_PROBE.fullmatch(name)}
@@ -37,10 +37,10 @@ def named_as_technical(matrix: PredictorMatrix) -> Iterator[Finding]:
             about = [at for at in about if _SOMASCAN_FIELD.fullmatch(plain_words(names[at]))]
         kinds = dict.fromkeys(about, ABOUT_THE_RUN) | kinds
     for kind in dict.fromkeys(kinds.values()):
-        yield Finding(sorted(at for at in kinds if kinds[at] == kind), kind)
+        yield Removal(sorted(at for at in kinds if kinds[at] == kind), kind)
 
 
-def factors_beside_counts(matrix: PredictorMatrix) -> Iterator[Finding]:
+def factors_beside_counts(matrix: PredictorMatrix) -> Iterator[Removal]:
     """Yield the size factors in a table of counts, whatever their names.
 
     They are the few columns of fractions, lie around 1, and rise in step with the samples' total counts.
@@ -52,4 +52,4 @@ def factors_beside_counts(matrix: PredictorMatrix) -> Iterator[Finding]:
     totals = np.log1p(np.delete(x, fractions, axis=1).sum(axis=1))
     logs = {int(at): np.log(x[:, at]) for at in fractions if x[:, at].all() and np.ptp(x[:, at]) and np.ptp(totals)}
     found = [at for at, own in logs.items() if abs(own.mean()) < 0.3 and np.corrcoef(own, totals)[0, 1] > 0.8]
-    yield Finding(found, "size factors, since the values lie around 1 and follow the total count", warning=True)
+    yield Removal(found, "size factors, since the values lie around 1 and follow the total count", warning=True)

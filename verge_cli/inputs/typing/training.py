@@ -9,7 +9,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Bools
 from verge_cli.common.wording import counted, listed, quoted
-from verge_cli.config.data_spec import VARIABLE_ROLES, NetworkSpec, PredictorsSpec
+from verge_cli.config.data_spec import VARIABLE_ROLES, NetworkSpec, PredictorsSpec, TreatmentSpec
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.families.response import ResponseSource
@@ -26,6 +26,7 @@ from verge_cli.inputs.typing.predictors import PredictorMatrix
 from verge_cli.inputs.typing.raw import RawData, RawVariable
 from verge_cli.inputs.typing.roles import Roles
 from verge_cli.inputs.typing.taxa import Members, summed, taxon_names
+from verge_cli.inputs.typing.treatment import read_treatment
 from verge_cli.inputs.typing.variables import read_variable, variable_notes
 
 _NO_LOGARITHM = "has no logarithm. Raise data.predictors.pseudocount above 0, or remove it."
@@ -116,6 +117,15 @@ def _variables(
     return tuple(variables)
 
 
+def _with_treatment(raw: RawData, column: SampleColumn, treatment: TreatmentSpec) -> RawData:
+    """Return the data with the treatment as their last adjustment variable."""
+    variable = read_treatment(column, treatment)
+    if variable.values.min() == variable.values.max():
+        raise InputError(f"{column} is the same in every row, so it has no effect to estimate. Change data.treatment.")
+    notes = variable_notes([variable], "treatment")
+    return replace(raw, adjust=(*raw.adjust, variable), notes=(*raw.notes, *notes))
+
+
 def _with_group(raw: RawData, column: SampleColumn) -> RawData:
     groups, codes = column.labels()
     if not 1 < len(groups) < len(raw):
@@ -183,5 +193,6 @@ def type_columns(chosen: Chosen, spec: Spec) -> Typed:
         is_imputed=impute,
         limits=cells.limits_of(features.members),
     )
+    raw = _with_treatment(raw, columns["treatment"][0], spec.data.treatment) if spec.data.treatment else raw
     raw = _with_group(raw, columns["group"][0]) if columns["group"] else raw
     return Typed(_with_network(raw, spec, roles.tables), roles, columns, matrix)

@@ -31,7 +31,7 @@ def categorical(column: SampleColumn) -> RawVariable:
     return RawVariable(column.name, "categorical", codes.astype(np.float64), levels)
 
 
-def _with_first_level(variable: RawVariable, reference: str, column: SampleColumn, key: str) -> RawVariable:
+def with_first_level(variable: RawVariable, reference: str, column: SampleColumn, key: str) -> RawVariable:
     """Return the variable recoded with `reference` as its first level, which the others are compared with."""
     if (first := same_label(reference, variable.levels)) is None:
         advice = suggestion(reference, variable.levels, "levels")
@@ -69,7 +69,7 @@ def read_variable(column: SampleColumn, source: CovariatesSpec, role: str) -> Ra
     if is_date and column.name not in (*source.categorical, *source.numeric, *source.reference):
         return RawVariable(column.name, "date", read_dates(column, source.date_format, key))
     if column.name in source.reference:
-        return _with_first_level(categorical(column), source.reference[column.name], column, key)
+        return with_first_level(categorical(column), source.reference[column.name], column, key)
     if declared == "categorical":
         return categorical(column)
     if declared != "numeric" and not column.has_numbers:
@@ -106,7 +106,7 @@ def _is_squeezed(variable: RawVariable) -> bool:
 
 def variable_notes(variables: Sequence[RawVariable], role: str) -> list[Note]:
     """Return a note on each variable's type and values, with warnings of too many levels or a very skewed covariate."""
-    title = "Covariates" if role == "covariates" else "Adjustment variables"
+    title = {"covariates": "Covariates", "adjust": "Adjustment variables", "treatment": "Treatment"}[role]
     notes = [Note(f"{title}: {'; '.join(map(_description, variables))}.")] if variables else []
     for variable in variables:
         if are_too_many(len(variable.levels), len(variable.values)):

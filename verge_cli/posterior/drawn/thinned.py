@@ -1,8 +1,10 @@
 """The thinned draws of a run that stored its weights."""
 
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +12,26 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.joint import Joint
 from verge_cli.posterior.drawn.terms import FunctionTerms, KernelTerms, Terms
+from verge_cli.posterior.slopes import small_effects
 from verge_cli.posterior.summaries import Moments, Signal, Thinned
 from verge_cli.posterior.threads import one_thread
 
 
 def _certain(mean: Floats) -> Moments:
     return mean, np.zeros(mean.shape)
+
+
+class Parts(NamedTuple):
+    """The centred signal of m rows in D draws, in arrays of shape (D, m).
+
+    means: what the covariates, the treatment, the predictors and the subjects add, by those names. The intercept and
+    the adjustment variables count among the covariates.
+    variance: what the draws leave open. jitter: the variance that jitter adds to an observation.
+    """
+
+    means: dict[str, Floats]
+    variance: Floats
+    jitter: Floats
 
 
 class Drawn(Thinned):
@@ -25,15 +41,13 @@ class Drawn(Thinned):
     def _terms(self) -> Terms:
         return (KernelTerms if self.problem.uses_kernel else FunctionTerms)(self.problem, self.draws)
 
-    def _small_effects(self, positions: Ints, predictors: slice = slice(None)) -> Floats:
-        """Return these predictors' effects in the linear background, shape (draws, predictors)."""
-        weights, x = self.draws.background_weights[positions], self.problem.dataset.x
-        return weights[:, predictors] if x.shape[1] <= len(x) else weights @ x[:, predictors]
-
-    def _constant(self, term: int, positions: Ints) -> Floats | float:
-        """Return what the linear background adds to a predictor's coefficient in each draw, shape (draws, 1)."""
-        has_one = self.problem.spec.model.background and term < self.problem.predictors
-        return self._small_effects(positions, slice(term, term + 1)) if has_one else 0.0
+    def _constant(self, term: int, positions: Ints) -> Moments:
+        """Return what the linear background adds to a term's coefficient in each draw, in arrays (draws, 1)."""
+        problem, own = self.problem, np.array([term])
+        if not problem.spec.model.background or term >= problem.predictors:
+            return _certain(np.zeros((len(positions), 1)))
+        unseen = self.draws.background_variance[positions, None] * problem.background.unseen(own, np.ones((1, 1)))
+        return small_effects(problem, self.draws, positions, own), unseen
 
     def _jitter(self, term: int, positions: Ints) -> Floats:
         """Return the variance of a term's jitter in these draws, which must include it, shape (draws, 1)."""
@@ -52,7 +66,8 @@ class Drawn(Thinned):
             # The other fixed columns are centred, and so are 0 on average.
             counted = [True] + [k in variables for k in problem.fixed.covariates[1:]]
             mean = mean + self.draws.fixed_weights[positions][:, counted] @ columns[counted]
-        return mean + self._constant(term, positions), variance
+        small, unseen = self._constant(term, positions)
+        return mean + small, variance + unseen
 
     def at_subjects(self, terms: Ints) -> Iterator[Moments]:
         """Yield the coefficients. A row's jitter has its moments given that row's response, by Tweedie's formula."""
@@ -60,7 +75,8 @@ class Drawn(Thinned):
         for term in map(int, terms):
             positions = self.including(term)
             mean, left = self._terms.at(term, positions, problem.dataset)
-            mean, variance = mean + self._constant(term, positions), np.zeros(mean.shape) + left
+            small, unseen = self._constant(term, positions)
+            mean, variance = mean + small, np.zeros(mean.shape) + left + unseen
             if problem.has_jitter:
                 jitter, x = self._jitter(term, positions), self._imputed_column(term, positions)
                 score, curvature = np.stack([self._derivatives(position) for position in positions.tolist()], axis=1)
@@ -97,9 +113,11 @@ class Drawn(Thinned):
     def adjustments(self, contrasts: Floats) -> Moments:
         """Return the contrasts. A bend adds its least-squares slope over the training rows."""
         problem, weights = self.problem, self.draws.fixed_weights[self.positions]
-        for term, position in enumerate(problem.bends, problem.predictors + 1):
+        for term, (position, *_) in enumerate(problem.variable_terms, problem.predictors + 1):
+            if term in problem.treatment_terms:
+                break
             x = problem.term_column(term, problem.dataset)
-            column = int(problem.has_intercept) + sum(len(v.levels) or 1 for v in problem.fixed.variables[:position])
+            column = problem.fixed.coefficients(position).argmax()
             slope = self._terms.at(term, self.positions, problem.dataset)[0] @ x**2 / (x @ x)
             weights[:, column] += slope / np.sqrt(problem.latent.variance)
         return _certain(weights @ contrasts)
@@ -118,34 +136,47 @@ class Drawn(Thinned):
         return self._signal(rows, rows, positions, joint)
 
     def _signal(self, rows: Dataset, guessed: Dataset, positions: Ints, joint: bool) -> Signal:
-        """guessed: the same rows as the backgrounds and the subjects' curves see them."""
+        problem, (means, variance, extra) = self.problem, self.parts(rows, guessed, positions, joint)
+        if len(problem.group):
+            curves = problem.subject_curves
+            extra += curves.new_variance(np.array([curves.covariance(self.draws.shared(at)) for at in positions]), rows)
+        return Signal(reduce(operator.iadd, means.values()), variance, extra)
+
+    def parts(self, rows: Dataset, guessed: Dataset, positions: Ints, joint: bool = True) -> Parts:
+        """Return the signal in these draws, part by part.
+
+        guessed: the same rows as the backgrounds and the subjects' curves see them, with any missing input at its best
+        guess. joint: whether to count the joint background.
+        """
         problem, draws = self.problem, self.draws
-        mean = draws.fixed_weights[positions] @ problem.fixed.at(rows)
-        variance, extra = np.zeros((2, *mean.shape))
+        weights, columns = draws.fixed_weights[positions], problem.fixed.at(rows)
+        means = {"covariates": weights @ columns}
+        if problem.treatment_terms:
+            own = problem.fixed.coefficients(len(rows.encoding.adjustments)).any(axis=0)
+            means["treatment"] = weights[:, own] @ columns[own]
+            means["covariates"] -= means["treatment"]
+        means["predictors"], variance, jitter = np.zeros((3, len(positions), len(rows.x)))
         for term, places in self._terms.present(positions):
             x, (coefficient, left) = problem.term_column(term, rows), self._terms.at(term, positions[places], rows)
-            mean[places] += coefficient * x
+            other = "treatment" if term in problem.treatment_terms else "covariates"
+            means["predictors" if term < problem.predictors else other][places] += coefficient * x
             if problem.uses_kernel:
                 variance[places] += left * x**2
             if problem.has_jitter and term < problem.predictors:
-                extra[places] += self._jitter(term, positions[places]) * x**2
+                jitter[places] += self._jitter(term, positions[places]) * x**2
         if problem.spec.model.background and draws.background_variance[positions].any():
-            mean += self._small_effects(positions) @ guessed.x.T
+            means["predictors"] += small_effects(problem, draws, positions) @ guessed.x.T
             if len(problem.background.loadings) < problem.predictors and guessed is not problem.dataset:
                 variance += draws.background_variance[positions, None] * problem.background.at(guessed.x)[1]
         if joint and problem.has_joint and (present := draws.joint_variance[positions] > 0).any():
             weights, each = draws.joint_weights[positions[present]].T.astype(np.float64), self._joint_centre
-            mean[present] += replace(each, weights=weights, centre=each.centre @ weights).at(guessed.x)
-        if len(problem.group):
-            curves = problem.subject_curves
-            extra += curves.new_variance(np.array([curves.covariance(draws.shared(at)) for at in positions]), rows)
-            if rows.group is not None:
-                known = np.flatnonzero(rows.group >= 0)
-                for effects, feature in zip(
-                    draws.subject_weights[positions].transpose(2, 0, 1), curves.features_at(guessed).T, strict=True
-                ):
-                    mean[:, known] += effects[:, rows.group[known]] * feature[known]
-        return Signal(mean, variance, extra)
+            means["predictors"][present] += replace(each, weights=weights, centre=each.centre @ weights).at(guessed.x)
+        if len(problem.group) and rows.group is not None:
+            known, means["subjects"] = np.flatnonzero(rows.group >= 0), np.zeros(variance.shape)
+            effects, features = draws.subject_weights[positions], problem.subject_curves.features_at(guessed)
+            for effect, feature in zip(effects.transpose(2, 0, 1), features.T, strict=True):
+                means["subjects"][:, known] += effect[:, rows.group[known]] * feature[known]
+        return Parts(means, variance, jitter)
 
     def _at_training(self, position: int) -> tuple[Floats, Floats]:
         """Return the training rows' signal in one draw, at its own imputed values, and the variance of its jitter."""

@@ -38,11 +38,11 @@ def with_weights(record: ChainRecord) -> ChainRecord:
             "longer has, so no draws can be added to it. Nothing was changed, and its draws so far can still be "
             "summarised. Finish it with verge 2.0, or start again with --force or another `output`."
         )
-    return replace(record, draws=Draws(**record.draws.arrays(), **_weights(problem, record.draws)))
+    return replace(record, draws=with_drawn_weights(problem, record.draws))
 
 
-def _weights(problem: Problem, draws: Draws) -> dict[str, np.ndarray]:
-    """Return the arrays of `sampler/stored/weights.py`, from a draw of each draw's conditional posterior."""
+def with_drawn_weights(problem: Problem, draws: Draws) -> Draws:
+    """Return the draws with the arrays of `sampler/stored/weights.py`, drawn from each one's conditional posterior."""
     from verge_cli.posterior.integrated.draw import Draw  # Only runs of the earlier formats should wait for these.
     from verge_cli.posterior.integrated.thinned import drawn_effects
     from verge_cli.sampler.stored.weights import ARRAYS
@@ -69,4 +69,5 @@ def _weights(problem: Problem, draws: Draws) -> dict[str, np.ndarray]:
         if len(problem.group):
             rows["subject_weights"].append(drawn_effects(draw, weights, rng))
     arrays = (array for array in ARRAYS if array.applies(problem))
-    return {a.name: np.array(rows[a.name], a.dtype).reshape(len(rows[a.name]), *a.shape(problem)) for a in arrays}
+    added = {a.name: np.array(rows[a.name], a.dtype).reshape(len(rows[a.name]), *a.shape(problem)) for a in arrays}
+    return Draws(**draws.arrays(), **added)

@@ -24,9 +24,10 @@ def _sign(value: float) -> dict[str, str]:
 def write_graphml(run: Run, path: Path, threshold: float = 0.5) -> None:
     """Write a GraphML file with every predictor as a node, and the edges with a PPI above the threshold.
 
-    Each node has its predictor's PPI. Those in the median model also have their average effect and covariates.
+    Each node has its predictor's PPI. Those in the median model also have their average effect and covariates, and
+    the members of a finding have its name and their direction.
     """
-    results, graph = Results(run), nx.Graph()
+    results, graph = Results(run, whole=False), nx.Graph()
     # An id may not hold spaces, and a name may.
     node = {name: f"n{j}" for name, j in results.position.items()}
     for row in results.ppi.to_dict("records"):
@@ -40,6 +41,8 @@ def write_graphml(run: Run, path: Path, threshold: float = 0.5) -> None:
         row["covariates"] = "; ".join(map(plain, covariates.covariate[covariates.selected]))
         row |= {f"ppi_{plain(pair.covariate)}": float(pair.ppi) for pair in covariates.itertuples()}
         graph.nodes[node[name]].update(_defined(row))
+    for row in run.findings()[["predictor", "finding", "direction"]].itertuples():
+        graph.nodes[node[row.predictor]].update(finding=plain(row.finding), direction=row.direction)
     for row in run.graph(threshold).to_dict("records"):
         ends = node[row.pop("source")], node[row.pop("target")]
         graph.add_edge(*ends, **_defined(row), **_sign(row["partial_correlation"]))

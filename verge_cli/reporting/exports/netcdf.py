@@ -55,6 +55,8 @@ def _terms(run: Run, draws: Draws, kept: Ints) -> Variables:
         ("posterior", "included"): (("predictor",), included[:, :-1]),
         ("posterior", "average_effect"): (("predictor",), effect[:, :-1] / run.dataset.encoding.sds),
     }
+    if not run.problem.predictors:
+        return {}
     if covariates:
         block["posterior", "modified_by"] = ("predictor", "covariate"), modifies[:, :-1, :covariates]
         if run.problem.forced[-1]:

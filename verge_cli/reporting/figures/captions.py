@@ -12,19 +12,22 @@ from verge_cli.common.wording import counted
 from verge_cli.model.noise.robust import RobustNoise
 from verge_cli.numerics.negative_binomial import kinds_of_row
 from verge_cli.posterior.selection_tables import BASELINE
-from verge_cli.reporting.figures import effect_curves, graphs
-from verge_cli.reporting.figures.drawing import chains, effects, fit, network, selection
+from verge_cli.reporting.answer import MOST_DRAWN
+from verge_cli.reporting.figures import effect_curves, forest_rows, graphs
+from verge_cli.reporting.figures.drawing import chains, effects, fit, forest, network, selection
 from verge_cli.reporting.figures.drawing.ticks import Quantity
 from verge_cli.reporting.figures.truth import Truth
 from verge_cli.reporting.labels import short_names
-from verge_cli.reporting.results import MOST_DRAWN, Results
-from verge_cli.reporting.text.wording import rule_text, unit_text
+from verge_cli.reporting.results import Results
+from verge_cli.reporting.text.wording import rule_text
 
 NAMES = (
+    *("treatment", "treatment-effects", "findings"),
     *("predictors", "covariates", "effects", "joint-effects", "curves", "baseline", "adjustments", "intercepts"),
     *("network", "graph", "fit", "traces", "chains"),
 )
 _SHORT_NAME = 20
+_UNITS = "per standard deviation (SD) of a predictor, or for the difference between its values if it has only two"
 _ROWS, _UNSELECTED_ROWS, _MOST_COVARIATES = 3, 10, 20
 
 
@@ -41,38 +44,83 @@ class CaptionedFigure(NamedTuple):
     diagnostic: bool = False
 
 
-def _effect(results: Results, per: str) -> Quantity:
+def _effect(results: Results) -> Quantity:
     if ratio := results.family.ratio:
-        return Quantity(f"{ratio.label} {per}".strip(), logged=True)
+        return Quantity(ratio.label, logged=True)
     target = results.run.wording.effect_axis.format(results.labels[results.run.dataset.encoding.response])
-    return Quantity((f"Change in {target} {per}" if len(target) <= _SHORT_NAME else f"Effect {per}").strip())
+    return Quantity(f"Change in {target}" if len(target) <= _SHORT_NAME else "Effect")
+
+
+def _treatment(results: Results) -> Iterator[CaptionedFigure]:
+    if not results.comparisons:
+        return
+    about = f"on {results.run.wording.outcome}, with {results.percent} credible intervals"
+    caption = f"The treatment's effects {about}, averaged over the subjects."
+    caption += " Grey rows give an effect at two values of a covariate that modifies it." * bool(
+        results.treatment_modifiers
+    )
+    draw = partial(
+        forest.draw_forest, list(forest_rows.treatment_rows(results)), _effect(results), "Probability\nof an increase"
+    )
+    yield CaptionedFigure("treatment", "Effects of the treatment", caption, draw)
+    caption = (
+        f"The treatment's effects {about}, which are pointwise. Along a covariate, the effect is averaged over the "
+        "other covariates, and the points are the subjects' own expected effects."
+    )
+    draw = partial(effects.draw_effects, effect=_effect(results), interval=results.interval)
+    yield from _pages(
+        "treatment-effects",
+        "How the treatment's effect varies",
+        caption,
+        effect_curves.treatment_plots(results),
+        3,
+        draw,
+    )
+
+
+def _findings(results: Results) -> Iterator[CaptionedFigure]:
+    if not results.found:
+        return
+    caption = (
+        f"Each finding's effect on {results.run.wording.outcome}, averaged over the subjects, with {results.percent} "
+        f"credible intervals. Effects are {_UNITS}, and a group's is that of all its members changing at once."
+    )
+    if any(one.modifiers for one in results.profiles):
+        caption += " Grey rows give an effect at two values of a covariate that modifies it."
+    caption += f" Only the first {forest_rows.MOST_FINDINGS} are drawn." * (
+        len(results.found) > forest_rows.MOST_FINDINGS
+    )
+    draw = partial(forest.draw_forest, list(forest_rows.finding_rows(results)), _effect(results), "Probability; unit")
+    yield CaptionedFigure("findings", "Findings", caption, draw)
 
 
 def _predictors(results: Results, truth: Truth | None) -> Iterator[CaptionedFigure]:
-    per_sd = results.averages.set_index("predictor")
-    table = results.ppi.assign(
-        **{end: results.ppi.predictor.map(per_sd[f"{end}_per_sd"]) for end in ("effect", "lower", "upper")}
-    )
+    if results.ppi.empty:
+        return
+    per_sd = results.stepped.set_index("predictor")
+    table = results.ppi.assign(**{end: results.ppi.predictor.map(per_sd[end]) for end in ("effect", "lower", "upper")})
     if truth is not None and not results.covariates:
         true = [truth[name, ""][1][0] if (name, "") in truth else 0.0 for name in table.predictor]
-        table["truth"] = np.multiply(true, results.run.dataset.encoding.sds)
+        table["truth"] = np.multiply(true, results.run.dataset.encoding.sds) * results.run.problem.steps
     table["place"] = table.predictor.map({name: place for place, name in enumerate(per_sd.index)})
     table["predictor"] = table.predictor.map(results.labels)
     caption = f"Each predictor's posterior probability of inclusion (PPI). Selection is at {rule_text(results.rule)}. "
     caption += "Grey bars reach two Monte Carlo standard errors. "
     if len(per_sd):
         caption += (
-            f"Effects are per standard deviation (SD) of the predictor, averaged over the subjects and given that it "
-            f"is included, with {results.percent} credible intervals. One that changes sign can average to zero."
+            f"Effects are {_UNITS}, averaged over the subjects, with {results.percent} credible intervals. "
+            "One that changes sign can average to zero."
         )
     else:
         caption += "No predictor is selected."
-    draw = partial(selection.draw_predictors, table, results.threshold, _effect(results, "per SD"))
+    effect, two_valued = _effect(results), results.run.problem.two_valued[results.ppi.selected].any()
+    effect = effect._replace(label=f"{effect.label} per SD{', or between two values' * bool(two_valued)}")
+    draw = partial(selection.draw_predictors, table, results.threshold, effect)
     yield CaptionedFigure("predictors", "Selection of predictors", caption, draw)
 
 
 def _covariates(results: Results) -> Iterator[CaptionedFigure]:
-    if not results.covariates:
+    if not results.covariates or results.ppi.empty:
         return
     names = results.drawn or list(results.ppi.nlargest(_UNSELECTED_ROWS, "ppi").predictor)
     tables = {results.labels[name]: results.candidates(name).sort_index() for name in names}
@@ -124,12 +172,12 @@ def _pages(
 
 
 def _effects(results: Results, truth: Truth | None) -> Iterator[CaptionedFigure]:
-    draw = partial(effects.draw_effects, effect=_effect(results, "per unit"), interval=results.interval)
+    draw = partial(effects.draw_effects, effect=_effect(results), interval=results.interval)
     outcome = results.run.wording.outcome
     caption = (
-        f"Each selected predictor's effect on {outcome}, {unit_text(results)}, along each of its covariates and "
-        f"averaged over the others, with pointwise {results.percent} credible intervals given that it is included. "
-        "Points are the posterior means of the subjects' own coefficients, which also reflect their other covariates"
+        f"The effect on {outcome} of each finding that varies and of each selected predictor, along each of its "
+        f"covariates and averaged over the others, with pointwise {results.percent} credible intervals. Effects are "
+        f"{_UNITS}. Points are the subjects' own mean effects, which also reflect their other covariates"
         f"{' and any curve' * bool(results.run.spec.model.curves)}. "
         "A predictor with no selected covariate is shown along its most probable one."
     )
@@ -139,7 +187,7 @@ def _effects(results: Results, truth: Truth | None) -> Iterator[CaptionedFigure]
         caption += f" True predictors that were not selected: {', '.join(missed)}."
     yield from _pages("effects", "Varying effects", caption, effect_curves.effect_plots(results, truth), 3, draw)
     caption = (
-        f"Effects that vary with two covariates, {unit_text(results)}, with any other covariate at its median or most "
+        f"Effects that vary with two covariates, with any other covariate at its median or most "
         "frequent level. A categorical covariate splits the effect by its levels "
         f"(at most the {effect_curves.MOST_SPLITS} "
         f"most frequent), with {results.percent} credible intervals. Two numeric ones give a surface of the posterior "
@@ -152,7 +200,7 @@ def _effects(results: Results, truth: Truth | None) -> Iterator[CaptionedFigure]
         "The PPI is that of the curve, given that the predictor is included."
     )
     panels = effect_curves.curve_plots(results)
-    yield from _pages("curves", "Curved effects", caption, panels, 3, partial(draw, effect=_effect(results, "")))
+    yield from _pages("curves", "Curved effects", caption, panels, 3, draw)
     response = results.labels[results.run.dataset.encoding.response]
     expected = results.run.wording.baseline_axis.format(response)
     draw = partial(draw, effect=Quantity(expected, logged=results.family.ratio is not None), zero=False)
@@ -174,16 +222,16 @@ def _other_terms(results: Results) -> Iterator[CaptionedFigure]:
                 f"{label}: {levels[row.level]} vs {levels[row.reference]}" if levels else f"{label}, per {unit}"
             )
         caption = f"The adjustment variables' effects on {results.run.wording.outcome}, {intervals}."
-        caption += " An effect that bends is shown by its least-squares slope." * bool(len(results.run.problem.bends))
+        caption += " An effect that bends is shown by its least-squares slope." * results.run.problem.bends
         caption += f" Only the first {len(table)} are drawn." * (len(table) < len(results.adjustments))
-        draw = partial(selection.draw_adjustments, table.assign(variable=names), _effect(results, ""))
+        draw = partial(selection.draw_adjustments, table.assign(variable=names), _effect(results))
         yield CaptionedFigure("adjustments", "Adjustment variables", caption, draw)
     if encoding.group:
         caption = (
             f"Each subject's own shift in {results.run.wording.outcome}, from the lowest to the highest, {intervals}."
         )
         table = results.for_points.random_intercepts(results.interval)
-        draw = partial(selection.draw_intercepts, table, results.labels[encoding.group], _effect(results, ""))
+        draw = partial(selection.draw_intercepts, table, results.labels[encoding.group], _effect(results))
         yield CaptionedFigure("intercepts", "Random intercepts", caption, draw)
 
 
@@ -192,12 +240,12 @@ def _networks(results: Results) -> Iterator[CaptionedFigure]:
     source = "median graph (edges with a PPI above 0.5)" if learned else "given network"
     widths = " Wider lines are stronger partial correlations." * learned
     if (graph := graphs.neighbourhood(results, network.MOST_NAMED)).number_of_edges():
-        caption = "The selected predictors and the covariates that modify their effects"
+        caption = "The findings, the selected predictors and the covariates that modify their effects"
         caption += f", with their neighbours in the {source}.{widths}" if len(results.edges) else "."
-        caption += f" A sign is unclear where the average effect's {results.percent} interval holds zero."
+        caption += " A number is that of the finding to which a predictor belongs." * bool(results.found)
         if left_out := graph.graph["left_out"]:
             caption += f" Left out for room: the least probable {counted(left_out, 'neighbour')}."
-        yield CaptionedFigure("network", "The selected predictors' network", caption, partial(network.draw_ring, graph))
+        yield CaptionedFigure("network", "The findings' network", caption, partial(network.draw_ring, graph))
     if (graph := graphs.median_graph(results)).number_of_edges():
         caption = f"The {source} has {counted(len(results.edges), 'edge')}.{widths}"
         if alone := len(results.ppi) - len(graph) - graph.graph["left_out"]:
@@ -205,7 +253,9 @@ def _networks(results: Results) -> Iterator[CaptionedFigure]:
         if left_out := graph.graph["left_out"]:
             caption += f" Left out for room: the least probable {counted(left_out, 'predictor')}."
         draw = network.draw_ring if len(graph) <= network.MOST_NAMED else network.draw_map
-        caption += " The selected predictors are numbered." * (draw is network.draw_map and bool(results.drawn))
+        caption += " The findings' members and the selected predictors are listed." * (
+            draw is network.draw_map and bool(results.drawn or results.found)
+        )
         yield CaptionedFigure("graph", "The whole graph", caption, partial(draw, graph))
 
 
@@ -256,7 +306,7 @@ def _chains(results: Results) -> Iterator[CaptionedFigure]:
     run = results.run
     records = [record for record in run.records if len(record.draws)]
     names = [f"Chain {record.index}" for record in records]
-    fields = {"Log-likelihood": "log_likelihood", "Model size": "model_size"}
+    fields = {"Log-likelihood": "log_likelihood"} | ({"Model size": "model_size"} if run.problem.predictors else {})
     fields |= {"Noise variance": "noise_variance"} if run.problem.family.has_noise_variance else {}
     fields |= {"Dispersion": "dispersion"} if "dispersion" in run.draws else {}
     fields |= {"Subject variance": "group_variance"} if run.dataset.encoding.group else {}
@@ -265,7 +315,7 @@ def _chains(results: Results) -> Iterator[CaptionedFigure]:
     caption = "Chains that have mixed overlap and show no trend. The model size is the number of predictors included."
     caption += f" Only the first {chains.MOST_CHAINS} chains are drawn." * (len(records) > chains.MOST_CHAINS)
     yield CaptionedFigure("traces", "Traces", caption, partial(chains.draw_traces, series, names), diagnostic=True)
-    if len(records) > 1:
+    if len(records) > 1 and run.problem.predictors:
         shares = np.array(
             [np.bincount(r.draws.term, minlength=len(results.ppi) + 1)[:-1] / len(r.draws) for r in records]
         )
@@ -280,5 +330,12 @@ def captioned_figures(results: Results, truth: Truth | None = None) -> list[Capt
 
     A figure with nothing to show, such as the effects when no predictor is selected, is left out.
     """
-    leading = [*_predictors(results, truth), *_covariates(results), *_effects(results, truth), *_other_terms(results)]
-    return [*leading, *_networks(results), *_fit(results), *_chains(results)]
+    leading = [*_treatment(results), *_findings(results), *_predictors(results, truth), *_covariates(results)]
+    return [
+        *leading,
+        *_effects(results, truth),
+        *_other_terms(results),
+        *_networks(results),
+        *_fit(results),
+        *_chains(results),
+    ]

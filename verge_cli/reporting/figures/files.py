@@ -31,7 +31,7 @@ def _captions(results: Results, figures: Sequence[CaptionedFigure]) -> bytes:
 
 def _notes(results: Results, stale: Sequence[Path]) -> list[Note]:
     notes = []
-    if not results.drawn:
+    if len(results.ppi) and not (results.drawn or results.found):
         notes.append(
             Note("No predictor is selected, so no effect is drawn. A lower --threshold shows the most probable.")
         )

@@ -20,7 +20,7 @@ from verge_cli.reporting.privacy import for_sharing
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import figure_bytes
 from verge_cli.reporting.text import methods
-from verge_cli.reporting.text.findings import cautions, findings
+from verge_cli.reporting.text.findings import cautions, prose
 from verge_cli.reporting.text.wording import in_prose, sample_text
 from verge_cli.version import VERSION
 
@@ -43,7 +43,9 @@ def _embedded(number: int, captioned: CaptionedFigure) -> dict[str, Any]:
 
 def _subtitle(results: Results) -> str:
     covariates = in_prose([variable.name for variable in results.covariates]) or "none"
-    return f"{sample_text(results)} and {counted(len(results.ppi), 'predictor')}. Covariates: {covariates}."
+    size = sample_text(results) + f" and {counted(len(results.ppi), 'predictor')}" * bool(len(results.ppi))
+    treatment = results.run.dataset.encoding.treatment
+    return f"{size}.{f' Treatment: {treatment}.' * bool(treatment)} Covariates: {covariates}."
 
 
 def render(results: Results) -> str:
@@ -52,17 +54,20 @@ def render(results: Results) -> str:
     The template escapes every value. The page's content security policy lets it run one script and fetch nothing.
     """
     run, script = results.run, _asset("report.js")
-    figures, varies = captioned_figures(results), bool(results.covariate_ppi.selected.any())
-    leading = [figure for figure in figures if figure.name == "effects" and varies]
+    varies, figures = any(one.modifiers for one in results.profiles), captioned_figures(results)
+    on_treatment = [figure for figure in figures if figure.name in ("treatment", "treatment-effects")]
+    on_findings = [figure for figure in figures if figure.name in ("findings", *["effects"] * varies)]
+    leading = on_treatment + on_findings
     figures = leading + [figure for figure in figures if figure not in leading]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string(_asset("report.html")).render(
         title=f"Associations with {run.wording.target}",
         subtitle=_subtitle(results),
         warnings=cautions(results),
-        findings=findings(results),
+        prose=prose(results),
         tables=list(tables.result_tables(results)),
         figures=[_embedded(number, captioned) for number, captioned in enumerate(figures, 1)],
+        on_treatment=len(on_treatment),
         leading=len(leading),
         labels=tables.label_table(results),
         verdict=methods.convergence_text(results),

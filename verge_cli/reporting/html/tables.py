@@ -8,9 +8,13 @@ import pandas as pd
 
 from verge_cli.inputs.dataset import Variable
 from verge_cli.inputs.transform.missing_cells import missing_counts
+from verge_cli.posterior.contrasts import contrasts
 from verge_cli.posterior.credible_sets import SET_LEVEL
+from verge_cli.posterior.effect_tables import effect_columns
+from verge_cli.posterior.mixture import Band
 from verge_cli.reporting.results import Results
-from verge_cli.reporting.text.wording import figure, unit_text
+from verge_cli.reporting.text.values import unit_text
+from verge_cli.reporting.text.wording import figure, with_minus
 
 # A browser sorts this many rows at once. The commands give longer tables in full.
 MOST_ROWS = 10_000
@@ -36,7 +40,11 @@ class PageTable(NamedTuple):
 
 
 def _fixed(value: float) -> str:
-    return f"{value:.3f}".replace("-", "−")
+    return with_minus(f"{value:.3f}")
+
+
+def _percent(value: float) -> str:
+    return with_minus(f"{value:z.1%}")
 
 
 def _measured(value: float) -> str:
@@ -61,11 +69,11 @@ def _table(name: str, title: str, note: str, frame: pd.DataFrame, layout: Layout
     return PageTable(name, title, note, [(heading, write is not None) for heading, write in layout.values()], rows)
 
 
-def _estimate(results: Results, per: str, suffix: str = "") -> Layout:
+def _estimate(results: Results) -> Layout:
     ratio = results.family.ratio
     names = [ratio.column + end for end in ("", "_lower", "_upper")] if ratio else ["effect", "lower", "upper"]
-    headings = f"{ratio.label if ratio else 'Effect'} {per}".strip(), "Lower", "Upper"
-    return {name + suffix: (heading, figure) for name, heading in zip(names, headings, strict=True)}
+    headings = ratio.label if ratio else "Effect", "Lower", "Upper"
+    return {name: (heading, figure) for name, heading in zip(names, headings, strict=True)}
 
 
 _PREDICTOR: Layout = {"predictor": ("Predictor", None)}
@@ -73,18 +81,90 @@ _PPI: Layout = {"ppi": ("PPI", _fixed)}
 _SELECTION: Layout = {**_PPI, "mcse": ("Standard error", _fixed), "selected": ("Selected", None)}
 
 
-def _selected(results: Results) -> PageTable:
-    layout, frame = (
-        {**_PREDICTOR, **_PPI, **_estimate(results, "per unit"), **_estimate(results, "per SD", "_per_sd")},
-        results.averages,
+def _treatment(results: Results) -> Iterator[PageTable]:
+    if not results.comparisons:
+        return
+    run, intervals = results.run, f"with {results.percent} credible intervals"
+    rows = [
+        (f"{one.effect.name} {unit_text(run.problem, one.effect)}", *one.average, one.probability)
+        for one in results.comparisons
+    ]
+    frame = _with_ratios(results, pd.DataFrame(rows, columns=["name", "effect", "lower", "upper", "probability"]))
+    layout = {"name": ("Comparison", None), **_estimate(results), "probability": ("Probability of an increase", _fixed)}
+    note = f"Effects on {run.wording.outcome}, averaged over the subjects, {intervals}."
+    yield _table("treatment", "The treatment's effects", note, frame, layout)
+    if results.covariates:
+        parts = [
+            run.contrast(run.dataset.encoding.treatment, one.name, interval=results.interval)
+            for one in results.covariates
+        ]
+        note = f"The treatment's effect at one value of each covariate, set against that at another, {intervals}."
+        yield _contrast_table(
+            results, "treatment-contrasts", "How the treatment's effect differs", note, pd.concat(parts)
+        )
+
+
+def _contrast_table(results: Results, name: str, title: str, note: str, frame: pd.DataFrame) -> PageTable:
+    note += " The values are levels, or a number's upper and lower quartiles."
+    layout: Layout = {"predictor": ("Effect of", None), "covariate": ("Covariate", None)}
+    frame = frame.rename(columns={"difference": "effect"})
+    for column in ("value", "reference"):
+        frame[column] = [f"{value:.6g}" if isinstance(value, float) else value for value in frame[column]]
+    estimate = dict(_estimate(results))
+    estimate[next(iter(estimate))] = "Ratio" if results.family.ratio else "Difference", figure
+    return _table(
+        name, title, note, frame, {**layout, "value": ("At", None), "reference": ("Against", None), **estimate}
     )
+
+
+def _with_ratios(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
+    band = Band(*frame[["effect", "lower", "upper"]].to_numpy(float).T)
+    return frame.assign(**effect_columns(results.run.problem, band))
+
+
+def _finding_table(results: Results) -> PageTable:
+    run, rows = results.run, results.run.findings(results.fdr, results.interval)
+    opposite = rows.direction != rows.groupby("finding").direction.transform("first")
+    members = (rows.predictor + np.where(opposite, " (" + rows.direction + ")", "")).groupby(rows.finding, sort=False)
+    frame = rows.drop_duplicates("finding").assign(
+        number=range(1, len(results.found) + 1),
+        members=members.agg(", ".join).to_numpy(),
+        per=[unit_text(run.problem, one.effect) for one in results.found],
+    )
+    layout: Layout = {"number": ("No.", _measured), "members": ("Members", None), "direction": ("Direction", None)}
+    layout = {**layout, "probability": ("Probability", _fixed), **_estimate(results), "per": ("Unit", None)}
+    layout = {**layout, **({"modifiers": ("Varies with", None)} if results.covariates else {})}
+    note = (
+        f"Effects on {run.wording.outcome}, averaged over the subjects, with {results.percent} credible intervals. "
+        "A member whose direction is not its group's has its own in brackets."
+    )
+    return _table("findings", "Findings", note, frame, layout)
+
+
+def _findings(results: Results) -> Iterator[PageTable]:
+    run, intervals = results.run, f"with {results.percent} credible intervals"
+    if results.found:
+        yield _finding_table(results)
+    if pairs := [(one.effect, modifier.covariate) for one in results.profiles for modifier, _ in one.modifiers]:
+        frame = pd.DataFrame(contrasts(run.whole, pairs, None, None, results.interval))
+        note = f"A finding's effect at one value of a modifier, set against that at another, {intervals}."
+        yield _contrast_table(results, "contrasts", "How the findings' effects differ", note, frame)
+    note = f"The share of the variance in {run.wording.outcome} that each part of the model explains, {intervals}."
+    frame = pd.DataFrame([(part, *map(float, band)) for part, band in results.explained.items()], columns=list("pslu"))
+    layout = {name: (heading, _percent) for name, heading in zip("slu", ("Share", "Lower", "Upper"), strict=True)}
+    yield _table("explained", "Variance explained", note, frame, {"p": ("Part", None), **layout})
+
+
+def _selected(results: Results) -> PageTable:
+    frame, problem = _with_ratios(results, results.stepped), results.run.problem
+    frame["per"] = [unit_text(problem, results.alone(results.position[name])) for name in frame.predictor]
+    layout = {**_PREDICTOR, **_PPI, **_estimate(results), "per": ("Unit", None)}
     if results.covariates:
         chosen = results.covariate_ppi[results.covariate_ppi.selected].groupby("predictor").covariate.agg(", ".join)
         frame, layout["covariates"] = frame.assign(covariates=frame.predictor.map(chosen)), ("Varies with", None)
     note = (
-        f"Effects on {results.run.wording.outcome}, {unit_text(results)} and per standard deviation (SD), "
-        "averaged over the subjects and given that the predictor is included, "
-        f"with {results.percent} credible intervals."
+        f"These probably have a sizeable effect of their own. Effects are on {results.run.wording.outcome}, "
+        f"averaged over the subjects, with {results.percent} credible intervals."
     )
     return _table("selected", "Selected predictors", note, frame, layout)
 
@@ -95,23 +175,25 @@ def _curves(results: Results) -> Iterator[PageTable]:
         layout = {**_PREDICTOR, "prior": ("Prior", _fixed), **_SELECTION}
         yield _table("curves", "Curved effects", note, results.curve_ppi, layout)
     if results.curved:
-        frame = results.run.curve_effects(results.interval, predictors=list(results.curved))
+        frame = results.run.curve_effects(results.interval, predictors=list(results.curved), whole=True)
         note = (
             f"The change in {results.run.wording.outcome} from where the predictor is at its mean, averaged over the "
             f"subjects' covariates, with {results.percent} credible intervals."
         )
-        layout = {**_PREDICTOR, "value": ("Value", figure), **_estimate(results, "")}
+        layout = {**_PREDICTOR, "value": ("Value", figure), **_estimate(results)}
         yield _table("curve-values", "Along the curves", note, frame.rename(columns={"contribution": "effect"}), layout)
 
 
 def result_tables(results: Results) -> Iterator[PageTable]:
-    """Yield the tables of predictors, covariates, curves, credible sets, adjustments and edges that the run has."""
+    """Yield the tables of results that the run has: those of the treatment and the findings, then of selection."""
+    yield from (*_treatment(results), *_findings(results))
     if len(results.averages):
         yield _selected(results)
     note = "The posterior probability of inclusion (PPI), and its Monte Carlo standard error."
     ranked = results.ppi.sort_values("ppi", ascending=False, kind="stable")
     lineage: Layout = {"lineage": ("Lineage", None)} if "lineage" in ranked else {}
-    yield _table("predictors", "All predictors", note, ranked, {**_PREDICTOR, **_SELECTION, **lineage})
+    if len(ranked):
+        yield _table("predictors", "All predictors", note, ranked, {**_PREDICTOR, **_SELECTION, **lineage})
     if parts := [
         rows for rows in (*map(results.candidates, results.averages.predictor), results.baseline_ppi) if len(rows)
     ]:
@@ -133,7 +215,7 @@ def result_tables(results: Results) -> Iterator[PageTable]:
         note = f"Effects per unit, or of a level against the reference, with {results.percent} credible intervals."
         layout = {name: (name.capitalize(), None) for name in ("variable", "level", "reference")}
         yield _table(
-            "adjustments", "Adjustment variables", note, results.adjustments, layout | dict(_estimate(results, ""))
+            "adjustments", "Adjustment variables", note, results.adjustments, layout | dict(_estimate(results))
         )
     if results.run.spec.model.graph != "none":
         layout, note = {"source": ("Predictor", None), "target": ("Neighbour", None)}, "The network that was given."
@@ -174,7 +256,9 @@ def _text_table(name: str, title: str, note: str, rows: list[tuple[str, ...]], h
 
 def variable_table(results: Results) -> PageTable:
     """Return the table of covariates and adjustment variables, with each one's type and its levels or range."""
-    roles = {"covariate": results.covariates, "adjustment": results.run.dataset.encoding.adjust}
+    encoding = results.run.dataset.encoding
+    roles = {"treatment": encoding.adjust[len(encoding.adjustments) :], "covariate": encoding.covariates}
+    roles["adjustment"] = encoding.adjustments
     rows: list[tuple[str, ...]] = [
         (v.name, role, v.kind, _values(v)) for role, variables in roles.items() for v in variables
     ]

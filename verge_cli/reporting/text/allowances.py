@@ -13,11 +13,6 @@ from verge_cli.reporting.privacy import WITHHELD
 # A feature of the model is reported once its posterior probability reaches this. Its prior one is at most a half.
 _CLEAR = 0.9
 _MOST_NAMED = 6
-_LARGE_SHARE, _JUDGED_DRAWS = 0.05, 400
-_TOGETHER = (
-    "The predictors clearly matter together, though none stands out: many could stand in for each other. "
-    "`background: false` looks for a few alone."
-)
 
 
 def _outliers(run: Run) -> Iterator[str]:
@@ -61,11 +56,6 @@ def _extreme_counts(run: Run) -> Iterator[str]:
         yield f"extreme counts, in about {run.draws.outlier_rate.mean():.0%} of the rows"
 
 
-def _joint(run: Run) -> Iterator[str]:
-    if run.problem.has_joint and (run.draws.joint_variance > 0).mean() >= _CLEAR:
-        yield "a nonlinear effect of many predictors together"
-
-
 def _background(run: Run, interval: float) -> str:
     """Return a sentence on the share of the variance that the background of many small effects explains.
 
@@ -78,40 +68,22 @@ def _background(run: Run, interval: float) -> str:
         return f"There is no sign of a {name}."
     lower, upper = np.quantile(present, tails(interval))
     doubt = f" has a probability of {probability:.2f}, and then" * (probability < _CLEAR)
-    return f"A {name}{doubt} accounts for {present.mean():.0%} of the variance ({lower:.0%} to {upper:.0%})."
-
-
-def matter_together(run: Run) -> bool:
-    """Return whether no predictor has a PPI of 0.5, yet in nearly every draw they explain over 5% of the variance.
-
-    What they explain is the background's share of the variance, plus that of the included terms' average effects.
-    """
-    if not run.spec.model.background or (run.predictor_probabilities >= 0.5).any():
-        return False
-    draws, problem, shares = run.draws, run.problem, []
-    ends = np.cumsum(draws.term_count)
-    for draw in range(0, len(draws), max(len(draws) // _JUDGED_DRAWS, 1)):
-        own = slice(ends[draw] - draws.term_count[draw], ends[draw])
-        variance = draws.latent_variance[draw] if problem.family.is_latent else problem.latent.value.var()
-        signal = draws.term_effect[own] @ problem.x[draws.term[own]]
-        shares.append(draws.background_share[draw] + signal.var() / variance)
-    return bool(np.quantile(shares, 0.025) > _LARGE_SHARE)
+    joint = " It is partly nonlinear." * bool(run.problem.has_joint and (run.draws.joint_variance > 0).mean() >= _CLEAR)
+    return f"A {name}{doubt} accounts for {present.mean():.0%} of the variance ({lower:.0%} to {upper:.0%}).{joint}"
 
 
 def allowances(run: Run, interval: float) -> Iterator[str]:
     """Yield sentences on the departures from a sparse model with normal noise that the posterior supports.
 
-    These are outliers, skewness, heavy tails, heteroscedasticity, unusual subjects, subjects' own curves, a joint
-    nonlinear effect and a background of small effects. A model that has none of these parts yields nothing.
+    These are outliers, skewness, heavy tails, heteroscedasticity, unusual subjects, subjects' own curves and a
+    background of small effects. A model that has none of these parts yields nothing.
     """
-    noise, found = run.problem.noise, [*_extreme_counts(run), *_subject_curves(run), *_joint(run)]
+    noise, found = run.problem.noise, [*_extreme_counts(run), *_subject_curves(run)]
     if isinstance(noise, RobustNoise):
         found = [*_outliers(run), *_shape(run), *_heteroscedasticity(run, noise), *_unusual_subjects(run), *found]
     if found:
-        yield f"The model allowed for {'; '.join(found)}."
+        yield f"The model found, and allowed for, {'; '.join(found)}."
     elif isinstance(noise, RobustNoise):
         yield "The model found no clear outliers, skewness or heteroscedasticity to allow for."
     if run.spec.model.background:
         yield _background(run, interval)
-        if matter_together(run):
-            yield _TOGETHER

@@ -36,7 +36,8 @@ def _section(title: str, lines: Sequence[str]) -> str:
 
 def _data(dataset: Dataset) -> Iterator[str]:
     yield f"Samples: {len(dataset.ids):,} ({listed(dataset.ids, 3)})."
-    yield f"Predictors: {dataset.x.shape[1]:,}, all numeric ({listed(dataset.encoding.predictors, 3)})."
+    names = dataset.encoding.predictors
+    yield f"Predictors: {len(names):,}, all numeric ({listed(names, 3)})." if names else "Predictors: none."
     if not dataset.encoding.covariates:
         yield "Covariates: none, so each effect is a constant."
     yield from (note.text for note in dataset.notes if not note.warning)
@@ -54,7 +55,7 @@ def _model(spec: Spec, dataset: Dataset) -> Iterator[str]:
     )
     if model.preset == "default" and model.baseline == "varying" and dataset.encoding.covariates:
         yield "Every covariate is adjusted for."
-    if not model.select_predictors or model.always_include:
+    if dataset.encoding.predictors and (not model.select_predictors or model.always_include):
         yield f"Always included: {listed(model.always_include) if model.select_predictors else 'every predictor'}."
     for predictor, allowed in list(model.modifiers.items())[:10]:
         yield f"{predictor} may vary with {listed(allowed) or 'no covariate'}."
@@ -99,6 +100,6 @@ def describe(given: Spec, resolved: Spec, dataset: Dataset, prior_sizes: np.ndar
         "Data": list(_data(dataset)),
         "Model": list(_model(resolved, dataset)),
         f"Priors (preset {resolved.model.preset})": list(_priors(resolved, given, dataset)),
-        "Expected": needs,
+        "Expected": needs[0 if dataset.encoding.predictors else 1 :],
     }
     return "\n\n".join(_section(title, lines) for title, lines in sections.items())

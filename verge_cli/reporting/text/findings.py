@@ -1,21 +1,18 @@
 """What a run found, in plain words. The sentences speak of associations, since the model cannot show causes."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from typing import NamedTuple
 
 from verge_cli.common.wording import counted
-from verge_cli.posterior import effects
-from verge_cli.posterior.credible_sets import SET_LEVEL
 from verge_cli.posterior.selection import EVIDENCE, bayes_factor
 from verge_cli.reporting.results import Results
-from verge_cli.reporting.text.allowances import allowances, matter_together
-from verge_cli.reporting.text.ranges import WELL_OBSERVED, effect_range, value_text
-from verge_cli.reporting.text.wording import figure, in_prose, ppi_text, rule_text
+from verge_cli.reporting.text.allowances import allowances
+from verge_cli.reporting.text.sentences import described, outcome_of, subject_of
+from verge_cli.reporting.text.treatment import treatment_headline, treatment_paragraphs
+from verge_cli.reporting.text.values import probability_text, share_text
+from verge_cli.reporting.text.wording import in_prose
 
-_MOST_DESCRIBED, _MOST_MODIFIERS = 12, 3
+_MOST_DESCRIBED = 12
 
 
 class Statement(NamedTuple):
@@ -25,11 +22,18 @@ class Statement(NamedTuple):
     text: str
 
 
-class Findings(NamedTuple):
-    """The report's findings: a headline, a statement on each leading predictor, and paragraphs on everything else."""
+class Prose(NamedTuple):
+    """The report's first section.
+
+    headline: the main result. treatment: the paragraphs on any treatment.
+    introduction: with a treatment, which then has the headline, what would have been the headline on the predictors.
+    statements: one on each leading finding. context: paragraphs on everything else.
+    """
 
     headline: str
-    predictors: list[Statement]
+    treatment: list[str]
+    introduction: str
+    statements: list[Statement]
     context: list[str]
 
 
@@ -42,154 +46,84 @@ def cautions(results: Results) -> list[Statement]:
     return found + [Statement("Warning.", note.text) for note in (*run.warnings, *run.limits)]
 
 
-def _size(results: Results, effect: float) -> str:
-    return figure(float(np.exp(effect)) if results.family.ratio else effect)
+def _clearest(results: Results) -> str:
+    """Return a clause that states the first finding."""
+    one, target = results.profiles[0], results.run.wording.target
+    causes = [results.covariates[modifier.covariate].name for modifier, _ in one.modifiers]
+    if one.direction != "varies":
+        extent = f", by an amount that depends on {in_prose(causes)}" * bool(causes)
+        return f"{subject_of(results, one.effect)} go with {outcome_of(results, one.average)}{extent}"
+    how = f"depends on {in_prose(causes)}" if causes else "is curved" if one.curved else "differs between subjects"
+    return f"the association of {one.effect.name} with {target} {how}"
 
 
-def _direction(results: Results, row: Any) -> str:
-    wording = results.run.wording
-    target, measure = wording.higher if row.effect_per_sd > 0 else wording.lower, wording.measure
-    estimate = (
-        f"{measure}{_size(results, row.effect_per_sd)} per standard deviation "
-        f"({results.percent} interval {_size(results, row.lower_per_sd)} to {_size(results, row.upper_per_sd)})"
-    )
-    if row.sign == "mixed":
-        return f"Averaged over the subjects, the association has no clear direction: {estimate}."
-    return f"On average, higher values go with {target}: {estimate}."
-
-
-def _extremes(results: Results, predictor: str, k: int) -> str:
-    variable = results.covariates[k]
-    if (found := effect_range(results.run.thinned, results.position[predictor], k, results.interval)) is None:
-        if variable.levels:
-            return ", though the predictor changes within too few of its levels to estimate how"
-        return ", though nearly all subjects share one value of it"
-    low, high = (value_text(variable, point.value) for point in (found.lowest, found.highest))
-    if variable.kind == "numeric":
-        low, high = low.replace("-", "−"), high.replace("-", "−")
-    return (
-        f"{' and changes direction' * found.reverses}: it peaks at {results.run.wording.measure}"
-        f"{_size(results, found.highest.effect)} per standard deviation where {variable.name} is {high}, and falls to "
-        f"{_size(results, found.lowest.effect)} where it is {low}"
-    )
-
-
-def _has_evidence(rows: pd.DataFrame) -> pd.Series:
-    return rows.selected & (bayes_factor(rows.ppi, rows.prior) >= EVIDENCE)
-
-
-def _variation(results: Results, predictor: str) -> Iterator[str]:
-    rows = results.candidates(predictor)
-    evident, imposed = _has_evidence(rows), rows.prior == 1
-    for row in rows[evident].head(_MOST_MODIFIERS).itertuples():
-        extremes = _extremes(results, predictor, row.Index)
-        yield f"The association varies with {row.covariate} ({ppi_text(row.ppi)}){extremes}."
-    if more := list(rows.covariate[evident])[_MOST_MODIFIERS:]:
-        yield f"It also varies with {in_prose(more)}."
-    if imposed.any():
-        yield f"The model was set to let it vary with {in_prose(list(rows.covariate[imposed]))}."
-    if weak := list(rows.covariate[rows.selected & ~evident & ~imposed]):
-        yield f"It may vary with {in_prose(weak)}, but the data say little beyond the prior."
-
-
-def _curvature(results: Results, predictor: str) -> Iterator[str]:
-    if predictor not in results.curved:
-        return
-    term = results.position[predictor]
-    x = np.unique(np.quantile(results.run.dataset.x[:, term], WELL_OBSERVED))
-    mean, encoding = (
-        effects.contributions(results.run.thinned, term, x, results.interval).mean,
-        results.run.dataset.encoding,
-    )
-    turns = [
-        f"{word} near {figure(encoding.means[term] + encoding.sds[term] * x[at])}"
-        for word, at in (("lowest", mean.argmin()), ("highest", mean.argmax()))
-        if 0 < at < len(x) - 1
-    ]
-    shape = f", with the response {in_prose(turns)}" if turns else ""
-    yield f"The association is curved ({ppi_text(results.curved[predictor])}){shape}, so no one slope describes it."
-
-
-def _sets(results: Results) -> Iterator[str]:
-    groups = [rows for _, rows in results.sets.groupby("set") if len(rows) > 1]
-    for rows in groups[:_MOST_MODIFIERS]:
-        yield (
-            f"At least one of the correlated predictors {in_prose(list(rows.predictor))} is associated, with a "
-            f"probability of at least {SET_LEVEL:g}, but the data cannot say which."
-        )
-    if more := len(groups[_MOST_MODIFIERS:]):
-        yield f"The table of credible sets has {counted(more, 'more such group')}."
-
-
-def _headline(results: Results) -> str:
-    free, target = results.ppi[~results.ppi.kept], results.run.wording.target
-    if free.empty:
-        return f"Every predictor was kept in the model of {target}, so nothing was selected."
-    found, others = free[free.selected], " other" * bool(results.ppi.kept.any())
-    rule = rule_text(results.rule).replace("PPI", "posterior probability of inclusion (PPI)")
-    if found.empty and matter_together(results.run):
-        return f"The predictors are associated with {target} together, but no single one was selected, at {rule}."
-    if found.empty:
+def _predictors_headline(results: Results) -> str:
+    wording, count = results.run.wording, len(results.found)
+    share = share_text(results.explained["predictors"], f"{results.percent} interval ")
+    share = f"the predictors together explain {share} of the variance in {wording.outcome}"
+    if results.matter_together:
+        return f"No predictor or small group of them stands out, but {share}."
+    if not count:
         return (
-            f"No{others} predictor was selected as associated with {target}, at {rule}. "
-            "That does not show that there is no association: a weak one could be missed with this many subjects."
+            f"No predictor was found to be associated with {wording.target}. That does not show that there is no "
+            "association: a weak one could be missed with this many subjects."
         )
-    return (
-        f"{len(found):,} of {counted(len(free), f'{others} predictor'.strip())} {'was' if len(found) == 1 else 'were'} "
-        f"selected as associated with {target}, at {rule}. Under the model, the expected share of false selections "
-        f"is {f'{false:.0%}' if (false := 1 - found.ppi.mean()) >= 0.01 else 'below 1%'}."
-    )
+    lead = "The one finding" if count == 1 else f"The clearest of {count:,} findings"
+    return f"{lead} is that {_clearest(results)}. In these data, {share}."
+
+
+def _about_findings(results: Results) -> Iterator[str]:
+    if (more := len(results.found) - _MOST_DESCRIBED) > 0:
+        yield f"The table of findings has {more:,} more."
+    if results.found:
+        doubt = 1 - sum(finding.probability for finding in results.found) / len(results.found)
+        yield (
+            "A finding is one predictor, or the smallest group of related ones, that very probably matters. They were "
+            f"chosen among {counted(len(results.ppi), 'predictor')} at a false discovery rate of {results.fdr:g}, and "
+            f"under the model {f'{doubt:.0%}' if doubt >= 0.01 else 'under 1%'} of them are expected to be false."
+        )
+    if results.covariates and (steady := sum(not one.modifiers for one in results.profiles)):
+        which = "the other findings" if steady < len(results.profiles) else "any finding"
+        yield f"No covariate was found to change {which}, though a small change could be missed."
 
 
 def _context(results: Results) -> Iterator[str]:
-    if (more := len(results.averages) - _MOST_DESCRIBED) > 0:
-        yield f"The table of selected predictors has {more:,} more."
-    yield from _sets(results)
-    if results.covariates and (
-        steady := sum(not results.candidates(name).selected.any() for name in results.averages.predictor)
-    ):
-        which = (
-            f"the other {counted(steady, 'association').removeprefix('1 ')}"
-            if steady < len(results.averages)
-            else "any selected association"
-        )
-        yield f"No covariate was found to change {which}, though a small change could be missed."
-    others = results.ppi[~results.ppi.selected & (results.ppi.ppi >= 0.1)].nlargest(3, "ppi")
-    if len(others):
-        names = in_prose([f"{row.predictor} ({ppi_text(row.ppi)})" for row in others.itertuples()])
-        yield f"Most probable among those not selected: {names}."
-    if len(direct := results.baseline_ppi[_has_evidence(results.baseline_ppi)]):
-        names = in_prose([f"{row.covariate} ({ppi_text(row.ppi)})" for row in direct.itertuples()])
+    if about := " ".join(_about_findings(results)):
+        yield about
+    outside = results.ppi[~results.ppi.index.isin(results.members) & ~results.ppi.kept]
+    if len(others := outside[outside.ppi >= 0.25].nlargest(5, "ppi")):
+        names = in_prose([f"{row.predictor} ({probability_text(row.ppi)})" for row in others.itertuples()])
+        yield f"Not established, but with some probability of a sizeable effect: {names}."
+    direct = results.baseline_ppi
+    if len(direct := direct[direct.selected & (bayes_factor(direct.ppi, direct.prior) >= EVIDENCE)]):
+        names = in_prose([f"{row.covariate} (probability {probability_text(row.ppi)})" for row in direct.itertuples()])
         yield f"Apart from the predictors, {results.run.dataset.encoding.response} is associated with {names}."
     if results.run.spec.model.graph == "learn" and len(results.ppi) > 1:
-        selected = results.averages.predictor
-        among = int((results.edges.source.isin(selected) & results.edges.target.isin(selected)).sum())
         pairs = counted(len(results.edges), "pair")
-        text = f"The network links {pairs} of predictors that are related given all the others"
-        yield (
-            text
-            + f", {among or 'none'} of them between selected predictors"
-            * bool(len(results.edges) and len(selected) > 1)
-            + "."
-        )
+        yield f"The network links {pairs} of predictors that are related given all the others."
     if allowed := " ".join(allowances(results.run, results.interval)):
         yield allowed
-    if len(results.averages):
+    if results.found or results.kept:
         adjusted = [variable.name for variable in results.run.problem.fixed.variables]
         yield (
-            f"These are associations, given {in_prose(['the other predictors', *adjusted])}; they do "
-            "not show causes. A selected predictor may stand in for one that is closely correlated with it."
+            f"The findings are associations, given {in_prose(['the other predictors', *adjusted])}; they do not show "
+            "causes. A predictor may stand in for one that is closely correlated with it."
         )
 
 
-def findings(results: Results) -> Findings:
-    """Return the findings in prose, with a statement for each of the first `_MOST_DESCRIBED` selected predictors."""
-    statements = []
-    for row in results.averages.head(_MOST_DESCRIBED).itertuples():
-        status = "kept in the model" if results.ppi.kept[results.position[row.predictor]] else ppi_text(row.ppi)
-        average = [_direction(results, row), *_curvature(results, row.predictor)]
-        variation = list(_variation(results, row.predictor))
-        leads = _has_evidence(results.candidates(row.predictor)).any()
-        sentences = [f"({status}).", *(variation + average if leads else average + variation)]
-        statements.append(Statement(row.predictor, " ".join(sentences)))
-    return Findings(_headline(results), statements, list(_context(results)))
+def prose(results: Results) -> Prose:
+    """Return the results in words, with a statement for each of the leading findings and kept predictors."""
+    statements = [
+        Statement(
+            one.effect.name, f"(probability {probability_text(found.probability)}). {described(results, one, True)}"
+        )
+        for found, one in zip(results.found[:_MOST_DESCRIBED], results.profiles, strict=False)
+    ]
+    statements += [
+        Statement(one.effect.name, f"(kept in the model). {described(results, one, False)}")
+        for one in results.kept[: _MOST_DESCRIBED - len(statements)]
+    ]
+    predictors, context = _predictors_headline(results) if len(results.ppi) else "", list(_context(results))
+    if results.comparisons:
+        return Prose(treatment_headline(results), treatment_paragraphs(results), predictors, statements, context)
+    return Prose(predictors, [], "", statements, context)

@@ -8,10 +8,12 @@ from verge_cli.common.wording import counted
 from verge_cli.config.spec import Gamma, InverseGamma
 from verge_cli.errors import Note
 from verge_cli.model.background import BACKGROUND_PROBABILITY
+from verge_cli.model.groups import LEAST_CORRELATION, MOST_MEMBERS
 from verge_cli.model.joint import JOINT_PROBABILITY
 from verge_cli.model.presets import fill_presets
 from verge_cli.model.problem import CURVE_PROBABILITY
 from verge_cli.model.sparsity import SHIFT
+from verge_cli.posterior.findings.choice import least_probability
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.text.wording import in_prose, rule_text, sample_text
 
@@ -48,15 +50,15 @@ def _preparation(results: Results) -> Iterator[str]:
         yield f"Predictors were {_TRANSFORMS[encoding.transform]}{pseudocount}."
     scaled = any(not variable.levels for variable in results.covariates)
     covariates = ", and each numeric covariate mapped onto [0, 1]" * scaled
-    yield f"Each predictor was centred and scaled to unit variance{covariates}."
+    if encoding.predictors:
+        yield f"Each predictor was centred and scaled to unit variance{covariates}."
 
 
 def data_notes(results: Results) -> list[Note]:
     """Return the dataset's notes, and one on the size of the data and how the predictors were prepared."""
     dropped = ["Only complete cases were used."] * (results.run.spec.data.missing == "drop")
     size = f"The fit used {sample_text(results)} and {counted(len(results.ppi), 'predictor')}."
-    undone = "Effects are reported with this scaling undone, unless they are per SD."
-    return [*results.run.dataset.notes, Note(" ".join([size, *dropped, *_preparation(results), undone]))]
+    return [*results.run.dataset.notes, Note(" ".join([size, *dropped, *_preparation(results)]))]
 
 
 def _imputation(results: Results) -> Iterator[str]:
@@ -75,9 +77,11 @@ def _imputation(results: Results) -> Iterator[str]:
 def _model(results: Results) -> Iterator[str]:
     run = results.run
     model, encoding, target, form = run.spec.model, run.dataset.encoding, run.wording.modelled, run.wording.form
+    causes = [encoding.treatment or ""] * bool(encoding.treatment)
+    causes += [counted(len(encoding.predictors), "predictor")] * bool(encoding.predictors)
     versions = in_prose(sorted({record.version for record in run.records}))
     yield (
-        f"We related {target} to {counted(len(encoding.predictors), 'predictor')} in {sample_text(results)} by "
+        f"We related {target} to {in_prose(causes)} in {sample_text(results)} by "
         "Bayesian varying-effects regression with graph estimation "
         "(VERGE; Ren, Peterson and Vannucci, Biometrics, 2024), "
         f"{form}, using the software verge, version {versions}."
@@ -107,16 +111,32 @@ def _model(results: Results) -> Iterator[str]:
         yield "A baseline term of the same form allowed for the covariates' direct effects."
     else:
         yield "The response was centred, with no intercept." if model.baseline == "none" else "There was an intercept."
-    if encoding.adjust:
-        form = (
-            ", allowing a numeric variable's effect to be nonlinear"
-            if len(run.problem.bends)
-            else " with linear effects"
-        )
-        yield f"We adjusted for {in_prose([variable.name for variable in encoding.adjust], 30)}{form}."
+    if encoding.adjustments:
+        form = ", allowing a numeric variable's effect to be nonlinear" if run.problem.bends else " with linear effects"
+        yield f"We adjusted for {in_prose([variable.name for variable in encoding.adjustments], 30)}{form}."
+    yield from _treatment(results)
     if encoding.group:
         yield f"A random intercept for each {encoding.group} allowed for repeated measures."
     yield from _extensions(results)
+
+
+def _treatment(results: Results) -> Iterator[str]:
+    encoding = results.run.dataset.encoding
+    if not encoding.treatment:
+        return
+    levels = len(encoding.adjust[-1].levels)
+    each, which = (
+        "level" if levels else "standard deviation",
+        "The effect of each level" if levels > 2 else "Its effect",
+    )
+    yield (
+        f"The treatment, {encoding.treatment}, was always in the model, with a normal prior of variance "
+        f"{_value(results.run.problem.latent.variance)} on the effect of each {each}."
+    )
+    if results.covariates:
+        yield f"{which} could vary with the covariates as any coefficient could."
+    if not levels:
+        yield f"The response to it was nonlinear with prior probability {_value(CURVE_PROBABILITY)}."
 
 
 def _extensions(results: Results) -> Iterator[str]:
@@ -125,7 +145,7 @@ def _extensions(results: Results) -> Iterator[str]:
     if len(curves := problem.subject_curves):
         names = in_prose([results.covariates[k].name for k in np.unique(curves.covariate)])
         yield f"Each subject could also follow a smooth curve of its own along {names}, of a learned covariance."
-    if model.curves:
+    if model.curves and problem.predictors:
         yield (
             "A coefficient could also vary with its predictor's own value, giving a curved effect, with prior "
             f"probability {_value(CURVE_PROBABILITY)}."
@@ -187,7 +207,7 @@ def _priors(results: Results) -> Iterator[str]:
     spec, forced = results.run.spec, results.run.problem.forced[:-1]
     priors, requested = spec.priors, results.run.records[0].requested
     if forced.all():
-        yield "All predictors were kept in the model."
+        yield from ["All predictors were kept in the model."] * bool(len(forced))
     elif spec.model.graph == "none":
         yield f"Predictors were included independently, with prior log-odds a = {_value(priors.a)} and no graph."
     else:
@@ -231,7 +251,7 @@ def convergence_text(results: Results) -> str:
         return f"The chains had not converged: {'; '.join(failures[:3])}{more}."
     checks = run.assessment.checks
     rhat, ess = ([check.value for check in checks if check.measure == name] for name in ("rhat", "ess"))
-    errors = [f"{_ceiling(c.value)} for {c.quantity.removesuffix(' PPI')}s" for c in checks if c.measure == "mcse"]
+    errors = [f"{_ceiling(c.value)} for {c.owners}" for c in checks if c.measure == "mcse"]
     quantities = in_prose([f"the {check.quantity}" for check in checks if check.measure == "ess"])
     mixing = (
         f"for {quantities}, rank-normalised split R-hat was at most {_ceiling(max(rhat))} and the bulk effective "
@@ -240,8 +260,28 @@ def convergence_text(results: Results) -> str:
         else ""
     )
     return (
-        f"The chains converged: {mixing}the Monte Carlo standard errors of the monitored inclusion probabilities were "
+        f"The chains converged: {mixing}the Monte Carlo standard errors of the monitored probabilities were "
         f"at most {in_prose(errors)}."
+    )
+
+
+def _findings(results: Results) -> Iterator[str]:
+    has_taxa = any(group.taxon for group in results.run.problem.groups)
+    yield (
+        f"The candidates for a finding were each predictor{', each taxon' * has_taxa} and each cluster of an "
+        f"average-linkage tree on absolute correlations down to {LEAST_CORRELATION:g}, with at most "
+        f"{MOST_MEMBERS} members."
+    )
+    small = ", where sums below the median size of the small effects counted as zero" * bool(
+        results.run.spec.model.background
+    )
+    yield (
+        "A candidate's probability was the posterior probability that a member's effect varied or curved, plus the "
+        f"excess probability of the more likely sign of the members' summed effect otherwise{small}."
+    )
+    yield (
+        f"We reported the smallest disjoint candidates whose mean probability was at least {1 - results.fdr:g}, none "
+        f"below {least_probability(results.fdr):g}."
     )
 
 
@@ -266,11 +306,13 @@ def _sampling(results: Results) -> Iterator[str]:
     yield convergence_text(results)
     items = ["predictors"] * (not results.ppi.kept.all()) + ["modifying covariates"] * bool(results.covariates)
     items += ["curves"] * bool(run.spec.model.curves)
-    if items:
+    if len(results.ppi):
+        yield from _findings(results)
+    if items and len(results.ppi):
         rule = rule_text(results.rule).replace("PPI", "posterior probability of inclusion")
         edges = ", and edges at a posterior probability above 0.5" * (run.spec.model.graph == "learn")
-        yield f"We selected {in_prose(items)} at {rule}{edges}."
-    yield f"Effects are posterior means given inclusion, with equal-tailed {results.percent} credible intervals."
+        yield f"We also selected {in_prose(items)} at {rule}{edges}."
+    yield f"Effects are posterior means over all draws, with equal-tailed {results.percent} credible intervals."
 
 
 def methods(results: Results) -> list[str]:

@@ -6,26 +6,21 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats
 from verge_cli.common.wording import counted, listed
-from verge_cli.posterior import diagnostics, effect_tables
-from verge_cli.posterior.credible_sets import SET_LEVEL, credible_sets
-from verge_cli.posterior.mixture import tails
+from verge_cli.posterior import diagnostics, effects
+from verge_cli.posterior.mixture import Band, tails
 from verge_cli.posterior.run import Run
-from verge_cli.posterior.selection import EVIDENCE, Rule
+from verge_cli.posterior.selection import EVIDENCE, Rule, bayes_factor
+from verge_cli.reporting.answer import Answer
 from verge_cli.reporting.text.allowances import allowances
-from verge_cli.reporting.text.summary_tables import (
-    MOST_NAMED,
-    effect_cells,
-    estimate,
-    modifiers,
-    selected_tables,
-    wrapped,
-)
+from verge_cli.reporting.text.summary_tables import MOST_NAMED, estimate, finding_lines, treatment_lines, wrapped
+from verge_cli.reporting.text.tables import number
+from verge_cli.reporting.text.values import share_text
 
-_OWNERS = {"predictor PPI": "predictors", "covariate PPI": "covariates", "graph edge PPI": "edges"}
+_MOST_SELECTED = 8
 
 
 def _sampled(values: Floats, interval: float) -> str:
-    return estimate(float(np.median(values)), *np.quantile(values, tails(interval)))
+    return "{} ({}, {})".format(*map(number, np.quantile(values, [0.5, *tails(interval)])))
 
 
 def _heading(run: Run) -> Iterator[str]:
@@ -33,9 +28,11 @@ def _heading(run: Run) -> Iterator[str]:
     response, size = run.wording.heading, counted(len(dataset.x), "subject")
     if encoding.group:
         size = f"{len(dataset.x):,} rows from {counted(len(encoding.groups), 'subject')}"
+    causes = [encoding.treatment or ""] * bool(encoding.treatment)
+    causes += [counted(len(encoding.predictors), "predictor")] * bool(encoding.predictors)
     covariates = listed([variable.name for variable in encoding.covariates], 6, show=str)
     yield from wrapped(
-        f"{response} on {counted(len(encoding.predictors), 'predictor')}; {size}; "
+        f"{response} on {' and '.join(causes)}; {size}; "
         + (f"covariates {covariates}." if covariates else "no covariates.")
     )
     if dataset.missing is not None:
@@ -47,91 +44,74 @@ def _heading(run: Run) -> Iterator[str]:
     yield f"Preset {run.spec.model.preset}; {draws} from {counted(len(run.records), 'chain')}{state}."
 
 
-def _selection(run: Run, rule: Rule, interval: float) -> Iterator[str]:
-    probability, names, forced = run.predictor_probabilities, run.dataset.encoding.predictors, run.problem.forced[:-1]
-    terms = run.inclusion.ranked(rule)
-    found = terms[~forced[terms]]
-    if forced.all():
-        yield "Every predictor is kept in the model: there is no selection."
-    elif len(found):
-        rate = f"expected false discovery rate {1 - probability[found].mean():.2f}"
-        yield f"Selected {len(found):,} of {counted(int((~forced).sum()), 'predictor')} at {rule}; {rate}."
+def _findings(answer: Answer) -> Iterator[str]:
+    rate = f"at a false discovery rate of {answer.fdr:g}"
+    if answer.found:
+        yield f"{counted(len(answer.found), 'finding')} {rate}:"
+    elif answer.matter_together:
+        yield f"The predictors matter together, but none stands out: there is no finding {rate}."
     else:
-        yield f"No predictor is selected at {rule}{', beyond those kept in the model' if forced.any() else ''}."
-    others = [j for j in np.argsort(-probability, kind="stable")[len(terms) :][:MOST_NAMED] if probability[j] >= 0.005]
-    if others:
-        lead = "Next most probable" if len(found) else "The most probable"
-        yield from wrapped(f"{lead}: {', '.join(f'{names[j]} {probability[j]:.2f}' for j in others)}.")
-    if len(terms):
-        # Among equally probable predictors the largest effects lead, which matters when not all fit on the screen.
-        total = np.bincount(run.draws.term, run.draws.term_effect, len(names))[terms]
-        yield ""
-        yield from selected_tables(run, terms[np.lexsort((-np.abs(total), -probability[terms]))], rule, interval)
+        yield f"There is no finding {rate}."
+    yield from finding_lines(answer)
 
 
-def _curves(run: Run, rule: Rule) -> Iterator[str]:
-    if len(terms := np.flatnonzero(run.inclusion.selected_curves(rule))):
-        names, probability = run.dataset.encoding.predictors, run.inclusion.theta_probability[:, -1]
-        items = [f"{names[j]} {probability[j]:.2f}" for j in terms[np.argsort(-probability[terms], kind="stable")]]
-        yield from wrapped(
-            f"Curved effects (PPI): {listed(items, 6, show=str)}. One slope describes these poorly: "
-            "`verge effects --curves` gives their shapes."
-        )
-
-
-def _sets(run: Run) -> Iterator[str]:
-    """Yield the lines on credible sets. A set of one predictor is left out, as it adds nothing to the table."""
-    names, probability = run.dataset.encoding.predictors, run.predictor_probabilities
-    if not (found := [one for one in credible_sets(run.inclusion, SET_LEVEL) if len(one.members) > 1]):
+def _scale(answer: Answer) -> Iterator[str]:
+    if not (answer.found or answer.kept or answer.comparisons):
         return
-    yield ""
-    yield f"Credible sets: correlated predictors (PPI), one of which matters with probability {SET_LEVEL:g} or more."
-    for one in found[:MOST_NAMED]:
-        members = listed([f"{names[j]} {probability[j]:.2f}" for j in one.members], MOST_NAMED, show=str)
-        yield from (f"  {line}" for line in wrapped(f"{one.probability:.2f}: {members}"))
-    if len(found) > MOST_NAMED:
-        yield f"... and {len(found) - MOST_NAMED:,} more: `verge sets` lists them all."
+    encoding, ratio = answer.run.dataset.encoding, answer.run.problem.family.ratio
+    kind = f"{ratio.label}s are" if ratio else f"Effects are on {answer.run.wording.scale},"
+    unit = f" An SD is that of the {encoding.transform}-transformed predictor." * (encoding.transform != "none")
+    yield from ("", *wrapped(f"{kind} averaged over the subjects.{unit}"))
 
 
-def _covariate_notes(run: Run, rule: Rule) -> Iterator[str]:
-    baseline = bool(run.problem.forced[-1]) and not run.problem.always_adjusts
-    if not run.dataset.encoding.covariates or not (baseline or len(run.inclusion.ranked(rule))):
+def _explained(answer: Answer) -> Iterator[str]:
+    encoding = answer.run.dataset.encoding
+    absent = {"covariates": not (encoding.covariates or encoding.adjustments), "predictors": not encoding.predictors}
+    parts = [f"{part} {share_text(band)}" for part, band in answer.explained.items() if not absent.get(part)]
+    yield from wrapped(f"Variance explained: {'; '.join(parts[: None if len(parts) > 2 else 1])}.")
+
+
+def _selection(run: Run, rule: Rule) -> Iterator[str]:
+    probability, names, forced = run.predictor_probabilities, run.dataset.encoding.predictors, run.problem.forced[:-1]
+    if forced.all():
+        yield from ["Every predictor is kept in the model: there is no selection."] * bool(names)
         return
-    priors = np.unique(run.problem.covariate_probability[: -1 if run.problem.always_adjusts else None])
-    prior = f"prior of {priors[0]:g}" if len(priors) == 1 else "prior"
-    if not len(run.inclusion.ranked(rule)):
-        yield ""
-    yield from wrapped(
-        f"A covariate in [brackets] stays near its {prior}: the data say little either way (Bayes factor "
-        f"1/{EVIDENCE:g} to {EVIDENCE:g}). One that is not listed has evidence against it, or was ruled out."
-    )
-    if baseline:
-        direct = modifiers(run, -1, run.inclusion.selected_covariates(rule)[-1])
-        yield ""
-        yield from wrapped(f"Direct effects of covariates (PPI): {direct.replace('-', 'none', direct[0] == '-')}.")
+    order = [j for j in np.argsort(-probability, kind="stable") if not forced[j]]
+    count = int((run.inclusion.selected(rule) & ~forced).sum())
+    items = [f"{names[j]} {probability[j]:.2f}" for j in order[: count + MOST_NAMED]]
+    text = f"No predictor is selected at {rule}{', beyond those kept in the model' * bool(forced.any())}."
+    if count:
+        chosen = listed(items[:count], _MOST_SELECTED, show=str)
+        text = f"Selected {count:,} of {counted(len(order), 'predictor')} at {rule}: {chosen}."
+    if others := [item for j, item in zip(order[count:], items[count:], strict=False) if probability[j] >= 0.005]:
+        text += f" {'Next most probable' if count else 'The most probable'}: {', '.join(others)}."
+    yield from wrapped(text)
 
 
-def _adjusted_covariates(run: Run) -> Iterator[str]:
-    if run.problem.always_adjusts and (names := [variable.name for variable in run.dataset.encoding.covariates]):
-        yield ""
+def _covariates(run: Run) -> Iterator[str]:
+    """Yield a line on the covariates' direct effects: that all were adjusted for, or which have evidence."""
+    if not (names := [variable.name for variable in run.dataset.encoding.covariates]) or not run.problem.forced[-1]:
+        return
+    if run.problem.always_adjusts:
         yield from wrapped(f"Every covariate was adjusted for: {listed(names, MOST_NAMED, show=str)}.")
-
-
-def _adjustments(run: Run, interval: float) -> Iterator[str]:
-    if not run.dataset.encoding.adjust:
         return
-    columns, items = effect_tables.adjustments(run.thinned, interval), []
-    ratio = run.problem.family.ratio
-    between = f", {ratio.label.lower()} " if ratio else ""
-    dates = {variable.name for variable in run.dataset.encoding.adjust if variable.kind == "date"}
-    for row, (name, level, reference) in enumerate(zip(*list(columns.values())[:3], strict=True)):
-        label = (
-            f"{name} per {'day' if name in dates else 'unit'}"
-            if level is None
-            else f"{name} {level} against {reference}"
-        )
-        items.append(f"{label} {between.join(effect_cells(columns, ratio, row, False))}")
-    yield from wrapped(f"Adjusted for: {listed(items, MOST_NAMED, show=str, separator='; ')}.")
+    probability, prior = run.inclusion.covariate_probability[-1], run.problem.covariate_probability[-1]
+    evident = np.flatnonzero((bayes_factor(probability, prior) >= EVIDENCE) | (prior == 1))
+    items = [f"{names[k]} {probability[k]:.2f}" for k in evident]
+    yield from wrapped(f"Direct effects of covariates (PPI): {listed(items, MOST_NAMED, show=str) or 'none'}.")
+
+
+def _adjustments(answer: Answer) -> Iterator[str]:
+    encoding, ratio = answer.run.dataset.encoding, answer.run.problem.family.ratio
+    if not encoding.adjustments:
+        return
+    dates, items = {variable.name for variable in encoding.adjust if variable.kind == "date"}, []
+    labels, bands = effects.adjustment(answer.run.thinned, answer.interval)
+    for (name, level, reference), *band in zip(labels, *bands, strict=True):
+        unit = f"per {'day' if name in dates else 'unit'}" if level is None else f"{level} against {reference}"
+        items.append(f"{name} {unit} {estimate(answer, Band(*band))}")
+    kind = f" ({ratio.label.lower()}s)" if ratio else ""
+    yield from wrapped(f"Adjusted for{kind}: {listed(items, MOST_NAMED, show=str, separator='; ')}.")
 
 
 def _graph(run: Run, rule: Rule) -> Iterator[str]:
@@ -181,9 +161,11 @@ def verdict_text(run: Run, most: int = 2) -> str:
     forms = {"rhat": (max, "largest R-hat {:.3f}"), "ess": (min, "smallest ESS {:,.0f}")}
     values = {measure: [check.value for check in assessment.checks if check.measure == measure] for measure in forms}
     figures = [form.format(worst(values[measure])) for measure, (worst, form) in forms.items() if values[measure]]
-    errors = [f"{_OWNERS[check.quantity]} {check.value:.3f}" for check in assessment.checks if check.measure == "mcse"]
+    errors = [f"{check.owners} {check.value:.3f}" for check in assessment.checks if check.measure == "mcse"]
     mixing = ", ".join(figures) or "every probability is precise"
-    return f"Converged: {mixing}.\nLargest standard error of a PPI: {', '.join(errors)}."
+    return "\n".join(
+        [f"Converged: {mixing}.", *wrapped(f"Largest standard error of a probability: {', '.join(errors)}.")]
+    )
 
 
 def summary_text(run: Run, threshold: float | None = None, fdr: float | None = None, interval: float = 0.95) -> str:
@@ -191,12 +173,10 @@ def summary_text(run: Run, threshold: float | None = None, fdr: float | None = N
     rule, lines = Rule(threshold, fdr), [*_heading(run), ""]
     if not run.has_draws:
         return "\n".join([*lines, "No draws yet: every chain is still in warm-up."])
-    lines += [
-        *_selection(run, rule, interval),
-        *_covariate_notes(run, rule),
-        *_adjusted_covariates(run),
-        *_curves(run, rule),
-    ]
-    lines += [*_adjustments(run, interval), *_graph(run, rule), *_variances(run, interval)]
-    lines += [*wrapped(" ".join(allowances(run, interval))), *_sets(run)]
-    return "\n".join([*lines, "", verdict_text(run)])
+    answer = Answer(run, rule, interval)
+    lines += treatment_lines(answer) if answer.comparisons else ()
+    lines += [""] * bool(answer.comparisons and run.problem.predictors)
+    lines += _findings(answer) if run.problem.predictors else ()
+    lines += [*_scale(answer), "", *_explained(answer), *_selection(run, rule), *_covariates(run)]
+    lines += [*_adjustments(answer), *_graph(run, rule), *_variances(run, interval)]
+    return "\n".join([*lines, *wrapped(" ".join(allowances(run, interval))), "", verdict_text(run)])

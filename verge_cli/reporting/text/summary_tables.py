@@ -1,151 +1,111 @@
-"""The summary's tables of the selected predictors."""
+"""The summary's tables of the treatment's effects and of the findings."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator
 
-import numpy as np
-
-from verge_cli.common.arrays import Ints
-from verge_cli.common.wording import listed
-from verge_cli.families.base import Ratio
-from verge_cli.posterior import effect_tables
-from verge_cli.posterior.run import Run
-from verge_cli.posterior.selection import EVIDENCE, Rule, bayes_factor
-from verge_cli.posterior.selection_tables import Columns
-from verge_cli.posterior.summaries import Thinned
-from verge_cli.reporting.text.ranges import effect_range, observed_values, value_text
+from verge_cli.common.wording import counted, listed
+from verge_cli.posterior.findings.table import member_directions
+from verge_cli.posterior.mixture import Band
+from verge_cli.posterior.modifiers import Modifier, Profile
+from verge_cli.reporting.answer import Answer
 from verge_cli.reporting.text.tables import align, number, printable
+from verge_cli.reporting.text.values import shown_sizes, unit_text, value_text
 
 MOST_NAMED = 4
-_WIDTH, _MOST_ROWS, _MOST_RANGES = 100, 15, 3
-# Peaks and troughs are printed to two digits, so 8 to 32 draws suffice. Rows times draws is kept near _RANGE_CELLS.
-_RANGE_DRAWS, _RANGE_CELLS = (8, 32), 400_000
+_WIDTH, _MOST_ROWS, _MOST_MODIFIERS, _LONGEST_NAME = 100, 12, 3, 36
 
 
-def wrapped(text: str) -> list[str]:
+def wrapped(text: str, indent: str = "") -> list[str]:
     """Return the text as lines of the summary's width, with control characters replaced by spaces."""
-    return textwrap.wrap(printable(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
-
-
-def estimate(mean: float, lower: float, upper: float) -> str:
-    """Return an estimate and its interval as text, such as "1.20 (1.10, 1.31)"."""
-    return f"{number(mean)} ({number(lower)}, {number(upper)})"
-
-
-def modifiers(run: Run, term: int, selected: np.ndarray, told: Sequence[int] = ()) -> str:
-    """Return the covariates that may modify a term's effect, with their PPIs, as the text of one cell.
-
-    Those that a Bayes factor supports or the config imposes come first, or "-" if there are none. Those that the data
-    leave near their prior follow in brackets. `selected` marks the term's selected covariates, shape (K,), and `told`
-    holds the positions of covariates to leave out because they are shown already.
-    """
-    probability, prior = run.inclusion.covariate_probability[term], run.problem.covariate_probability[term]
-    factor = bayes_factor(probability, prior)
-    evident, undecided = [], []
-    for k in np.argsort(-probability, kind="stable"):
-        name = run.dataset.encoding.covariates[k].name
-        if k in told:
-            continue
-        if prior[k] == 1:
-            evident.append(f"{name} (imposed)")
-        elif factor[k] >= EVIDENCE:
-            evident.append(f"{name} {probability[k]:.2f}{'' if selected[k] else ' (not selected)'}")
-        elif factor[k] > 1 / EVIDENCE or selected[k]:
-            undecided.append(f"{name} {probability[k]:.2f}")
-    return " ".join(
-        [listed(evident, MOST_NAMED, show=str) or "-", *([f"[{listed(undecided, 3, show=str)}]"] if undecided else [])]
+    return textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=2 * indent,
+        break_on_hyphens=False,
+        break_long_words=False,
     )
 
 
-def effect_cells(columns: Columns, ratio: Ratio | None, row: int, per_sd: bool) -> list[str]:
-    """Return one row's effect and interval as text, then the same as a ratio (of odds, say) if the family has one."""
-    suffix = "_per_sd" if per_sd else ""
-    groups = [["effect", "lower", "upper"]] + (
-        [[ratio.column + end for end in ("", "_lower", "_upper")]] if ratio else []
-    )
-    return [estimate(*(columns[name + suffix][row] for name in names)) for names in groups]
+def estimate(answer: Answer, band: Band) -> str:
+    """Return an effect and its interval as text, such as "1.20 (1.10, 1.31)". It is a ratio if the family has one."""
+    return "{} ({}, {})".format(*shown_sizes(answer.run.problem, band))
 
 
-def _ppi(run: Run, term: int) -> str:
-    return "kept" if run.problem.forced[term] else f"{run.inclusion.probability[term]:.2f}"
+def _heading(answer: Answer) -> str:
+    ratio = answer.run.problem.family.ratio
+    return f"{ratio.label if ratio else 'Effect'} ({answer.percent} interval)"
 
 
-def _evident(run: Run, term: int, selected: np.ndarray) -> list[int]:
-    """Return the covariates along which to give a term's range: the selected ones that have evidence or are imposed."""
-    probability, prior = run.inclusion.covariate_probability[term], run.problem.covariate_probability[term]
-    evident = selected & ((bayes_factor(probability, prior) >= EVIDENCE) | (prior == 1))
-    found = [int(k) for k in np.argsort(-probability, kind="stable") if evident[k]]
-    return [k for k in found if len(observed_values(run.problem, term, k)) > 1][:_MOST_RANGES]
-
-
-def _range_cells(run: Run, thinned: Thinned, term: int, k: int) -> list[str]:
-    variable, found = run.dataset.encoding.covariates[k], effect_range(thinned, term, k, 0.95)
-    assert found
-    imposed, ppi = run.problem.covariate_probability[term, k] == 1, run.inclusion.covariate_probability[term, k]
-    ends = (
-        f"{number(np.exp(effect)) if run.problem.family.ratio else number(effect, 2)} at {value_text(variable, value)}"
-        for value, effect in (found.highest, found.lowest)
-    )
-    return [f"{variable.name} {'(imposed)' if imposed else f'{ppi:.2f}'}", *ends]
-
-
-def _varying_table(run: Run, covariates: dict[int, list[int]], rule: Rule, interval: float) -> Iterator[str]:
-    names, ratio, chosen = (
-        run.dataset.encoding.predictors,
-        run.problem.family.ratio,
-        run.inclusion.selected_covariates(rule),
-    )
-    columns = effect_tables.averages(run.inclusion, np.array(list(covariates)), interval)
-    draws = int(np.clip(_RANGE_CELLS // len(run.dataset.x), *_RANGE_DRAWS))
-    thinned = run.thinned if run.draws.has_weights else run.thinned_to(min(draws, run.max_draws))
-    rows = [["Predictor", "PPI", "Varies with (PPI)", "Peak", "Trough", "Average"]]
-    for row, (term, along) in enumerate(covariates.items()):
-        lines = [_range_cells(run, thinned, term, k) for k in along]
-        if (rest := modifiers(run, term, chosen[term], along)) != "-":
-            lines.append([rest.removeprefix("- "), "", ""])
-        rows.append([names[term], _ppi(run, term), *lines[0], effect_cells(columns, ratio, row, True)[-1]])
-        rows += [["", "", *line, ""] for line in lines[1:]]
-    yield f"{ratio.label if ratio else 'Effect'}s that vary, per SD of the predictor:"
-    yield from align(rows, right=(1, 5))
-
-
-def _average_table(run: Run, terms: Ints, rule: Rule, interval: float) -> Iterator[str]:
-    encoding, ratio = run.dataset.encoding, run.problem.family.ratio
-    columns, chosen = effect_tables.averages(run.inclusion, terms, interval), run.inclusion.selected_covariates(rule)
-    rows = [
-        ["Predictor", "PPI", "Effect per unit", f"{ratio.label} per SD" if ratio else "Per SD", "Varies with (PPI)"]
+def _along(answer: Answer, modifier: Modifier) -> str:
+    """Return the effect at two values of a modifier, and the contrast between them."""
+    problem = answer.run.problem
+    variable = problem.dataset.encoding.covariates[modifier.covariate]
+    ends = [
+        f"{shown_sizes(problem, band)[0]} at {value_text(variable, value)}{f' (its {turn})' * bool(turn)}"
+        for band, value, turn in modifier.points
     ]
-    for row, term in enumerate(terms):
-        per_sd = effect_cells(columns, ratio, row, True)[-1] if ratio else number(columns["effect_per_sd"][row])
-        per_unit = effect_cells(columns, ratio, row, False)[0]
-        rows.append([encoding.predictors[term], _ppi(run, term), per_unit, per_sd, modifiers(run, term, chosen[term])])
-    yield from align([row if encoding.covariates else row[:-1] for row in rows], right=(1, 2, 3))
+    kind = "ratio" if problem.family.ratio else "difference"
+    return f"{' and '.join(ends)}; {kind} {estimate(answer, modifier.difference)}"
 
 
-def selected_tables(run: Run, terms: Ints, rule: Rule, interval: float) -> Iterator[str]:
-    """Yield the lines of the tables of these terms' effects, and a note on how to read them.
+def treatment_lines(answer: Answer) -> Iterator[str]:
+    """Yield the table of the treatment's average effects, and a line on each covariate that probably modifies them."""
+    encoding = answer.run.dataset.encoding
+    shown = answer.comparisons if len(answer.comparisons) <= _MOST_ROWS else answer.against_reference
+    rows = [[f"Treatment: {encoding.treatment}", _heading(answer), "Probability of an increase"]]
+    for effect, average, probability in shown:
+        name = f"{effect.name} {unit_text(answer.run.problem, effect)}"
+        rows.append([name, estimate(answer, average), f"{probability:.2f}"])
+    yield from align(rows, right=(1, 2))
+    for effect, modifier, probability, is_evident in answer.treatment_modifiers:
+        lead = f"{'Varies' if is_evident else 'May vary'} with {encoding.covariates[modifier.covariate].name}"
+        which = f"{effect.name} is " * (len(answer.comparisons) > 1)
+        yield from wrapped(f"{lead} ({probability:.2f}): {which}{_along(answer, modifier)}.", "  ")
+    if answer.dose_curves:
+        yield from wrapped("The dose's effect is curved: `verge effects --treatment` gives each dose's.", "  ")
+    if encoding.covariates and not answer.treatment_modifiers:
+        yield "  No covariate was found to change the treatment's effect."
 
-    Effects that vary with a covariate come first, with their peak and trough, as their averages say little.
-    """
-    transform, chosen = run.dataset.encoding.transform, run.inclusion.selected_covariates(rule)
-    varying = dict(islice(((int(j), along) for j in terms if (along := _evident(run, j, chosen[j]))), _MOST_ROWS))
-    others = terms[~np.isin(terms, list(varying))][: _MOST_ROWS - len(varying)]
-    if varying:
-        yield from _varying_table(run, varying, rule, interval)
-    if varying and len(others):
-        yield from ("", "The other effects:")
-    if len(others):
-        yield from _average_table(run, others, rule, interval)
-    if len(terms) > _MOST_ROWS:
-        yield f"... and {len(terms) - _MOST_ROWS:,} more: `verge effects --average` lists them all."
-    unit = "" if transform == "none" else f" Units are those of the {transform}-transformed predictors."
-    given = "averaged over the subjects and given that the predictor is included, with"
-    more = " One that varies can average near 0: `verge effects` gives its curve." * bool(chosen[terms].any())
-    if varying:
-        given = "given that the predictor is included. Averages are over the subjects, with"
-        more = " Peaks and troughs are at values in the middle 90% of the data: `verge effects` gives whole curves."
-    yield ""
-    yield from wrapped(
-        f"Effects are on {run.wording.scale}, {given} {interval * 100:g}% credible intervals.{unit}{more}"
-    )
+
+def _details(answer: Answer, one: Profile) -> Iterator[str]:
+    """Yield the sentences under a finding's row: its members, its modifiers and its curve."""
+    encoding = answer.run.dataset.encoding
+    if len(one.effect.terms) > 1 and one.effect.name != " and ".join(encoding.predictors[j] for j in one.effect.terms):
+        pairs = zip(one.effect.terms, member_directions(one), strict=True)
+        names = [encoding.predictors[j] + f" ({word})" * (word != one.direction) for j, word in pairs]
+        yield f"Members: {listed(names, MOST_NAMED, show=str)}."
+    for modifier, probability in one.modifiers[:_MOST_MODIFIERS]:
+        name = encoding.covariates[modifier.covariate].name
+        yield f"Varies with {name} ({probability:.2f}): {_along(answer, modifier)}."
+    if more := [encoding.covariates[modifier.covariate].name for modifier, _ in one.modifiers[_MOST_MODIFIERS:]]:
+        yield f"Also varies with {listed(more, show=str)}."
+    if one.curved:
+        j = one.effect.terms[0]
+        turns = [f", {word} near {number(encoding.means[j] + encoding.sds[j] * x)}" for word, x in one.turns.items()]
+        yield f"Curved ({one.curved:.2f}){''.join(turns)}: `verge effects --curves` gives the shape."
+
+
+def finding_lines(answer: Answer) -> Iterator[str]:
+    """Yield the table of the findings and of the predictors kept in the model, with their details under each row."""
+    labels = [f"{finding.probability:.2f}" for finding in answer.found[: len(answer.profiles)]]
+    described = [*zip(answer.profiles, labels, strict=True), *((one, "kept") for one in answer.kept)][:_MOST_ROWS]
+    if not described:
+        return
+    rows, names = [["Finding" if answer.found else "Predictor", "Probability", "Direction", _heading(answer), ""]], []
+    for one, label in described:
+        first, *rest = textwrap.wrap(
+            one.effect.name, _LONGEST_NAME, break_long_words=False, break_on_hyphens=False
+        ) or [""]
+        direction, unit = "" if label == "kept" else one.direction, unit_text(answer.run.problem, one.effect)
+        rows.append([first, label, direction, estimate(answer, one.average), unit])
+        names.append(rest)
+    heading, *lines = align(rows, right=(1, 3))
+    yield heading
+    for line, rest, (one, _) in zip(lines, names, described, strict=True):
+        yield from (line, *map(printable, rest))
+        yield from (part for sentence in _details(answer, one) for part in wrapped(sentence, "  "))
+    if (more := len(answer.found) - _MOST_ROWS) > 0:
+        yield f"... and {counted(more, 'more finding')}: `verge findings` lists them all."
+    elif len(answer.found) + len(answer.kept) > _MOST_ROWS:
+        yield "... and more that were kept in the model: `verge effects --average` lists them all."

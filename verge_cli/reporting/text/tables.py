@@ -61,7 +61,7 @@ def _text_cell(value: Any, column: str) -> str:
         return "yes" if value else "no"
     if not isinstance(value, float):
         return "" if value is None else str(value)
-    if column in ("ppi", "mcse", "partial_correlation"):
+    if column in ("ppi", "probability", "benefit", "mcse", "partial_correlation"):
         return f"{value:.3f}"
     return f"{value:.6g}" if column in ("limit", "threshold") or value.is_integer() else number(value, 4)
 

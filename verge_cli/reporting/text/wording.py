@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from verge_cli.common.wording import counted, listed
 from verge_cli.posterior.selection import Rule
-from verge_cli.reporting.results import Results
+from verge_cli.reporting.answer import Answer
 from verge_cli.reporting.text.tables import number
 
 
@@ -13,14 +13,14 @@ def in_prose(items: Sequence[str], most: int = 8) -> str:
     return listed(items, most, show=str, last=" and ")
 
 
+def with_minus(numbers: str) -> str:
+    """Return numbers that are written as text with a typographic minus sign in place of the hyphen."""
+    return numbers.replace("-", "−")
+
+
 def figure(value: float) -> str:
     """Return a number as the tables write it, but with a typographic minus sign."""
-    return number(value).replace("-", "−")
-
-
-def ppi_text(value: float) -> str:
-    """Return a phrase such as "PPI 0.87". The highest is "PPI > 0.99", since no number of draws shows certainty."""
-    return "PPI > 0.99" if value >= 0.995 else f"PPI {value:.2f}"
+    return with_minus(number(value))
 
 
 def rule_text(rule: Rule) -> str:
@@ -28,13 +28,7 @@ def rule_text(rule: Rule) -> str:
     return f"a PPI of at least {rule.cut:g}" if rule.fdr is None else f"a false discovery rate of {rule.fdr:g}"
 
 
-def unit_text(results: Results) -> str:
-    """Return the phrase "per unit of the predictor", naming the predictors' transform if there is one."""
-    transform = results.run.dataset.encoding.transform
-    return "per unit of the predictor" if transform == "none" else f"per unit of the {transform}-transformed predictor"
-
-
-def sample_text(results: Results) -> str:
+def sample_text(results: Answer) -> str:
     """Return the sample size as a phrase, such as "50 subjects" or "200 observations of 50 subjects"."""
     rows, groups = len(results.run.dataset.x), len(results.run.dataset.encoding.groups)
     return f"{rows:,} observations of {counted(groups, 'subject')}" if groups else counted(rows, "subject")

@@ -6,10 +6,12 @@ length thus depends on the draws alone, and not on the workers, the clock or any
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 from verge_cli.config.spec import Spec
 from verge_cli.errors import NotConverged
 from verge_cli.inputs.dataset import Dataset
+from verge_cli.model.problem import Problem
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.record import ChainRecord
 
@@ -37,19 +39,22 @@ def out_of_time(spec: Spec, elapsed: float) -> bool:
     return spec.mcmc.draws == "auto" and elapsed >= 60 * spec.mcmc.max_minutes
 
 
-def judge(spec: Spec, dataset: Dataset, chains: Sequence[Draws], share: int = 1) -> tuple[bool, float]:
+def judge(problem: Problem, chains: Sequence[Draws], share: int = 1) -> tuple[bool, float]:
     """Return whether the chains have converged, and the rough factor by which their length must grow to do so."""
     # Imported on first use, when the workers are already sampling and need no copy of it.
     from verge_cli.posterior.convergence import assess
 
-    assessment = assess(spec, dataset, chains, share)
+    assessment = assess(problem, chains, share)
     return assessment.converged, assessment.shortfall if math.isfinite(assessment.shortfall) else 2.0
 
 
 def require_share(record: ChainRecord) -> None:
     """Raise `NotConverged` if a chain of automatic length, which ran alone, ended short of its share of precision."""
     spec = record.spec
-    if spec.mcmc.draws == "auto" and not judge(spec, record.dataset, [record.draws], spec.mcmc.chains)[0]:
+    if (
+        spec.mcmc.draws == "auto"
+        and not judge(Problem.build(spec, record.dataset), [record.draws], spec.mcmc.chains)[0]
+    ):
         raise NotConverged(f"chain {record.index} is saved but has not converged. Raise mcmc.max_minutes and --resume.")
 
 
@@ -62,6 +67,10 @@ class Goal:
         self.automatic = spec.mcmc.draws == "auto"
         self.draws = rung_from(at_least) if spec.mcmc.draws == "auto" else spec.mcmc.draws
         self.expected = self.draws
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return Problem.build(self._spec, self._dataset)
 
     @property
     def steps(self) -> int:
@@ -77,7 +86,7 @@ class Goal:
         """Return whether chains that have all reached the goal may stop. If not, the goal moves up a rung."""
         if not self.automatic:
             return True
-        converged, shortfall = judge(self._spec, self._dataset, chains, self._share)
+        converged, shortfall = judge(self._problem, chains, self._share)
         if not converged:
             self.expected = rung_from(max(self.draws + 1, int(self.draws * shortfall)))
             self.draws = rung_from(self.draws + 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from verge_cli.model.problem import Problem
 from verge_cli.running.chains.length import judge, out_of_time, rung_from
 from verge_cli.storage.record import ChainRecord
 
@@ -59,4 +60,4 @@ def _against_count(records: Sequence[ChainRecord], draws: int) -> list[ChainReco
 
 
 def _judge(records: Sequence[ChainRecord], share: int = 1) -> tuple[bool, float]:
-    return judge(records[0].spec, records[0].dataset, [record.draws for record in records], share)
+    return judge(Problem.build(records[0].spec, records[0].dataset), [record.draws for record in records], share)

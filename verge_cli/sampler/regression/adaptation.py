@@ -12,6 +12,7 @@ from verge_cli.model.priors import AMPLITUDE, THETA, Prior, VariancePrior
 from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Grid
 from verge_cli.sampler.regression import tuning
+from verge_cli.sampler.regression.offers import ADD
 from verge_cli.sampler.regression.partners import Partners
 from verge_cli.sampler.regression.proposals import TermProposals
 from verge_cli.sampler.regression.state import BACKGROUNDS, State
@@ -51,6 +52,7 @@ class Guesses(NamedTuple):
     def move_counts(self, has_backgrounds: Bools) -> Floats:
         """Return how many moves of each kind a step makes on average, in the order of `offers.MOVES`."""
         terms = np.array(tuning.MOVES_PER_TERM) * (self.size[0] + tuning.SPARE_TERMS)
+        terms[ADD] *= len(self.inclusion) > 0
         use = np.minimum(tuning.UNUSED_SHARE + tuning.EAGERNESS * self.backgrounds, 1) * has_backgrounds
         refinements = tuning.REFINEMENTS * (self.size[0] + 1) * (self.modification.shape[1] + 1)
         return np.concatenate([terms, [refinements], use * tuning.BACKGROUND_MOVES, [tuning.WEIGHTS_MOVES]])
@@ -66,7 +68,7 @@ class Guesses(NamedTuple):
         network, inclusion = partners.network, np.minimum(tuning.EAGERNESS * self.inclusion, 1.0) + 1e-300
         source = np.repeat(np.arange(len(inclusion)), np.diff(network.start))
         weight = inclusion + np.bincount(source, partners.weight * inclusion[network.neighbours], len(inclusion)) / 2
-        chance = (1 - tuning.EXPLORATION) * weight / weight.sum() + tuning.EXPLORATION / len(weight)
+        chance = (1 - tuning.EXPLORATION) * weight / weight.sum() + tuning.EXPLORATION / (len(weight) or 1)
         modifiers = self.modification + tuning.PRIOR_SHARE * (prior.alpha - self.modification)
         modifiers = np.minimum(modifiers, np.maximum(prior.alpha, tuning.MOST_MODIFYING))
         modifiers = np.where(np.isin(prior.alpha, (0, 1)), prior.alpha, modifiers)
@@ -133,6 +135,8 @@ class Screen:
 
         score: (n,) the posterior mean of the derivative of each row's log-likelihood.
         """
+        if not len(self._x):
+            return np.empty(0), self._prior.alpha[:0]
         squares = np.column_stack([self._x @ (self._functions * score).T, self._squares @ score]) ** 2
         # Other effects absorb some of a column's information. Most predictors have no effect, so they show how much.
         ratios, usual = squares / (self._information + 1e-300), slice(None, None, 1 + len(squares) // _ENOUGH)

@@ -60,9 +60,9 @@ class State:
 
 def _starting_terms(problem: Problem, prior: Prior, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """Return a random model of up to three times the prior's size, with values from the middle of their priors."""
-    share = rng.random() * min(3 * expit(prior.a), _MOST_PREDICTORS / problem.predictors, 1)
+    share = rng.random() * min(3 * expit(prior.a), _MOST_PREDICTORS / max(problem.predictors, 1), 1)
     included = prior.forced | np.append(rng.random(problem.predictors) < share, False)
-    terms = np.flatnonzero(np.append(included, np.ones(len(problem.bends), np.bool_)))
+    terms = np.flatnonzero(np.append(included, np.ones(len(problem.variable_terms), np.bool_)))
     shape, scale = np.array(prior.variances)[:, :2].T
     variances = np.minimum(
         scale / gammaincinv(shape, rng.uniform(0.1, 0.9, (len(terms), 3))), 100 * problem.latent.variance

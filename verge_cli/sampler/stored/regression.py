@@ -67,10 +67,18 @@ ARRAYS = (
         lambda moment: moment.state.values[moment.listed, -1],
         applies=lambda problem: bool(problem.spec.model.curves),
     ),
+    Stored(
+        "treatment_theta",
+        lambda moment: moment.state.values[-len(moment.problem.treatment_terms) :, THETA:],
+        shape=lambda problem: (len(problem.treatment_terms), problem.modification_probability.shape[1]),
+        applies=lambda problem: bool(problem.treatment_terms),
+    ),
     Stored("background_share", _background_share, applies=lambda problem: bool(problem.spec.model.background)),
     Stored(
         "latent_variance",
-        lambda moment: moment.state.signal.var() + _latent_noise(moment),
+        lambda moment: (
+            moment.state.signal.var() + _latent_noise(moment) + moment.regression.extra.sum() / len(moment.state.signal)
+        ),
         applies=lambda problem: problem.family.is_latent,
     ),
     Stored("outlying_count", lambda moment: len(moment.outlying), np.int32, applies=_has_outliers),

@@ -54,6 +54,7 @@ class Curves:
     subjects: the (x, y) coordinates of the subjects' own coefficients.
     truth: the (x, y) coordinates of a simulation's true effect.
     rug: the observed values, to mark along the axis.
+    unit: the change that the effect is for, such as "per SD", to follow the vertical axis's label.
     """
 
     title: str
@@ -63,6 +64,7 @@ class Curves:
     subjects: tuple[Floats, Floats] | None = None
     truth: tuple[Floats, Floats] | None = None
     rug: Floats | None = None
+    unit: str = ""
 
     @property
     def is_wide(self) -> bool:
@@ -78,7 +80,7 @@ class Surface:
     """A panel that shows an effect over two numeric covariates, as contours.
 
     mean: the posterior mean, shape (len(second.values), len(scale.values)).
-    subjects: the subjects' values of the two covariates.
+    subjects: the subjects' values of the two covariates. unit: as in `Curves`.
     """
 
     title: str
@@ -86,6 +88,7 @@ class Surface:
     second: Scale
     mean: Floats
     subjects: tuple[Floats, Floats]
+    unit: str = ""
     is_wide: ClassVar[bool] = False
 
 
@@ -186,7 +189,7 @@ def _key(panels: Sequence[Curves], interval: float) -> parts.Key:
             key[f"{100 * interval:g}% credible band"] = Patch(color=BLUE, alpha=0.2, linewidth=0)
     for panel in panels:
         if panel.subjects is not None:
-            key["A subject's own coefficient"] = parts.symbol(**(_SUBJECT | {"markersize": 3}))
+            key["A subject's own effect"] = parts.symbol(**(_SUBJECT | {"markersize": 3}))
         if panel.rug is not None:
             key["An observed value"] = parts.symbol(**_RUG)
         if panel.truth is not None and panel.scale.levels:
@@ -219,11 +222,12 @@ def draw_effects(
     for i, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, i + 1)
         _entitle(axes, titles[i], cell - 1.1)
+        own = effect._replace(label=f"{effect.label} {panel.unit}".strip())
         if isinstance(panel, Surface):
-            _surface(axes, panel, effect, inches)
+            _surface(axes, panel, own, inches)
             continue
         _curves(axes, panel, inches)
-        effect.mark(axes.yaxis, 1.45, 7)
+        own.mark(axes.yaxis, 1.45, 7)
         if zero:
             axes.axhline(0, **parts.ZERO)
     if key:

@@ -11,17 +11,18 @@ from matplotlib.figure import Figure
 from verge_cli.common.arrays import Floats
 from verge_cli.reporting.figures.drawing import layout, parts
 from verge_cli.reporting.labels import text_width
-from verge_cli.reporting.style import BLUE, GREEN, VERMILION, WIDTH, new_figure, styled
+from verge_cli.reporting.style import BLUE, GREEN, INK, VERMILION, WIDTH, new_figure, styled
 
 # The most nodes that a page can name.
 MOST_NAMED = 130
 _MOST_NUMBERED = 60
 
 _NODES: dict[str, tuple[str, dict[str, Any]]] = {
-    "positive": ("Selected, positive average effect", parts.POSITIVE | {"markersize": 7}),
-    "negative": ("Selected, negative average effect", parts.NEGATIVE | {"markersize": 7}),
-    "mixed": ("Selected, average effect of unclear sign", parts.UNCLEAR | {"markersize": 7}),
-    "other": ("Not selected", parts.HOLLOW | {"markersize": 4}),
+    "up": ("In a finding: higher response", parts.POSITIVE | {"markersize": 7}),
+    "down": ("In a finding: lower response", parts.NEGATIVE | {"markersize": 7}),
+    "varies": ("In a finding: direction varies", parts.UNCLEAR | {"markersize": 7}),
+    "selected": ("Selected, but in no finding", {"marker": "o", "color": INK, "markersize": 5}),
+    "other": ("Other predictor", parts.HOLLOW | {"markersize": 4}),
     "covariate": ("Covariate", {"marker": "s", "color": GREEN, "markersize": 6}),
 }
 _EDGES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -103,7 +104,7 @@ def draw_ring(graph: nx.Graph) -> Figure:
 
 @styled()
 def draw_map(graph: nx.Graph) -> Figure:
-    """Return a figure of a graph too large to name every node, with the selected predictors numbered and listed."""
+    """Return a figure of a graph too large to name every node, with the marked predictors numbered and listed."""
     chosen = [node for node, role in graph.nodes("role") if role != "other"][:_MOST_NUMBERED]
     names = [f"{number}  {graph.nodes[node]['label']}" for number, node in enumerate(chosen, 1)]
     dot = 3.6 if len(graph) <= 300 else 2.4

@@ -1,0 +1,98 @@
+"""Whole effects, which average over every draw and so count those that leave a predictor to the background."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from verge_cli.common.arrays import Floats, Ints
+from verge_cli.posterior.drawn.thinned import Drawn
+from verge_cli.posterior.mixture import Band, as_draws, sample_band
+from verge_cli.posterior.slopes import small_effects, whole_slopes
+from verge_cli.posterior.summaries import Moments
+
+
+class Effect(NamedTuple):
+    """A weighted sum of some terms' coefficients, such as a group's effect or the difference between two arms.
+
+    fixed: (q,) for a treatment, the weights of the fixed columns' weights in that sum.
+    levels: for a treatment with levels, the code of the one that is compared and of its reference.
+    """
+
+    name: str
+    terms: Ints
+    weights: Floats
+    fixed: Floats | None = None
+    levels: tuple[int, int] | None = None
+
+    @property
+    def is_treatment(self) -> bool:
+        """Return whether this is an effect of the treatment, and not of predictors."""
+        return self.fixed is not None
+
+
+class WholeDraws(Drawn):
+    """Thinned draws in which a predictor that is left out has its effect in the background, or an effect of 0."""
+
+    @cached_property
+    def finer(self) -> "WholeDraws":
+        """Return the same with all the draws, for a few numbers at a time. Kernels are too slow for that."""
+        return self if self.problem.uses_kernel else WholeDraws(self.inclusion, len(self.draws))
+
+    def including(self, term: int) -> Ints:
+        """Return the positions of the thinned draws that include a term. The treatment's terms are in all of them."""
+        if term > self.problem.predictors:
+            return self.positions
+        return np.intersect1d(self.inclusion.draws_with(term), self.positions)
+
+    def _shift(self, effect: Effect) -> Floats:
+        """Return the part of an effect that is the same at all covariates and is in none of its terms, shape (D,)."""
+        if effect.fixed is not None:
+            return self.draws.fixed_weights[self.positions] @ effect.fixed
+        if not self.problem.spec.model.background:
+            return np.zeros(len(self.positions))
+        seen = small_effects(self.problem, self.draws, self.positions, effect.terms) @ effect.weights
+        return seen + self.inclusion.unseen(effect.terms, effect.weights)[self.positions]
+
+    def of(self, effect: Effect, variables: Ints, values: Floats) -> Floats:
+        """Return the effect in each draw with `variables` at each row of `values`, shape (D, rows).
+
+        It is averaged over the training rows' values of the other variables.
+        """
+        mean, variance = np.zeros((2, len(self.positions), len(values)))
+        for term, weight in zip(effect.terms.tolist(), effect.weights, strict=True):
+            if len(positions := self.including(term)):
+                own, left = self._terms.given(term, positions, variables, values)
+                places = np.searchsorted(self.positions, positions)
+                mean[places] += weight * own
+                variance[places] += weight**2 * left
+        return as_draws(mean, variance) + self._shift(effect)[:, None]
+
+    def average(self, effect: Effect) -> Floats:
+        """Return the effect averaged over the training rows, in each of the draws before they were thinned."""
+        if effect.is_treatment:
+            return self.finer.of(effect, np.empty(0, np.int64), np.empty((1, 0)))[:, 0]
+        slopes = whole_slopes(self.inclusion, np.arange(len(self.draws)), effect.terms)
+        return slopes @ effect.weights + self.inclusion.unseen(effect.terms, effect.weights)
+
+    def average_effects(self, terms: Ints, interval: float) -> Band:
+        """Return the band of each predictor's whole average effect."""
+        return Band.join(sample_band(self.average(_alone(term)), interval) for term in terms)
+
+    def given(self, term: int, variables: Ints, values: Floats) -> Moments:
+        """Return a predictor's whole effect in every thinned draw."""
+        return (draws := self.of(_alone(term), variables, values)), np.zeros(draws.shape)
+
+    def at_subjects(self, terms: Ints) -> Iterator[Moments]:
+        """Yield each predictor's whole effect in every training row, in every thinned draw."""
+        for term in terms.tolist():
+            moments = np.zeros((2, len(self.positions), len(self.problem.dataset.x)))
+            moments[0] = self._shift(_alone(term))[:, None]
+            if len(positions := self.including(term)):
+                moments[:, np.searchsorted(self.positions, positions)] = next(super().at_subjects(np.array([term])))
+            yield moments[0], moments[1]
+
+
+def _alone(term: int) -> Effect:
+    return Effect("", np.array([term]), np.ones(1))
