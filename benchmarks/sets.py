@@ -32,7 +32,7 @@ def config_of(folder: Path, grouped: bool) -> dict[str, Any]:
 
 
 def short_spec(folder: Path, mcmc: dict[str, int], overrides: Sequence[str], grouped: bool) -> Spec:
-    """Return a set's spec with these settings of the chains. As for the peers' figures, many predictors get no graph."""
+    """Return a set's spec with these settings of `mcmc`. As for the peers' figures, many predictors get no graph."""
     config = config_of(folder, grouped) | {"mcmc": mcmc}
     config["model"]["graph"] = "learn" if about(folder)["P"] <= LARGEST_GRAPH else "none"
     return spec_from_mapping(config, folder, overrides)

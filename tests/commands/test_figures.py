@@ -57,7 +57,7 @@ def test_report_follows_the_options_and_replaces_nothing_unasked(folder, tmp_pat
     assert call("report", folder, "--out", out).exit_code == 2 and out.read_text() == "mine"
     assert call("report", folder, "--out", out, "--force", "--threshold", 0.2, "--interval", 0.8).exit_code == 0
     page = out.read_text(encoding="utf-8")
-    assert "at a posterior probability of inclusion of at least 0.2" in page and "80% interval" in page
+    assert "at a posterior probability of inclusion of at least 0.2" in page and "80% credible intervals" in page
 
 
 @pytest.mark.parametrize("command", ["plot", "report"])

@@ -52,7 +52,11 @@ def test_findings_are_followed_across_the_background_the_noise_and_the_effects_s
         [True, "normal", 1],
         [True, "robust", 0.001],
     ]
-    assert found.holds[["x2", "x5", "x6"]].all() and "x12" not in found.index and fits.findings[0] == len(found)
+    # Only a prior that allows next to no effect loses the waves, which the background cannot hold.
+    assert (
+        found.frequency[["x2", "x5", "x6"]].tolist() == [0.75, 0.75, 1] and found.holds["x6"] and not found.holds["x2"]
+    )
+    assert "x12" not in found.index and fits.findings[0] == len(found)
     assert (found.min_effect < found.max_effect).all() and f"Findings under the config: {len(found)}." in result.stderr
 
 

@@ -116,9 +116,9 @@ def test_normal_noise_must_account_for_a_gross_outlier_among_many_rows():
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("theta", [0.1, 1, 8])
+@pytest.mark.parametrize("theta", [0.1, 1, 2.1])
 def test_a_functions_variance_is_that_of_the_kernel_along_it(kernel, theta):
-    """The numeric covariate is even on its grid, so its polynomials are orthonormal on the rows."""
+    """The numeric covariate is even on its grid, so its polynomials are orthonormal on the rows. It has θ + θ²."""
     n, at = 129, np.abs(LOG_THETAS - np.log(theta)).argmin()
     z, rng = np.column_stack([np.linspace(0, 1, n), np.arange(n) % 7 % 3]), np.random.default_rng(0)
     dataset = as_dataset(rng.standard_normal((n, 2)), z, rng.standard_normal(n), (1,))
@@ -126,7 +126,9 @@ def test_a_functions_variance_is_that_of_the_kernel_along_it(kernel, theta):
     for k in range(2):
         own = slice(basis.first[k], basis.first[k + 1])
         functions, variances = basis.functions[own], basis.variances[at, own]
-        matrix, centring = plain_kernel(z, np.exp(LOG_THETAS[at]) * np.eye(2)[k], (1,), kernel), np.eye(n) - 1 / n
+        tabulated = np.exp(LOG_THETAS[at])
+        thetas = np.array([tabulated + tabulated**2, tabulated]) * np.eye(2)[k]
+        matrix, centring = plain_kernel(z, thetas, (1,), kernel), np.eye(n) - 1 / n
         assert basis.mean_variances[at, k] == pytest.approx(matrix.mean())
         if k:
             assert functions.T * variances @ functions == pytest.approx(centring @ matrix @ centring)

@@ -64,7 +64,8 @@ def test_a_probit_is_made_concrete():
 
 def test_the_first_sentence_states_the_clearest_finding():
     said = prose(Results(sampled("default")[0]))
-    assert said.headline.startswith("The clearest of 8 findings is that higher values of x0 go with higher y, by an")
+    claim = "findings is that higher values of x0 go with higher y, by an amount that depends on age and site."
+    assert said.headline.startswith(f"The clearest of {len(said.statements)} {claim}")
     assert "do not show causes" in said.context[-1]
 
 

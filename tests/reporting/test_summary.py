@@ -28,7 +28,7 @@ def run_with(probabilities, covariates=(0.2, 0.2, 0.2), alpha=0.2):
         ((0.55, 0.1, 0.95), 0.5, ["day (0.95)"]),
         ((0.95, 0.9, 0.9), 0.9, []),
         ((0.45, 0.01, 0.95), 0.2, ["day (0.95)"]),
-        ((1.0, 1.0, 1.0), 1.0, ["age (1.00)", "site (1.00)", "day (1.00)"]),
+        ((1.0, 1.0, 1.0), 1.0, ["age (imposed)", "site (imposed)", "day (imposed)"]),
     ],
 )
 def test_a_modifier_is_named_only_if_it_is_probable_and_has_evidence_or_is_imposed(covariates, alpha, expected):

@@ -60,6 +60,7 @@ class Case:
     grouped: bool = False
     forced: bool = False
     gaps: bool = False
+    dose: bool = False
 
     @property
     def a(self):
@@ -185,6 +186,8 @@ class PlainModel:
         more |= {"exposure": EXPOSURE} if case.family == "count" else {}
         more |= {"event": np.arange(ROWS) > 2} if case.family == "survival" else {}
         dataset = _dataset(inputs, np.arange(ROWS) % 2 if case.is_binary else np.arange(1, ROWS + 1), **more)
+        if case.dose:
+            dataset = replace(dataset, encoding=dataset.encoding.model_copy(update={"treatment": "w1"}))
         self.spec = spec or case.spec(dataset)
         if case.gaps:
             limits = np.where(np.arange(len(GAPS)), np.inf, DETECTION_LIMIT)
@@ -196,7 +199,7 @@ class PlainModel:
         self.basis, self.features = make_basis(problem), problem.subject_curves.features
         self.alpha = np.column_stack([ALPHA, np.array([CURVE, CURVE, CURVE, 0]) * (case.preset == "default")])
         if case.preset == "default":
-            self.alpha = np.vstack([self.alpha[:P], [CURVE, CURVE, 0], [0, 0, CURVE]])
+            self.alpha = np.vstack([self.alpha[:P], [CURVE, CURVE, 0], [*ALPHA[-1] * case.dose, CURVE]])
         self._complete = self._at(dataset)
 
     def _at(self, rows):

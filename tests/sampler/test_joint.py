@@ -18,6 +18,7 @@ CASES = {
     "counts": Case("count", robust=True, background=True),
     "counts-grouped-jitter": Case("count", robust=True, grouped=True, jitter=True),
     "gaps": Case(gaps=True, robust=True, jitter=True, background=True),
+    "dose": Case(dose=True, robust=True),
     "no-intercept": Case(robust=True, baseline="none", graph="none"),
     "paper": Case(preset="paper", baseline="none"),
     "paper-learned-graph": Case(preset="paper", baseline="none", graph="learn"),

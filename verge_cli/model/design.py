@@ -34,8 +34,8 @@ def make_basis(problem: Problem) -> Basis:
     anchors = [dataset, problem.graph_data] if problem.uses_kernel and dataset.missing is not None else []
     z = np.vstack([rows.z for rows in (*anchors, dataset)])
     categorical, scale = np.append(problem.covariates.categorical, False), np.append(problem.covariates.scale, 1.0)
-    thetas = np.exp(LOG_THETAS)[:, None]
-    variances = [one.variances(correlations(model.kernel, thetas * one.distances)) for one in functions.variables]
+    thetas = np.exp(LOG_THETAS)
+    variances = [one.variances(correlations(model.kernel, one.distances(thetas))) for one in functions.variables]
     return Basis(
         x=np.ascontiguousarray(np.hstack([_multipliers(problem, rows) for rows in (*anchors, dataset)])),
         fixed=len(problem.modification_probability),
@@ -47,7 +47,7 @@ def make_basis(problem: Problem) -> Basis:
         functions=functions.of_covariates(dataset.z),
         own=functions.variables[-1].table,
         first=functions.first,
-        variances=np.hstack([np.ones_like(thetas), *(table[:, 1:] for table in variances)]),
+        variances=np.hstack([np.ones((len(thetas), 1)), *(table[:, 1:] for table in variances)]),
         mean_variances=np.column_stack([table[:, 0] for table in variances]),
         negligible=_NEGLIGIBLE * problem.latent.variance / len(dataset.x),
     )

@@ -38,13 +38,14 @@ class Polynomials:
     """The functions of a numeric variable that is coded from 0 to 1.
 
     density: (POINTS,) the variable's distribution on the grid. stretch: the length of that range in the kernel's units.
+    is_covariate: whether it is a covariate, and not a predictor's own value.
     """
 
-    def __init__(self, density: Floats, stretch: float) -> None:
+    def __init__(self, density: Floats, stretch: float, is_covariate: bool) -> None:
         self._weight = (1 - _EVEN_SHARE) * density / density.sum() + _EVEN_SHARE / POINTS
         self.table = _polynomials(self._weight)
         self.table -= (self.table @ density / density.sum())[:, None]
-        self.distances = (stretch * _GRID) ** 2
+        self._stretch, self._is_covariate = stretch, is_covariate
 
     @staticmethod
     def of_covariate(values: Floats, stretch: float) -> "Polynomials":
@@ -52,12 +53,12 @@ class Polynomials:
         place = np.clip(values, 0, 1) * (POINTS - 1)
         below = np.minimum(place.astype(np.int64), POINTS - 2)
         density = np.bincount(below, below + 1 - place, POINTS) + np.bincount(below + 1, place - below, POINTS)
-        return Polynomials(density.astype(np.float64), stretch)
+        return Polynomials(density.astype(np.float64), stretch, True)
 
     @staticmethod
     def of_own_value() -> "Polynomials":
         """Return the polynomials that all predictors share, which are those for a standard normal one."""
-        return Polynomials(np.exp(-0.5 * (OWN_RANGE * (2 * _GRID - 1)) ** 2), 2.0)
+        return Polynomials(np.exp(-0.5 * (OWN_RANGE * (2 * _GRID - 1)) ** 2), 2.0, False)
 
     def __len__(self) -> int:
         return DEGREES
@@ -67,6 +68,14 @@ class Polynomials:
         place = np.clip(values, 0, 1) * (POINTS - 1)
         below = np.minimum(place.astype(np.int64), POINTS - 2)
         return self.table[:, below] * (below + 1 - place) + self.table[:, below + 1] * (place - below)
+
+    def distances(self, thetas: Floats) -> Floats:
+        """Return the kernel's distance D from the first point of the grid to each, at each θ, shape (θs, POINTS).
+
+        Along a covariate θ² is added to θ. That leaves a slow change as it is, and gives a whole cycle a fair prior
+        probability. Without it, the bands of such an effect missed the truth in a quarter of simulations.
+        """
+        return np.outer(thetas * (self._stretch**2 + self._is_covariate * thetas), _GRID**2)
 
     def variances(self, correlation: Floats) -> Floats:
         """Return the variance of a process's mean and then of each function's weight, shape (any, 1 + functions).
@@ -89,7 +98,7 @@ class Contrasts:
         self._shares = np.bincount(codes.astype(np.int64), minlength=levels) / len(codes)
         rank = np.arange(1, levels)[:, None]
         table = ((np.arange(levels) < rank) - rank * (np.arange(levels) == rank)) / np.sqrt(rank * (rank + 1))
-        self.table, self.distances = table - (table @ self._shares)[:, None], np.ones(1)
+        self.table = table - (table @ self._shares)[:, None]
 
     def __len__(self) -> int:
         return len(self.table)
@@ -97,6 +106,10 @@ class Contrasts:
     def at(self, values: Floats) -> Floats:
         """Return the functions at these level codes, shape (functions, values)."""
         return self.table[:, values.astype(np.int64)]
+
+    def distances(self, thetas: Floats) -> Floats:
+        """Return the kernel's distance D between two different levels at each θ, shape (θs, 1)."""
+        return thetas[:, None]
 
     def variances(self, correlation: Floats) -> Floats:
         """Return what `Polynomials.variances` does, given the correlation between two levels, shape (any, 1)."""

@@ -35,8 +35,9 @@ class Group(NamedTuple):
 def _taxa(encoding: Encoding) -> Sequence[Taxon]:
     """Return the taxa above each predictor, from its lineage or, if most are named as species are, from its genus."""
     texts = encoding.lineages or encoding.predictors
-    if any(map(is_lineage, texts)):
-        return [parse_lineage(text).taxon if is_lineage(text) else () for text in texts]
+    lineages = [parse_lineage(text).taxon if is_lineage(text) else () for text in texts]
+    if any(sum(map(bool, taxon)) > 1 for taxon in lineages):
+        return lineages
     genera = [(match[1],) if (match := _BINOMIAL.match(name)) else () for name in texts]
     return genera if 2 * sum(map(bool, genera)) >= len(genera) else []
 

@@ -273,22 +273,29 @@ class Problem:
         always = [not model.select_predictors or name in model.always_include for name in names]
         return np.array([*always, model.baseline == "varying"])
 
+    def _stated_probabilities(self, name: str, usual: Floats) -> Floats:
+        """Return the α (K,) of a predictor or the treatment, which is `usual` unless the config says otherwise."""
+        covariates = [variable.name for variable in self.dataset.encoding.covariates]
+        stated, allowed = (
+            self.spec.priors.pair_probabilities.get(name, {}),
+            self.spec.model.modifiers.get(name, covariates),
+        )
+        return np.array(
+            [stated.get(one, alpha) * (one in allowed) for one, alpha in zip(covariates, usual, strict=True)]
+        )
+
     @cached_property
     def covariate_probability(self) -> Floats:
         """Return α, the prior probability that each covariate modifies each term, shape (P + 1, K)."""
-        encoding, priors = self.dataset.encoding, self.spec.priors
-        covariates = [variable.name for variable in encoding.covariates]
-        alpha = np.full((self.predictors + 1, len(covariates)), priors.covariate_probability, dtype=np.float64)
+        priors, shape = self.spec.priors, (self.predictors + 1, self.dataset.z.shape[1])
+        alpha = np.full(shape, priors.covariate_probability, dtype=np.float64)
         if self.spec.model.preset == "default":
             # With under two levels to compare, x times an effect of the level would only stand in for the level's mean.
             for k, constant in self.constant_within.items():
                 alpha[:-1, k] *= (~constant).sum(axis=1) >= 2
-        for j, predictor in enumerate(encoding.predictors):
-            for covariate, probability in priors.pair_probabilities.get(predictor, {}).items():
-                if covariate in covariates:
-                    alpha[j, covariates.index(covariate)] = probability
-            if (allowed := self.spec.model.modifiers.get(predictor)) is not None:
-                alpha[j] *= [covariate in allowed for covariate in covariates]
+        for j, name in enumerate(self.dataset.encoding.predictors):
+            if name in priors.pair_probabilities or name in self.spec.model.modifiers:
+                alpha[j] = self._stated_probabilities(name, alpha[j])
         if self.always_adjusts:
             alpha[-1] = 1.0
         return alpha
@@ -309,7 +316,9 @@ class Problem:
             alpha[-1, :-1] = CURVE_PROBABILITY
         alpha = np.vstack([alpha, np.zeros((len(self.variable_terms), alpha.shape[1]))])
         alpha[self.predictors + 1 :, -1] = [CURVE_PROBABILITY * (term.level is None) for term in self.variable_terms]
-        alpha[list(self.treatment_terms), :-1] = self.spec.priors.covariate_probability
+        if treatment := self.dataset.encoding.treatment:
+            usual = np.full(alpha.shape[1] - 1, self.spec.priors.covariate_probability)
+            alpha[list(self.treatment_terms), :-1] = self._stated_probabilities(treatment, usual)
         return alpha
 
     @cached_property

@@ -49,12 +49,16 @@ class Modification(NamedTuple):
         return [k for k in self.probable if supported[k]]
 
 
+def _is_imposed(problem: Problem, effect: Effect) -> Bools:
+    return np.asarray((problem.modification_probability[effect.terms] == 1).any(axis=0))
+
+
 def modification(inclusion: Inclusion, effect: Effect) -> Modification:
     """Return what modifies any of the effect's terms."""
     problem, draws = inclusion.problem, inclusion.draws
     count = draws.theta.shape[1]
     alpha = problem.modification_probability[:, : None if effect.is_treatment else count]
-    is_imposed = np.asarray((alpha[effect.terms] == 1).any(axis=0))
+    is_imposed = _is_imposed(problem, effect)[: alpha.shape[1]]
     if effect.is_treatment:
         theta = draws.treatment_theta[:, effect.terms - min(problem.treatment_terms)]
         return Modification(np.asarray((theta > 0).any(axis=1)), 1 - (1 - alpha[effect.terms]).prod(axis=0), is_imposed)
@@ -116,12 +120,14 @@ class Modifier(NamedTuple):
     effect rises and falls, they are where the effect is highest and lowest.
     difference: the band of the effect at the first less that at the second.
     reverses: whether the effect's interval is wholly above 0 at some value and wholly below it at another.
+    is_imposed: whether the config has the covariate modify the effect, so that the data had no say in that.
     """
 
     covariate: int
     points: list[EffectAt]
     difference: Band
     reverses: bool
+    is_imposed: bool
 
 
 def modifier(whole: WholeDraws, effect: Effect, k: int, interval: float) -> Modifier | None:
@@ -139,7 +145,8 @@ def modifier(whole: WholeDraws, effect: Effect, k: int, interval: float) -> Modi
         pair = between
     points = [EffectAt(Band(mean[at], lower[at], upper[at]), float(values[at]), turns.get(at, "")) for at in pair]
     difference = sample_band(curves[:, pair[0]] - curves[:, pair[1]], interval)
-    return Modifier(k, points, difference, bool(lower.max() > 0 > upper.min()))
+    reverses, is_imposed = lower.max() > 0 > upper.min(), _is_imposed(whole.problem, effect)[k]
+    return Modifier(k, points, difference, bool(reverses), bool(is_imposed))
 
 
 def turning_points(whole: WholeDraws, term: int) -> dict[str, float]:
@@ -169,16 +176,16 @@ class Profile(NamedTuple):
 def profile(whole: WholeDraws, effect: Effect, interval: float) -> Profile:
     """Return the profile of a predictor's or a group's effect.
 
-    Its direction varies if it reverses along a covariate, if its curve turns, or if it probably changes in some way and
-    its average could be 0.
+    Its direction varies if it reverses along a covariate, if its curve turns, or if its average could be 0 and more
+    draws have it change in some way than agree on its sign.
     """
     changes, count = modification(whole.inclusion, effect), whole.problem.dataset.z.shape[1]
     along = (modifier(whole.finer, effect, k, interval) for k in changes.evident if k < count)
     modifiers = [(one, float(changes.probability[one.covariate])) for one in along if one]
     curved = float(changes.probability[count]) if count in changes.evident else 0.0
     turns = turning_points(whole, int(effect.terms[0])) if curved else {}
-    average = sample_band(whole.average(effect), interval)
-    cancels = average.lower < 0 < average.upper and changes.present.any(axis=1).mean() >= 0.5
+    average, is_varying = sample_band(draws := whole.average(effect), interval), changes.present.any(axis=1)
+    cancels = average.lower < 0 < average.upper and is_varying.sum() > abs(np.sign(draws[~is_varying]).sum())
     varies = cancels or turns or any(one.reverses for one, _ in modifiers)
     return Profile(
         effect, average, "varies" if varies else "up" if average.mean > 0 else "down", modifiers, curved, turns

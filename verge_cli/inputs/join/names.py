@@ -30,6 +30,7 @@ def _prior_mistakes(spec: Spec, predictors: Sequence[str], covariates: Sequence[
         named += [(key, predictor, "predictor"), *(((*key, name), name, "covariate") for name in pairs)]
     choices = {"predictor": predictors, "covariate": covariates}
     known = {kind: set(names) for kind, names in choices.items()}
+    known["predictor"].update([spec.data.treatment.column] if spec.data.treatment else [])
     for place, name, kind in [item for item in named if item[1] not in known[item[2]]][:30]:
         yield Mistake(place, f"{quoted(name)} is not a {kind}. {suggestion(name, choices[kind], kind + 's')}")
 

@@ -78,7 +78,13 @@ class FunctionTerms(Terms):
         return out
 
     def given(self, term: int, positions: Ints, variables: Ints, values: Floats) -> Moments:
-        """Return the coefficient, in which each function of a variable that is not set is averaged over the rows."""
+        """Return the coefficient, in which each function of a variable that is not set is averaged over the rows.
+
+        A numeric adjustment variable or a dose weights the rows by its square, which gives its least-squares slope.
+        """
+        problem, later = self.problem, term - self.problem.predictors - 1
+        is_slope = later >= 0 and problem.variable_terms[later].level is None
+        counts = problem.term_column(term, problem.dataset) ** 2 if is_slope else None
         functions, (weights, pairs) = self.problem.functions, self._weights(term, positions)
         table = np.ones((functions.first[-1], len(values)))
         for variable, own in zip(variables, values.T, strict=True):
@@ -87,7 +93,7 @@ class FunctionTerms(Terms):
             table[functions.first[variable] : functions.first[variable + 1]] = part
         averaged = np.where(np.isin(functions.variable_of[pairs], variables), 0, pairs)
         first, second = (self._functions(term, self.problem.dataset, side) for side in averaged.T)
-        mean = weights * (first * second).mean(axis=1) @ table[pairs].prod(axis=1)
+        mean = weights * np.average(first * second, axis=1, weights=counts) @ table[pairs].prod(axis=1)
         return mean, np.zeros(mean.shape)
 
     def at(self, term: int, positions: Ints, rows: Dataset) -> tuple[Floats, Floats | float]:

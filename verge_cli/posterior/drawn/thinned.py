@@ -116,9 +116,8 @@ class Drawn(Thinned):
         for term, (position, *_) in enumerate(problem.variable_terms, problem.predictors + 1):
             if term in problem.treatment_terms:
                 break
-            x = problem.term_column(term, problem.dataset)
             column = problem.fixed.coefficients(position).argmax()
-            slope = self._terms.at(term, self.positions, problem.dataset)[0] @ x**2 / (x @ x)
+            slope = self._terms.given(term, self.positions, np.empty(0, np.int64), np.empty((1, 0)))[0][:, 0]
             weights[:, column] += slope / np.sqrt(problem.latent.variance)
         return _certain(weights @ contrasts)
 

@@ -93,19 +93,16 @@ def _treatment(results: Results) -> Iterator[PageTable]:
     layout = {"name": ("Comparison", None), **_estimate(results), "probability": ("Probability of an increase", _fixed)}
     note = f"Effects on {run.wording.outcome}, averaged over the subjects, {intervals}."
     yield _table("treatment", "The treatment's effects", note, frame, layout)
-    if results.covariates:
-        parts = [
-            run.contrast(run.dataset.encoding.treatment, one.name, interval=results.interval)
-            for one in results.covariates
-        ]
-        note = f"The treatment's effect at one value of each covariate, set against that at another, {intervals}."
-        yield _contrast_table(
-            results, "treatment-contrasts", "How the treatment's effect differs", note, pd.concat(parts)
-        )
+    if modifying := [one.modifier.covariate for one in results.treatment_modifiers]:
+        pairs = [(one.effect, k) for k in modifying for one in results.comparisons]
+        frame = pd.DataFrame(contrasts(run.whole, pairs, None, None, results.interval))
+        note = f"The treatment's effect at one value of a modifier, set against that at another, {intervals}."
+        yield _contrast_table(results, "treatment-contrasts", "How the treatment's effect differs", note, frame)
 
 
 def _contrast_table(results: Results, name: str, title: str, note: str, frame: pd.DataFrame) -> PageTable:
     note += " The values are levels, or a number's upper and lower quartiles."
+    note += " An interval can end at no difference, because the model gives that exact value some probability."
     layout: Layout = {"predictor": ("Effect of", None), "covariate": ("Covariate", None)}
     frame = frame.rename(columns={"difference": "effect"})
     for column in ("value", "reference"):

@@ -93,10 +93,9 @@ def _variation(answer: Answer, one: Profile) -> Iterator[str]:
     encoding, first = answer.run.dataset.encoding, one.effect.terms[0]
     for modifier, probability in one.modifiers[:_MOST_MODIFIERS]:
         name, reverses = encoding.covariates[modifier.covariate].name, " and changes direction" * modifier.reverses
-        yield (
-            f"The association varies with {name} (probability {probability_text(probability)}){reverses}: "
-            f"it is {along(answer, modifier)}."
-        )
+        claim = f"varies with {name} (probability {probability_text(probability)})"
+        claim = f"was set to vary with {name}" if modifier.is_imposed else claim
+        yield f"The association {claim}{reverses}: it is {along(answer, modifier)}."
     if more := [encoding.covariates[modifier.covariate].name for modifier, _ in one.modifiers[_MOST_MODIFIERS:]]:
         yield f"It also varies with {in_prose(more)}."
     if one.curved:

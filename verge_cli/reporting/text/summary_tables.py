@@ -37,6 +37,10 @@ def _heading(answer: Answer) -> str:
     return f"{ratio.label if ratio else 'Effect'} ({answer.percent} interval)"
 
 
+def _chance(modifier: Modifier, probability: float) -> str:
+    return "imposed" if modifier.is_imposed else f"{probability:.2f}"
+
+
 def _along(answer: Answer, modifier: Modifier) -> str:
     """Return the effect at two values of a modifier, and the contrast between them."""
     problem = answer.run.problem
@@ -61,7 +65,7 @@ def treatment_lines(answer: Answer) -> Iterator[str]:
     for effect, modifier, probability, is_evident in answer.treatment_modifiers:
         lead = f"{'Varies' if is_evident else 'May vary'} with {encoding.covariates[modifier.covariate].name}"
         which = f"{effect.name} is " * (len(answer.comparisons) > 1)
-        yield from wrapped(f"{lead} ({probability:.2f}): {which}{_along(answer, modifier)}.", "  ")
+        yield from wrapped(f"{lead} ({_chance(modifier, probability)}): {which}{_along(answer, modifier)}.", "  ")
     if answer.dose_curves:
         yield from wrapped("The dose's effect is curved: `verge effects --treatment` gives each dose's.", "  ")
     if encoding.covariates and not answer.treatment_modifiers:
@@ -77,7 +81,7 @@ def _details(answer: Answer, one: Profile) -> Iterator[str]:
         yield f"Members: {listed(names, MOST_NAMED, show=str)}."
     for modifier, probability in one.modifiers[:_MOST_MODIFIERS]:
         name = encoding.covariates[modifier.covariate].name
-        yield f"Varies with {name} ({probability:.2f}): {_along(answer, modifier)}."
+        yield f"Varies with {name} ({_chance(modifier, probability)}): {_along(answer, modifier)}."
     if more := [encoding.covariates[modifier.covariate].name for modifier, _ in one.modifiers[_MOST_MODIFIERS:]]:
         yield f"Also varies with {listed(more, show=str)}."
     if one.curved:

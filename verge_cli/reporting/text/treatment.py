@@ -6,7 +6,7 @@ import numpy as np
 
 from verge_cli.common.wording import listed
 from verge_cli.posterior.mixture import sample_band
-from verge_cli.posterior.treatment import by_subject, dose_response, treatment_of
+from verge_cli.posterior.treatment import by_subject, dose_response, treatment_modification, treatment_of
 from verge_cli.reporting.answer import Answer
 from verge_cli.reporting.text.sentences import along, illustrated, measured, outcome_of, size
 from verge_cli.reporting.text.values import probability_text, value_text
@@ -54,12 +54,19 @@ def _arms(answer: Answer) -> Iterator[str]:
 def _modifiers(answer: Answer) -> Iterator[str]:
     covariates = answer.run.dataset.encoding.covariates
     for effect, modifier, probability, is_evident in answer.treatment_modifiers:
-        claim = f"{'varies' if is_evident else 'may vary'} with {covariates[modifier.covariate].name}"
+        name, chance = covariates[modifier.covariate].name, probability_text(probability)
+        claim = f"{'varies' if is_evident else 'may vary'} with {name} (probability {chance})"
+        claim = f"was set to vary with {name}" if modifier.is_imposed else claim
         which = f"that of {effect.name}, which changes most," if len(answer.comparisons) > 1 else "it"
-        yield f"The effect {claim} (probability {probability_text(probability)}): {which} is {along(answer, modifier)}."
+        yield f"The effect {claim}: {which} is {along(answer, modifier)}."
     modifying = {one.modifier.covariate for one in answer.treatment_modifiers}
-    if steady := [variable.name for k, variable in enumerate(covariates) if k not in modifying]:
-        names = listed(steady, show=str, last=" or ")
+    chances = treatment_modification(answer.run.whole.inclusion).probability
+    if steady := [k for k in range(len(covariates)) if k not in modifying]:
+        names = listed(
+            [f"{covariates[k].name} (probability {probability_text(chances[k])})" for k in steady],
+            show=str,
+            last=" or ",
+        )
         yield f"It was not found to vary with {names}, though a small change could be missed."
 
 
