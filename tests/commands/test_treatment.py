@@ -211,7 +211,14 @@ def test_a_treatment_that_cannot_work_is_refused_by_name(trial, changes, message
     assert message in " ".join(call("check", config(trial[0], "bad", **changes), code=2).stderr.split())
 
 
-@pytest.mark.parametrize(("cell", "message"), [("placebo ", "differ only in case"), ("", "missing")])
-def test_a_mistyped_or_absent_arm_stops_the_fit(trial, tmp_path, cell, message):
-    trial[1].assign(arm=[cell, *trial[1].arm[1:]]).to_csv(tmp_path / "subjects.csv", index=False)
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["placebo "] * 2, "differ only in case"),
+        ([""], "missing"),
+        (["othre"], "line 2, column 'arm': no other row has"),
+    ],
+)
+def test_a_mistyped_or_absent_arm_stops_the_fit(trial, tmp_path, cells, message):
+    trial[1].assign(arm=[*cells, *trial[1].arm[len(cells) :]]).to_csv(tmp_path / "subjects.csv", index=False)
     assert message in " ".join(call("check", config(tmp_path, "bad", treatment="arm"), code=2).stderr.split())

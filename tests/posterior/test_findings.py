@@ -43,6 +43,7 @@ def larger(dataset):
     [
         (["Lactobacillus_iners", "Prevotella bivia", "s__Lactobacillus_gasseri", "age"], {("Lactobacillus", 0, 2)}),
         (["Blautia_A_wexlerae", "[Blautia] obeum", "Dorea_longicatena"], {("Blautia", 0, 1)}),
+        (["Dorea_longicatena", "unclassified_g_Dorea", "unclassified_f_Dorea", "Roseburia_hominis"], {("Dorea", 0, 1)}),
         (["Total_fat", "Total_fibre", "bmi", "LDL", "CRP"], set()),
         (["Dorea_longicatena", "Dorea_formicigenerans"], set()),
         (["k__B;p__F;g__X", "k__B;p__F;g__Y", "k__B;p__P;g__Z"], {("F", 0, 1)}),

@@ -16,8 +16,11 @@ LEAST_CORRELATION = 0.3
 MOST_MEMBERS = 50
 # Clustering takes time and memory as the square of the number of predictors.
 MOST_CLUSTERED = 3000
-# A species' name, such as Lactobacillus_crispatus, "Blautia_A wexlerae" or s__Prevotella_copri.
-_BINOMIAL = re.compile(r"(?:s__)?\[?([A-Z][a-z]{2,})\]?(?:_[A-Z]{1,2})?[_ .][a-z]{2,}")
+# A species' name, such as Lactobacillus_crispatus, "Blautia_A wexlerae" or s__Prevotella_copri, or the unclassified
+# rest of a genus, such as unclassified_g_Prevotella.
+_BINOMIAL = re.compile(
+    r"(?:s__)?\[?([A-Z][a-z]{2,})\]?(?:_[A-Z]{1,2})?[_ .][a-z]{2,}|unclassified[_ ](?:g_+)?([A-Z][a-z]+)"
+)
 
 
 class Group(NamedTuple):
@@ -38,7 +41,7 @@ def _taxa(encoding: Encoding) -> Sequence[Taxon]:
     lineages = [parse_lineage(text).taxon if is_lineage(text) else () for text in texts]
     if any(sum(map(bool, taxon)) > 1 for taxon in lineages):
         return lineages
-    genera = [(match[1],) if (match := _BINOMIAL.match(name)) else () for name in texts]
+    genera = [(match[1] or match[2],) if (match := _BINOMIAL.match(name)) else () for name in texts]
     return genera if 2 * sum(map(bool, genera)) >= len(genera) else []
 
 

@@ -21,13 +21,15 @@ _FEWEST_DRAWS = 100
 def shares(drawn: Drawn) -> dict[str, Floats]:
     """Return each part's share in some of the thinned draws, and last their total.
 
-    The parts are covariates, with the adjustment variables; treatment; predictors; and subjects. The treatment and the
-    subjects are there only if the model has them. Missing inputs are at their best guesses.
+    The parts are covariates, with the adjustment variables; treatment; predictors; and subjects. All but the first are
+    there only if the model has them. Missing inputs are at their best guesses.
     """
     problem, dataset, found = drawn.problem, drawn.problem.dataset, []
     positions = drawn.positions[evenly(len(drawn.positions), max(CELLS // (4 * len(dataset.x)), _FEWEST_DRAWS))]
     for block in blocks(len(positions), CELLS // (8 * len(dataset.x))):
         parts = drawn.parts(dataset, dataset, positions[block]).means
+        if not problem.predictors:
+            del parts["predictors"]
         fitted = sum(parts.values(), np.zeros(1))
         centred = fitted - fitted.mean(axis=1, keepdims=True)
         if problem.family.is_latent:

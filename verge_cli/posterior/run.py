@@ -133,7 +133,7 @@ class Run(Chains):
         """Return the share of the response's variance that each part of the model explains in the training rows.
 
         The columns are part, share, lower and upper. The parts are covariates (with any adjustment variables),
-        treatment, predictors, subjects and their total; treatment and subjects only if the model has them.
+        then treatment, predictors and subjects if the model has them, and last their total.
         """
         rows = [(part, *map(float, band)) for part, band in share_bands(self.whole, interval).items()]
         return _frame(rows, columns=["part", "share", "lower", "upper"])

@@ -83,8 +83,9 @@ class Answer:
         """Return the profiles of the predictors that the config keeps in the model and that are no finding alone."""
         found = {int(finding.effect.terms[0]) for finding in self.found if len(finding.effect.terms) == 1}
         terms = [j for j in np.flatnonzero(self.run.problem.forced[:-1]).tolist() if j not in found]
-        terms.sort(key=lambda j: -abs(self.run.whole.average(self.alone(j)).mean()))
-        return [profile(self.run.whole, self.alone(j), self.interval) for j in terms[:MOST_DRAWN]]
+        sizes = np.abs(self.run.whole.average_effects(np.array(terms, np.int64), self.interval).mean)
+        largest = np.argsort(-sizes, kind="stable")[:MOST_DRAWN]
+        return [profile(self.run.whole, self.alone(terms[at]), self.interval) for at in largest]
 
     @cached_property
     def explained(self) -> dict[str, Band]:

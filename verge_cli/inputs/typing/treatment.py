@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from verge_cli.common.wording import listed
+from verge_cli.common.wording import listed, quoted
 from verge_cli.config.data_spec import TreatmentSpec
 from verge_cli.errors import InputError
 from verge_cli.inputs.typing.columns import SampleColumn
@@ -44,6 +44,12 @@ def read_treatment(column: SampleColumn, treatment: TreatmentSpec) -> RawVariabl
         remedy = "If it is a dose, set data.treatment.dose: true." if column.has_numbers else "Merge some of them."
         raise InputError(
             f"{column} has {len(variable.levels):,} levels, and a treatment may have {MOST_LEVELS}. {remedy}"
+        )
+    if (counts := np.bincount(codes := variable.values.astype(np.int64))).min() == 1:
+        row = int((counts[codes] == 1).argmax())
+        raise InputError(
+            f"{column.place(row)}: no other row has the treatment {quoted(variable.levels[codes[row]])}, so its effect "
+            "cannot be estimated. Correct it if it is mistyped, or else remove the row."
         )
     controls = [level for level in variable.levels if _CONTROL.fullmatch(level)]
     reference = treatment.reference or (controls[0] if len(controls) == 1 else variable.levels[0])

@@ -78,7 +78,10 @@ class WholeDraws(Drawn):
 
     def average_effects(self, terms: Ints, interval: float) -> Band:
         """Return the band of each predictor's whole average effect."""
-        return Band.join(sample_band(self.average(_alone(term)), interval) for term in terms)
+        slopes = whole_slopes(self.inclusion, np.arange(len(self.draws)), terms)
+        for column, term in enumerate(terms):
+            slopes[:, column] += self.inclusion.unseen(np.array([term]), np.ones(1))
+        return sample_band(slopes, interval)
 
     def given(self, term: int, variables: Ints, values: Floats) -> Moments:
         """Return a predictor's whole effect in every thinned draw."""

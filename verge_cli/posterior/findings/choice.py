@@ -1,5 +1,6 @@
 """Choosing disjoint findings among the candidates, at a false discovery rate, and naming them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -62,9 +63,9 @@ def choose(candidates: Sequence[RatedGroup], fdr: float) -> list[RatedGroup]:
     return []
 
 
-def _name(names: Sequence[str], signs: Floats, taxon: str) -> str:
+def _name(names: Sequence[str], signs: Floats, taxon: str, has_namesake: bool) -> str:
     if taxon:
-        return f"{taxon} ({len(names)} members)"
+        return f"{taxon} ({len(names)} members{f', among them {names[0]}' * has_namesake})"
     if len(names) <= 2 and (signs > 0).all():
         return " and ".join(names)
     return f"{names[0]} and {counted(len(names) - 1, 'correlated predictor')}"
@@ -80,12 +81,15 @@ def _strengths(inclusion: Inclusion, group: Group) -> Floats:
 
 def findings(inclusion: Inclusion, candidates: Sequence[RatedGroup], fdr: float) -> list[Finding]:
     """Return the findings at this false discovery rate: the most probable first, and of those the strongest."""
-    problem, ranked = inclusion.problem, []
-    for group, probability, error in choose(candidates, fdr):
+    problem, chosen, ranked = inclusion.problem, choose(candidates, fdr), []
+    namesakes = Counter(one.group.taxon for one in chosen)
+    for group, probability, error in chosen:
         strengths = _strengths(inclusion, group)
         order = np.argsort(-strengths, kind="stable")
         members, signs = group.members[order], group.signs[order] * group.signs[order[0]]
-        name = _name([problem.dataset.encoding.predictors[j] for j in members], signs, group.taxon)
+        name = _name(
+            [problem.dataset.encoding.predictors[j] for j in members], signs, group.taxon, namesakes[group.taxon] > 1
+        )
         effect = Effect(name, members, signs * problem.steps[members])
         ranked.append(((-round(probability, 2), -strengths.sum()), Finding(effect, probability, error)))
     return [finding for _, finding in sorted(ranked, key=lambda pair: pair[0])]

@@ -9,7 +9,6 @@ from typing import Any
 
 import jinja2
 
-from verge_cli.common.wording import counted
 from verge_cli.posterior import diagnostics
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
@@ -21,7 +20,7 @@ from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import figure_bytes
 from verge_cli.reporting.text import methods
 from verge_cli.reporting.text.findings import cautions, prose
-from verge_cli.reporting.text.wording import in_prose, sample_text
+from verge_cli.reporting.text.wording import in_prose, size_text
 from verge_cli.version import VERSION
 
 # Figures are drawn at more dots per inch than they are shown at, so that they are sharp on dense screens.
@@ -43,9 +42,8 @@ def _embedded(number: int, captioned: CaptionedFigure) -> dict[str, Any]:
 
 def _subtitle(results: Results) -> str:
     covariates = in_prose([variable.name for variable in results.covariates]) or "none"
-    size = sample_text(results) + f" and {counted(len(results.ppi), 'predictor')}" * bool(len(results.ppi))
     treatment = results.run.dataset.encoding.treatment
-    return f"{size}.{f' Treatment: {treatment}.' * bool(treatment)} Covariates: {covariates}."
+    return f"{size_text(results)}.{f' Treatment: {treatment}.' * bool(treatment)} Covariates: {covariates}."
 
 
 def render(results: Results) -> str:

@@ -15,7 +15,7 @@ from verge_cli.model.problem import CURVE_PROBABILITY
 from verge_cli.model.sparsity import SHIFT
 from verge_cli.posterior.findings.choice import least_probability
 from verge_cli.reporting.results import Results
-from verge_cli.reporting.text.wording import in_prose, rule_text, sample_text
+from verge_cli.reporting.text.wording import in_prose, rule_text, sample_text, size_text
 
 CITATION = (
     "Ren Y, Peterson CB and Vannucci M (2024). Bayesian network-guided sparse regression with flexible varying "
@@ -57,7 +57,7 @@ def _preparation(results: Results) -> Iterator[str]:
 def data_notes(results: Results) -> list[Note]:
     """Return the dataset's notes, and one on the size of the data and how the predictors were prepared."""
     dropped = ["Only complete cases were used."] * (results.run.spec.data.missing == "drop")
-    size = f"The fit used {sample_text(results)} and {counted(len(results.ppi), 'predictor')}."
+    size = f"The fit used {size_text(results)}."
     return [*results.run.dataset.notes, Note(" ".join([size, *dropped, *_preparation(results)]))]
 
 

@@ -66,8 +66,8 @@ def _scale(answer: Answer) -> Iterator[str]:
 
 def _explained(answer: Answer) -> Iterator[str]:
     encoding = answer.run.dataset.encoding
-    absent = {"covariates": not (encoding.covariates or encoding.adjustments), "predictors": not encoding.predictors}
-    parts = [f"{part} {share_text(band)}" for part, band in answer.explained.items() if not absent.get(part)]
+    bands = list(answer.explained.items())[0 if encoding.covariates or encoding.adjustments else 1 :]
+    parts = [f"{part} {share_text(band)}" for part, band in bands]
     yield from wrapped(f"Variance explained: {'; '.join(parts[: None if len(parts) > 2 else 1])}.")
 
 

@@ -32,3 +32,9 @@ def sample_text(results: Answer) -> str:
     """Return the sample size as a phrase, such as "50 subjects" or "200 observations of 50 subjects"."""
     rows, groups = len(results.run.dataset.x), len(results.run.dataset.encoding.groups)
     return f"{rows:,} observations of {counted(groups, 'subject')}" if groups else counted(rows, "subject")
+
+
+def size_text(results: Answer) -> str:
+    """Return the sample size with the number of predictors, if there are any: "50 subjects and 20 predictors"."""
+    count = results.run.problem.predictors
+    return sample_text(results) + f" and {counted(count, 'predictor')}" * bool(count)
