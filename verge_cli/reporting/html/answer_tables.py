@@ -69,7 +69,7 @@ def _finding_table(results: Results) -> PageTable:
     )
     layout: Layout = {"number": ("No.", measurement), "members": ("Members", None), "direction": ("Direction", None)}
     layout = {**layout, "probability": ("Probability", decimals), **estimate_layout(results), "per": ("Unit", None)}
-    layout = {**layout, **({"modifiers": ("Varies with", None)} if results.covariates else {})}
+    layout = {**layout, **({"modifiers": ("Varies with", None)} if frame.modifiers.notna().any() else {})}
     note = (
         f"Effects on {run.wording.outcome}, averaged over the subjects, with {results.percent} credible intervals. "
         "A member whose direction is not its group's has its own in brackets."

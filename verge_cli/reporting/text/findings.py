@@ -80,7 +80,7 @@ def _about_findings(results: Results) -> Iterator[str]:
         yield (
             "A finding is one predictor, or the smallest group of related ones, that very probably matters. They were "
             f"chosen among {counted(len(results.ppi), 'predictor')} at a false discovery rate of {results.fdr:g}, and "
-            f"under the model {f'{doubt:.0%}' if doubt >= 0.01 else 'under 1%'} of them are expected to be false."
+            f"under the model {f'{doubt:.0%}' if doubt >= 0.01 else 'fewer than 1%'} of them are expected to be false."
         )
     if results.covariates and (steady := sum(not one.modifiers for one in results.profiles)):
         which = "the other findings" if steady < len(results.profiles) else "any finding"
