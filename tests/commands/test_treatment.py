@@ -172,6 +172,22 @@ def test_a_modifier_that_is_imposed_gets_the_interval_of_a_planned_subgroup_anal
     assert "Varies with sex (imposed)" in said and not by_age.upper.any()
 
 
+@pytest.mark.parametrize("role", ["x0", "age"])
+def test_a_confounder_with_a_modest_effect_is_adjusted_for_whether_predictor_or_covariate(role):
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(N, 6)), columns=["age", "x0", "x1", "x2", "x3", "x4"])
+    data["x4"] += data.age  # It predicts the treatment through age alone.
+    data["arm"] = np.where(2 * data[role] + rng.normal(size=N) > 0, "drug", "placebo")
+    data["y"] = 0.12 * data[role] + rng.normal(size=N)
+    settings = {"data": {"treatment": "arm", "response": {"column": "y"}, "covariates": ["age"]}}
+    settings["mcmc"], notes = {"chains": 1, "draws": 300, "seed": 1}, []
+    run = verge_cli.fit_frames(data, data, config=settings, progress=False, notify=notes.append)
+    (adjusted, *_), (error, *_) = least_squares(data.y, data.arm == "drug", data[role])
+    assert np.flatnonzero(run.problem.forced[:-1]).tolist() == [0] * (role == "x0")
+    assert any("able to confound it: 'x0'" in note.text for note in notes) == (role == "x0")
+    assert run.treatment_effects().effect[0] == pytest.approx(adjusted, abs=error / 2)
+
+
 def test_a_logit_gives_the_treatments_odds_ratio(trial):
     model = {"family": "binary", "link": "logit"}
     run, _ = fitted(trial[0], "logit", "event", model, treatment={"column": "arm", "reference": "other"}, covariates=[])

@@ -195,6 +195,7 @@ class PlainModel:
         form = LatentForm(OFFSET, V, np.cos(np.arange(ROWS)), np.ones(ROWS) * case.is_binary)
         kind, is_paper = _WithJoint if case.background else Problem, case.preset == "paper"
         self.problem = problem = kind(self.spec, dataset, form, noise_model(self.spec, dataset, is_paper), is_paper)
+        vars(problem)["confounders"] = []
         vars(problem).update({"imputer": _imputer()} if case.gaps else {})
         self.basis, self.features = make_basis(problem), problem.subject_curves.features
         self.alpha = np.column_stack([ALPHA, np.array([CURVE, CURVE, CURVE, 0]) * (case.preset == "default")])

@@ -16,10 +16,11 @@ class FixedColumns:
     """The q fixed columns, which are scaled so that their weights have standard normal priors.
 
     The intercept and a level's effect are N(0, v), where v is `variance`. So is a numeric variable's effect, for each
-    of its standard deviations. A covariate's variance is a share of that.
+    of its standard deviations. A covariate's variance is a share of that, unless there is a treatment.
 
     variables: the adjustment variables, and then the covariates if they are adjusted for. They follow any intercept.
     covariates: (q,) the position of the covariate that each column belongs to, or a negative number.
+    of_treatment: (q,) a mask of the treatment's columns.
     scale: (q,) what turns each column's weight into a coefficient in the user's units.
     """
 
@@ -28,10 +29,13 @@ class FixedColumns:
         self._intercept = np.full(int(has_intercept), math.sqrt(variance))
         counts = [int(has_intercept), *(len(variable.levels) or 1 for variable in self.variables)]
         self.covariates = np.repeat(np.arange(len(counts)) - 1 - dataset.adjust.shape[1], counts)
+        self.of_treatment = (self.covariates == -1) & bool(dataset.encoding.treatment)
         owners = [variable for variable in self.variables for _ in variable.levels or [variable.name]]
         columns, numeric = self._coded(dataset), np.array([not variable.levels for variable in owners], np.bool_)
         self._centre, sd = columns.mean(axis=1), columns.std(axis=1, ddof=1)
-        share = np.where(self.covariates[int(has_intercept) :] < 0, 1.0, COVARIATE_VARIANCE)
+        # A confounder's effect must not be shrunk, or what is left of it passes for the treatment's.
+        of_covariates = 1.0 if dataset.encoding.treatment else COVARIATE_VARIANCE
+        share = np.where(self.covariates[int(has_intercept) :] < 0, 1.0, of_covariates)
         self._deviation = np.sqrt(share * variance) / np.where(numeric & (sd > 0), sd, 1.0)
         widths = [1.0 if variable.levels else variable.high - variable.low for variable in owners]
         self.scale: Floats = np.append(self._intercept, self._deviation / widths)

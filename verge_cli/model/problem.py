@@ -14,6 +14,7 @@ from verge_cli.families.response import Response
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.kernels import Kernel, get_kernel
 from verge_cli.model.background import Background
+from verge_cli.model.confounders import find_confounders
 from verge_cli.model.covariates import Covariates, make_covariates, own_value
 from verge_cli.model.fixed import FixedColumns
 from verge_cli.model.functions import Functions
@@ -271,7 +272,17 @@ class Problem:
         """Return a mask of the terms that are included in every draw, shape (P + 1,)."""
         model, names = self.spec.model, self.dataset.encoding.predictors
         always = [not model.select_predictors or name in model.always_include for name in names]
-        return np.array([*always, model.baseline == "varying"])
+        forced = np.array([*always, model.baseline == "varying"])
+        forced[self.confounders] = True
+        return forced
+
+    @cached_property
+    def confounders(self) -> list[int]:
+        """Return the predictors that are in every draw because they predict the treatment."""
+        if not self.treatment_terms:
+            return []
+        treatment = np.array([term.column(self.dataset) for term in self.treatment_terms.values()])
+        return find_confounders(self.dataset, treatment, self.fixed.at(self.dataset)[~self.fixed.of_treatment])
 
     def _stated_probabilities(self, name: str, usual: Floats) -> Floats:
         """Return the α (K,) of a predictor or the treatment, which is `usual` unless the config says otherwise."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from verge_cli.common.arrays import Floats
+from verge_cli.common.wording import listed
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
@@ -57,6 +58,12 @@ def _baseline_notes(problem: Problem) -> list[Note]:
     return [Note(text, warning=True)]
 
 
+def _confounder_notes(problem: Problem) -> list[Note]:
+    if not (names := [problem.dataset.encoding.predictors[j] for j in problem.confounders]):
+        return []
+    return [Note(f"Kept in every draw, as predicting the treatment and so able to confound it: {listed(names)}.")]
+
+
 def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spec, tuple[Note, ...]]:
     """The spec with its priors, baseline and warm-up set, and what the user should know of them.
 
@@ -68,4 +75,4 @@ def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spe
     warmup = WARMUP if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
     mcmc = spec.mcmc.model_copy(update={"warmup": warmup})
     resolved = spec.model_copy(update={"priors": spec.priors.model_copy(update={"b": b}), "mcmc": mcmc})
-    return resolved, (*prior_notes, *_baseline_notes(problem), *data_warnings(problem))
+    return resolved, (*prior_notes, *_baseline_notes(problem), *_confounder_notes(problem), *data_warnings(problem))

@@ -151,7 +151,7 @@ class Drawn(Thinned):
         weights, columns = draws.fixed_weights[positions], problem.fixed.at(rows)
         means = {"covariates": weights @ columns}
         if problem.treatment_terms:
-            own = problem.fixed.coefficients(len(rows.encoding.adjustments)).any(axis=0)
+            own = problem.fixed.of_treatment
             means["treatment"] = weights[:, own] @ columns[own]
             means["covariates"] -= means["treatment"]
         means["predictors"], variance, jitter = np.zeros((3, len(positions), len(rows.x)))

@@ -135,6 +135,12 @@ def _treatment(results: Results) -> Iterator[str]:
     )
     if results.covariates:
         yield f"{which} could vary with the covariates as any coefficient could."
+    if encoding.predictors:
+        names = in_prose([encoding.predictors[j] for j in results.run.problem.confounders], 30) or "there were none"
+        yield (
+            "Predictors that predicted the treatment, by forward selection at a Bonferroni-corrected level of 0.05, "
+            f"were always included as possible confounders ({names})."
+        )
     if not levels:
         yield f"The response to it was nonlinear with prior probability {_value(CURVE_PROBABILITY)}."
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from verge_cli.common.wording import listed
-from verge_cli.posterior.mixture import sample_band
+from verge_cli.posterior.mixture import Band, sample_band
 from verge_cli.posterior.treatment import by_subject, dose_response, treatment_modification, treatment_of
 from verge_cli.reporting.answer import Answer
 from verge_cli.reporting.text.sentences import along, illustrated, measured, outcome_of, size
@@ -16,15 +16,24 @@ from verge_cli.reporting.text.wording import in_prose
 _SURE = 0.95
 
 
+def _is_clear(band: Band) -> bool:
+    return bool(band.lower > 0 or band.upper < 0)
+
+
 def treatment_headline(answer: Answer) -> str:
-    """Return a sentence with the treatment's average effects, the largest first."""
+    """Return a sentence with the treatment's average effects, the largest clear one first."""
     variable, target = treatment_of(answer.run.problem), answer.run.wording.target
-    first, *others = sorted(answer.against_reference, key=lambda one: -abs(float(one.average.mean)))
+    first, *others = sorted(
+        answer.against_reference, key=lambda one: (not _is_clear(one.average), -abs(one.average.mean))
+    )
     arm, lead = f"each unit of {variable.name}", "On average"
     if first.effect.levels:
         arm, lead = f"{variable.name} {variable.levels[first.effect.levels[0]]}", f"Compared with {variable.levels[0]}"
-    is_clear = first.average.lower > 0 or first.average.upper < 0
-    result = f"goes with {outcome_of(answer, first.average)}" if is_clear else f"makes no clear difference to {target}"
+    result = (
+        f"goes with {outcome_of(answer, first.average)}"
+        if _is_clear(first.average)
+        else f"makes no clear difference to {target}"
+    )
     rest = [
         f"{size(answer, one.average)} for {variable.levels[one.effect.levels[0]]}"
         for one in others
