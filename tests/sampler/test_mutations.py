@@ -66,12 +66,11 @@ FLIP, SHIFT, EXCHANGE = (f"sampler.graph.neighbourhoods.moves.{name}" for name i
 flip, shift, exchange = (partial(move_z_scores, f"edge_{name}") for name in ("flip", "shift", "exchange"))
 terms, backgrounds = on_regression(Case(), 1200), on_regression(Case(background=True, learns_sparsity=True), 1200)
 robust, jitter = on_regression(Case(robust=True), 400, 3), on_regression(Case(jitter=True), 1200, 3)
-counts, gaps = on_regression(Case("count", robust=True), 600, 3), on_regression(Case(gaps=True), 200)
+counts, gaps = on_regression(Case("count", robust=True), 2000, 3), on_regression(Case(gaps=True), 200)
 subjects = on_regression(Case(robust=True, grouped=True), 500, 3)
 ADDITIONS = [30, 30, 0, 0, 0, 0, 0]
 additions, bold = (only_moves(ADDITIONS, on_regression(Case(robust=True), *size)) for size in ((5000, 2), (16_000, 1)))
 weights = only_moves([0, 0, 0, 0, 0, 0, 20], on_regression(Case(robust=True), 2000))
-grouped_moves = only_moves([20, 20, 6, 12, 0, 0, 20], on_regression(Case(robust=True, grouped=True), 1000))
 changing, refining = partial(value_z_scores, "changed_values"), partial(value_z_scores, "refined_values")
 refinements = only_moves([0, 0, 0, 200, 0, 0, 2], on_regression(Case(), 3000))
 walks = only_moves([0, 0, 0, 0, 30, 30, 2], on_regression(Case(background=True), 3000))
@@ -86,6 +85,19 @@ def sharing():
 
     with patch(f"verge_cli.{STEP}.shift_share", with_observed):
         return alone("shift_share", on_regression(Case(background=True), 12_000, 4))()
+
+
+def grouped_moves():
+    """The moves on the model integrate out each subject's scale, so the scales are drawn before they are read."""
+    subjects, step = (importlib.import_module(f"verge_cli.{name}") for name in (SUBJECTS, STEP))
+    move = step.Regression.move_model
+
+    def with_scales(self, network, aim, rng):
+        move(self, network, aim, rng)
+        subjects._draw_scales(self.problem, aim.prior, self.state, rng, np.zeros(2, np.int64))
+
+    with patch.object(step.Regression, "move_model", with_scales):
+        return only_moves([20, 20, 6, 12, 0, 0, 20], on_regression(Case(robust=True, grouped=True), 4000))()
 
 
 def trading():
