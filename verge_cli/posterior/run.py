@@ -78,7 +78,7 @@ class Run(Chains):
         return np.array([self.problem.predictors] if varies else [], dtype=np.int64)
 
     def findings(self, fdr: float | None = FINDINGS_FDR, interval: float = 0.95) -> "DataFrame":
-        """Return the predictors, or the smallest groups of them, that surely matter, at this false discovery rate.
+        """Return the predictors, or the smallest groups of them, that matter at this false discovery rate.
 
         There is a row for each member of each finding. The columns are finding (its name), predictor, direction (the
         member's: up, down or varies), probability, effect, lower, upper, ppi (the member's), per, modifiers and curved.
