@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.sets import about, config_of
 from verge_cli.config.load import spec_from_mapping
-from verge_cli.evaluation.comparators import count_regression
+from verge_cli.evaluation.calibration import count_regression
 from verge_cli.evaluation.folds import assign_folds
 from verge_cli.inputs.load import encode, load_raw, prepare
 from verge_cli.posterior.run import Run

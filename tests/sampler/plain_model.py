@@ -14,6 +14,7 @@ from scipy.stats import logistic
 
 from tests.cases import as_dataset, resolved
 from tests.sampler import joint
+from verge_cli.families.cuts import CutForm
 from verge_cli.families.latent import LatentForm
 from verge_cli.inputs.imputation.imputer import Imputer
 from verge_cli.model.correlation import factorise
@@ -41,6 +42,8 @@ ALPHA = np.array([[0.8, 0.35], [0.1, 1.0], [0.35, 0.0], [0.35, 0.35]])
 # The row and the input of each missing cell. The first is only known to be below DETECTION_LIMIT.
 GAPS = np.array([[0, 0], [1, 2], [2, 1], [2, 3], [4, 4], [5, 0], [5, 1], [7, 3], [8, 2], [8, 4], [10, 1], [11, 2]])
 DETECTION_LIMIT = -0.3
+# The knots of four cuts, of which the second is 0, and the prior means of their gaps. Times are recorded at CLOCK.
+KNOTS, MEAN_GAPS, CLOCK = np.arange(4.0), np.array([0.9, 0.5, 1.2]), np.array([0, 0.4, 1, 1.5, 2.3, 3])
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,10 @@ class Case:
     @property
     def is_binary(self):
         return self.family in ("probit", "logit")
+
+    @property
+    def has_cuts(self):
+        return self.family in ("ordinal", "cox")
 
     def spec(self, dataset):
         priors = VARIANCES | {"a": self.a, "b": B, "covariate_probability": 0.35, "pair_probabilities": PAIRS}
@@ -109,6 +116,12 @@ def _imputer():
     """Return an imputer that has seen enough rows to know strong links between the inputs."""
     rng = np.random.default_rng(0)
     return Imputer(_dataset(_inputs(rng, rng.choice(3, 2000, p=[0.5, 0.3, 0.2])), np.zeros(2000)))
+
+
+def _cut_form(bounds, value):
+    marginal = (np.cumsum([0, *MEAN_GAPS]) - MEAN_GAPS[0]) / np.sqrt(2)
+    more = {"knots": KNOTS, "anchor": 1, "counts": np.full(3, 6.0), "sampling_variance": 1.0}
+    return CutForm(OFFSET, V, value, np.zeros(ROWS), marginal=marginal, bounds=np.array(bounds, float), **more)
 
 
 def inverse_gamma(rng, name, size=None):
@@ -184,7 +197,7 @@ class PlainModel:
         inputs[:, :P] = inputs[:, :P] if x is None else x
         more = {"group": SUBJECT if case.grouped else None, "network": EDGES if case.graph == "known" else None}
         more |= {"exposure": EXPOSURE} if case.family == "count" else {}
-        more |= {"event": np.arange(ROWS) > 2} if case.family == "survival" else {}
+        more |= {"event": np.arange(ROWS) > 2} if case.family in ("survival", "cox") else {}
         dataset = _dataset(inputs, np.arange(ROWS) % 2 if case.is_binary else np.arange(1, ROWS + 1), **more)
         if case.dose:
             dataset = replace(dataset, encoding=dataset.encoding.model_copy(update={"treatment": "w1"}))
@@ -193,6 +206,7 @@ class PlainModel:
             limits = np.where(np.arange(len(GAPS)), np.inf, DETECTION_LIMIT)
             dataset = replace(dataset, missing=GAPS + [0, 1] * (GAPS[:, 1:] > 1), limits=limits)
         form = LatentForm(OFFSET, V, np.cos(np.arange(ROWS)), np.ones(ROWS) * case.is_binary)
+        form = _cut_form([np.zeros(ROWS), np.ones(ROWS)], form.value) if case.has_cuts else form
         kind, is_paper = _WithJoint if case.background else Problem, case.preset == "paper"
         self.problem = problem = kind(self.spec, dataset, form, noise_model(self.spec, dataset, is_paper), is_paper)
         vars(problem)["confounders"] = []
@@ -278,6 +292,9 @@ class PlainModel:
             drawn["dispersion"] = max(rng.exponential() ** 2, 2e-9)
             outliers = {"outlier_rate": sometimes(rng, 0.5, 0, 0.1), "outlier_dispersion": 0.5 * 100 ** rng.random()}
             return drawn | (outliers if case.robust else {})
+        if case.has_cuts:
+            cuts = np.cumsum([0, *rng.exponential(MEAN_GAPS)])
+            return drawn | {"cuts": cuts - cuts[1]}
         while not case.is_binary:
             variance = rng.exponential(V) if case.preset == "default" else inverse_gamma(rng, "noise_variance")
             if variance > (LEAST_NOISE if case.robust else 1e-6 * V / rng.exponential()):
@@ -342,7 +359,9 @@ class PlainModel:
         values[:, THETA:] = rng.exponential(size=alpha.shape) * (rng.random(alpha.shape) < alpha)
         drawn = structure | {"terms": terms, "values": values} | self._draw_noise(rng) | self._draw_subjects(rng)
         drawn |= self._draw_gaps(rng) if case.gaps else {}
-        drawn["joint_variance"] = case.background * sometimes(rng, 0.25, 0, 2 * V if case.is_binary else V / 2)
+        drawn["joint_variance"] = case.background * sometimes(
+            rng, 0.25, 0, 2 * V if case.is_binary or case.has_cuts else V / 2
+        )
         drawn["background_variance"] = case.background * sometimes(rng, 0.25, 0, BACKGROUND_LIMIT)
         drawn["small"] = np.sqrt(drawn["background_variance"]) * rng.standard_normal(len(problem.background_rows))
         columns, extra = self.columns(drawn)
@@ -359,10 +378,23 @@ class PlainModel:
         scale = scale * np.exp(drawn["spread_slopes"] @ self.problem.noise.functions)[:, None]
         return weight[0], scale * mean, scale * deviation
 
+    def _between_cuts(self, cuts, mean, rng):
+        """Return drawn levels, or times that are seen at the next tick of CLOCK unless follow-up has ended."""
+        if self.case.family == "ordinal":
+            level = (rng.logistic(mean)[:, None] > cuts).sum(axis=1)
+            return _cut_form([level - 1, level], (level - 2) / 2)
+        hazards = np.exp(np.interp(CLOCK, KNOTS, cuts) + mean[:, None])
+        tick, last = (rng.exponential(size=(ROWS, 1)) > hazards).sum(axis=1), 5 - np.arange(ROWS) % 4
+        ends, seen = np.array([-np.inf, *CLOCK, np.inf]), np.minimum(tick, last + 1)
+        return _cut_form([ends[seen], np.where(tick > last, np.inf, ends[seen + 1])], 1 - seen / 3)
+
     def observe(self, drawn, rng):
         """Draw a response, and make it the problem's."""
         case, problem, side = self.case, self.problem, np.zeros(ROWS)
         mean = drawn["signal"] + np.sqrt(drawn["extra"]) * rng.standard_normal(ROWS)
+        if case.has_cuts:
+            vars(problem)["latent"] = self._between_cuts(drawn["cuts"], OFFSET + mean, rng)
+            return
         if case.family == "count":
             outlying = rng.random(ROWS) < drawn.get("outlier_rate", 0)
             dispersion = drawn["dispersion"] + drawn.get("outlier_dispersion", 0) * outlying
@@ -388,6 +420,11 @@ class PlainModel:
             odds = OFFSET + signal + np.log(EXPOSURE / size)
             constant = gammaln(y + size) - gammaln(size) - gammaln(y + 1)
             return (constant + y * log_expit(odds) + size * log_expit(-odds)).sum()
+        if self.case.has_cuts:
+            ends = np.interp(latent.bounds, KNOTS, drawn["cuts"], -np.inf, np.inf)
+            mean = OFFSET + signal
+            below = expit(ends - mean) if self.case.family == "ordinal" else -np.expm1(-np.exp(ends + mean))
+            return np.log(below[1] - below[0] + 1e-300).sum()
         if self.case.family == "logit":
             return log_expit(latent.side * (signal + OFFSET)).sum()
         weight, mean, deviation = self._noise(drawn)

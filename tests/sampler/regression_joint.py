@@ -49,7 +49,7 @@ def poor_chain(model):
     approximation = regression.approximation._replace(
         response=np.sin(5 * np.arange(ROWS)),
         precision=PRECISION * (0.4 if model.case.is_binary else 1),
-        noise_variance=np.array([1.0 if model.case.is_binary else 0.6]),
+        noise_variance=np.array([1.0 if model.case.is_binary or model.case.has_cuts else 0.6]),
         subject_covariance=0.3 * np.eye(size) + 0.1,
         subject_scale=np.linspace(0.5, 2, len(regression.state.effects)),
     )
@@ -129,6 +129,9 @@ def statistics(model, drawn):
     found |= {"fit": np.arcsinh(model.fit(drawn) / 20), "signal": np.log(signal @ signal + 0.1)}
     found |= {"residual": np.log(residual @ residual), "mean residual": np.tanh(residual).mean()}
     found["residual by signal"] = np.tanh(residual) @ np.tanh(signal)
+    if "cuts" in drawn:
+        gaps = np.log(np.diff(drawn["cuts"]))
+        found |= {f"gap {at}": gap for at, gap in enumerate(gaps)} | {"gaps by signal": gaps.sum() * found["signal"]}
     if "spread_slopes" in drawn:
         slopes = drawn["spread_slopes"]
         found |= {"slopes": np.count_nonzero(slopes), "slopes' size": slopes @ slopes}

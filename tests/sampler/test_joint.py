@@ -17,6 +17,10 @@ CASES = {
     "logit": Case("logit", background=True, forced=True, learns_sparsity=True),
     "counts": Case("count", robust=True, background=True),
     "counts-grouped-jitter": Case("count", robust=True, grouped=True, jitter=True),
+    "ordinal": Case("ordinal", background=True),
+    "ordinal-grouped": Case("ordinal", grouped=True),
+    "cox": Case("cox", background=True),
+    "cox-grouped-gaps": Case("cox", grouped=True, gaps=True),
     "gaps": Case(gaps=True, robust=True, jitter=True, background=True),
     "dose": Case(dose=True, robust=True),
     "no-intercept": Case(robust=True, baseline="none", graph="none"),
@@ -26,7 +30,7 @@ CASES = {
     "paper-gaps": Case(preset="paper", likelihood="dense", gaps=True),
     "learned-graph-and-sparsity": Case(graph="learn", learns_sparsity=True),
 }
-QUICK = ("normal", "robust-grouped", "survival-jitter-forced", "logit", "counts", "paper")
+QUICK = ("normal", "robust-grouped", "survival-jitter-forced", "logit", "counts", "ordinal", "cox", "paper")
 
 
 def expected_proposals(case):
@@ -36,7 +40,7 @@ def expected_proposals(case):
     wanted |= dict.fromkeys(("bold", "bold_check"), case.robust)
     wanted |= {
         "noise": not case.is_binary,
-        "background_share": case.background and not case.is_binary and case.family != "count",
+        "background_share": case.background and case.family in ("gaussian", "survival"),
         "jitter": case.jitter or case.preset == "paper",
         "missing_values": case.gaps,
     }

@@ -59,6 +59,7 @@ SUBJECT_PRIOR, SUBJECT_OFFERS, POINT, SHARE = (
 NOISE, JITTER, DISPERSION, MISSING, SUBJECTS, STEP = (
     f"sampler.regression.{name}" for name in ("noise", "jitter", "dispersion", "missing", "subjects", "step")
 )
+CUTS = "sampler.regression.cuts"
 RELINK, EDGES, BLOCK, REWIRE = (
     f"sampler.graph.precision.moves.{name}" for name in ("relink", "edges", "block", "rewire")
 )
@@ -67,6 +68,7 @@ flip, shift, exchange = (partial(move_z_scores, f"edge_{name}") for name in ("fl
 terms, backgrounds = on_regression(Case(), 1200), on_regression(Case(background=True, learns_sparsity=True), 1200)
 robust, jitter = on_regression(Case(robust=True), 400, 3), on_regression(Case(jitter=True), 1200, 3)
 counts, gaps = on_regression(Case("count", robust=True), 2000, 3), on_regression(Case(gaps=True), 200)
+ordinal, cox = (on_regression(Case(family), 800, 3) for family in ("ordinal", "cox"))
 subjects = on_regression(Case(robust=True, grouped=True), 500, 3)
 ADDITIONS = [30, 30, 0, 0, 0, 0, 0]
 additions, bold = (only_moves(ADDITIONS, on_regression(Case(robust=True), *size)) for size in ((5000, 2), (16_000, 1)))
@@ -117,7 +119,7 @@ BUILDS = {
     "regression": (
         [
             *(SUBJECT_PRIOR, SUBJECT_OFFERS, POINT, SHARE, PROPOSALS, OFFERS, ACCEPTANCE, BLOCK_MOVE, WEIGHTS, MOVES),
-            *(NOISE, JITTER, DISPERSION, MISSING, SUBJECTS, STEP, "sampler.chain"),
+            *(NOISE, JITTER, DISPERSION, CUTS, MISSING, SUBJECTS, STEP, "sampler.chain"),
         ],
         [
             # Additions and deletions.
@@ -157,6 +159,9 @@ BUILDS = {
             Fault(JITTER, "math.log(noise / traded)", "2 * math.log(traded / noise)", jitter),
             Fault(DISPERSION, "step / 2", "-step / 2", counts),
             Fault(DISPERSION, "rng.uniform(-1, 1)", "rng.uniform(-0.3, 1)", counts),
+            Fault(CUTS, "steps.sum()", "0.0", ordinal),
+            Fault(CUTS, "trial - current", "0.0", ordinal),
+            Fault(CUTS, "((new - gaps) / form.mean_gaps).sum()", "0.0", cox),
             Fault(MISSING, "log_weight.reshape(offers.shape)", "0.0", gaps),
             Fault(SUBJECT_PRIOR, "count + size + PRIOR_SUBJECTS", "count", grouped_moves),
             Fault(SUBJECT_OFFERS, "new - old", "0.0", partial(subject_z_scores, "heavy_tailed")),

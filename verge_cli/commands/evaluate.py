@@ -95,6 +95,7 @@ class Several(click.ParamType):
 @click.option("--link", type=click.Choice(LINKS), help="For a binary response (probit).")
 @click.option("--mean-count", type=float, help="The mean of a count (10).")
 @click.option("--dispersion", type=float, help="A count's variance is its mean plus this times its square (0.25).")
+@click.option("--levels", type=int, help="The number of an ordinal response's levels (4).")
 @click.option("--missing-rate", type=float, help="The share of predictors' and covariates' cells to blank at random.")
 @click.option("--censored-rate", type=float, help="The share of each predictor that is below a detection limit.")
 @click.option("--visits", default=1, show_default=True, help="Rows for each subject; z1 is then the time of the visit.")

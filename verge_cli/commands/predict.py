@@ -58,7 +58,7 @@ def predict(
 ) -> None:
     """Predict the response of new rows.
 
-    The prediction is a mean, the probability of the event, a median survival time, or an expected count.
+    The prediction is a mean, the probability of the event, a median level or survival time, or an expected count.
 
     \b
     Example:

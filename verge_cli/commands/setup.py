@@ -17,6 +17,7 @@ set_option = click.option(
 _OPTION_OF = {
     "data.response.positive": "--positive",
     "data.response.event": "--event",
+    "data.response.levels": "--levels",
     "data.predictors.taxonomy": "--taxonomy",
     "data.predictors.rank": "--rank",
     "data.predictors.transform": "--transform",
@@ -44,6 +45,7 @@ def _names(given: tuple[str, ...]) -> list[str] | None:
 def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
     """The config that init's options stand for."""
     response = {key: options[key] for key in ("column", "event")} | {"positive": options["positive"] or None}
+    response["levels"] = _names(options["levels"])
     data = {
         "id": options["id"],
         **{key: options[key] for key in ("treatment", "group", "offset", "missing")},
@@ -58,7 +60,7 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
         data["covariates"] = {"file": file, "columns": _names(options["covariate"])}
     if options["adjust"]:
         data["adjust"] = {"file": file, "columns": _names(options["adjust"])}
-    keys = [key for key in ("event", "positive") if options[key]]
+    keys = [key for key in ("event", "positive", "levels") if options[key]]
     suited = [
         one for one in all_families() if options["link"] in one.links or (options["offset"] and one.takes_exposure)
     ]
@@ -94,6 +96,7 @@ class _Init(click.Command):
 @click.option("--offset", metavar="NAME", help="The column of exposures, for a count.")
 @click.option("--missing", type=click.Choice(["error", "drop", "impute"]), help="What to do about missing values.")
 @click.option("--positive", metavar="LABEL", multiple=True, help="A label that counts as the event. Repeatable.")
+@click.option("--levels", metavar="LOW,HIGH", multiple=True, help="An ordinal response's levels, from the lowest.")
 @click.option("--event", metavar="NAME", help="The column that says whether a survival time was observed.")
 @click.option("--group", metavar="NAME", help="The subjects' column, for repeated measures.")
 @click.option("--id", metavar="NAME", help="The column of sample IDs.  [default: found]")

@@ -58,3 +58,8 @@ def suggestion(name: str, choices: Sequence[str], noun: str) -> str:
         return f"Did you mean {quoted(match)}?"
     named = [choice for choice in choices if choice]
     return f"The {noun} are {listed(named, 16)}." if named else f"There are no {noun}."
+
+
+def article(word: str) -> str:
+    """Return the word after "a", or after "an" if it starts with a vowel."""
+    return f"{'an' if word[:1].lower() in 'aeiou' else 'a'} {word}"

@@ -61,12 +61,13 @@ class Source(Layout):
 
 
 class ResponseSpec(Source):
-    """The `data.response` section: the response's table and column, and how its events are marked."""
+    """The `data.response` section: the response's table and column, and what its labels mean."""
 
     column: Name | None = None
     positive: SomeNames | None = None
     event: Name | None = None
     censored_time: Name | None = None
+    levels: SomeNames | None = None
 
 
 class PredictorsSpec(Source):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from verge_cli.common.files import absent_file
-from verge_cli.common.wording import listed, quoted
+from verge_cli.common.wording import article, listed, quoted
 from verge_cli.config.mistakes import Mistake, refuse
 from verge_cli.config.paths import INPUT_KEYS, section_at
 from verge_cli.config.spec import Spec
@@ -15,7 +15,9 @@ def unused_priors(spec: Spec) -> dict[str, str]:
     """Return the keys under `priors` whose parameters this model does not have, each with the reason."""
     family = spec.model.response_family
     reasons = {
-        "noise_variance": not family.has_noise_variance and f"a {family.title} model has no noise variance to learn",
+        "noise_variance": not family.has_noise_variance
+        and f"{article(family.title)} model has no noise variance to learn",
+        "jitter_precision": not family.may_have_jitter and f"{article(family.title)} model has no jitter",
         "group_variance": spec.data.group is None and "there is no data.group",
         "background_limit": spec.model.background is False and "model.background is false",
         "known_edge_probability": spec.model.known_edges is None and "there is no model.known_edges",
@@ -25,17 +27,20 @@ def unused_priors(spec: Spec) -> dict[str, str]:
 
 def _response(spec: Spec) -> Iterator[Mistake]:
     response, family = spec.data.response, spec.model.response_family
-    for key in ("positive", "event", "censored_time"):
+    for key in ("positive", "event", "censored_time", "levels"):
         if getattr(response, key) and key not in family.keys:
             remedy = f"Set model.family: {family_taking(key).name}, or remove it."
-            yield Mistake(("data", "response", key), f"a {family.title} response has no use for it. {remedy}")
+            yield Mistake(("data", "response", key), f"{article(family.title)} response has no use for it. {remedy}")
     if spec.model.link and spec.model.link not in family.links:
         other = next(other.name for other in all_families() if spec.model.link in other.links)
         yield Mistake(("model", "link"), f"{spec.model.link} is for model.family: {other}. Set that, or remove it.")
     if spec.data.offset and not family.takes_exposure:
         other = next(other.name for other in all_families() if other.takes_exposure)
         remedy = f"Set model.family: {other}, or move the column to data.adjust."
-        yield Mistake(("data", "offset"), f"a {family.title} response has no use for it. {remedy}")
+        yield Mistake(("data", "offset"), f"{article(family.title)} response has no use for it. {remedy}")
+    if spec.model.preset == "paper" and not family.may_have_jitter:
+        text = f"the article's model cannot be fitted to {article(family.title)} response. Use model.preset: default."
+        yield Mistake(("model", "preset"), text)
     for key, meaning in family.required_keys.items():
         if not getattr(response, key):
             yield Mistake(("model", "family"), f"{family.name} needs data.response.{key}, {meaning}.")

@@ -10,15 +10,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV, LogisticRegression, lasso_path
 
 from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.evaluation.calibration import CALIBRATIONS
 from verge_cli.evaluation.fitted import Fitted, Selection
 from verge_cli.evaluation.folds import assign_folds, events_of, splits
 from verge_cli.evaluation.pliable import tune
 from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.imputation.imputer import Imputation, Imputer
-from verge_cli.numerics import negative_binomial
 from verge_cli.numerics.scores import log_losses
-from verge_cli.posterior.mixture import tails
 
 INNER_FOLDS = 5
 PATH_LENGTH = 40
@@ -40,8 +39,8 @@ def fit_mean(family: Family, train: Dataset, test: Dataset, interval: float) -> 
 
     For survival times this is the geometric mean, which ranks nobody. For counts it is scaled by each row's exposure.
     """
-    if family.lasso_loss == "counts":
-        return Fitted(count_regression(train, test, np.empty((len(train.x), 0)), np.empty((len(test.x), 0)), interval))
+    if calibrated := CALIBRATIONS.get(family.lasso_loss):
+        return Fitted(calibrated(train, test, np.empty((len(train.x), 0)), np.empty((len(test.x), 0)), interval))
     y = family.to_linear(train.response.y)
     reach = stdtrit(len(y) - 1, 0.5 + interval / 2) * y.std(ddof=1) * np.sqrt(1 + 1 / len(y))
     return Fitted(in_units(family, _with_interval(np.full(len(test.x), y.mean()), reach)))
@@ -59,11 +58,11 @@ def fit_lasso(family: Family, train: Dataset, test: Dataset, interval: float, se
         warnings.simplefilter("ignore", ConvergenceWarning)
         if family.lasso_loss == "logistic":
             predictions, path, chosen = _logistic_lasso(x, y, fold, new, seed)
-        elif family.lasso_loss == "counts":
-            rates, both = family.latent_form(train.response).value, np.vstack([x, new])
-            linear, path, chosen = _linear_lasso(x, rates, np.ones(len(y)), fold, both, interval)
+        elif calibrated := CALIBRATIONS.get(family.lasso_loss):
+            rough, both = family.latent_form(train.response).value, np.vstack([x, new])
+            linear, path, chosen = _linear_lasso(x, rough, np.ones(len(y)), fold, both, interval)
             scores = np.split(linear[["prediction"]].to_numpy(), [len(x)])
-            predictions = count_regression(train, test, scores[0], scores[1], interval)
+            predictions = calibrated(train, test, scores[0], scores[1], interval)
         else:
             weights = family.lasso_weights(train.response)
             linear, path, chosen = _linear_lasso(x, family.to_linear(y), weights, fold, new, interval)
@@ -88,21 +87,6 @@ def fit_pliable_lasso(family: Family, train: Dataset, test: Dataset, interval: f
         Selection(_entry(predictors), predictors[tuned.best]),
         Selection(_entry(pairs), pairs[tuned.best]),
     )
-
-
-def count_regression(train: Dataset, test: Dataset, x: Floats, new: Floats, interval: float) -> pd.DataFrame:
-    """Fit a negative binomial regression on an intercept and the columns `x`, and return its predictions at `new`.
-
-    The exposures are offsets. The table has the columns prediction, lower, upper and log_score.
-    """
-    x, new = (np.column_stack([np.ones(len(part)), part]) for part in (x, new))
-    fit = negative_binomial.fit_regression(x, train.response.y, train.response.log_exposure)
-    log_mean, dispersion = new @ fit.coefficients + test.response.log_exposure, np.array([fit.dispersion])
-    lower, upper = (
-        negative_binomial.mixture_quantile(log_mean[None], dispersion, np.ones(1), level) for level in tails(interval)
-    )
-    score = negative_binomial.log_probability(test.response.y, log_mean, fit.dispersion)
-    return pd.DataFrame({"prediction": np.exp(log_mean), "lower": lower, "upper": upper, "log_score": score})
 
 
 def main_effects(train: Dataset, test: Dataset) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ from verge_cli.evaluation.folds import assign_folds, events_of
 from verge_cli.evaluation.parallel import fit_each, seeded
 from verge_cli.evaluation.rivals import fit_forest, fit_ridge
 from verge_cli.families.base import Family, Score, Scored
+from verge_cli.families.response import Labels
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
 
 # The comparators' names in prose, in the order that the verdict mentions them.
@@ -55,10 +56,11 @@ class CrossValidation:
         """Return every method's prediction of each row, from the fit that left out the row's fold.
 
         The columns are id, fold (from 1), method, observed, prediction, lower and upper, with event for survival times
-        and log_score for counts.
+        log_score for counts and ordered levels, and each level's probability.
         """
         about = {"id": self.raw.ids, "fold": self.fold + 1}
-        observed = {"observed": self.raw.y} | ({} if self.raw.event is None else {"event": self.raw.event})
+        values = self.family.shown(Labels(order=self.raw.levels), np.asarray(self.raw.y))
+        observed = {"observed": values} | ({} if self.raw.event is None else {"event": self.raw.event})
         frames = [pd.DataFrame(about | {"method": name} | observed).join(self._held_out(name)) for name in self.methods]
         return pd.concat(frames, ignore_index=True)
 
@@ -119,7 +121,8 @@ class CrossValidation:
             for number, result in enumerate(self.results)
         )
         table = pd.concat(parts).sort_index()
-        return table.reindex(columns=["prediction", "lower", "upper", *({"log_score"} & set(table))])
+        others = [name for name in table if name == "log_score" or name.startswith("probability_")]
+        return table.reindex(columns=["prediction", "lower", "upper", *others])
 
     def _measures(self, predicted: pd.DataFrame) -> Iterator[tuple[str, tuple[Floats, Ints]]]:
         """Yield each measure's name with its values and the independent unit that each value belongs to.

@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from verge_cli.common.arrays import Floats
-from verge_cli.common.wording import listed
+from verge_cli.common.wording import article, listed
 from verge_cli.config.spec import FamilyName, KernelName, LinkName
 from verge_cli.config.values import OpenProbability, Positive, Section
 from verge_cli.families import FAMILIES, all_families, get_family
 from verge_cli.families.base import Family, Targets
+from verge_cli.families.ordinal import MOST_LEVELS
 from verge_cli.kernels import KERNELS
 
 Design = Literal[
@@ -70,6 +71,7 @@ class Settings(Section):
     link: LinkName | None = None
     mean_count: Annotated[float, Field(gt=0, le=1e9)] | None = None
     dispersion: Annotated[float, Field(ge=1e-9, le=100)] | None = None
+    levels: Annotated[int, Field(ge=2, le=MOST_LEVELS)] | None = None
     missing_rate: Annotated[float, Field(ge=0, le=0.3)] | None = None
     censored_rate: Annotated[float, Field(ge=0, le=0.6)] | None = None
 
@@ -90,10 +92,14 @@ class Settings(Section):
             raise ValueError("uneven noise follows the first covariate; raise covariates")
         family = self.response_family
         if not (family.has_noise_variance or family.own_noise) and self.noise != 1:
-            raise ValueError(f"a {family.title} response has its noise fixed at 1; change strength instead")
+            raise ValueError(f"{article(family.title)} response has its noise fixed at 1; change strength instead")
         if family.own_noise and (self.noise, self.noise_kind) != (1, "normal"):
-            raise ValueError(f"a {self.link or family.title} response has a noise of its own; change strength instead")
-        for name, words in zip(Targets._fields, ("an event rate", "a mean count", "a dispersion"), strict=True):
+            raise ValueError(
+                f"{article(self.link or family.title)} response has a noise of its own; change strength instead"
+            )
+        for name, words in zip(
+            Targets._fields, ("an event rate", "a mean count", "a dispersion", "a number of levels"), strict=True
+        ):
             if getattr(family.targets, name) is None and getattr(self, name) is not None:
                 names = [other.name for other in all_families() if getattr(other.targets, name)]
                 raise ValueError(f"{words} needs the family {listed(names, show=str, last=' or ')}")
@@ -116,7 +122,7 @@ class Settings(Section):
 
     @property
     def targets(self) -> Targets:
-        """Return the event rate, mean count and dispersion to simulate: those given, or else the family's defaults."""
+        """Return the event rate and the like to simulate: those given, or else the family's defaults."""
         given = {name: getattr(self, name) for name in Targets._fields}
         return self.response_family.targets._replace(**{name: value for name, value in given.items() if value})
 

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from verge_cli.common.wording import article
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Dataset
@@ -94,7 +95,7 @@ def idle_priors(spec: Spec, dataset: Dataset) -> dict[str, str]:
     if not spec.model.select_predictors:
         idle["a"] = idle["b"] = idle["background"] = "model.select_predictors is false"
     if not spec.model.response_family.may_be_robust:
-        idle["noise"] = f"a {spec.model.response_family.title} response has no noise to be robust to"
+        idle["noise"] = f"{article(spec.model.response_family.title)} response has no noise to be robust to"
     if not dataset.encoding.covariates:
         idle["covariate_probability"] = "there are no covariates"
     return idle

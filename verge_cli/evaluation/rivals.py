@@ -14,7 +14,8 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from verge_cli.common.arrays import Floats
-from verge_cli.evaluation.comparators import count_regression, in_units, inner_folds, main_effects, normal_interval
+from verge_cli.evaluation.calibration import CALIBRATIONS
+from verge_cli.evaluation.comparators import in_units, inner_folds, main_effects, normal_interval
 from verge_cli.evaluation.fitted import Fitted
 from verge_cli.evaluation.folds import splits
 from verge_cli.families.base import Family
@@ -78,8 +79,9 @@ def _fit(
     `last` holds the parameters to change in that model for its final fit to all the training rows.
     """
     (x, new), weights, y = main_effects(train, test), family.lasso_weights(train.response), train.response.y
+    calibrated = CALIBRATIONS.get(family.lasso_loss)
     if family.lasso_loss != "logistic":
-        y = family.latent_form(train.response).value if family.lasso_loss == "counts" else family.to_linear(y)
+        y = family.latent_form(train.response).value if calibrated else family.to_linear(y)
     held_out = np.empty((len(settings), len(y)))
     for rows, held in splits(inner_folds(family, train, seed)):
         held_out[:, held] = [_predict(model, x[rows], y[rows], weights[rows], x[held]) for model in settings]
@@ -89,6 +91,6 @@ def _fit(
     predicted = _predict(clone(settings[best]).set_params(**last), x, y, weights, new)
     if family.lasso_loss == "logistic":
         return Fitted(pd.DataFrame({"prediction": predicted}))
-    if family.lasso_loss == "counts":
-        return Fitted(count_regression(train, test, held_out[best, :, None], predicted[:, None], interval))
+    if calibrated:
+        return Fitted(calibrated(train, test, held_out[best, :, None], predicted[:, None], interval))
     return Fitted(in_units(family, normal_interval(predicted, losses[best], interval)))

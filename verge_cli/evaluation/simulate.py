@@ -109,7 +109,9 @@ class Simulation:
 def fit_config(settings: Settings, with_files: bool) -> dict[str, Any]:
     """Return the config that fits the training data. It names their CSV files only if `with_files` is true."""
     subjects, predictors = ({"file": f"{name}.csv"} if with_files else {} for name in ("subjects", "predictors"))
-    response = dict(settings.response_family.simulated_columns)
+    response: dict[str, Any] = dict(settings.response_family.simulated_columns)
+    if levels := settings.targets.levels:
+        response["levels"] = [str(level) for level in range(1, levels + 1)]
     data: dict[str, Any] = {"id": "id", "response": subjects | response, "predictors": predictors}
     if settings.covariates:
         data["covariates"] = {**subjects, "columns": _names("z", settings.covariates)}

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 FAMILIES = (
     "gaussian",
     "binary",
+    "ordinal",
     "survival",
+    "cox",
     "count",
 )
 LINKS = ("probit", "logit")

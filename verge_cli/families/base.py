@@ -10,7 +10,7 @@ from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.errors import Note
 from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
-from verge_cli.families.response import Response, ResponseColumn, ResponseSource
+from verge_cli.families.response import Labels, Response, ResponseColumn, ResponseSource
 
 if TYPE_CHECKING:
     from verge_cli.numerics.mixtures import Components
@@ -38,10 +38,13 @@ class Predictive(Protocol):
     rows: the rows' exposure, and their response if it was given.
     rule_error: (draws, rows) the part of the signal's variance that is the squared error of the median model's rule.
     It is 0 for predictions that average over the draws.
+    latent, labels: those of the training rows.
     """
 
     rows: "NewRows"
     rule_error: Floats | float
+    latent: LatentForm
+    labels: Labels
 
     def expectation(self) -> Floats:
         """Return each row's posterior predictive mean."""
@@ -61,8 +64,11 @@ class Predictive(Protocol):
     def signal(self) -> tuple[Floats, Floats]:
         """Return the mean and the variance of each row's signal in each draw, both of shape (draws, rows)."""
 
+    def spread_signal(self) -> Floats:
+        """Return one value of each row's signal in each draw, spread as its variance says, shape (draws, rows)."""
+
     def parameters(self) -> Mapping[str, Floats]:
-        """Return the draws of each scalar parameter that belongs to no term, by name, each of shape (draws,)."""
+        """Return the draws of each parameter that belongs to no term, by name, each of shape (draws, ...)."""
 
 
 class NewRows(NamedTuple):
@@ -70,6 +76,11 @@ class NewRows(NamedTuple):
 
     y: Floats
     log_exposure: Floats
+
+
+def as_coded(column: Any) -> Floats:
+    """Return a data frame's column of responses as numbers. This undoes `Family.shown`."""
+    return np.asarray(column.cat.codes if column.dtype == "category" else column, dtype=np.float64)
 
 
 class Scored(NamedTuple):
@@ -85,7 +96,7 @@ class Scored(NamedTuple):
     @staticmethod
     def of(y: Floats, event: Bools | None, predictions: Any) -> "Scored":
         """Return the responses paired with `predictions`, a data frame with the columns of `Run.predict`."""
-        return Scored(y, event, *predictions.reindex(columns=Scored._fields[2:]).to_numpy(float).T)
+        return Scored(y, event, *map(as_coded, dict(predictions.reindex(columns=Scored._fields[2:])).values()))
 
     def take(self, rows: Ints | Bools) -> "Scored":
         """Return the subset at these row positions, or under this mask."""
@@ -114,6 +125,7 @@ class Score(NamedTuple):
 
 
 PMSE = Score("pmse", "PMSE", lambda rows: (rows.y - rows.prediction) ** 2)
+LOG_SCORE = Score("log_score", "log score", lambda rows: np.asarray(rows.log_score), higher_is_better=True)
 COVERAGE = Score("coverage", "coverage", lambda rows: 1.0 * ((rows.lower <= rows.y) & (rows.y <= rows.upper)))
 
 
@@ -147,6 +159,8 @@ class Wording(NamedTuple):
     effect_axis: str = "{}"  # "Change in …"
     baseline_axis: str = "Expected {}"
     prediction: str = ""  # What `predict` says of its column, if that needs saying.
+    baseline: str = ""  # "The baseline: …", where that is not `outcome`.
+    priors: str = ""  # "The other priors were …", for the family's own parameters.
 
 
 class Simulated(NamedTuple):
@@ -162,6 +176,7 @@ class Targets(NamedTuple):
     event_rate: float | None = None
     mean_count: float | None = None
     dispersion: float | None = None
+    levels: int | None = None
 
 
 class Family(ABC):
@@ -203,7 +218,9 @@ class Family(ABC):
     has_bounds = False  # Whether some rows then give only a bound on it, as a censored time does.
     has_noise_variance = True  # If not, the noise is standard normal unless `own_noise` names another.
     may_be_robust = True  # Whether it takes `noise: robust`.
-    own_noise: Literal["logistic", "counts"] | None = None  # A file in `model/noise/`.
+    may_have_jitter = True  # Whether its density takes an extra normal error, which the article's model needs.
+    own_noise: Literal["logistic", "counts", "hazard"] | None = None
+    direction = 1  # It is -1 if a positive effect lowers the response, as a hazard shortens a time.
 
     def to_linear(self, y: Floats) -> Floats:
         """Return the response on the scale on which effects add, as far as a transform can put it there."""
@@ -228,6 +245,11 @@ class Family(ABC):
         """
         rows = np.array([latent.value, latent.side, noise.scale])
         return Density(DENSITIES.index("mixture"), rows, np.array(noise.components))
+
+    def noise_variance(self, response: Response, noise: Noise) -> float:
+        """Return the variance of the latent response's noise, averaged over the rows."""
+        weight, mean, deviation = noise.components
+        return float(np.mean(noise.scale**2) * (weight @ (mean**2 + deviation**2)))
 
     def from_latent(self, values: Floats) -> Floats:
         """Return the response that these values of the latent Gaussian one give, without censoring."""
@@ -257,7 +279,17 @@ class Family(ABC):
         levels = zip(("prediction", "lower", "upper"), (0.5, *tails), strict=True)
         return {name: self.from_linear(predictive.quantile(level)) for name, level in levels}
 
-    def replicate(self, response: Response, signal: Floats, noise: Noise, rng: np.random.Generator) -> Floats:
+    def shown(self, labels: Labels, values: Floats) -> Any:
+        """Return values of the response as a table of results shows them."""
+        return values
+
+    def as_shown(self, labels: Labels, columns: Columns) -> dict[str, Any]:
+        """Return the columns of `predict`, with those that hold values of the response as they are `shown`."""
+        return columns | {name: self.shown(labels, columns[name]) for name in ("prediction", "lower", "upper")}
+
+    def replicate(
+        self, response: Response, latent: LatentForm, signal: Floats, noise: Noise, rng: np.random.Generator
+    ) -> Floats:
         """Return new responses for the same rows, given each one's signal on the linear scale. None is censored."""
         weight, mean, deviation = noise.components
         own = rng.choice(len(weight), len(signal), p=weight)
@@ -270,7 +302,7 @@ class Family(ABC):
     # Wording
 
     ratio: Ratio | None = None
-    fit_figure: Literal["residuals", "calibration", "censored", "counts"] = "residuals"
+    fit_figure = "residuals"  # One of those in `reporting/figures/fit_figures.py`.
 
     @abstractmethod
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
@@ -278,7 +310,7 @@ class Family(ABC):
 
     # Simulation and comparison
 
-    lasso_loss: Literal["squared", "logistic", "counts"] = "squared"
+    lasso_loss: Literal["squared", "logistic", "counts", "ordinal"] = "squared"
     targets = Targets()  # What a simulation aims for, unless it is given other targets.
     simulated_columns: Mapping[str, str] = {"column": "y"}  # `data.response` in a simulation's config.
     largest_simulated_scale = np.inf

@@ -79,7 +79,7 @@ class Binary(Family):
 
     def notes(self, name: str, response: Response) -> list[Note]:
         """Return a note that says which levels count as the event, and how many samples have each outcome."""
-        y, (positive, negative) = response.y, response.labels
+        y, (positive, negative, _) = response.y, response.labels
         counts = f"{listed(positive)} ({y.sum():,.0f} samples), against {listed(negative)} ({len(y) - y.sum():,.0f})"
         return [Note(f"Response: {name} is binary. The event is {counts}.")]
 

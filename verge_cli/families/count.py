@@ -3,20 +3,20 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import logsumexp
 
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.common.wording import counted, quoted
 from verge_cli.errors import InputError, Note
 from verge_cli.families.base import (
     COVERAGE,
+    LOG_SCORE,
     PMSE,
     Columns,
     Family,
     Noise,
     Predictive,
     Ratio,
-    Score,
     Simulated,
     Targets,
     Wording,
@@ -26,9 +26,7 @@ from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response, ResponseColumn, ResponseSource
 from verge_cli.numerics import negative_binomial
 
-_LOG_SCORE = Score("log_score", "log score", lambda rows: np.asarray(rows.log_score), higher_is_better=True)
 _LARGEST, _SKEWED = 1e12, 1.0
-_GOLDEN = (np.sqrt(5) - 1) / 2
 # The median model's squared error widens the interval in full. In the expected count, exp(mean + variance / 2), it
 # counts only up to this, and so raises the prediction by about 5% at most.
 _LARGEST_RULE_ERROR = 0.1
@@ -43,7 +41,7 @@ class Count(Family):
 
     name = title = "count"
     is_latent, has_noise_variance, own_noise, takes_exposure = True, False, "counts", True
-    scores = (_LOG_SCORE, PMSE, COVERAGE)
+    scores = (LOG_SCORE, PMSE, COVERAGE)
     ratio = Ratio("rate_ratio", "Rate ratio", "rate")
     fit_figure = "counts"
     lasso_loss = "counts"
@@ -112,17 +110,12 @@ class Count(Family):
         return LatentForm(offset, float(values.var(ddof=1) + 1 / (y.mean() + 0.5)), values - offset, np.zeros(len(y)))
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:
-        """Return each row's expected count, a predictive interval, and a log_score if its count was given.
-
-        For the interval, each draw contributes one log mean. Those are taken at quantiles of the draws' normal
-        distributions that cover (0, 1) evenly, so no random numbers are needed.
-        """
+        """Return each row's expected count, a predictive interval, and a log_score if its count was given."""
         rows, (mean, variance) = predictive.rows, predictive.signal()
         mean, kinds = mean + rows.log_exposure, negative_binomial.kinds_of_row(predictive.parameters())
-        quantiles = ndtri((0.5 + _GOLDEN * np.arange(len(mean))) % 1)[:, None]
         share, dispersion = np.concatenate(kinds, axis=1)
         draw, share, dispersion = np.flatnonzero(share) % len(mean), share[share > 0] / len(mean), dispersion[share > 0]
-        log_means = (mean + np.sqrt(variance) * quantiles)[draw]
+        log_means = (predictive.spread_signal() + rows.log_exposure)[draw]
         lower, upper = (negative_binomial.mixture_quantile(log_means, dispersion, share, level) for level in tails)
         bounded = variance - np.maximum(predictive.rule_error - _LARGEST_RULE_ERROR, 0)
         expected = np.exp(np.minimum(mean + bounded / 2, negative_binomial.LARGEST_LOG_MEAN)).mean(axis=0)
@@ -140,7 +133,13 @@ class Count(Family):
         rows = np.array([response.y, latent.offset + response.log_exposure, *constants])
         return Density(DENSITIES.index("counts"), rows, np.array([[dispersion for _, dispersion in kinds]]))
 
-    def replicate(self, response: Response, signal: Floats, noise: Noise, rng: np.random.Generator) -> Floats:
+    def noise_variance(self, response: Response, noise: Noise) -> float:
+        """Return roughly the variance of a count's logarithm about that of its mean."""
+        return float(noise.shared["dispersion"] + np.mean(1 / (response.y + 0.5)))
+
+    def replicate(
+        self, response: Response, latent: LatentForm, signal: Floats, noise: Noise, rng: np.random.Generator
+    ) -> Floats:
         """Return new negative binomial counts at the rows' exposures, drawing afresh which rows are outliers."""
         share, dispersion = np.transpose(negative_binomial.kinds_of_row(noise.shared))
         own = dispersion[rng.choice(len(share), len(signal), p=share)]
@@ -167,6 +166,7 @@ class Count(Family):
             prediction="Predictions are expected counts"
             + ", at each row's exposure" * (response.exposure is not None)
             + ".",
+            priors="standard exponential for the square root of the dispersion",
         )
 
     def simulated_noise(self, noise: Floats) -> Floats:

@@ -8,6 +8,7 @@ from verge_cli.common.wording import listed, quoted
 from verge_cli.errors import InputError, Note
 from verge_cli.families.base import Columns, Family, Predictive, Wording
 from verge_cli.families.response import POSITIVE_KEY, Response, ResponseSource
+from verge_cli.families.scales import is_graded
 
 
 class Gaussian(Family):
@@ -23,17 +24,23 @@ class Gaussian(Family):
         except InputError:
             if column.has_numbers or len(levels := column.labels()[0]) < 2:
                 raise
-        choose = f", and list those that count as the event in {POSITIVE_KEY}. No family has more than two classes"
+        choose = (
+            f", and list those that count as the event in {POSITIVE_KEY}. For levels that have an order, set "
+            "model.family: ordinal"
+        )
         raise InputError(
             f"{column} holds labels ({listed(levels)}), not numbers. For a yes-or-no response, set "
             f"model.family: binary{choose * (len(levels) > 2)}."
         )
 
     def notes(self, name: str, response: Response) -> list[Note]:
-        """Return a note of the response's range, and a warning if it has only two values."""
+        """Return a note of the response's range, and a warning if it has only a few values."""
         notes = super().notes(name, response)
-        if len(np.unique(response.y)) == 2:
+        if (values := len(np.unique(response.y))) == 2:
             notes.append(Note(f"The response {quoted(name)} has only two values. Consider model.family: binary.", True))
+        elif is_graded(values, len(response.y)):
+            text = f"The response {quoted(name)} has only {values} values. Consider model.family: ordinal."
+            notes.append(Note(text, True))
         return notes
 
     def predict(self, predictive: Predictive, tails: tuple[float, float], times: Sequence[float]) -> Columns:

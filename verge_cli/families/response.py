@@ -40,16 +40,17 @@ class ResponseColumn(Protocol):
 
 
 class Labels(NamedTuple):
-    """The levels that count as the event, and the others."""
+    """The levels that count as the event and the others, or the levels of an ordinal response from the lowest."""
 
     positive: tuple[str, ...] = ()
     negative: tuple[str, ...] = ()
+    order: tuple[str, ...] = ()
 
 
 class ResponseSource(NamedTuple):
     """The columns and settings from which a family reads its response.
 
-    event, positive: the column and the levels that these keys of `data.response` name.
+    event, positive, levels: the column and the levels that these keys of `data.response` name.
     known: the training data's labels, when new data are being read.
     """
 
@@ -57,14 +58,15 @@ class ResponseSource(NamedTuple):
     event: ResponseColumn | None = None
     positive: Sequence[str] | None = None
     known: Labels | None = None
+    levels: Sequence[str] | None = None
 
 
 class Response(NamedTuple):
     """The observed response of n rows.
 
-    y: (n,) the values, in the user's units.
+    y: (n,) the values, in the user's units. An ordinal level is its position.
     event: (n,) whether y was observed rather than censored, if it can be censored.
-    labels: the levels that were read as the event and as its absence.
+    labels: the levels that the values stand for.
     exposure: (n,) the quantity to which a count's mean is proportional, if one is given.
     """
 
@@ -72,6 +74,11 @@ class Response(NamedTuple):
     event: Bools | None = None
     labels: Labels = Labels()
     exposure: Floats | None = None
+
+    @property
+    def observed(self) -> Bools:
+        """Return whether each value was observed rather than censored, shape (n,)."""
+        return np.ones(len(self.y), np.bool_) if self.event is None else self.event
 
     @property
     def log_exposure(self) -> Floats:

@@ -92,10 +92,6 @@ def _censored_moments(values: Floats, censored: Bools) -> tuple[float, float]:
     return float(centre + sd * estimate[0] / estimate[1]), float(sd / estimate[1]) ** 2
 
 
-def _observed(response: Response) -> Bools:
-    return np.ones(len(response.y), np.bool_) if response.event is None else response.event
-
-
 class Survival(Family):
     """An accelerated failure time model for right-censored times, in which effects add on log time."""
 
@@ -119,7 +115,7 @@ class Survival(Family):
 
     def notes(self, name: str, response: Response) -> list[Note]:
         """Return a note of how many times were observed and how many censored."""
-        event, labels = _observed(response), listed(response.labels.positive)
+        event, labels = response.observed, listed(response.labels.positive)
         counts = f"{counted(int(event.sum()), 'event')} ({labels}) and {(~event).sum():,} censored"
         return [Note(f"Response: {name} is a survival time, with {counts}.")]
 
@@ -133,11 +129,11 @@ class Survival(Family):
 
     def log_jacobian(self, response: Response) -> Floats:
         """Return -log(time) for an observed time, and 0 for a censored one, whose likelihood is a probability."""
-        return -np.log(response.y) * _observed(response)
+        return -np.log(response.y) * response.observed
 
     def latent_form(self, response: Response) -> LatentForm:
         """Return the log times, as lower bounds where censored. A censored normal fit gives their centre and v."""
-        censored = ~_observed(response)
+        censored = ~response.observed
         offset, variance = _censored_moments(np.log(response.y), censored)
         return LatentForm(offset, variance, np.log(response.y) - offset, censored.astype(np.float64))
 
@@ -153,11 +149,11 @@ class Survival(Family):
 
     def residuals(self, response: Response, fitted: Floats) -> Mapping[str, Floats | Bools]:
         """Return the residual in log time, and the column event. Where that is false the residual is a lower bound."""
-        return {"residual": np.log(response.y / fitted), "event": _observed(response)}
+        return {"residual": np.log(response.y / fitted), "event": response.observed}
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
         """Return phrases that describe effects as time ratios."""
-        observed = _observed(response)
+        observed = response.observed
         events = counted(int(observed.sum()), "event")
         return Wording(
             heading=f"{name} ({'log-normal ' * normal}survival time, {events})",
@@ -174,11 +170,11 @@ class Survival(Family):
 
     def strata(self, response: Response) -> dict[str, Bools]:
         """Return the mask of the rows whose event was observed."""
-        return {"an event": _observed(response)}
+        return {"an event": response.observed}
 
     def lasso_weights(self, response: Response) -> Floats:
         """Return the Kaplan-Meier estimate's mass at each row, which is 0 for a censored one."""
-        return kaplan_meier_masses(response.y, _observed(response))
+        return kaplan_meier_masses(response.y, response.observed)
 
     def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
         """Return times and event indicators, under independent log-normal censoring at the target event rate."""

@@ -59,6 +59,7 @@ class Encoding(Frozen):
 
     positive, negative: a binary response's labels.
     observed, censored: the labels in a survival time's `event` column.
+    levels: an ordinal response's labels, from the lowest.
     means, sds: each predictor's training mean and standard deviation, after the transform.
     composition: under clr, the features whose geometric mean is the denominator of the log ratios.
     treatment: the name of the treatment, which is the last of `adjust`.
@@ -71,6 +72,7 @@ class Encoding(Frozen):
     event: str | None = None
     observed: tuple[str, ...] = ()
     censored: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()
     predictors: tuple[str, ...]
     means: tuple[float, ...]
     sds: tuple[float, ...]
@@ -103,8 +105,8 @@ class Encoding(Frozen):
 
     @property
     def labels(self) -> Labels:
-        """Return the labels that mean an event and those that mean none, for a binary or survival response."""
-        return Labels(self.positive or self.observed, self.negative or self.censored)
+        """Return the labels of a binary or an ordinal response, or of a survival time's event."""
+        return Labels(self.positive or self.observed, self.negative or self.censored, self.levels)
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,8 @@ class Dataset:
     x: (n, P) predictors, transformed and standardised with the training constants.
     z: (n, K) covariates, coded as their `Variable` says.
     adjust: (n, Q) adjustment variables, coded likewise.
-    y: (n,) the response in the user's units; 0 or 1 if binary; the time if survival. None for new rows without it.
+    y: (n,) the response in the user's units; 0 or 1 if binary; the level's position if ordinal; the time if
+    survival. None for new rows without it.
     event: (n,) whether a survival time was observed.
     group: (n,) positions in `encoding.groups`; -1 for a subject who was not in the training data.
     network: (E, 2) the distinct edges of `model.graph` or `model.known_edges`, as predictor positions with i < j.

@@ -66,6 +66,9 @@ def _settled(roles: Roles) -> tuple[dict[str, str], list[Note]]:
     settings = {"data.response.column": inline(tables["response"].names[roles.response])}
     if "family" not in spec.model.model_fields_set and (family := _suited_family(roles, rules)):
         settings["model.family"] = family
+        if "levels" in get_family(family).keys:
+            text = f"The response has a few ordered values, so model.family is {family}."
+            notes.append(Note(f"{text} If they are counts or measurements, choose another with --family."))
         if get_family(family).takes_exposure:
             text = f"The response is skewed and in whole numbers, so model.family is {family}."
             notes.append(Note(f"{text} If it counts nothing, choose another with --family."))

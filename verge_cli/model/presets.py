@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from verge_cli.common.wording import article
 from verge_cli.config.spec import Gamma, InverseGamma, Spec
 from verge_cli.errors import InputError
 from verge_cli.families.base import Family
@@ -89,7 +90,7 @@ def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
         spec = spec.model_copy(update={"model": spec.model.model_copy(update=without)})
     spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family, dataset))})
     if spec.model.noise == "robust" and not family.may_be_robust:
-        raise InputError(f"model.noise: a {family.title} response has no noise to be robust to. Remove the key.")
+        raise InputError(f"model.noise: {article(family.title)} response has no noise to be robust to. Remove the key.")
     preset = _paper() if spec.model.preset == "paper" else _default(predictors, latent_form(spec, dataset).variance)
     open_values = {
         key: value for key, value in (_graph(spec, predictors) | preset).items() if getattr(spec.priors, key) is None

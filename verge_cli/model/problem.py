@@ -101,8 +101,8 @@ class Problem:
         return self.spec.model.baseline != "none"
 
     @property
-    def sees_only_signs(self) -> bool:
-        """Return whether only the sign of the latent response is observed, as for a binary response."""
+    def sees_only_bounds(self) -> bool:
+        """Return whether only bounds on the latent response are observed, so that its noise fixes its scale."""
         return self.family.has_bounds and not self.family.has_noise_variance
 
     @cached_property
@@ -252,7 +252,7 @@ class Problem:
     @property
     def background_limits(self) -> Floats:
         """Return the largest variance of the joint background and of the linear one. It is 0 for one that is absent."""
-        joint = (BINARY_JOINT_LIMIT if self.sees_only_signs else JOINT_LIMIT) * self.latent.variance
+        joint = (BINARY_JOINT_LIMIT if self.sees_only_bounds else JOINT_LIMIT) * self.latent.variance
         return np.array(
             [joint * self.has_joint, (self.spec.priors.background_limit or 0) * bool(self.spec.model.background)]
         )

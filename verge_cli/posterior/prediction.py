@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy.special import logsumexp, ndtr
+from scipy.special import logsumexp, ndtr, ndtri
 
 from verge_cli.common.arrays import Floats
 from verge_cli.errors import InputError
@@ -16,6 +16,8 @@ from verge_cli.posterior.median_model import MedianModel
 from verge_cli.posterior.mixture import blocks, noisy_quantile, quantile, tails
 from verge_cli.posterior.summaries import CELLS, Signal, Thinned
 from verge_cli.posterior.threads import one_thread
+
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class PredictiveMixture:
@@ -40,6 +42,7 @@ class PredictiveMixture:
     ) -> None:
         self.mean, self.variance, self.extra, self.scale = mean, variance, extra, scale
         self.rows, self.rule_error, self._thinned = rows, rule_error, thinned
+        self.latent, self.labels = thinned.problem.latent, thinned.problem.response.labels
         parts = np.vstack([np.column_stack([np.full(len(one.weight), d), *one]) for d, one in enumerate(noise)])
         draw, weight, offset, deviation = parts[parts[:, 1] > 0].T
         self._draw, self._noise = draw.astype(np.int64), (weight / len(noise), offset, deviation)
@@ -72,9 +75,14 @@ class PredictiveMixture:
         """Return each draw's mean, and its variance with `extra` included, both of shape (D, rows)."""
         return self.mean, self.variance + self.extra
 
+    def spread_signal(self) -> Floats:
+        """Return each draw's signal at one quantile. The quantiles cover (0, 1) evenly, with no random numbers."""
+        quantiles = ndtri((0.5 + _GOLDEN * np.arange(len(self.mean))) % 1)
+        return self.mean + np.sqrt(self.variance + self.extra) * quantiles[:, None]
+
     def parameters(self) -> Mapping[str, Floats]:
-        """Return the scalar parameters of the D thinned draws, by name."""
-        return self._thinned.inclusion.draws.numbers(self._thinned.positions)
+        """Return the parameters of the D thinned draws, by name."""
+        return self._thinned.draws.shared(self._thinned.positions)
 
 
 def _check(family: Family, method: str, interval: float, times: Sequence[float]) -> None:
@@ -82,8 +90,8 @@ def _check(family: Family, method: str, interval: float, times: Sequence[float])
     if method not in ("average", "median-model"):
         raise InputError(f"The method must be 'average' or 'median-model', not {method!r}.")
     if len(times) and not family.takes_times:
-        timed = next(other.name for other in all_families() if other.takes_times)
-        raise InputError(f"Times are for `family: {timed}`, and this run is {family.name}. Leave them out.")
+        timed = " or ".join(f"`family: {other.name}`" for other in all_families() if other.takes_times)
+        raise InputError(f"Times are for {timed}, and this run is {family.name}. Leave them out.")
     if not all(0 < time < np.inf for time in times):
         raise InputError("Survival probabilities need times above 0, in the units of the response.")
 

@@ -19,5 +19,5 @@ def pointwise(thinned: Thinned, position: int, rng: np.random.Generator) -> tupl
     density = family.density(response, problem.latent, noise)
     log_likelihood = log_density(density, mean, variance if variance.any() else np.empty(0))[0]
     return log_likelihood + family.log_jacobian(response), family.replicate(
-        response, signal + problem.latent.offset, noise, rng
+        response, problem.latent, signal + problem.latent.offset, noise, rng
     )

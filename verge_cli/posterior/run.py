@@ -8,7 +8,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.errors import InputError
-from verge_cli.families.base import Scored
+from verge_cli.families.base import Scored, as_coded
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.posterior import contrasts, diagnostics, effect_tables, effects, selection_tables, treatment
 from verge_cli.posterior.chains import Chains, Location
@@ -52,7 +52,7 @@ class Run(Chains):
     simultaneous: whether the band from lower to upper is to hold each whole curve, and not each point of it.
 
     An effect is a posterior mean. Where effects are on a log scale, their tables also hold the exponentials:
-    odds_ratio, rate_ratio or time_ratio, each with its _lower and _upper.
+    odds_ratio, hazard_ratio, rate_ratio or time_ratio, each with its _lower and _upper.
 
     PPIs, and average effects given inclusion, use all draws. Findings, contrasts and a treatment's effects use up to
     4,000. Other effects and predictions use up to `max_draws` evenly spaced ones.
@@ -302,8 +302,8 @@ class Run(Chains):
     def baseline(self, interval: float = 0.95, *, simultaneous: bool = False) -> "DataFrame":
         """Return the response expected at the predictors' means, along each covariate, on the scale of the effects.
 
-        The columns are those of `effects`, but any exponentials are named odds, rate or median_time. The table is empty
-        unless the model has a varying baseline.
+        The columns are those of `effects`, but any exponentials are named odds, cumulative_hazard, rate or median_time.
+        The table is empty unless the model has a varying baseline.
         """
         every = np.ones(self.problem.covariate_probability.shape, dtype=np.bool_)
         thinned = self._thinned(False, simultaneous)
@@ -364,10 +364,11 @@ class Run(Chains):
     ) -> "DataFrame":
         """Return a prediction and an interval for each row of `new`, which must come from this run's `new_data`.
 
-        The columns are id, prediction, lower and upper. The prediction is a mean, an event's probability or a median
-        survival time. The interval is for a new observation, or for the probability if the response is binary. Counts
-        that were given with the rows get a log_score: the logarithm of the probability of each. With `data.group`,
-        known_subject says whether the subject's own random intercept was used.
+        The columns are id, prediction, lower and upper. The prediction is a mean, an event's probability, a median
+        level or a median survival time. The interval is for a new observation, or for the probability if the response
+        is binary. An ordinal response has a column probability_<level> for each level. Counts and levels that were
+        given with the rows get a log_score: the logarithm of the probability of each. With `data.group`, known_subject
+        says whether the subject's own random intercept was used.
 
         method: "average" averages over the draws. "median-model" is the article's rule, with the selected predictors.
         times: for a survival response, each time t adds a column survival_t, the probability of surviving past it.
@@ -375,7 +376,7 @@ class Run(Chains):
         from verge_cli.posterior.prediction import predict
 
         values = predict(self.thinned, new, method, interval, () if times is None else times)
-        columns = {"id": new.ids, **values}
+        columns = {"id": new.ids, **self.problem.family.as_shown(self.dataset.encoding.labels, values)}
         if len(self.problem.group):
             columns["known_subject"] = np.zeros(len(new.x), dtype=np.bool_) if new.group is None else new.group >= 0
         return _frame(columns)
@@ -384,7 +385,8 @@ class Run(Chains):
         """Return measures of how well `predictions`, from `predict`, match the response that was given with `new`.
 
         The keys are pmse and coverage for a Gaussian response; auc, log_loss and brier for a binary one; concordance
-        for survival; and log_score, pmse and coverage for counts.
+        for survival times; log_score, level_error and coverage for ordered levels; and log_score, pmse and coverage for
+        counts.
         """
         if new.y is None:
             raise InputError("Scores need the new rows' response. Give it with the predictors.")
@@ -398,8 +400,9 @@ class Run(Chains):
         """
         frame = self.predict(replace(self.dataset, y=None), interval=interval)[["id", "prediction", "lower", "upper"]]
         frame = frame.rename(columns={"prediction": "fitted"})
-        frame.insert(1, "observed", self.dataset.y)
-        return frame.assign(**self.problem.family.residuals(self.dataset.response, frame["fitted"].to_numpy()))
+        family, response = self.problem.family, self.dataset.response
+        frame.insert(1, "observed", family.shown(response.labels, response.y))
+        return frame.assign(**family.residuals(response, as_coded(frame["fitted"])))
 
     def diagnostics(self) -> "DataFrame":
         """Return the checks of convergence, followed by figures such as acceptance rates that help to read them.

@@ -109,6 +109,7 @@ def by_subject(whole: WholeDraws, interval: float, against: Any) -> Columns:
                 {"id": list(dataset.ids[rows])} | _arms(variable, effect) | drawn_columns(problem, draws, interval)
             )
             if treatment and treatment.better:
-                columns["benefit"] = (draws > 0 if treatment.better == "higher" else draws < 0).mean(axis=0)
+                sign = problem.family.direction * (1 if treatment.better == "higher" else -1)
+                columns["benefit"] = (sign * draws > 0).mean(axis=0)
             parts.append(columns)
     return stacked(parts)

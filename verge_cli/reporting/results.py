@@ -168,10 +168,15 @@ class Results(Answer):
         draws = max(_POINT_CELLS // len(self.run.dataset.x), _FEWEST_DRAWS)
         return self.run if draws >= self.run.max_draws else self.run.with_max_draws(draws)
 
+    @property
+    def for_fitted(self) -> Run:
+        """Return the run with only as many draws as a plot of its fitted values needs."""
+        return self.run.with_max_draws(min(self.for_points.max_draws, _FITTED_DRAWS))
+
     @cached_property
     def fitted(self) -> pd.DataFrame:
-        """Return the training rows' fitted values and residuals, from only as many draws as a plot needs."""
-        return self.run.with_max_draws(min(self.for_points.max_draws, _FITTED_DRAWS)).fitted(self.interval)
+        """Return the training rows' fitted values and residuals, for a plot."""
+        return self.for_fitted.fitted(self.interval)
 
     @cached_property
     def adjustments(self) -> pd.DataFrame:

@@ -106,8 +106,8 @@ class Draws:
         """Each array that has a single number for a draw, at these draws."""
         return {name: self._arrays[name][draws] for name in self._unlisted if self._arrays[name].ndim == 1}
 
-    def shared(self, draw: int) -> dict[str, Any]:
-        """One draw's row of each array that is not part of a list."""
+    def shared(self, draw: int | Ints) -> dict[str, Any]:
+        """One draw's row, or several draws' rows, of each array that is not part of a list."""
         return {name: self._arrays[name][draw] for name in self._unlisted}
 
     @cached_property

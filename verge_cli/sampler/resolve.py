@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.common.wording import listed
+from verge_cli.common.wording import article, listed
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
@@ -52,8 +52,8 @@ def _baseline_notes(problem: Problem) -> list[Note]:
     if problem.has_intercept or not problem.family.is_latent:
         return []
     text = (
-        f"model.baseline is none, but a {problem.family.name} response cannot be centred exactly. With no intercept, "
-        "the effects can be badly biased. Use `baseline: constant`."
+        f"model.baseline is none, but {article(problem.family.name)} response cannot be centred exactly. "
+        "With no intercept, the effects can be badly biased. Use `baseline: constant`."
     )
     return [Note(text, warning=True)]
 

@@ -7,7 +7,7 @@ from verge_cli.common.arrays import Floats
 # Each is a module here that defines log_density(rows, parameters, signal, extra). `signal` (n,) is each row's centred
 # mean, and `extra` (n,) the variance of a normal error in it, or empty if there is none. The result has shape (2, n):
 # each row's log-likelihood, and its derivative in the signal. The derivative only guides proposals, and may be rough.
-DENSITIES = ("mixture", "logistic", "counts")
+DENSITIES = ("mixture", "logistic", "counts", "ordinal", "hazard")
 
 
 class Density(NamedTuple):

@@ -59,7 +59,7 @@ def _codes_in(column: SampleColumn, is_numeric: bool, spec: Spec) -> list[str]:
     # A list with the blank in it is how a config says that NA is a level.
     replaced = isinstance(spec.data.missing_values, tuple) and all(spec.data.missing_values or [""])
     words = [level for level in column.parsed if means_no_answer(level) or (replaced and level.casefold() in MISSING)]
-    return sorted(set(words) - set(spec.data.response.positive or ()))
+    return sorted(set(words) - {*(spec.data.response.positive or ()), *(spec.data.response.levels or ())})
 
 
 def _predictors_with_codes(typed: Typed, are_abundances: bool) -> Iterator[int]:
@@ -84,7 +84,7 @@ def _table_codes(typed: Typed) -> list[float]:
 def missing_codes(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if values look like codes for missing, as 999 does among ages and "not reported" among levels."""
     matrix, raw, numeric = typed.matrix, typed.raw, [column.name for column in _numeric_variables(typed)]
-    numeric += [] if raw.is_binary else [raw.response]
+    numeric += [] if raw.is_binary or raw.levels else [raw.response]
     found = {
         column.name: _codes_in(column, column.name in numeric, spec)
         for role, columns in typed.columns.items()

@@ -101,6 +101,7 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
         event=spec.data.response.event,
         observed=raw.positive if censorable else (),
         censored=raw.negative if censorable else (),
+        levels=raw.levels,
         predictors=names,
         means=(),
         sds=(),

@@ -38,6 +38,7 @@ class RawData:
     origin: what messages call the predictors' table.
     y, event: as in `Dataset`.
     positive, negative: the labels of a binary response, or of a survival time's event.
+    levels: the labels of an ordinal response, from the lowest.
     group: (n,) positions in `groups`.
     edges: the known network, by name.
     has_zeros: whether the predictors are to be transformed and one is 0 in some row, rows outside a subset included.
@@ -58,6 +59,7 @@ class RawData:
     y: Floats | None = None
     positive: tuple[str, ...] = ()
     negative: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()
     event: Bools | None = None
     group: Ints | None = None
     groups: tuple[str, ...] = ()

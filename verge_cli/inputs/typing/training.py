@@ -163,8 +163,8 @@ def type_columns(chosen: Chosen, spec: Spec) -> Typed:
     cells = open_predictors(matrix, rules) if impute else OpenCells.none(matrix)
     _check_values(matrix := cells.matrix, features.members, spec.data.predictors, alignment.ids)
     outcome, event = columns["response"][0], next(iter(columns["event"]), None)
-    family = spec.model.response_family
-    response = family.read(ResponseSource(outcome, event, spec.data.response.positive))
+    family, settings = spec.model.response_family, spec.data.response
+    response = family.read(ResponseSource(outcome, event, settings.positive, levels=settings.levels))
     response = response._replace(exposure=next(map(family.read_exposure, columns["offset"]), None))
     if response.y.min() == response.y.max():
         raise InputError(f"{outcome}: the response is constant ({response.y[0]:g} in every row). Name another column.")
@@ -185,6 +185,7 @@ def type_columns(chosen: Chosen, spec: Spec) -> Typed:
         y=response.y,
         positive=response.labels.positive,
         negative=response.labels.negative,
+        levels=response.labels.order,
         event=response.event,
         notes=tuple(notes),
         has_zeros=spec.data.predictors.transform != "none" and not x.all(),

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from verge_cli.common.arrays import Ints
+from verge_cli.families.cuts import CutForm
 from verge_cli.inputs.memory import require_memory
 from verge_cli.model.noise.robust import SHAPE
 from verge_cli.posterior.convergence import aligned
@@ -28,7 +29,7 @@ _OPTIONAL += ("subject_curve_variance", "subject_tails", "dispersion", "outlier_
 Variables = dict[tuple[str, str], tuple[tuple[str, ...], np.ndarray]]
 
 
-def _scalars(run: Run, draws: Draws, kept: Ints) -> Variables:
+def _parameters(run: Run, draws: Draws, kept: Ints) -> Variables:
     fields = {
         ("posterior", "noise_variance"): draws.noise_variance if run.problem.family.has_noise_variance else None,
         ("posterior", "group_variance"): draws.group_variance if run.dataset.encoding.group else None,
@@ -39,7 +40,8 @@ def _scalars(run: Run, draws: Draws, kept: Ints) -> Variables:
         ("sample_stats", "approximation_error"): draws.arrays().get("approximation_error"),
     }
     fields |= {("posterior", name): getattr(draws, name) for name in _OPTIONAL if name in draws}
-    return {key: ((), values[kept]) for key, values in fields.items() if values is not None}
+    block: Variables = {key: ((), values[kept]) for key, values in fields.items() if values is not None}
+    return block | ({("posterior", "cuts"): (("cut",), draws.cuts[kept])} if "cuts" in draws else {})
 
 
 def _terms(run: Run, draws: Draws, kept: Ints) -> Variables:
@@ -80,6 +82,12 @@ def _pointwise(run: Run, kept: Ints, rng: np.random.Generator) -> Variables:
     }
 
 
+def _cut_names(run: Run) -> Sequence[Any]:
+    """Return the level below each threshold of an ordinal response, or the time of each knot of a baseline hazard."""
+    form = run.problem.latent
+    return list(run.dataset.encoding.levels[:-1] or (np.exp(form.knots) if isinstance(form, CutForm) else ()))
+
+
 def _coordinates(run: Run, records: Sequence[ChainRecord], length: int) -> dict[str, Sequence[Any]]:
     dataset, numbers = run.dataset, [record.index for record in records]
     return {
@@ -87,6 +95,7 @@ def _coordinates(run: Run, records: Sequence[ChainRecord], length: int) -> dict[
         "chain": numbers if len(set(numbers)) == len(records) else range(len(records)),
         "draw": range(length),
         "predictor": list(dataset.encoding.predictors),
+        "cut": _cut_names(run),
         "covariate": [variable.name for variable in dataset.encoding.covariates],
         "observation": list(dataset.ids) if len(set(dataset.ids)) == len(dataset.x) else range(len(dataset.x)),
     }
@@ -104,7 +113,7 @@ def _sampled(
     for chain, (record, kept) in enumerate(zip(records, positions, strict=True)):
         first = sum(len(other.draws) for other in takewhile(lambda other: other is not record, run.records))  # noqa: B023
         for part in blocks(length, _DRAWS_AT_ONCE):
-            block = _scalars(run, record.draws, kept[part]) | _terms(run, record.draws, kept[part])
+            block = _parameters(run, record.draws, kept[part]) | _terms(run, record.draws, kept[part])
             for key, (dimensions, values) in (block | _pointwise(run, first + kept[part], rng)).items():
                 if key not in variables:
                     whole = np.empty((len(records), length, *values.shape[1:]), values.dtype)

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from verge_cli.common.wording import counted
 from verge_cli.model.noise.robust import RobustNoise
-from verge_cli.numerics.negative_binomial import kinds_of_row
 from verge_cli.posterior.selection_tables import BASELINE
 from verge_cli.reporting.answer import MOST_DRAWN
 from verge_cli.reporting.figures import effect_curves, forest_rows, graphs
-from verge_cli.reporting.figures.drawing import chains, effects, fit, forest, network, selection
+from verge_cli.reporting.figures.drawing import chains, effects, forest, network, selection
 from verge_cli.reporting.figures.drawing.ticks import Quantity
+from verge_cli.reporting.figures.fit_figures import FIT_FIGURES
 from verge_cli.reporting.figures.truth import Truth
 from verge_cli.reporting.labels import short_names
 from verge_cli.reporting.results import Results
@@ -205,7 +205,9 @@ def _effects(results: Results, truth: Truth | None) -> Iterator[CaptionedFigure]
     expected = results.run.wording.baseline_axis.format(response)
     draw = partial(draw, effect=Quantity(expected, logged=results.family.ratio is not None), zero=False)
     along = "each covariate" if results.run.problem.always_adjusts else "each covariate selected for it"
-    caption = f"The baseline: {outcome} with every predictor at its mean, along {along}."
+    caption = (
+        f"The baseline: {results.run.wording.baseline or outcome} with every predictor at its mean, along {along}."
+    )
     yield from _pages(
         "baseline", "Direct effects of covariates", caption, effect_curves.baseline_plots(results), 3, draw
     )
@@ -260,41 +262,8 @@ def _networks(results: Results) -> Iterator[CaptionedFigure]:
 
 
 def _fit(results: Results) -> Iterator[CaptionedFigure]:
-    encoding = results.run.dataset.encoding
-    response = results.labels[encoding.response]
-    if results.family.fit_figure == "calibration":
-        outcomes = [
-            " or ".join(levels) or str(code) for code, levels in enumerate((encoding.negative, encoding.positive))
-        ]
-        no, yes = short_names(outcomes).values()
-        draw = partial(fit.draw_calibration, results.fitted, response, (no, yes))
-        caption = (
-            "The middle and right panels group the samples by fitted probability. The band is two standard errors of "
-            "a group's mean residual. Each sample's outcome pulls its own fitted value, so even a sound model can "
-            "slope upwards here."
-        )
-    elif results.family.fit_figure == "censored":
-        draw = partial(
-            fit.draw_censored_residuals,
-            results.fitted,
-            response,
-            float(np.sqrt(results.run.draws.noise_variance.mean())),
-        )
-        caption = (
-            "A censored time and its residual are lower bounds. The right panel sets the residuals' Kaplan–Meier "
-            "curve, which allows for that, against normal noise."
-        )
-    elif results.family.fit_figure == "counts":
-        numbers = results.run.draws.numbers(np.arange(len(results.run.draws)))
-        typical = {name: float(np.median(values)) for name, values in numbers.items()}
-        draw = partial(fit.draw_counts, results.fitted, response, kinds_of_row(typical))
-        caption = (
-            "A quantile residual is the normal score of a count under its fitted negative binomial, with ties spread "
-            "at random. If the model suits, they are standard normal. Dashed lines mark a perfect fit, zero, and that."
-        )
-    else:
-        draw = partial(fit.draw_residuals, results.fitted, response)
-        caption = "Dashed lines mark a perfect fit, zero, and a normal distribution."
+    response = results.labels[results.run.dataset.encoding.response]
+    draw, caption = FIT_FIGURES[results.family.fit_figure](results, response)
     caption += " The model does not need its noise to be normal." * isinstance(results.run.problem.noise, RobustNoise)
     caption += (
         " These are the rows that were fitted, so new ones will be predicted less well; `verge cv` measures that."

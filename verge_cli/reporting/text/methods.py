@@ -244,7 +244,7 @@ def _priors(results: Results) -> Iterator[str]:
     items = [f"{_distribution(prior)} for the {name}" for name, prior in (variances | others).items() if prior]
     if results.run.problem.family.has_noise_variance and not priors.noise_variance:
         items.append(f"exponential with mean {_value(results.run.problem.latent.variance)} for the noise variance")
-    items += ["standard exponential for the square root of the dispersion"] * ("dispersion" in results.run.draws)
+    items += [results.run.wording.priors] * bool(results.run.wording.priors)
     yield f"The other priors were {in_prose(items)}."
 
 

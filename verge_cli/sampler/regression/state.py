@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, gammaincinv
 
 from verge_cli.common.arrays import Floats, Ints
+from verge_cli.families.cuts import CutForm
 from verge_cli.families.densities import Density
 from verge_cli.families.densities.evaluate import log_density
 from verge_cli.model.noise.counts import LARGEST_RATE
@@ -48,12 +49,12 @@ class State:
     def copy(self) -> "State":
         return replace(self, shared=dict(self.shared))
 
-    def density(self, problem: Problem, **changed: float) -> Density:
+    def density(self, problem: Problem, **changed: Any) -> Density:
         """Return the family's log density under the present noise, or with some of its parameters changed."""
         noise = problem.noise.at(self.shared | changed, problem.dataset)
         return problem.family.density(problem.response, problem.latent, noise)
 
-    def log_likelihood(self, problem: Problem, extra: Floats, **changed: float) -> float:
+    def log_likelihood(self, problem: Problem, extra: Floats, **changed: Any) -> float:
         """Return the log-likelihood of the signal under `density`. extra: the variance that jitter adds to each row."""
         return float(log_density(self.density(problem, **changed), self.signal, extra)[0].sum())
 
@@ -85,6 +86,8 @@ def _starting_noise(problem: Problem, prior: Prior, rng: np.random.Generator) ->
         shared["dispersion"] = v * math.exp(rng.uniform(-2, 0))
         if robust:
             shared |= {"outlier_rate": rng.uniform(0.2, 1) * LARGEST_RATE, "outlier_dispersion": rng.uniform(3, 20)}
+    if isinstance(form := problem.latent, CutForm):
+        shared["cuts"] = form.marginal * math.exp(rng.uniform(0, 0.5))
     return shared
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.families.cuts import CutForm
 from verge_cli.families.densities.evaluate import derivatives
 from verge_cli.model.columns import jitter_variance
 from verge_cli.model.design import make_basis, with_imputed
@@ -20,6 +21,7 @@ from verge_cli.model.sparsity import Field, Grid, coupling, grid_weights, make_g
 from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.adaptation import Guesses, Screen, generous, updated
 from verge_cli.sampler.regression.approximation import Approximation, Expansion, evened, sharpness, whiten
+from verge_cli.sampler.regression.cuts import update_cuts
 from verge_cli.sampler.regression.dispersion import update_dispersion
 from verge_cli.sampler.regression.gram import Gram, OutOfSlots, forget, make_gram
 from verge_cli.sampler.regression.jitter import update_jitter
@@ -91,6 +93,8 @@ class Regression:
                 shift_share(problem, prior.noise, self.approximation.response, state, self.extra, rng, tallies[_SHARE])
         if "dispersion" in state.shared:
             update_dispersion(problem, state, self.extra, rng, tallies[_NOISE])
+        if isinstance(problem.latent, CutForm):
+            update_cuts(problem, problem.latent, state, self.extra, rng, tallies[_NOISE])
         if "log_odds" in state.shared:
             chances = grid_weights(Field(self.setup.grid, network, prior.forced), state.terms)[0]
             state.shared["log_odds"] = self.setup.grid.log_odds[np.searchsorted(chances.cumsum()[:-1], rng.random())]

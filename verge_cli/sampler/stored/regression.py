@@ -28,11 +28,8 @@ def _average_effects(moment: Moment) -> Floats:
 
 def _latent_noise(moment: Moment) -> float:
     """Return the variance of the noise of a response that is not observed directly, on the scale of the signal."""
-    problem, shared = moment.problem, moment.state.shared
-    if "dispersion" in shared:
-        return float(shared["dispersion"] + np.mean(1 / (problem.response.y + 0.5)))
-    scale, (weight, mean, deviation), _ = problem.noise.at(shared, problem.dataset)
-    return float(np.mean(scale**2) * (weight @ (mean**2 + deviation**2)))
+    problem = moment.problem
+    return problem.family.noise_variance(problem.response, problem.noise.at(moment.state.shared, problem.dataset))
 
 
 def _background_share(moment: Moment) -> float:
