@@ -176,7 +176,7 @@ def write_tables(
     If one of the files exists, nothing is written unless `force` is true.
     """
     encoding, rule = run.dataset.encoding, {"threshold": threshold, "fdr": fdr}
-    baseline = encoding.covariates and run.spec.model.baseline == "varying"
+    baseline = encoding.covariates and run.spec.model.baseline == "varying" and not run.problem.is_matched
     tables: list[tuple[str, dict[str, Any], object]] = [
         ("findings", {"fdr": fdr, "interval": interval}, encoding.predictors),
         ("contrast", {"interval": interval}, encoding.covariates),
@@ -192,7 +192,7 @@ def write_tables(
         ("curve_effects", rule | {"interval": interval}, run.spec.model.curves),
         ("baseline", {"interval": interval}, baseline),
         ("adjustment_effects", {"interval": interval}, encoding.adjustments),
-        ("random_intercepts", {"interval": interval}, encoding.group),
+        ("random_intercepts", {"interval": interval}, run.problem.random_groups),
         ("fitted", {"interval": interval}, True),
         ("diagnostics", {}, True),
     ]

@@ -16,6 +16,7 @@ from tests.cases import as_dataset, resolved
 from tests.sampler import joint
 from verge_cli.families.cuts import CutForm
 from verge_cli.families.latent import LatentForm
+from verge_cli.inputs.dataset import Variable
 from verge_cli.inputs.imputation.imputer import Imputer
 from verge_cli.model.correlation import factorise
 from verge_cli.model.covariates import make_covariates
@@ -29,6 +30,7 @@ from verge_cli.sampler.regression.tuning import KERNEL_ERROR
 ROWS, P, V, OFFSET, B, LEAST_NOISE, BACKGROUND_LIMIT, CURVE = 12, 3, 0.7, 0.4, 0.5, 0.1, 0.5, 0.15
 SUBJECT, LEVEL = np.array([0, 0, 0, 1, 1, 2, 3, 3, 3, 1, 4, 4]), np.array([0, 1, 0, 1, 2, 0, 1, 0, 1, 2, 0, 1])
 EXPOSURE, CENSORING = np.exp(np.cos(np.arange(ROWS))), 0.3 + np.sin(3 * np.arange(ROWS))
+CENTRE = np.arange(ROWS) % 4
 EDGES = np.array([[0, 1], [1, 2]])
 VARIANCES = {
     "constant_precision": {"shape": 3, "rate": 0.5},
@@ -64,6 +66,7 @@ class Case:
     forced: bool = False
     gaps: bool = False
     dose: bool = False
+    centres: bool = False
 
     @property
     def a(self):
@@ -201,6 +204,10 @@ class PlainModel:
         dataset = _dataset(inputs, np.arange(ROWS) % 2 if case.is_binary else np.arange(1, ROWS + 1), **more)
         if case.dose:
             dataset = replace(dataset, encoding=dataset.encoding.model_copy(update={"treatment": "w1"}))
+        if case.centres:
+            centre = Variable(name="centre", kind="categorical", levels=tuple("abcd"), is_group=True)
+            encoding = dataset.encoding.model_copy(update={"adjust": (*dataset.encoding.adjust, centre)})
+            dataset = replace(dataset, encoding=encoding, adjust=np.column_stack([dataset.adjust, CENTRE]))
         self.spec = spec or case.spec(dataset)
         if case.gaps:
             limits = np.where(np.arange(len(GAPS)), np.inf, DETECTION_LIMIT)
@@ -261,6 +268,8 @@ class PlainModel:
             self._at(problem.dataset.with_imputed(drawn["filled"])) if self.case.gaps else self._complete
         )
         parts = [(fixed, np.ones(len(fixed)), FIXED, np.zeros(len(fixed), int))]
+        if self.case.centres:  # Their columns follow the intercept's and the adjustment variable's.
+            parts[0][1][2:6] = drawn["grouping_variances"] / V
         if drawn.get("joint_variance"):
             count = len(problem.joint_rows)
             parts.append((problem.joint_rows, np.full(count, drawn["joint_variance"]), JOINT, np.zeros(count, int)))
@@ -358,6 +367,7 @@ class PlainModel:
         values[:, TOGETHER] = rng.random(len(terms)) < (1 if problem.uses_kernel else 0.5)
         values[:, THETA:] = rng.exponential(size=alpha.shape) * (rng.random(alpha.shape) < alpha)
         drawn = structure | {"terms": terms, "values": values} | self._draw_noise(rng) | self._draw_subjects(rng)
+        drawn |= {"grouping_variances": inverse_gamma(rng, "group_variance", 1)} if case.centres else {}
         drawn |= self._draw_gaps(rng) if case.gaps else {}
         drawn["joint_variance"] = case.background * sometimes(
             rng, 0.25, 0, 2 * V if case.is_binary or case.has_cuts else V / 2

@@ -129,6 +129,8 @@ def statistics(model, drawn):
     found |= {"fit": np.arcsinh(model.fit(drawn) / 20), "signal": np.log(signal @ signal + 0.1)}
     found |= {"residual": np.log(residual @ residual), "mean residual": np.tanh(residual).mean()}
     found["residual by signal"] = np.tanh(residual) @ np.tanh(signal)
+    if model.case.centres:
+        found |= {"centres": np.log(drawn["grouping_variances"][0]), "their size": np.log(drawn["weights"][2:6].var())}
     if "cuts" in drawn:
         gaps = np.log(np.diff(drawn["cuts"]))
         found |= {f"gap {at}": gap for at, gap in enumerate(gaps)} | {"gaps by signal": gaps.sum() * found["signal"]}

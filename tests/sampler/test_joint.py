@@ -21,6 +21,8 @@ CASES = {
     "ordinal-grouped": Case("ordinal", grouped=True),
     "cox": Case("cox", background=True),
     "cox-grouped-gaps": Case("cox", grouped=True, gaps=True),
+    "centres": Case(centres=True, grouped=True, robust=True),
+    "logit-centres": Case("logit", centres=True),
     "gaps": Case(gaps=True, robust=True, jitter=True, background=True),
     "dose": Case(dose=True, robust=True),
     "no-intercept": Case(robust=True, baseline="none", graph="none"),
@@ -43,6 +45,7 @@ def expected_proposals(case):
         "background_share": case.background and case.family in ("gaussian", "survival"),
         "jitter": case.jitter or case.preset == "paper",
         "missing_values": case.gaps,
+        "groupings": case.centres,
     }
     return {name for name, is_wanted in wanted.items() if is_wanted}
 

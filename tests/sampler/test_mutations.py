@@ -59,7 +59,7 @@ SUBJECT_PRIOR, SUBJECT_OFFERS, POINT, SHARE = (
 NOISE, JITTER, DISPERSION, MISSING, SUBJECTS, STEP = (
     f"sampler.regression.{name}" for name in ("noise", "jitter", "dispersion", "missing", "subjects", "step")
 )
-CUTS = "sampler.regression.cuts"
+CUTS, GROUPINGS = (f"sampler.regression.{name}" for name in ("cuts", "groupings"))
 RELINK, EDGES, BLOCK, REWIRE = (
     f"sampler.graph.precision.moves.{name}" for name in ("relink", "edges", "block", "rewire")
 )
@@ -69,6 +69,7 @@ terms, backgrounds = on_regression(Case(), 1200), on_regression(Case(background=
 robust, jitter = on_regression(Case(robust=True), 400, 3), on_regression(Case(jitter=True), 1200, 3)
 counts, gaps = on_regression(Case("count", robust=True), 2000, 3), on_regression(Case(gaps=True), 200)
 ordinal, cox = (on_regression(Case(family), 800, 3) for family in ("ordinal", "cox"))
+centres = on_regression(Case(centres=True), 800, 3)
 subjects = on_regression(Case(robust=True, grouped=True), 500, 3)
 ADDITIONS = [30, 30, 0, 0, 0, 0, 0]
 additions, bold = (only_moves(ADDITIONS, on_regression(Case(robust=True), *size)) for size in ((5000, 2), (16_000, 1)))
@@ -119,7 +120,7 @@ BUILDS = {
     "regression": (
         [
             *(SUBJECT_PRIOR, SUBJECT_OFFERS, POINT, SHARE, PROPOSALS, OFFERS, ACCEPTANCE, BLOCK_MOVE, WEIGHTS, MOVES),
-            *(NOISE, JITTER, DISPERSION, CUTS, MISSING, SUBJECTS, STEP, "sampler.chain"),
+            *(NOISE, JITTER, DISPERSION, CUTS, GROUPINGS, MISSING, SUBJECTS, STEP, "sampler.chain"),
         ],
         [
             # Additions and deletions.
@@ -162,6 +163,8 @@ BUILDS = {
             Fault(CUTS, "steps.sum()", "0.0", ordinal),
             Fault(CUTS, "trial - current", "0.0", ordinal),
             Fault(CUTS, "((new - gaps) / form.mean_gaps).sum()", "0.0", cox),
+            Fault(GROUPINGS, "len(own) / 2", "len(own)", centres),
+            Fault(GROUPINGS, "trial - current", "0.0", centres),
             Fault(MISSING, "log_weight.reshape(offers.shape)", "0.0", gaps),
             Fault(SUBJECT_PRIOR, "count + size + PRIOR_SUBJECTS", "count", grouped_moves),
             Fault(SUBJECT_OFFERS, "new - old", "0.0", partial(subject_z_scores, "heavy_tailed")),

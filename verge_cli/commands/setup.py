@@ -48,7 +48,8 @@ def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
     response["levels"] = _names(options["levels"])
     data = {
         "id": options["id"],
-        **{key: options[key] for key in ("treatment", "group", "offset", "missing")},
+        **{key: options[key] for key in ("treatment", "offset", "missing")},
+        "group": _names(options["group"]),
         "response": {"file": options["response"] or options["predictors"], **response},
         "predictors": {
             "file": options["predictors"],
@@ -98,7 +99,9 @@ class _Init(click.Command):
 @click.option("--positive", metavar="LABEL", multiple=True, help="A label that counts as the event. Repeatable.")
 @click.option("--levels", metavar="LOW,HIGH", multiple=True, help="An ordinal response's levels, from the lowest.")
 @click.option("--event", metavar="NAME", help="The column that says whether a survival time was observed.")
-@click.option("--group", metavar="NAME", help="The subjects' column, for repeated measures.")
+@click.option(
+    "--group", metavar="NAME", multiple=True, help="The column of subjects, centres or matched sets. Repeatable."
+)
 @click.option("--id", metavar="NAME", help="The column of sample IDs.  [default: found]")
 @set_option
 @click.option("--out", type=FILE, default="verge.yaml", show_default=True, help="The config to write.")

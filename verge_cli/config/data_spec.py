@@ -1,9 +1,10 @@
 """The `data` section of a config: the tables, and how to read them."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, WrapSerializer
 
 from verge_cli.config.values import (
     DECIMAL_MARKS,
@@ -117,6 +118,11 @@ class NetworkSpec(Layout):
     ignore_unknown: bool = False
 
 
+def _alone(names: tuple[str, ...], write: Callable[[Any], Any]) -> Any:
+    """Write a list of one name as that name."""
+    return names[0] if len(names) == 1 else write(names)
+
+
 class DataSpec(Section):
     """The `data` section: a table for each role, how the tables are joined, and what to do with missing values.
 
@@ -131,7 +137,7 @@ class DataSpec(Section):
     adjust: CovariatesSpec | None = None
     treatment: TreatmentSpec | None = None
     network: NetworkSpec | None = None
-    group: Name | None = None
+    group: Annotated[SomeNames, WrapSerializer(_alone)] | None = None
     offset: Name | None = None
     missing: Annotated[Literal["error", "drop", "impute"], AnyCase] = "error"
     missing_values: MissingCodes | None = None
@@ -141,10 +147,20 @@ class DataSpec(Section):
         """Return the section of the role "covariates" or "adjust", or an empty section if the config has none."""
         return getattr(self, role) or CovariatesSpec()
 
-    def single_columns(self) -> dict[str, str]:
-        """Return the names of the group's, the offset's and the treatment's columns, which may be in any table."""
-        names = {"group": self.group, "offset": self.offset, "treatment": self.treatment and self.treatment.column}
-        return {role: name for role, name in names.items() if name}
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """Return the names in `group`, which may be none."""
+        return self.group or ()
+
+    @property
+    def subject(self) -> str | None:
+        """Return the last name in `group`, which is taken for the subjects' until the tables show otherwise."""
+        return self.group[-1] if self.group else None
+
+    def single_columns(self) -> list[tuple[str, str]]:
+        """Return the role and the name of the groups', the offset's and the treatment's columns, in any table."""
+        names = ("offset", self.offset), ("treatment", self.treatment and self.treatment.column)
+        return [*(("group", name) for name in self.groups), *((role, name) for role, name in names if name)]
 
     @property
     def may_lack_predictors(self) -> bool:

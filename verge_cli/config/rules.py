@@ -17,7 +17,8 @@ def unused_priors(spec: Spec) -> dict[str, str]:
     reasons = {
         "noise_variance": not family.has_noise_variance
         and f"{article(family.title)} model has no noise variance to learn",
-        "jitter_precision": not family.may_have_jitter and f"{article(family.title)} model has no jitter",
+        "jitter_precision": not family.may_have_jitter
+        and f"{article(spec.model.link or family.title)} model has no jitter",
         "group_variance": spec.data.group is None and "there is no data.group",
         "background_limit": spec.model.background is False and "model.background is false",
         "known_edge_probability": spec.model.known_edges is None and "there is no model.known_edges",
@@ -39,8 +40,10 @@ def _response(spec: Spec) -> Iterator[Mistake]:
         remedy = f"Set model.family: {other}, or move the column to data.adjust."
         yield Mistake(("data", "offset"), f"{article(family.title)} response has no use for it. {remedy}")
     if spec.model.preset == "paper" and not family.may_have_jitter:
-        text = f"the article's model cannot be fitted to {article(family.title)} response. Use model.preset: default."
+        text = f"the article's model has no {spec.model.link or family.title} form. Use model.preset: default."
         yield Mistake(("model", "preset"), text)
+    if family.set_variance and spec.model.subject_curves:
+        yield Mistake(("model", "subject_curves"), "matched sets have no curves of their own. Remove it.")
     for key, meaning in family.required_keys.items():
         if not getattr(response, key):
             yield Mistake(("model", "family"), f"{family.name} needs data.response.{key}, {meaning}.")
@@ -53,13 +56,13 @@ def _one_role_each(spec: Spec) -> Iterator[Mistake]:
         (("data", "response", "column"), data.response.column),
         (("data", "response", "event"), data.response.event),
         (("data", "response", "censored_time"), data.response.censored_time),
-        *((("data", role), name) for role, name in data.single_columns().items()),
+        *((("data", role), name) for role, name in data.single_columns()),
     ):
         if name in taken:
             yield Mistake(key, f"{quoted(name)} is already {taken[name]}. Name another column.")
         elif name:
             taken[name] = ".".join(key)
-    if data.id and data.id != data.group:
+    if data.id and data.id not in data.groups:
         if data.id in taken:
             yield Mistake(("data", "id"), f"{quoted(data.id)} is already {taken[data.id]}. Name another column.")
         taken.setdefault(data.id, "data.id")

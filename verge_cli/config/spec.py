@@ -18,7 +18,7 @@ from verge_cli.config.values import (
     Section,
     Whole,
 )
-from verge_cli.families import FAMILIES, LINKS, get_family
+from verge_cli.families import CONDITIONAL, FAMILIES, LINKS, get_family
 from verge_cli.kernels import KERNELS
 
 Auto = Annotated[Literal["auto"], AnyCase]
@@ -147,6 +147,13 @@ class Spec(Section):
         """
         given = any(value is not None for value in (self.priors.nu0, self.priors.nu1, self.priors.graph_lambda))
         return self.model.graph == "learn" and (given or self.model.preset == "paper")
+
+    @property
+    def may_be_matched(self) -> bool:
+        """Return whether the link is to be the conditional one if the subjects turn out to be matched sets."""
+        model, is_plain = self.model, self.model.preset == "default" and not self.priors.jitter_precision
+        is_open = model.link in (None, "logit") and "matched" not in self.data.accept and not self.priors.group_variance
+        return CONDITIONAL in model.response_family.links and is_plain and is_open
 
     def written_at(self, origin: Origin) -> "Spec":
         """Return a copy of this spec that records `origin` as the place where its settings were written."""

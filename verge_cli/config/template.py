@@ -26,7 +26,7 @@ _SHOWN_KEYS: dict[str, tuple[str, str]] = {
     "data.covariates.categorical": ("[site]", "covariates whose numbers are codes for levels"),
     "data.adjust": ("[batch]", "variables to adjust for, which change no predictor's effect"),
     "data.treatment": ("arm", "an exposure whose effect is always estimated, and may vary with the covariates"),
-    "data.group": ("subject", "for repeated measures: the column that says whose row it is"),
+    "data.group": ("subject", "whose row it is, or its matched set; [centre, subject] for several levels"),
     "data.offset": ("days", "for counts: the column of exposures"),
     "data.missing": ("", "error; drop to leave out incomplete samples; impute to keep them by imputation"),
     "model.preset": ("", "default, or paper for the article's model and priors"),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import logit, stdtrit
 
 from verge_cli.common.arrays import Bools, Floats, Ints
 from verge_cli.config.spec import Spec
@@ -18,8 +18,11 @@ from verge_cli.evaluation.folds import assign_folds, events_of
 from verge_cli.evaluation.parallel import fit_each, seeded
 from verge_cli.evaluation.rivals import fit_forest, fit_ridge
 from verge_cli.families.base import Family, Score, Scored
+from verge_cli.families.matched import within_sets
 from verge_cli.families.response import Labels
+from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
+from verge_cli.model.matching import with_matching
 
 # The comparators' names in prose, in the order that the verdict mentions them.
 _TITLES = {
@@ -151,8 +154,9 @@ def cross_validate(
 
     Each fold learns its own filters, scaling, priors and graph from its training rows.
     """
-    spec, family, raw = seeded(spec), spec.model.response_family, load_raw(spec)
-    whole = prepare(raw, spec)
+    whole = prepare(raw := load_raw(spec), spec)
+    spec = seeded(with_matching(spec, whole))
+    family = spec.model.response_family
     for note in whole.notes:
         notify(note)
     _check_folds(raw, family.strata(whole.response), folds)
@@ -171,6 +175,8 @@ def cross_validate(
             "ridge": fit_ridge(family, train, test, interval, split_seed),
             "forest": fit_forest(family, train, test, interval, split_seed),
         }
+        if family.set_variance:
+            fits |= {name: _within_sets(fit, test) for name, fit in fits.items() if name != "verge"}
         if train.x.shape[1] and (train.encoding.covariates or train.encoding.adjust):
             # The article's model has no direct effects of the covariates unless it is given a varying baseline.
             plain = spec.model_copy(update={"model": spec.model.model_copy(update={"baseline": "varying"})})
@@ -179,6 +185,12 @@ def cross_validate(
         return Fold(train.encoding.predictors, fits)
 
     return CrossValidation(family, raw, fold, fit_each(fit_fold, range(folds), "fold", workers, (spec, whole)))
+
+
+def _within_sets(fitted: Fitted, test: Dataset) -> Fitted:
+    """Return a comparator's fit with its probabilities made conditional on one case in each matched set."""
+    chances = within_sets(logit(fitted.predictions.prediction.to_numpy()), np.asarray(test.group))
+    return fitted._replace(predictions=pd.DataFrame({"prediction": chances}))
 
 
 def mean_and_error(values: Floats, units: Ints) -> tuple[float, float]:

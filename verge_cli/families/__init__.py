@@ -19,7 +19,8 @@ FAMILIES = (
     "cox",
     "count",
 )
-LINKS = ("probit", "logit")
+CONDITIONAL = "conditional"
+LINKS = ("probit", "logit", CONDITIONAL)
 
 
 @cache

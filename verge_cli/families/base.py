@@ -72,10 +72,11 @@ class Predictive(Protocol):
 
 
 class NewRows(NamedTuple):
-    """The response and the log exposure of the rows to predict. `y` is empty if the response was not given."""
+    """The response, the log exposure and the subjects' codes of the rows to predict. What is not known is empty."""
 
     y: Floats
     log_exposure: Floats
+    subjects: Ints
 
 
 def as_coded(column: Any) -> Floats:
@@ -220,6 +221,7 @@ class Family(ABC):
     may_be_robust = True  # Whether it takes `noise: robust`.
     may_have_jitter = True  # Whether its density takes an extra normal error, which the article's model needs.
     own_noise: Literal["logistic", "counts", "hazard"] | None = None
+    set_variance = 0.0  # If it is not 0, the subjects are matched sets, whose intercepts have this fixed variance.
     direction = 1  # It is -1 if a positive effect lowers the response, as a hazard shortens a time.
 
     def to_linear(self, y: Floats) -> Floats:

@@ -60,7 +60,7 @@ class Binary(Family):
 
     name = title = "binary"
     keys = ("positive",)
-    links = {"probit": "binary", "logit": "logit"}
+    links = {"probit": "binary", "logit": "logit", "conditional": "matched"}
     is_latent, has_bounds, has_noise_variance = True, True, False
     may_be_robust = interval_is_for_outcome = False
     scores = (_AUC, _LOG_LOSS, _BRIER)

@@ -22,6 +22,8 @@ class Variable(Frozen):
 
     A categorical one (binary included) is coded 0, 1, … in the order of `levels`. Any other is mapped from
     [low, high] onto [0, 1]; a date is first turned into days since 1970-01-01.
+    is_group: whether it is a grouping of `data.group` other than the subjects, so that its levels have random
+    intercepts. A level that was not in the training data is then coded -1.
     """
 
     name: str
@@ -29,6 +31,7 @@ class Variable(Frozen):
     low: float = 0.0
     high: float = 1.0
     levels: tuple[str, ...] = ()
+    is_group: bool = False
 
 
 class Taxa(Frozen):
@@ -62,7 +65,7 @@ class Encoding(Frozen):
     levels: an ordinal response's labels, from the lowest.
     means, sds: each predictor's training mean and standard deviation, after the transform.
     composition: under clr, the features whose geometric mean is the denominator of the log ratios.
-    treatment: the name of the treatment, which is the last of `adjust`.
+    adjust: the adjustment variables, then the groupings other than the subjects, and last any treatment.
     group, groups: the name of the subjects' column, and the subjects in the training data.
     """
 
@@ -95,8 +98,13 @@ class Encoding(Frozen):
 
     @property
     def adjustments(self) -> tuple[Variable, ...]:
-        """Return the adjustment variables without the treatment."""
-        return self.adjust[:-1] if self.treatment else self.adjust
+        """Return the adjustment variables without the groupings and the treatment."""
+        return tuple(one for one in self.adjust if not one.is_group and one.name != self.treatment)
+
+    @property
+    def groupings(self) -> dict[int, Variable]:
+        """Return the groupings other than the subjects, by their positions in `adjust`."""
+        return {at: variable for at, variable in enumerate(self.adjust) if variable.is_group}
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -119,7 +127,8 @@ class Dataset:
     y: (n,) the response in the user's units; 0 or 1 if binary; the level's position if ordinal; the time if
     survival. None for new rows without it.
     event: (n,) whether a survival time was observed.
-    group: (n,) positions in `encoding.groups`; -1 for a subject who was not in the training data.
+    group: (n,) positions in `encoding.groups`; a negative code of its own for a subject who was not in the
+    training data.
     network: (E, 2) the distinct edges of `model.graph` or `model.known_edges`, as predictor positions with i < j.
     exposure: (n,) the column that `data.offset` names.
     missing: (M, 2) the row and column of each cell of `inputs` that was missing or censored, sorted by row. In the

@@ -37,8 +37,8 @@ def _excesses(spec: Spec, samples: int, predictors: int, covariates: int, adjust
         (
             adjustment,
             MAX_ADJUSTMENT_COLUMNS,
-            "adjustment columns, one for each level",
-            "Use data.group for many levels",
+            "columns for the adjustment variables and the groupings but the finest, one for each level",
+            "Only one grouping, the finest in data.group, may have any number of levels",
         ),
     ):
         if count > limit:

@@ -27,7 +27,8 @@ class Basis(NamedTuple):
 
     x: (any, N) the multiplier of each term, then each fixed column, then each component of the joint background. The
     rows are its last n points, and any points before them only anchor the kernels' factors.
-    fixed, joint: where those two kinds of row begin in x. jittered: the terms before this one have jitter.
+    fixed, joint: where those two kinds of row begin in x. fixed_variances: the prior variances of the fixed columns.
+    jittered: the terms before this one have jitter.
     kernel: the covariates at those N points. uses_kernel: whether the columns are made from them, and not from the
     following fields. anchors: how many leading points may be a factor's pivots.
     functions: (any, n) the constant and the covariates' functions. own: the table of the own value's functions.
@@ -39,6 +40,7 @@ class Basis(NamedTuple):
     x: Floats
     fixed: int
     joint: int
+    fixed_variances: Floats
     jittered: int
     kernel: Covariates
     uses_kernel: bool

@@ -40,6 +40,7 @@ def make_basis(problem: Problem) -> Basis:
         x=np.ascontiguousarray(np.hstack([_multipliers(problem, rows) for rows in (*anchors, dataset)])),
         fixed=len(problem.modification_probability),
         joint=len(problem.modification_probability) + len(problem.fixed.scale),
+        fixed_variances=np.ones(len(problem.fixed.scale)),
         jittered=problem.predictors * problem.has_jitter,
         kernel=make_covariates(np.column_stack([z, np.zeros(len(z))]), categorical, model.kernel, True, scale),
         uses_kernel=problem.uses_kernel,

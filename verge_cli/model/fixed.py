@@ -1,6 +1,8 @@
 """The columns that are in every model: the intercept, the adjustment variables, and the covariates' direct effects."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,8 @@ class FixedColumns:
     variables: the adjustment variables, and then the covariates if they are adjusted for. They follow any intercept.
     covariates: (q,) the position of the covariate that each column belongs to, or a negative number.
     of_treatment: (q,) a mask of the treatment's columns.
+    of_groupings: the positions of the columns of each grouping other than the subjects. Their weights' variances are
+    learned, and so are not 1.
     scale: (q,) what turns each column's weight into a coefficient in the user's units.
     """
 
@@ -30,6 +34,8 @@ class FixedColumns:
         counts = [int(has_intercept), *(len(variable.levels) or 1 for variable in self.variables)]
         self.covariates = np.repeat(np.arange(len(counts)) - 1 - dataset.adjust.shape[1], counts)
         self.of_treatment = (self.covariates == -1) & bool(dataset.encoding.treatment)
+        self._variance, ends = variance, np.cumsum(counts)
+        self.of_groupings = [np.arange(ends[at], ends[at + 1]) for at in dataset.encoding.groupings]
         owners = [variable for variable in self.variables for _ in variable.levels or [variable.name]]
         columns, numeric = self._coded(dataset), np.array([not variable.levels for variable in owners], np.bool_)
         self._centre, sd = columns.mean(axis=1), columns.std(axis=1, ddof=1)
@@ -44,6 +50,13 @@ class FixedColumns:
         """Return the matrix (any, q) that turns the weights into one variable's slope, or into its levels' effects."""
         first = len(self._intercept) + sum(len(variable.levels) or 1 for variable in self.variables[:position])
         return np.diag(self.scale)[first : first + (len(self.variables[position].levels) or 1)]
+
+    def variances(self, shared: Mapping[str, Any]) -> Floats:
+        """Return the prior variance of each weight, shape (q,), given one draw of the shared parameters."""
+        variances = np.ones(len(self.scale))
+        for own, variance in zip(self.of_groupings, shared.get("grouping_variances", ()), strict=True):
+            variances[own] = variance / self._variance
+        return variances
 
     def _coded(self, rows: Dataset) -> Floats:
         """Return the variables' coded values, with an indicator for each level, shape (any, rows)."""

@@ -83,7 +83,7 @@ def _separating(problem: Problem) -> Iterator[str]:
     ]
     found = [quoted(name) for name, x in numeric if x[up].min() > x[~up].max() or x[up].max() < x[~up].min()]
     for variable, codes in variables:
-        for code, level in enumerate(variable.levels):
+        for code, level in enumerate(() if variable.is_group else variable.levels):
             if len(own := up[codes == code]) >= FEWEST_IN_LEVEL and own.min() == own.max():
                 found.append(f"{quoted(variable.name)} being {level}")
     if found:
@@ -94,7 +94,7 @@ def _separating(problem: Problem) -> Iterator[str]:
 
 def _few_subjects(problem: Problem) -> Iterator[str]:
     encoding = problem.dataset.encoding
-    if encoding.group and len(encoding.groups) < _FEWEST_SUBJECTS:
+    if encoding.group and not problem.is_matched and len(encoding.groups) < _FEWEST_SUBJECTS:
         graph = " The graph counts each subject once, so it will miss most edges." * (
             problem.spec.model.graph == "learn"
         )
@@ -103,6 +103,17 @@ def _few_subjects(problem: Problem) -> Iterator[str]:
             f"prior, and can hide a covariate's effect.{graph} To describe just these subjects, make "
             f"{quoted(encoding.group)} an adjustment variable in place of the group."
         )
+
+
+def _matched_away(problem: Problem) -> Iterator[str]:
+    if not problem.is_matched:
+        return
+    dataset, cases = problem.dataset, np.bincount(problem.group, problem.response.y)
+    if idle := int(((cases == 0) | (cases == np.bincount(problem.group))).sum()):
+        yield f"Nothing is learned from {counted(idle, 'matched set')} without both a case and a control."
+    constant = np.abs(problem.as_compared(dataset.adjust.T)).max(axis=1) < 1e-9
+    if names := [one.name for one, flat in zip(dataset.encoding.adjust, constant, strict=True) if flat]:
+        yield f"The data say nothing of the effect of {listed(names)}, which never differs within a matched set."
 
 
 def _few_events(problem: Problem) -> Iterator[str]:
@@ -114,10 +125,10 @@ def _few_events(problem: Problem) -> Iterator[str]:
 def data_warnings(problem: Problem) -> list[Note]:
     """Return the warnings that need no draws.
 
-    They are about extreme responses, predictors that are constant within a level, separation by a single variable, and
-    too few subjects or events.
+    They are about extreme responses, predictors that are constant within a level, separation by a single variable, too
+    few subjects or events, and what matching has removed.
     """
-    finders = _far_responses, _constant_predictors, _separating, _few_subjects, _few_events
+    finders = _far_responses, _constant_predictors, _separating, _few_subjects, _matched_away, _few_events
     return [Note(text, True) for find in finders for text in find(problem)]
 
 

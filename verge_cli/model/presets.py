@@ -9,6 +9,7 @@ from verge_cli.errors import InputError
 from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.background import variance_limit
+from verge_cli.model.matching import with_matching
 from verge_cli.model.problem import latent_form
 
 ARTICLE_GRAPH = {"nu0": 0.05, "nu1": 5.0, "graph_lambda": 1.0}
@@ -72,7 +73,7 @@ def _open_parts(spec: Spec, family: Family, dataset: Dataset) -> dict[str, Any]:
         "noise": "robust" if default and family.may_be_robust and not _has_point_mass(family, dataset) else "normal",
         "curves": default,
         "background": (default and spec.model.select_predictors) or priors.background_limit is not None,
-        "subject_curves": default,
+        "subject_curves": default and not family.set_variance,
         "sparsity": "learn" if default and spec.model.select_predictors and not given else "fixed",
     }
     return {key: value for key, value in parts.items() if getattr(spec.model, key) is None}
@@ -84,6 +85,7 @@ def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     `b` may still be "auto", and `jitter_precision` stays None in a model without jitter. So does `noise_variance`
     under the default preset, whose prior for it is not an inverse gamma.
     """
+    spec = with_matching(spec, dataset)
     predictors, family = dataset.x.shape[1], spec.model.response_family
     if not predictors:
         without = {"graph": "none", "select_predictors": False, "background": False}

@@ -141,8 +141,8 @@ class Problem:
     @cached_property
     def treatment_terms(self) -> dict[int, VariableTerm]:
         """Return the treatment's terms by their numbers, or nothing if there is no treatment."""
-        plain = len(self.dataset.encoding.adjustments)
-        return {j: term for j, term in enumerate(self.variable_terms, self.predictors + 1) if term.position == plain}
+        encoding, terms = self.dataset.encoding, enumerate(self.variable_terms, self.predictors + 1)
+        return {j: term for j, term in terms if encoding.adjust[term.position].name == encoding.treatment}
 
     @property
     def bends(self) -> bool:
@@ -267,6 +267,26 @@ class Problem:
         """Return the number of each row's subject, shape (n,), or an empty array without a random intercept."""
         return np.array([] if self.dataset.group is None else self.dataset.group, dtype=np.int64)
 
+    @property
+    def is_matched(self) -> bool:
+        """Return whether the subjects are matched sets, between which nothing is compared."""
+        return bool(self.family.set_variance)
+
+    @property
+    def random_groups(self) -> list[str]:
+        """Return the names of the groupings whose variances are learned: the subjects', and then the others."""
+        encoding = self.dataset.encoding
+        subjects = [encoding.group] if encoding.group and not self.is_matched else []
+        return [*subjects, *(variable.name for variable in encoding.groupings.values())]
+
+    def as_compared(self, values: Floats) -> Floats:
+        """Return values (..., n) of the training rows less their mean, or less their set's if the sets are matched."""
+        if not self.is_matched:
+            return values - values.mean(axis=-1, keepdims=True)
+        totals = np.zeros((*values.shape[:-1], self.group.max() + 1))
+        np.add.at(totals.T, self.group, values.T)
+        return values - (totals / np.bincount(self.group))[..., self.group]
+
     @cached_property
     def forced(self) -> Bools:
         """Return a mask of the terms that are included in every draw, shape (P + 1,)."""
@@ -282,7 +302,7 @@ class Problem:
         if not self.treatment_terms:
             return []
         treatment = np.array([term.column(self.dataset) for term in self.treatment_terms.values()])
-        return find_confounders(self.dataset, treatment, self.fixed.at(self.dataset)[~self.fixed.of_treatment])
+        return find_confounders(self.dataset, treatment, self.fixed_rows[~self.fixed.of_treatment])
 
     def _stated_probabilities(self, name: str, usual: Floats) -> Floats:
         """Return the α (K,) of a predictor or the treatment, which is `usual` unless the config says otherwise."""
@@ -364,3 +384,8 @@ class Problem:
     def fixed(self) -> FixedColumns:
         """Return the columns that are in every model."""
         return FixedColumns(self.dataset, self.latent.variance, self.has_intercept, self.always_adjusts)
+
+    @cached_property
+    def fixed_rows(self) -> Floats:
+        """Return the fixed columns at the training rows, with any missing value at its best guess, shape (q, n)."""
+        return self.fixed.at(self.dataset)

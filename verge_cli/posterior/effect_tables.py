@@ -144,7 +144,16 @@ def adjustments(thinned: Thinned, interval: float) -> Columns:
 
 
 def intercepts(thinned: Thinned, interval: float) -> Columns:
-    """Return the columns of `Run.random_intercepts`, which are empty if the model has no subjects."""
-    problem = thinned.problem
-    band = effects.random_intercepts(thinned, interval) if len(problem.group) else Band.join([])
-    return {"subject": np.array(problem.dataset.encoding.groups, dtype=object)} | effect_columns(problem, band)
+    """Return the columns of `Run.random_intercepts`: the subjects' first, and then those of each other grouping."""
+    problem, encoding = thinned.problem, thinned.problem.dataset.encoding
+    labels, bands = list[tuple[str | None, str]](), []
+    if len(problem.group) and not problem.is_matched:
+        labels += [(encoding.group, name) for name in encoding.groups]
+        bands.append(effects.random_intercepts(thinned, interval))
+    for at, variable in encoding.groupings.items():
+        labels += [(variable.name, level) for level in variable.levels]
+        bands.append(effects.group_intercepts(thinned, at, interval))
+    columns = _labelled(("group", "subject"), labels)
+    if not encoding.groupings:
+        del columns["group"]
+    return columns | effect_columns(problem, Band.join(bands))

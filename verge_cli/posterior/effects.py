@@ -69,3 +69,8 @@ def adjustment(thinned: Thinned, interval: float) -> tuple[list[tuple[str, str |
 def random_intercepts(thinned: Thinned, interval: float) -> Band:
     """Return the band of each subject's random intercept."""
     return band(*thinned.random_intercepts(), interval)
+
+
+def group_intercepts(thinned: Thinned, position: int, interval: float) -> Band:
+    """Return the band of each level's random intercept, for the grouping at this position in `Encoding.adjust`."""
+    return band(*thinned.adjustments(thinned.problem.fixed.coefficients(position).T), interval)

@@ -3,7 +3,7 @@
 In each draw the total is the variance of the fitted values over that plus the variance of the residuals (Gelman,
 Goodrich, Gabry and Vehtari, 2019, The American Statistician 73:307). A part's share is its covariance with the fitted
 values over the same sum, so the shares add up to the total. A response that is not observed directly has the variance
-of its noise in place of the residuals'.
+of its noise in place of the residuals'. With matched sets, every variance is that within the sets.
 """
 
 import numpy as np
@@ -21,8 +21,8 @@ _FEWEST_DRAWS = 100
 def shares(drawn: Drawn) -> dict[str, Floats]:
     """Return each part's share in some of the thinned draws, and last their total.
 
-    The parts are covariates, with the adjustment variables; treatment; predictors; and subjects. All but the first are
-    there only if the model has them. Missing inputs are at their best guesses.
+    The parts are covariates, with the adjustment variables; treatment; predictors; and subjects, with any other
+    groupings. All but the first are there only if the model has them. Missing inputs are at their best guesses.
     """
     problem, dataset, found = drawn.problem, drawn.problem.dataset, []
     positions = drawn.positions[evenly(len(drawn.positions), max(CELLS // (4 * len(dataset.x)), _FEWEST_DRAWS))]
@@ -30,8 +30,10 @@ def shares(drawn: Drawn) -> dict[str, Floats]:
         parts = drawn.parts(dataset, dataset, positions[block]).means
         if not problem.predictors:
             del parts["predictors"]
+        if problem.is_matched:
+            del parts["subjects"]
         fitted = sum(parts.values(), np.zeros(1))
-        centred = fitted - fitted.mean(axis=1, keepdims=True)
+        centred = problem.as_compared(fitted)
         if problem.family.is_latent:
             variance = drawn.draws.latent_variance[positions[block]]
         else:

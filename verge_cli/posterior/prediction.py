@@ -140,7 +140,9 @@ def _predictive(thinned: Thinned, new: Dataset, median: MedianModel | None) -> P
         mean[:] = point
     mean += thinned.problem.latent.offset
     log_exposure = np.zeros(len(new.x)) if new.exposure is None else np.log(new.exposure)
-    known = NewRows(np.empty(0) if new.y is None else new.y, log_exposure)
+    known = NewRows(
+        np.empty(0) if new.y is None else new.y, log_exposure, np.empty(0, np.int64) if new.group is None else new.group
+    )
     return PredictiveMixture(mean, variance, extra, np.array(scale), noise, known, thinned, error)
 
 
@@ -151,6 +153,7 @@ def predict(thinned: Thinned, new: Dataset, method: str, interval: float, times:
     if not isinstance(new, Dataset) or new.encoding != thinned.problem.dataset.encoding:
         raise InputError("Rows must be prepared by the run that predicts them: `run.predict(run.new_data(...))`.")
     median = MedianModel(thinned) if method == "median-model" else None
-    pieces = list(blocks(len(new.x), CELLS // max(len(thinned.positions), 400))) or [slice(0, 0)]
+    size = len(new.x) if thinned.problem.is_matched else CELLS // max(len(thinned.positions), 400)  # Sets stay whole.
+    pieces = list(blocks(len(new.x), size)) or [slice(0, 0)]
     parts = [family.predict(_predictive(thinned, new.part(rows), median), tails(interval), times) for rows in pieces]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

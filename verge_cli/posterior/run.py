@@ -73,8 +73,8 @@ class Run(Chains):
 
     @property
     def _baseline(self) -> Ints:
-        """Return an array that holds the baseline's term, or is empty if the baseline cannot vary."""
-        varies = self.problem.forced[-1] and bool(self.dataset.encoding.covariates)
+        """Return an array that holds the baseline's term, or is empty if the baseline is constant or matched away."""
+        varies = self.problem.forced[-1] and bool(self.dataset.encoding.covariates) and not self.problem.is_matched
         return np.array([self.problem.predictors] if varies else [], dtype=np.int64)
 
     def findings(self, fdr: float | None = FINDINGS_FDR, interval: float = 0.95) -> "DataFrame":
@@ -321,7 +321,8 @@ class Run(Chains):
     def random_intercepts(self, interval: float = 0.95) -> "DataFrame":
         """Return each subject's random intercept.
 
-        The columns are subject, effect, lower and upper. The table is empty without `data.group`.
+        The columns are subject, effect, lower and upper. If `data.group` names several columns, a first column, group,
+        says which of them each row's label is from. The table is empty without `data.group`, and for matched sets.
         """
         return _frame(effect_tables.intercepts(self.thinned, interval))
 
@@ -377,7 +378,7 @@ class Run(Chains):
 
         values = predict(self.thinned, new, method, interval, () if times is None else times)
         columns = {"id": new.ids, **self.problem.family.as_shown(self.dataset.encoding.labels, values)}
-        if len(self.problem.group):
+        if len(self.problem.group) and not self.problem.is_matched:
             columns["known_subject"] = np.zeros(len(new.x), dtype=np.bool_) if new.group is None else new.group >= 0
         return _frame(columns)
 

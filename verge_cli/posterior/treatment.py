@@ -29,7 +29,7 @@ def treatment_of(problem: Problem) -> Variable:
 def comparison(problem: Problem, levels: tuple[int, int] | None) -> Effect:
     """Return the effect of one level against another, by their codes, or with None that of a unit of the dose."""
     variable, terms = treatment_of(problem), problem.treatment_terms
-    columns = problem.fixed.coefficients(len(problem.dataset.encoding.adjustments))
+    columns = problem.fixed.coefficients(len(problem.dataset.encoding.adjust) - 1)
     if levels is None:
         weights = [1 / (term.sd * (variable.high - variable.low)) for term in terms.values()]
         return Effect(variable.name, np.array(list(terms)), np.array(weights), columns[0])

@@ -57,9 +57,16 @@ def _without_ids(dataset: Dataset) -> Dataset:
     subjects = np.arange(len(dataset.x)) if dataset.group is None else dataset.group
 
     def masked(variable: Variable, codes: Floats) -> Variable:
-        """A variable names subjects if its name says so, or if each subject has a level to itself."""
+        """A variable names subjects if its name says so, or if each subject has a level to itself.
+
+        A grouping, such as a family or a clinic, may point to its subjects too.
+        """
         pairs = len(set(zip(subjects, codes, strict=True)))
-        if _ID_COLUMN.fullmatch(variable.name) or pairs == len(variable.levels) == len(set(subjects)):
+        if (
+            variable.is_group
+            or _ID_COLUMN.fullmatch(variable.name)
+            or pairs == len(variable.levels) == len(set(subjects))
+        ):
             return variable.model_copy(update={"levels": tuple(f"[{n}]" for n, _ in enumerate(variable.levels, 1))})
         return variable
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.common.wording import article, listed
+from verge_cli.common.wording import article, listed, quoted
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Dataset
@@ -58,6 +58,11 @@ def _baseline_notes(problem: Problem) -> list[Note]:
     return [Note(text, warning=True)]
 
 
+def _matching_notes(problem: Problem) -> list[Note]:
+    text = f"The samples are compared within the matched sets of {quoted(str(problem.dataset.encoding.group))}"
+    return [Note(f"{text}, by conditional logistic regression.")] * problem.is_matched
+
+
 def _confounder_notes(problem: Problem) -> list[Note]:
     if not (names := [problem.dataset.encoding.predictors[j] for j in problem.confounders]):
         return []
@@ -75,4 +80,5 @@ def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spe
     warmup = WARMUP if spec.mcmc.warmup == "auto" else spec.mcmc.warmup
     mcmc = spec.mcmc.model_copy(update={"warmup": warmup})
     resolved = spec.model_copy(update={"priors": spec.priors.model_copy(update={"b": b}), "mcmc": mcmc})
-    return resolved, (*prior_notes, *_baseline_notes(problem), *_confounder_notes(problem), *data_warnings(problem))
+    about_model = *_baseline_notes(problem), *_matching_notes(problem), *_confounder_notes(problem)
+    return resolved, (*prior_notes, *about_model, *data_warnings(problem))

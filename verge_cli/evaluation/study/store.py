@@ -34,7 +34,7 @@ def definition(task: Task) -> dict[str, Any]:
     if task.method not in COMPARATORS:
         fit = task.spec.model_dump(mode="json", include={"model", "priors", "mcmc"}, exclude_defaults=True)
         fit["mcmc"].pop("checkpoint_seconds", None)
-        settings |= fit | {"group": task.spec.data.group}
+        settings |= fit | {"group": task.spec.data.subject}
         settings |= {"prediction_draws": task.prediction_draws, "fdr_level": task.fdr_level}
     return dict(_flattened(settings))
 

@@ -45,6 +45,7 @@ CHECKS = (
     InputCheck("event", levels.event, Typed),
     InputCheck("repeats", repeats.repeats, Typed),
     InputCheck("matched", repeats.matched, Typed),
+    InputCheck("nesting", repeats.nesting, Typed),
     InputCheck("coded_levels", levels.coded_levels, Typed),
     InputCheck("copy", leaks.copy, Typed),
     InputCheck("counts", scale.counts, Typed),

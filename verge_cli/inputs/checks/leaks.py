@@ -86,7 +86,7 @@ def copy(typed: Typed, spec: Spec) -> Iterator[Stop]:
             settings = {"data.predictors.exclude": inline([*spec.data.predictors.exclude, *names])}
             yield Stop(f"The predictor {listed(names)} in {raw.origin} is {harm}", settings, is_plain=True)
         for role in VARIABLE_ROLES:
-            variables: tuple[RawVariable, ...] = getattr(raw, role)
+            variables: list[RawVariable] = [one for one in getattr(raw, role) if not one.is_group]
             names = [one.name for one in variables if _repeats(one.values, outcome, is_binary, one.kind)]
             if spec.data.treatment and spec.data.treatment.column in names:
                 yield Stop(f"{quoted(spec.data.treatment.column)} in data.treatment is {harm}")

@@ -174,6 +174,9 @@ def notes_on_new(rows: NewSamples) -> Iterator[Note]:
     if encoding.transform == "clr" and (failed := [new.ids[row] for row in failed_rows(raw.x)]):
         text = f"{raw.origin} has almost no reads for {listed(failed, 20)}, whose predictions mean little."
         yield Note(text, warning=True)
+    for at, variable in encoding.groupings.items():
+        known = int((new.adjust[:, at] >= 0).sum())
+        yield Note(f"{known:,} of {counted(len(new.ids), 'row')} are of groups ({variable.name}) seen in training.")
     if new.group is not None:
         known = int((new.group >= 0).sum())
         yield Note(f"{known:,} of {counted(len(new.ids), 'row')} are of subjects ({encoding.group}) seen in training.")

@@ -18,7 +18,7 @@ def position(joined: Joined, spec: Spec) -> Iterator[Stop]:
         labels = [
             one
             for one in (*alignment.candidates[first], *alignment.candidates[table])
-            if one.certainty >= Certainty.LIKELY and not one.is_row_number and one.name != data.group
+            if one.certainty >= Certainty.LIKELY and not one.is_row_number and one.name not in data.groups
         ]
         if data.match == "auto" and labels:
             other = table if labels[0].table is first else first
@@ -27,7 +27,9 @@ def position(joined: Joined, spec: Spec) -> Iterator[Stop]:
                 "labels, so nothing shows that the two list the samples in the same order.",
                 advice=f"Add the IDs to {other.label}. If the rows correspond one for one, set data.match: position.",
             )
-        pair = best_pair([first], table, alignment.candidates, data.group, False) if data.match == "position" else None
+        pair = (
+            best_pair([first], table, alignment.candidates, data.subject, False) if data.match == "position" else None
+        )
         if pair and not pair.keeps_order:
             cause = f"data.match is position, but {pair.placed} and {pair.joining} pair the rows differently."
             yield Stop(cause, {"data.match": "auto"})

@@ -1,23 +1,29 @@
 """The checks for rows that are not independent: repeated measures, replicates and matched sets."""
 
-import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from verge_cli.common.arrays import Floats
-from verge_cli.common.wording import counted
+from verge_cli.common.wording import counted, quoted
 from verge_cli.config.spec import Spec
 from verge_cli.config.write import inline
-from verge_cli.inputs.checks.clusters import EVIDENCE, Sets, likeness, possible_sets, set_codes
+from verge_cli.families import CONDITIONAL
+from verge_cli.inputs.checks.clusters import Sets, likeness, possible_sets, set_codes
 from verge_cli.inputs.checks.stop import Stop
 from verge_cli.inputs.layout.ids import Certainty
+from verge_cli.inputs.typing.groupings import pair_count
 from verge_cli.inputs.typing.open_cells import with_medians
 from verge_cli.inputs.typing.raw import RawData
 from verge_cli.inputs.typing.training import Typed
 
 _PROBE_PREDICTORS, _FEWEST_SETS = 40, 8
+# A subject seldom belongs to more than one of these.
+_NAMES_A_SITE = re.compile(
+    "site|cent(er|re)|clinic|hospital|country|cohort|study|school|family|litter|cage", re.IGNORECASE
+)
 
 
 class _Values(NamedTuple):
@@ -127,7 +133,7 @@ def repeats(typed: Typed, spec: Spec) -> Iterator[Stop]:
     if (group := typed.raw.group) is not None:
         for sets, _ in named:
             if len(sets.sizes) > len(typed.raw.groups) and not sets.divides(group) and _clustering(sets, values):
-                yield _stop(typed, sets, f", and that data.group: {spec.data.group} splits", False)
+                yield _stop(typed, sets, f", and that data.group: {typed.raw.group_name} splits", False)
                 return
     elif named:
         # Each site may number its own subjects from 1.
@@ -139,37 +145,57 @@ def repeats(typed: Typed, spec: Spec) -> Iterator[Stop]:
         yield _stop(typed, sets, ", and are alike within them", score > 0.8)
 
 
-def _have_equal_events(sets: Sets, y: Floats) -> bool:
-    """Return whether nearly every set has the same number of events, and some samples without, beyond chance."""
-    sizes, events, rate = sets.sizes, np.bincount(sets.codes, y).astype(np.int64), float(y.mean())
-    usual = int(np.bincount(events).argmax())
-    fits = (events == usual) & (sizes > usual)
-    if not usual or fits.mean() < 0.8 or np.median(sizes) > 10:
-        return False
-    chance = math.comb(size := int(np.median(sizes[fits])), usual) * rate**usual * (1 - rate) ** (size - usual)
-    share = min(float(fits.mean()), 1 - 1e-9)
-    divergence = share * math.log(share / chance) + (1 - share) * math.log((1 - share) / (1 - chance))
-    return share > chance and len(sizes) * divergence > EVIDENCE
+def _as_matched(typed: Typed, spec: Spec, sets: Sets) -> Iterator[Stop]:
+    """Yield a stop unless the model will compare the samples within these matched sets."""
+    raw, cases = typed.raw, np.bincount(sets.codes, typed.raw.y)
+    cause = (
+        f"The samples fall into {len(sets.sizes):,} sets that share {sets.shared}, each with "
+        f"{counted(int(np.median(cases)), 'event')}, as in a matched design. Unless they are compared within their "
+        "sets, real effects would be missed."
+    )
+    if crowded := int((cases > 1).sum()):
+        advice = f"That needs at most one case in a set, and {crowded:,} have more. Split those, giving each case some"
+        yield Stop(cause, advice=f"{advice} of its controls, and name the sets' column in data.group.")
+    elif not sets.column:
+        yield Stop(cause, advice="Add a column that gives each sample's set, and name it in data.group.")
+    elif sets.column != raw.group_name:
+        is_free = sets.column not in typed.column_names and raw.group is None
+        advice = "" if is_free else "The sets must be the finest grouping, and their column may have no other role."
+        yield Stop(cause, {"data.group": inline(sets.column)}, advice, is_plain=is_free and not spec.data.group)
+    elif not (spec.may_be_matched or spec.model.link == CONDITIONAL):
+        yield Stop(cause, {"model.link": CONDITIONAL}, "That needs the default preset.")
 
 
 def matched(typed: Typed, spec: Spec) -> Iterator[Stop]:
-    """Stop if a binary response's samples come in matched sets of cases and controls.
+    """Stop if a binary response's samples come in matched sets of cases and controls that the model would ignore.
 
     Cases and controls are often just numbered alike, so sets that the config does not use must be alike within too.
     """
     raw = typed.raw
     if not raw.is_binary or raw.y is None:
         return
+    from verge_cli.families.matched import cases_in_each  # Other responses should not wait for SciPy.
+
+    if raw.group is not None and cases_in_each(raw.group, raw.y):
+        yield from _as_matched(typed, spec, Sets(raw.group, quoted(str(raw.group_name)), str(raw.group_name)))
+        return
     values = _Values.of(raw)
-    for sets in (sets for sets in possible_sets(typed, [raw.response]) if _have_equal_events(sets, raw.y)):
+    for sets in (sets for sets in possible_sets(typed, [raw.response]) if cases_in_each(sets.codes, raw.y)):
         if sets.column in typed.column_names or likeness(values.x, sets, 0.1) or values.share_a_variable(sets):
-            yield Stop(
-                f"The samples fall into {len(sets.sizes):,} sets that share {sets.shared}, each with "
-                f"{counted(int(np.median(np.bincount(sets.codes, raw.y))), 'event')}, as in a matched design. Neither "
-                "a random intercept nor an adjustment compares samples within their sets, so real effects would be "
-                "missed.",
-                advice="For pairs, give one row for each pair, without data.group: the first member's predictors less "
-                "the second's, and as the response whether the first is the case. Put the case first in half of the "
-                "pairs. Larger sets need conditional logistic regression, which verge does not have.",
-            )
+            yield from _as_matched(typed, spec, sets)
             return
+
+
+def nesting(typed: Typed, spec: Spec) -> Iterator[Stop]:
+    """Stop if the subjects' labels recur across a grouping that is named like a site, where each may count from 1."""
+    raw = typed.raw
+    for site in (one for one in raw.adjust if one.is_group and _NAMES_A_SITE.search(one.name)):
+        if raw.group is not None and (pairs := pair_count(raw.group, site.values.astype(np.int64))) > 1.5 * len(
+            raw.groups
+        ):
+            yield Stop(
+                f"The {len(raw.groups):,} labels of {quoted(str(raw.group_name))} make {pairs:,} pairs with those of "
+                f"{quoted(site.name)}, so the two would be fitted as crossed: one label is one subject everywhere.",
+                advice=f"If each {site.name} numbers its own subjects, give every subject a label of its own, such as "
+                f"{site.levels[0]}-{raw.groups[0]}.",
+            )

@@ -94,7 +94,8 @@ class Imputer:
         seen[tuple(_missing_cells(rows)[0].T)] = False
         for at, own in enumerate(seen.T):
             if levels[at]:
-                table[own, first[at] + values[own, at].astype(np.int64)] = 1.0
+                known = own & (values[:, at] >= 0)
+                table[known, first[at] + values[known, at].astype(np.int64)] = 1.0
             else:
                 table[own, first[at]] = self.margins[at].score(values[own, at])
         return table

@@ -83,7 +83,7 @@ def _unmatched_text(pair: IdPair, only_placed: Sequence[str], only_joining: Sequ
 
 def _join(alignment: Alignment, pair: IdPair, data: DataSpec, allow_extra: bool) -> None:
     pair.joining.refuse_repeats()
-    if pair.placed.name != data.group:
+    if pair.placed.name != data.subject:
         pair.placed.refuse_repeats()
     ours, theirs = _keys(pair.placed, data), _keys(pair.joining, data)
     places = {theirs[name]: row for row, name in enumerate(pair.joining.ids) if name in theirs}
@@ -154,7 +154,7 @@ def _join_by_position(alignment: Alignment, table: Table, data: DataSpec) -> Non
             f"Name it in data.id or {table.key}.id, or remove data.match."
         )
     if data.match == "auto":
-        refuse_doubtful_position(placed, table, alignment.candidates, data.group)
+        refuse_doubtful_position(placed, table, alignment.candidates, data.subject)
     alignment.by_position.append(table)
     alignment.rows[table], notes = _rows_by_position(placed[0], table, data)
     text = f"Rows of {table.label} were matched with those of {placed[0].label} by position"
@@ -201,13 +201,13 @@ def align(tables: Sequence[Table], candidates: IdCandidates, data: DataSpec, all
     candidates: the columns that could hold each table's IDs.
     allow_extra: whether the other tables may have samples that the predictors' lacks.
     """
-    first = _leading_table(tables, candidates, data.group)
+    first = _leading_table(tables, candidates, data.subject)
     alignment = Alignment({first: np.arange(len(first))}, candidates)
     waiting, by_position = [table for table in tables if table is not first], alignment.by_position
     while waiting:
         placed = list(alignment.rows)
         joinable = [] if data.match == "position" else waiting
-        pairs = (best_pair(placed, table, candidates, data.group, data.match != "auto") for table in joinable)
+        pairs = (best_pair(placed, table, candidates, data.subject, data.match != "auto") for table in joinable)
         if pair := next(filter(None, pairs), None):
             _join(alignment, pair, data, allow_extra)
         else:
@@ -221,6 +221,6 @@ def align(tables: Sequence[Table], candidates: IdCandidates, data: DataSpec, all
             f"{nameless.label} has no IDs, and {earlier.table.label} and {later.table.label} list their samples "
             "differently, so it is not clear which of them it follows. Add a column of IDs to it."
         )
-    _name_samples(alignment, data.group)
+    _name_samples(alignment, data.subject)
     alignment.keep(np.all([rows >= 0 for rows in alignment.rows.values()], axis=0))
     return alignment

@@ -41,7 +41,7 @@ def _needs_no_id_column(table: Table, tables: Tables, data: DataSpec) -> bool:
     Its row names, or the header of a table of features, may hold the IDs under no name or under another one.
     """
     own = any(one.certainty >= Certainty.LIKELY and not one.is_row_number for one in id_columns(table, (), ()))
-    by_subject = data.id == data.group or data.group in table.positions
+    by_subject = any(name == data.id or name in table.positions for name in data.groups)
     return tables.holding(data.id) is not None and (own or by_subject or data.match != "auto")
 
 
@@ -82,7 +82,7 @@ def _header_mistakes(spec: Spec, tables: Tables) -> Iterator[Mistake]:
                 yield from _column_mistakes(by_role[role], name, key)
     yield from _id_mistakes(tables, data)
     yield from _missing_code_mistakes(data, tables)
-    for role, column in data.single_columns().items():
+    for role, column in data.single_columns():
         yield from _column_mistakes(tables.holding(column) or by_role["response"], column, ("data", role))
     covariates = data.variables("covariates").columns
     if covariates is None:

@@ -44,13 +44,13 @@ class Wanted:
         open_roles = [role for role in is_open if is_open[role]]
         in_priors = {*spec.model.always_include, *spec.model.modifiers, *spec.priors.pair_probabilities}
         by_position = data.match == "position"
-        elsewhere = [name for role, name in data.single_columns().items() if role != "group"]
+        elsewhere = [name for _, name in data.single_columns() if name != data.subject]
         return Wanted(
             columns,
             open_roles,
             columns["response"],
             data.id,
-            data.group,
+            data.subject,
             by_position,
             elsewhere,
             in_priors,

@@ -85,7 +85,7 @@ def _transformed(raw: RawData, encoding: Encoding) -> _Transformed:
 def _learn(variable: RawVariable) -> Variable:
     """Return a variable's range or levels. A fold keeps every level, even one that only its held-out rows have."""
     if variable.kind == "categorical":
-        return Variable(name=variable.name, kind=variable.kind, levels=variable.levels)
+        return Variable(name=variable.name, kind=variable.kind, levels=variable.levels, is_group=variable.is_group)
     low, high = (float(np.nan_to_num(end.reduce(variable.values))) for end in (np.fmin, np.fmax))
     return Variable(
         name=variable.name, kind=variable.kind, low=low, high=high if high > low else low + max(abs(low), 1)
@@ -110,8 +110,8 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
         composition=names if settings.transform == "clr" else (),
         covariates=tuple(map(_learn, raw.covariates)),
         adjust=tuple(map(_learn, raw.adjust)),
-        treatment=spec.data.single_columns().get("treatment"),
-        group=spec.data.group,
+        treatment=spec.data.treatment.column if spec.data.treatment else None,
+        group=raw.group_name,
         groups=() if raw.group is None else tuple(raw.groups[code] for code in np.unique(raw.group)),
         offset=spec.data.offset,
         taxa=raw.taxa,
@@ -213,12 +213,12 @@ def _coded(raw: RawVariable, variable: Variable) -> Floats:
         return raw.values
     codes, seen = np.full(len(raw.levels) + 1, np.nan), ~np.isnan(raw.values)
     for code in np.unique(raw.values[seen]).astype(np.int64):
-        if (level := same_label(raw.levels[code], variable.levels)) is None:
+        if (level := same_label(raw.levels[code], variable.levels)) is None and not variable.is_group:
             advice = suggestion(raw.levels[code], variable.levels, "levels")
             raise InputError(
                 f"Level {quoted(raw.levels[code])} of {quoted(raw.name)} was not in the training data. {advice}"
             )
-        codes[code] = variable.levels.index(level)
+        codes[code] = -1 if level is None else variable.levels.index(level)
     return codes[np.where(seen, raw.values, -1).astype(np.int64)]
 
 
@@ -235,7 +235,7 @@ def _subjects(raw: RawData, encoding: Encoding) -> Ints | None:
     if raw.group is None:
         return np.full(len(raw), -1, dtype=np.int64)
     known = {name: code for code, name in enumerate(encoding.groups)}
-    return np.array([known.get(name, -1) for name in raw.groups], dtype=np.int64)[raw.group]
+    return np.array([known.get(name, -1 - code) for code, name in enumerate(raw.groups)], dtype=np.int64)[raw.group]
 
 
 def _dataset(raw: RawData, encoding: Encoding, transformed: _Transformed) -> Dataset:

@@ -49,10 +49,10 @@ def _columns(roles: Roles) -> Columns:
     data, tables = roles.spec.data, roles.tables
     places = {role: [(tables.by_role[role], column) for column in roles.variables(role)] for role in VARIABLE_ROLES}
     places["response"] = [(tables.by_role["response"], roles.response)]
-    singles = {role: data.single_columns().get(role) for role in ("group", "offset", "treatment")}
-    homes = [(role, tables.holding(name), name) for role, name in singles.items()]
-    for role, table, name in (("event", tables.by_role["response"], data.response.event), *homes):
-        places[role] = [(table, table.find(name))] if table and name else []
+    event, table = data.response.event, tables.by_role["response"]
+    places |= {"event": [(table, table.find(event))] if event else [], "group": [], "offset": [], "treatment": []}
+    for role, name in data.single_columns():
+        places[role] += [(home, home.find(name))] if (home := tables.holding(name)) else []
     rows = roles.alignment.rows
     return {role: [SampleColumn(table, at, rows[table]) for table, at in found] for role, found in places.items()}
 

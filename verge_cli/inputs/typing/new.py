@@ -45,7 +45,8 @@ def _table_with(tables: Tables, name: str, first: str) -> Table:
 
 def _places(tables: Tables, encoding: Encoding) -> dict[str, tuple[Table, int]]:
     """Every column that is needed, but for the predictors, by name."""
-    homes = {v.name: _table_with(tables, v.name, "covariates") for v in (*encoding.covariates, *encoding.adjust)}
+    wanted = [v.name for v in (*encoding.covariates, *encoding.adjust) if not v.is_group or tables.holding(v.name)]
+    homes = {name: _table_with(tables, name, "covariates") for name in wanted}
     if encoding.offset:
         homes[encoding.offset] = _table_with(tables, encoding.offset, "covariates")
     if encoding.group and (table := tables.holding(encoding.group)):
@@ -103,6 +104,9 @@ def _variable(column: SampleColumn, variable: Variable, spec: Spec, role: str) -
         )
     if variable.kind == "numeric":
         return RawVariable(column.name, "numeric", column.numbers())
+    if variable.is_group:
+        labels, positions = column.labels()
+        return RawVariable(column.name, "categorical", positions.astype(np.float64), labels)
     raw = categorical(column)
     levels = []
     for code, label in enumerate(raw.levels):
@@ -137,9 +141,9 @@ def _with_response(raw: RawData, spec: Spec, encoding: Encoding, columns: dict[s
     return replace(raw, y=response.y, event=response.event)
 
 
-def _no_group_note(tables: Tables, group: str) -> Note:
+def _no_group_note(tables: Tables, group: str, noun: str) -> Note:
     near = closest(group, [name for table in tables.distinct for name in table.names])
-    text = f"No table has the column {quoted(group)}, so every row is taken to be of a new subject."
+    text = f"No table has the column {quoted(group)}, so every row is taken to be of a new {noun}."
     return Note(f"{text} Is it {quoted(near)}?" if near else text, warning=True)
 
 
@@ -165,6 +169,7 @@ def _missing_cells(columns: dict[str, SampleColumn], encoding: Encoding, rules: 
     roles = {encoding.group: "group", encoding.response: "response", encoding.event: "response"}
     roles[encoding.offset] = "offset"
     roles |= {variable.name: role for role in VARIABLE_ROLES for variable in getattr(encoding, role)}
+    roles |= {variable.name: "group" for variable in encoding.groupings.values()}
     levels = {variable.name: variable.levels for variable in (*encoding.covariates, *encoding.adjust)}
     for name, column in columns.items():
         known = levels.get(name, ())
@@ -201,7 +206,8 @@ def choose_new_columns(joined: Joined, spec: Spec, encoding: Encoding, needed: C
         columns[encoding.response] = with_censored_times(time, name, censored) if name in time.table.positions else time
     missing_cells = list(_missing_cells(columns, encoding, rules))
     if spec.data.missing == "impute":
-        missing_cells = [one for one in missing_cells if one.column.name not in encoding.inputs]
+        imputed = set(encoding.inputs) - set(spec.data.groups)
+        missing_cells = [one for one in missing_cells if one.column.name not in imputed]
     else:
         missing_cells = [*matrix.missing_cells(rules).values(), *missing_cells]
     return NewColumns(joined, features._replace(matrix=matrix), columns, emptiest_first(missing_cells))
@@ -229,8 +235,11 @@ def type_new_columns(chosen: NewColumns, spec: Spec, encoding: Encoding) -> RawD
         limits = np.pad(limits, ((0, 0), (0, len(names) - limits.shape[1])), constant_values=np.inf)
 
     def read(role: str, variable: Variable) -> RawVariable:
+        if variable.name not in columns:
+            notes.append(_no_group_note(tables, variable.name, "group"))
+            return RawVariable(variable.name, "categorical", np.zeros(len(x)), ("",))
         column, reader = columns[variable.name], partial(_variable, variable=variable, spec=spec, role=role)
-        if not impute:
+        if not impute or variable.is_group:
             return reader(column)
         _, missing = next(_missing_cells({variable.name: column}, encoding, rules))
         return open_variable(column, missing, bool(variable.levels), reader)[1]
@@ -249,7 +258,11 @@ def type_new_columns(chosen: NewColumns, spec: Spec, encoding: Encoding) -> RawD
     if encoding.group in columns:
         groups, codes = columns[encoding.group].labels()
         raw = replace(raw, group=codes, groups=groups)
+    elif encoding.group and spec.model.response_family.set_variance:
+        raise InputError(
+            f"No table has the column {quoted(encoding.group)}. Rows are compared within its matched sets."
+        )
     elif encoding.group:
-        notes.append(_no_group_note(tables, encoding.group))
+        notes.append(_no_group_note(tables, encoding.group, "subject"))
     raw = replace(raw, notes=tuple(notes))
     return _with_response(raw, spec, encoding, columns) if "response" in tables.by_role else raw

@@ -17,6 +17,7 @@ class RawVariable:
 
     values: (n,) numbers, days since 1970-01-01, or positions in `levels`. A missing or censored value is NaN.
     limits: (n,) the detection limits, as in `RawData`.
+    is_group: as in `Variable`.
     """
 
     name: str
@@ -24,6 +25,7 @@ class RawVariable:
     values: Floats
     levels: tuple[str, ...] = ()
     limits: Floats | None = None
+    is_group: bool = False
 
     def take(self, rows: Ints) -> "RawVariable":
         """Return the variable for the rows at these positions, with all its levels."""
@@ -39,7 +41,7 @@ class RawData:
     y, event: as in `Dataset`.
     positive, negative: the labels of a binary response, or of a survival time's event.
     levels: the labels of an ordinal response, from the lowest.
-    group: (n,) positions in `groups`.
+    group: (n,) positions in `groups`, which are the subjects in the column `group_name`.
     edges: the known network, by name.
     has_zeros: whether the predictors are to be transformed and one is 0 in some row, rows outside a subset included.
     is_subset: whether these are only some of the rows that were read, as in a fold of cross-validation.
@@ -63,6 +65,7 @@ class RawData:
     event: Bools | None = None
     group: Ints | None = None
     groups: tuple[str, ...] = ()
+    group_name: str | None = None
     edges: tuple[tuple[str, str], ...] | None = None
     notes: tuple[Note, ...] = ()
     has_zeros: bool = False

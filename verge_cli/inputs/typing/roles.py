@@ -49,7 +49,7 @@ class Roles:
         """Return the named columns of the role's table that have no other role, are not IDs and are not in `taken`."""
         table = self.tables.by_role[role]
         ids = {one.column for one in self.alignment.id_columns if one.table is table} | {table.row_names}
-        names = {*taken, *self.spec.data.single_columns().values(), *self._claimed(table, role)}
+        names = {*taken, *(name for _, name in self.spec.data.single_columns()), *self._claimed(table, role)}
         columns = [column for column in table.used if column not in ids and table.names[column] not in names]
         skipped = [at for at in named_as_ids(table, columns) if table.names[at] not in self.spec.data.predictors.keep]
         if skipped and role != "response":

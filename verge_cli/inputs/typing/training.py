@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Bools
-from verge_cli.common.wording import counted, listed, quoted
+from verge_cli.common.wording import counted, listed
 from verge_cli.config.data_spec import VARIABLE_ROLES, NetworkSpec, PredictorsSpec, TreatmentSpec
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
@@ -18,6 +18,7 @@ from verge_cli.inputs.read.tables import Tables
 from verge_cli.inputs.typing.chosen import Chosen, Columns, holds_labels, missing_in
 from verge_cli.inputs.typing.codes import negative_code_advice
 from verge_cli.inputs.typing.columns import SampleColumn
+from verge_cli.inputs.typing.groupings import with_groupings
 from verge_cli.inputs.typing.incomplete import complete_samples
 from verge_cli.inputs.typing.missing_values import MissingRules
 from verge_cli.inputs.typing.network import read_edges
@@ -126,19 +127,6 @@ def _with_treatment(raw: RawData, column: SampleColumn, treatment: TreatmentSpec
     return replace(raw, adjust=(*raw.adjust, variable), notes=(*raw.notes, *notes))
 
 
-def _with_group(raw: RawData, column: SampleColumn) -> RawData:
-    groups, codes = column.labels()
-    if not 1 < len(groups) < len(raw):
-        what = "a single subject" if len(groups) == 1 else "a different subject in every row"
-        raise InputError(
-            f"{column} has {what}, so a random intercept cannot be estimated. Remove or change data.group."
-        )
-    sizes = np.bincount(codes)
-    each = " to ".join(map(str, sorted({sizes.min(), sizes.max()})))
-    text = f"Repeated measures: {len(groups):,} subjects in {quoted(column.name)}, with {each} rows each."
-    return replace(raw, group=codes, groups=groups, notes=(*raw.notes, Note(text)))
-
-
 def _with_network(raw: RawData, spec: Spec, tables: Tables) -> RawData:
     if tables.network is None:
         return raw
@@ -194,6 +182,6 @@ def type_columns(chosen: Chosen, spec: Spec) -> Typed:
         is_imputed=impute,
         limits=cells.limits_of(features.members),
     )
+    raw = with_groupings(raw, columns["group"]) if columns["group"] else raw
     raw = _with_treatment(raw, columns["treatment"][0], spec.data.treatment) if spec.data.treatment else raw
-    raw = _with_group(raw, columns["group"][0]) if columns["group"] else raw
     return Typed(_with_network(raw, spec, roles.tables), roles, columns, matrix)

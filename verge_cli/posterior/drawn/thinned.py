@@ -25,7 +25,7 @@ class Parts(NamedTuple):
     """The centred signal of m rows in D draws, in arrays of shape (D, m).
 
     means: what the covariates, the treatment, the predictors and the subjects add, by those names. The intercept and
-    the adjustment variables count among the covariates.
+    the adjustment variables count among the covariates, and the other groupings among the subjects.
     variance: what the draws leave open. jitter: the variance that jitter adds to an observation.
     """
 
@@ -139,6 +139,8 @@ class Drawn(Thinned):
         if len(problem.group):
             curves = problem.subject_curves
             extra += curves.new_variance(np.array([curves.covariance(self.draws.shared(at)) for at in positions]), rows)
+        for at, column in enumerate(problem.dataset.encoding.groupings):
+            extra += self.draws.grouping_variances[positions, at, None] * (rows.adjust[:, column] < 0)
         return Signal(reduce(operator.iadd, means.values()), variance, extra)
 
     def parts(self, rows: Dataset, guessed: Dataset, positions: Ints, joint: bool = True) -> Parts:
@@ -170,8 +172,12 @@ class Drawn(Thinned):
         if joint and problem.has_joint and (present := draws.joint_variance[positions] > 0).any():
             weights, each = draws.joint_weights[positions[present]].T.astype(np.float64), self._joint_centre
             means["predictors"][present] += replace(each, weights=weights, centre=each.centre @ weights).at(guessed.x)
+        if problem.fixed.of_groupings:
+            own = np.concatenate(problem.fixed.of_groupings)
+            means["subjects"] = weights[:, own] @ columns[own]
+            means["covariates"] -= means["subjects"]
         if len(problem.group) and rows.group is not None:
-            known, means["subjects"] = np.flatnonzero(rows.group >= 0), np.zeros(variance.shape)
+            known, means["subjects"] = np.flatnonzero(rows.group >= 0), means.get("subjects", np.zeros(variance.shape))
             effects, features = draws.subject_weights[positions], problem.subject_curves.features_at(guessed)
             for effect, feature in zip(effects.transpose(2, 0, 1), features.T, strict=True):
                 means["subjects"][:, known] += effect[:, rows.group[known]] * feature[known]

@@ -25,6 +25,7 @@ from verge_cli.version import VERSION
 _DRAWS_AT_ONCE = 25
 _OPTIONAL: tuple[str, ...] = (*SHAPE, "background_variance", "joint_variance", "background_share", "log_odds")
 _OPTIONAL += ("subject_curve_variance", "subject_tails", "dispersion", "outlier_dispersion")
+_VECTORS = {"cuts": "cut", "grouping_variances": "grouping"}
 # By group and name: the dimensions and the values. For a block of draws, the dimensions leave out chain and draw.
 Variables = dict[tuple[str, str], tuple[tuple[str, ...], np.ndarray]]
 
@@ -32,7 +33,9 @@ Variables = dict[tuple[str, str], tuple[tuple[str, ...], np.ndarray]]
 def _parameters(run: Run, draws: Draws, kept: Ints) -> Variables:
     fields = {
         ("posterior", "noise_variance"): draws.noise_variance if run.problem.family.has_noise_variance else None,
-        ("posterior", "group_variance"): draws.group_variance if run.dataset.encoding.group else None,
+        ("posterior", "group_variance"): draws.group_variance
+        if len(run.problem.group) and not run.problem.is_matched
+        else None,
         ("posterior", "model_size"): draws.model_size,
         ("posterior", "edge_count"): draws.edge_count if run.spec.model.graph == "learn" else None,
         # ArviZ would take a statistic called log_likelihood for the pointwise one.
@@ -41,7 +44,8 @@ def _parameters(run: Run, draws: Draws, kept: Ints) -> Variables:
     }
     fields |= {("posterior", name): getattr(draws, name) for name in _OPTIONAL if name in draws}
     block: Variables = {key: ((), values[kept]) for key, values in fields.items() if values is not None}
-    return block | ({("posterior", "cuts"): (("cut",), draws.cuts[kept])} if "cuts" in draws else {})
+    present = {name: dimension for name, dimension in _VECTORS.items() if name in draws}
+    return block | {("posterior", name): ((along,), getattr(draws, name)[kept]) for name, along in present.items()}
 
 
 def _terms(run: Run, draws: Draws, kept: Ints) -> Variables:
@@ -95,6 +99,7 @@ def _coordinates(run: Run, records: Sequence[ChainRecord], length: int) -> dict[
         "chain": numbers if len(set(numbers)) == len(records) else range(len(records)),
         "draw": range(length),
         "predictor": list(dataset.encoding.predictors),
+        "grouping": [variable.name for variable in dataset.encoding.groupings.values()],
         "cut": _cut_names(run),
         "covariate": [variable.name for variable in dataset.encoding.covariates],
         "observation": list(dataset.ids) if len(set(dataset.ids)) == len(dataset.x) else range(len(dataset.x)),

@@ -228,13 +228,17 @@ def _other_terms(results: Results) -> Iterator[CaptionedFigure]:
         caption += f" Only the first {len(table)} are drawn." * (len(table) < len(results.adjustments))
         draw = partial(selection.draw_adjustments, table.assign(variable=names), _effect(results))
         yield CaptionedFigure("adjustments", "Adjustment variables", caption, draw)
-    if encoding.group:
-        caption = (
-            f"Each subject's own shift in {results.run.wording.outcome}, from the lowest to the highest, {intervals}."
+    for number, name in enumerate(results.run.problem.random_groups, 1):
+        each, table = (
+            "subject" if name == encoding.group else name,
+            results.for_points.random_intercepts(results.interval),
         )
-        table = results.for_points.random_intercepts(results.interval)
-        draw = partial(selection.draw_intercepts, table, results.labels[encoding.group], _effect(results))
-        yield CaptionedFigure("intercepts", "Random intercepts", caption, draw)
+        caption = (
+            f"Each {each}'s own shift in {results.run.wording.outcome}, from the lowest to the highest, {intervals}."
+        )
+        own = table[table.group == name] if "group" in table else table
+        draw = partial(selection.draw_intercepts, own, results.labels[name], _effect(results))
+        yield CaptionedFigure("intercepts" + f"-{number}" * (number > 1), "Random intercepts", caption, draw)
 
 
 def _networks(results: Results) -> Iterator[CaptionedFigure]:
@@ -278,7 +282,7 @@ def _chains(results: Results) -> Iterator[CaptionedFigure]:
     fields = {"Log-likelihood": "log_likelihood"} | ({"Model size": "model_size"} if run.problem.predictors else {})
     fields |= {"Noise variance": "noise_variance"} if run.problem.family.has_noise_variance else {}
     fields |= {"Dispersion": "dispersion"} if "dispersion" in run.draws else {}
-    fields |= {"Subject variance": "group_variance"} if run.dataset.encoding.group else {}
+    fields |= {"Subject variance": "group_variance"} if len(run.problem.group) and not run.problem.is_matched else {}
     fields |= {"Background's share": "background_share"} if run.spec.model.background else {}
     series = {label: [getattr(record.draws, field) for record in records] for label, field in fields.items()}
     caption = "Chains that have mixed overlap and show no trend. The model size is the number of predictors included."

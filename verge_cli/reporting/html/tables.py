@@ -135,8 +135,8 @@ def _text_table(name: str, title: str, note: str, rows: list[tuple[str, ...]], h
 def variable_table(results: Results) -> PageTable:
     """Return the table of covariates and adjustment variables, with each one's type and its levels or range."""
     encoding = results.run.dataset.encoding
-    roles = {"treatment": encoding.adjust[len(encoding.adjustments) :], "covariate": encoding.covariates}
-    roles["adjustment"] = encoding.adjustments
+    roles = {"treatment": encoding.adjust[-1:] if encoding.treatment else (), "covariate": encoding.covariates}
+    roles |= {"adjustment": encoding.adjustments, "group": tuple(encoding.groupings.values())}
     rows: list[tuple[str, ...]] = [
         (v.name, role, v.kind, _values(v)) for role, variables in roles.items() for v in variables
     ]

@@ -115,8 +115,12 @@ def _model(results: Results) -> Iterator[str]:
         form = ", allowing a numeric variable's effect to be nonlinear" if run.problem.bends else " with linear effects"
         yield f"We adjusted for {in_prose([variable.name for variable in encoding.adjustments], 30)}{form}."
     yield from _treatment(results)
-    if encoding.group:
+    if run.problem.is_matched:
+        yield f"Each case was compared only with the controls of its own {encoding.group}."
+    elif encoding.group:
         yield f"A random intercept for each {encoding.group} allowed for repeated measures."
+    for one in encoding.groupings.values():
+        yield f"Each {one.name} ({len(one.levels):,} in all) had a normal random intercept, of a learned variance."
     yield from _extensions(results)
 
 
@@ -240,7 +244,7 @@ def _priors(results: Results) -> Iterator[str]:
         "precision of its jitter": priors.jitter_precision,
     }
     others = {"noise variance": priors.noise_variance} if results.run.problem.family.has_noise_variance else {}
-    others |= {"random intercepts' variance": priors.group_variance} if results.run.dataset.encoding.group else {}
+    others |= {"random intercepts' variance": priors.group_variance} if results.run.problem.random_groups else {}
     items = [f"{_distribution(prior)} for the {name}" for name, prior in (variances | others).items() if prior]
     if results.run.problem.family.has_noise_variance and not priors.noise_variance:
         items.append(f"exponential with mean {_value(results.run.problem.latent.variance)} for the noise variance")

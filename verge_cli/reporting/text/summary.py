@@ -15,6 +15,7 @@ from verge_cli.reporting.text.allowances import allowances
 from verge_cli.reporting.text.summary_tables import MOST_NAMED, estimate, finding_lines, treatment_lines, wrapped
 from verge_cli.reporting.text.tables import number
 from verge_cli.reporting.text.values import share_text
+from verge_cli.reporting.text.wording import subjects_text
 
 _MOST_SELECTED = 8
 
@@ -27,7 +28,7 @@ def _heading(run: Run) -> Iterator[str]:
     dataset, encoding = run.dataset, run.dataset.encoding
     response, size = run.wording.heading, counted(len(dataset.x), "subject")
     if encoding.group:
-        size = f"{len(dataset.x):,} rows from {counted(len(encoding.groups), 'subject')}"
+        size = f"{len(dataset.x):,} rows from {subjects_text(run)}"
     causes = [encoding.treatment or ""] * bool(encoding.treatment)
     causes += [counted(len(encoding.predictors), "predictor")] * bool(encoding.predictors)
     covariates = listed([variable.name for variable in encoding.covariates], 6, show=str)
@@ -142,8 +143,11 @@ def _variances(run: Run, interval: float) -> Iterator[str]:
         parts.append(f"Noise SD: {_sampled(np.sqrt(draws.noise_variance), interval)}.")
     if "dispersion" in draws:
         parts.append(f"Dispersion: {_sampled(draws.dispersion, interval)}.")
-    if run.dataset.encoding.group:
+    if run.dataset.encoding.group and not run.problem.is_matched:
         parts.append(f"SD between subjects: {_sampled(np.sqrt(draws.group_variance), interval)}.")
+    for at, one in enumerate(run.dataset.encoding.groupings.values()):
+        sd = _sampled(np.sqrt(draws.grouping_variances[:, at]), interval)
+        parts.append(f"SD between the {len(one.levels):,} groups of {one.name}: {sd}.")
     yield from wrapped(" ".join(parts))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from verge_cli.common.wording import counted, listed
+from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
 from verge_cli.reporting.answer import Answer
 from verge_cli.reporting.text.tables import number
@@ -28,10 +29,15 @@ def rule_text(rule: Rule) -> str:
     return f"a PPI of at least {rule.cut:g}" if rule.fdr is None else f"a false discovery rate of {rule.fdr:g}"
 
 
+def subjects_text(run: Run) -> str:
+    """Return the number of subjects with repeated measures, or of matched sets, as a phrase."""
+    return counted(len(run.dataset.encoding.groups), "matched set" if run.problem.is_matched else "subject")
+
+
 def sample_text(results: Answer) -> str:
     """Return the sample size as a phrase, such as "50 subjects" or "200 observations of 50 subjects"."""
     rows, groups = len(results.run.dataset.x), len(results.run.dataset.encoding.groups)
-    return f"{rows:,} observations of {counted(groups, 'subject')}" if groups else counted(rows, "subject")
+    return f"{rows:,} observations of {subjects_text(results.run)}" if groups else counted(rows, "subject")
 
 
 def size_text(results: Answer) -> str:

@@ -48,7 +48,8 @@ def _block_of(gram: Gram, basis: Basis, model: Model, owner: int) -> Block:
     count = end - first if variance else 0
     codes, variances = np.empty(count, np.int64), np.empty(count)
     for position in range(count):
-        codes[position], variances[position] = column_code(basis, first + position, 0, 0), variance
+        codes[position] = column_code(basis, first + position, 0, 0)
+        variances[position] = basis.fixed_variances[position] if owner == FIXED else variance
     return coded_block(gram, basis, codes, variances)
 
 

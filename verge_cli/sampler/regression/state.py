@@ -95,7 +95,9 @@ def _starting_subjects(problem: Problem, rng: np.random.Generator) -> dict[str, 
     """Return variances for the subjects' effects. Unusual subjects start with large scales, as outliers do."""
     group, latent, curves = problem.group, problem.latent, problem.subject_curves
     intercept, curve = latent.variance * np.exp(rng.uniform(-2, 0, 2))
-    shared: dict[str, Any] = {"group_variance": intercept * (len(group) > 0)}
+    shared: dict[str, Any] = {"group_variance": problem.family.set_variance or intercept * (len(group) > 0)}
+    if count := len(problem.fixed.of_groupings):
+        shared["grouping_variances"] = latent.variance * np.exp(rng.uniform(-2, 0, count))
     if len(curves):
         shared |= {"subject_curve_variance": curve, "subject_curve_shape": np.diag(curves.expected_shape)}
     if len(group) and isinstance(problem.noise, RobustNoise):

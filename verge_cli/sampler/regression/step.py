@@ -24,6 +24,7 @@ from verge_cli.sampler.regression.approximation import Approximation, Expansion,
 from verge_cli.sampler.regression.cuts import update_cuts
 from verge_cli.sampler.regression.dispersion import update_dispersion
 from verge_cli.sampler.regression.gram import Gram, OutOfSlots, forget, make_gram
+from verge_cli.sampler.regression.groupings import update_groupings
 from verge_cli.sampler.regression.jitter import update_jitter
 from verge_cli.sampler.regression.missing import draw_missing
 from verge_cli.sampler.regression.moves import run_moves
@@ -37,8 +38,8 @@ from verge_cli.sampler.regression.state import BACKGROUNDS, starting_state
 from verge_cli.sampler.regression.subject_prior import followed_shape, subject_prior
 from verge_cli.sampler.regression.subjects import SubjectMoves
 
-PROPOSALS = (*MOVES, "subjects", "noise", "background_share", "jitter", "missing_values")
-_SUBJECTS, _NOISE, _SHARE, _JITTER, _MISSING = range(len(MOVES), len(PROPOSALS))
+PROPOSALS = (*MOVES, "subjects", "groupings", "noise", "background_share", "jitter", "missing_values")
+_SUBJECTS, _GROUPINGS, _NOISE, _SHARE, _JITTER, _MISSING = range(len(MOVES), len(PROPOSALS))
 
 
 class Setup:
@@ -85,6 +86,8 @@ class Regression:
         self.move_model(network, aim, rng)
         if len(problem.group):
             SubjectMoves(problem, prior, self.approximation, state, self.extra).run(rng, tallies[_SUBJECTS])
+        if "grouping_variances" in state.shared:
+            update_groupings(problem, prior.group, state, self.extra, rng, tallies[_GROUPINGS])
         if problem.has_jitter:
             update_jitter(problem, prior, state, self.basis.x, self.extra, rng, tallies[_JITTER])
         if problem.family.has_noise_variance:
@@ -128,7 +131,7 @@ class Regression:
         model = Model(state.terms, state.values, *(float(shared.get(name, 0)) for name in BACKGROUNDS))
         model, _, gaussian, point, _ = run_moves(
             self._gram._replace(sharpness=sharpness(problem, self.approximation, self._gram.white, shared)),
-            self.basis,
+            self.basis._replace(fixed_variances=problem.fixed.variances(shared)),
             exact,
             choices,
             model,

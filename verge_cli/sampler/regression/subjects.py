@@ -28,6 +28,7 @@ from verge_cli.sampler.regression.subject_prior import curve_variance, subject_p
 from verge_cli.sampler.regression.tuning import ROW_JUMPS
 
 _OF_SUBJECTS = ("group_variance", "subject_curve_variance")
+_TURNS = (*_OF_SUBJECTS, "noise_variance", "subject_curve_shape") * 2 + _OF_SUBJECTS
 _LOG_TAILS_PRIOR = np.log(np.where(TAILS > 0, 0.5 / (len(TAILS) - 1), 0.5))
 # The mean of a scale's logarithm under each of TAILS.
 _TYPICAL = np.append(np.log(0.5 / TAILS[:-1] - 1) - digamma(0.5 / TAILS[:-1]), 0.0)
@@ -144,7 +145,7 @@ class SubjectMoves:
         normal = np.einsum("gab,ga->gb", posterior[0][:, :-1], state.effects) - posterior[0][:, -1]
         normal = self._move_weights(posterior, normal, rng)
         point = self._point(state.shared, posterior, normal)
-        for name in (*_OF_SUBJECTS, "noise_variance", "subject_curve_shape") * 2 + _OF_SUBJECTS:
+        for name in () if self.problem.family.set_variance else _TURNS:
             changed, log_ratio = self._proposal(name, point.shared, rng)
             if name in _OF_SUBJECTS and changed and self.problem.family.has_noise_variance and rng.random() < 0.5:
                 changed, log_ratio = self._at_the_noises_expense(name, point.shared, changed[name], log_ratio, rng)

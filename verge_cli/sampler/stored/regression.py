@@ -41,11 +41,12 @@ def _background_share(moment: Moment) -> float:
     if len(moment.joint):
         added += moment.joint @ problem.joint_rows
     rest = (
-        (state.signal - added).var() + _latent_noise(moment)
+        problem.as_compared(state.signal - added).var() + _latent_noise(moment)
         if problem.family.is_latent
         else (problem.latent.value - added).var()
     )
-    return float(added.var() / (added.var() + rest))
+    variance = problem.as_compared(added).var()
+    return float(variance / (variance + rest))
 
 
 def _has_outliers(problem: Problem) -> bool:
@@ -74,7 +75,9 @@ ARRAYS = (
     Stored(
         "latent_variance",
         lambda moment: (
-            moment.state.signal.var() + _latent_noise(moment) + moment.regression.extra.sum() / len(moment.state.signal)
+            moment.problem.as_compared(moment.state.signal).var()
+            + _latent_noise(moment)
+            + moment.regression.extra.sum() / len(moment.state.signal)
         ),
         applies=lambda problem: problem.family.is_latent,
     ),
