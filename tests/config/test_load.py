@@ -52,14 +52,14 @@ def test_numbers_are_numbers_and_names_are_names(load):
     text = "  covariates: [no, on, 007, 1661, 1.10, 1e3, null, true, 2024-01-01]\n  group: 010\n"
     spec = load(BASE + text + "priors: {nu0: 1e-3}\nmcmc: {draws: 1e4, seed: 010}\ncluster: {time: 1:30:00}\n")
     assert spec.data.covariates.columns == ("no", "on", "007", "1661", "1.10", "1e3", "null", "true", "2024-01-01")
-    assert (spec.data.group, spec.priors.nu0, spec.mcmc.draws, spec.mcmc.seed) == ("010", 0.001, 10_000, 10)
+    assert (spec.data.subject, spec.priors.nu0, spec.mcmc.draws, spec.mcmc.seed) == ("010", 0.001, 10_000, 10)
     assert spec.cluster.time == "1:30:00"
     assert spec_from_mapping({"model": {"modifiers": {1661: [7]}}}, Path()).model.modifiers == {"1661": ("7",)}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_encodings_and_line_ends(load, encoding):
-    assert load((BASE + "  group: âge\n").replace("\n", "\r\n").encode(encoding)).data.group == "âge"
+    assert load((BASE + "  group: âge\n").replace("\n", "\r\n").encode(encoding)).data.subject == "âge"
 
 
 def test_blank_sections_anchors_and_letter_case(load):
@@ -142,7 +142,7 @@ def test_a_mistake(refusal, text, expected):
         (["data.covariates=[y]"], "'y' is already data.response.column"),
         (["data.group=who", "data.adjust=[who]"], "'who' is already data.group"),
         (["data.id=who", "data.predictors.columns=[who]"], "'who' is already data.id"),
-        (["data.predictors.pseudocount=1"], "no use without a transform"),
+        (["data.predictors.pseudocount=1"], "no use without a logarithm"),
         (["data.predictors.exclude=a", "model.always_include=a"], "also in model.always_include"),
         (["data.covariates={categorical: a, numeric: a}"], "also categorical"),
         (["model.graph=none", "model.known_edges=net.csv"], "Set model.graph: learn"),

@@ -149,7 +149,7 @@ def test_existing_files_are_kept_unless_forced(tmp_path):
         ("-n 1", "--subjects"),
         ("--noise nan", "--noise"),
         ("-k 0", "covariates"),
-        ("--event-rate 0.2", "binary or survival"),
+        ("--event-rate 0.2", "binary, survival or cox"),
         ("--family binary --noise 2", "strength"),
         ("--subject-sd 1", "visits"),
         ("-n 1000000 -p 1000", "limit"),

@@ -155,7 +155,7 @@ def test_methods_and_scenarios_override_the_study(tmp_path):
     """
     plain, ungrouped, mine = (task.spec for task in load_study(write(tmp_path, text)).tasks)
     assert (plain.model.preset, plain.model.graph, plain.model.kernel) == ("paper", "none", "matern52")
-    assert (plain.data.group, ungrouped.data.group) == ("subject", None)
+    assert (plain.data.subject, ungrouped.data.group) == ("subject", None)
     assert (plain.mcmc.draws, mine.mcmc.draws, mine.mcmc.warmup, mine.mcmc.chains, mine.mcmc.seed) == (7, 9, 5, 3, 11)
     assert mine.priors.b == 0.1
 

@@ -13,7 +13,8 @@ from verge_cli import api
 from verge_cli.commands.main import verge
 from verge_cli.config.load import load_spec
 from verge_cli.errors import InputError
-from verge_cli.inputs.load import load_dataset, load_new, load_raw
+from verge_cli.inputs.load import load_dataset, load_raw
+from verge_cli.inputs.load_new import load_new
 
 CASES = Path(__file__).parents[1] / "data/cases"
 SHORT = ["mcmc.chains=1", "mcmc.draws=150", "mcmc.warmup=100", "model.graph=none"]

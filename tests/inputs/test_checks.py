@@ -18,7 +18,8 @@ from verge_cli.evaluation.simulate import fit_config, simulate
 from verge_cli.families.events import plain_event
 from verge_cli.inputs.checks.catalogue import NAMES
 from verge_cli.inputs.checks.stop import Stopped
-from verge_cli.inputs.load import load_dataset, load_new, load_raw
+from verge_cli.inputs.load import load_dataset, load_raw
+from verge_cli.inputs.load_new import load_new
 
 ROOT = Path(__file__).parents[2]
 LOG, CLR = "data.predictors.transform=log", "data.predictors.transform=clr"
@@ -209,7 +210,7 @@ class TestRepeats:
     def test_matched_sets_of_any_size(self, rng, size):
         y, sets = ([1] + [0] * (size - 1)) * 20, np.repeat(np.arange(20), size)
         data = Data(rng, rng.normal(size=(20 * size, 6)), y=y, q=sets)
-        assert "20 sets" in str(data.stop("matched", BINARY, "data.group=q"))
+        assert "20 sets" in str(data.stop("matched", BINARY, "data.group=q", "model.link=probit"))
 
 
 class TestLabels:

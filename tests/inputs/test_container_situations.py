@@ -15,7 +15,8 @@ import yaml
 from verge_cli.config.data_spec import Layout
 from verge_cli.config.load import spec_from_mapping
 from verge_cli.errors import InputError
-from verge_cli.inputs.load import load_dataset, load_new, load_raw
+from verge_cli.inputs.load import load_dataset, load_raw
+from verge_cli.inputs.load_new import load_new
 from verge_cli.inputs.read.formats import read_table
 from verge_cli.inputs.read.short_floats import untruncated, widened, widened_if_once_short
 

@@ -8,7 +8,8 @@ from scipy import stats
 from verge_cli.config.load import spec_from_mapping
 from verge_cli.errors import InputError
 from verge_cli.inputs.imputation.imputer import Imputation, Imputer
-from verge_cli.inputs.load import encode, load_dataset, load_new, load_raw, prepare
+from verge_cli.inputs.load import encode, load_dataset, load_raw, prepare
+from verge_cli.inputs.load_new import load_new
 
 ROWS = 300
 

@@ -10,7 +10,8 @@ import pytest
 
 from verge_cli.config.load import load_spec
 from verge_cli.errors import InputError
-from verge_cli.inputs.load import load_dataset, load_new, load_raw
+from verge_cli.inputs.load import load_dataset, load_raw
+from verge_cli.inputs.load_new import load_new
 
 SITUATIONS = Path(__file__).parents[1] / "data/situations"
 NUMBER, DROP = "data.predictors.repeated_names=number", "data.missing=drop"

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from verge_cli.inputs.layout.affixes import Affixes, find_affixes
-from verge_cli.inputs.load import load_dataset, load_new
+from verge_cli.inputs.load import load_dataset
+from verge_cli.inputs.load_new import load_new
 
 
 def long(omics, sample="sample", feature="analyte", value="conc"):

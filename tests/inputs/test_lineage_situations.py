@@ -15,7 +15,8 @@ from verge_cli import api
 from verge_cli.errors import InputError
 from verge_cli.inputs.dataset import Encoding
 from verge_cli.inputs.lineages import parse_lineage
-from verge_cli.inputs.load import load_dataset, load_new, load_raw
+from verge_cli.inputs.load import load_dataset, load_raw
+from verge_cli.inputs.load_new import load_new
 from verge_cli.storage.upgrades import upgrade
 
 CLR = "data.predictors.transform=clr"

@@ -14,7 +14,8 @@ from verge_cli.errors import InputError
 from verge_cli.inputs import memory
 from verge_cli.inputs.dataset import Variable
 from verge_cli.inputs.limits import check_shape, check_size, expected_memory
-from verge_cli.inputs.load import encode, load_dataset, load_new, load_raw, prepare
+from verge_cli.inputs.load import encode, load_dataset, load_raw, prepare
+from verge_cli.inputs.load_new import load_new
 
 ROOT = Path(__file__).parents[2]
 COUNTS = np.array([[90, 5, 0, 5], [40, 50, 0, 10], [700, 0, 1, 299], [10, 30, 0, 60], [25, 25, 0, 150], [1, 2, 0, 97]])
@@ -185,7 +186,7 @@ class TestNewData:
         data = study.load(*settings, subjects=subjects)
         frame = pd.read_csv("subjects.csv").assign(dead=False).replace("Lyon", "Oslo")
         fresh = new(study, data, *settings, covariates=frame, response=frame)
-        assert not fresh.event.any() and fresh.group.tolist() == [2, 1, 2, -1, 1, -1]
+        assert not fresh.event.any() and fresh.group.tolist() == [2, 1, 2, -2, 1, -2]
         assert new(study, data, *settings, covariates=frame.drop(columns="site")).group.tolist() == [-1] * 6
         notes = new(study, data, *settings, covariates=frame.rename(columns={"site": "sites"})).notes
         assert any(note.warning and "new subject. Is it 'sites'?" in note.text for note in notes)
@@ -200,7 +201,11 @@ class TestLimits:
             ("model.graph=none", (1_000_001, 2), "1,000,001 samples"),
             ("mcmc.likelihood=dense", (10_001, 2), "Set it to auto or low_rank"),
             ("model.graph=none", (100, 2, range(51)), "51 covariates"),
-            ("model.graph=none", (9, 2, (), [Variable(name="a", kind="numeric")] * 501), "501 adjustment columns"),
+            (
+                "model.graph=none",
+                (9, 2, (), [Variable(name="a", kind="numeric")] * 501),
+                "501 columns for the adjustment variables",
+            ),
         ],
     )
     def test_shape(self, study, setting, shape, expected):

@@ -7,7 +7,7 @@ import pytest
 
 INPUTS = Path(__file__).parents[2] / "verge_cli/inputs"
 STEPS = ["read", "layout", "join", "typing", "transform", "checks"]
-ORDER = ["dataset", "lineages", "memory", "limits", "imputation", *STEPS, "load", "starter"]
+ORDER = ["dataset", "lineages", "memory", "limits", "imputation", *STEPS, "load", "load_new", "responses", "starter"]
 
 
 def imports(path):

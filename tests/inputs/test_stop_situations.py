@@ -101,7 +101,8 @@ def test_log_counts_depth(enter, transform):
 
 
 @pytest.mark.parametrize(
-    "settings", [[], ["data.group=null"], ["data.group=null", "data.adjust={columns: pair, categorical: pair}"]]
+    "settings",
+    [["model.link=probit"], ["data.group=null"], ["data.group=null", "data.adjust={columns: pair, categorical: pair}"]],
 )
 def test_matched_pairs(enter, settings):
     enter("matched_pairs")
@@ -109,6 +110,14 @@ def test_matched_pairs(enter, settings):
     assert (
         "matched" in checks(error) and "70 sets that share 'pair'" in str(error) and "each with 1 event" in str(error)
     )
+
+
+def test_matched_pairs_are_compared_within_themselves(enter):
+    enter("matched_pairs")
+    run = fit("model.curves=false")
+    # Conditional logistic regression gives 2.0, with a standard error of 0.47.
+    assert run.spec.model.link == "conditional"
+    assert selected(run) == {"IL6"} and effect(run, "IL6") == pytest.approx(2.0, abs=0.47)
 
 
 def test_matched_pairs_as_differences(enter):
@@ -244,7 +253,7 @@ def test_init_neither_overrules_the_user_nor_guesses(enter):
     assert spec(config="verge.yaml").data.accept == ("counts",)
 
 
-@pytest.mark.parametrize("option", ["--column", "--predictors", "--group"])
+@pytest.mark.parametrize("option", ["--column", "--predictors", "--id"])
 def test_init_refuses_a_repeated_option(enter, option):
     enter("coded_site")
     result = command("init", "--predictors", "proteins.csv", "--response", "subjects.csv", option, "a", f"{option}=b")

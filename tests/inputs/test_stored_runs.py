@@ -10,7 +10,8 @@ import pytest
 from verge_cli import api
 from verge_cli.config.load import load_spec
 from verge_cli.errors import InputError
-from verge_cli.inputs.load import load_dataset, load_new
+from verge_cli.inputs.load import load_dataset
+from verge_cli.inputs.load_new import load_new
 from verge_cli.storage.read import read_chain
 
 CASE = Path(__file__).parents[1] / "data/cases/metaphlan_all_ranks"

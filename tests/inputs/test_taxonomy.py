@@ -12,7 +12,8 @@ from verge_cli.config.load import load_spec
 from verge_cli.config.write import dump_spec
 from verge_cli.errors import InputError
 from verge_cli.inputs.lineages import GENUS, distinct_names, is_lineage, lineage_text, parse_lineage
-from verge_cli.inputs.load import encode, load_dataset, load_new, prepare
+from verge_cli.inputs.load import encode, load_dataset, prepare
+from verge_cli.inputs.load_new import load_new
 from verge_cli.inputs.starter import start_config
 from verge_cli.posterior.run import Run
 from verge_cli.reporting.html.tables import result_tables

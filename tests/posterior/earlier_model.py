@@ -35,7 +35,9 @@ SHARED += ("noise_component", "subject_tails", "subject_scale", "joint_variance"
 class WholeProblem(Problem):
     """With a joint background, which three predictors are too few for."""
 
-    has_joint = True
+    @property
+    def _joint_parts(self):
+        return self.dataset.encoding.parts
 
 
 def dataset(x, y, grouped):

@@ -61,7 +61,7 @@ def close(example):
 
 
 def test_the_backgrounds_components_span_the_predictors(example):
-    rows = example.run.problem.background.rows
+    rows = example.run.problem.backgrounds.rows
     assert rows.T @ rows == pytest.approx(example.x @ example.x.T)
 
 

@@ -67,6 +67,7 @@ class Case:
     gaps: bool = False
     dose: bool = False
     centres: bool = False
+    tables: bool = False
 
     @property
     def a(self):
@@ -100,7 +101,9 @@ class Case:
 class _WithJoint(Problem):
     """A problem that has a joint background although its predictors are too few."""
 
-    has_joint = True
+    @property
+    def _joint_parts(self):
+        return self.dataset.encoding.parts
 
 
 def _dataset(inputs, y, **more):
@@ -168,14 +171,15 @@ def draw_structures(case, rng, count):
         graphs = [(None, known, None)] * 5000
         if case.graph == "learn":
             graphs = joint.draw_graphs(rng, len(graphs), P, joint.PRIORS["edge_probability"], 0.5, 0.0)
-        log_odds, edges = rng.choice(grid, len(graphs), p=weights / weights.sum()), np.array([g[1] for g in graphs])
-        included = (rng.random((len(graphs), P)) < expit(log_odds)[:, None]) | [False, False, case.forced]
-        b = B * np.minimum(2 * expit(case.a) / expit(log_odds), 1) ** 2
-        links = np.einsum("ri,rij,rj->r", included, 1.0 * edges, included)
+        log_odds = rng.choice(grid, (len(graphs), 1 + case.tables), p=weights / weights.sum())
+        each, edges = log_odds[:, [0, -1, -1]], np.array([g[1] for g in graphs])
+        included = (rng.random((len(graphs), P)) < expit(each)) | [False, False, case.forced]
+        b = B * np.minimum(2 * expit(case.a) / expit(each), 1) ** 2
+        links, log_odds = np.einsum("ri,rij,rj->r", b * included, 1.0 * edges, included), log_odds.squeeze()
         most = P * (P - 1) if case.graph == "learn" else known.sum()
         kept += [
             {"log_odds": log_odds[r], "included": included[r], "precision": graphs[r][0], "edges": edges[r]}
-            for r in np.flatnonzero(rng.random(len(graphs)) < np.exp(b * links - B * most))
+            for r in np.flatnonzero(rng.random(len(graphs)) < np.exp(links - B * most))
         ]
     return kept[:count]
 
@@ -208,6 +212,10 @@ class PlainModel:
             centre = Variable(name="centre", kind="categorical", levels=tuple("abcd"), is_group=True)
             encoding = dataset.encoding.model_copy(update={"adjust": (*dataset.encoding.adjust, centre)})
             dataset = replace(dataset, encoding=encoding, adjust=np.column_stack([dataset.adjust, CENTRE]))
+        if case.tables:
+            own = {"one": as_dataset(inputs[:, :1], inputs, LEVEL), "two": as_dataset(inputs[:, 1:P], inputs, LEVEL)}
+            encoding = dataset.encoding.model_copy(update={"tables": {name: own[name].encoding for name in own}})
+            dataset = replace(dataset, encoding=encoding)
         self.spec = spec or case.spec(dataset)
         if case.gaps:
             limits = np.where(np.arange(len(GAPS)), np.inf, DETECTION_LIMIT)
@@ -287,6 +295,10 @@ class PlainModel:
     def signal(self, drawn, columns):
         signal = drawn["weights"] @ columns.rows + drawn["small"] @ self.problem.background_rows
         return signal + (self.features * drawn["effects"][SUBJECT]).sum(axis=1) if self.case.grouped else signal
+
+    def small_variances(self, drawn):
+        """Return the variance of each linear background weight. Of two tables, the first has one predictor."""
+        return np.atleast_1d(drawn["background_variance"])[[0, -1, -1]][: len(self.problem.background_rows)]
 
     def subject_covariance(self, drawn):
         """Return the covariance of a subject's effects at a scale of 1. Curves that are off have a negligible one."""
@@ -372,8 +384,10 @@ class PlainModel:
         drawn["joint_variance"] = case.background * sometimes(
             rng, 0.25, 0, 2 * V if case.is_binary or case.has_cuts else V / 2
         )
-        drawn["background_variance"] = case.background * sometimes(rng, 0.25, 0, BACKGROUND_LIMIT)
-        drawn["small"] = np.sqrt(drawn["background_variance"]) * rng.standard_normal(len(problem.background_rows))
+        drawn["background_variance"] = case.background * sometimes(
+            rng, 0.25, 0, BACKGROUND_LIMIT, 2 if case.tables else None
+        )
+        drawn["small"] = np.sqrt(self.small_variances(drawn)) * rng.standard_normal(len(problem.background_rows))
         columns, extra = self.columns(drawn)
         drawn["weights"] = np.sqrt(columns.variances) * rng.standard_normal(len(columns.rows))
         drawn |= {"owners": columns.owners, "names": columns.names, "signal": self.signal(drawn, columns)}

@@ -96,15 +96,18 @@ def _of_terms(drawn):
         "theta": (logs[:, THETA:] + 0.6)[active].sum(),
         "jitter": ((logs[:P, JITTER] + 2) * (logs[:P, JITTER] != 0)).sum(),
     }
-    return found | {"log odds": drawn["log_odds"], "log odds by links": drawn["log_odds"] * found["links"]}
+    found["the tables' log odds together"] = np.ptp(drawn["log_odds"])
+    for table, own in enumerate(np.atleast_1d(drawn["log_odds"])):
+        found |= {f"log odds {table}": own, f"log odds {table} by links": own * found["links"]}
+    return found
 
 
 def _of_weights(model, drawn):
     owners, excess = drawn["owners"], drawn["weights"] ** 2 / drawn["variances"] - 1
     kinds = {"fixed": owners == FIXED, "joint": owners == JOINT, "terms'": owners >= 0}
     found = {f"{name} weights": excess[own].sum() for name, own in kinds.items()}
-    linear = drawn["background_variance"]
-    found |= {"linear weights": (drawn["small"] ** 2 / linear - 1).sum() if linear else 0}
+    linear = model.small_variances(drawn)
+    found |= {"linear weights": (drawn["small"][linear > 0] ** 2 / linear[linear > 0] - 1).sum()}
     found["first weight"] = drawn["weights"][:1].sum()
     if model.case.grouped:
         effects, scale = drawn["effects"], drawn["subject_scale"]
@@ -125,7 +128,8 @@ def statistics(model, drawn):
     found = _of_terms(drawn) | _of_weights(model, drawn)
     found |= {name: np.log(drawn[name]) for name in _POSITIVE if drawn.get(name)}
     for name in set(_SPIKED) & drawn.keys():
-        found |= {name: drawn[name], f"has {name}": drawn[name] != 0}
+        for table, own in enumerate(np.atleast_1d(drawn[name])):
+            found |= {f"{name} {table}": own, f"has {name} {table}": own != 0}
     found |= {"fit": np.arcsinh(model.fit(drawn) / 20), "signal": np.log(signal @ signal + 0.1)}
     found |= {"residual": np.log(residual @ residual), "mean residual": np.tanh(residual).mean()}
     found["residual by signal"] = np.tanh(residual) @ np.tanh(signal)

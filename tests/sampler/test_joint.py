@@ -23,6 +23,9 @@ CASES = {
     "cox-grouped-gaps": Case("cox", grouped=True, gaps=True),
     "centres": Case(centres=True, grouped=True, robust=True),
     "logit-centres": Case("logit", centres=True),
+    "tables": Case(tables=True, background=True, learns_sparsity=True),
+    "tables-grouped-gaps": Case("logit", tables=True, background=True, grouped=True, gaps=True),
+    "tables-learned-graph": Case(tables=True, graph="learn", learns_sparsity=True),
     "gaps": Case(gaps=True, robust=True, jitter=True, background=True),
     "dose": Case(dose=True, robust=True),
     "no-intercept": Case(robust=True, baseline="none", graph="none"),
@@ -32,7 +35,7 @@ CASES = {
     "paper-gaps": Case(preset="paper", likelihood="dense", gaps=True),
     "learned-graph-and-sparsity": Case(graph="learn", learns_sparsity=True),
 }
-QUICK = ("normal", "robust-grouped", "survival-jitter-forced", "logit", "counts", "ordinal", "cox", "paper")
+QUICK = ("normal", "robust-grouped", "survival-jitter-forced", "logit", "counts", "ordinal", "cox", "tables", "paper")
 
 
 def expected_proposals(case):

@@ -70,6 +70,7 @@ robust, jitter = on_regression(Case(robust=True), 400, 3), on_regression(Case(ji
 counts, gaps = on_regression(Case("count", robust=True), 2000, 3), on_regression(Case(gaps=True), 200)
 ordinal, cox = (on_regression(Case(family), 800, 3) for family in ("ordinal", "cox"))
 centres = on_regression(Case(centres=True), 800, 3)
+tables = on_regression(Case(tables=True, background=True, learns_sparsity=True), 1200)
 subjects = on_regression(Case(robust=True, grouped=True), 500, 3)
 ADDITIONS = [30, 30, 0, 0, 0, 0, 0]
 additions, bold = (only_moves(ADDITIONS, on_regression(Case(robust=True), *size)) for size in ((5000, 2), (16_000, 1)))
@@ -149,7 +150,8 @@ BUILDS = {
             Fault(PROPOSALS, "log_variance_prior(prior.variances[which], new[which])", "0.0", refining),
             Fault(PROPOSALS, "log_importance(prior, proposals, term, new)", "0.0", refinements),
             Fault(PROPOSALS, "new[TOGETHER] != values[TOGETHER]", "new[TOGETHER] > values[TOGETHER]", refining),
-            Fault(STEP, "chances.cumsum()", "chances.cumsum() ** 2", backgrounds),
+            Fault(STEP, "chances.cumsum(axis=1)", "chances.cumsum(axis=1) ** 2", backgrounds),
+            Fault(STEP, "rng.random((len(chances), 1))", "rng.random()", tables),
             Fault(SHARE, "math.log(variance)", "0.0", sharing),
             Fault(SHARE, "math.sqrt(noise / variance)", "1 / math.sqrt(variance)", sharing),
             Fault(NOISE, "log_variance_prior(prior, point.variance)", "0.0", terms),

@@ -25,9 +25,25 @@ def _times(context: click.Context, option: click.Parameter, values: tuple[str, .
         raise click.BadParameter("give numbers with commas between them, as in --times 12,24.") from None
 
 
+def _tables(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> Path | dict[str, Path]:
+    if len(values) == 1 and ("=" not in values[0] or Path(values[0]).exists()):
+        return Path(values[0])
+    tables = {name: Path(path) for name, equals, path in (value.partition("=") for value in values) if equals}
+    if len(tables) < len(values):
+        raise click.BadParameter("give each table once, with its name, as in --predictors taxa=counts.csv.")
+    return tables
+
+
 @click.command()
 @run_argument
-@click.option("--predictors", required=True, type=FILE, help="The new rows' predictors. Columns match by name.")
+@click.option(
+    "--predictors",
+    required=True,
+    multiple=True,
+    metavar="[TABLE=]FILE",
+    callback=_tables,
+    help="The new rows' predictors. Columns match by name. Repeat it for several tables.",
+)
 @click.option("--covariates", type=FILE, help="Their covariates, adjustments, group and exposure, if in another file.")
 @click.option("--response", type=FILE, help="Their response, to score the predictions.")
 @click.option(
@@ -44,7 +60,7 @@ def _times(context: click.Context, option: click.Parameter, values: tuple[str, .
 @table_options
 def predict(
     paths: tuple[Path, ...],
-    predictors: Path,
+    predictors: Path | dict[str, Path],
     covariates: Path | None,
     response: Path | None,
     method: str,

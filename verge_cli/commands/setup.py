@@ -89,7 +89,9 @@ class _Init(click.Command):
 @click.option("--covariate", metavar="NAME", multiple=True, help="A covariate's column. Repeat it, or use commas.")
 @click.option("--adjust", metavar="NAME", multiple=True, help="A column to adjust for, such as a batch. Likewise.")
 @click.option("--treatment", metavar="NAME", help="The column of a treatment or an exposure: levels, or a dose.")
-@click.option("--transform", type=click.Choice(["none", "clr", "log"]), help="For the predictors; clr suits counts.")
+@click.option(
+    "--transform", type=click.Choice(["none", "clr", "log", "presence"]), help="For the predictors; clr suits counts."
+)
 @click.option("--taxonomy", type=FILE, help="The features' lineages, if the table does not have them.")
 @click.option("--rank", metavar="RANK", help="Sum the features to this rank, such as genus.  [default: proposed]")
 @click.option("--family", type=click.Choice(FAMILIES), help="[default: by the response]")

@@ -27,6 +27,8 @@ _VARIABLE_KEYS = ("columns", "categorical", "numeric", "reference")
 
 
 Rank = Literal["phylum", "class", "order", "family", "genus", "species", "strain", "feature"]
+Transform = Literal["none", "clr", "log", "presence"]
+LOGARITHMS = ("clr", "log")
 # Codes for a missing value: one list for every column, or a list for each named column.
 MissingCodes = Names | dict[Name, Names]
 
@@ -71,8 +73,8 @@ class ResponseSpec(Source):
     levels: SomeNames | None = None
 
 
-class PredictorsSpec(Source):
-    """The `data.predictors` section: their table and columns, and how they are summed, filtered and transformed."""
+class TableSpec(Source):
+    """A table of predictors: its columns, and how they are summed, filtered and transformed."""
 
     columns: SomeNames | None = None
     exclude: Names = ()
@@ -82,11 +84,17 @@ class PredictorsSpec(Source):
     rank: Annotated[Rank, AnyCase] | None = None
     lineage_ranks: Names = ()
     cumulative: bool | None = None
-    transform: Annotated[Literal["none", "clr", "log"], AnyCase] = "none"
+    transform: Annotated[Transform, AnyCase] = "none"
     pseudocount: Annotated[float, Field(ge=0)] | None = None
     min_total: Annotated[float, Field(ge=0)] = 0.0
     min_abundance: Probability = 0.0
     min_prevalence: Probability = 0.0
+
+
+class PredictorsSpec(TableSpec):
+    """The `data.predictors` section, which is one table or else holds several by their names."""
+
+    tables: dict[Name, TableSpec] = {}
 
 
 class CovariatesSpec(Source):

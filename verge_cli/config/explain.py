@@ -33,7 +33,7 @@ def all_keys(section: type[BaseModel] = Spec) -> Iterator[str]:
     """Yield every config key in `section` and its subsections, in dotted form, such as "mcmc.draws"."""
     for name, field in section.model_fields.items():
         yield name
-        if inner := section_of(field.annotation):
+        if get_origin(field.annotation) is not dict and (inner := section_of(field.annotation)):
             yield from (f"{name}.{key}" for key in all_keys(inner))
 
 
@@ -44,6 +44,9 @@ def _locate(location: Key, section: type[BaseModel]) -> tuple[Key, type[BaseMode
     """
     for depth, part in enumerate(location):
         field = section.model_fields.get(str(part))
+        if field and get_origin(field.annotation) is dict and (inner := section_of(field.annotation)):
+            key, section = _locate(location[depth + 2 :], inner)
+            return (*location[: depth + 2], *key), section
         if field is None or get_origin(field.annotation) is dict:
             break
         if not (inner := section_of(field.annotation)):

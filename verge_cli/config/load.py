@@ -12,9 +12,10 @@ from verge_cli.config.data_spec import ROLES
 from verge_cli.config.document import parse_document, read_document
 from verge_cli.config.explain import explain
 from verge_cli.config.mistakes import Key, Mistake, Origin, refuse
-from verge_cli.config.paths import PATH_KEYS, section_at
+from verge_cli.config.paths import path_keys, section_at
 from verge_cli.config.rules import absent_files, contradictions
 from verge_cli.config.spec import Spec
+from verge_cli.config.tables import name_tables
 from verge_cli.errors import InputError
 
 
@@ -35,6 +36,7 @@ def load_spec(
         )
     values, mistakes = document.values, document.mistakes
     amend(values)
+    mistakes += name_tables(section_at(values, ("data", "")), document.lines)
     origin = Origin(path, document.lines, apply_overrides(values, overrides))
     if values.get("output") is None:
         values["output"] = f"runs/{path.stem}"
@@ -50,7 +52,8 @@ def spec_from_mapping(mapping: Mapping[str, Any], base: Path, overrides: Sequenc
     No table's file is required, since the tables may come as data frames. `overrides` are as in `load_spec`.
     """
     values = _copied(mapping)
-    return _validate(values, Path(base), Origin(overridden=apply_overrides(values, overrides)), [])
+    mistakes = list(name_tables(section_at(values, ("data", "")), {}))
+    return _validate(values, Path(base), Origin(overridden=apply_overrides(values, overrides)), mistakes)
 
 
 def _copied(value: Any) -> Any:
@@ -87,6 +90,7 @@ def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> frozens
                 section[name] = {}
             section = section[name]
         section[last] = _override_value(override, text.strip())
+        refuse(Origin(overridden=frozenset([key])), name_tables(section_at(values, ("data", "")), {}))
         keys.append(key)
     return frozenset(keys)
 
@@ -112,7 +116,11 @@ def _required(values: dict[str, Any]) -> Iterator[Mistake]:
     A key that is there but misspelt or misplaced is reported as such by the schema, and not also as missing.
     """
     examples = {"response": "{file: subjects.csv, column: age}"}
-    if not section_at(values, ("data", "")).get("treatment"):
+    if "tables" in (predictors := section_at(values, ("data", "predictors", ""))):
+        for name, table in section_at(predictors, ("tables", "")).items():
+            if isinstance(table, dict) and table.get("file") is None:
+                yield Mistake(("data", "predictors", "tables", name, "file"), "is required. Name the table's file.")
+    elif not section_at(values, ("data", "")).get("treatment"):
         examples["predictors"] = "predictors.csv"
     for role, example in examples.items():
         key, section = ("data", role, "file"), values
@@ -125,7 +133,7 @@ def _required(values: dict[str, Any]) -> Iterator[Mistake]:
 
 
 def _absolute_paths(values: dict[str, Any], base: Path, origin: Origin) -> Iterator[Mistake]:
-    for key in PATH_KEYS:
+    for key in path_keys(values):
         section = section_at(values, key)
         value = section.get(key[-1])
         if key[-1] == "graph" and isinstance(value, str) and value.lower() in ("learn", "none"):

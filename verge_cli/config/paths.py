@@ -8,13 +8,6 @@ from typing import Any
 from verge_cli.config.data_spec import ROLES
 from verge_cli.config.values import Key
 
-INPUT_KEYS: tuple[Key, ...] = (
-    *(("data", role, "file") for role in ROLES),
-    ("data", "predictors", "taxonomy"),
-    ("model", "graph"),
-    ("model", "known_edges"),
-)
-PATH_KEYS: tuple[Key, ...] = (*INPUT_KEYS, ("output",))
 _GRAPH_WORDS = ("learn", "none")
 
 
@@ -23,6 +16,20 @@ def section_at(values: Any, key: Key) -> Any:
     for part in key[:-1]:
         values = values.get(part) if isinstance(values, Mapping) else None
     return values if isinstance(values, dict) else {}
+
+
+def input_keys(values: Any) -> list[Key]:
+    """Return the keys that may name an input file, in a config that is given as nested dicts."""
+    key = ("data", "predictors", "tables")
+    tables = [key[:2], *((*key, name) for name in section_at(values, (*key, "")))]
+    others = [("data", role, "file") for role in ROLES if role != "predictors"]
+    files: list[Key] = [(*table, name) for table in tables for name in ("file", "taxonomy")]
+    return [*others, *files, ("model", "graph"), ("model", "known_edges")]
+
+
+def path_keys(values: Any) -> list[Key]:
+    """Return `input_keys` and that of the output folder."""
+    return [*input_keys(values), ("output",)]
 
 
 def relative_path(path: Path, folder: Path) -> str:
@@ -43,7 +50,7 @@ def _unmistakable(text: str) -> str:
 
 def _paths_in(values: dict[str, Any]) -> Iterator[tuple[Any, str | int]]:
     """Yield the section and the key of each path in a config that is in its JSON form."""
-    for key in PATH_KEYS:
+    for key in path_keys(values):
         section = section_at(values, key)
         if section.get(key[-1]) not in (None, *_GRAPH_WORDS):
             yield section, key[-1]

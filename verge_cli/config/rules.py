@@ -5,9 +5,11 @@ from pathlib import Path
 
 from verge_cli.common.files import absent_file
 from verge_cli.common.wording import article, listed, quoted
+from verge_cli.config.data_spec import LOGARITHMS
 from verge_cli.config.mistakes import Mistake, refuse
-from verge_cli.config.paths import INPUT_KEYS, section_at
+from verge_cli.config.paths import input_keys, section_at
 from verge_cli.config.spec import Spec
+from verge_cli.config.tables import table_mistakes
 from verge_cli.families import all_families, family_taking
 
 
@@ -75,8 +77,14 @@ def _one_role_each(spec: Spec) -> Iterator[Mistake]:
 
 def _columns(spec: Spec) -> Iterator[Mistake]:
     predictors, key = spec.data.predictors, ("data", "predictors")
-    if predictors.pseudocount is not None and predictors.transform == "none":
-        yield Mistake((*key, "pseudocount"), "has no use without a transform. Add transform: clr or log, or remove it.")
+    for place, table in (
+        (key, predictors),
+        *(((*key, "tables", name), one) for name, one in predictors.tables.items()),
+    ):
+        if table.pseudocount is not None and table.transform not in LOGARITHMS:
+            yield Mistake(
+                (*place, "pseudocount"), "has no use without a logarithm. Set transform: clr or log, or remove it."
+            )
     if both := sorted(set(predictors.exclude) & set(spec.model.always_include)):
         yield Mistake((*key, "exclude"), f"{listed(both)} is also in model.always_include. Remove it from one list.")
     if both := sorted(set(predictors.exclude) & set(predictors.keep)):
@@ -123,14 +131,14 @@ def _priors(spec: Spec) -> Iterator[Mistake]:
 
 def contradictions(spec: Spec) -> list[Mistake]:
     """Return a mistake for each setting that contradicts another, or that this model has no use for."""
-    rules = _response, _one_role_each, _columns, _treatment, _graph, _priors
+    rules = _response, _one_role_each, _columns, table_mistakes, _treatment, _graph, _priors
     return [mistake for rule in rules for mistake in rule(spec)]
 
 
 def absent_files(spec: Spec) -> Iterator[Mistake]:
     """Yield a mistake for each input file that the config names and that cannot be found."""
     values = spec.model_dump(include={"data", "model"})
-    for key in INPUT_KEYS:
+    for key in input_keys(values):
         path = section_at(values, key).get(key[-1])
         if isinstance(path, Path) and (reason := absent_file(path)):
             choices = " The choices are learn, none or a network's file." if key[-1] == "graph" else ""

@@ -18,7 +18,7 @@ _SHOWN_KEYS: dict[str, tuple[str, str]] = {
     "data.predictors.file": ("", "its numeric columns are the candidates for selection"),
     "data.predictors.exclude": ("[name]", "columns that are not predictors; or list those that are in `columns`"),
     "data.predictors.rank": ("genus", "sum features with lineages to this rank, from phylum to species"),
-    "data.predictors.transform": ("clr", "none, clr (for microbiome counts) or log"),
+    "data.predictors.transform": ("clr", "none, clr (for microbiome counts), log or presence"),
     "data.predictors.min_abundance": ("0.001", "drop features with a lower mean relative abundance"),
     "data.predictors.min_prevalence": ("0.1", "drop features present in a smaller share of the samples"),
     "data.covariates.file": ("subjects.csv", "by default the response's file"),

@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from verge_cli.config.paths import PATH_KEYS, relative_path, section_at
+from verge_cli.config.paths import path_keys, relative_path, section_at
 from verge_cli.config.rules import unused_priors
 from verge_cli.config.spec import Spec
 
@@ -29,10 +29,12 @@ def spec_values(spec: Spec, folder: Path, defaults: bool = True) -> dict[str, An
     values = spec.model_dump(
         exclude_none=True, exclude_defaults=not defaults, exclude={"priors": set(unused_priors(spec))}
     )
-    for key in PATH_KEYS:
+    for key in path_keys(values):
         section = section_at(values, key)
         if isinstance(section.get(key[-1]), Path):
             section[key[-1]] = relative_path(section[key[-1]], folder)
+    if not spec.data.predictors.tables:
+        section_at(values, ("data", "predictors", "")).pop("tables", None)
     for name, source in values.get("data", {}).items():
         if isinstance(source, dict) and "file" in source:
             values["data"][name] = {"file": source["file"]} | source

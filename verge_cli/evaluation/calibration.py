@@ -49,4 +49,4 @@ def ordinal_regression(train: Dataset, test: Dataset, x: Floats, new: Floats, in
 
 
 # By `Family.lasso_loss`. For these families a comparator is fitted to the latent form's rough signal.
-CALIBRATIONS = {"counts": count_regression, "ordinal": ordinal_regression}
+CALIBRATIONS = {"counts": count_regression, "levels": ordinal_regression}

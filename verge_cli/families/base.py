@@ -312,7 +312,7 @@ class Family(ABC):
 
     # Simulation and comparison
 
-    lasso_loss: Literal["squared", "logistic", "counts", "ordinal"] = "squared"
+    lasso_loss: Literal["squared", "logistic", "counts", "levels"] = "squared"
     targets = Targets()  # What a simulation aims for, unless it is given other targets.
     simulated_columns: Mapping[str, str] = {"column": "y"}  # `data.response` in a simulation's config.
     largest_simulated_scale = np.inf

@@ -60,7 +60,7 @@ class Ordinal(Family):
     scores = (LOG_SCORE, _STEPS, COVERAGE)
     ratio = Ratio("odds_ratio", "Odds ratio", "odds")
     fit_figure = "levels"
-    lasso_loss = "ordinal"
+    lasso_loss = "levels"
     targets = Targets(levels=4)
 
     def suits(self, column: ResponseColumn) -> bool:

@@ -1,12 +1,13 @@
 """The prepared data, and the constants that prepared it."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from verge_cli.common.arrays import Bools, Floats, Ints
+from verge_cli.config.data_spec import LOGARITHMS, Transform
 from verge_cli.errors import Note
 from verge_cli.families.response import Labels, Response
 
@@ -57,6 +58,14 @@ class Taxa(Frozen):
     unplaced_are_taxa: bool = False
 
 
+class Part(NamedTuple):
+    """One table of predictors: its name, its own encoding, and its predictors' positions among those of all tables."""
+
+    name: str
+    encoding: "Encoding"
+    columns: slice
+
+
 class Encoding(Frozen):
     """The variables' names, and every constant that is needed to prepare new data as the training data were.
 
@@ -67,6 +76,8 @@ class Encoding(Frozen):
     composition: under clr, the features whose geometric mean is the denominator of the log ratios.
     adjust: the adjustment variables, then the groupings other than the subjects, and last any treatment.
     group, groups: the name of the subjects' column, and the subjects in the training data.
+    tables: if there are several tables of predictors, the encoding of each alone, by its name. Those then hold the
+    transforms and the taxa, and `predictors` lists the predictors of all of them in turn.
     """
 
     response: str
@@ -79,7 +90,7 @@ class Encoding(Frozen):
     predictors: tuple[str, ...]
     means: tuple[float, ...]
     sds: tuple[float, ...]
-    transform: Literal["none", "clr", "log"] = "none"
+    transform: Transform = "none"
     pseudocount: float = 0.0
     composition: tuple[str, ...] = ()
     covariates: tuple[Variable, ...] = ()
@@ -89,12 +100,30 @@ class Encoding(Frozen):
     groups: tuple[str, ...] = ()
     offset: str | None = None
     taxa: Taxa | None = None
+    tables: dict[str, "Encoding"] = {}
+
+    @property
+    def is_logged(self) -> bool:
+        """Return whether one table's transform takes logarithms."""
+        return self.transform in LOGARITHMS
+
+    @property
+    def parts(self) -> list[Part]:
+        """Return the tables of predictors. If the config has only one, its name is empty."""
+        tables = self.tables or {"": self}
+        ends = np.cumsum([0, *(len(table.predictors) for table in tables.values())]).tolist()
+        return list(map(Part, tables, tables.values(), map(slice, ends, ends[1:])))
+
+    def part_of(self, predictor: int) -> Part:
+        """Return the table that has the predictor at this position."""
+        return next(part for part in self.parts if predictor < part.columns.stop)
 
     @property
     def lineages(self) -> tuple[str, ...]:
-        """Return each predictor's lineage, or an empty tuple if the features were not summed to taxa."""
-        known = dict(self.taxa.lineages) if self.taxa else {}
-        return tuple(known.get(name, "") for name in self.predictors) if known else ()
+        """Return each predictor's lineage, or an empty tuple if no features were summed to taxa."""
+        known = [(table, dict(table.taxa.lineages) if table.taxa else {}) for _, table, _ in self.parts]
+        lineages = tuple(own.get(name, "") for table, own in known for name in table.predictors)
+        return lineages if any(own for _, own in known) else ()
 
     @property
     def adjustments(self) -> tuple[Variable, ...]:
@@ -135,7 +164,7 @@ class Dataset:
     training rows those cells hold the single imputation of `Imputation.best_guess`.
     limits: (M,) the detection limit that each such cell is below, coded as its column is. It is inf if the value is
     simply missing, and -inf if the limit was not given.
-    centres: (n,) under clr with `missing: impute`, each row's mean logarithm.
+    centres: (n,) under clr with `missing: impute`, each row's mean logarithm. With T tables its shape is (n, T).
     """
 
     encoding: Encoding
@@ -181,7 +210,8 @@ class Dataset:
     def without_predictors(self) -> "Dataset":
         """Return the same rows with only the covariates, the adjustment variables and any treatment."""
         none = dict.fromkeys(("predictors", "means", "sds", "composition"), ())
-        encoding = self.encoding.model_copy(update=none | {"transform": "none", "pseudocount": 0.0, "taxa": None})
+        plain = {"transform": "none", "pseudocount": 0.0, "taxa": None, "tables": {}}
+        encoding = self.encoding.model_copy(update=none | plain)
         rest = replace(self, encoding=encoding, x=self.x[:, :0], network=None, missing=None, limits=None, centres=None)
         if self.missing is None or self.limits is None or not (kept := self.missing[:, 1] >= self.x.shape[1]).any():
             return rest

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from verge_cli.common.arrays import Bools, Floats, Ints
-from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.dataset import Dataset, Encoding
 
 # Differences this small are the rounding error of standardising.
 _ROUNDING = 1e-9
@@ -38,16 +38,15 @@ class Dependence(NamedTuple):
     scores: Floats
 
 
-def _zeros(dataset: Dataset) -> tuple[Bools, Floats] | None:
-    """Return which counts were 0, shape (n, P), and each sample's lowest log ratio, shape (n,).
+def _zeros(encoding: Encoding, x: Floats) -> tuple[Bools, Floats] | None:
+    """Return which of a table's counts were 0, shape (n, P), and each sample's lowest log ratio, shape (n,).
 
     Return None unless the predictors had zeros and the clr transform. All of a sample's zeros have its lowest ratio,
     which differs between samples, so ranking them as they are would make rare predictors correlate.
     """
-    encoding = dataset.encoding
     if encoding.transform != "clr" or not encoding.pseudocount:
         return None
-    ratios = dataset.x * encoding.sds + encoding.means
+    ratios = x * encoding.sds + encoding.means
     floor = ratios.min(axis=1)
     lowest = ratios < floor[:, None] + _ROUNDING
     return lowest & (lowest.sum(axis=1, keepdims=True) > 1), floor
@@ -140,12 +139,14 @@ def dependence(dataset: Dataset) -> Dependence:
 
     A subject's rows share one unit of weight, since repeats say little more about how the predictors are connected.
     """
-    x, n, group = dataset.x, len(dataset.x), dataset.group
+    x, n, group = dataset.x.copy(), len(dataset.x), dataset.group
     weight = np.ones(n) if group is None else 1 / np.sqrt(np.bincount(group)[group])
     more = []
-    if zeros := _zeros(dataset):
-        # The lowest ratio falls as a sample's depth rises, which makes every rare feature more likely to be seen.
-        x, more = np.where(zeros[0], -np.inf, x), [zeros[1]]
+    for _, encoding, own in dataset.encoding.parts:
+        if zeros := _zeros(encoding, x[:, own]):
+            x[:, own][zeros[0]] = -np.inf
+            # The lowest ratio falls as a sample's depth rises, which makes every rare feature more likely to be seen.
+            more.append(zeros[1])
     scorer, (original, sign) = _Scorer(_basis(dataset, more, weight), weight), _originals(x)
     residuals = np.zeros(x.shape[::-1])
     for j in np.flatnonzero(original == np.arange(len(original))):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.inputs.dataset import Dataset, Encoding
+from verge_cli.inputs.dataset import Dataset, Encoding, Part
 from verge_cli.inputs.lineages import Taxon, is_lineage, parse_lineage
 
 # A cluster is a candidate if the mean absolute correlation between its two halves is at least this.
@@ -45,13 +45,13 @@ def _taxa(encoding: Encoding) -> Sequence[Taxon]:
     return genera if 2 * sum(map(bool, genera)) >= len(genera) else []
 
 
-def _by_taxonomy(encoding: Encoding) -> Iterator[Group]:
-    """Yield each taxon with several predictors. Of taxa with the same members, the lowest gives the name."""
-    taxa, under = _taxa(encoding), dict[Taxon, list[int]]()
-    for j, taxon in enumerate(taxa):
+def _by_taxonomy(part: Part) -> Iterator[Group]:
+    """Yield each taxon with several of a table's predictors. Of taxa with the same members, the lowest names them."""
+    taxa, under = _taxa(part.encoding), dict[Taxon, list[int]]()
+    for j, taxon in enumerate(taxa, part.columns.start):
         for depth in (depth for depth, name in enumerate(taxon) if name):
             under.setdefault(taxon[: depth + 1], []).append(j)
-    names = {tuple(under[taxon]): taxon[-1] for taxon in sorted(under, key=len)}
+    names = {tuple(under[taxon]): f"{part.name}:" * bool(part.name) + taxon[-1] for taxon in sorted(under, key=len)}
     # Log ratios sum to 0, so a taxon that holds every predictor has no effect of its own.
     return (Group(np.array(one), np.ones(len(one)), name) for one, name in names.items() if 1 < len(one) < len(taxa))
 
@@ -81,5 +81,8 @@ def _by_correlation(x: Floats, response: Floats) -> Iterator[Group]:
 def candidate_groups(dataset: Dataset, response: Floats) -> list[Group]:
     """Return every predictor alone, then the taxa, then the clusters. `response` is on the scale of the effects."""
     alone = [Group(np.array([j]), np.ones(1)) for j in range(dataset.x.shape[1])]
-    groups = (*_by_taxonomy(dataset.encoding), *_by_correlation(dataset.x, response))
+    groups = (
+        *(taxon for part in dataset.encoding.parts for taxon in _by_taxonomy(part)),
+        *_by_correlation(dataset.x, response),
+    )
     return alone + [group for group in groups if len(group.members) <= MOST_MEMBERS]

@@ -2,7 +2,8 @@
 
 It stands for many small curves and interactions. Its components are the leading eigenvectors of a Gaussian kernel on
 the predictors, less the multiple of the linear kernel that fits it best. Each has a standard-normal weight, and
-together they have the variance joint_variance.
+together they have the variance joint_variance. With several tables of predictors, each has its own components, and
+they share that variance.
 """
 
 from dataclasses import dataclass, replace

@@ -10,6 +10,7 @@ from verge_cli.families.base import Family
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.background import variance_limit
 from verge_cli.model.matching import with_matching
+from verge_cli.model.priors import usual_log_odds
 from verge_cli.model.problem import latent_form
 
 ARTICLE_GRAPH = {"nu0": 0.05, "nu1": 5.0, "graph_lambda": 1.0}
@@ -39,10 +40,11 @@ def _paper() -> dict[str, Any]:
 def _default(predictors: int, v: float) -> dict[str, Any]:
     """Return the default priors, scaled by the response's variance v so that no probability depends on its units.
 
-    Heavier tails on the effects' variances would overfit a binary response that is nearly separated.
+    predictors: how many the narrowest table has. Heavier tails on the effects' variances would overfit a binary
+    response that is nearly separated.
     """
     return {
-        "a": math.log(min(0.06, 6 / max(predictors, 1))),
+        "a": usual_log_odds(predictors),
         "b": "auto",
         "covariate_probability": 0.15,
         "constant_precision": Gamma(shape=1, rate=0.01 * v),
@@ -93,12 +95,13 @@ def fill_presets(spec: Spec, dataset: Dataset) -> Spec:
     spec = spec.model_copy(update={"model": spec.model.model_copy(update=_open_parts(spec, family, dataset))})
     if spec.model.noise == "robust" and not family.may_be_robust:
         raise InputError(f"model.noise: {article(family.title)} response has no noise to be robust to. Remove the key.")
-    preset = _paper() if spec.model.preset == "paper" else _default(predictors, latent_form(spec, dataset).variance)
+    narrowest = min(len(part.encoding.predictors) for part in dataset.encoding.parts)
+    preset = _paper() if spec.model.preset == "paper" else _default(narrowest, latent_form(spec, dataset).variance)
     open_values = {
         key: value for key, value in (_graph(spec, predictors) | preset).items() if getattr(spec.priors, key) is None
     }
     if spec.model.background and spec.priors.background_limit is None:
-        open_values["background_limit"] = variance_limit(dataset.x, latent_form(spec, dataset))
+        open_values["background_limit"] = variance_limit(dataset, latent_form(spec, dataset))
     if spec.model.graph == "none":
         open_values["b"] = 0.0
     priors = spec.priors.model_copy(update=open_values)

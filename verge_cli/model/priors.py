@@ -38,6 +38,7 @@ class Prior(NamedTuple):
     """The hyperparameters of the regression's prior.
 
     a, b: the Markov random field's log odds of inclusion, and its coupling between neighbours.
+    tables: (P,) each predictor's table. shifts: (T,) what each table adds to a, which is that of the narrowest.
     forced: (P + 1,) the predictors that are always included, and whether there is a varying baseline.
     alpha: (terms, K + 1) the prior probability that each entry of each term's θ is above 0.
     together: the prior probability that a term's variables act together.
@@ -47,6 +48,8 @@ class Prior(NamedTuple):
 
     a: float
     b: float
+    tables: Ints
+    shifts: Floats
     forced: Bools
     alpha: Floats
     together: float
@@ -70,6 +73,11 @@ def make_network(edges: Ints | None, predictors: int) -> Network:
     return Network(start.astype(np.int64), target[np.argsort(source, kind="stable")])
 
 
+def usual_log_odds(predictors: int) -> float:
+    """Return the default a for a table of so many predictors, under which about 6% are included, or 6 at most."""
+    return math.log(min(0.06, 6 / max(predictors, 1)))
+
+
 def make_prior(problem: Problem) -> Prior:
     """Return the prior of a problem whose spec has been through `fill_presets`. A `b` of "auto" counts as 0.
 
@@ -84,9 +92,12 @@ def make_prior(problem: Problem) -> Prior:
 
     jitter = variance("jitter_precision") if problem.has_jitter else VariancePrior(1.0, 0.0)
     noise = variance("noise_variance") if priors["noise_variance"] else VariancePrior(-1.0, _LEAST_NOISE * v, 1 / v)
+    usual = np.array([usual_log_odds(len(part.encoding.predictors)) for part in problem.dataset.encoding.parts])
     return Prior(
         a=float(priors["a"]),
         b=0.0 if priors["b"] == "auto" else float(priors["b"]),
+        tables=problem.tables,
+        shifts=usual - usual.max(),
         forced=problem.forced,
         alpha=problem.modification_probability,
         together=1.0 if problem.uses_kernel else TOGETHER_PROBABILITY,
@@ -135,4 +146,4 @@ def count_links(network: Network, included: Bools, term: int) -> int:
 @inner
 def inclusion_log_odds(prior: Prior, network: Network, included: Bools, term: int) -> float:
     """Return the Markov random field's log odds that one predictor is included, given the others."""
-    return prior.a + 2 * prior.b * count_links(network, included, term)
+    return prior.a + prior.shifts[prior.tables[term]] + 2 * prior.b * count_links(network, included, term)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from verge_cli.config.spec import Spec
 from verge_cli.families.base import Family
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response
-from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.dataset import Dataset, Part
 from verge_cli.kernels import Kernel, get_kernel
-from verge_cli.model.background import Background
+from verge_cli.model.background import Backgrounds
 from verge_cli.model.confounders import find_confounders
 from verge_cli.model.covariates import Covariates, make_covariates, own_value
 from verge_cli.model.fixed import FixedColumns
@@ -225,29 +225,46 @@ class Problem:
         return self.spec.priors.jitter_precision is not None
 
     @cached_property
-    def background(self) -> Background:
-        """Return the principal components of the linear background. Use it only for a model that has one."""
-        return Background.build(self.dataset.x)
+    def tables(self) -> Ints:
+        """Return the number of the table that each predictor is in, shape (P,)."""
+        sizes = [len(part.encoding.predictors) for part in self.dataset.encoding.parts]
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def by_table(self, values: Any) -> Any:
+        """Return a copy of a parameter that each table has, as it is stored: an array (T,), or a number for one."""
+        count = len(self.dataset.encoding.tables)
+        return np.array(np.broadcast_to(values, count), np.float64) if count else float(np.ravel(values)[0])
+
+    @cached_property
+    def backgrounds(self) -> Backgrounds:
+        """Return the tables' linear backgrounds. Use them only for a model that has them."""
+        return Backgrounds(self.dataset)
+
+    @cached_property
+    def _joint_parts(self) -> list[Part]:
+        parts = self.dataset.encoding.parts if self.spec.model.background else []
+        return [part for part in parts if len(part.encoding.predictors) >= FEWEST_PREDICTORS]
 
     @property
     def has_joint(self) -> bool:
         """Return whether the model has a joint background, which needs `model.background` and enough predictors."""
-        return bool(self.spec.model.background) and self.predictors >= FEWEST_PREDICTORS
+        return bool(self._joint_parts)
 
     @cached_property
-    def joint(self) -> Joint:
-        """Return the components of the joint background. Use it only for a model that has one."""
-        return Joint.build(self.dataset.x)
+    def joints(self) -> list[tuple[Part, Joint]]:
+        """Return each table that has enough predictors for a joint background, with its components of that."""
+        return [(part, Joint.build(self.dataset.x[:, part.columns])) for part in self._joint_parts]
 
     @cached_property
     def joint_rows(self) -> Floats:
         """Return the joint background's components at the training rows, shape (m, n). m is 0 if there is none."""
-        return self.joint.at(self.dataset.x) if self.has_joint else np.empty((0, len(self.dataset.x)))
+        x = self.dataset.x
+        return np.vstack([np.empty((0, len(x))), *(joint.at(x[:, part.columns]) for part, joint in self.joints)])
 
     @property
     def background_rows(self) -> Floats:
-        """Return the linear background's components at the training rows, shape (r, n). r is 0 if there is none."""
-        return self.background.rows if self.spec.model.background else np.empty((0, len(self.dataset.x)))
+        """Return the linear backgrounds' components at the training rows, shape (r, n). r is 0 if there is none."""
+        return self.backgrounds.rows if self.spec.model.background else np.empty((0, len(self.dataset.x)))
 
     @property
     def background_limits(self) -> Floats:

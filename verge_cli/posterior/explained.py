@@ -22,7 +22,8 @@ def shares(drawn: Drawn) -> dict[str, Floats]:
     """Return each part's share in some of the thinned draws, and last their total.
 
     The parts are covariates, with the adjustment variables; treatment; predictors; and subjects, with any other
-    groupings. All but the first are there only if the model has them. Missing inputs are at their best guesses.
+    groupings. Several tables follow the predictors, whose share they split. All but the first are there
+    only if the model has them. Missing inputs are at their best guesses.
     """
     problem, dataset, found = drawn.problem, drawn.problem.dataset, []
     positions = drawn.positions[evenly(len(drawn.positions), max(CELLS // (4 * len(dataset.x)), _FEWEST_DRAWS))]
@@ -40,7 +41,13 @@ def shares(drawn: Drawn) -> dict[str, Floats]:
             variance = fitted.var(axis=1) + (problem.latent.value - fitted).var(axis=1)
         covariances = np.array([(part * centred).mean(axis=1) for part in (*parts.values(), centred)])
         found.append(covariances / variance)
-    return dict(zip((*parts, "total"), np.hstack(found), strict=True))
+    each, tables = dict(zip((*parts, "total"), np.hstack(found), strict=True)), list(dataset.encoding.tables)
+    if not tables:
+        return each
+    before = list(each)[: list(each).index(tables[0])]
+    return (
+        {name: each[name] for name in before} | {"predictors": np.sum([each[name] for name in tables], axis=0)} | each
+    )
 
 
 def share_bands(drawn: Drawn, interval: float) -> dict[str, Band]:

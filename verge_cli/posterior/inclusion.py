@@ -174,7 +174,7 @@ class Inclusion:
         """
         if not (self.problem.spec.model.background and self.draws.has_weights and len(predictors)):
             return np.zeros(len(self.draws))
-        variance = self.draws.background_variance * self.problem.background.unseen(predictors, weights[None])
+        variance = self.problem.backgrounds.unseen(self.draws.background_variance, predictors, weights[None])[:, 0]
         return np.sqrt(variance) * np.random.default_rng(predictors).standard_normal(len(variance))
 
     def average_effects(self, terms: Ints, interval: float) -> Band:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.inputs.load import load_new
+from verge_cli.inputs.load_new import load_new
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.notices import Notify
 from verge_cli.posterior.selection import Rule

@@ -133,7 +133,8 @@ class Run(Chains):
         """Return the share of the response's variance that each part of the model explains in the training rows.
 
         The columns are part, share, lower and upper. The parts are covariates (with any adjustment variables),
-        then treatment, predictors and subjects if the model has them, and last their total.
+        then treatment, predictors and subjects if the model has them, and last their total. Several tables of
+        predictors each have a row too, and those add up to the predictors'.
         """
         rows = [(part, *map(float, band)) for part, band in share_bands(self.whole, interval).items()]
         return _frame(rows, columns=["part", "share", "lower", "upper"])
@@ -163,7 +164,8 @@ class Run(Chains):
     def ppi(self, threshold: float | None = None, fdr: float | None = None) -> "DataFrame":
         """Return each predictor's posterior inclusion probability, and whether `threshold` or `fdr` selects it.
 
-        The columns are predictor, ppi, mcse and selected, and lineage if the predictors are taxa.
+        The columns are predictor, ppi, mcse and selected, then lineage if the predictors are taxa, and table if there
+        are several.
         """
         return _frame(selection_tables.predictors(self.inclusion, Rule(threshold, fdr)))
 
@@ -339,7 +341,7 @@ class Run(Chains):
 
     def new_data(
         self,
-        predictors: "Location | DataFrame",
+        predictors: "Location | DataFrame | Mapping[str, Location | DataFrame]",
         covariates: "Location | DataFrame | None" = None,
         response: "Location | DataFrame | None" = None,
         method: str = "average",
@@ -348,7 +350,8 @@ class Run(Chains):
     ) -> Dataset:
         """Return new rows for `predict`, prepared as the training data were. Each table is a path or a data frame.
 
-        predictors: the new rows' predictors. One that `method` does not use may be absent.
+        predictors: the new rows' predictors. One that `method` does not use may be absent. With several tables, give a
+        mapping from their names, or one table that has the columns of all.
         covariates: their covariates, and any adjustment variables, group and exposure.
         response: their observed response, which `score` needs.
         method: the method that will be given to `predict`.

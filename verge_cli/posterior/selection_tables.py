@@ -25,13 +25,15 @@ def _covariate_names(inclusion: Inclusion) -> np.ndarray:
 
 def predictors(inclusion: Inclusion, rule: Rule) -> Columns:
     """Return the columns of `Run.ppi`, with a row for each predictor."""
-    lineages = inclusion.problem.dataset.encoding.lineages
+    encoding = inclusion.problem.dataset.encoding
+    lineages, tables = encoding.lineages, np.array(list(encoding.tables), dtype=object)
     return {
         "predictor": term_names(inclusion)[:-1],
         "ppi": inclusion.probability[:-1],
         "mcse": inclusion.error[:-1],
         "selected": inclusion.selected(rule),
         **({"lineage": np.array(lineages, dtype=object)} if lineages else {}),
+        **({"table": tables[inclusion.problem.tables]} if len(tables) else {}),
     }
 
 

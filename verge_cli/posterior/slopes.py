@@ -22,10 +22,9 @@ def sample_of(chains: Sequence[Draws], count: int = SAMPLED_DRAWS) -> list[Draws
     return [chain.take(evenly(len(chain), -(-count * len(chain) // total))) for chain in chains]
 
 
-def small_effects(problem: Problem, draws: Draws, positions: Ints, predictors: Ints | slice = slice(None)) -> Floats:
+def small_effects(problem: Problem, draws: Draws, positions: Ints, predictors: Ints) -> Floats:
     """Return these predictors' stored effects in the linear background, shape (positions, predictors)."""
-    weights, x = draws.background_weights[positions], problem.dataset.x
-    return weights[:, predictors] if x.shape[1] <= len(x) else weights @ x[:, predictors]
+    return problem.backgrounds.stored_slopes(draws.background_weights[positions], predictors)
 
 
 def whole_slopes(inclusion: Inclusion, positions: Ints, predictors: Ints) -> Floats:

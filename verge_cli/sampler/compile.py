@@ -72,7 +72,7 @@ def _build_rest() -> None:
     SubjectMoves(problem, regression.prior, regression.approximation, state, regression.extra).run(rng, tally)
     whiten(problem, regression.approximation)
     subject_prior(problem, state.shared, state.effects, regression.approximation.subject_scale)
-    grid_weights(Field(regression.setup.grid, chain.network, regression.prior.forced), state.terms)
+    grid_weights(Field(regression.setup.grid, chain.network, regression.prior.forced, problem.tables), state.terms)
     Factor.build(problem.covariates, np.ones(2)).at(problem.dataset.z)
     mixture_quantiles(
         np.zeros((1, 2)),

@@ -135,7 +135,9 @@ def _encoding_differences(old: Dataset, new: Dataset) -> Iterator[str]:
     for first, second in zip(before.covariates + before.adjust, after.covariates + after.adjust, strict=True):
         if not _same(first.model_dump(), second.model_dump()):
             yield f"the units or levels of {first.name}"
+    if [(one.name, one.columns) for one in before.parts] != [(one.name, one.columns) for one in after.parts]:
+        yield "the tables that the predictors are in"
     if before.lineages != after.lineages:
         yield "the lineages of the predictors"
-    seen = {"means", "sds", "covariates", "adjust", "taxa"}
+    seen = {"means", "sds", "covariates", "adjust", "taxa", "tables"}
     yield from _differences(before.model_dump(exclude=seen), after.model_dump(exclude=seen))

@@ -165,7 +165,7 @@ def outlier(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """
     matrix, is_logged = typed.matrix, spec.data.predictors.transform != "none"
     # Counts need a transform first, which tames their tails.
-    suspects = _suspects(matrix.x, is_logged)
+    suspects = [] if spec.data.predictors.transform == "presence" else _suspects(matrix.x, is_logged)
     suspects = [] if suspects and not is_logged and are_library_counts(matrix.x, False) else suspects
     columns = [(matrix.column(at), matrix.x[:, at], is_logged, len(matrix.names)) for at in suspects]
     columns += [(one, one.numbers(), False, 1) for one in _numeric_variables(typed)]

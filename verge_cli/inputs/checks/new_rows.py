@@ -99,7 +99,7 @@ def _in_own_units(rows: Dataset, coded: Floats) -> Floats:
     variables, count = (*encoding.covariates, *encoding.adjust), len(encoding.predictors)
     x = coded[:count] * encoding.sds + encoding.means
     others = [one.low + value * (one.high - one.low) for one, value in zip(variables, coded[count:], strict=True)]
-    return np.array([*(x if encoding.transform == "none" else np.exp(x)), *others])
+    return np.array([*(np.exp(x) if encoding.is_logged else x), *others])
 
 
 def _on_another_scale(rows: NewSamples) -> Bools:
@@ -123,13 +123,13 @@ def scale(rows: NewSamples, spec: Spec) -> Iterator[Stop]:
     raw, encoding = rows.raw, rows.new.encoding
     harm, advice = "Predictions from them would be wrong.", "Give them in the training data's units, untransformed."
     advice = advice if encoding.transform != "none" else "Give them in the training data's units."
-    if shift := _shift(rows, spec):
+    if shift := encoding.transform != "presence" and _shift(rows, spec):
         how = "larger" if shift > 0 else "smaller"
         cause = f"The values in {raw.origin} are much {how} than the training data's, and seem to be on another scale."
         yield Stop(f"{cause} {harm}", advice=advice)
     # A predictor that is 0 throughout is 0 in any units.
     present = {name for name, values in zip(raw.predictors, raw.x.T, strict=True) if values.any() and not shift}
-    kinds = ["numeric" if name in present else "" for name in encoding.predictors]
+    kinds = ["numeric" if name in present and encoding.transform != "presence" else "" for name in encoding.predictors]
     kinds += [variable.kind for variable in (*encoding.covariates, *encoding.adjust)]
     found = _on_another_scale(rows) & (np.array(kinds) == "numeric")
     if names := [encoding.inputs[at] for at in np.flatnonzero(found)]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.common.wording import counted, listed, quoted
+from verge_cli.config.data_spec import LOGARITHMS
 from verge_cli.config.spec import Spec
 from verge_cli.inputs.checks.stop import Stop
 from verge_cli.inputs.transform.amounts import are_intensities, are_whole
@@ -77,7 +78,7 @@ def are_library_counts(x: Floats, is_logged: bool) -> bool:
 def counts(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if counts from libraries of different sizes have no transform, or only `log`."""
     matrix, transform = typed.matrix, spec.data.predictors.transform
-    if transform != "clr" and are_library_counts(matrix.x, transform == "log"):
+    if transform in ("none", "log") and are_library_counts(matrix.x, transform == "log"):
         totals = matrix.x.sum(axis=1)
         how = "transform: log leaves" if transform == "log" else "Using them as they are leaves"
         cause = (
@@ -126,7 +127,7 @@ def logged(typed: Typed, spec: Spec) -> Iterator[Stop]:
     They are small fractions, each feature's in a narrow band with no long upper tail, and they are not shares.
     """
     matrix, transform = typed.matrix, spec.data.predictors.transform
-    if transform == "none" or matrix.range[1] > _LARGEST_LOG or _are_counted(x := _probe(matrix.x)):
+    if transform not in LOGARITHMS or matrix.range[1] > _LARGEST_LOG or _are_counted(x := _probe(matrix.x)):
         return
     varied = ((x > 0).sum(axis=0) >= _FEWEST_ROWS) & (np.where(x > 0, x, np.inf).min(axis=0) < x.max(axis=0))
     seen, totals = np.where(x > 0, x, np.nan)[:, varied], x.sum(axis=1)

@@ -28,7 +28,8 @@ def _shifts(rows: Dataset) -> Floats:
     """
     shifts = np.zeros((len(rows.x), rows.x.shape[1] + rows.z.shape[1] + rows.adjust.shape[1]))
     if rows.centres is not None:
-        shifts[:, : rows.x.shape[1]] = rows.centres[:, None] / np.array(rows.encoding.sds)
+        for part, centres in zip(rows.encoding.parts, np.atleast_2d(rows.centres.T), strict=True):
+            shifts[:, part.columns] = centres[:, None] / np.array(part.encoding.sds)
     return shifts
 
 
@@ -43,11 +44,9 @@ def _missing_cells(rows: Dataset) -> tuple[Ints, Floats]:
 def _floors(training: Dataset) -> Floats:
     """Return the coded value of a true 0 in each column, shape (V,), or -inf for a predictor on a log scale."""
     encoding = training.encoding
-    zeros = (
-        -np.divide(encoding.means, encoding.sds)
-        if encoding.transform == "none"
-        else np.full(len(encoding.sds), -np.inf)
-    )
+    zeros = -np.divide(encoding.means, encoding.sds)
+    for part in (part for part in encoding.parts if part.encoding.is_logged):
+        zeros[part.columns] = -np.inf
     return np.append(zeros, [-v.low / (v.high - v.low) for v in (*encoding.covariates, *encoding.adjust)])
 
 

@@ -120,6 +120,11 @@ def check_features(spec: Spec, table: Table, taxa: Collection[str]) -> None:
     )
 
 
+def check_priors(spec: Spec, predictors: Sequence[str], covariates: Sequence[str]) -> None:
+    """Raise `InputError` if a name under `model` or `priors` is not one of these predictors or covariates."""
+    refuse(spec.origin, _prior_mistakes(spec, predictors, covariates))
+
+
 def check_chosen(spec: Spec, predictors: Sequence[str], variables: Mapping[str, Sequence[str]]) -> None:
     """Raise `InputError` if the config uses a name that is not among the columns chosen for its role.
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from verge_cli.common.wording import listed, quoted
+from verge_cli.common.wording import listed, quoted, suggestion
 from verge_cli.config.data_spec import VARIABLE_ROLES, DataSpec, Layout, Source
 from verge_cli.config.rules import require_files
 from verge_cli.config.spec import Spec
@@ -130,6 +130,25 @@ def _sources(data: DataSpec, frames: Frames) -> tuple[dict[str, Any], dict[str, 
     return sources, settings
 
 
+def sources_by_table(given: Any, spec: Spec, required: bool) -> dict[str, Any]:
+    """Return each table's path or data frame, from a mapping by name or from one source that has every table's columns.
+
+    Tables that were fitted from one file need to be given only once.
+    """
+    tables = spec.data.predictors.tables
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(tables, given)
+    if unknown := [name for name in given if name not in tables]:
+        raise InputError(
+            f"There is no table of predictors {quoted(unknown[0])}. {suggestion(unknown[0], list(tables), 'tables')}"
+        )
+    by_file = {(tables[name].file, tables[name].sheet): source for name, source in given.items() if tables[name].file}
+    sources = {name: given.get(name, by_file.get((table.file, table.sheet))) for name, table in tables.items()}
+    if required and (absent := [name for name, source in sources.items() if source is None]):
+        raise InputError(f"The model needs the table {listed(absent)} too. Add --predictors {absent[0]}=FILE.")
+    return sources
+
+
 def read_tables(spec: Spec, frames: Frames | None = None) -> Tables:
     """Return the config's tables as they were written, with any taxonomy and known network.
 
@@ -143,8 +162,13 @@ def read_tables(spec: Spec, frames: Frames | None = None) -> Tables:
     tables = replace(tables, has_predictors="predictors" in frames or spec.data.predictors.file is not None)
     if spec.data.predictors.taxonomy:
         tables = replace(tables, taxonomy=read_taxonomy(spec.data.predictors.taxonomy))
-    if (network := frames.get("network", spec.model.network_file)) is None:
-        return tables
+    return replace(tables, network=read_network(spec, frames))
+
+
+def read_network(spec: Spec, frames: Frames) -> Table | None:
+    """Return the table of the known network's edges, or None if there is none."""
+    if (network := spec.model.network_file if frames.get("network") is None else frames["network"]) is None:
+        return None
     if spec.model.graph == "none":
         raise InputError("A network was given, but model.graph is none. Leave out one of the two.")
-    return replace(tables, network=read_table(network, spec.data.network or Layout(), "network"))
+    return read_table(network, spec.data.network or Layout(), "network")

@@ -1,4 +1,4 @@
-"""Learning the encoding from the training rows, and applying it alike to them and to any others."""
+"""Learning one table's encoding from the training rows, and applying it alike to them and to any others."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,6 +9,7 @@ import numpy as np
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.common.labels import same_label
 from verge_cli.common.wording import counted, quoted, suggestion
+from verge_cli.config.data_spec import LOGARITHMS
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset, Encoding, Variable
@@ -69,7 +70,10 @@ def _transformed(raw: RawData, encoding: Encoding) -> _Transformed:
     parts, centres = encoding.composition or encoding.predictors, None
     x = _select(raw.x, raw.predictors, parts)
     limits = None if raw.limits is None else _select(raw.limits, raw.predictors, parts)
-    if encoding.transform != "none":
+    if encoding.transform == "presence":  # A value below a detection limit counts as absent.
+        is_low = False if limits is None else limits < np.inf
+        x, limits = np.where(is_low, 0.0, np.sign(x)), None
+    if encoding.is_logged:
         x = np.log(x + encoding.pseudocount)
         if limits is not None:
             limits = np.where(limits > 0, np.log(np.maximum(limits, 1e-300) + encoding.pseudocount), -np.inf)
@@ -106,7 +110,7 @@ def _unscaled_encoding(raw: RawData, spec: Spec, names: tuple[str, ...]) -> Enco
         means=(),
         sds=(),
         transform=settings.transform,
-        pseudocount=0.0 if settings.transform == "none" else pseudocount(with_stand_ins(raw), settings),
+        pseudocount=pseudocount(with_stand_ins(raw), settings) if settings.transform in LOGARITHMS else 0.0,
         composition=names if settings.transform == "clr" else (),
         covariates=tuple(map(_learn, raw.covariates)),
         adjust=tuple(map(_learn, raw.adjust)),
@@ -155,11 +159,25 @@ def _standardised(raw: RawData, encoding: Encoding, transformed: _Transformed, s
     )
 
 
-def prepare(raw: RawData, spec: Spec) -> Dataset:
-    """Learn the filters, the transform and the scaling from these rows, and return the rows prepared with them.
+def best_guess(dataset: Dataset) -> Dataset:
+    """Return training rows with a single best imputation in any missing and censored cells."""
+    if dataset.missing is None:
+        return dataset
+    from verge_cli.inputs.imputation.imputer import Imputation, Imputer  # Complete data should not wait for SciPy.
 
-    The result's `encoding` holds what was learned. Its missing and censored cells hold `Imputation.best_guess`.
-    """
+    return Imputation(Imputer(dataset), dataset).best_guess
+
+
+def with_edges(dataset: Dataset, raw: RawData, spec: Spec) -> Dataset:
+    """Return the dataset with the known network's edges among its predictors, and a note that counts them."""
+    if raw.edges is None:
+        return dataset
+    network, note = _edge_positions(raw.edges, dataset.encoding.predictors, spec.model.graph == "learn")
+    return replace(dataset, network=network, notes=(*dataset.notes, note))
+
+
+def prepare_table(raw: RawData, spec: Spec) -> Dataset:
+    """Return what `prepare` does for rows with one table of predictors, but with only the notes of this step."""
     _refuse_uninformative(raw)
     raw = with_subjects_values(raw) if raw.is_imputed else raw
     names, notes = filtered(raw, spec)
@@ -169,7 +187,9 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
         require_predictors(raw, names, 2 if spec.data.predictors.transform == "clr" else 1, notes)
     encoding = _unscaled_encoding(raw, spec, names)
     x, limits, centres = _transformed(raw, encoding)
-    if encoding.transform != "none":
+    if encoding.transform == "presence":
+        notes.append(Note("Predictors were turned into 1 where they are above 0, and 0 elsewhere."))
+    if encoding.is_logged:
         how = "centred log ratio" if encoding.transform == "clr" else "logarithm"
         notes.append(
             Note(f"Predictors were transformed to their {how}, with a pseudocount of {encoding.pseudocount:g}.")
@@ -178,6 +198,7 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
             notes.append(
                 Note('A 0 among such large values means "not detected", so that is half the smallest of them.')
             )
+    if encoding.transform != "none":
         constant = is_constant(x, scale=100)
         notes += constant_notes(raw, names, constant, spec.model.always_include)
         limits = None if limits is None else _select(limits, names, without(names, constant))
@@ -185,25 +206,12 @@ def prepare(raw: RawData, spec: Spec) -> Dataset:
         require_predictors(raw, names, 1, notes)
     check_shape(spec, len(raw), len(names), encoding.covariates, encoding.adjust)
     encoding = encoding.model_copy(update={"predictors": names})
-    dataset = _standardised(raw, encoding, _Transformed(x, limits, centres), x)
-    if dataset.missing is not None and dataset.limits is not None:
-        from verge_cli.inputs.imputation.imputer import (  # Complete data need no SciPy, and should not wait for it.
-            Imputation,
-            Imputer,
-        )
-
-        dataset = Imputation(Imputer(dataset), dataset).best_guess
-        if limits is not None:
-            # Without its lowest values a predictor would have too high a mean, and too small a standard deviation.
-            guessed = np.where(limits < np.inf, dataset.x * dataset.encoding.sds + dataset.encoding.means, x)
-            dataset = _standardised(raw, encoding, _Transformed(x, limits, centres), guessed)
-            dataset = Imputation(Imputer(dataset), dataset).best_guess
-        notes += imputation_notes(dataset)
-    network = None
-    if raw.edges is not None:
-        network, note = _edge_positions(raw.edges, names, spec.model.graph == "learn")
-        notes.append(note)
-    return replace(dataset, network=network, notes=(*raw.notes, *notes))
+    dataset = best_guess(_standardised(raw, encoding, _Transformed(x, limits, centres), x))
+    if dataset.missing is not None and limits is not None:
+        # Without its lowest values a predictor would have too high a mean, and too small a standard deviation.
+        guessed = np.where(limits < np.inf, dataset.x * dataset.encoding.sds + dataset.encoding.means, x)
+        dataset = best_guess(_standardised(raw, encoding, _Transformed(x, limits, centres), guessed))
+    return replace(dataset, notes=(*notes, *imputation_notes(dataset)))
 
 
 def _coded(raw: RawVariable, variable: Variable) -> Floats:
@@ -262,10 +270,7 @@ def _dataset(raw: RawData, encoding: Encoding, transformed: _Transformed) -> Dat
     return dataset
 
 
-def encode(raw: RawData, encoding: Encoding) -> Dataset:
-    """Return other rows, prepared with the training rows' constants.
-
-    Missing and censored values are not imputed here. They are listed in the result's `missing`, and their cells hold 0.
-    """
+def encode_table(raw: RawData, encoding: Encoding) -> Dataset:
+    """Return what `encode` does for rows with one table of predictors."""
     raw = with_subjects_values(raw) if raw.is_imputed else raw
     return _dataset(raw, encoding, _transformed(raw, encoding))

@@ -78,7 +78,7 @@ def _all_predictors(
     present = [name for name in others if len(table.positions.get(name, ())) == 1]
     absent = sorted(set(others) - set(present))
     spare = PredictorMatrix.read(table, [table.positions[name][0] for name in present]).take(matrix.rows).x
-    floor = -encoding.pseudocount if encoding.transform != "none" else -np.inf
+    floor = -encoding.pseudocount if encoding.is_logged else -np.inf
     spare = np.where(np.isfinite(spare) & (spare > floor), spare, np.nan)
     for values, name in zip(spare.T, present, strict=True):
         if codes := rules.of("predictors", table, name).numbers:
@@ -88,7 +88,7 @@ def _all_predictors(
 
 def _taxa_values(matrix: PredictorMatrix, members: Members, encoding: Encoding) -> Floats:
     x = summed(matrix, members)
-    if encoding.transform != "none" and encoding.pseudocount == 0 and not x.all():
+    if encoding.is_logged and encoding.pseudocount == 0 and not x.all():
         absent = [name for name, values in zip(members, x.T, strict=True) if not values.all()]
         raise InputError(
             f"{matrix.table.label}: {listed(absent)} is 0 in some samples. The training data had no zeros, and so no "
@@ -124,13 +124,15 @@ def _variable(column: SampleColumn, variable: Variable, spec: Spec, role: str) -
 
 def _check_values(matrix: PredictorMatrix, encoding: Encoding, ids: Sequence[str], is_summed: bool) -> None:
     matrix.refuse_non_numbers()
-    if encoding.transform != "none":
+    if encoding.is_logged:
         reason = f"cannot be transformed as the training data were, with a pseudocount of {encoding.pseudocount:g}."
         matrix.refuse_below(
             0,
             encoding.pseudocount == 0 and not is_summed,
             f"{reason} Give untransformed values, or refit with a larger one.",
         )
+    if encoding.transform == "presence":
+        matrix.refuse_below(0, False, "is negative, so it says nothing of presence. Give untransformed values.")
     if encoding.transform == "clr":
         matrix.refuse_empty_samples(ids)
 

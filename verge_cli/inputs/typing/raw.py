@@ -1,7 +1,7 @@
 """Aligned rows as they were read: nothing filtered, transformed or scaled."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -49,6 +49,7 @@ class RawData:
     is_imputed: whether a NaN among the inputs is a value to impute.
     limits: (n, P) the detection limit that a censored value is below, which is -inf if it was not given. It is inf in
     every other cell, and None if no cell is censored.
+    tables: if there are several tables of predictors, the same rows with each one alone, by its name.
     """
 
     ids: tuple[str, ...]
@@ -74,6 +75,7 @@ class RawData:
     exposure: Floats | None = None
     is_imputed: bool = False
     limits: Floats | None = None
+    tables: Mapping[str, "RawData"] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -82,6 +84,13 @@ class RawData:
     def is_binary(self) -> bool:
         """Return whether the response is an event or its absence."""
         return bool(self.positive) and self.event is None
+
+    def table(self, name: str) -> "RawData":
+        """Return the rows with the predictors of one of `tables` alone."""
+        own = {
+            key: getattr(self.tables[name], key) for key in ("predictors", "x", "origin", "has_zeros", "taxa", "limits")
+        }
+        return replace(self, **own, tables={}, notes=())
 
     def subset(self, rows: Sequence[int] | Ints | Bools) -> "RawData":
         """Return the rows chosen by position or by mask. Levels keep their codes, so that every fold knows them all."""
@@ -98,5 +107,6 @@ class RawData:
             group=None if self.group is None else self.group[chosen],
             exposure=None if self.exposure is None else self.exposure[chosen],
             limits=None if self.limits is None else self.limits[chosen],
+            tables={name: table.subset(chosen) for name, table in self.tables.items()},
             is_subset=True,
         )

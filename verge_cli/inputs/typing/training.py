@@ -9,7 +9,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Bools
 from verge_cli.common.wording import counted, listed
-from verge_cli.config.data_spec import VARIABLE_ROLES, NetworkSpec, PredictorsSpec, TreatmentSpec
+from verge_cli.config.data_spec import LOGARITHMS, VARIABLE_ROLES, NetworkSpec, PredictorsSpec, TreatmentSpec
 from verge_cli.config.spec import Spec
 from verge_cli.errors import InputError, Note
 from verge_cli.families.response import ResponseSource
@@ -176,7 +176,7 @@ def type_columns(chosen: Chosen, spec: Spec) -> Typed:
         levels=response.labels.order,
         event=response.event,
         notes=tuple(notes),
-        has_zeros=spec.data.predictors.transform != "none" and not x.all(),
+        has_zeros=spec.data.predictors.transform in LOGARITHMS and not x.all(),
         taxa=features.taxa,
         exposure=response.exposure,
         is_imputed=impute,

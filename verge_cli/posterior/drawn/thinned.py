@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
-from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.dataset import Dataset, Part
 from verge_cli.model.joint import Joint
 from verge_cli.posterior.drawn.terms import FunctionTerms, KernelTerms, Terms
 from verge_cli.posterior.slopes import small_effects
@@ -24,8 +24,9 @@ def _certain(mean: Floats) -> Moments:
 class Parts(NamedTuple):
     """The centred signal of m rows in D draws, in arrays of shape (D, m).
 
-    means: what the covariates, the treatment, the predictors and the subjects add, by those names. The intercept and
-    the adjustment variables count among the covariates, and the other groupings among the subjects.
+    means: what the covariates, the treatment, the predictors and the subjects add, by those names. Several tables of
+    predictors have their own names instead. The intercept and the adjustment variables count among the covariates, and
+    the other groupings among the subjects.
     variance: what the draws leave open. jitter: the variance that jitter adds to an observation.
     """
 
@@ -46,7 +47,7 @@ class Drawn(Thinned):
         problem, own = self.problem, np.array([term])
         if not problem.spec.model.background or term >= problem.predictors:
             return _certain(np.zeros((len(positions), 1)))
-        unseen = self.draws.background_variance[positions, None] * problem.background.unseen(own, np.ones((1, 1)))
+        unseen = problem.backgrounds.unseen(self.draws.background_variance[positions], own, np.ones((1, 1)))
         return small_effects(problem, self.draws, positions, own), unseen
 
     def _jitter(self, term: int, positions: Ints) -> Floats:
@@ -126,9 +127,12 @@ class Drawn(Thinned):
         return _certain(self.draws.subject_weights[self.positions, :, 0].astype(np.float64))
 
     @cached_property
-    def _joint_centre(self) -> Joint:
-        """Return the joint background's function for each landmark alone, centred on the training rows."""
-        return self.problem.joint.with_weights(np.eye(len(self.problem.joint.weights)), self.problem.dataset.x)
+    def _landmarks(self) -> list[tuple[Part, Joint]]:
+        """Return each table's joint background as a function for each landmark alone, centred on the training rows."""
+        x = self.problem.dataset.x
+        return [
+            (part, one.with_weights(np.eye(len(one.weights)), x[:, part.columns])) for part, one in self.problem.joints
+        ]
 
     def signal(self, rows: Dataset, positions: Ints, joint: bool = True) -> Signal:
         """Return the signal in each draw."""
@@ -156,22 +160,28 @@ class Drawn(Thinned):
             own = problem.fixed.of_treatment
             means["treatment"] = weights[:, own] @ columns[own]
             means["covariates"] -= means["treatment"]
-        means["predictors"], variance, jitter = np.zeros((3, len(positions), len(rows.x)))
+        tables = [part.name or "predictors" for part in problem.dataset.encoding.parts]
+        variance, jitter, *own_parts = np.zeros((2 + len(tables), len(positions), len(rows.x)))
+        means |= zip(tables, own_parts, strict=True)
         for term, places in self._terms.present(positions):
             x, (coefficient, left) = problem.term_column(term, rows), self._terms.at(term, positions[places], rows)
             other = "treatment" if term in problem.treatment_terms else "covariates"
-            means["predictors" if term < problem.predictors else other][places] += coefficient * x
+            means[tables[problem.tables[term]] if term < problem.predictors else other][places] += coefficient * x
             if problem.uses_kernel:
                 variance[places] += left * x**2
             if problem.has_jitter and term < problem.predictors:
                 jitter[places] += self._jitter(term, positions[places]) * x**2
         if problem.spec.model.background and draws.background_variance[positions].any():
-            means["predictors"] += small_effects(problem, draws, positions) @ guessed.x.T
-            if len(problem.background.loadings) < problem.predictors and guessed is not problem.dataset:
-                variance += draws.background_variance[positions, None] * problem.background.at(guessed.x)[1]
+            slopes = small_effects(problem, draws, positions, np.arange(problem.predictors))
+            for name, own_columns in zip(tables, problem.backgrounds.columns, strict=True):
+                means[name] += slopes[:, own_columns] @ guessed.x[:, own_columns].T
+            if guessed is not problem.dataset:
+                variance += problem.backgrounds.outside(draws.background_variance[positions], guessed.x)
         if joint and problem.has_joint and (present := draws.joint_variance[positions] > 0).any():
-            weights, each = draws.joint_weights[positions[present]].T.astype(np.float64), self._joint_centre
-            means["predictors"][present] += replace(each, weights=weights, centre=each.centre @ weights).at(guessed.x)
+            stored = np.split(draws.joint_weights[positions[present]].T.astype(np.float64), len(self._landmarks))
+            for (part, each), weights in zip(self._landmarks, stored, strict=True):
+                function = replace(each, weights=weights, centre=each.centre @ weights)
+                means[part.name or "predictors"][present] += function.at(guessed.x[:, part.columns])
         if problem.fixed.of_groupings:
             own = np.concatenate(problem.fixed.of_groupings)
             means["subjects"] = weights[:, own] @ columns[own]

@@ -59,9 +59,9 @@ def _votes(inclusion: Inclusion, groups: Sequence[Group], positions: Ints) -> Fl
     sign = np.sign(total)
     if problem.spec.model.background:
         # The part of the background that the data do not see is normal, so the vote is averaged over it exactly.
-        variance = draws.background_variance[positions, None]
-        unseen = np.sqrt(2 * variance * problem.background.unseen(predictors, sums)) + 1e-150
-        least = _NEGLIGIBLE * np.sqrt(variance) * abs(sums).max(axis=1).toarray()
+        variances = draws.background_variance[positions]
+        unseen = np.sqrt(2 * problem.backgrounds.unseen(variances, predictors, sums)) + 1e-150
+        least = _NEGLIGIBLE * problem.backgrounds.largest_part(variances, predictors, sums)
         sign = (erf((total - least) / unseen) + erf((total + least) / unseen)) / 2
     rows, places, entries = inclusion.entries(positions, predictors)
     varies = csr_array((1.0 * _varying(inclusion)[entries], (rows, places)), (len(positions), len(predictors)))

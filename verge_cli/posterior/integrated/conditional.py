@@ -188,9 +188,9 @@ class Conditional:
             extra += self.amplitude[position] * np.maximum(1 - np.einsum("ij,ij->j", factor, factor), 0) * x**2
             noise += self.jitter[position] * x**2
         if deviation := self.joint_deviation:
-            rows[self.joint] = deviation * self.problem.joint.at(new.x) if joint else 0.0
+            rows[self.joint] = deviation * self.problem.joints[0][1].at(new.x) if joint else 0.0
         if deviation := self.background_deviation:
-            scores, outside = self.problem.background.at(new.x)
+            scores, outside = self.problem.backgrounds.each[0].at(new.x)
             rows[self.small_effects] = deviation * scores
             extra += deviation**2 * outside
         if len(self.problem.group):

@@ -47,7 +47,7 @@ class Draw(Conditional):
         if j == problem.predictors:
             mixing[0, 0] = problem.fixed.scale[0]
         elif deviation := self.background_deviation:
-            mixing[0, self.small_effects] = deviation * problem.background.loadings[:, j]
+            mixing[0, self.small_effects] = deviation * problem.backgrounds.each[0].loadings[:, j]
         return factor, mixing
 
     def coefficient(self, position: int) -> Coefficient:

@@ -62,10 +62,10 @@ def with_drawn_weights(problem: Problem, draws: Draws) -> Draws:
         rows["fixed_weights"].append(weights[draw.fixed])
         if problem.spec.model.background:
             small = weights[draw.small_effects] if draw.background_deviation else np.zeros(len(problem.background_rows))
-            rows["background_weights"].append(problem.background.as_stored(draw.background_deviation * small))
+            rows["background_weights"].append(problem.backgrounds.as_stored(draw.background_deviation * small))
         if problem.has_joint:
             joint = weights[draw.joint] if draw.joint_deviation else np.zeros(len(problem.joint_rows))
-            rows["joint_weights"].append(draw.joint_deviation * problem.joint.weights @ joint)
+            rows["joint_weights"].append(draw.joint_deviation * problem.joints[0][1].weights @ joint)
         if len(problem.group):
             rows["subject_weights"].append(drawn_effects(draw, weights, rng))
     arrays = (array for array in ARRAYS if array.applies(problem))

@@ -43,7 +43,9 @@ def _parameters(run: Run, draws: Draws, kept: Ints) -> Variables:
         ("sample_stats", "approximation_error"): draws.arrays().get("approximation_error"),
     }
     fields |= {("posterior", name): getattr(draws, name) for name in _OPTIONAL if name in draws}
-    block: Variables = {key: ((), values[kept]) for key, values in fields.items() if values is not None}
+    block: Variables = {
+        key: (("table",) * (values.ndim - 1), values[kept]) for key, values in fields.items() if values is not None
+    }
     present = {name: dimension for name, dimension in _VECTORS.items() if name in draws}
     return block | {("posterior", name): ((along,), getattr(draws, name)[kept]) for name, along in present.items()}
 
@@ -100,6 +102,7 @@ def _coordinates(run: Run, records: Sequence[ChainRecord], length: int) -> dict[
         "draw": range(length),
         "predictor": list(dataset.encoding.predictors),
         "grouping": [variable.name for variable in dataset.encoding.groupings.values()],
+        "table": list(dataset.encoding.tables),
         "cut": _cut_names(run),
         "covariate": [variable.name for variable in dataset.encoding.covariates],
         "observation": list(dataset.ids) if len(set(dataset.ids)) == len(dataset.x) else range(len(dataset.x)),

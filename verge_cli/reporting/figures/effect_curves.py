@@ -125,7 +125,8 @@ def curve_plots(results: Results) -> list[Curves]:
         term = results.position[predictor]
         x, values = effect_tables.own_values(problem, term)
         band = LabelledBand(*effects.contributions(results.run.whole, term, x, results.interval))
-        label = "Value" if encoding.transform == "none" else f"Value after {encoding.transform}"
+        table = encoding.part_of(term).encoding
+        label = f"Value after {table.transform}" if table.is_logged else "Value"
         scale, rug = (
             Scale(label, values, note=f"(PPI {ppi:.2f})"),
             encoding.means[term] + encoding.sds[term] * problem.dataset.x[:, term],

@@ -87,6 +87,7 @@ def _findings(results: Results) -> Iterator[PageTable]:
         yield _contrast_table(results, "contrasts", "How the findings' effects differ", note, frame)
     note = f"The share of the variance in {run.wording.outcome} that each part of the model explains, {intervals}."
     frame = run.explained(results.interval)
+    frame["part"] = [f"predictors: {part}" if part in run.dataset.encoding.tables else part for part in frame.part]
     layout = {name: (name.capitalize(), percentage) for name in ("share", "lower", "upper")}
     yield page_table("explained", "Variance explained", note, frame, {"part": ("Part", None), **layout})
 

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from verge_cli.common.wording import counted
+from verge_cli.config.data_spec import TableSpec
 from verge_cli.config.spec import Gamma, InverseGamma
+from verge_cli.config.tables import MOST_TABLES
 from verge_cli.errors import Note
+from verge_cli.inputs.dataset import Encoding
 from verge_cli.model.background import BACKGROUND_PROBABILITY
 from verge_cli.model.groups import LEAST_CORRELATION, MOST_MEMBERS
 from verge_cli.model.joint import JOINT_PROBABILITY
 from verge_cli.model.presets import fill_presets
+from verge_cli.model.priors import make_prior
 from verge_cli.model.problem import CURVE_PROBABILITY
 from verge_cli.model.sparsity import SHIFT
 from verge_cli.posterior.findings.choice import least_probability
@@ -21,7 +25,11 @@ CITATION = (
     "Ren Y, Peterson CB and Vannucci M (2024). Bayesian network-guided sparse regression with flexible varying "
     "effects. Biometrics."
 )
-_TRANSFORMS = {"clr": "transformed to centred log-ratios", "log": "log-transformed"}
+_TRANSFORMS = {
+    "clr": "transformed to centred log-ratios",
+    "log": "log-transformed",
+    "presence": "coded as present or absent",
+}
 
 
 def _value(value: object) -> str:
@@ -39,15 +47,22 @@ def _distribution(prior: Gamma | InverseGamma) -> str:
     return f"inverse gamma (shape {_value(prior.shape)}, scale {_value(prior.scale)})"
 
 
-def _preparation(results: Results) -> Iterator[str]:
-    source, encoding = results.run.spec.data.predictors, results.run.dataset.encoding
+def _table_preparation(source: TableSpec, encoding: Encoding, subject: str) -> Iterator[str]:
     filters = [f"a mean relative abundance below {100 * source.min_abundance:g}%"] * bool(source.min_abundance)
     filters += [f"a prevalence below {100 * source.min_prevalence:g}%"] * bool(source.min_prevalence)
     if filters:
-        yield f"Predictors with {' or '.join(filters)} were removed."
+        yield f"{subject} with {' or '.join(filters)} were removed."
     if encoding.transform != "none":
         pseudocount = f" after adding {encoding.pseudocount:g}" * bool(encoding.pseudocount)
-        yield f"Predictors were {_TRANSFORMS[encoding.transform]}{pseudocount}."
+        yield f"{subject} were {_TRANSFORMS[encoding.transform]}{pseudocount}."
+
+
+def _preparation(results: Results) -> Iterator[str]:
+    source, encoding = results.run.spec.data.predictors, results.run.dataset.encoding
+    if sizes := [f"{name} ({len(one.predictors):,})" for name, one in encoding.tables.items()]:
+        yield f"The predictors came in {counted(len(sizes), 'table')}: {in_prose(sizes, MOST_TABLES)}."
+    for name, own, _ in encoding.parts:
+        yield from _table_preparation(source.tables.get(name, source), own, "Predictors" + f" in {name}" * bool(name))
     scaled = any(not variable.levels for variable in results.covariates)
     covariates = ", and each numeric covariate mapped onto [0, 1]" * scaled
     if encoding.predictors:
@@ -165,10 +180,11 @@ def _extensions(results: Results) -> Iterator[str]:
             "Every predictor also had a small normal effect, whose variance was zero with prior probability "
             f"{1 - BACKGROUND_PROBABILITY:g} and otherwise uniform up to "
             f"{_value(problem.spec.priors.background_limit)}."
-        )
+        ) + " Each table had its own such variance." * (len(problem.dataset.encoding.tables) > 1)
     if problem.has_joint:
         yield (
-            "The leading nonlinear components of a Gaussian kernel on all predictors had normal effects too, whose "
+            "The leading nonlinear components of a Gaussian kernel on all predictors"
+            f"{' of a table' * bool(problem.dataset.encoding.tables)} had normal effects too, whose "
             f"variance was zero with prior probability {1 - JOINT_PROBABILITY:g}."
         )
     if model.noise == "robust" and "dispersion" in results.run.draws:
@@ -231,6 +247,12 @@ def _priors(results: Results) -> Iterator[str]:
         yield f"The log-odds of inclusion were learned, under a logistic prior centred on a − {SHIFT:g}" + (
             ", with b reduced as they rose above a." if priors.b else "."
         )
+    if len(tables := results.run.dataset.encoding.tables) > 1 and not forced.all():
+        each = [
+            f"{_value(priors.a + shift)} for {name}"
+            for name, shift in zip(tables, make_prior(results.run.problem).shifts, strict=True)
+        ]
+        yield f"Each table had its own log-odds, for which a was {in_prose(each, MOST_TABLES)}."
     if forced.any() and not forced.all():
         yield f"We always included {in_prose(list(results.ppi.predictor[forced]), 30)}."
     if results.covariates:

@@ -11,7 +11,7 @@ from verge_cli.reporting.text.values import probability_text, shown_sizes, two_v
 from verge_cli.reporting.text.wording import figure, in_prose, with_minus
 
 _MOST_MODIFIERS, _MOST_MEMBERS = 3, 12
-_SCALES = {"none": "", "log": " on the log scale", "clr": " on the scale of centred log-ratios"}
+_SCALES = {"log": " on the log scale", "clr": " on the scale of centred log-ratios"}
 
 
 def size(answer: Answer, band: Band, named: bool = False) -> str:
@@ -46,7 +46,8 @@ def _change(answer: Answer, effect: Effect) -> str:
     problem, encoding = answer.run.problem, answer.run.dataset.encoding
     two_valued, first = problem.two_valued[effect.terms], effect.terms[0]
     if len(effect.terms) == 1:
-        sd = f"per standard deviation ({figure(encoding.sds[first])}{_SCALES[encoding.transform]})"
+        scale = _SCALES.get(encoding.part_of(first).encoding.transform, "")
+        sd = f"per standard deviation ({figure(encoding.sds[first])}{scale})"
         return f"for {with_minus(two_values(problem, first))}" if two_valued[0] else sd
     switch = "from one of its two values to the other"
     step = switch if two_valued.all() else "by one standard deviation" + f", or {switch}" * bool(two_valued.any())
@@ -102,7 +103,11 @@ def _variation(answer: Answer, one: Profile) -> Iterator[str]:
         turns = [
             f"{word} near {figure(encoding.means[first] + encoding.sds[first] * x)}" for word, x in one.turns.items()
         ]
-        shape = f", with the response {in_prose(turns)}{_SCALES[encoding.transform]}" if turns else ""
+        shape = (
+            f", with the response {in_prose(turns)}{_SCALES.get(encoding.part_of(first).encoding.transform, '')}"
+            if turns
+            else ""
+        )
         chance = probability_text(one.curved)
         yield f"The association is curved (probability {chance}){shape}, so no one slope describes it."
 

@@ -61,7 +61,8 @@ def _scale(answer: Answer) -> Iterator[str]:
         return
     encoding, ratio = answer.run.dataset.encoding, answer.run.problem.family.ratio
     kind = f"{ratio.label}s are" if ratio else f"Effects are on {answer.run.wording.scale},"
-    unit = f" An SD is that of the {encoding.transform}-transformed predictor." * (encoding.transform != "none")
+    logged = [(f" in {name}" * bool(name), one.transform) for name, one, _ in encoding.parts if one.is_logged]
+    unit = "".join(f" An SD{where} is that of the {transform}-transformed predictor." for where, transform in logged)
     yield from ("", *wrapped(f"{kind} averaged over the subjects.{unit}"))
 
 

@@ -33,8 +33,10 @@ def two_values(problem: Problem, term: int) -> str:
     """Return the values of a two-valued predictor as they were in the file, such as "1 against 0"."""
     encoding, x = problem.dataset.encoding, problem.dataset.x[:, term]
     values = encoding.means[term] + encoding.sds[term] * np.array([x.max(), x.min()])
-    if encoding.transform == "log":
-        values = np.exp(values) - encoding.pseudocount
+    if (table := encoding.part_of(term).encoding).transform == "presence":
+        return "present against absent"
+    if table.transform == "log":
+        values = np.exp(values) - table.pseudocount
     return " against ".join(f"{value:.6g}" for value in np.round(values, 9) + 0.0)
 
 

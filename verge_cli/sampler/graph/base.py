@@ -16,8 +16,11 @@ class Graph(ABC):
     def sweeps_in_step(self, rng: np.random.Generator) -> int: ...
 
     @abstractmethod
-    def sweep(self, included: Bools, b: float, rng: np.random.Generator) -> None:
-        """An edge between two included predictors has its odds multiplied by exp(2b)."""
+    def sweep(self, included: Bools, b: float | Floats, rng: np.random.Generator) -> None:
+        """An edge between two included predictors has its odds multiplied by exp(b) for each of them.
+
+        b: the coupling, or that of each predictor's table, shape (P + 1,) as `included` is.
+        """
 
     @abstractmethod
     def pairs(self) -> Ints:

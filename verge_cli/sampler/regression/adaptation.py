@@ -43,7 +43,7 @@ class Guesses(NamedTuple):
 
     @staticmethod
     def from_prior(prior: Prior, state: State) -> "Guesses":
-        inclusion = np.full(len(prior.forced) - 1, expit(prior.a))
+        inclusion = expit(prior.a + prior.shifts[prior.tables])
         none, size = np.zeros((len(prior.alpha), prior.alpha.shape[1] + 1)), np.array([float(len(state.terms))])
         return Guesses(
             inclusion, prior.alpha, size, np.ones(1), none, none, np.ones(2), np.zeros((2, len(state.signal)))
@@ -96,12 +96,13 @@ def generous(prior: Prior, n: int, variance: float) -> tuple[Prior, Grid]:
     It favours more predictors and modifiers, larger effects and less noise. b is 0, so that the field cannot pass its
     phase transition.
     """
-    raised = min(prior.a + np.log(tuning.GENEROSITY), np.log(tuning.GENEROUS_SIZE / len(prior.forced)))
+    usual, sizes = prior.a + prior.shifts, np.bincount(prior.tables, minlength=1) + 1
+    raised = np.clip(np.log(tuning.GENEROUS_SIZE / sizes) - usual, 0, np.log(tuning.GENEROSITY))
     alpha = np.maximum(prior.alpha, np.minimum(3 * prior.alpha, min(0.4, 1.6 / prior.alpha.shape[1])))
     constant, amplitude, jitter = prior.variances
     scale = max(tuning.GENEROSITY * amplitude.scale, tuning.LEAST_GENEROUS_SCALE * variance)
     prior = prior._replace(
-        a=max(prior.a, float(raised)),
+        shifts=prior.shifts + raised,
         b=0.0,
         alpha=alpha,
         variances=(constant, amplitude._replace(scale=scale), jitter),
@@ -130,17 +131,17 @@ class Screen:
             [self._squares @ (self._functions**2 * precision).T, self._squares**2 @ precision]
         )
 
-    def probabilities(self, score: Floats, log_odds: float | None) -> tuple[Floats, Floats]:
+    def probabilities(self, score: Floats, log_odds: float | Floats | None) -> tuple[Floats, Floats]:
         """Return each predictor's rough probabilities of inclusion (P,) and of modification (P, K + 1).
 
-        score: (n,) the posterior mean of the derivative of each row's log-likelihood.
+        score: (n,) the posterior mean of the derivative of each row's log-likelihood. log_odds: each table's.
         """
         if not len(self._x):
             return np.empty(0), self._prior.alpha[:0]
         squares = np.column_stack([self._x @ (self._functions * score).T, self._squares @ score]) ** 2
         # Other effects absorb some of a column's information. Most predictors have no effect, so they show how much.
-        ratios, usual = squares / (self._information + 1e-300), slice(None, None, 1 + len(squares) // _ENOUGH)
-        kept = np.clip(np.median(ratios[usual], axis=0) / _MEDIAN_SQUARE, 1e-6, 1)
+        ratios, some = squares / (self._information + 1e-300), slice(None, None, 1 + len(squares) // _ENOUGH)
+        kept = np.clip(np.median(ratios[some], axis=0) / _MEDIAN_SQUARE, 1e-6, 1)
         # Single precision makes the logarithms several times as fast.
         chi, prior = np.float32(np.minimum(ratios / kept, 1e9)), np.float32(self._information * kept * self._variances)
         widening = 1 + np.array(tuning.SCREENED_AMPLITUDES, np.float32)[:, None, None] * prior
@@ -149,8 +150,9 @@ class Screen:
         factors = np.exp(np.minimum(columns @ owned, 30)).mean(axis=0, dtype=np.float64) + 1e-300
         alpha = self._prior.alpha[: len(factors)]
         either = 1 - alpha + alpha * factors[:, 1:]
-        log_odds = self._prior.a if log_odds is None else log_odds
-        return expit(log_odds + np.log(factors[:, 0]) + np.log(either).sum(axis=1)), alpha * factors[:, 1:] / either
+        usual = self._prior.a + self._prior.shifts
+        own = np.atleast_1d(usual if log_odds is None else log_odds)[self._prior.tables]
+        return expit(own + np.log(factors[:, 0]) + np.log(either).sum(axis=1)), alpha * factors[:, 1:] / either
 
 
 def updated(guesses: Guesses, screen: Screen, state: State, scores: Floats, angle: Floats, weight: float) -> Guesses:
@@ -167,7 +169,7 @@ def updated(guesses: Guesses, screen: Screen, state: State, scores: Floats, angl
     products = state.values[:, [AMPLITUDE]] * np.column_stack([np.ones(len(state.terms)), state.values[:, THETA:]])
     strength, seen = np.zeros((2, *guesses.seen.shape))
     strength[state.terms], seen[state.terms] = np.log(np.where(products > 0, products, 1.0)), products > 0
-    backgrounds = np.array([state.shared.get(name, 0) > 0 for name in BACKGROUNDS])
+    backgrounds = np.array([np.any(state.shared.get(name, 0)) for name in BACKGROUNDS])
     # The modifiers are averaged given inclusion, so a step counts as much as its term was likely.
     now, before = np.ones((2, len(modification), 1))
     now[: len(inclusion), 0], before[: len(inclusion), 0] = inclusion + 1e-300, guesses.inclusion

@@ -95,10 +95,10 @@ def sharpness(problem: Problem, approximation: Approximation, white: Whitened, s
     return float(np.exp(2 * np.log(white.whitening.deviation / _whitening(problem, present).deviation).mean()))
 
 
-def whiten(problem: Problem, approximation: Approximation) -> Whitened:
-    """Return the approximation as compiled code takes it."""
+def whiten(problem: Problem, approximation: Approximation, components: slice = slice(None)) -> Whitened:
+    """Return the approximation as compiled code takes it, with these components of the linear backgrounds."""
     whitening = _whitening(problem, approximation)
-    background = whiten_rows(whitening, problem.background_rows)
+    background = whiten_rows(whitening, problem.background_rows[components])
     power, rotation = np.linalg.eigh(background @ background.T)
     rotation = np.ascontiguousarray(oriented(rotation))
     background = (rotation.T @ background).astype(np.float32)

@@ -79,6 +79,16 @@ def make_gram(white: Whitened, slots: int) -> Gram:
     )
 
 
+def with_background(gram: Gram, white: Whitened) -> Gram:
+    """Return a Gram matrix that shares this one's columns and products, for another table's linear background."""
+    return gram._replace(white=white, loadings=np.full((len(gram.code), len(white.power)), np.nan))
+
+
+def forget_loadings(gram: Gram, since: int) -> None:
+    """Discard the loadings of the slots that were filled after this time, through a matrix that shares them."""
+    gram.loadings[gram.arrived > since] = np.nan
+
+
 def forget(gram: Gram) -> None:
     """Make every column be computed again when next needed, as it must be when the imputed values change."""
     gram.code[:] = -1

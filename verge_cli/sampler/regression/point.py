@@ -24,6 +24,7 @@ class Exact(NamedTuple):
 
     anchor: (G, Q) the subjects' effects as they would be if the rest of the signal were 0.
     observed: (n,) each row's centred response, or NaN where that is a bound. precision: (n,) the approximation's.
+    held: (n,) what the backgrounds of the other tables of predictors add to the signal.
     """
 
     density: Density
@@ -31,6 +32,7 @@ class Exact(NamedTuple):
     anchor: Floats
     observed: Floats
     precision: Floats
+    held: Floats
 
 
 class Point(NamedTuple):
@@ -85,7 +87,7 @@ def anchored(gram: Gram, exact: Exact, slots: Ints, weights: Floats, small: Floa
     for subject in range(len(anchor)):
         for a in range(anchor.shape[1]):
             anchor[subject, a] = exact.anchor[subject, a] + exact.subjects.follows[a] * anchor[subject, a]
-    return Exact(exact.density, exact.subjects, anchor, exact.observed, exact.precision)
+    return Exact(exact.density, exact.subjects, anchor, exact.observed, exact.precision, exact.held)
 
 
 @inner
@@ -105,6 +107,7 @@ def make_point(
             effects[subject, a] = exact.anchor[subject, a] - follows[a] * effects[subject, a]
     for i in range(len(signal) if size else 0):
         signal[i] += linalg.dot(whitening.features[i], effects[whitening.group[i]])
+    linalg.accumulate(signal, 1.0, exact.held)
     rows, (total, of_effects) = log_density(exact.density, signal, extra), log_prior(exact.subjects, effects)
     for i in range(len(signal)):
         total += rows[0, i]

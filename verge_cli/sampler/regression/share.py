@@ -38,10 +38,16 @@ def shift_share(
     extra: Floats,
     rng: np.random.Generator,
     tally: Ints,
+    table: int,
 ) -> None:
-    """Update τ², a background variance that is not 0, and its weights. response: (n,) the approximation's."""
-    rows, power, limit = problem.background_rows, problem.background.power, problem.background_limits[1]
-    rest = state.signal - state.small @ rows
+    """Update τ², a table's background variance that is not 0, and its weights. response: (n,) the approximation's."""
+    background, own = problem.backgrounds.each[table], problem.backgrounds.components[table]
+    rows, power, limit = background.rows, background.power, problem.background_limits[1]
+    rest, variances = state.signal - state.small[own] @ rows, np.array(state.shared["background_variance"], ndmin=1)
+
+    def variance_in(trial: State) -> float:
+        return float(np.atleast_1d(trial.shared["background_variance"])[table])
+
     loadings, squares = rows @ (response - rest), float(((response - rest) ** 2).sum())
 
     def ridge(ratio: float) -> _Ridge:
@@ -51,21 +57,22 @@ def shift_share(
 
     def log_target(trial: State, fit: _Ridge) -> float:
         """Return the posterior's log density in log s², log τ² and the standardised deviations."""
-        noise, variance = trial.shared["noise_variance"], trial.shared["background_variance"]
+        noise, variance, small = trial.shared["noise_variance"], variance_in(trial), trial.small[own]
         if variance >= limit:
             return -math.inf
-        weights = np.log(fit.spread * math.sqrt(noise / variance)).sum() - trial.small @ trial.small / (2 * variance)
+        weights = np.log(fit.spread * math.sqrt(noise / variance)).sum() - small @ small / (2 * variance)
         return trial.log_likelihood(problem, extra) + weights + log_variance_density(prior, noise) + math.log(variance)
 
-    fit = ridge(state.shared["background_variance"] / state.shared["noise_variance"])
+    fit = ridge(variance_in(state) / state.shared["noise_variance"])
     current = log_target(state, fit)
     for size in tuning.SHARE_STEPS:
         old, trial = state.shared["noise_variance"], state.copy()
-        ratio = state.shared["background_variance"] / old * math.exp(size * rng.standard_normal())
+        ratio = variance_in(state) / old * math.exp(size * rng.standard_normal())
         new = ridge(ratio)
         noise = old * new.noise / fit.noise
-        trial.small = new.mean + (state.small - fit.mean) * new.spread / fit.spread * math.sqrt(noise / old)
-        trial.signal = rest + trial.small @ rows
-        trial.shared |= {"noise_variance": noise, "background_variance": ratio * noise}
+        trial.small, variances[table] = state.small.copy(), ratio * noise
+        trial.small[own] = new.mean + (state.small[own] - fit.mean) * new.spread / fit.spread * math.sqrt(noise / old)
+        trial.signal = rest + trial.small[own] @ rows
+        trial.shared |= {"noise_variance": noise, "background_variance": problem.by_table(variances)}
         if decide(tally, (target := log_target(trial, new)) - current, rng):
             state.small, state.signal, state.shared, fit, current = trial.small, trial.signal, trial.shared, new, target

@@ -30,7 +30,7 @@ class State:
     weights: (M,) those of the fixed columns, the joint background and then each term. It is empty until first drawn.
     owners, names: (M,) each weight's term and column, as `Posterior` and `Block` have them.
     averages: (M,) what a unit of each weight adds to its term's coefficient, averaged over the rows.
-    small: (r,) the linear background's weights on the principal components. effects: (G, Q) the subjects' weights.
+    small: (r,) the linear backgrounds' weights on the principal components. effects: (G, Q) the subjects' weights.
     signal: (n,) each row's centred mean, which follows from the weights.
     shared: the other parameters by name. Each is stored with every draw, unless its name starts with an underscore.
     """
@@ -61,8 +61,9 @@ class State:
 
 def _starting_terms(problem: Problem, prior: Prior, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """Return a random model of up to three times the prior's size, with values from the middle of their priors."""
-    share = rng.random() * min(3 * expit(prior.a), _MOST_PREDICTORS / max(problem.predictors, 1), 1)
-    included = prior.forced | np.append(rng.random(problem.predictors) < share, False)
+    most = _MOST_PREDICTORS / np.bincount(prior.tables, minlength=1).clip(1)
+    shares = rng.random() * np.minimum(3 * expit(prior.a + prior.shifts), np.minimum(most, 1))
+    included = prior.forced | np.append(rng.random(problem.predictors) < shares[prior.tables], False)
     terms = np.flatnonzero(np.append(included, np.ones(len(problem.variable_terms), np.bool_)))
     shape, scale = np.array(prior.variances)[:, :2].T
     variances = np.minimum(
@@ -114,9 +115,9 @@ def starting_state(problem: Problem, prior: Prior, rng: np.random.Generator) -> 
     terms, values = _starting_terms(problem, prior, rng)
     shared = _starting_noise(problem, prior, rng) | _starting_subjects(problem, rng)
     if problem.spec.model.background:
-        shared |= dict.fromkeys(BACKGROUNDS, 0.0)
+        shared |= {"joint_variance": 0.0, "background_variance": problem.by_table(0.0)}
     if problem.spec.model.sparsity == "learn":
-        shared["log_odds"] = prior.a
+        shared["log_odds"] = problem.by_table(prior.a + prior.shifts)
     if problem.dataset.missing is not None:
         scores = problem.imputation.settled(rng)
         shared |= {"filled": problem.imputation.values(scores).astype(np.float32), "_gap_scores": scores}

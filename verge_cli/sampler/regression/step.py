@@ -4,7 +4,6 @@ A Gaussian approximation to the likelihood proposes every change to the model an
 accepts or rejects it. So a family need only give its log density.
 """
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,21 +19,21 @@ from verge_cli.model.problem import Problem
 from verge_cli.model.sparsity import Field, Grid, coupling, grid_weights, make_grid
 from verge_cli.sampler.regression import tuning
 from verge_cli.sampler.regression.adaptation import Guesses, Screen, generous, updated
-from verge_cli.sampler.regression.approximation import Approximation, Expansion, evened, sharpness, whiten
+from verge_cli.sampler.regression.approximation import Approximation, Expansion, Whitened, evened, sharpness, whiten
 from verge_cli.sampler.regression.cuts import update_cuts
 from verge_cli.sampler.regression.dispersion import update_dispersion
-from verge_cli.sampler.regression.gram import Gram, OutOfSlots, forget, make_gram
+from verge_cli.sampler.regression.gram import Gram, OutOfSlots, forget, forget_loadings, make_gram, with_background
 from verge_cli.sampler.regression.groupings import update_groupings
 from verge_cli.sampler.regression.jitter import update_jitter
 from verge_cli.sampler.regression.missing import draw_missing
 from verge_cli.sampler.regression.moves import run_moves
 from verge_cli.sampler.regression.noise import update_noise
-from verge_cli.sampler.regression.offers import MOVES, WEIGHTS, Choices, Model
+from verge_cli.sampler.regression.offers import BACKGROUND, MOVES, WEIGHTS, Choices, Model
 from verge_cli.sampler.regression.partners import make_partners
 from verge_cli.sampler.regression.point import Exact
 from verge_cli.sampler.regression.proposals import TermProposals
 from verge_cli.sampler.regression.share import shift_share
-from verge_cli.sampler.regression.state import BACKGROUNDS, starting_state
+from verge_cli.sampler.regression.state import starting_state
 from verge_cli.sampler.regression.subject_prior import followed_shape, subject_prior
 from verge_cli.sampler.regression.subjects import SubjectMoves
 
@@ -50,8 +49,11 @@ class Setup:
         self.grid = make_grid(self.prior) if problem.spec.model.sparsity == "learn" else Grid.single(self.prior)
         self.basis, self.partners = make_basis(problem), make_partners(problem)
         self.observed = np.where(problem.latent.side == 0, problem.latent.value, np.nan)
-        # At least half of the variances that are offered to the linear background would explain less than v.
-        self.power = math.log2(max(problem.background_limits[1] * problem.predictors / problem.latent.variance, 4))
+        # The places of each table's components in the linear backgrounds. A model with none has one turn all the same.
+        self.turns = problem.backgrounds.components if problem.spec.model.background else [slice(0)]
+        # At least half of the variances that are offered to a linear background would explain less than v.
+        sizes = np.bincount(problem.tables, minlength=1)
+        self.powers = np.log2(np.maximum(problem.background_limits[1] * sizes / problem.latent.variance, 4))
 
 
 class Aim(NamedTuple):
@@ -92,24 +94,40 @@ class Regression:
             update_jitter(problem, prior, state, self.basis.x, self.extra, rng, tallies[_JITTER])
         if problem.family.has_noise_variance:
             update_noise(problem, prior.noise, state, self.extra, self.guesses.noise_rounds, rng, tallies[_NOISE])
-            if state.shared.get("background_variance"):
-                shift_share(problem, prior.noise, self.approximation.response, state, self.extra, rng, tallies[_SHARE])
+            response = self.approximation.response
+            for table in np.flatnonzero(state.shared.get("background_variance", 0)).tolist():
+                shift_share(problem, prior.noise, response, state, self.extra, rng, tallies[_SHARE], table)
         if "dispersion" in state.shared:
             update_dispersion(problem, state, self.extra, rng, tallies[_NOISE])
         if isinstance(problem.latent, CutForm):
             update_cuts(problem, problem.latent, state, self.extra, rng, tallies[_NOISE])
         if "log_odds" in state.shared:
-            chances = grid_weights(Field(self.setup.grid, network, prior.forced), state.terms)[0]
-            state.shared["log_odds"] = self.setup.grid.log_odds[np.searchsorted(chances.cumsum()[:-1], rng.random())]
+            chances = grid_weights(Field(self.setup.grid, network, prior.forced, prior.tables), state.terms)[0]
+            points = (chances.cumsum(axis=1)[:, :-1] < rng.random((len(chances), 1))).sum(axis=1)
+            state.shared["log_odds"] = problem.by_table(self.setup.grid.log_odds[np.arange(len(points)), points])
         if "filled" in state.shared:
             draw_missing(problem, self.basis, state, rng, tallies[_MISSING])
             self.follow_imputed()
 
     def move_model(self, network: Network, aim: Aim, rng: np.random.Generator) -> None:
-        """Move the terms, the backgrounds' variances and all the weights."""
-        problem, state, shared, rotation = self.problem, self.state, self.state.shared, self._gram.white.rotation
-        field, angle = Field(aim.grid, network, aim.prior.forced), float(self.guesses.angle[0])
+        """Move the terms, the backgrounds' variances and all the weights.
+
+        Only one linear background can be integrated out at a time. So the tables of predictors take turns, in each of
+        which the other tables' backgrounds are held as they are.
+        """
+        for table, gram in enumerate(self._grams):
+            since = gram.clock[0]
+            self._take_turn(table, network, aim, rng)
+            for other in (other for other in self._grams if other is not gram):
+                forget_loadings(other, since)
+
+    def _take_turn(self, table: int, network: Network, aim: Aim, rng: np.random.Generator) -> None:
+        problem, state, shared = self.problem, self.state, self.state.shared
+        gram, own, small = self._grams[table], self.setup.turns[table], state.small.copy()
+        field, angle = Field(aim.grid, network, aim.prior.forced, aim.prior.tables), float(self.guesses.angle[0])
         counts = self.guesses.move_counts(problem.background_limits > 0)
+        counts[:BACKGROUND] /= len(self._grams)
+        small[own], linear = 0.0, np.array(shared.get("background_variance", 0.0), ndmin=1)
         cumulative = np.append(np.cumsum(counts[:-1]) / counts.sum(), np.inf)
         choices = Choices(
             aim.prior,
@@ -117,7 +135,7 @@ class Regression:
             self._proposals,
             cumulative,
             problem.background_limits,
-            self.setup.power,
+            float(self.setup.powers[table]),
             angle,
             aim.sure_gain,
         )
@@ -127,16 +145,17 @@ class Regression:
             state.effects,
             self.setup.observed,
             self.approximation.precision,
+            small @ problem.background_rows if small.any() else np.zeros(len(state.signal)),
         )
-        model = Model(state.terms, state.values, *(float(shared.get(name, 0)) for name in BACKGROUNDS))
+        model = Model(state.terms, state.values, float(shared.get("joint_variance", 0)), float(linear[table]))
         model, _, gaussian, point, _ = run_moves(
-            self._gram._replace(sharpness=sharpness(problem, self.approximation, self._gram.white, shared)),
+            gram._replace(sharpness=sharpness(problem, self.approximation, gram.white, shared)),
             self.basis._replace(fixed_variances=problem.fixed.variances(shared)),
             exact,
             choices,
             model,
             state.weights,
-            state.small @ rotation,
+            state.small[own] @ gram.white.rotation,
             int(counts.sum()),
             int(counts[:2].sum() * tuning.BOLD_SHARE * bool(shared.get("outlier_rate"))),
             rng,
@@ -149,12 +168,17 @@ class Regression:
             gaussian.owners[columns],
             gaussian.block.names[columns],
         )
-        state.averages = self._gram.averages[gaussian.block.slots[columns]]
+        state.averages = gram.averages[gaussian.block.slots[columns]]
         state.signal, state.effects = point.signal, point.effects
         if "subject_curve_shape" in shared:
             shared["subject_curve_shape"] = followed_shape(problem, shared, exact.subjects, point.effects)
-        state.small = rotation @ point.small if len(point.small) else 0 * state.small
-        shared |= {name: value for name, value in zip(BACKGROUNDS, model[2:], strict=True) if name in shared}
+        small[own], linear[table] = (
+            gram.white.rotation @ point.small if len(point.small) else 0.0,
+            model.background_variance,
+        )
+        state.small = small
+        if problem.spec.model.background:
+            shared |= {"joint_variance": model.joint_variance, "background_variance": problem.by_table(linear)}
 
     def step(self, network: Network, rng: np.random.Generator, aim: Aim | None = None) -> None:
         """Take a step. If its columns outgrow the Gram matrix, take the same step again with a larger one."""
@@ -165,7 +189,7 @@ class Regression:
                 return self._step(network, aim or Aim(self.prior, self.setup.grid), rng)
             except OutOfSlots:
                 self._slots *= 2
-                self._gram, rng.bit_generator.state = make_gram(self._gram.white, self._slots), stream
+                self._grams, rng.bit_generator.state = self._sharing([gram.white for gram in self._grams]), stream
 
     def warm_up(self, network: Network, rng: np.random.Generator, done: int, steps: int) -> None:
         """Take the warm-up step that follows `done` of its `steps`, and learn from it."""
@@ -210,7 +234,7 @@ class Regression:
 
     def adopt(self, approximation: Approximation, guesses: Guesses) -> None:
         """Make the proposals from these, and discard what was derived from anything earlier."""
-        for name in ("_proposals", *("_gram", "_screen") * (approximation is not self.approximation)):
+        for name in ("_proposals", *("_grams", "_screen") * (approximation is not self.approximation)):
             vars(self).pop(name, None)
         self.approximation, self.guesses = approximation, guesses
 
@@ -218,8 +242,8 @@ class Regression:
         """Put the state's imputed values, if it has any, into the columns."""
         if "filled" in self.state.shared:
             self.basis = with_imputed(self.setup.basis, self.problem, self.state.shared["filled"])
-            if "_gram" in vars(self):
-                forget(self._gram)
+            if "_grams" in vars(self):
+                forget(self._grams[0])
 
     @property
     def included(self) -> Bools:
@@ -227,13 +251,11 @@ class Regression:
         return np.bincount(self.state.terms, minlength=len(self.prior.forced))[: len(self.prior.forced)] > 0
 
     @property
-    def coupling(self) -> float:
-        """Return the field's present coupling b, which falls as the learned log odds of inclusion rise."""
-        return (
-            float(coupling(self.prior, self.state.shared["log_odds"]))
-            if "log_odds" in self.state.shared
-            else self.prior.b
-        )
+    def coupling(self) -> float | Floats:
+        """Return the field's present coupling b for each of `included`. It falls as the learned log odds rise."""
+        if "log_odds" not in self.state.shared:
+            return self.prior.b
+        return np.append(coupling(self.prior, self.state.shared["log_odds"])[self.prior.tables], 0.0)
 
     @property
     def extra(self) -> Floats:
@@ -253,9 +275,14 @@ class Regression:
         covariance, noise = problem.subject_curves.covariance(state.shared), np.array([state.shared["noise_variance"]])
         return Expansion(state.signal, score, curvature, covariance, 1 / scale, 1 / noise, np.ones(1))
 
+    def _sharing(self, whites: list[Whitened]) -> list[Gram]:
+        first = make_gram(whites[0], self._slots)
+        return [first, *(with_background(first, white) for white in whites[1:])]
+
     @cached_property
-    def _gram(self) -> Gram:
-        return make_gram(whiten(self.problem, self.approximation), self._slots)
+    def _grams(self) -> list[Gram]:
+        """Return the Gram matrix for each table's turn."""
+        return self._sharing([whiten(self.problem, self.approximation, own) for own in self.setup.turns])
 
     @cached_property
     def _screen(self) -> Screen:

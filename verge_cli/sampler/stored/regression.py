@@ -20,9 +20,9 @@ def _average_effects(moment: Moment) -> Floats:
     effects = np.bincount(state.owners[own], (state.weights * state.averages)[own], problem.predictors + 1)[
         terms
     ].astype(np.float64)
-    if state.shared.get("background_variance"):
+    if state.small.any():
         predictors = terms[terms < problem.predictors]
-        effects[: len(predictors)] += state.small @ problem.background.loadings[:, predictors]
+        effects[: len(predictors)] += problem.backgrounds.slopes(state.small, predictors)
     return effects
 
 
@@ -35,7 +35,7 @@ def _latent_noise(moment: Moment) -> float:
 def _background_share(moment: Moment) -> float:
     """Return the variance of what both backgrounds add to the rows, over that plus the variance of all the rest."""
     problem, state = moment.problem, moment.state
-    if not (state.shared["joint_variance"] or state.shared["background_variance"]):
+    if not (state.shared["joint_variance"] or state.small.any()):
         return 0.0
     added = state.small @ problem.background_rows
     if len(moment.joint):

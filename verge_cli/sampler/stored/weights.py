@@ -23,8 +23,9 @@ def _points(moment: Moment) -> Floats:
 
 
 def _joint(moment: Moment) -> Floats:
-    weights = moment.problem.joint.weights
-    return weights @ moment.joint if len(moment.joint) else np.zeros(len(weights))
+    weights = [joint.weights for _, joint in moment.problem.joints]
+    drawn = moment.joint if len(moment.joint) else np.zeros(len(moment.problem.joint_rows))
+    return np.concatenate(list(map(np.dot, weights, np.split(drawn, np.cumsum([one.shape[1] for one in weights])))))
 
 
 def _subjects_shape(problem: Problem) -> tuple[int, int]:
@@ -55,15 +56,15 @@ ARRAYS = (
     ),
     Stored(
         "background_weights",
-        lambda moment: moment.problem.background.as_stored(moment.state.small),
-        shape=lambda problem: (min(problem.dataset.x.shape),),
+        lambda moment: moment.problem.backgrounds.as_stored(moment.state.small),
+        shape=lambda problem: (problem.backgrounds.stored_size,),
         applies=lambda problem: bool(problem.spec.model.background),
     ),
     Stored(
         "joint_weights",
         _joint,
         np.float32,
-        lambda problem: (len(problem.joint.weights),),
+        lambda problem: (sum(len(joint.weights) for _, joint in problem.joints),),
         lambda problem: problem.has_joint,
     ),
     Stored(

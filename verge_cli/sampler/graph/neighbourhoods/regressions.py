@@ -31,7 +31,8 @@ class Regressions(NamedTuple):
 
     degree: their number. members: (…, D) in increasing order. lower: (…, D(D + 1)/2) the packed rows of L, the Cholesky
     factor of their correlations. white: (…, D) L⁻¹ times their correlations with the predictor. residual: r.
-    bonus: (P,) 2b for an included predictor, else 0. An edge gains the smaller at its ends. work: (2, D).
+    bonus: (P,) 2b for an included predictor, else 0. An edge between two of those gains their mean.
+    work: (2, D).
     """
 
     degree: Ints
@@ -131,7 +132,8 @@ def edge_prior(target: Target, state: Regressions, j: int, k: int) -> float:
     """The log odds of an edge, given which predictors are included."""
     if target.copy[j] or target.copy[k]:
         return -math.inf
-    return (target.known_log_odds if target.known[j, k] else target.log_odds) + min(state.bonus[j], state.bonus[k])
+    bonus = (state.bonus[j] + state.bonus[k]) / 2 if min(state.bonus[j], state.bonus[k]) else 0.0
+    return (target.known_log_odds if target.known[j, k] else target.log_odds) + bonus
 
 
 @lean

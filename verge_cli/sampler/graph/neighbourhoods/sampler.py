@@ -36,8 +36,8 @@ class NeighbourhoodGraph(Graph):
     def sweeps_in_step(self, rng: np.random.Generator) -> int:
         return int(self.rate + rng.random())
 
-    def sweep(self, included: Bools, b: float, rng: np.random.Generator) -> None:
-        self.state.bonus[:] = 2 * b * included[: self.count]
+    def sweep(self, included: Bools, b: float | Floats, rng: np.random.Generator) -> None:
+        self.state.bonus[:] = (2 * b * included)[: self.count]
         for move in self.moves:
             move.sweep(self.plan.target, self.plan.proposals, self.state, rng, move.tallies)
 

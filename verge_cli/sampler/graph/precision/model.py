@@ -34,7 +34,8 @@ class GraphModel(NamedTuple):
 class GraphState(NamedTuple):
     """What a move changes in place. precision: (P, P) Ω. edges: (P, P) G. inverse: (P, P) Ω⁻¹.
 
-    bonus: (P,) exp(2b) for an included predictor, else 1. An edge's odds are multiplied by the smaller at its ends.
+    bonus: (P,) exp(2b) for an included predictor, else 1. The odds of an edge between two of those are multiplied by
+    their geometric mean.
     """
 
     precision: Floats
@@ -64,5 +65,6 @@ def edge_odds(model: GraphModel, bonus: Floats, j: int) -> Floats:
     """(P,) the prior odds of each of j's edges, times ν0/ν1."""
     odds, known, widths = np.empty(len(model.known)), model.known[j], math.sqrt(model.slab / model.spike)
     for k in range(len(odds)):
-        odds[k] = (model.known_odds if known[k] else model.odds) * min(bonus[j], bonus[k]) * widths
+        factor = math.sqrt(bonus[j]) * math.sqrt(bonus[k]) if min(bonus[j], bonus[k]) > 1 else 1.0
+        odds[k] = (model.known_odds if known[k] else model.odds) * factor * widths
     return odds

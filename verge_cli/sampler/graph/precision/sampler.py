@@ -34,7 +34,7 @@ class PrecisionGraph(Graph):
         upper = lapack.dpotri(factor, lower=False, overwrite_c=True)[0]
         return np.ascontiguousarray(np.where(self._lower, upper.T, upper))
 
-    def sweep(self, included: Bools, b: float, rng: np.random.Generator) -> None:
+    def sweep(self, included: Bools, b: float | Floats, rng: np.random.Generator) -> None:
         state = GraphState(self.precision, self.edges, self.inverse(), np.exp(2 * b * included))
         for move in self.moves:
             move(state, rng)
