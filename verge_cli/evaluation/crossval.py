@@ -19,6 +19,7 @@ from verge_cli.evaluation.parallel import fit_each, seeded
 from verge_cli.evaluation.rivals import fit_forest, fit_ridge
 from verge_cli.families.base import Family, Score, Scored
 from verge_cli.inputs.load import RawData, encode, load_raw, prepare
+from verge_cli.inputs.read.tables import Frames
 
 # The comparators' names in prose, in the order that the verdict mentions them.
 _TITLES = {
@@ -142,13 +143,19 @@ class CrossValidation:
 
 
 def cross_validate(
-    spec: Spec, folds: int, interval: float, workers: int | None, notify: Callable[[Note], None], split_seed: int = 1
+    spec: Spec,
+    folds: int,
+    interval: float,
+    workers: int | None,
+    notify: Callable[[Note], None],
+    split_seed: int = 1,
+    frames: Frames | None = None,
 ) -> CrossValidation:
     """Fit verge and the comparators with each fold left out in turn, and return the `CrossValidation`.
 
-    Each fold learns its own filters, scaling, priors and graph from its training rows.
+    Each fold learns its own filters, scaling, priors and graph from its training rows. `frames` is as in `load_raw`.
     """
-    spec, family, raw = seeded(spec), spec.model.response_family, load_raw(spec)
+    spec, family, raw = seeded(spec), spec.model.response_family, load_raw(spec, frames)
     whole = prepare(raw, spec)
     for note in whole.notes:
         notify(note)
