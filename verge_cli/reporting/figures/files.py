@@ -29,7 +29,8 @@ def _captions(results: Results, figures: Sequence[CaptionedFigure]) -> bytes:
     return ("\n\n".join(paragraphs) + "\n").encode()
 
 
-def _notes(results: Results, stale: Sequence[Path]) -> list[Note]:
+def figure_notes(results: Results, stale: Sequence[Path] = ()) -> list[Note]:
+    """Return notes on what the figures cannot show, and on any `stale` files of figures that this run does not have."""
     notes = []
     if len(results.ppi) and not (results.drawn or results.found):
         notes.append(
@@ -73,6 +74,6 @@ def write_figures(
         save_figure(captioned.draw(), path, dpi)
     with output_file(captions) as draft:
         draft.write_bytes(text)
-    for note in _notes(results, [path for path in earlier if path not in paths]):
+    for note in figure_notes(results, [path for path in earlier if path not in paths]):
         notify(note)
     return [*paths, captions]
