@@ -22,6 +22,7 @@ ORDER = [
     "kernels",
     *ORDER,
     "api",
+    "estimators",
     "__init__",
     "commands",
     "__main__",
