@@ -1,7 +1,11 @@
 """Real fits, through Python and through the commands."""
 
 import io
+import subprocess
+import sys
 
+import matplotlib
+import matplotlib.image
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +13,7 @@ from click.testing import CliRunner
 
 import verge_cli
 from verge_cli.commands.main import verge
+from verge_cli.reporting.style import new_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore:The run has not converged")
 MCMC = {"chains": 1, "seed": 1, "warmup": 30, "draws": 30}
@@ -138,3 +143,71 @@ def test_predict_for_the_other_families(family, options, columns, scores, tmp_pa
     result = CliRunner().invoke(verge, ["predict", str(tmp_path / "run"), *files.split(), *options])
     assert result.stdout.startswith(f"id,prediction,lower,upper{columns}\n")
     assert all(text in result.stderr for text in scores)
+
+
+def test_cv_gives_the_same_from_a_file_from_frames_and_from_the_command(study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config, (x, subjects), notes = study[0] / "study.yaml", cohort(80, 1), []
+    options = {"folds": 2, "seed": 3, "interval": 0.8, "workers": 1}
+    with pytest.warns(verge_cli.VergeWarning, match="2 of 2 folds did not converge"):
+        result = verge_cli.cv(config, **options)
+    frames = subjects.y, x, subjects[["age", "sex"]]
+    same = verge_cli.cv_frames(*frames, config={"mcmc": MCMC}, **options, notify=notes.append)
+    pd.testing.assert_frame_equal(same.predictions(), result.predictions())
+    assert same.selection().predictor[0] == "strong" and notes[-1] == same.verdict()[-1]
+    printed = CliRunner().invoke(verge, ["cv", str(config), *(f"--{key}={value}" for key, value in options.items())])
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(printed.stdout)), result.scores(), rtol=1e-4)
+    assert printed.stderr.count("did not converge") == 1 and "better than the mean" in printed.stderr
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("option", [{"folds": 1}, {"folds": 2.5}, {"seed": -1}, {"interval": 95}])
+def test_cv_refuses_a_bad_option_by_name(option, study):
+    with pytest.raises(verge_cli.InputError, match=next(iter(option))):
+        verge_cli.cv(study[0] / "study.yaml", **option)
+
+
+@pytest.fixture(scope="module")
+def plotted(study, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("figures")
+    return {path.stem: path for path in verge_cli.plot(study[1], folder, dpi=50, interval=0.8)}
+
+
+def test_figures_are_saved_as_plot_writes_them_whatever_the_users_style(study, plotted):
+    with matplotlib.rc_context({"font.size": 20, "xtick.labelsize": 20, "savefig.bbox": "tight"}):
+        figures = verge_cli.figures(study[1], interval=0.8)
+        assert [*figures, "captions"] == list(plotted)
+        for name, figure in figures.items():
+            figure.savefig(saved := io.BytesIO(), dpi=50)
+            np.testing.assert_array_equal(*map(matplotlib.image.imread, (io.BytesIO(saved.getvalue()), plotted[name])))
+        assert matplotlib.rcParams["font.size"] == 20
+
+
+def test_figures_have_the_captions_and_cautions_that_plot_writes(study, plotted):
+    figures, written = verge_cli.figures(study[1], interval=0.8), " ".join(plotted["captions"].read_text().split())
+    assert written == " ".join([*figures.cautions, *(f"{name}: {text}" for name, text in figures.captions.items())])
+    assert "converged" in figures.cautions[0] and "80%" in figures.captions["effects"]
+
+
+def test_a_figure_is_drawn_once_when_asked_for(study, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(
+        "verge_cli.reporting.figures.drawing.chains.draw_traces", lambda *_: drawn.append(new_figure(1)) or drawn[-1]
+    )
+    figures = verge_cli.figures(study[1])
+    assert "traces" in figures and "traces" in repr(figures) and not drawn
+    assert [figures["traces"]] == [figures["traces"]] == drawn
+    figures["traces"].savefig(saved := io.BytesIO())
+    assert matplotlib.image.imread(io.BytesIO(saved.getvalue())).shape[0] == 300
+    with pytest.raises(KeyError, match="no figure 'treatment'. It has 'findings'"):
+        figures["treatment"]
+
+
+@pytest.mark.slow
+def test_a_notebook_gets_a_picture_without_pyplot_or_files(study, tmp_path):
+    code = (
+        f"import sys, verge_cli; figure = verge_cli.figures(verge_cli.load({str(study[0] / 'run')!r}))['effects'];"
+        "print(figure._repr_png_()[1:4], 'matplotlib.pyplot' in sys.modules)"
+    )
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=tmp_path).stdout
+    assert printed == "b'PNG' False\n" and not list(tmp_path.iterdir())

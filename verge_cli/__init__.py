@@ -13,7 +13,22 @@ from verge_cli.errors import InputError, Interrupted, Note, VergeError
 from verge_cli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from verge_cli.api import Run, export, fit, fit_frames, load, plot, report, summary, write_graphml, write_tables
+    from verge_cli.api import (
+        Run,
+        cv,
+        cv_frames,
+        export,
+        figures,
+        fit,
+        fit_frames,
+        load,
+        plot,
+        report,
+        summary,
+        write_graphml,
+        write_tables,
+    )
+    from verge_cli.estimators import VergeClassifier, VergeRegressor
     from verge_cli.posterior.notices import VergeWarning
 
 __all__ = [
@@ -21,10 +36,15 @@ __all__ = [
     "Interrupted",
     "Note",
     "Run",
+    "VergeClassifier",
     "VergeError",
+    "VergeRegressor",
     "VergeWarning",
     "__version__",
+    "cv",
+    "cv_frames",
     "export",
+    "figures",
     "fit",
     "fit_frames",
     "load",
@@ -34,14 +54,14 @@ __all__ = [
     "write_graphml",
     "write_tables",
 ]
+# The modules of the names that are not in `api`.
+_MODULES = {"VergeClassifier": "estimators", "VergeRegressor": "estimators", "VergeWarning": "posterior.notices"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        importlib.import_module("verge_cli.posterior.notices" if name == "VergeWarning" else "verge_cli.api"), name
-    )
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from verge_cli.config.data_spec import ROLES
 from verge_cli.config.spec import Spec
-from verge_cli.errors import Note
+from verge_cli.errors import InputError, Note
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.model.identification import joint_separation
 from verge_cli.posterior.chains import MAX_DRAWS, Location, locations
 from verge_cli.posterior.diagnostics import approximation_note
+from verge_cli.posterior.mixture import tails
 from verge_cli.posterior.notices import Notify, warn
 from verge_cli.posterior.run import Run
 from verge_cli.posterior.selection import Rule
@@ -22,6 +25,9 @@ from verge_cli.storage.read import left_out
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
+
+    from verge_cli.evaluation.crossval import CrossValidation
+    from verge_cli.reporting.figures.objects import Figures
 
 
 def _told(run: Run, notify: Notify) -> Run:
@@ -48,6 +54,18 @@ def _prepared(spec: Spec, frames: Mapping[str, Any] | None, resume: bool, notify
     for note in dataset.notes:
         notify(note)
     return dataset
+
+
+def _with_frames(
+    config: Mapping[str, Any], tables: Sequence[Any], graph: "DataFrame | None", known_edges: "DataFrame | None"
+) -> tuple[Spec, dict[str, Any]]:
+    """Return the config's spec and the frames by role. `tables` are the response, predictors, covariates and adjust."""
+    from verge_cli.config.load import spec_from_mapping
+
+    networks = {key: frame for key, frame in (("graph", graph), ("known_edges", known_edges)) if frame is not None}
+    frames = dict(zip(ROLES, tables, strict=True), network=next(iter(networks.values()), None))
+    # A network's role is given by which config key holds its path, so a data frame gets a placeholder path.
+    return spec_from_mapping(config, Path.cwd(), [f"model.{key}={key}-data-frame" for key in networks]), frames
 
 
 def fit(
@@ -123,21 +141,85 @@ def fit_frames(
     import tempfile
     from dataclasses import replace
 
-    from verge_cli.config.load import spec_from_mapping
     from verge_cli.running.fit import run_fit
 
-    frames = {"response": response, "predictors": predictors, "covariates": covariates, "adjust": adjust}
-    networks = {key: frame for key, frame in (("graph", graph), ("known_edges", known_edges)) if frame is not None}
-    frames["network"] = next(iter(networks.values()), None)
-    # A network's role is given by which config key holds its path, so a data frame gets a placeholder path.
-    roles = [f"model.{key}={key}-data-frame" for key in networks]
+    tables = response, predictors, covariates, adjust
     output = output or (config or {}).get("output")
     with tempfile.TemporaryDirectory(prefix="verge-") as scratch:
-        spec = spec_from_mapping({**(config or {}), "output": output or scratch}, Path.cwd(), roles)
+        spec, frames = _with_frames({**(config or {}), "output": output or scratch}, tables, graph, known_edges)
         dataset = _prepared(spec, frames, resume, notify)
         options: dict[str, Any] = {"resume": resume, "force": force, "workers": workers}
         records = run_fit(spec, dataset, **options, notify=notify, progress=progress)
     return _finished(Run(records if output else [replace(record, path=None) for record in records]), notify)
+
+
+def _cross_validated(
+    spec: Spec,
+    frames: Mapping[str, Any] | None,
+    folds: int,
+    seed: int,
+    interval: float,
+    workers: int | None,
+    notify: Notify,
+) -> "CrossValidation":
+    from verge_cli.evaluation.crossval import cross_validate
+
+    for name, value, least in (("folds", folds, 2), ("seed", seed, 0)):
+        if not isinstance(value, Integral) or value < least:
+            raise InputError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+    tails(interval)  # It refuses a bad interval, which the fits would find only after sampling.
+    result = cross_validate(spec, folds, interval, workers, notify, seed, frames)
+    for note in result.verdict():
+        if note.warning:
+            notify(note)
+    return result
+
+
+def cv(
+    config: Location,
+    *,
+    overrides: Sequence[str] = (),
+    folds: int = 5,
+    seed: int = 1,
+    interval: float = 0.95,
+    workers: int | None = None,
+    notify: Notify = warn,
+) -> "CrossValidation":
+    """Cross-validate the model that a config file describes, as `verge cv` does, and return the `CrossValidation`.
+
+    folds: the number of folds. The rows of one subject stay in one fold.
+    seed: the seed of the split into folds. The sampler's own is `mcmc.seed`.
+    interval: the probability inside the predictions' intervals.
+    workers: the number of folds to fit at a time. The default is the cores allotted.
+
+    `config`, `overrides` and `notify` are as for `fit`. `notify` is also warned if a fold has not converged.
+    """
+    from verge_cli.storage.resolved import load_config
+
+    return _cross_validated(load_config(Path(config), overrides), None, folds, seed, interval, workers, notify)
+
+
+def cv_frames(
+    response: "DataFrame | Series",
+    predictors: "DataFrame | None",
+    covariates: "DataFrame | Series | None" = None,
+    *,
+    adjust: "DataFrame | Series | None" = None,
+    graph: "DataFrame | None" = None,
+    known_edges: "DataFrame | None" = None,
+    config: Mapping[str, Any] | None = None,
+    folds: int = 5,
+    seed: int = 1,
+    interval: float = 0.95,
+    workers: int | None = None,
+    notify: Notify = warn,
+) -> "CrossValidation":
+    """Cross-validate the model on data frames, and return the `CrossValidation`.
+
+    The frames and `config` are as for `fit_frames`, and the other arguments as for `cv`.
+    """
+    spec, frames = _with_frames(config or {}, (response, predictors, covariates, adjust), graph, known_edges)
+    return _cross_validated(spec, frames, folds, seed, interval, workers, notify)
 
 
 def load(paths: Location | Iterable[Location], *, max_draws: int = MAX_DRAWS, notify: Notify = warn) -> Run:
@@ -265,6 +347,31 @@ def plot(run: Run, folder: Location, *, truth: Location | None = None, **options
 
     options.setdefault("notify", warn)
     return write_figures(run, Path(folder), truth=None if truth is None else Path(truth), **options)
+
+
+def figures(
+    run: Run,
+    *,
+    truth: Location | None = None,
+    threshold: float | None = None,
+    fdr: float | None = None,
+    interval: float = 0.95,
+    notify: Notify = warn,
+) -> "Figures":
+    """Return the figures that `plot` would write, as a mapping from their names to Matplotlib figures.
+
+    Each is drawn when it is first looked up, and the mapping's `captions` holds their captions. No file is written, and
+    pyplot is not involved. The arguments are as for `plot`.
+    """
+    from verge_cli.reporting.figures.files import figure_notes
+    from verge_cli.reporting.figures.objects import Figures
+    from verge_cli.reporting.figures.truth import read_truth
+    from verge_cli.reporting.results import Results
+
+    results = Results(run, Rule(threshold, fdr), interval)
+    for note in figure_notes(results):
+        notify(note)
+    return Figures(results, None if truth is None else read_truth(Path(truth), run.dataset.encoding))
 
 
 def report(run: Run, path: Location, **options: Any) -> None:

@@ -204,12 +204,11 @@ def cv(
     Example:
       verge cv configs/alzheimer.yaml --set mcmc.chains=2 --set mcmc.draws=300
     """
-    from verge_cli.evaluation.crossval import cross_validate
-    from verge_cli.storage.resolved import load_config
+    from verge_cli import api
 
     _reserve(options["force"], options["out"], selection, predictions)
-    spec = load_config(config, overrides)
-    result = cross_validate(spec, options["folds"], options["interval"], options["workers"], _notify, options["seed"])
+    settings = {key: options[key] for key in ("folds", "seed", "interval", "workers")}
+    result = api.cv(config, overrides=overrides, **settings, notify=_notify)
     scores, frequencies = result.scores(), result.selection()
     readable = {
         f"Scores over {options['folds']} folds": scores,
@@ -217,7 +216,7 @@ def cv(
     }
     _write_results(scores, readable, options)
     _write_files((frequencies, selection), (result.predictions(), predictions))
-    tell(result.verdict())
+    tell([note for note in result.verdict() if not note.warning])  # `api.cv` has given the warnings.
 
 
 @click.command()
