@@ -15,7 +15,7 @@ def response(study, values, *settings):
 
 def long_study(study, **columns):
     """Forty samples in one file."""
-    columns = {"bmi": np.arange(40) % 7 * 1.5, "age": np.arange(40) % 9, "site": "ab" * 20} | columns
+    columns = {"bmi": np.arange(40) % 11 * 1.5, "age": np.arange(40) % 9, "site": "ab" * 20} | columns
     study.write(
         "subjects.csv", [["subject", *columns], *zip((f"s{n}" for n in range(40)), *columns.values(), strict=True)]
     )
