@@ -15,6 +15,7 @@ from verge_cli.version import VERSION as __version__
 if TYPE_CHECKING:
     from verge_cli.api import (
         Run,
+        Runs,
         cv,
         cv_frames,
         export,
@@ -36,6 +37,7 @@ __all__ = [
     "Interrupted",
     "Note",
     "Run",
+    "Runs",
     "VergeClassifier",
     "VergeError",
     "VergeRegressor",

@@ -38,6 +38,7 @@ _UNUSABLE = (
     "output",
     "data.match",
     "data.response.column",
+    "data.response.columns",
     *(f"data.{role}.{key}" for role in ROLES for key in ("file", "samples", "names_from", "values_from", "visit")),
 )
 
@@ -139,7 +140,14 @@ class _VergeEstimator(BaseEstimator):
             config = _with(config, f"data.{key}", value)
         table = pd.concat([table, response], axis=1)
         predictors = table if role == "predictors" else None
-        return fit_frames(table, predictors, config=config, workers=effective_n_jobs(self.n_jobs), progress=False)
+        run = fit_frames(table, predictors, config=config, workers=effective_n_jobs(self.n_jobs), progress=False)
+        assert isinstance(run, Run)
+        if run.problem.is_matched:
+            raise InputError(
+                "The groups are matched sets, whose model gives the probability of being a set's case, and not of a "
+                "class. Use `fit_frames` and `cv_frames` for them."
+            )
+        return run
 
     def _warn_of_unused(self) -> None:
         """Warn of predictors that were left out, as row numbers and IDs are, unless the config chooses among them."""

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from tests.reporting.made_up import AWKWARD, named_run
-from verge_cli.reporting.html.report import write_report
+from verge_cli import report
 
 OFFLINE = "gpu", "quic", "background-networking", "component-update", "sync"
 
@@ -17,7 +17,7 @@ def opened(tmp_path_factory):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("there is no chromium on PATH")
     path, events = tmp_path_factory.mktemp("report") / "report.html", []
-    write_report(named_run(12, 2, edges=[(0, 1), (0, 2), (1, 5), (2, 3), (4, 5), (6, 7)]), path)
+    report(named_run(12, 2, edges=[(0, 1), (0, 2), (1, 5), (2, 3), (4, 5), (6, 7)]), path)
     with playwright.sync_playwright() as driver:
         flags = ["--no-first-run", *(f"--disable-{feature}" for feature in OFFLINE)]
         browser = driver.chromium.launch(executable_path=chromium, args=flags)

@@ -68,6 +68,7 @@ def effects(paths: Paths, format: str | None, out: Path | None, force: bool, **g
     """
     import inspect
 
+    from verge_cli.posterior.run import Run
     from verge_cli.posterior.selection import Rule
 
     flags = {name: given.pop(name) for name in _EFFECTS if name}
@@ -89,7 +90,7 @@ def effects(paths: Paths, format: str | None, out: Path | None, force: bool, **g
         which = "over all draws" if given["whole"] else "given that it is included"
         unit = "unit" if given["per"] == "unit" else "standard deviation"
         say(f"Effects are per {unit} of the predictor, {which}.")
-    if "whole" in accepted and not (given["whole"] or given["predictors"]):
+    if isinstance(run, Run) and "whole" in accepted and not (given["whole"] or given["predictors"]):
         rule = Rule(given["threshold"], given["fdr"])
         if rare := len(run.inclusion.ranked(rule, rare=True)) - len(run.inclusion.ranked(rule)):
             say(f"Left out: {counted(rare, 'selected predictor')} that too few draws include. --whole shows every one.")

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from verge_cli.commands.options import FILE, force_option, open_run, run_argument
+from verge_cli.common.wording import listed
 
 
 @click.command()
@@ -23,7 +24,7 @@ def export(paths: tuple[Path, ...], out: Path, max_draws: int | None, ids: bool,
     from verge_cli import api
 
     run = open_run(paths)
-    if len({len(record.draws) for record in run.records}) > 1:
+    if isinstance(run, api.Run) and len({len(record.draws) for record in run.records}) > 1:
         click.echo("The chains differ in length, so the longer ones are thinned evenly to the shortest.", err=True)
-    api.export(run, out, max_draws=max_draws, ids=ids, force=force, progress=True)
-    click.echo(f"Wrote {out}.", err=True)
+    written = api.export(run, out, max_draws=max_draws, ids=ids, force=force, progress=True)
+    click.echo(f"Wrote {listed(written, 3, show=str)}.", err=True)

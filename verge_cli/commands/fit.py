@@ -1,15 +1,18 @@
 """The command `fit`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from verge_cli.commands.options import tell, together
-from verge_cli.errors import NotConverged
+from verge_cli.common.wording import listed
+from verge_cli.errors import NotConverged, VergeError
 
 if TYPE_CHECKING:
     from verge_cli.config.spec import Spec
+    from verge_cli.posterior.responses.runs import Runs
     from verge_cli.posterior.run import Run
 
 start_options = together(
@@ -20,8 +23,13 @@ start_options = together(
 )
 
 
-def require_converged(spec: "Spec", run: "Run") -> None:
-    """Raise `NotConverged` if the spec asks for sampling until convergence and the run has not reached it."""
+def require_converged(spec: "Spec", run: "Run | Runs") -> None:
+    """Raise `NotConverged` if the spec asks for sampling until convergence and the run has not reached it.
+
+    Raise `VergeError` first if some of many responses could not be fitted.
+    """
+    if isinstance(run, Mapping) and (failed := run.in_state("failed")):
+        raise VergeError(f"{listed(failed)} could not be fitted, and the others are saved. `verge status` says why.")
     if spec.mcmc.draws == "auto" and not run.converged:
         raise NotConverged("the run is saved, but has not converged. `verge diagnose` says why, and how to go on.")
 
@@ -60,12 +68,13 @@ def fit(
             workers=workers,
             notify=lambda note: tell([note]),
         )
-        if whole := chain is None or run.spec.mcmc.chains == 1:
+        alone = run if isinstance(run, api.Run) and chain is not None and run.spec.mcmc.chains > 1 else None
+        if alone:
+            click.echo(f"Chain {chain} has {len(alone.draws):,} draws. `verge diagnose` judges all chains together.")
+        else:
             click.echo(api.summary(run))
-        else:
-            click.echo(f"Chain {chain} has {len(run.draws):,} draws. `verge diagnose` judges all chains together.")
         click.echo(f"The run is in {run.spec.output}.", err=True)
-        if whole:
-            require_converged(run.spec, run)
+        if alone:
+            require_share(alone.records[0])
         else:
-            require_share(run.records[0])
+            require_converged(run.spec, run)

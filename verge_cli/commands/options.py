@@ -1,7 +1,7 @@
 """The arguments and options that commands share, and the way they print."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import click
 from verge_cli.errors import Note
 
 if TYPE_CHECKING:
+    from verge_cli.posterior.responses.runs import Runs
     from verge_cli.posterior.run import Run
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -96,17 +97,23 @@ def tell_one(note: Note) -> None:
     tell([note])
 
 
-def open_run(paths: Sequence[Path], max_draws: int = 400, judge: bool = True) -> "Run":
-    """Load a run, print its warnings and return it.
+def open_run(paths: Sequence[Path], max_draws: int = 400, judge: bool = True) -> "Run | Runs":
+    """Load a run or the runs of many responses, print its warnings and return it.
 
     `judge=False` leaves out the warning that it has not converged, for commands that print that verdict themselves.
     """
     from verge_cli.api import load
     from verge_cli.posterior.run import Run
     from verge_cli.storage.read import left_out
+    from verge_cli.storage.responses import has_responses
 
-    if judge:
+    if judge or has_responses(paths):
         return load(paths, max_draws=max_draws, notify=tell_one)
     run = Run.load(paths, max_draws)
     tell([*left_out(paths), *run.warnings])
     return run
+
+
+def one_run(run: "Run | Runs") -> "Run":
+    """Return the run itself, or of many responses the first, for what they all have in common."""
+    return run.first if isinstance(run, Mapping) else run

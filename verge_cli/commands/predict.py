@@ -1,7 +1,9 @@
 """The command `predict`."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -14,8 +16,14 @@ from verge_cli.commands.options import (
     table_options,
     tell_one,
 )
+from verge_cli.errors import Note
 from verge_cli.reporting.destination import check_destination
 from verge_cli.reporting.text.tables import number, write_table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from verge_cli.posterior.run import Run
 
 
 def _times(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> list[float]:
@@ -32,6 +40,12 @@ def _tables(context: click.Context, option: click.Parameter, values: tuple[str, 
     if len(tables) < len(values):
         raise click.BadParameter("give each table once, with its name, as in --predictors taxa=counts.csv.")
     return tables
+
+
+def _scores_text(run: "Run", scores: dict[str, float], interval: float) -> str:
+    labels = {score.name: score.label for score in run.problem.family.scores}
+    labels |= {"coverage": f"coverage of {interval * 100:g}% intervals"}
+    return ", ".join(f"{labels[k]} {'undefined' if math.isnan(v) else number(v, 4)}" for k, v in scores.items())
 
 
 @click.command()
@@ -81,16 +95,23 @@ def predict(
       verge predict sim/run --predictors sim/test_predictors.csv --covariates sim/test_subjects.csv
     """
     check_destination(out, force)
-    run = open_run(paths, max_draws)
-    new = run.new_data(predictors, covariates, response, method, tell_one, accept)
-    table = run.predict(new, method, interval, times)
-    if run.wording.prediction:
-        click.echo(run.wording.prediction, err=True)
-    write_table(table, format, out)
-    if response is not None:
-        labels = {score.name: score.label for score in run.problem.family.scores}
-        labels |= {"coverage": f"coverage of {interval * 100:g}% intervals"}
-        scores = [
-            f"{labels[k]} {'undefined' if math.isnan(v) else number(v, 4)}" for k, v in run.score(new, table).items()
-        ]
-        click.echo(f"On {len(table):,} rows: {', '.join(scores)}.", err=True)
+    runs, told, scores = open_run(paths, max_draws), set[Note](), list[str]()
+
+    def tell_once(note: Note) -> None:
+        if note not in told:
+            told.add(note)
+            tell_one(note)
+
+    def predicted(run: "Run") -> "DataFrame":
+        new = run.new_data(predictors, covariates, response, method, tell_once, accept)
+        table = run.predict(new, method, interval, times)
+        if run.wording.prediction:
+            tell_once(Note(run.wording.prediction))
+        if response is not None:
+            about = f"For {run.dataset.encoding.response}, on" if run is not runs else "On"
+            scores.append(f"{about} {len(table):,} rows: {_scores_text(run, run.score(new, table), interval)}.")
+        return table
+
+    write_table(runs.each(predicted) if isinstance(runs, Mapping) else predicted(runs), format, out)
+    for text in scores:
+        click.echo(text, err=True)

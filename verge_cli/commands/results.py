@@ -13,6 +13,7 @@ from verge_cli.commands.options import (
     interval_option,
     max_draws_option,
     one_of,
+    one_run,
     open_run,
     run_argument,
     say,
@@ -45,7 +46,7 @@ def summarize(paths: Paths, out: Path | None, force: bool, max_draws: int, **cho
     from verge_cli import api
 
     run = open_run(paths, max_draws, judge=False)
-    tell(run.limits)
+    tell(run.limits if isinstance(run, api.Run) else ())
     click.echo(api.summary(run, **choices))
     if out is not None:
         written = api.write_tables(run, out, force=force, **choices)
@@ -86,7 +87,11 @@ def ppi(
     if table.empty and curves:
         say("This run's model has no curves. Fit with `model.curves: true`.")
     elif table.empty:
-        say("This run has no varying baseline." if run.dataset.encoding.covariates else "This run has no covariates.")
+        say(
+            "This run has no varying baseline."
+            if one_run(run).dataset.encoding.covariates
+            else "This run has no covariates."
+        )
     write_table(table, format, out)
 
 
@@ -158,6 +163,8 @@ def fdr(paths: Paths, level: float, of: str, format: str | None, out: Path | Non
     table = open_run(paths).fdr(level, of)
     if table.empty:
         say(f"No {of} can be selected with an expected false discovery rate of at most {level:g}.")
+    elif "response" in table:
+        say(f"Each response's {of} are selected by themselves. `verge findings` has one rate over all the responses.")
     else:
         threshold, rate = table.attrs["threshold"], table.attrs["expected_fdr"]
         say(f"Threshold {threshold:.12g}; expected false discovery rate {rate:.3f}; {of} selected: {len(table):,}.")
@@ -174,12 +181,16 @@ def diagnose(paths: Paths, format: str | None, out: Path | None, force: bool) ->
     Example:
       verge diagnose runs/alzheimer
     """
+    from verge_cli.posterior.run import Run
+    from verge_cli.reporting.responses.summary import verdict
     from verge_cli.reporting.text.summary import verdict_text
 
     check_destination(out, force)
     run = open_run(paths, judge=False)
     write_table(run.diagnostics(), format, out)
     for_reading = out is None and choose_format(format, out) == "table"
-    click.echo("\n" * for_reading + verdict_text(run, most=10), err=not for_reading)
+    click.echo(
+        "\n" * for_reading + (verdict_text(run, most=10) if isinstance(run, Run) else verdict(run)), err=not for_reading
+    )
     if not run.converged:
         click.get_current_context().exit(NotConverged.exit_code)

@@ -45,6 +45,7 @@ def _names(given: tuple[str, ...]) -> list[str] | None:
 def _sections(options: dict[str, Any], out: Path) -> dict[str, Any]:
     """The config that init's options stand for."""
     response = {key: options[key] for key in ("column", "event")} | {"positive": options["positive"] or None}
+    response["columns"] = "all" if options["columns"] == ("all",) else _names(options["columns"])
     response["levels"] = _names(options["levels"])
     data = {
         "id": options["id"],
@@ -85,6 +86,7 @@ class _Init(click.Command):
 @click.option("--predictors", type=FILE, help="The table of predictors. With --treatment there need be none.")
 @click.option("--response", type=FILE, help="The table with the response.  [default: the predictors']")
 @click.option("--column", metavar="NAME", help="The response's column, if its table has several.")
+@click.option("--columns", metavar="A,B", multiple=True, help="Many responses' columns, or all.")
 @click.option("--covariates", type=FILE, help="The table with the covariates.  [default: the response's]")
 @click.option("--covariate", metavar="NAME", multiple=True, help="A covariate's column. Repeat it, or use commas.")
 @click.option("--adjust", metavar="NAME", multiple=True, help="A column to adjust for, such as a batch. Likewise.")
@@ -152,7 +154,7 @@ def check(config: Path, overrides: tuple[str, ...]) -> None:
       verge check configs/alzheimer.yaml
     """
     from verge_cli.inputs.limits import check_size
-    from verge_cli.inputs.load import load_dataset
+    from verge_cli.inputs.responses import load_first
     from verge_cli.reporting.text.description import describe
     from verge_cli.running.local.cores import worker_count
     from verge_cli.running.slurm.options import check_cluster
@@ -160,7 +162,7 @@ def check(config: Path, overrides: tuple[str, ...]) -> None:
 
     spec = load_config(config, overrides)
     check_cluster(spec.cluster, spec.origin)
-    dataset, workers = load_dataset(spec), worker_count(spec.mcmc.chains)
+    dataset, workers = load_first(spec), worker_count(spec.mcmc.chains)
     check_size(spec, dataset, workers)
 
     # These load the compiled sampler, which a mistake in the inputs should not have to wait for.

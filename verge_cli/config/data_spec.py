@@ -64,13 +64,22 @@ class Source(Layout):
 
 
 class ResponseSpec(Source):
-    """The `data.response` section: the response's table and column, and what its labels mean."""
+    """The `data.response` section: the response's table and column, and what its labels mean.
+
+    columns: many responses. If `column` is given too, only that one is fitted, and the others have no other role.
+    """
 
     column: Name | None = None
+    columns: Annotated[Literal["all"] | SomeNames, Field(union_mode="left_to_right")] | None = None
     positive: SomeNames | None = None
     event: Name | None = None
     censored_time: Name | None = None
     levels: SomeNames | None = None
+
+    @property
+    def has_many(self) -> bool:
+        """Return whether each of `columns` is to be fitted."""
+        return self.columns is not None and self.column is None
 
 
 class TableSpec(Source):
@@ -180,6 +189,8 @@ class DataSpec(Section):
         names: dict[str, list[tuple[Key, str]]] = {}
         single = {key: getattr(self.response, key) for key in ("column", "event", "censored_time")}
         names["response"] = [(("data", "response", key), name) for key, name in single.items() if name]
+        many = self.response.columns if isinstance(self.response.columns, tuple) else ()
+        names["response"] += [(("data", "response", "columns", at), name) for at, name in enumerate(many)]
         for role in ("predictors", *VARIABLE_ROLES):
             keys = ("columns", "exclude", "keep") if role == "predictors" else _VARIABLE_KEYS
             lists = {key: getattr(getattr(self, role), key, None) or () for key in keys}

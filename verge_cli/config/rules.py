@@ -46,6 +46,9 @@ def _response(spec: Spec) -> Iterator[Mistake]:
         yield Mistake(("model", "preset"), text)
     if family.set_variance and spec.model.subject_curves:
         yield Mistake(("model", "subject_curves"), "matched sets have no curves of their own. Remove it.")
+    if response.has_many and family.required_keys:
+        text = f"each {family.title} response needs its own event column, so fit them one by one with `column`."
+        yield Mistake(("data", "response", "columns"), text)
     for key, meaning in family.required_keys.items():
         if not getattr(response, key):
             yield Mistake(("model", "family"), f"{family.name} needs data.response.{key}, {meaning}.")
@@ -64,6 +67,10 @@ def _one_role_each(spec: Spec) -> Iterator[Mistake]:
             yield Mistake(key, f"{quoted(name)} is already {taken[name]}. Name another column.")
         elif name:
             taken[name] = ".".join(key)
+    for place, name in data.named_columns()["response"]:
+        if place[2] == "columns" and name in taken and name != data.response.column:
+            yield Mistake(place, f"{quoted(name)} is already {taken[name]}. Remove it from this list.")
+        taken.setdefault(name, "one of data.response.columns")
     if data.id and data.id not in data.groups:
         if data.id in taken:
             yield Mistake(("data", "id"), f"{quoted(data.id)} is already {taken[data.id]}. Name another column.")

@@ -15,6 +15,7 @@ _SHOWN_KEYS: dict[str, tuple[str, str]] = {
     "data.id": ("subject", "the column to join the files on, if it is not found unaided"),
     "data.response.file": ("", ""),
     "data.response.column": ("", "what is to be explained"),
+    "data.response.columns": ("[tau, p_tau]", "many responses, in place of `column`; or all"),
     "data.predictors.file": ("", "its numeric columns are the candidates for selection"),
     "data.predictors.exclude": ("[name]", "columns that are not predictors; or list those that are in `columns`"),
     "data.predictors.rank": ("genus", "sum features with lineages to this rank, from phylum to species"),

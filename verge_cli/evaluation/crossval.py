@@ -21,8 +21,7 @@ from verge_cli.families.base import Family, Score, Scored
 from verge_cli.families.matched import within_sets
 from verge_cli.families.response import Labels
 from verge_cli.inputs.dataset import Dataset
-from verge_cli.inputs.load import RawData, encode, load_raw, prepare
-from verge_cli.inputs.read.tables import Frames
+from verge_cli.inputs.load import RawData, encode, prepare
 from verge_cli.model.matching import with_matching
 
 # The comparators' names in prose, in the order that the verdict mentions them.
@@ -150,18 +149,18 @@ class CrossValidation:
 
 def cross_validate(
     spec: Spec,
+    raw: RawData,
     folds: int,
     interval: float,
     workers: int | None,
     notify: Callable[[Note], None],
     split_seed: int = 1,
-    frames: Frames | None = None,
 ) -> CrossValidation:
     """Fit verge and the comparators with each fold left out in turn, and return the `CrossValidation`.
 
-    Each fold learns its own filters, scaling, priors and graph from its training rows. `frames` is as in `load_raw`.
+    Each fold learns its own filters, scaling, priors and graph from its training rows. `raw` is from `load_raw`.
     """
-    whole = prepare(raw := load_raw(spec, frames), spec)
+    whole = prepare(raw, spec)
     spec = seeded(with_matching(spec, whole))
     family = spec.model.response_family
     for note in whole.notes:

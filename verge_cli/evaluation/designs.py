@@ -13,6 +13,7 @@ from verge_cli.config.values import OpenProbability, Positive, Section
 from verge_cli.families import FAMILIES, all_families, get_family
 from verge_cli.families.base import Family, Targets
 from verge_cli.families.ordinal import MOST_LEVELS
+from verge_cli.inputs.limits import MAX_RESPONSES
 from verge_cli.kernels import KERNELS
 
 Design = Literal[
@@ -74,6 +75,10 @@ class Settings(Section):
     levels: Annotated[int, Field(ge=2, le=MOST_LEVELS)] | None = None
     missing_rate: Annotated[float, Field(ge=0, le=0.3)] | None = None
     censored_rate: Annotated[float, Field(ge=0, le=0.6)] | None = None
+    centres: Annotated[int, Field(ge=2, le=100)] | None = None
+    responses: Annotated[int, Field(ge=2, le=MAX_RESPONSES)] | None = None
+    affected: Annotated[int, Field(ge=1)] | None = None
+    noise_columns: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -110,7 +115,14 @@ class Settings(Section):
             raise ValueError("a subject SD needs two or more visits")
         if max(self.strength, self.noise, self.subject_sd or 0) > (most := family.largest_simulated_scale):
             raise ValueError(f"these act on a logarithm: keep strength, noise and the subject SD at most {most}")
-        cells = (self.subjects + self.test_subjects) * self.visits * (self.predictors + self.covariates)
+        if family.set_variance and self.visits == 1:
+            raise ValueError("the link conditional compares the rows of a matched set; give their number as visits")
+        if self.responses and "event" in family.simulated_columns:
+            raise ValueError("a survival time needs an event column of its own, so there cannot be many responses")
+        if (self.affected or 0) > (self.responses or 0):
+            raise ValueError("the affected responses are some of many; raise responses")
+        columns = self.predictors + self.covariates + (self.responses or 0) + (self.noise_columns or 0)
+        cells = (self.subjects + self.test_subjects) * self.visits * columns
         if cells > MAX_CELLS:
             raise ValueError(f"{cells:,} values are past the limit of {MAX_CELLS:,}; use fewer subjects or predictors")
         return self
@@ -208,6 +220,20 @@ def true_effects(settings: Settings, rng: np.random.Generator) -> list[TrueEffec
     else:
         effects = _varying_effects(settings, rng)
     return [effect._replace(predictor=j) for j, effect in zip(_positions(settings), effects, strict=False)]
+
+
+def further_effects(settings: Settings, first: list[TrueEffect]) -> list[list[TrueEffect]]:
+    """Return the effects on each response after the first.
+
+    A tenth of the responses are affected, unless the settings say how many. Each has the effects of the one before it,
+    moved on by one cluster of predictors.
+    """
+    count = settings.responses or 1
+    return [
+        [one._replace(predictor=(one.predictor + r * settings.cluster_size) % settings.predictors) for one in first]
+        * (r < (settings.affected or count // 10))
+        for r in range(1, count)
+    ]
 
 
 def direct_effect(settings: Settings, z: Floats) -> Floats:

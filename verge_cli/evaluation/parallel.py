@@ -1,17 +1,15 @@
 """Many fits on the local cores, with their progress on standard error."""
 
 import sys
-import time
 from collections.abc import Callable, Iterable
 from typing import TypeVar
-
-from tqdm import tqdm
 
 from verge_cli.config.spec import Spec
 from verge_cli.errors import Interrupted, VergeError
 from verge_cli.inputs.dataset import Dataset
 from verge_cli.inputs.limits import check_size
 from verge_cli.running.local.cores import worker_count
+from verge_cli.running.local.progress import counter
 from verge_cli.running.local.tasks import run_tasks
 from verge_cli.running.signals import stop_signals
 from verge_cli.sampler.compile import ensure_compiled
@@ -19,7 +17,6 @@ from verge_cli.sampler.compile import ensure_compiled
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-LOG_SECONDS = 30.0
 DEFAULT_SEED = 1
 
 
@@ -63,14 +60,8 @@ def fit_each(
 
 def _run(function: Callable[[Item], Result], todo: list[Item], unit: str, workers: int | None) -> list[Result]:
     results: dict[int, Result] = {}
-    logged = time.monotonic()
-    # tqdm's monitor is a thread, and a process with threads should not fork.
-    tqdm.monitor_interval = 0
-    with tqdm(total=len(todo), unit=unit, disable=None, leave=False) as bar:
+    with counter(len(todo), unit) as advance:
         for number, result in run_tasks(lambda number: function(todo[number]), range(len(todo)), workers):
             results[number] = result
-            bar.update()
-            if bar.disable and time.monotonic() - logged > LOG_SECONDS:
-                logged = time.monotonic()
-                print(f"{len(results)} of {len(todo)} {unit}s done", file=sys.stderr)
+            advance()
     return [results[number] for number in range(len(todo))]

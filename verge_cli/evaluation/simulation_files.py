@@ -30,6 +30,8 @@ def write_simulation(simulation: Simulation, folder: Path, force: bool = False) 
         "truth_effects.csv": truth_effects(simulation),
         "truth_network.csv": pd.DataFrame(simulation.edges, columns=["source", "target"]),
     }
+    for name, sample in (("noise.csv", simulation.train), ("test_noise.csv", simulation.test)):
+        tables |= {} if sample.noise is None else {name: sample.noise}
     config = fit_config(simulation.settings, with_files=True) | {"mcmc": {"seed": simulation.seed}, "output": "run"}
     texts = {
         "truth.json": json.dumps(truth(simulation), indent=1) + "\n",
@@ -47,7 +49,10 @@ def write_simulation(simulation: Simulation, folder: Path, force: bool = False) 
 
 
 def truth(simulation: Simulation) -> dict[str, Any]:
-    """Return the contents of truth.json: the settings and seed, and the true predictors, covariates and edges."""
+    """Return the contents of truth.json: the settings and seed, and the true predictors, covariates and edges.
+
+    With many responses those are the first one's, and `responses` has each one's true predictors.
+    """
     predictors, covariates = simulation.predictor_names, simulation.covariate_names
     named = {predictors[effect.predictor]: effect for effect in simulation.effects}
     return {
@@ -57,7 +62,7 @@ def truth(simulation: Simulation) -> dict[str, Any]:
         "shapes": {name: effect.shape for name, effect in named.items()},
         "covariates": {name: [covariates[k] for k in effect.covariates] for name, effect in named.items()},
         "edges": simulation.edges,
-    }
+    } | ({"responses": simulation.causes} if simulation.settings.responses else {})
 
 
 def truth_effects(simulation: Simulation) -> pd.DataFrame:

@@ -9,10 +9,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.common.wording import counted
-from verge_cli.families.base import Columns, Noise, Predictive, Wording
+from verge_cli.families.base import Columns, Noise, Predictive, Simulated, Targets, Wording
 from verge_cli.families.binary import event_text
 from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
@@ -50,6 +51,7 @@ class Matched(Logit):
 
     set_variance = 1e4
     may_have_jitter = False
+    targets = Targets()
 
     def density(self, response: Response, latent: LatentForm, noise: Noise) -> Density:
         """Return the Poisson log-likelihood, as that of a negative binomial with next to no dispersion."""
@@ -66,6 +68,15 @@ class Matched(Logit):
         chances = within_sets(predictive.signal()[0], predictive.rows.subjects)
         lower, upper = np.quantile(chances, tails, axis=0)
         return {"prediction": chances.mean(axis=0), "lower": lower, "upper": upper}
+
+    def simulated_noise(self, noise: Floats) -> Floats:
+        """Return standard Gumbel noise, by mapping each normal value to the same quantile of the Gumbel."""
+        return -np.log(-log_ndtr(noise))
+
+    def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
+        """Return the member with the highest latent value as each set's case. `latent` has a row for each set."""
+        event = (latent == latent.max(axis=1, keepdims=True)).ravel()
+        return Simulated({"y": event.astype(int)}, event.astype(float))
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
         """Return the logit's phrases, with the comparison placed within the sets."""

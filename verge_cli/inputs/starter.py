@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from verge_cli.inputs.load import RawData, load_dataset, load_unchecked
 from verge_cli.inputs.read.table import Table
 from verge_cli.inputs.read.tables import read_tables
 from verge_cli.inputs.read.taxonomy import read_taxonomy
+from verge_cli.inputs.responses import every_response, with_response
 from verge_cli.inputs.transform.advice import looks_compositional
 from verge_cli.inputs.typing.columns import SampleColumn
 from verge_cli.inputs.typing.missing_values import MissingRules
@@ -50,9 +52,9 @@ def _roles(spec: Spec) -> Roles:
     return Roles(spec, *join_samples(recognise_layout(read_tables(spec), Wanted.by_config(spec)), spec))
 
 
-def _suited_family(roles: Roles, rules: MissingRules) -> str | None:
+def _suited_family(roles: Roles, rules: MissingRules, name: str) -> str | None:
     table = roles.tables.by_role["response"]
-    column = SampleColumn(table, roles.response, roles.alignment.rows[table])
+    column = SampleColumn(table, table.find(name), roles.alignment.rows[table])
     present = ~column.missing(rules.of("response", table, column.name))
     return next((family.name for family in all_families() if family.suits(column.keep(present))), None)
 
@@ -62,9 +64,15 @@ def _settled(roles: Roles) -> tuple[dict[str, str], list[Note]]:
 
     They are written out so that a column added to a file later does not change the model.
     """
-    spec, tables, rules, notes = roles.spec, roles.tables.by_role, MissingRules(roles.spec.data), []
-    settings = {"data.response.column": inline(tables["response"].names[roles.response])}
-    if "family" not in spec.model.model_fields_set and (family := _suited_family(roles, rules)):
+    spec, tables, rules, notes = roles.spec, roles.tables.by_role, MissingRules(roles.spec.data), list[Note]()
+    if spec.data.response.has_many:
+        responses, notes = every_response(roles)
+        settings = {"data.response.columns": inline(responses), "data.response.column": inline(responses[0])}
+    else:
+        responses = (tables["response"].names[roles.response],)
+        settings = {"data.response.column": inline(responses[0])}
+    suited = {_suited_family(roles, rules, name) for name in responses}
+    if "family" not in spec.model.model_fields_set and len(suited) == 1 and (family := suited.pop()):
         settings["model.family"] = family
         if "levels" in get_family(family).keys:
             text = f"The response has a few ordered values, so model.family is {family}."
@@ -72,6 +80,7 @@ def _settled(roles: Roles) -> tuple[dict[str, str], list[Note]]:
         if get_family(family).takes_exposure:
             text = f"The response is skewed and in whole numbers, so model.family is {family}."
             notes.append(Note(f"{text} If it counts nothing, choose another with --family."))
+    roles = replace(roles, spec=with_response(spec, column=responses[0], columns=responses))
     if "covariates" in tables:
         names = [tables["covariates"].names[at] for at in roles.variables("covariates")]
         settings["data.covariates.columns"] = inline(names)
@@ -192,6 +201,8 @@ def start_config(values: dict[str, Any], overrides: Sequence[str], folder: Path)
     def spec_with(settings: dict[str, str]) -> Spec:
         return spec_from_mapping(values, Path.cwd(), [*overrides, *(f"{key}={text}" for key, text in settings.items())])
 
+    if spec_with({}).data.predictors.tables:
+        raise InputError("init takes one table of predictors. Write its config, and then add the other tables there.")
     proposed: dict[str, str] = {}
     try:
         roles = _roles(spec_with({}))
@@ -217,7 +228,9 @@ def start_config(values: dict[str, Any], overrides: Sequence[str], folder: Path)
     if proposed:
         choices = "; ".join(f"{key}: {text}" for key, text in proposed.items())
         notes.append(Note(f"Proposed for these data, and written to the config for you to change: {choices}."))
-    hints = _hints(spec, roles)
+    hints = _hints(spec, replace(roles, spec=spec))
+    if roles.spec.data.response.has_many:
+        spec, hints["data.response.column"] = with_response(spec, column=None), None
     if spec.data.covariates is None:
         choices = (
             f" Candidates: {listed(hints['data.covariates.columns'])}." if "data.covariates.columns" in hints else ""

@@ -1,6 +1,6 @@
 """The chains of one fit, and what every table of results is computed from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -17,7 +17,7 @@ from verge_cli.posterior import diagnostics
 from verge_cli.posterior.convergence import Assessment, assess
 from verge_cli.posterior.drawn.thinned import Drawn
 from verge_cli.posterior.drawn.whole import WholeDraws
-from verge_cli.posterior.findings.choice import FINDINGS_FDR, Finding, findings
+from verge_cli.posterior.findings.choice import FINDINGS_FDR, Finding, choose, findings
 from verge_cli.posterior.findings.votes import RatedGroup, candidates
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.integrated.upgrade import earlier_problem, with_drawn_weights, with_weights
@@ -38,12 +38,20 @@ def locations(paths: Location | Iterable[Location]) -> list[Path]:
 
 
 class Chains:
-    """The draws of one fit, with the verdict on their convergence. `Run` adds the tables of results."""
+    """The draws of one fit, with the verdict on their convergence. `Run` adds the tables of results.
 
-    def __init__(self, records: Sequence[ChainRecord], max_draws: int = MAX_DRAWS) -> None:
+    choice: for one of many responses, a function that gives its findings at a false discovery rate over all of them.
+    """
+
+    def __init__(
+        self,
+        records: Sequence[ChainRecord],
+        max_draws: int = MAX_DRAWS,
+        choice: Callable[[float], list[RatedGroup]] | None = None,
+    ) -> None:
         if not records or max_draws < 1:
             raise InputError("A run needs at least one chain, and `max_draws` must be at least 1.")
-        self.records, self.max_draws = list(records), max_draws
+        self.records, self.max_draws, self.choice = list(records), max_draws, choice
         self.spec, self.dataset = records[0].spec, records[0].dataset
         if any(record.draws.has_weights for record in records):
             self.records, self.problem = list(map(with_weights, records)), Problem.build(self.spec, self.dataset)
@@ -134,16 +142,18 @@ class Chains:
         return WholeDraws(Inclusion(self.problem, weighted), self.max_draws)
 
     @cached_property
-    def _candidates(self) -> list[RatedGroup]:
+    def candidates(self) -> list[RatedGroup]:
+        """Return the groups of predictors that have a fair probability of mattering."""
         return candidates(self.whole.inclusion)
 
     def found(self, fdr: float | None = None) -> list[Finding]:
         """Return the findings at this false discovery rate, or at 0.1. `Run.findings` gives them as a table."""
-        return findings(self.whole.inclusion, self._candidates, FINDINGS_FDR if fdr is None else fdr)
+        rate = FINDINGS_FDR if fdr is None else fdr
+        return findings(self.whole.inclusion, self.choice(rate) if self.choice else choose(self.candidates, rate))
 
     def with_max_draws(self, max_draws: int) -> Self:
         """Return the run with another `max_draws`. The two share their draws, which can take gigabytes."""
-        run = type(self)(self.records, max_draws)
+        run = type(self)(self.records, max_draws, self.choice)
         run.inclusion = self.inclusion
         return run
 

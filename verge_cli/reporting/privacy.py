@@ -36,7 +36,7 @@ def for_sharing(run: Run, ids: bool) -> Run:
     omitted = [note for position, note in enumerate(notes) if position not in kept]
     headings = [note._replace(text=f"{found[0]}.") for note in omitted if (found := _HEADING.match(note.text))]
     dataset = replace(dataset, notes=(*kept.values(), *headings, *_count(omitted, ids)))
-    return Run([replace(record, dataset=dataset) for record in run.records], run.max_draws)
+    return Run([replace(record, dataset=dataset) for record in run.records], run.max_draws, run.choice)
 
 
 def _count(omitted: Sequence[Note], ids: bool) -> Iterator[Note]:

@@ -26,9 +26,11 @@ def run_fit(
     workers: int | None = None,
     notify: Callable[[Note], None] = lambda note: None,
     progress: bool = True,
+    in_process: bool = False,
 ) -> list[ChainRecord]:
     """Sample into `spec.output`, and return the chains, or just chain number `chain`, as they were stored.
 
+    in_process: whether to sample in this process, which spares a worker from starting another.
     Raises `Interrupted` if a signal stops the run, by which time every chain is saved.
     """
     alone = chain is not None
@@ -43,7 +45,7 @@ def run_fit(
             size = min(size, len(todo))
             notify(Note(_plan(todo, size)))
             share = spec.mcmc.chains if alone else 1
-            done = Supervisor(opened, todo, share, size, progress).run(watch)
+            done = Supervisor(opened, todo, share, 0 if in_process else size, progress).run(watch)
             records |= {record.index: record for record in done}
         else:
             notify(Note("Already finished: there is nothing to sample."))

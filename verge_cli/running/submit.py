@@ -18,7 +18,7 @@ from verge_cli.running.fit import run_fit
 from verge_cli.running.slurm.arrays import job_script, require_slurm, submit_array
 from verge_cli.running.slurm.jobs import read_jobs, record_jobs, slurm_folder
 from verge_cli.running.slurm.options import check_cluster
-from verge_cli.running.slurm.queue import cancel_command, queued
+from verge_cli.running.slurm.queue import refuse_if_queued
 from verge_cli.storage.layout import chain_path
 from verge_cli.storage.read import read_chain
 
@@ -37,10 +37,7 @@ def submit_chains(
     chains_script(spec)  # Finds any fault in the settings before a file is written.
     require_slurm()
     output = output_folder(spec)
-    if active := queued(read_jobs(output).values()):
-        raise InputError(
-            f"{output} already has jobs in Slurm's queue. Wait for them, or `{cancel_command(active)}` first."
-        )
+    refuse_if_queued(output, read_jobs(output).values())
     with open_run(Request(spec, dataset, resume, force, None, True, notify)) as opened:
         todo = [record.index for record in opened.records if not record.finished]
     if not todo:

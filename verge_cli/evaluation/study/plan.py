@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from verge_cli.common.wording import quoted, shown, suggestion
 from verge_cli.config.document import read_document
@@ -69,6 +69,12 @@ class Scenario(Settings):
     replicates: Replicates | None = None
     methods: SomeNames | None = None
     mcmc: McmcSpec = McmcSpec()
+
+    @field_validator("responses", "noise_columns")
+    @classmethod
+    def _only_for_simulate(cls, value: int | None) -> None:
+        if value is not None:
+            raise ValueError("a study compares methods on one response and one table; use it with `verge simulate`")
 
 
 class StudySpec(Section):

@@ -155,8 +155,13 @@ def _ways_out(chosen: Chosen, spec: Spec, cells: Sequence[MissingCells]) -> Iter
 
 
 def missing(chosen: Chosen | NewColumns, spec: Spec) -> Iterator[Stop]:
-    """Stop if a value is missing under `missing: error`. Times that only the censored lack have their own check."""
+    """Stop if a value is missing under `missing: error`. Times that only the censored lack have their own check.
+
+    Each of many responses is fitted on the rows that have it, so its gaps are no cause to stop.
+    """
     cells = chosen.missing_cells if spec.data.missing == "error" else []
+    if spec.data.response.columns:
+        cells = [one for one in cells if one.column.name != spec.data.response.column]
     if isinstance(chosen, Chosen) and cells and "censored" not in spec.data.accept and any(censored(chosen, spec)):
         cells = [one for one in cells if one.column is not chosen.columns["response"][0]]
     if cells and isinstance(chosen, Chosen):

@@ -40,7 +40,10 @@ class Wanted:
         data = spec.data
         columns = {role: [name for _, name in named] for role, named in data.named_columns().items()}
         is_open = {role: data.variables(role).columns is None for role in VARIABLE_ROLES}
-        is_open |= {"predictors": data.predictors.columns is None, "response": data.response.column is None}
+        is_open |= {
+            "predictors": data.predictors.columns is None,
+            "response": data.response.column is None and not isinstance(data.response.columns, tuple),
+        }
         open_roles = [role for role in is_open if is_open[role]]
         in_priors = {*spec.model.always_include, *spec.model.modifiers, *spec.priors.pair_probabilities}
         by_position = data.match == "position"

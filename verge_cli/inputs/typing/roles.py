@@ -73,6 +73,11 @@ class Roles:
         table, settings = self.tables.by_role["response"], self.spec.data.response
         if settings.column:
             return table.find(settings.column)
+        if settings.has_many:
+            raise InputError(
+                "This takes one response, and data.response.columns names many. Choose one with "
+                "--set data.response.column=NAME."
+            )
         if len(free := self.free("response", [settings.event, settings.censored_time])) == 1:
             return free[0]
         choices = listed([table.names[column] for column in free or table.used], 16)

@@ -79,9 +79,9 @@ def _strengths(inclusion: Inclusion, group: Group) -> Floats:
     return slopes**2 + squares / len(draws)
 
 
-def findings(inclusion: Inclusion, candidates: Sequence[RatedGroup], fdr: float) -> list[Finding]:
-    """Return the findings at this false discovery rate: the most probable first, and of those the strongest."""
-    problem, chosen, ranked = inclusion.problem, choose(candidates, fdr), []
+def findings(inclusion: Inclusion, chosen: Sequence[RatedGroup]) -> list[Finding]:
+    """Return the chosen groups as findings: the most probable first, and of those the strongest."""
+    problem, ranked = inclusion.problem, []
     namesakes = Counter(one.group.taxon for one in chosen)
     for group, probability, error in chosen:
         strengths = _strengths(inclusion, group)

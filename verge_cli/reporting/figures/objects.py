@@ -1,17 +1,14 @@
 """A run's figures as Matplotlib objects, for notebooks and for further editing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 from verge_cli.common.wording import listed, quoted
-from verge_cli.reporting.figures.captions import captioned_figures
-from verge_cli.reporting.figures.truth import Truth
-from verge_cli.reporting.results import Results
+from verge_cli.reporting.figures.captions import CaptionedFigure
 from verge_cli.reporting.style import figure_bytes, styled
-from verge_cli.reporting.text.findings import cautions
 
 _FILE_DPI, _NOTEBOOK_DPI = 300, 130
 
@@ -44,11 +41,11 @@ class Figures(Mapping[str, Figure]):
     cautions: what a reader of any of the figures should know, such as that the run has not converged.
     """
 
-    def __init__(self, results: Results, truth: Truth | None = None) -> None:
-        self._planned = {one.name: one for one in captioned_figures(results, truth)}
+    def __init__(self, planned: Sequence[CaptionedFigure], cautions: Sequence[str]) -> None:
+        self._planned = {one.name: one for one in planned}
         self._drawn: dict[str, Figure] = {}
         self.captions = {name: f"{one.title}. {one.caption}" for name, one in self._planned.items()}
-        self.cautions = [" ".join(caution) for caution in cautions(results)]
+        self.cautions = list(cautions)
 
     def __getitem__(self, name: str) -> Figure:
         if name not in self:

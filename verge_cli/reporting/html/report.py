@@ -4,18 +4,13 @@ import base64
 import hashlib
 import re
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from verge_cli.posterior import diagnostics
-from verge_cli.posterior.run import Run
-from verge_cli.posterior.selection import Rule
-from verge_cli.reporting.destination import check_destination, output_file
 from verge_cli.reporting.figures.captions import CaptionedFigure, captioned_figures
 from verge_cli.reporting.html import tables
-from verge_cli.reporting.privacy import for_sharing
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.style import figure_bytes
 from verge_cli.reporting.text import methods
@@ -33,7 +28,8 @@ def _asset(name: str) -> str:
     return (files("verge_cli.reporting.html") / name).read_text(encoding="utf-8")
 
 
-def _embedded(number: int, captioned: CaptionedFigure) -> dict[str, Any]:
+def embedded(number: int, captioned: CaptionedFigure) -> dict[str, Any]:
+    """Return a figure as the templates take it, drawn and encoded."""
     figure = captioned.draw()
     width, height = (round(inches * _SHOWN_DPI) for inches in figure.get_size_inches())
     png = base64.b64encode(figure_bytes(figure, "png", _DPI)).decode()
@@ -46,35 +42,15 @@ def _subtitle(results: Results) -> str:
     return f"{size_text(results)}.{f' Treatment: {treatment}.' * bool(treatment)} Covariates: {covariates}."
 
 
-def render(results: Results) -> str:
-    """Return the report as the text of one HTML page, with its figures, style and script embedded.
+def filled(template: str, **values: Any) -> str:
+    """Return the page that a template makes of these values, with the style and the script embedded.
 
     The template escapes every value. The page's content security policy lets it run one script and fetch nothing.
     """
-    run, script = results.run, _asset("report.js")
-    varies, figures = any(one.modifiers for one in results.profiles), captioned_figures(results)
-    on_treatment = [figure for figure in figures if figure.name in ("treatment", "treatment-effects")]
-    on_findings = [figure for figure in figures if figure.name in ("findings", *["effects"] * varies)]
-    leading = on_treatment + on_findings
-    figures = leading + [figure for figure in figures if figure not in leading]
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string(_asset("report.html")).render(
-        title=f"Associations with {run.wording.target}",
-        subtitle=_subtitle(results),
-        warnings=cautions(results),
-        prose=prose(results),
-        tables=list(tables.result_tables(results)),
-        figures=[_embedded(number, captioned) for number, captioned in enumerate(figures, 1)],
-        on_treatment=len(on_treatment),
-        leading=len(leading),
-        labels=tables.label_table(results),
-        verdict=methods.convergence_text(results),
-        remedy="" if run.converged else diagnostics.remedy(run.records, run.assessment),
-        diagnostics=list(tables.diagnostic_tables(results)),
-        notes=methods.data_notes(results),
-        variables=tables.variable_table(results),
-        imputations=tables.imputation_table(results),
-        methods=methods.methods(results),
+    loader, script = jinja2.FunctionLoader(_asset), _asset("report.js")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    page = environment.get_template(template).render(
+        **values,
         citation=methods.CITATION,
         version=VERSION,
         split_at_code=_CODE.split,
@@ -85,18 +61,30 @@ def render(results: Results) -> str:
     return page.lstrip()
 
 
-def write_report(
-    run: Run,
-    path: Path,
-    *,
-    threshold: float | None = None,
-    fdr: float | None = None,
-    interval: float = 0.95,
-    ids: bool = False,
-    force: bool = False,
-) -> None:
-    """Write the findings, tables, figures, diagnostics and methods as one web page. Only `ids` names subjects."""
-    check_destination(path, force)
-    page = render(Results(for_sharing(run, ids), Rule(threshold, fdr), interval))
-    with output_file(path) as draft:
-        draft.write_bytes(page.encode(errors="replace"))
+def render(results: Results) -> str:
+    """Return the report as the text of one HTML page, with its figures embedded."""
+    run = results.run
+    varies, figures = any(one.modifiers for one in results.profiles), captioned_figures(results)
+    on_treatment = [figure for figure in figures if figure.name in ("treatment", "treatment-effects")]
+    on_findings = [figure for figure in figures if figure.name in ("findings", *["effects"] * varies)]
+    leading = on_treatment + on_findings
+    figures = leading + [figure for figure in figures if figure not in leading]
+    return filled(
+        "report.html",
+        title=f"Associations with {run.wording.target}",
+        subtitle=_subtitle(results),
+        warnings=cautions(results),
+        prose=prose(results),
+        tables=list(tables.result_tables(results)),
+        figures=[embedded(number, captioned) for number, captioned in enumerate(figures, 1)],
+        on_treatment=len(on_treatment),
+        leading=len(leading),
+        labels=tables.label_table(results),
+        verdict=methods.convergence_text(results),
+        remedy="" if run.converged else diagnostics.remedy(run.records, run.assessment),
+        diagnostics=list(tables.diagnostic_tables(results)),
+        notes=methods.data_notes(results),
+        variables=tables.variable_table(results),
+        imputations=tables.imputation_table(results),
+        methods=methods.methods(results),
+    )

@@ -25,10 +25,11 @@ from verge_cli.storage.read import read_chain
 from verge_cli.storage.recognise import file_kind, run_files
 from verge_cli.storage.record import ChainRecord
 from verge_cli.storage.resolved import is_resolved_config, write_resolved_config
+from verge_cli.storage.responses import has_responses
 from verge_cli.version import VERSION
 
 _SETUP = "setup"
-_HOLD_DATA = Note("The chain files hold your data, with the IDs. Share them only as you would share the data.")
+HOLD_DATA = Note("The chain files hold your data, with the IDs. Share them only as you would share the data.")
 
 
 def output_folder(spec: Spec) -> Path:
@@ -116,6 +117,8 @@ def _check_request(request: Request) -> None:
 
 def _check_room(request: Request) -> None:
     """Raise `InputError` if the fit would replace a file that it may not."""
+    if has_responses([request.folder]):
+        raise InputError(f"{request.folder} holds the runs of many responses. Set another `output`, or remove it.")
     stored, config = request.stored_files(), request.folder / RESOLVED_CONFIG
     places = {index: path for index, path in chain_files(request.folder).items() if index in _indices(request)} | stored
     refused, has_run = {"foreign", "copy"}, is_resolved_config(config)
@@ -145,7 +148,7 @@ def _prepare(request: Request, locks: Locks, checkpoints: Checkpoints) -> list[C
         locks.take([_SETUP], queue=True)
         joined = _join_others(request)
         records = _put_in_place(request, joined or blank, {}, checkpoints)
-        for note in () if joined else (*notes, _HOLD_DATA):
+        for note in () if joined else (*notes, HOLD_DATA):
             request.notify(note)
     write_resolved_config(records[0].spec, request.folder, refresh=not all(record.finished for record in records))
     locks.release(_SETUP)

@@ -122,6 +122,12 @@ class Pool(Generic[Task, Result]):
             raise failure
         return worker, result
 
+    def interrupt(self) -> None:
+        """Ask the busy workers to stop. One heeds that only if its task watches for signals."""
+        for worker in self._busy:
+            if self._processes[worker].is_alive():
+                os.kill(self._processes[worker].pid, signal.SIGTERM)
+
     @contextmanager
     def _reporting_death(self, worker: int) -> Iterator[None]:
         """Turn a broken pipe into an error that says how the worker ended, since nothing else breaks its pipe."""
@@ -133,3 +139,19 @@ class Pool(Generic[Task, Result]):
             cause = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
             hint = ", which often means that memory ran out" if cause.endswith("SIGKILL") else ""
             raise VergeError(f"a worker (process {process.pid}) {cause}{hint}.") from None
+
+
+class OwnProcess(Pool[Task, Result]):
+    """A pool whose one worker is this process. It does its task when it is asked for the result."""
+
+    def _start(self, fork: bool) -> None:
+        self._tasks: list[Task] = []
+
+    def send(self, worker: int, task: Task) -> None:
+        """Keep the task for `receive`."""
+        self._tasks.append(task)
+        self._busy.add(worker)
+
+    def receive(self, timeout: float = math.inf) -> tuple[int, Result] | None:
+        """Do the task in hand, if there is one, and return its result."""
+        return (self._busy.pop(), self._function(self._tasks.pop())) if self._tasks else None

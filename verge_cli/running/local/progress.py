@@ -4,12 +4,13 @@ import contextlib
 import os
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from verge_cli.running.checkpoints.status_file import Progress
 
 _FIRST_LINE_SECONDS, _LONGEST_PAUSE_SECONDS = 10.0, 300.0
+_COUNT_SECONDS = 30.0
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {unit}"
 _BAR_TEXT_WIDTH = 46
 
@@ -100,3 +101,26 @@ def _new_bar(label: str, row: int) -> Any:
 def make_display(wanted: bool, warmup: int, automatic: bool) -> Display:
     """Return the display that suits standard error, or a silent one if none is wanted."""
     return (Display if not wanted else Bars if sys.stderr.isatty() else Lines)(warmup, automatic)
+
+
+@contextlib.contextmanager
+def counter(total: int, unit: str, wanted: bool = True) -> Iterator[Callable[[], None]]:
+    """Yield a function to call as each of many fits ends. It moves a bar on a terminal, or writes to a log at times."""
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # No thread, since this process may fork again.
+
+    done, logged = 0, time.monotonic()
+    with Bar(total=total, unit=unit, disable=None if wanted else True, leave=False, smoothing=0) as bar:
+
+        def advance() -> None:
+            nonlocal done, logged
+            done += 1
+            with contextlib.suppress(OSError):
+                bar.update()
+                if wanted and bar.disable and time.monotonic() - logged > _COUNT_SECONDS:
+                    logged = time.monotonic()
+                    print(f"{done} of {total} {unit}s done", file=sys.stderr)
+
+        yield advance

@@ -12,7 +12,7 @@ from verge_cli.running.checkpoints.folder import Opened
 from verge_cli.running.checkpoints.locks import BEAT_SECONDS, chain_lock
 from verge_cli.running.checkpoints.status_file import Progress, remove_status_file, write_status_file
 from verge_cli.running.local.dispatch import Dispatcher
-from verge_cli.running.local.pool import Pool
+from verge_cli.running.local.pool import OwnProcess, Pool
 from verge_cli.running.local.progress import make_display
 from verge_cli.running.signals import Watch
 from verge_cli.storage.record import ChainRecord
@@ -21,10 +21,13 @@ _TICK_SECONDS = 0.2
 
 
 class Supervisor:
-    """Takes unfinished chains to their goal. However that ends, their files then hold all that came back."""
+    """Takes unfinished chains to their goal. However that ends, their files then hold all that came back.
+
+    With no `workers`, the chains are sampled in this process.
+    """
 
     def __init__(self, opened: Opened, records: Sequence[ChainRecord], share: int, workers: int, show: bool) -> None:
-        self._opened, self._workers = opened, workers
+        self._opened, self._workers, self._pool = opened, max(workers, 1), Pool if workers else OwnProcess
         self._spec, self._dataset = records[0].spec, records[0].dataset
         self._tracks = [Track(record) for record in records]
         reached = max(max(len(record.draws), record.minimum_draws) for record in records)
@@ -43,7 +46,7 @@ class Supervisor:
         with watch.defer():
             try:
                 self._post(self._progress())
-                with Pool(Stepper(self._spec, self._dataset), self._workers) as pool:
+                with self._pool(Stepper(self._spec, self._dataset), self._workers) as pool:
                     finished = self._sample(Dispatcher(pool, self._tracks, self._goal), watch)
                 if finished:
                     return self._finish()

@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
+from verge_cli.errors import InputError
+
 _ENDED = {"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED"}
 _ENDED |= {"TIMEOUT"}
 _LONGEST_POLL_SECONDS = 30.0
@@ -69,6 +71,14 @@ def queued(job_ids: Collection[str]) -> dict[str, str] | None:
         for job_id, state, reason in rows
         if job_id in ours and state not in _ENDED
     }
+
+
+def refuse_if_queued(output: Path, job_ids: Collection[str]) -> None:
+    """Raise `InputError` if any of an output folder's jobs is still in the queue."""
+    if active := queued(job_ids):
+        raise InputError(
+            f"{output} already has jobs in Slurm's queue. Wait for them, or `{cancel_command(active)}` first."
+        )
 
 
 def wait_for(job_ids: Collection[str], tick: Callable[[], None] = lambda: None) -> None:

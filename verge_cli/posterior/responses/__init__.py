@@ -1,0 +1,1 @@
+"""The results of many responses that were fitted on the same predictors."""

@@ -1,0 +1,1 @@
+"""The summary, the heat map and the report of many responses."""
