@@ -105,6 +105,16 @@ def _few_subjects(problem: Problem) -> Iterator[str]:
         )
 
 
+def _between_groups(problem: Problem) -> Iterator[str]:
+    encoding = problem.dataset.encoding
+    for name, (predictors, least) in problem.confounded.items():
+        yield (
+            f"{quoted(encoding.response)} follows {listed([encoding.predictors[j] for j in predictors])} more steeply "
+            f"between the groups of {quoted(name)} than within them, as when the groups differ in something else. So "
+            f"their differences are left to their intercepts, whose standard deviation is kept above {least**0.5:.3g}."
+        )
+
+
 def _matched_away(problem: Problem) -> Iterator[str]:
     if not problem.is_matched:
         return
@@ -126,10 +136,10 @@ def data_warnings(problem: Problem) -> list[Note]:
     """Return the warnings that need no draws.
 
     They are about extreme responses, predictors that are constant within a level, separation by a single variable, too
-    few subjects or events, and what matching has removed.
+    few subjects or events, what matching has removed, and groups that confound a predictor.
     """
     finders = _far_responses, _constant_predictors, _separating, _few_subjects, _matched_away, _few_events
-    return [Note(text, True) for find in finders for text in find(problem)]
+    return [Note(text, True) for find in (*finders, _between_groups) for text in find(problem)]
 
 
 def joint_separation(problem: Problem, terms: Ints) -> list[Note]:

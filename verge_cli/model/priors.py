@@ -44,6 +44,7 @@ class Prior(NamedTuple):
     together: the prior probability that a term's variables act together.
     variances: the priors of a term's three variances. Without jitter the last has a scale of 0, so every draw is 0.
     noise, group: the priors of τ², and of the variances of the subjects' intercepts and curves.
+    least_intercepts: the least variance of the subjects' intercepts, and then of each other grouping's.
     """
 
     a: float
@@ -56,6 +57,7 @@ class Prior(NamedTuple):
     variances: tuple[VariancePrior, VariancePrior, VariancePrior]
     noise: VariancePrior
     group: VariancePrior
+    least_intercepts: Floats
 
 
 class Network(NamedTuple):
@@ -93,6 +95,7 @@ def make_prior(problem: Problem) -> Prior:
     jitter = variance("jitter_precision") if problem.has_jitter else VariancePrior(1.0, 0.0)
     noise = variance("noise_variance") if priors["noise_variance"] else VariancePrior(-1.0, _LEAST_NOISE * v, 1 / v)
     usual = np.array([usual_log_odds(len(part.encoding.predictors)) for part in problem.dataset.encoding.parts])
+    groups = [problem.dataset.encoding.group, *(one.name for one in problem.dataset.encoding.groupings.values())]
     return Prior(
         a=float(priors["a"]),
         b=0.0 if priors["b"] == "auto" else float(priors["b"]),
@@ -104,7 +107,15 @@ def make_prior(problem: Problem) -> Prior:
         variances=(variance("constant_precision"), variance("amplitude_precision"), jitter),
         noise=noise._replace(least=problem.latent.tied_variance if problem.spec.model.noise == "robust" else 0.0),
         group=variance("group_variance"),
+        least_intercepts=np.array(
+            [problem.confounded[name].least if name in problem.confounded else 0.0 for name in groups]
+        ),
     )
+
+
+def intercepts_prior(prior: Prior, grouping: int = 0) -> VariancePrior:
+    """Return the prior of the variance of the subjects' intercepts, or from 1 on of another grouping's."""
+    return prior.group._replace(least=float(prior.least_intercepts[grouping]))
 
 
 def log_variance_density(prior: VariancePrior, variance: float) -> float:

@@ -14,6 +14,7 @@ from verge_cli.families.response import Response
 from verge_cli.inputs.dataset import Dataset, Part
 from verge_cli.kernels import Kernel, get_kernel
 from verge_cli.model.background import Backgrounds
+from verge_cli.model.between_groups import Confounded, confounded_by
 from verge_cli.model.confounders import find_confounders
 from verge_cli.model.covariates import Covariates, make_covariates, own_value
 from verge_cli.model.fixed import FixedColumns
@@ -295,6 +296,16 @@ class Problem:
         encoding = self.dataset.encoding
         subjects = [encoding.group] if encoding.group and not self.is_matched else []
         return [*subjects, *(variable.name for variable in encoding.groupings.values())]
+
+    @cached_property
+    def confounded(self) -> dict[str, Confounded]:
+        """Return those of `random_groups` that confound some predictor. The article's model looks for none."""
+        dataset, encoding = self.dataset, self.dataset.encoding
+        groups = {one.name: dataset.adjust[:, at].astype(np.int64) for at, one in encoding.groupings.items()}
+        others = np.delete(self.fixed_rows, [at for own in self.fixed.of_groupings for at in own], axis=0)
+        names = () if self.uses_kernel else self.random_groups
+        found = {name: confounded_by(groups.get(name, self.group), dataset.x, self.latent, others) for name in names}
+        return {name: one for name, one in found.items() if one}
 
     def as_compared(self, values: Floats) -> Floats:
         """Return values (..., n) of the training rows less their mean, or less their set's if the sets are matched."""

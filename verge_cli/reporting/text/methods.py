@@ -136,6 +136,11 @@ def _model(results: Results) -> Iterator[str]:
         yield f"A random intercept for each {encoding.group} allowed for repeated measures."
     for one in encoding.groupings.values():
         yield f"Each {one.name} ({len(one.levels):,} in all) had a normal random intercept, of a learned variance."
+    for name in run.problem.confounded:
+        yield (
+            f"As some predictor's slope was steeper between the groups of {name} than within them, the variance of "
+            "their intercepts was bounded below by its estimate without predictors."
+        )
     yield from _extensions(results)
 
 

@@ -92,13 +92,14 @@ def _starting_noise(problem: Problem, prior: Prior, rng: np.random.Generator) ->
     return shared
 
 
-def _starting_subjects(problem: Problem, rng: np.random.Generator) -> dict[str, Any]:
+def _starting_subjects(problem: Problem, prior: Prior, rng: np.random.Generator) -> dict[str, Any]:
     """Return variances for the subjects' effects. Unusual subjects start with large scales, as outliers do."""
     group, latent, curves = problem.group, problem.latent, problem.subject_curves
     intercept, curve = latent.variance * np.exp(rng.uniform(-2, 0, 2))
+    intercept += prior.least_intercepts[0]
     shared: dict[str, Any] = {"group_variance": problem.family.set_variance or intercept * (len(group) > 0)}
     if count := len(problem.fixed.of_groupings):
-        shared["grouping_variances"] = latent.variance * np.exp(rng.uniform(-2, 0, count))
+        shared["grouping_variances"] = latent.variance * np.exp(rng.uniform(-2, 0, count)) + prior.least_intercepts[1:]
     if len(curves):
         shared |= {"subject_curve_variance": curve, "subject_curve_shape": np.diag(curves.expected_shape)}
     if len(group) and isinstance(problem.noise, RobustNoise):
@@ -113,7 +114,7 @@ def starting_state(problem: Problem, prior: Prior, rng: np.random.Generator) -> 
     Its signal is only a rough one, at which the first approximation is made.
     """
     terms, values = _starting_terms(problem, prior, rng)
-    shared = _starting_noise(problem, prior, rng) | _starting_subjects(problem, rng)
+    shared = _starting_noise(problem, prior, rng) | _starting_subjects(problem, prior, rng)
     if problem.spec.model.background:
         shared |= {"joint_variance": 0.0, "background_variance": problem.by_table(0.0)}
     if problem.spec.model.sparsity == "learn":

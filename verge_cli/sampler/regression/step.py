@@ -89,7 +89,7 @@ class Regression:
         if len(problem.group):
             SubjectMoves(problem, prior, self.approximation, state, self.extra).run(rng, tallies[_SUBJECTS])
         if "grouping_variances" in state.shared:
-            update_groupings(problem, prior.group, state, self.extra, rng, tallies[_GROUPINGS])
+            update_groupings(problem, prior, state, self.extra, rng, tallies[_GROUPINGS])
         if problem.has_jitter:
             update_jitter(problem, prior, state, self.basis.x, self.extra, rng, tallies[_JITTER])
         if problem.family.has_noise_variance:

@@ -16,7 +16,7 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.families.densities import Density
 from verge_cli.families.densities.evaluate import log_density
 from verge_cli.model.noise.subjects import PRIOR_SUBJECTS, TAILS, log_densities
-from verge_cli.model.priors import Prior, log_variance_density, variance_from_prior
+from verge_cli.model.priors import Prior, VariancePrior, intercepts_prior, log_variance_density, variance_from_prior
 from verge_cli.model.problem import Problem
 from verge_cli.numerics.compiled import compiled
 from verge_cli.numerics.linalg import dot
@@ -192,7 +192,7 @@ class SubjectMoves:
         if name == "noise_variance":
             prior, step = self.prior.noise, step * math.sqrt(len(self._totals) / len(self._rest))
         else:
-            prior = self.prior.group
+            prior = _prior_of(name, self.prior)
         new = shared[name] * math.exp(step)
         return {name: new}, log_variance_density(prior, new) - log_variance_density(prior, shared[name])
 
@@ -208,6 +208,10 @@ class SubjectMoves:
             return {}, 0.0
         log_ratio += log_variance_density(prior, noise) - log_variance_density(prior, old) + math.log(old / noise)
         return {name: new, "noise_variance": noise}, log_ratio
+
+
+def _prior_of(name: str, prior: Prior) -> VariancePrior:
+    return intercepts_prior(prior) if name == "group_variance" else prior.group
 
 
 def _shifted_shape(
@@ -266,7 +270,7 @@ def _draw_scales(problem: Problem, prior: Prior, state: State, rng: np.random.Ge
 
     def log_target(tails: int, shift: float) -> float:
         total = log_densities(held + scaled * math.exp(-shift), size, TAILS[tails]).sum() - dimensions * shift / 2
-        total += sum(log_variance_density(prior.group, shared[name] * math.exp(shift)) for name in names)
+        total += sum(log_variance_density(_prior_of(name, prior), shared[name] * math.exp(shift)) for name in names)
         return float(total + _LOG_TAILS_PRIOR[tails])
 
     tails, shift = int(np.abs(TAILS - shared["subject_tails"]).argmin()), 0.0
