@@ -91,6 +91,7 @@ def centres(seed: int) -> Iterator[Row]:
             train.predictors.assign(x60=shift + (train.predictors.x60 - shift) / 3),
             config["data"],
         ),
+        "centres as subjects": (train.predictors, config["data"] | {"group": "centre"}),
         "centres ignored": (train.predictors, config["data"] | {"group": None, "accept": ["repeats"]}),
     }
     for case, (predictors, data) in cases.items():

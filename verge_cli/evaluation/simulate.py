@@ -145,8 +145,10 @@ def fit_config(settings: Settings, with_files: bool) -> dict[str, Any]:
         data["predictors"] = [{"name": "main", **predictors}, {"name": "noise", **noise}]
     if settings.covariates:
         data["covariates"] = {**subjects, "columns": _names("z", settings.covariates)}
-    if groups := ["centre"] * bool(settings.centres) + ["subject"] * (settings.visits > 1):
-        data["group"] = groups if len(groups) > 1 else groups[0]
+    if settings.centres:
+        data["group"] = ["centre", "subject" if settings.visits > 1 else "id"]
+    elif settings.visits > 1:
+        data["group"] = "subject"
     if settings.missing_rate or settings.censored_rate:
         data["missing"] = "impute"
     link = {"link": settings.link} if settings.link else {}

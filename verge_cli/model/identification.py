@@ -101,7 +101,8 @@ def _few_subjects(problem: Problem) -> Iterator[str]:
         yield (
             f"There are only {counted(len(encoding.groups), 'subject')}, so how subjects differ rests on the "
             f"prior, and can hide a covariate's effect.{graph} To describe just these subjects, make "
-            f"{quoted(encoding.group)} an adjustment variable in place of the group."
+            f"{quoted(encoding.group)} an adjustment variable in place of the group. If its rows are different people, "
+            "as in a centre, list their ID after it in data.group."
         )
 
 

@@ -179,8 +179,8 @@ class Drawn(Thinned):
                 variance += problem.backgrounds.outside(draws.background_variance[positions], guessed.x)
         if joint and problem.has_joint and (present := draws.joint_variance[positions] > 0).any():
             stored = np.split(draws.joint_weights[positions[present]].T.astype(np.float64), len(self._landmarks))
-            for (part, each), weights in zip(self._landmarks, stored, strict=True):
-                function = replace(each, weights=weights, centre=each.centre @ weights)
+            for (part, each), drawn in zip(self._landmarks, stored, strict=True):
+                function = replace(each, weights=drawn, centre=each.centre @ drawn)
                 means[part.name or "predictors"][present] += function.at(guessed.x[:, part.columns])
         if problem.fixed.of_groupings:
             own = np.concatenate(problem.fixed.of_groupings)

@@ -69,7 +69,7 @@ def _scale(answer: Answer) -> Iterator[str]:
 def _explained(answer: Answer) -> Iterator[str]:
     encoding = answer.run.dataset.encoding
     bands = list(answer.explained.items())[0 if encoding.covariates or encoding.adjustments else 1 :]
-    parts = [f"{part} {share_text(band)}" for part, band in bands]
+    parts = [f"{'in the table ' * (part in encoding.tables)}{part} {share_text(band)}" for part, band in bands]
     yield from wrapped(f"Variance explained: {'; '.join(parts[: None if len(parts) > 2 else 1])}.")
 
 
