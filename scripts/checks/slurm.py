@@ -1,10 +1,11 @@
 """Submit runs to a real Slurm, and compare them with local runs.
 
-scripts/local-slurm python -m scripts.checks.slurm [plain] [by_hand] [cancel] [preempt] [requeue]
+scripts/local-slurm python -m scripts.checks.slurm [plain] [by_hand] [cancel] [preempt] [requeue] [responses]
 """
 
 import os
 import shlex
+import signal
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,9 @@ from pathlib import Path
 
 from scripts.checks.harness import Command, require, require_identical, settings, simulated_config, wait_until
 from scripts.checks.pages import blocks
+from verge_cli.evaluation.designs import Settings
+from verge_cli.evaluation.simulate import simulate
+from verge_cli.evaluation.simulation_files import write_simulation
 from verge_cli.running.slurm.jobs import read_jobs, slurm_folder
 from verge_cli.running.slurm.queue import log_path, queued, wait_for
 from verge_cli.running.status import run_status
@@ -121,8 +125,22 @@ def requeue(trial: Trial) -> str:
     return f"chain 0 met its time limit and requeued {requeues} times; 2 chains of {draws:,} draws equal the local ones"
 
 
+def responses(trial: Trial) -> str:
+    count, local = 100, trial.scratch / "local"
+    write_simulation(simulate(Settings(responses=count), seed=1), trial.config.parent, force=True)
+    killed = trial.verge("fit", trial.config, *settings(output=local))
+    wait_until(lambda: len(list(local.glob("responses/*"))) > count / 2, seconds=600, pause=0.3)
+    os.killpg(killed.pid, signal.SIGKILL)
+    killed.wait()
+    trial.verge("fit", trial.config, "--resume", *settings(output=local)).succeed()
+    trial.submit("--wait").succeed(3600)
+    for number in range(1, count + 1):
+        require_identical(trial.output / "responses" / f"y{number}", local / "responses" / f"y{number}")
+    return f"an array of {count} responses gave the draws of a local run that was killed halfway and resumed"
+
+
 def main() -> None:
-    checks = {check.__name__: check for check in (plain, by_hand, cancel, preempt, requeue)}
+    checks = {check.__name__: check for check in (plain, by_hand, cancel, preempt, requeue, responses)}
     ensure_compiled(print)
     for name in sys.argv[1:] or checks:
         with tempfile.TemporaryDirectory() as scratch:

@@ -20,6 +20,7 @@ from verge_cli.inputs.checks.catalogue import NAMES
 from verge_cli.inputs.checks.stop import Stopped
 from verge_cli.inputs.load import load_dataset, load_raw
 from verge_cli.inputs.load_new import load_new
+from verge_cli.inputs.responses import load_first
 
 ROOT = Path(__file__).parents[2]
 LOG, CLR = "data.predictors.transform=log", "data.predictors.transform=clr"
@@ -93,7 +94,7 @@ class TestSoundData:
         "config", sorted(set(ROOT.glob("configs/*.yaml")) - {ROOT / "configs/combo.yaml"}), ids=str
     )
     def test_the_example_configs(self, config):
-        assert len(load_raw(load_spec(config))) > 50
+        assert len(load_first(load_spec(config)).x) > 50
 
     @pytest.mark.parametrize("design", get_args(Design))
     def test_the_simulated_designs(self, design):

@@ -242,7 +242,7 @@ class TestLimits:
     "path", sorted([*ROOT.glob("configs/alzheimer*.yaml"), *ROOT.glob("configs/atlas*.yaml")]), ids=lambda p: p.name
 )
 def test_the_example_configs_load_without_warnings(path):
-    data = load_dataset(load_spec(path))
+    data = load_first(load_spec(path))
     assert data.x.shape == ((333, 124) if "alzheimer" in path.name else (300, 19))
     assert not [note for note in data.notes if note.warning]
 

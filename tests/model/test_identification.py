@@ -40,15 +40,15 @@ def test_a_predictor_that_is_constant_in_a_level_is_named_and_cannot_vary_with_i
     x[::2, 1] = 0
     problem = problem_of(x, x[:, 0])
     assert "'x2' is constant where z1 is a" in texts(problem)
-    assert problem.covariate_probability[:, 0].tolist() == [0.15, 0, 0.15, 1]
-    assert problem_of(x, x[:, 0], preset="paper").covariate_probability[1, 0] == 0.5
+    assert problem.modifier_prior.covariate_probability[:, 0].tolist() == [0.15, 0, 0.15, 1]
+    assert problem_of(x, x[:, 0], preset="paper").modifier_prior.covariate_probability[1, 0] == 0.5
 
 
 def test_a_predictor_whose_constant_value_marks_a_level_counts_only_outside_it(x):
     x[::3, :2] = 0
     x[1::3, 1] = 0
     problem, outside = problem_of(x, x[:, 2], levels=3), np.arange(60) % 3 > 0
-    assert problem.curve_probability.tolist() == [0, 0.15, 0.15, 0]
+    assert problem.modifier_prior.curve_probability.tolist() == [0, 0.15, 0.15, 0]
     assert problem.x[0] == pytest.approx((x[:, 0] - x[outside, 0].mean()) * outside)
     assert (problem.x[1:3] == x.T[1:]).all() and (problem_of(x, x[:, 2], 3, preset="paper").x[:3] == x.T).all()
     x[:, 0] = outside

@@ -1,3 +1,5 @@
+import os
+import shlex
 import shutil
 import zlib
 
@@ -93,6 +95,26 @@ def project(small_data, tmp_path):
 def finished(project, reference):
     shutil.copytree(reference, project.run)
     return project
+
+
+@pytest.fixture
+def slurm(tmp_path, monkeypatch):
+    """Stand-ins for Slurm's commands. Sets what one does. Every call is logged in `slurm.calls`."""
+    folder = tmp_path / "bin"
+    folder.mkdir()
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+
+    def define(name, body=""):
+        (folder / name).write_text(f'#!/bin/sh\necho {name} "$@" >>{shlex.quote(str(define.calls))}\n{body}\n')
+        (folder / name).chmod(0o755)
+
+    define.calls = tmp_path / "calls"
+    define.calls.touch()
+    for name in ("srun", "squeue", "scontrol"):
+        define(name)
+    define("sacct", "exit 1")
+    define("sbatch", "echo Submitted batch job 7")
+    return define
 
 
 @pytest.fixture

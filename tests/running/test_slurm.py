@@ -19,26 +19,6 @@ from verge_cli.running.slurm.options import minutes
 from verge_cli.running.slurm.queue import queued
 
 
-@pytest.fixture
-def slurm(tmp_path, monkeypatch):
-    """Sets what a command does. Every call is logged in `slurm.calls`."""
-    folder = tmp_path / "bin"
-    folder.mkdir()
-    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-
-    def define(name, body=""):
-        (folder / name).write_text(f'#!/bin/sh\necho {name} "$@" >>{shlex.quote(str(define.calls))}\n{body}\n')
-        (folder / name).chmod(0o755)
-
-    define.calls = tmp_path / "calls"
-    define.calls.touch()
-    for name in ("srun", "squeue", "scontrol"):
-        define(name)
-    define("sacct", "exit 1")
-    define("sbatch", "echo Submitted batch job 7")
-    return define
-
-
 @pytest.mark.parametrize(
     ("time", "expected"),
     [("90", 90), ("1:30", 2), ("1:30:00", 90), ("2-12", 3600), ("1-0:30", 1470), ("1-0:0:1", 1441), ("2h", None)],

@@ -74,8 +74,10 @@ def about_table(text: str, name: str) -> str:
 
 @contextmanager
 def reading_table(name: str) -> Iterator[None]:
-    """Make any `InputError` in the block say which table it is about."""
+    """Make any `InputError` in the block that speaks of the predictors say which table it is about."""
     try:
         yield
     except InputError as error:
+        if "predictor" not in str(error):  # It names its file, which may well be the response's.
+            raise
         raise InputError(f"In the table {quoted(name)}: {about_table(str(error), name)}") from None

@@ -50,7 +50,7 @@ class Rows(NamedTuple):
     intercepts: Floats
 
 
-class Outcome(NamedTuple):
+class _ResponseTruth(NamedTuple):
     """One response's true effects, and many latent values of it, from which the family sets its threshold or mean."""
 
     effects: list[TrueEffect]
@@ -167,7 +167,8 @@ def simulate(settings: Settings, seed: int) -> Simulation:
     # The responses without effects all have one distribution.
     unaffected = cache(lambda: _population(settings, [], shifts, for_population))
     outcomes = [
-        Outcome(own, _population(settings, own, shifts, for_population) if own else unaffected()) for own in every
+        _ResponseTruth(own, _population(settings, own, shifts, for_population) if own else unaffected())
+        for own in every
     ]
     train = _sample(settings, outcomes, shifts, settings.subjects, "s", for_train)
     test = _sample(settings, outcomes, shifts, settings.test_subjects, "t", for_test)
@@ -252,7 +253,7 @@ def _population(settings: Settings, effects: list[TrueEffect], shifts: Floats, r
 
 
 def _responses(
-    settings: Settings, outcomes: list[Outcome], first: Rows, is_training: bool, rng: np.random.Generator
+    settings: Settings, outcomes: list[_ResponseTruth], first: Rows, is_training: bool, rng: np.random.Generator
 ) -> Iterator[Simulated]:
     """Yield each response in turn. All have the predictors, covariates and intercepts of the `first` one's rows."""
     for number, (effects, population) in enumerate(outcomes):
@@ -268,7 +269,12 @@ def _responses(
 
 
 def _sample(
-    settings: Settings, outcomes: list[Outcome], shifts: Floats, count: int, prefix: str, rng: np.random.Generator
+    settings: Settings,
+    outcomes: list[_ResponseTruth],
+    shifts: Floats,
+    count: int,
+    prefix: str,
+    rng: np.random.Generator,
 ) -> Sample:
     rows = _rows(settings, outcomes[0].effects, shifts, count, settings.predictors, rng)
     people = _names(prefix, count)

@@ -25,6 +25,8 @@ _MOST_PIECES, _EVENTS_FOR_EACH = 12, 15
 _NOISE_VARIANCE = math.pi**2 / 6
 # The baseline is carried this far beyond its knots, in log time. Times and hazards out there mean nothing.
 _REACH = 50.0
+# A larger log hazard could overflow, and has no likelihood either way.
+_FARTHEST = 300.0
 
 
 def _extended(knots: Floats, cuts: Floats) -> tuple[Floats, Floats]:
@@ -46,7 +48,7 @@ class _Curves:
         place = np.interp(log_time, self._knots, np.arange(len(self._knots)))
         below = np.minimum(place.astype(np.int64), len(self._knots) - 2)
         baseline = self._cuts[:, below] + np.diff(self._cuts)[:, below] * (place - below)
-        return np.exp(-np.exp(np.minimum(baseline + self._signal, 300))).mean(axis=0)
+        return np.exp(-np.exp(np.minimum(baseline + self._signal, _FARTHEST))).mean(axis=0)
 
     def quantile(self, level: float) -> Floats:
         """Return the time by which each row has had the event with this probability, by false position.
@@ -110,7 +112,7 @@ class Cox(Survival):
     def density(self, response: Response, latent: LatentForm, noise: Noise) -> Density:
         """Return the log probability of an event within each row's interval, or of none before a censored time."""
         assert isinstance(latent, CutForm)
-        start, end = np.exp(latent.intervals(noise.shared["cuts"]) + latent.offset)
+        start, end = np.exp(np.minimum(latent.intervals(noise.shared["cuts"]) + latent.offset, _FARTHEST))
         within = np.where(np.isfinite(latent.bounds[1]), np.maximum(end - start, 1e-13 * end), 0.0)
         return Density(DENSITIES.index("hazard"), np.array([start, within]), np.empty((0, 0)))
 

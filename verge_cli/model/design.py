@@ -38,8 +38,8 @@ def make_basis(problem: Problem) -> Basis:
     variances = [one.variances(correlations(model.kernel, one.distances(thetas))) for one in functions.variables]
     return Basis(
         x=np.ascontiguousarray(np.hstack([_multipliers(problem, rows) for rows in (*anchors, dataset)])),
-        fixed=len(problem.modification_probability),
-        joint=len(problem.modification_probability) + len(problem.fixed.scale),
+        fixed=len(problem.modifier_prior.modification_probability),
+        joint=len(problem.modifier_prior.modification_probability) + len(problem.fixed.scale),
         fixed_variances=np.ones(len(problem.fixed.scale)),
         jittered=problem.predictors * problem.has_jitter,
         kernel=make_covariates(np.column_stack([z, np.zeros(len(z))]), categorical, model.kernel, True, scale),

@@ -102,7 +102,7 @@ def make_prior(problem: Problem) -> Prior:
         tables=problem.tables,
         shifts=usual - usual.max(),
         forced=problem.forced,
-        alpha=problem.modification_probability,
+        alpha=problem.modifier_prior.modification_probability,
         together=1.0 if problem.uses_kernel else TOGETHER_PROBABILITY,
         variances=(variance("constant_precision"), variance("amplitude_precision"), jitter),
         noise=noise._replace(least=problem.latent.tied_variance if problem.spec.model.noise == "robust" else 0.0),

@@ -37,7 +37,7 @@ def contributions(thinned: Thinned, term: int, x: Floats, interval: float, simul
     The coefficient is averaged over the training rows' covariates.
     """
     problem = thinned.problem
-    own = np.arange(problem.dataset.z.shape[1], problem.theta_probability.shape[1])
+    own = np.arange(problem.dataset.z.shape[1], problem.modifier_prior.theta_probability.shape[1])
     values = np.repeat(own_value(x)[:, None], len(own), axis=1)
     mean, variance = thinned.given(term, own, values)
     return _along((mean * x, variance * x**2), interval, simultaneous)

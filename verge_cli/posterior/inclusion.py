@@ -62,7 +62,7 @@ class Inclusion:
 
         The shape is (P + 1, len(θ)). The row of a term that no draw includes is NaN.
         """
-        hits = np.zeros(self.problem.theta_probability.shape)
+        hits = np.zeros(self.problem.modifier_prior.theta_probability.shape)
         for k, theta in enumerate(self.draws.theta.T):
             hits[:, k] = np.bincount(self.draws.term[theta > 0], minlength=len(hits))
         hits[-1, : self.problem.dataset.z.shape[1] * self.problem.always_adjusts] = self.counts[-1]
@@ -73,7 +73,7 @@ class Inclusion:
         """Return the Monte Carlo standard errors of `theta_probability`. They are 0 where the prior is 0 or 1."""
         error, seen = np.full(self.theta_probability.shape, np.nan), np.flatnonzero(self.counts)
         error[seen] = covariate_estimates(self.chains, self.problem.predictors, seen).error
-        return np.where(np.isin(self.problem.theta_probability, (0, 1)), 0 * error, error)
+        return np.where(np.isin(self.problem.modifier_prior.theta_probability, (0, 1)), 0 * error, error)
 
     @property
     def covariate_probability(self) -> Floats:
@@ -124,7 +124,7 @@ class Inclusion:
 
         A false discovery rate is controlled among the baseline's covariates separately.
         """
-        forced = self.problem.covariate_probability == 1
+        forced = self.problem.modifier_prior.covariate_probability == 1
         baseline = rule.choose(self.covariate_probability[-1:], forced[-1:])
         return np.vstack([rule.choose(self.candidate_covariates(rule), forced[:-1]), baseline])
 

@@ -50,14 +50,14 @@ class Modification(NamedTuple):
 
 
 def _is_imposed(problem: Problem, effect: Effect) -> Bools:
-    return np.asarray((problem.modification_probability[effect.terms] == 1).any(axis=0))
+    return np.asarray((problem.modifier_prior.modification_probability[effect.terms] == 1).any(axis=0))
 
 
 def modification(inclusion: Inclusion, effect: Effect) -> Modification:
     """Return what modifies any of the effect's terms."""
     problem, draws = inclusion.problem, inclusion.draws
     count = draws.theta.shape[1]
-    alpha = problem.modification_probability[:, : None if effect.is_treatment else count]
+    alpha = problem.modifier_prior.modification_probability[:, : None if effect.is_treatment else count]
     is_imposed = _is_imposed(problem, effect)[: alpha.shape[1]]
     if effect.is_treatment:
         theta = draws.treatment_theta[:, effect.terms - min(problem.treatment_terms)]

@@ -261,7 +261,7 @@ class Run(Chains):
         rule = Rule(threshold, fdr)
         terms, shown = self._terms(predictors, rule, whole), self.inclusion.selected_covariates(rule)
         if predictors is not None:
-            forced = self.problem.covariate_probability[terms] == 1
+            forced = self.problem.modifier_prior.covariate_probability[terms] == 1
             shown[terms] = rule.choose(self.inclusion.covariate_probability[terms], forced)
         thinned = self._thinned(whole, simultaneous)
         return _frame(effect_tables.curves(thinned, terms, shown | all_covariates, interval, per, simultaneous))
@@ -307,7 +307,7 @@ class Run(Chains):
         The columns are those of `effects`, but any exponentials are named odds, cumulative_hazard, rate or median_time.
         The table is empty unless the model has a varying baseline.
         """
-        every = np.ones(self.problem.covariate_probability.shape, dtype=np.bool_)
+        every = np.ones(self.problem.modifier_prior.covariate_probability.shape, dtype=np.bool_)
         thinned = self._thinned(False, simultaneous)
         return _frame(effect_tables.curves(thinned, self._baseline, every, interval, "unit", simultaneous))
 

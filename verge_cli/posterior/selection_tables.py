@@ -69,7 +69,7 @@ def _candidates(inclusion: Inclusion, level: float, of: str) -> tuple[Columns, F
         modifiers = _covariate_names(inclusion)
         pairs = {"predictor": np.repeat(names, len(modifiers)), "covariate": np.tile(modifiers, len(names))}
         probability = inclusion.candidate_covariates(Rule(fdr=level))
-        return pairs, np.where(problem.covariate_probability[:-1] == 1, np.nan, probability).ravel()
+        return pairs, np.where(problem.modifier_prior.covariate_probability[:-1] == 1, np.nan, probability).ravel()
     if of != "edges":
         raise InputError(f"A false discovery rate is for 'predictors', 'covariates' or 'edges', not {of!r}.")
     if problem.spec.model.graph != "learn":

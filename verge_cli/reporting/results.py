@@ -117,7 +117,7 @@ class Results(Answer):
     def covariate_ppi(self) -> pd.DataFrame:
         """Return the PPI of every pair of predictor and covariate, with its prior probability in `prior`."""
         return self.run.covariate_ppi(**self._selection).assign(
-            prior=self.run.problem.covariate_probability[:-1].ravel()
+            prior=self.run.problem.modifier_prior.covariate_probability[:-1].ravel()
         )
 
     @cached_property
@@ -127,7 +127,7 @@ class Results(Answer):
         The table is empty for a model without curves.
         """
         table = self.run.curve_ppi(**self._selection)
-        table = table.assign(prior=self.run.problem.curve_probability[: len(table)])
+        table = table.assign(prior=self.run.problem.modifier_prior.curve_probability[: len(table)])
         return table[table.predictor.isin(self.averages.predictor)].sort_values("ppi", ascending=False, kind="stable")
 
     @property
@@ -149,7 +149,7 @@ class Results(Answer):
         """
         table = self.run.baseline_ppi(**self._selection)
         table = table[:0] if self.run.problem.always_adjusts else table
-        return table.assign(prior=self.run.problem.covariate_probability[-1, : len(table)])
+        return table.assign(prior=self.run.problem.modifier_prior.covariate_probability[-1, : len(table)])
 
     def candidates(self, predictor: str) -> pd.DataFrame:
         """Return a predictor's rows of `covariate_ppi`, most probable first, indexed by the covariate's position."""

@@ -44,7 +44,7 @@ def _varying(inclusion: Inclusion) -> Bools:
     strong evidence counts.
     """
     problem, draws = inclusion.problem, inclusion.draws
-    evident = bayes_factor(inclusion.theta_probability, problem.theta_probability) >= _STRONG_EVIDENCE
+    evident = bayes_factor(inclusion.theta_probability, problem.modifier_prior.theta_probability) >= _STRONG_EVIDENCE
     return np.asarray(((draws.theta > 0) & (evident | ~problem.forced[:, None])[draws.term]).any(axis=1))
 
 

@@ -51,9 +51,9 @@ def _parameters(run: Run, draws: Draws, kept: Ints) -> Variables:
 
 
 def _terms(run: Run, draws: Draws, kept: Ints) -> Variables:
-    terms, covariates = run.problem.covariate_probability.shape
+    terms, covariates = run.problem.modifier_prior.covariate_probability.shape
     included, effect = np.zeros((len(kept), terms), np.int8), np.zeros((len(kept), terms))
-    modifies = np.zeros((len(kept), *run.problem.theta_probability.shape), np.int8)
+    modifies = np.zeros((len(kept), *run.problem.modifier_prior.theta_probability.shape), np.int8)
     for row, draw in enumerate(kept):
         entries = slice(draws.term_start[draw], draws.term_start[draw + 1])
         present = draws.term[entries]
@@ -114,7 +114,9 @@ def _sampled(
 ) -> Variables:
     """Return every variable that has a value for each chain and draw. `positions` are each chain's draws to keep."""
     rng, length = np.random.default_rng(run.spec.mcmc.seed or 0), len(positions[0])
-    each_draw = 16 * len(run.dataset.x) + 10 * run.problem.predictors + run.problem.covariate_probability.size
+    each_draw = (
+        16 * len(run.dataset.x) + 10 * run.problem.predictors + run.problem.modifier_prior.covariate_probability.size
+    )
     # The file is built in memory beside the arrays, and takes as much again.
     require_memory(2 * each_draw * length * len(records), "The export", "Thin it with --max-draws.")
     variables: Variables = {}

@@ -13,9 +13,9 @@ from verge_cli.inputs.dataset import Encoding
 from verge_cli.model.background import BACKGROUND_PROBABILITY
 from verge_cli.model.groups import LEAST_CORRELATION, MOST_MEMBERS
 from verge_cli.model.joint import JOINT_PROBABILITY
+from verge_cli.model.modifier_prior import CURVE_PROBABILITY
 from verge_cli.model.presets import fill_presets
 from verge_cli.model.priors import make_prior
-from verge_cli.model.problem import CURVE_PROBABILITY
 from verge_cli.model.sparsity import SHIFT
 from verge_cli.posterior.findings.choice import least_probability
 from verge_cli.reporting.results import Results

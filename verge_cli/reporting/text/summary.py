@@ -97,7 +97,7 @@ def _covariates(run: Run) -> Iterator[str]:
     if run.problem.always_adjusts:
         yield from wrapped(f"Every covariate was adjusted for: {listed(names, MOST_NAMED, show=str)}.")
         return
-    probability, prior = run.inclusion.covariate_probability[-1], run.problem.covariate_probability[-1]
+    probability, prior = run.inclusion.covariate_probability[-1], run.problem.modifier_prior.covariate_probability[-1]
     evident = np.flatnonzero((bayes_factor(probability, prior) >= EVIDENCE) | (prior == 1))
     items = [f"{names[k]} {probability[k]:.2f}" for k in evident]
     yield from wrapped(f"Direct effects of covariates (PPI): {listed(items, MOST_NAMED, show=str) or 'none'}.")

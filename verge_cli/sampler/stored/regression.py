@@ -68,7 +68,7 @@ ARRAYS = (
     Stored(
         "treatment_theta",
         lambda moment: moment.state.values[-len(moment.problem.treatment_terms) :, THETA:],
-        shape=lambda problem: (len(problem.treatment_terms), problem.modification_probability.shape[1]),
+        shape=lambda problem: (len(problem.treatment_terms), problem.modifier_prior.modification_probability.shape[1]),
         applies=lambda problem: bool(problem.treatment_terms),
     ),
     Stored("background_share", _background_share, applies=lambda problem: bool(problem.spec.model.background)),

@@ -15,7 +15,7 @@ from verge_cli.sampler.stored.base import Moment, Stored
 def _points(moment: Moment) -> Floats:
     """Return the pivot of each weight's column in its kernel's factor. It is NaN for a term's constant."""
     problem, state = moment.problem, moment.state
-    parts = [np.empty((0, problem.theta_probability.shape[1]))]
+    parts = [np.empty((0, problem.modifier_prior.theta_probability.shape[1]))]
     for term in state.terms:
         pivots = pivot_points(problem, moment.regression.basis, term, state.names[state.owners == term][1:] - 1)
         parts += [np.full((1, pivots.shape[1]), np.nan), pivots]
@@ -46,7 +46,7 @@ ARRAYS = (
     Stored(
         "weight_pivot",
         _points,
-        shape=lambda problem: problem.theta_probability.shape[1:],
+        shape=lambda problem: problem.modifier_prior.theta_probability.shape[1:],
         applies=lambda problem: problem.uses_kernel,
     ),
     Stored(
