@@ -105,6 +105,7 @@ def compare(name: str, seed: int, rscript: str) -> dict[str, Any]:
     estimate, error = _r_fit(case, x.join(subjects), rscript)
     differences, widths = np.abs(ours.effect - estimate) / error, (ours.upper - ours.lower) / (2 * 1.96 * error)
     found = {"mean difference": differences.mean(), "largest": differences.max(), "width": widths.mean()}
+    found["largest, z above 5"] = differences[np.abs(estimate / error) > 5].max()
     return {"case": name, **found, "seconds": seconds, "converged": run.converged}
 
 
@@ -121,7 +122,7 @@ def main() -> None:
     names = [name for name in CASES if name.startswith(tuple(options.cases) or "")]
     seeds = range(options.seed, options.seed + options.repeats)
     rows = pd.DataFrame([compare(name, seed, rscript) for name in names for seed in seeds]).groupby("case", sort=False)
-    print(rows.mean().assign(largest=rows.largest.max()).round(2).to_string())
+    print(rows.mean().assign(**rows.max().filter(like="largest")).round(2).to_string())
 
 
 if __name__ == "__main__":

@@ -201,6 +201,13 @@ def test_what_a_family_cannot_do_is_refused_by_name(fitted, kind, setting):
     assert setting.partition("=")[0] in message and kind in message.lower()
 
 
+def test_a_centre_that_is_spelled_in_two_ways_stops_the_run():
+    x = small(rng := np.random.default_rng(0))
+    subjects = pd.DataFrame({"y": rng.standard_normal(60), "centre": ["oslo", *["Lyon", "Oslo"] * 29, "Lyon"]}, x.index)
+    with pytest.raises(InputError, match="differ only in case"):
+        fit(subjects.reset_index(), x.reset_index(), id="id", response={"column": "y"}, group=["centre", "id"])
+
+
 def test_subjects_that_each_centre_numbers_from_one_are_not_taken_for_the_same():
     x, row = small(rng := np.random.default_rng(0), 120), np.arange(120)
     subjects = pd.DataFrame({"y": rng.standard_normal(120), "centre": row // 30, "patient": row % 30 // 2}, x.index)

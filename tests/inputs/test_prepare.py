@@ -16,6 +16,7 @@ from verge_cli.inputs.dataset import Variable
 from verge_cli.inputs.limits import check_shape, check_size, expected_memory
 from verge_cli.inputs.load import encode, load_dataset, load_raw, prepare
 from verge_cli.inputs.load_new import load_new
+from verge_cli.inputs.responses import load_first
 
 ROOT = Path(__file__).parents[2]
 COUNTS = np.array([[90, 5, 0, 5], [40, 50, 0, 10], [700, 0, 1, 299], [10, 30, 0, 60], [25, 25, 0, 150], [1, 2, 0, 97]])

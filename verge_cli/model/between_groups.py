@@ -19,6 +19,8 @@ _FEWEST_GROUPS, MOST_GROUPS = 4, 50
 # A slope between the groups counts at this Bonferroni level. That within is shallower if it is under half of it, and a
 # standard error or more below it.
 _CHANCE = 0.05
+# Twice the log-likelihood that a predictor can gain for each group, at most, by standing in for its intercept.
+_MOST_GAIN = 10
 
 
 class Confounded(NamedTuple):
@@ -53,7 +55,8 @@ def confounded_by(groups: Ints, x: Floats, latent: LatentForm, others: Floats) -
     is_clear = 2 * stdtr(count - 2, -np.abs(between) / np.sqrt(of_between)) * x.shape[1] < _CHANCE
     gap = np.sign(between) * (between - within)
     is_steeper = gap > np.maximum(np.abs(between) / 2, np.sqrt(of_between + of_within))
+    could_win = gap**2 / of_within < _MOST_GAIN * count
     variance = means[:, -1].var(ddof=1) - deviations[:, -1].var(ddof=count) * np.mean(1 / sizes)
-    if variance <= 0 or not (found := np.flatnonzero(is_clear & is_steeper).tolist()):
+    if variance <= 0 or not (found := np.flatnonzero(is_clear & is_steeper & could_win).tolist()):
         return None
     return Confounded(found, float(variance / response.var() * latent.effective_noise(1.0)))
