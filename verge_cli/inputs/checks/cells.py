@@ -108,7 +108,7 @@ def missing_codes(typed: Typed, spec: Spec) -> Iterator[Stop]:
 
 
 def spelling(typed: Typed, spec: Spec) -> Iterator[Stop]:
-    """Stop if the levels of a variable, or the labels of centres, differ only in case, spacing, punctuation or width."""
+    """Stop if the levels of a variable or a grouping differ only in case, spacing, punctuation or width."""
     groupings = {variable.name for variable in typed.raw.adjust if variable.is_group}
     for column in (*_variables(typed), *(one for one in typed.columns["group"] if one.name in groupings)):
         is_text = not (column.has_numbers or column.looks_like_dates)

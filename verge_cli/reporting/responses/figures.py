@@ -41,6 +41,11 @@ def heat_map(runs: Runs, rows: pd.DataFrame, fdr: float) -> list[CaptionedFigure
         return []
     responses = rows.response.unique()[:_MOST_RESPONSES]
     shown = rows[rows.response.isin(responses)]
+    # A group is named after its strongest member, which may differ from one response to the next.
+    same = shown.members.map(lambda members: str(sorted(members.split(", "))))
+    shown = shown.assign(finding=shown.finding.groupby(same).transform("first")).drop_duplicates(
+        ["finding", "response"]
+    )
     # The findings that most responses share are kept, and each then stands by the first response that has it.
     common = shown.groupby("finding", sort=False).probability.sum().nlargest(_MOST_FINDINGS).index
     findings = shown.finding[shown.finding.isin(common)].unique()

@@ -75,9 +75,11 @@ def render_responses(runs: Runs, rule: Rule, interval: float, ids: bool) -> str:
         described.append(_described(Results(for_sharing(runs[name], ids), rule, interval), number))
     layout: Layout = {"response": ("Response", None), "members": ("Members", None), "direction": ("Direction", None)}
     layout = {**layout, "probability": ("Probability", decimals), **estimate_layout(first)}
-    layout = {**layout, "per": ("Unit", None), "modifiers": ("Varies with", None)}
+    has_steps = bool((rows.per == "difference").any())
+    layout = {**layout, **({"per": ("Unit", None)} if has_steps else {}), "modifiers": ("Varies with", None)}
     rows = rows.assign(per=rows.per.map({"sd": "per SD", "difference": "between its two values"}))
-    note = f"Effects are averaged over the subjects, with {first.percent} credible intervals."
+    unit = "" if has_steps else "per SD, "
+    note = f"Effects are {unit}averaged over the subjects, with {first.percent} credible intervals."
     return filled(
         "responses.html",
         title=f"Associations with {counted(len(runs.digests), 'response')}",

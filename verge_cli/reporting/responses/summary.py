@@ -50,7 +50,7 @@ def verdict(runs: Runs) -> str:
 def _responses(runs: Runs, rule: Rule, interval: float) -> Iterator[str]:
     first = Answer(runs.first, rule, interval)
     names, has_treatment = leading(runs, first.fdr), bool(runs.first.dataset.encoding.treatment)
-    yield from wrapped(headline(runs, first.fdr)) if runs.first.problem.predictors else ()
+    yield from ("", *wrapped(headline(runs, first.fdr))) if runs.first.problem.predictors else ()
     names += [name for name in runs if name not in names] * has_treatment
     for name in names[:_MOST_SHOWN]:
         answer = Answer(runs[name], rule, interval)
@@ -70,7 +70,7 @@ def responses_summary(runs: Runs, threshold: float | None, fdr: float | None, in
     """Return the findings of the leading responses, and the verdict on convergence."""
     if not runs:
         return "\n".join(wrapped(f"No response has draws yet. {verdict(runs)}"))
-    lines = [*wrapped(size_text(runs)), "", *_responses(runs, Rule(threshold, fdr), interval), ""]
+    lines = [*wrapped(size_text(runs)), *_responses(runs, Rule(threshold, fdr), interval), ""]
     if runs.index.edges is not None:
         lines.append(f"The graph was learned once, and its median graph has {counted(len(runs.index.edges), 'edge')}.")
     return "\n".join([*lines, *wrapped(verdict(runs))])
