@@ -142,6 +142,8 @@ def test_a_predictor_that_centres_shift_with_the_response_is_not_selected(group)
     run = fit(subjects, x.reset_index(), 150, notify=notes.append, id="id", response={"column": "y"}, group=group)
     assert run.ppi().set_index("predictor").selected.to_dict() == {"a": False, "b": True, "c": False}
     assert any("more steeply between the groups of 'centre'" in note.text for note in notes)
+    variances = run.draws.group_variance if group == "centre" else run.draws.grouping_variances
+    assert variances.min() > run.problem.confounded["centre"].least and len(np.unique(variances)) > 30
 
 
 def test_one_table_serves_for_whether_a_taxon_is_carried_and_for_how_much():
