@@ -102,7 +102,8 @@ def test_a_point_has_the_plain_density_and_its_working_response_has_the_same_gra
     put(regression, drawn)
     size, problem = len(drawn["subject_curve_shape"]), model.problem
     subjects = subject_prior(problem, drawn, drawn["effects"], np.ones(len(drawn["effects"])))
-    exact = Exact(regression.state.density(problem), subjects, drawn["effects"], regression.setup.observed, PRECISION)
+    density, held = regression.state.density(problem), np.linspace(-0.2, 0.2, len(SUBJECT))
+    exact = Exact(density, subjects, drawn["effects"], regression.setup.observed, PRECISION, held)
 
     def log_prior(effects):
         """The density of the effects and of the shape that follows them, with the Jacobian of that."""
@@ -130,7 +131,9 @@ def test_a_point_has_the_plain_density_and_its_working_response_has_the_same_gra
     plain = [model.fit(drawn | {"signal": point.signal}) + log_prior(point.effects) for point in points]
     assert points[0].log_density - points[1].log_density == pytest.approx(plain[0] - plain[1])
     point, weights = points[0], weights[0]
-    assert point.signal == pytest.approx(weights @ rows + (model.features * point.effects[SUBJECT]).sum(1), abs=1e-5)
+    assert point.signal == pytest.approx(
+        held + weights @ rows + (model.features * point.effects[SUBJECT]).sum(1), abs=1e-5
+    )
     slopes = [(at(weights + h).log_density - at(weights - h).log_density) / 2e-6 for h in 1e-6 * np.eye(len(rows))]
     gradient = whiten_rows(gram.white.whitening, rows) @ (point.response - SHARPNESS * point.fitted)
     if not (tails and curves):  # With both, the gradient leaves out a small part, and is only a guide.
