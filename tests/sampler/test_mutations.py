@@ -231,6 +231,6 @@ def test_each_fault_is_caught_and_the_unbroken_build_passes(name):
         broken = {}
         for number, fault in enumerate(faults, 1):
             with switched_on(number):
-                broken[fault.right] = largest(fault.test())
-    print(np.round(controls, 1), {right: round(score, 1) for right, score in broken.items()})
+                broken[number, fault.right] = largest(fault.test())
+    print(np.round(controls, 1), {fault: round(score, 1) for fault, score in broken.items()})
     assert max(controls) < LIMIT < min(broken.values()), (controls, broken)
