@@ -58,8 +58,8 @@ class CrossValidation:
     def predictions(self) -> pd.DataFrame:
         """Return every method's prediction of each row, from the fit that left out the row's fold.
 
-        The columns are id, fold (from 1), method, observed, prediction, lower and upper, with event for survival times
-        log_score for counts and ordered levels, and each level's probability.
+        The columns are id, fold (from 1), method, observed, prediction, lower and upper, and for survival times event.
+        Counts and ordered levels also have log_score, and ordered levels have each level's probability.
         """
         about = {"id": self.raw.ids, "fold": self.fold + 1}
         values = self.family.shown(Labels(order=self.raw.levels), np.asarray(self.raw.y))

@@ -120,7 +120,7 @@ class Settings(Section):
         if self.responses and "event" in family.simulated_columns:
             raise ValueError("a survival time needs an event column of its own, so there cannot be many responses")
         if (self.affected or 0) > (self.responses or 0):
-            raise ValueError("the affected responses are some of many; raise responses")
+            raise ValueError("there cannot be more affected responses than responses; raise responses")
         columns = self.predictors + self.covariates + (self.responses or 0) + (self.noise_columns or 0)
         cells = (self.subjects + self.test_subjects) * self.visits * columns
         if cells > MAX_CELLS:

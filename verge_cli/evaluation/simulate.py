@@ -204,7 +204,7 @@ def _rows(
     predictors: int,
     rng: np.random.Generator,
 ) -> Rows:
-    """shifts: what each centre adds to the response and to the last of the settings' predictors."""
+    """Return the subjects' rows. Each centre adds its entry of `shifts` to the response and the last predictor."""
     visits, count = settings.visits, subjects * settings.visits
     x = _clustered(count, predictors, settings.cluster_size, rng)
     z = np.repeat(rng.uniform(-1, 1, (subjects, settings.covariates)), visits, axis=0)

@@ -10,7 +10,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from verge_cli.common.arrays import Floats
 from verge_cli.common.wording import counted
@@ -19,6 +18,7 @@ from verge_cli.families.cuts import CutForm
 from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response
+from verge_cli.families.simulated_noise import gumbel
 from verge_cli.families.survival import Survival
 
 _MOST_PIECES, _EVENTS_FOR_EACH = 12, 15
@@ -161,9 +161,7 @@ class Cox(Survival):
             priors="exponential for the baseline's rise between knots, with a mean √2 times that in the pooled sample",
         )
 
-    def simulated_noise(self, noise: Floats) -> Floats:
-        """Return minus the logarithms of standard exponential times, made from normal values by their quantiles."""
-        return -np.log(-log_ndtr(noise))
+    simulated_noise = staticmethod(gumbel)
 
     def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
         """Return exponential times, which a higher latent value shortens, with the survival family's censoring."""

@@ -4,15 +4,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit, log_ndtr, logit
+from scipy.special import expit, logit
 
-from verge_cli.common.arrays import Floats
 from verge_cli.common.wording import counted
 from verge_cli.families.base import Columns, Noise, Predictive, Ratio, Wording
 from verge_cli.families.binary import Binary, event_text
 from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Response
+from verge_cli.families.simulated_noise import logistic
 
 # The logistic distribution function is within 0.01 of a normal one with this standard deviation.
 _AS_NORMAL = 1.7
@@ -54,9 +54,7 @@ class Logit(Binary):
             baseline_axis="Odds",
         )
 
-    def simulated_noise(self, noise: Floats) -> Floats:
-        """Return standard logistic noise, by mapping each normal value to the same quantile of the logistic."""
-        return log_ndtr(noise) - log_ndtr(-noise)
+    simulated_noise = staticmethod(logistic)
 
 
 FAMILY = Logit()

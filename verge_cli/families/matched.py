@@ -9,7 +9,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.common.wording import counted
@@ -19,6 +18,7 @@ from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.logit import Logit
 from verge_cli.families.response import Response
+from verge_cli.families.simulated_noise import gumbel
 from verge_cli.numerics.negative_binomial import LEAST_DISPERSION, log_constant
 
 # Sets count as matched only if their equal numbers of cases have a probability below exp(-_EVIDENCE) by chance.
@@ -69,9 +69,7 @@ class Matched(Logit):
         lower, upper = np.quantile(chances, tails, axis=0)
         return {"prediction": chances.mean(axis=0), "lower": lower, "upper": upper}
 
-    def simulated_noise(self, noise: Floats) -> Floats:
-        """Return standard Gumbel noise, by mapping each normal value to the same quantile of the Gumbel."""
-        return -np.log(-log_ndtr(noise))
+    simulated_noise = staticmethod(gumbel)
 
     def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
         """Return the member with the highest latent value as each set's case. `latent` has a row for each set."""

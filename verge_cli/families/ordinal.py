@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_ndtr, logit
+from scipy.special import expit, logit
 
 from verge_cli.common.arrays import Floats
 from verge_cli.common.labels import same_label
@@ -29,6 +29,7 @@ from verge_cli.families.densities import DENSITIES, Density
 from verge_cli.families.latent import LatentForm
 from verge_cli.families.response import Labels, Response, ResponseColumn, ResponseSource
 from verge_cli.families.scales import LEVELS_KEY, is_graded, plain_order, stated_order, unclear_order
+from verge_cli.families.simulated_noise import logistic
 
 MOST_LEVELS = 30
 _STEPS = Score("level_error", "mean error in levels", lambda rows: np.abs(rows.y - rows.prediction))
@@ -166,9 +167,7 @@ class Ordinal(Family):
             priors="exponential for each gap between thresholds, with a mean √2 times that gap in the pooled sample",
         )
 
-    def simulated_noise(self, noise: Floats) -> Floats:
-        """Return standard logistic noise, by mapping each normal value to the same quantile of the logistic."""
-        return log_ndtr(noise) - log_ndtr(-noise)
+    simulated_noise = staticmethod(logistic)
 
     def simulate(self, latent: Floats, population: Floats, targets: Targets, rng: np.random.Generator) -> Simulated:
         """Return levels numbered from 1, which are equally common in the population."""

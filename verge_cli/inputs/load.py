@@ -24,7 +24,10 @@ __all__ = ["RawData", "encode", "load_dataset", "load_raw", "load_unchecked", "p
 
 
 def read_joined(spec: Spec, frames: Frames | None) -> dict[str, Joined]:
-    """Read, rearrange and join the config's tables, with each table of predictors in turn. A lone one is named ""."""
+    """Read, rearrange and join the config's tables, once for each table of predictors.
+
+    The result is keyed by those tables' names. If there is only one table, its name is empty.
+    """
     if not (names := list(spec.data.predictors.tables)):
         return {"": join_samples(recognise_layout(read_tables(spec, frames), Wanted.by_config(spec)), spec)}
     joined, given = {}, sources_by_table((frames or {}).get("predictors"), spec, required=False)

@@ -139,8 +139,16 @@ def data_warnings(problem: Problem) -> list[Note]:
     They are about extreme responses, predictors that are constant within a level, separation by a single variable, too
     few subjects or events, what matching has removed, and groups that confound a predictor.
     """
-    finders = _far_responses, _constant_predictors, _separating, _few_subjects, _matched_away, _few_events
-    return [Note(text, True) for find in (*finders, _between_groups) for text in find(problem)]
+    finders = (
+        _far_responses,
+        _constant_predictors,
+        _separating,
+        _few_subjects,
+        _matched_away,
+        _few_events,
+        _between_groups,
+    )
+    return [Note(text, True) for find in finders for text in find(problem)]
 
 
 def joint_separation(problem: Problem, terms: Ints) -> list[Note]:

@@ -189,10 +189,10 @@ def matched(typed: Typed, spec: Spec) -> Iterator[Stop]:
 def nesting(typed: Typed, spec: Spec) -> Iterator[Stop]:
     """Stop if the subjects' labels recur across a grouping that is named like a site, where each may count from 1."""
     raw = typed.raw
+    if raw.group is None:
+        return
     for site in (one for one in raw.adjust if one.is_group and _NAMES_A_SITE.search(one.name)):
-        if raw.group is not None and (pairs := pair_count(raw.group, site.values.astype(np.int64))) > 1.5 * len(
-            raw.groups
-        ):
+        if (pairs := pair_count(raw.group, site.values.astype(np.int64))) > 1.5 * len(raw.groups):
             yield Stop(
                 f"The {len(raw.groups):,} labels of {quoted(str(raw.group_name))} make {pairs:,} pairs with those of "
                 f"{quoted(site.name)}, so the two would be fitted as crossed: one label is one subject everywhere.",

@@ -228,11 +228,11 @@ def _other_terms(results: Results) -> Iterator[CaptionedFigure]:
         caption += f" Only the first {len(table)} are drawn." * (len(table) < len(results.adjustments))
         draw = partial(selection.draw_adjustments, table.assign(variable=names), _effect(results))
         yield CaptionedFigure("adjustments", "Adjustment variables", caption, draw)
-    for number, name in enumerate(results.run.problem.random_groups, 1):
-        each, table = (
-            "subject" if name == encoding.group else name,
-            results.for_points.random_intercepts(results.interval),
-        )
+    if not (groups := results.run.problem.random_groups):
+        return
+    table = results.for_points.random_intercepts(results.interval)
+    for number, name in enumerate(groups, 1):
+        each = "subject" if name == encoding.group else name
         caption = (
             f"Each {each}'s own shift in {results.run.wording.outcome}, from the lowest to the highest, {intervals}."
         )
