@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from tests.cases import scaled_dataset
 from tests.sampler.all_graphs import INCLUDED, B, enumerated, membership, move_z_scores, node_score
 from tests.sampler.joint import LIMIT
+from verge_cli.model.dependence import dependence
 from verge_cli.sampler.graph.neighbourhoods import moves
 from verge_cli.sampler.graph.neighbourhoods.greedy import forward_selection
 from verge_cli.sampler.graph.neighbourhoods.pace import pace_for
@@ -104,6 +105,25 @@ def test_rows_that_repeat_others_add_little_weight():
     plain, repeated = (4 * plan_of(rows).target.weight for rows in (x, np.repeat(x, 3, axis=0)))
     assert np.median(plain) == 199
     assert 170 < np.median(repeated) < 280
+
+
+@pytest.mark.parametrize(("intraclass", "rows"), [(0.0, 1200), (0.5, 1200 / 3.75), (1.0, 100)])
+def test_a_groups_rows_count_as_far_as_its_predictors_differ(intraclass, rows):
+    rng, group = np.random.default_rng(0), np.arange(1200) // 12
+    x = np.sqrt(intraclass) * rng.standard_normal((100, 40))[group]
+    x += np.sqrt(1 - intraclass) * rng.standard_normal((1200, 40))
+    found = dependence(scaled_dataset(x, np.empty((1200, 0)), np.arange(1200), group=group))
+    assert found.rows == pytest.approx(rows, rel=0.07)
+    # Independent predictors' correlations have the variance that so many independent rows would give them.
+    assert 1 / found.correlation[np.triu_indices(40, 1)].var() == pytest.approx(found.rows, rel=0.15)
+
+
+def test_a_predictor_that_never_changes_in_a_group_counts_each_group_once():
+    rng, group = np.random.default_rng(0), np.arange(400) // 20
+    x = np.hstack([rng.standard_normal((20, 2))[group], rng.standard_normal((400, 38))])
+    rows = 4 * plan_of(x, group=group).target.weight
+    assert rows[:2] == pytest.approx([20, 20], rel=0.01)
+    assert np.median(rows[2:]) > 150
 
 
 def test_a_residual_that_rests_on_a_few_samples_is_discounted():

@@ -29,6 +29,7 @@ class Dependence(NamedTuple):
     original: (P,) the first predictor with the same ranks as each one, or their reverse. It is itself if it is no copy.
     sign: (P,) 1 if the ranks are the same, and -1 if reversed.
     scores: (P, n) the residuals that were correlated, each of length 1 or all 0.
+    own_rows: (P,) `rows`, or fewer for a predictor that repeats itself within subjects more than the others do.
     """
 
     correlation: Floats
@@ -36,6 +37,7 @@ class Dependence(NamedTuple):
     original: Ints
     sign: Floats
     scores: Floats
+    own_rows: Floats
 
 
 def _zeros(encoding: Encoding, x: Floats) -> tuple[Bools, Floats] | None:
@@ -134,24 +136,43 @@ def _originals(x: Floats) -> tuple[Ints, Floats]:
     return original, sign
 
 
-def dependence(dataset: Dataset) -> Dependence:
-    """Return the correlations of the predictors' normal scores, given the covariates and adjustment variables.
-
-    A subject's rows share one unit of weight, since repeats say little more about how the predictors are connected.
-    """
-    x, n, group = dataset.x.copy(), len(dataset.x), dataset.group
-    weight = np.ones(n) if group is None else 1 / np.sqrt(np.bincount(group)[group])
-    more = []
+def _residuals(dataset: Dataset, wanted: Ints, weight: Floats) -> tuple[Floats, float]:
+    """Return the wanted predictors' weighted residuals (P, n), and the share of the degrees of freedom left."""
+    x, more = dataset.x.copy(), []
     for _, encoding, own in dataset.encoding.parts:
         if zeros := _zeros(encoding, x[:, own]):
             x[:, own][zeros[0]] = -np.inf
             # The lowest ratio falls as a sample's depth rises, which makes every rare feature more likely to be seen.
             more.append(zeros[1])
-    scorer, (original, sign) = _Scorer(_basis(dataset, more, weight), weight), _originals(x)
-    residuals = np.zeros(x.shape[::-1])
-    for j in np.flatnonzero(original == np.arange(len(original))):
+    scorer, residuals = _Scorer(_basis(dataset, more, weight), weight), np.zeros(x.shape[::-1])
+    for j in wanted:
         residuals[j] = scorer.residual(x[:, j])
+    return residuals, 1 - scorer.basis.shape[1] / len(x)
+
+
+def _intraclass(residuals: Floats, group: Ints) -> Floats:
+    """Return the correlation between two rows of one subject, for each predictor's residuals of length 1."""
+    n, sizes = len(group), np.bincount(group)
+    between = np.array([np.bincount(group, one) ** 2 @ (1 / np.maximum(sizes, 1)) for one in residuals])
+    return np.clip(1 - (1 - between) * (n - 1) / max(n - np.count_nonzero(sizes), 1), 0, 1)
+
+
+def dependence(dataset: Dataset) -> Dependence:
+    """Return the correlations of the predictors' normal scores, given the covariates and adjustment variables.
+
+    If two predictors each have the correlation ρ between a subject's m rows, those rows say as much about how the two
+    are connected as m / (1 + (m - 1) ρ²) independent ones. That is one row if the predictors never change.
+    """
+    (n, count), (original, sign) = dataset.x.shape, _originals(dataset.x)
+    wanted = np.flatnonzero(original == np.arange(count))
+    residuals, free = _residuals(dataset, wanted, np.ones(n))
+    rows, own_rows = n * free, np.full(count, n * free)
+    if (group := dataset.group) is not None:
+        others, squares = np.bincount(group)[group] - 1, _intraclass(residuals, group) ** 2
+        worth = 1 / (1 + others * squares[wanted].mean())
+        residuals, free = _residuals(dataset, wanted, np.sqrt(worth))
+        rows = float(worth.sum()) * free
+        own_rows = np.minimum([(1 / (1 + others * square)).sum() * free for square in squares], rows)
     correlation = residuals @ residuals.T
     np.fill_diagonal(correlation, 1.0)
-    rows = max(float(weight @ weight * (1 - scorer.basis.shape[1] / n)), 1.0)
-    return Dependence(correlation, rows, original, sign, residuals)
+    return Dependence(correlation, max(rows, 1.0), original, sign, residuals, np.maximum(own_rows, 1.0))

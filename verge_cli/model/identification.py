@@ -96,7 +96,7 @@ def _few_subjects(problem: Problem) -> Iterator[str]:
     encoding = problem.dataset.encoding
     if encoding.group and not problem.is_matched and len(encoding.groups) < _FEWEST_SUBJECTS:
         graph = " The graph counts each subject once, so it will miss most edges." * (
-            problem.spec.model.graph == "learn"
+            problem.spec.model.graph == "learn" and problem.spec.has_precision_graph
         )
         yield (
             f"There are only {counted(len(encoding.groups), 'subject')}, so how subjects differ rests on the "

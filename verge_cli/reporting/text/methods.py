@@ -228,8 +228,10 @@ def _graph(results: Results) -> Iterator[str]:
                 f"learned jointly ({edges}). It rests on a pseudo-likelihood, the product of each predictor's "
                 "regression on its neighbours, so the edges' probabilities are not those of a full posterior."
             )
-        if results.run.dataset.encoding.group:
+        if results.run.dataset.encoding.group and spec.has_precision_graph:
             yield "In its likelihood, each subject's rows together had the weight of one."
+        elif results.run.dataset.encoding.group:
+            yield "In it, the rows of one group were discounted by the predictors' intraclass correlations."
     elif spec.model.graph != "none":
         yield f"The graph over the predictors was fixed at a known network of {known}."
 

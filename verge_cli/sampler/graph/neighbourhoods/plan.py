@@ -43,7 +43,7 @@ def _effective_rows(data: Dependence, j: int, guess: Guess) -> float:
     kurtosis = n * (squares @ squares) / squares.sum() ** 2 if squares.any() else 3.0
     tails = (kurtosis - 1 - 2 * math.sqrt(24 / n)) / 2
     related = data.rows * left.mean() - 2 * math.sqrt(2 / len(left)) if len(left) else 1.0
-    return max(data.rows / max(tails, related, 1.0), min(data.rows, FEWEST_ROWS))
+    return min(max(data.rows / max(tails, related, 1.0), FEWEST_ROWS), float(data.own_rows[j]))
 
 
 def _weighted(target: Target, rows: Floats) -> Target:
