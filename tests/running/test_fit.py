@@ -15,6 +15,8 @@ from verge_cli.model.problem import Problem
 from verge_cli.posterior.convergence import assess
 from verge_cli.running.chains.in_memory import sample_in_memory
 from verge_cli.running.chains.length import FEWEST_DRAWS, Goal, rung_from
+from verge_cli.running.checkpoints.status_file import Progress
+from verge_cli.running.local.progress import Lines
 from verge_cli.sampler.draws import Draws
 from verge_cli.storage.read import read_run
 
@@ -101,6 +103,25 @@ def test_progress_promises_only_the_draws_that_the_time_allows(reference, draws,
     mcmc = record.spec.mcmc.model_copy(update={"draws": draws, "max_minutes": 1})
     goal = Goal(record.spec.model_copy(update={"mcmc": mcmc}), record.dataset)
     assert goal.outlook(mcmc.warmup + 10, pace, elapsed) == outlook
+
+
+def test_the_expected_length_follows_the_checks_without_jumping(reference, monkeypatch):
+    record, shortfalls = read_run([reference])[0], iter([4.0, 100.0, 1.01])
+    monkeypatch.setattr("verge_cli.running.chains.length.judge", lambda *_: (False, next(shortfalls)))
+    spec = record.spec.model_copy(update={"mcmc": record.spec.mcmc.model_copy(update={"draws": "auto"})})
+    goal = Goal(spec, record.dataset)
+    expected = [goal.expected] + [goal.settle([]) or goal.expected for _ in range(3)]
+    assert expected == [None, 1000, 1500, 1000]
+
+
+def test_no_time_to_the_end_is_promised_before_the_first_check(capsys):
+    display = Lines(warmup=100, automatic=True)
+    display._due = 0
+    display.show({0: Progress(120, 250, 22, unchecked=True), 1: Progress(400, 900, 40)})
+    assert [line.partition(": ")[2] for line in capsys.readouterr().err.splitlines()] == [
+        "20 of at least 250 draws, first check in 22 s",
+        "300 of about 900 draws, 40 s left",
+    ]
 
 
 def test_the_resolved_config_gives_the_same_run_with_its_drawn_seed(project):

@@ -77,7 +77,9 @@ def _describe(record: ChainRecord, lock: Lock | None, reported: Progress | None,
     guess = reported.draws if reported else rung_from(max(stored, record.minimum_draws))
     draws = guess if mcmc.draws == "auto" else mcmc.draws
     steps = max(record.steps, live.steps if live else 0)
-    progress = position(steps, warmup_steps(record.spec), draws, mcmc.draws == "auto")
+    unchecked = reported.unchecked if reported else True
+    progress = position(steps, warmup_steps(record.spec), draws, mcmc.draws == "auto", unchecked)
+    detail = detail or "until the first check of convergence" * bool(live and unchecked and live.seconds_left)
     return ChainStatus(record.index, state, progress, stored, live.seconds_left if live else None, detail)
 
 

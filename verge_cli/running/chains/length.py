@@ -18,6 +18,8 @@ from verge_cli.storage.record import ChainRecord
 FIRST_RUNG = 250
 # The cap on time never leaves a chain with fewer draws than this, so that there is always something to summarise.
 FEWEST_DRAWS = 20
+# One check's estimate of the draws that are needed is noisy, so it changes the last estimate by at most this factor.
+_LARGEST_REVISION = 1.5
 
 
 def rung_from(draws: int) -> int:
@@ -59,14 +61,17 @@ def require_share(record: ChainRecord) -> None:
 
 
 class Goal:
-    """The number of draws that every chain is to reach next, and the number `expected` in the end."""
+    """The number of draws that every chain is to reach next, and the number `expected` in the end.
+
+    Until an automatic run has first been checked, nothing is known of its length, and `expected` is None.
+    """
 
     def __init__(self, spec: Spec, dataset: Dataset, at_least: int = 0, share: int = 1) -> None:
         """No chain passes a rung until that rung has failed, so `at_least` the longest chain is where to go on."""
         self._spec, self._dataset, self._share = spec, dataset, share
         self.automatic = spec.mcmc.draws == "auto"
         self.draws = rung_from(at_least) if spec.mcmc.draws == "auto" else spec.mcmc.draws
-        self.expected = self.draws
+        self.expected = None if self.automatic else self.draws
 
     @cached_property
     def _problem(self) -> Problem:
@@ -88,15 +93,21 @@ class Goal:
             return True
         converged, shortfall = judge(self._problem, chains, self._share)
         if not converged:
-            self.expected = rung_from(max(self.draws + 1, int(self.draws * shortfall)))
+            needed = self.draws * shortfall
+            if self.expected:
+                needed = min(max(needed, self.expected / _LARGEST_REVISION), self.expected * _LARGEST_REVISION)
             self.draws = rung_from(self.draws + 1)
+            self.expected = max(self.draws, int(needed))
         return converged
 
     def outlook(self, steps: int, pace: float | None, elapsed: float) -> tuple[int, float | None]:
-        """Return the draws that a chain will probably end with, and the seconds left at `pace` seconds a step."""
+        """Return the draws that the chains will probably end with, and the seconds left at `pace` seconds a step.
+
+        Before the first check, both are those of that check.
+        """
+        made, draws = steps - warmup_steps(self._spec), self.expected or self.draws
         if not pace:
-            return self.expected, None
-        made, draws = steps - warmup_steps(self._spec), self.expected
+            return draws, None
         if self.automatic:
             allowed = made + max(0.0, 60 * self._spec.mcmc.max_minutes - elapsed) / pace
             draws = int(min(draws, max(allowed, FEWEST_DRAWS)))

@@ -15,7 +15,7 @@ class Progress:
     """How far a chain is.
 
     draws: the number expected in the end. ending: why the chain stopped, which counts as `failed` unless it was a
-    signal.
+    signal. unchecked: whether `draws` and `seconds_left` reach only to an automatic run's first check of convergence.
     """
 
     steps: int
@@ -23,6 +23,7 @@ class Progress:
     seconds_left: float | None = None
     ending: str = ""
     failed: bool = False
+    unchecked: bool = False
 
 
 def _path(folder: Path, index: int) -> Path:

@@ -12,7 +12,7 @@ from verge_cli.running.checkpoints.status_file import Progress
 _FIRST_LINE_SECONDS, _LONGEST_PAUSE_SECONDS = 10.0, 300.0
 _COUNT_SECONDS = 30.0
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {unit}"
-_BAR_TEXT_WIDTH = 46
+_BAR_TEXT_WIDTH = 48
 
 
 def duration(seconds: float) -> str:
@@ -22,11 +22,12 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-def position(steps: int, warmup: int, draws: int, automatic: bool) -> str:
+def position(steps: int, warmup: int, draws: int, automatic: bool, unchecked: bool) -> str:
     """Return how far a chain is, as in "warm-up 20 of 100" or "310 of about 487 draws"."""
     if steps < warmup:
         return f"warm-up {steps:,} of {warmup:,}"
-    return f"{steps - warmup:,} of {'about ' if automatic else ''}{max(draws, steps - warmup):,} draws"
+    how = "at least " if automatic and unchecked else "about " * automatic
+    return f"{steps - warmup:,} of {how}{max(draws, steps - warmup):,} draws"
 
 
 class Display:
@@ -47,8 +48,11 @@ class Display:
     def _text(self, chain: Progress, last: bool) -> str:
         if last and chain.steps >= self._warmup + chain.draws:
             return f"{chain.steps - self._warmup:,} draws"
-        text = position(chain.steps, self._warmup, chain.draws, self._automatic)
-        return f"{text}, {duration(chain.seconds_left)} left" if chain.seconds_left and not last else text
+        text = position(chain.steps, self._warmup, chain.draws, self._automatic, chain.unchecked)
+        if last or not chain.seconds_left:
+            return text
+        left = duration(chain.seconds_left)
+        return f"{text}, first check in {left}" if chain.unchecked else f"{text}, {left} left"
 
 
 class Lines(Display):

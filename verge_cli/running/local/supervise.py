@@ -118,9 +118,9 @@ class Supervisor:
                 write_status_file(self._opened.folder, index, reported)
 
     def _progress(self) -> dict[int, Progress]:
-        taken = sum(track.steps for track in self._tracks) - self._first_steps
-        pace = (time.monotonic() - self._started) * len(self._tracks) / taken if taken else None
-        return {
-            track.record.index: Progress(track.steps, *self._goal.outlook(track.steps, pace, self._elapsed))
-            for track in self._tracks
-        }
+        """Return each chain's progress. They take turns on the workers and end together, so they share one outlook."""
+        steps, chains = sum(track.steps for track in self._tracks), len(self._tracks)
+        taken = steps - self._first_steps
+        pace = (time.monotonic() - self._started) * chains / taken if taken else None
+        outlook, unchecked = self._goal.outlook(steps // chains, pace, self._elapsed), self._goal.expected is None
+        return {track.record.index: Progress(track.steps, *outlook, unchecked=unchecked) for track in self._tracks}
