@@ -1,14 +1,10 @@
-# Which of 106 transcription factors go with the expression of 542 yeast genes, and when in the cell cycle?
+# Which of 44 transcription factors go with the expression of 271 yeast genes, and when in the cell cycle?
+# These files hold a part of the data: every second gene and time, and the factors from GAL4 to PUT3.
 data:
-  # Every second time, from 7 to 119 minutes. All the times, in expression.csv, are slow to converge.
   response: {file: ../data/yeast/expression-part.csv, column: expression}
-  predictors: ../data/yeast/binding.csv
+  predictors: ../data/yeast/binding-part.csv
   covariates: [minutes]
   group: gene
-model:
-  # Effects that may also curve with the binding take several times as long: see docs/yeast.md.
-  curves: false
 mcmc:
   seed: 1
-  chains: 2
 output: ../runs/yeast
