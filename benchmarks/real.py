@@ -19,11 +19,11 @@ from benchmarks import findings, graphs
 from benchmarks.causes import planted_causes
 from benchmarks.convergence import convergence
 from benchmarks.counts import log_scores
-from benchmarks.sets import about, is_wanted, short_spec
+from benchmarks.sets import about, folds_of, is_wanted, short_spec, split
 from verge_cli.config.load import spec_from_mapping
 from verge_cli.families import FAMILIES
 from verge_cli.families.base import COVERAGE, Scored
-from verge_cli.inputs.load import encode, load_dataset, load_raw, load_unchecked, prepare
+from verge_cli.inputs.load import load_dataset, load_raw, prepare
 from verge_cli.posterior.run import Run
 from verge_cli.reporting.answer import Answer
 from verge_cli.running.chains.in_memory import sample_in_memory
@@ -49,19 +49,16 @@ def scores(folders: Sequence[Path], options: argparse.Namespace) -> pd.DataFrame
     def one_fold(item: tuple[Path, int]) -> Row:
         folder, number = item
         spec = short_spec(folder, MCMC | {"seed": options.seed + number}, options.set, grouped=False)
-        raw = load_unchecked(spec)  # The peers know of no subjects either, and the folds keep each subject whole.
-        held = pd.read_csv(folder / "subjects.csv", dtype={"id": str}).set_index("id").fold[list(raw.ids)] == number
-        train = prepare(raw.subset(~held.to_numpy()), spec)
-        test, run = encode(raw.subset(held.to_numpy()), train.encoding), Run(sample_in_memory(spec, train))
+        train, test = split(spec, folder, number)
+        run = Run(sample_in_memory(spec, train))
         rows, loss = Scored.of(test.y, None, run.predict(test)), run.problem.family.cv_scores[0].function
         covered = COVERAGE.function(rows).sum() if run.problem.family.interval_is_for_outcome else np.nan
         plain = loss(rows._replace(prediction=np.full(len(test.x), train.y.mean())))
         return {"set": folder.name, "loss": loss(rows).sum(), "plain": plain.sum(), "covered": covered, "n": len(plain)}
 
-    scored = [folder for folder in folders if (folder / "peers.json").exists()]
-    items = [(f, int(number)) for f in scored for number in sorted(set(pd.read_csv(f / "subjects.csv").fold))]
+    items = folds_of(folders)
     totals = _each(one_fold, items).groupby("set").sum(min_count=1)
-    table = pd.DataFrame({folder.name: json.loads((folder / "peers.json").read_text()) for folder in scored}).T
+    table = pd.DataFrame({folder.name: json.loads((folder / "peers.json").read_text()) for folder, _ in items}).T
     table = table.assign(verge=1 - totals.loss / totals.plain, best_peer=table.max(axis=1))
     table = table.assign(coverage=totals.covered / totals.n, cpu_seconds=totals.cpu_seconds)
     return pd.concat([table, table.mean().to_frame("mean").T])

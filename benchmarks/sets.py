@@ -5,8 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from verge_cli.config.load import spec_from_mapping
 from verge_cli.config.spec import Spec
+from verge_cli.inputs.dataset import Dataset
+from verge_cli.inputs.load import encode, load_unchecked, prepare
 
 LARGEST_GRAPH = 210
 
@@ -36,3 +40,17 @@ def short_spec(folder: Path, mcmc: dict[str, int], overrides: Sequence[str], gro
     config = config_of(folder, grouped) | {"mcmc": mcmc}
     config["model"]["graph"] = "learn" if about(folder)["P"] <= LARGEST_GRAPH else "none"
     return spec_from_mapping(config, folder, overrides)
+
+
+def folds_of(folders: Sequence[Path]) -> list[tuple[Path, int]]:
+    """Return each fold of each set that has other methods' scores."""
+    scored = [folder for folder in folders if (folder / "peers.json").exists()]
+    return [(one, int(number)) for one in scored for number in sorted(set(pd.read_csv(one / "subjects.csv").fold))]
+
+
+def split(spec: Spec, folder: Path, number: int) -> tuple[Dataset, Dataset]:
+    """Return the rows outside a fold and those in it, both prepared as the former call for."""
+    raw = load_unchecked(spec)  # The peers know of no subjects either, and the folds keep each subject whole.
+    held = pd.read_csv(folder / "subjects.csv", dtype={"id": str}).set_index("id").fold[list(raw.ids)] == number
+    train = prepare(raw.subset(~held.to_numpy()), spec)
+    return train, encode(raw.subset(held.to_numpy()), train.encoding)

@@ -29,13 +29,13 @@ ROOT = Path(__file__).parents[1]
 VERGE = [sys.executable, "-m", "verge_cli"]
 # Each simulated case: its seeds, the options of `verge simulate`, and those of `verge fit`.
 SIMULATED = {
-    "article": (range(101, 111), [], []),
-    "n2000": ([101], ["-n", "2000"], []),
-    "n10000": ([101], ["-n", "10000"], []),
-    "n100000": ([101], ["-n", "100000"], []),
+    "article": (range(3000, 3010), [], []),
+    "n2000": ([3000], ["-n", "2000"], []),
+    "n10000": ([3000], ["-n", "10000"], []),
+    "n100000": ([3000], ["-n", "100000"], []),
     "p1000": (range(3000, 3005), ["-p", "1000"], []),
-    "p5000": ([101], ["-n", "300", "-p", "5000"], []),
-    "p10000": ([101], ["-p", "10000"], ["--set", "model.graph=none"]),
+    "p5000": ([3000], ["-n", "300", "-p", "5000"], []),
+    "p10000": ([3000], ["-p", "10000"], ["--set", "model.graph=none", "--set", "mcmc.max_minutes=4"]),
 }
 CASES = ["start", "yardsticks", "article", "alzheimer", "combo"]
 CASES += [case for case in SIMULATED if case not in CASES]
@@ -133,7 +133,7 @@ def run_case(case: str, work: Path, combo: Path) -> Iterator[tuple[str, dict[str
         options = [f"--set=data.{role}.file={combo / name}" for role, name in files.items()]
         yield case, fit(ROOT / "configs/combo.yaml", work / case, options, simulated=False)
     else:
-        print(f"combo: skipped, as {combo} has no X.csv. docs/combo.md says where to get it.")
+        print(f"combo: skipped, as {combo} has no X.csv. data/README.md says where to get it.")
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-# The article's case study: body mass index on 69 gut genera. docs/combo.md says where to get the three files.
+# The article's case study: body mass index on 69 gut genera. data/README.md says where to get the three files.
 data:
   match: position                     # the files share no IDs
   response: {file: ../data/combo/Y.csv, column: x}

@@ -1,3 +1,3 @@
 """The version of the software, recorded in every chain file."""
 
-VERSION = "3.0.0.dev0"
+VERSION = "3.0.0"

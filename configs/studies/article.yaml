@@ -1,7 +1,7 @@
-# The article's comparison at n = 200, P = 60, K = 3.
+# The article's comparison at n = 200, P = 60, K = 3, under both presets.
 scenarios:
   authors: {design: authors, test_subjects: 1000}
-methods: [paper, paper_no_graph, paper_no_selection, pliable_lasso, lasso]
+methods: [default, default_no_graph, paper, paper_no_graph, paper_no_selection, thresholded_splines, pliable_lasso, lasso]
 custom_methods:
   paper_no_selection:   # the built-in method with one shorter chain, as every step visits all 60 predictors
     model: {preset: paper, select_predictors: false, graph: none}

@@ -1,4 +1,4 @@
-# Counts from rare to plentiful, with three true predictors or none, and the logit. docs/families.md has the results.
+# Counts from rare to plentiful, with three true predictors or none, and the logit. docs/evidence.md has the results.
 scenarios:
   mean-half: {design: varying, subjects: 400, family: count, mean_count: 0.5}
   mean-5: {design: varying, subjects: 400, family: count, mean_count: 5}

@@ -1,4 +1,4 @@
-# A small study to start from. docs/evaluation.md lists the keys.
+# A small study to start from. docs/commands.md lists the keys.
 replicates: 3
 first_seed: 1
 scenarios:

@@ -1,4 +1,4 @@
-# Hazard ratios and ordered outcomes, with three true predictors or none. docs/families.md has the results.
+# Hazard ratios and ordered outcomes, with three true predictors or none. docs/evidence.md has the results.
 scenarios:
   cox: {design: varying, subjects: 400, family: cox}
   ordinal: {design: varying, subjects: 400, family: ordinal}

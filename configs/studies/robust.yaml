@@ -1,4 +1,4 @@
-# Designs that each break one assumption of the article's model, and the article's own.
+# Designs that each break one assumption of the article's model.
 scenarios:
   null_normal: {design: "null"}
   null_outliers: {design: "null", noise_kind: outliers}
@@ -14,10 +14,9 @@ scenarios:
   u_shape: {design: u-shape}
   dense: {design: dense}
   twenty: {design: twenty}
-  authors: {design: authors, test_subjects: 1000, methods: [default, default_no_graph, lasso]}
 methods: [default, lasso]
 tables: [predictors, covariates, curves, prediction, fdr, time]
-replicates: 40
+replicates: 20
 first_seed: 3000   # seeds from 3000 up are kept out of all tuning
 mcmc: {chains: 1, draws: 400}
 output: ../../runs/robust

@@ -1,8 +1,8 @@
-# The article's model with more covariates, and with fewer subjects.
+# The article's design with more covariates, and with fewer subjects.
 scenarios:
   six_covariates: {covariates: 6}
   hundred_subjects: {subjects: 100}
-methods: [paper]
+methods: [default, paper]
 tables: [predictors, covariates, prediction]
 replicates: 25
 first_seed: 3000   # not 2000, as warm-up is tuned on two of those data sets with 100 subjects

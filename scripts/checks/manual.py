@@ -1,6 +1,7 @@
-"""Runs the manual's commands as they are written, in a clone of the last commit, and fits every file in configs/.
+"""Runs the manual's commands as they are written, in a clone of the last commit. Each page starts from a clean clone.
 
-Each page starts from a clean clone. All of it takes hours, as it measures every table again; the logs hold the figures.
+Two parts run only if they are named: `evidence`, which measures that page's tables and takes hours, and `configs`,
+which fits every file in configs/ and fails if one does not converge. The logs hold the output.
 """
 
 import argparse
@@ -26,9 +27,9 @@ INTERPRETERS = {
     "r": ["Rscript"],
 }
 INSTALLED = "/.venv", "*.egg-info", "__pycache__"
-# The demo's chains and the studies' fits are slow to make, so they are resumed until one of their sources changes.
-RESUMED, SOURCES = ("/runs/yeast", "seed-*.json"), ("verge_cli", "configs", "data", "pyproject.toml")
-QIIME_FILES = "table.qza", "taxonomy.qza", "sample-metadata.tsv"
+ONLY_IF_NAMED = "evidence", "configs"
+# The studies' fits are slow to make, so they are resumed until one of their sources changes.
+RESUMED, SOURCES = ("seed-*.json",), ("verge_cli", "configs", "data", "pyproject.toml")
 # A batch script runs as the first task of its array, under any scheduler, and starts a run of its own.
 JOB = (
     "rm -rf job\nverge simulate --out job -p 12\ncd job\n"
@@ -37,9 +38,9 @@ JOB = (
 
 
 class Clone:
-    def __init__(self, work: Path, combo: Path | None, real: Path | None, qiime: Path | None) -> None:
+    def __init__(self, work: Path, combo: Path | None, real: Path | None) -> None:
         self.folder, self.logs = work.resolve() / "clone", work.resolve() / "logs"
-        self.combo, self.real, self.qiime = combo, real, qiime
+        self.combo, self.real = combo, real
         self.logs.mkdir(parents=True, exist_ok=True)
         self.folder.mkdir(exist_ok=True)
         self._git("init")
@@ -63,9 +64,6 @@ class Clone:
         self._remove_all_but(*INSTALLED, *RESUMED)
         if self.combo:
             shutil.copytree(self.combo, self.folder / "data/combo")
-        for name in QIIME_FILES:
-            for path in self.qiime.glob(f"*{name}") if self.qiime else ():
-                shutil.copy(path, self.folder / name)
         subprocess.run(["scripts/environment"], cwd=self.folder, env=self.environment, check=True)
 
     def lacks(self, block: Block) -> str | None:
@@ -75,7 +73,6 @@ class Clone:
         if _submits(block) and not (shutil.which("sbatch") and os.geteuid() == 0):
             return "root, slurm-wlm and munge"
         absent = {"$REAL": not self.real and "--real", "configs/combo.yaml": not self.combo and "--combo"}
-        absent[QIIME_FILES[0]] = not self.qiime and "--qiime"
         return next((option for sign, option in absent.items() if option and sign in block.text), None)
 
     def run(self, block: Block, log: Path) -> bool:
@@ -119,18 +116,17 @@ def _outcome(clone: Clone, name: str, block: Block) -> str:
 
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m scripts.checks.manual", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PAGE", help="such as README, tutorial or configs; all by default")
+    parser.add_argument("parts", nargs="*", metavar="PAGE", help="such as README, microbiome or evidence")
     parser.add_argument("--match", default="", metavar="TEXT", help="run only the blocks that hold this text")
     parser.add_argument("--work", type=Path, default=ROOT / "runs/manual", help="where the clone and the logs go")
     parser.add_argument("--combo", type=Path, help="the folder of the COMBO files")
     parser.add_argument("--real", type=Path, help="the folder of the real data sets")
-    parser.add_argument("--qiime", type=Path, help="a folder with the tutorial's QIIME 2 files, under any prefix")
     options = parser.parse_args(arguments)
-    clone = Clone(options.work, options.combo, options.real, options.qiime)
+    clone = Clone(options.work, options.combo, options.real)
     parts, outcomes = dict(_parts(clone.folder)), Counter()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no such page: {', '.join(sorted(unknown))}")
-    for name in options.parts or parts:
+    for name in options.parts or [name for name in parts if name not in ONLY_IF_NAMED]:
         if wanted := [block for block in parts[name] if options.match in block.text]:
             clone.clean()
             outcomes.update([_outcome(clone, name, block) for block in wanted])
