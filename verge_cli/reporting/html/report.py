@@ -51,7 +51,7 @@ def filled(template: str, **values: Any) -> str:
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = environment.get_template(template).render(
         **values,
-        citation=methods.CITATION,
+        references=methods.references(values["methods"]),
         version=VERSION,
         split_at_code=_CODE.split,
         style=_asset("report.css"),

@@ -1,6 +1,6 @@
 """The settings that a run actually used, written as the methods section of a manuscript."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,10 +21,15 @@ from verge_cli.posterior.findings.choice import least_probability
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.text.wording import in_prose, rule_text, sample_text, size_text
 
-CITATION = (
-    "Ren Y, Peterson CB and Vannucci M (2024). Bayesian network-guided sparse regression with flexible varying "
-    "effects. Biometrics."
-)
+# Each is listed under a methods section that has its key.
+_REFERENCES = {
+    "Christen and Fox": "Christen JA and Fox C (2005). Markov chain Monte Carlo using an approximation. Journal of "
+    "Computational and Graphical Statistics 14, 795–810.",
+    "Ren, Peterson and Vannucci": "Ren Y, Peterson CB and Vannucci M (2024). Bayesian network-guided sparse regression "
+    "with flexible varying effects. Biometrics.",
+    "Vehtari and others": "Vehtari A, Gelman A, Simpson D, Carpenter B and Bürkner PC (2021). Rank-normalization, "
+    "folding, and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16, 667–718.",
+}
 _TRANSFORMS = {
     "clr": "transformed to centred log-ratios",
     "log": "log-transformed",
@@ -48,6 +53,11 @@ def _distribution(prior: Gamma | InverseGamma) -> str:
 
 
 def _table_preparation(source: TableSpec, encoding: Encoding, subject: str) -> Iterator[str]:
+    if source.min_total:
+        yield f"Samples whose {subject[0].lower()}{subject[1:]} totalled less than {source.min_total:,g} were removed."
+    if (taxa := encoding.taxa) and taxa.rank != "feature":
+        organelles = f", without sequences classified as {' or '.join(taxa.organelles)}" * bool(taxa.organelles)
+        yield f"{subject} were taxa at the rank of {taxa.rank}{organelles}."
     filters = [f"a mean relative abundance below {100 * source.min_abundance:g}%"] * bool(source.min_abundance)
     filters += [f"a prevalence below {100 * source.min_prevalence:g}%"] * bool(source.min_prevalence)
     if filters:
@@ -96,22 +106,29 @@ def _model(results: Results) -> Iterator[str]:
     causes += [counted(len(encoding.predictors), "predictor")] * bool(encoding.predictors)
     versions = in_prose(sorted({record.version for record in run.records}))
     yield (
-        f"We related {target} to {in_prose(causes)} in {sample_text(results)} by "
-        "Bayesian varying-effects regression with graph estimation "
-        "(VERGE; Ren, Peterson and Vannucci, Biometrics, 2024), "
+        f"We related {target} to {in_prose(causes)} in {sample_text(results)} by Bayesian varying-effects regression, "
         f"{form}, using the software verge, version {versions}."
     )
+    if model.preset == "paper":
+        yield "The model was that of Ren, Peterson and Vannucci (2024), with the settings below."
+    else:
+        yield "The model extends that of Ren, Peterson and Vannucci (2024); the software's manual states it in full."
     if run.spec.data.missing == "drop":
         yield "Only complete cases were used."
     if encoding.offset:
         yield f"The logarithm of {encoding.offset} was an offset."
     yield from _imputation(results)
     yield from _preparation(results)
+    if not run.problem.forced[:-1].all():
+        yield "Each predictor was either included, with a coefficient of its own, or left out (a spike-and-slab prior)."
     if results.covariates:
         names = in_prose([variable.name for variable in results.covariates], 30)
         kernel = f"Gaussian process with a {run.problem.kernel.title} kernel"
         if run.problem.uses_kernel:
             yield f"Each coefficient could vary with {names} through a {kernel} that selects its own covariates."
+        elif len(results.covariates) == 1:
+            form = "contrasts between its levels" if results.covariates[0].levels else "orthogonal polynomials"
+            yield f"Each coefficient could vary with {names}, by {form} with the prior variances of a {kernel}."
         else:
             yield (
                 f"Each coefficient could vary with any of {names}. It was a sum of one function of each selected "
@@ -182,13 +199,13 @@ def _extensions(results: Results) -> Iterator[str]:
         )
     if model.background:
         yield (
-            "Every predictor also had a small normal effect, whose variance was zero with prior probability "
-            f"{1 - BACKGROUND_PROBABILITY:g} and otherwise uniform up to "
+            "Every predictor, included or not, also had a small normal effect, whose variance was zero with prior "
+            f"probability {1 - BACKGROUND_PROBABILITY:g} and otherwise uniform up to "
             f"{_value(problem.spec.priors.background_limit)}."
         ) + " Each table had its own such variance." * (len(problem.dataset.encoding.tables) > 1)
     if problem.has_joint:
         yield (
-            "The leading nonlinear components of a Gaussian kernel on all predictors"
+            "To allow for a joint nonlinear effect, the leading components of a Gaussian kernel on all predictors"
             f"{' of a table' * bool(problem.dataset.encoding.tables)} had normal effects too, whose "
             f"variance was zero with prior probability {1 - JOINT_PROBABILITY:g}."
         )
@@ -231,7 +248,7 @@ def _graph(results: Results) -> Iterator[str]:
         if results.run.dataset.encoding.group and spec.has_precision_graph:
             yield "In its likelihood, each subject's rows together had the weight of one."
         elif results.run.dataset.encoding.group:
-            yield "In it, the rows of one group were discounted by the predictors' intraclass correlations."
+            yield "For the graph, the rows of one group were down-weighted by the predictors' intraclass correlations."
     elif spec.model.graph != "none":
         yield f"The graph over the predictors was fixed at a known network of {known}."
 
@@ -247,12 +264,14 @@ def _priors(results: Results) -> Iterator[str]:
         automatic = requested is not None and fill_presets(requested, results.run.dataset).priors.b == "auto"
         rule = ", the largest b up to 0.5 that at most doubles the prior's expected number of predictors"
         yield (
-            f"Inclusion had a Markov random field prior on that graph, with a = {_value(priors.a)} and "
+            "Inclusion had a Markov random field prior on that graph, under which a predictor's log-odds were a plus "
+            f"2b for each included neighbour, with a = {_value(priors.a)} and "
             f"b = {_value(priors.b)}{rule * automatic}."
         )
     if spec.model.sparsity == "learn" and not forced.all():
-        yield f"The log-odds of inclusion were learned, under a logistic prior centred on a − {SHIFT:g}" + (
-            ", with b reduced as they rose above a." if priors.b else "."
+        yield (
+            f"In place of a, the log-odds of inclusion were learned, under a logistic prior centred on a − {SHIFT:g}"
+            + (", and b was reduced as they rose above a." if priors.b else ".")
         )
     if len(tables := results.run.dataset.encoding.tables) > 1 and not forced.all():
         each = [
@@ -294,7 +313,7 @@ def convergence_text(results: Results) -> str:
     quantities = in_prose([f"the {check.quantity}" for check in checks if check.measure == "ess"])
     mixing = (
         f"for {quantities}, rank-normalised split R-hat was at most {_ceiling(max(rhat))} and the bulk effective "
-        f"sample size at least {int(min(ess)):,}; "
+        f"sample size at least {int(min(ess)):,} (Vehtari and others, 2021); "
         if ess
         else ""
     )
@@ -307,8 +326,9 @@ def convergence_text(results: Results) -> str:
 def _findings(results: Results) -> Iterator[str]:
     has_taxa = any(group.taxon for group in results.run.problem.groups)
     yield (
-        f"The candidates for a finding were each predictor{', each taxon' * has_taxa} and each cluster of an "
-        f"average-linkage tree on absolute correlations down to {LEAST_CORRELATION:g}, with at most "
+        "As correlated predictors share their evidence, we report findings: predictors, or groups of them, that "
+        f"probably have an effect. The candidates were each predictor{', each taxon' * has_taxa} and each cluster of "
+        f"an average-linkage tree on absolute correlations down to {LEAST_CORRELATION:g}, with at most "
         f"{MOST_MEMBERS} members."
     )
     small = ", where sums below the median size of the small effects counted as zero" * bool(
@@ -320,7 +340,8 @@ def _findings(results: Results) -> Iterator[str]:
     )
     yield (
         f"We reported the smallest disjoint candidates whose mean probability was at least {1 - results.fdr:g}, none "
-        f"below {least_probability(results.fdr):g}."
+        f"below {least_probability(results.fdr):g}, so that the expected share of false findings under the model was "
+        f"at most {results.fdr:g}."
     )
 
 
@@ -329,8 +350,8 @@ def _sampling(results: Results) -> Iterator[str]:
     mcmc, lengths = run.spec.mcmc, [len(record.draws) for record in run.records]
     each = f"{min(lengths):,} to " * (min(lengths) < max(lengths)) + counted(max(lengths), "draw")
     sampler = (
-        "delayed-acceptance Metropolis-Hastings, in which a Gaussian approximation with the coefficients integrated "
-        "out proposed each move and the exact likelihood accepted or rejected it"
+        "adaptive delayed-acceptance Metropolis-Hastings (Christen and Fox, 2005), in which a Gaussian approximation "
+        "with the coefficients integrated out proposed each move and the exact likelihood accepted or rejected it"
         if run.draws.has_weights
         else "a partially collapsed Metropolis-within-Gibbs sampler, with the coefficient functions integrated out of "
         "the selection moves"
@@ -351,9 +372,17 @@ def _sampling(results: Results) -> Iterator[str]:
         rule = rule_text(results.rule).replace("PPI", "posterior probability of inclusion")
         edges = ", and edges at a posterior probability above 0.5" * (run.spec.model.graph == "learn")
         yield f"We also selected {in_prose(items)} at {rule}{edges}."
-    yield f"Effects are posterior means over all draws, with equal-tailed {results.percent} credible intervals."
+    yield (
+        "Effects are posterior means over all draws, whether or not they included the predictor, with equal-tailed "
+        f"{results.percent} credible intervals."
+    )
 
 
 def methods(results: Results) -> list[str]:
     """Return the three paragraphs of the methods: the data and model, the graph and priors, and the sampling."""
     return [" ".join(part) for part in (_model(results), [*_graph(results), *_priors(results)], _sampling(results))]
+
+
+def references(paragraphs: Sequence[str]) -> list[str]:
+    """Return the works that these paragraphs of the methods cite."""
+    return [work for key, work in _REFERENCES.items() if any(key in paragraph for paragraph in paragraphs)]
