@@ -99,7 +99,7 @@ def test_twins_are_a_credible_set(folder):
 def test_the_summary_says_what_was_allowed_for(folder, tmp_path):
     text = " ".join(call("summarize", folder, "--out", tmp_path, "--max-draws", 8).stdout.split())
     for phrase in (
-        "Curved (1.00), lowest near",
+        "Curved (probability 1.00), lowest near",
         "skewed to the right",
         "-fold with age",
         "background",

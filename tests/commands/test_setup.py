@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+from tests.commands.calls import call
 from verge_cli.commands.main import verge
 from verge_cli.config.load import load_spec
 from verge_cli.inputs.load import load_dataset
@@ -79,3 +80,11 @@ def test_a_misspelt_column_stops_with_its_line_before_any_output(command):
     line = text.count("\n", 0, text.index("regoin")) + 1
     assert result.exit_code == 2 and f"verge.yaml, line {line}: data.covariates.columns" in result.stderr
     assert "Did you mean 'region'?" in result.stderr and not Path("runs").exists()
+
+
+def test_a_table_of_subjects_beside_one_of_visits_leads_to_the_option_for_groups(tmp_path):
+    yeast = Path(__file__).parents[2] / "data/yeast"
+    files = ["--predictors", yeast / "binding-part.csv", "--response", yeast / "expression-part.csv"]
+    result = call("init", *files, "--column=expression", "--out", tmp_path / "cycle.yaml", code=2)
+    said = " ".join(result.stderr.split())
+    assert "If 'gene' names subjects with several rows each" in said and "data.group is --group" in said

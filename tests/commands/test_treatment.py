@@ -77,7 +77,11 @@ def test_the_effects_agree_with_least_squares_and_need_no_predictors(trial, alon
     assert average[["treatment", "reference"]].to_numpy().tolist() == [[ARMS[0], "Placebo"], ["other", "Placebo"]]
     assert (np.abs(average.effect - weights[:2]) < errors[:2] / 3).all()
     assert ((average.upper - average.lower) / 3.92).tolist() == pytest.approx(errors[:2], rel=0.2)
-    assert set(effects.covariate.dropna()) == {"age"} and "Varies with age (1.00)" in said and "finding" not in said
+    assert (
+        set(effects.covariate.dropna()) == {"age"}
+        and "Varies with age (probability 1.00)" in said
+        and "finding" not in said
+    )
     contrast = table("contrast", run, "--predictor", "arm", "--covariate", "age", "--at", 70, "--against", 30)
     assert len(contrast) == 3 and contrast.difference[0] == pytest.approx(40 * weights[2], abs=40 * errors[2])
 
@@ -184,7 +188,7 @@ def test_a_confounder_with_a_modest_effect_is_adjusted_for_whether_predictor_or_
     run = verge_cli.fit_frames(data, data, config=settings, progress=False, notify=notes.append)
     (adjusted, *_), (error, *_) = least_squares(data.y, data.arm == "drug", data[role])
     assert np.flatnonzero(run.problem.forced[:-1]).tolist() == [0] * (role == "x0")
-    assert any("able to confound it: 'x0'" in note.text for note in notes) == (role == "x0")
+    assert any("so they are always in the model: 'x0'" in note.text for note in notes) == (role == "x0")
     assert run.treatment_effects().effect[0] == pytest.approx(adjusted, abs=error / 2)
 
 

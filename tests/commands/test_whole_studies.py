@@ -79,7 +79,7 @@ def test_a_run_that_is_extended_has_the_draws_of_one_that_was_longer_from_the_st
 def test_cross_validation_shows_the_predictors_gain(fitted, kind):
     brief = "--set=mcmc={chains: 1, seed: 1, warmup: 25, draws: 20}", "--set=model.graph=none"
     result = call("cv", fitted(kind) / "config.yaml", *brief, "--folds=4", "--workers=1")
-    assert "predicts better than itself without the predictors" in result.output
+    assert "predicts better than the same model without the predictors" in result.output
 
 
 def test_hazard_ratios_and_survival_curves(fitted):

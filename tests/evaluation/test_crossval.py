@@ -32,7 +32,7 @@ def test_scores_follow_from_the_held_out_predictions(simulated, cross_validated)
     assert scores.loc["pmse", "value"].to_dict() == pytest.approx(errors.mean().to_dict())
     assert scores.loc[("pmse", "lasso"), "difference_se"] == pytest.approx(sem(errors["verge"] - errors["lasso"]))
     assert [method for _, method in scores.index] == ["verge", "lasso", "mean", "ridge", "forest", "covariates"] * 2
-    assert "predicts better than itself without the predictors" in said
+    assert "predicts better than the same model without the predictors" in said
     assert "ridge regression" in said and "a random forest" in said
     alone = held[held["method"] == "mean"]
     for fold, rows in alone.groupby("fold"):

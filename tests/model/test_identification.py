@@ -68,7 +68,7 @@ def test_separation_by_a_sum_or_with_ties(x):
     assert "'x1', 'x2' together" in joint_separation(problem, np.array([0, 1]))[0].text
     x[:, 2] = np.arange(60) >= 50
     present_only_in_cases = problem_of(x, (x[:, 2] > 0) | (np.arange(60) % 3 == 0), family="binary")
-    assert "through 'x3' puts" in joint_separation(present_only_in_cases, np.array([2]))[0].text
+    assert "threshold on 'x3' classifies" in joint_separation(present_only_in_cases, np.array([2]))[0].text
     assert not joint_separation(problem_of(x, x[:, 0]), np.array([0]))
 
 

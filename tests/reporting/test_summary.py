@@ -24,10 +24,10 @@ def run_with(probabilities, covariates=(0.2, 0.2, 0.2), alpha=0.2):
 @pytest.mark.parametrize(
     ("covariates", "alpha", "expected"),
     [
-        ((0.9, 0.2, 0.01), 0.2, ["age (0.90)"]),
-        ((0.55, 0.1, 0.95), 0.5, ["day (0.95)"]),
+        ((0.9, 0.2, 0.01), 0.2, ["age (probability 0.90)"]),
+        ((0.55, 0.1, 0.95), 0.5, ["day (probability 0.95)"]),
         ((0.95, 0.9, 0.9), 0.9, []),
-        ((0.45, 0.01, 0.95), 0.2, ["day (0.95)"]),
+        ((0.45, 0.01, 0.95), 0.2, ["day (probability 0.95)"]),
         ((1.0, 1.0, 1.0), 1.0, ["age (imposed)", "site (imposed)", "day (imposed)"]),
     ],
 )
@@ -70,8 +70,9 @@ def test_an_effect_that_averages_to_nothing_is_given_by_its_peak_and_the_verdict
     dataset = as_dataset(x, z, 3 * x[:, 0] + x[:, 2] * np.sin(2 * np.pi * z[:, 1]) + rng.normal(0, 0.3, 300))
     run = Run(sample_in_memory(resolved(dataset), dataset))
     lines = summary_text(run).splitlines()
-    varying = lines[1 + next(at for at, line in enumerate(lines) if re.match("x3 +1.00 +varies", line))]
-    pattern = r"z2 \(1.00\): (\S+) at 0.250 \(its peak\) and (\S+) at 0.750 \(its trough\); difference"
+    at = next(at for at, line in enumerate(lines) if re.match("x3 +1.00 +varies", line))
+    varying = " ".join(map(str.strip, lines[at + 1 : at + 3]))
+    pattern = r"z2 \(probability 1.00\): (\S+) at 0.250 \(its peak\) and (\S+) at 0.750 \(its trough\); difference"
     curve = run.effects(predictors=["x3"], per="sd").effect
     assert list(map(float, re.search(pattern, varying).groups())) == pytest.approx([curve.max(), curve.min()], abs=0.01)
     errors = [f"{check.value:.3f}" for check in run.assessment.checks if check.measure == "mcse"]

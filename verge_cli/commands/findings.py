@@ -26,7 +26,7 @@ from verge_cli.reporting.text.tables import write_table
 @interval_option
 @table_options
 def findings(paths: Paths, fdr: float, interval: float, format: str | None, out: Path | None, force: bool) -> None:
-    """List the predictors, or the smallest groups of them, that surely matter.
+    """List the predictors, or the smallest groups of them, that very probably matter.
 
     Unlike a PPI, a finding's probability counts the background of small effects. There is a row for each member.
 

@@ -55,11 +55,9 @@ def summarize(paths: Paths, out: Path | None, force: bool, max_draws: int, **cho
 
 @click.command()
 @run_argument
-@click.option("--covariates", is_flag=True, help="Of each covariate modifying each predictor, given its inclusion.")
-@click.option("--baseline", is_flag=True, help="Of each covariate affecting the response directly: 1 if adjusted for.")
-@click.option(
-    "--curves", is_flag=True, help="Of each effect bending in its predictor's own value, given its inclusion."
-)
+@click.option("--covariates", is_flag=True, help="That each covariate modifies each predictor, if that is included.")
+@click.option("--baseline", is_flag=True, help="That each covariate acts on the response directly: 1 if adjusted for.")
+@click.option("--curves", is_flag=True, help="That each effect is curved, if its predictor is included.")
 @selection_options
 @table_options
 def ppi(
@@ -102,7 +100,7 @@ def ppi(
 )
 @table_options
 def sets(paths: Paths, level: float, format: str | None, out: Path | None, force: bool) -> None:
-    """List credible sets: correlated predictors, one of which matters.
+    """List credible sets: correlated predictors, of which at least one matters.
 
     \b
     Example:

@@ -89,7 +89,7 @@ class _Init(click.Command):
 @click.option("--columns", metavar="A,B", multiple=True, help="Many responses' columns, or all.")
 @click.option("--covariates", type=FILE, help="The table with the covariates.  [default: the response's]")
 @click.option("--covariate", metavar="NAME", multiple=True, help="A covariate's column. Repeat it, or use commas.")
-@click.option("--adjust", metavar="NAME", multiple=True, help="A column to adjust for, such as a batch. Likewise.")
+@click.option("--adjust", metavar="NAME", multiple=True, help="A column to adjust for, such as a batch. Repeatable.")
 @click.option("--treatment", metavar="NAME", help="The column of a treatment or an exposure: levels, or a dose.")
 @click.option(
     "--transform", type=click.Choice(["none", "clr", "log", "presence"]), help="For the predictors; clr suits counts."

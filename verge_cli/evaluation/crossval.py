@@ -27,7 +27,7 @@ from verge_cli.model.matching import with_matching
 # The comparators' names in prose, in the order that the verdict mentions them.
 _TITLES = {
     "mean": "the mean alone",
-    "covariates": "itself without the predictors",
+    "covariates": "the same model without the predictors",
     "lasso": "the lasso",
     "ridge": "ridge regression",
     "forest": "a random forest",

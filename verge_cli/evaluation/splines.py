@@ -4,7 +4,8 @@
 
 θ_j is a sum of parts: a constant, and for each covariate a straight line and a penalised spline. Each part is 0, or has
 normal weights with one of a few variances. Each kind of part has its own uniform prior on its share that is not 0. The
-last x is 1, for the covariates' direct effects. The response is standardised, and there is no graph.
+last x is 1, for the covariates' direct effects. The response is standardised, and there is no graph. One chain makes
+1,000 sweeps of warm-up and 2,000 more, whatever a study's `mcmc` says.
 
 A part is proposed from its conditional posterior in the model without thresholds, and accepted on what the threshold
 changes in the likelihood, over what it changed before. A threshold is proposed from its prior.

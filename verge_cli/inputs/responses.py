@@ -106,5 +106,8 @@ def load_first(spec: Spec) -> Dataset:
             data.rows_of(name)
         except InputError as error:
             failures.append(Note(f"{quoted(name)} cannot be fitted. {error}", warning=True))
-    shown = Note(f"The rest is about {quoted(dataset.encoding.response)}. Each response has its own rows and priors.")
+    shown = Note(
+        f"What follows describes the response {quoted(dataset.encoding.response)}. "
+        "Each response has its own rows and priors."
+    )
     return replace(dataset, notes=(*data.notes, *failures, shown, *dataset.notes))

@@ -111,8 +111,9 @@ def _between_groups(problem: Problem) -> Iterator[str]:
     for name, (predictors, least) in problem.confounded.items():
         yield (
             f"{quoted(encoding.response)} follows {listed([encoding.predictors[j] for j in predictors])} more steeply "
-            f"between the groups of {quoted(name)} than within them, as when the groups differ in something else. So "
-            f"their differences are left to their intercepts, whose standard deviation is kept above {least**0.5:.3g}."
+            f"between the groups of {quoted(name)} than within them, as when the groups differ in something else. The "
+            "differences between them are therefore attributed to their random intercepts, whose standard deviation is "
+            f"kept above {least**0.5:.3g}."
         )
 
 
@@ -167,5 +168,5 @@ def joint_separation(problem: Problem, terms: Ints) -> list[Note]:
         return []
     names = [problem.dataset.encoding.predictors[j] for j in terms[np.abs(best.x[:-1]) > 1e-6]]
     together = " together" * (len(names) > 1)
-    text = f"Separation: a cut through {listed(names)}{together} puts no sample on the wrong side. {_UNBOUNDED}"
+    text = f"Separation: a threshold on {listed(names)}{together} classifies every sample correctly. {_UNBOUNDED}"
     return [Note(text, warning=True)]

@@ -41,7 +41,7 @@ def _settle_b(problem: Problem, check_prior: bool) -> tuple[float, list[Note]]:
     size = expected_size(prior, networks, b)
     sizes = f"the prior expects {size:.1f} of the {problem.predictors} predictors, against {plain:.1f} at b = 0"
     if given == "auto":
-        return b, [Note(f"b: auto chose {b:g}; {sizes}.")]
+        return b, [Note(f"b, the graph's weight in the prior, was set to {b:g}: {sizes}.")]
     if size <= limit:
         return b, []
     remedy = f"Use `b: auto`, which gives {safe:g}, or lower priors.a."
@@ -66,7 +66,8 @@ def _matching_notes(problem: Problem) -> list[Note]:
 def _confounder_notes(problem: Problem) -> list[Note]:
     if not (names := [problem.dataset.encoding.predictors[j] for j in problem.confounders]):
         return []
-    return [Note(f"Kept in every draw, as predicting the treatment and so able to confound it: {listed(names)}.")]
+    text = "These predict the treatment and could confound its effect, so they are always in the model"
+    return [Note(f"{text}: {listed(names)}.")]
 
 
 def resolve(spec: Spec, dataset: Dataset, check_prior: bool = True) -> tuple[Spec, tuple[Note, ...]]:

@@ -131,10 +131,12 @@ def _rows_by_position(first: Table, table: Table, data: DataSpec) -> tuple[Ints,
             )
         return np.arange(len(table)), []
     if len(ours) != len(theirs):
+        shared = [quoted(name) for name in first.names if name and name in table.positions][:1]
         raise InputError(
             f"{first.label} has {counted(len(first), 'row')} and {table.label} has {len(table):,}. They share no IDs, "
             "so their rows are matched by position and must be equal in number. Add a column of IDs to both, or name "
             f"it in data.id. If the samples are in columns, set {first.key}.samples: columns."
+            + "".join(f" If {name} names subjects with several rows each, set data.group to it." for name in shared)
         )
     spaced = max(first, table, key=lambda one: len(one.blank_lines))
     text = (

@@ -52,7 +52,9 @@ def with_subjects_values(raw: RawData) -> RawData:
         for old, new in zip(before, after, strict=True)
     ]
     places = listed([f"{name} {count:,}" for name, count in taken if count], _MOST_NAMED, show=str)
-    notes = (Note(f"Taken from the same subject's other rows, as they never differ there: {places}."),) * bool(places)
+    notes = (
+        Note(f"These never change within a subject, so missing values came from the subject's other rows: {places}."),
+    ) * bool(places)
     return replace(
         raw, covariates=after[: len(raw.covariates)], adjust=after[len(raw.covariates) :], notes=(*raw.notes, *notes)
     )

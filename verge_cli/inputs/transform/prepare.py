@@ -196,7 +196,7 @@ def prepare_table(raw: RawData, spec: Spec) -> Dataset:
         )
         if spec.data.predictors.pseudocount is None and encoding.pseudocount >= LEAST_INTENSITY / 2:
             notes.append(
-                Note('A 0 among such large values means "not detected", so that is half the smallest of them.')
+                Note('A 0 among such large values means "not detected", so the pseudocount is half the smallest one.')
             )
     if encoding.transform != "none":
         constant = is_constant(x, scale=100)

@@ -92,7 +92,7 @@ def describe(given: Spec, resolved: Spec, dataset: Dataset, prior_sizes: np.ndar
     without = f" ({plain:.1f} without the graph)" if resolved.priors.b else ""
     needs = [
         f"The prior expects {expected:.1f} of the {counted(dataset.x.shape[1], 'predictor')}{without}."
-        + " That is at priors.a: the share is learned, and leans lower." * (resolved.model.sparsity == "learn"),
+        + " The fit learns that number, under a prior that favours fewer." * (resolved.model.sparsity == "learn"),
         f"Memory: about {size_text(memory)} with {counted(workers, 'worker')}.",
         f"Output: {shown(resolved.output)}" if resolved.output else "",
     ]

@@ -131,7 +131,7 @@ def _graph(run: Run, rule: Rule) -> Iterator[str]:
         key = " (PPI, partial correlation)" if learned else ""
         text += f"; among the selected predictors{key}: {listed(items, 6, show=str)}"
     elif len(edges.source) and selected.sum() > 1:
-        text += ", none of them between selected predictors"
+        text += ", but none between selected predictors"
     yield from wrapped(f"{text}.")
 
 

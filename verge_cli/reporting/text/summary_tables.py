@@ -38,7 +38,7 @@ def _heading(answer: Answer) -> str:
 
 
 def _chance(modifier: Modifier, probability: float) -> str:
-    return "imposed" if modifier.is_imposed else f"{probability:.2f}"
+    return "imposed" if modifier.is_imposed else f"probability {probability:.2f}"
 
 
 def _along(answer: Answer, modifier: Modifier) -> str:
@@ -87,7 +87,7 @@ def _details(answer: Answer, one: Profile) -> Iterator[str]:
     if one.curved:
         j = one.effect.terms[0]
         turns = [f", {word} near {number(encoding.means[j] + encoding.sds[j] * x)}" for word, x in one.turns.items()]
-        yield f"Curved ({one.curved:.2f}){''.join(turns)}: `verge effects --curves` gives the shape."
+        yield f"Curved (probability {one.curved:.2f}){''.join(turns)}: `verge effects --curves` gives the shape."
 
 
 def finding_lines(answer: Answer) -> Iterator[str]:

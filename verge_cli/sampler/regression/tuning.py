@@ -1,6 +1,6 @@
 """The sampler's tuning constants. They change how fast it mixes, and never the posterior.
 
-Where no other reason is given, a value was chosen on the real data sets of docs/real-data.md.
+Where no other reason is given, a value was chosen on the real data sets of docs/evidence.md.
 """
 
 # A step adds, deletes and changes so many terms for each that the model had in warm-up, and for SPARE_TERMS more. Its
