@@ -1,4 +1,4 @@
-"""Constant effects beside R's fits of the same rows, for docs/families.md.
+"""Constant effects beside R's fits of the same rows, for docs/evidence.md.
 
 Each data set has 2,000 rows, a covariate and 20 independent predictors, of which the first four have effects. verge
 runs at its defaults. R is told which four those are. A difference is in R's standard errors.

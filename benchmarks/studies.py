@@ -1,4 +1,4 @@
-"""Many responses, several tables and centres, on simulated data at the defaults, for docs/whole-studies.md."""
+"""Many responses, several tables and centres, on simulated data at the defaults, for docs/evidence.md."""
 
 import argparse
 import os
