@@ -13,6 +13,7 @@ from tests.reporting.legibility import faults
 from verge_cli.config.explain import all_keys
 from verge_cli.reporting.figures.captions import captioned_figures
 from verge_cli.reporting.results import Results
+from verge_cli.reporting.text.methods import methods
 
 N, SHORT = 900, ("--set=mcmc.chains=1", "--set=mcmc.draws=300", "--set=mcmc.seed=1")
 ARMS = ("active <b>", "Placebo", "other")
@@ -190,6 +191,25 @@ def test_a_confounder_with_a_modest_effect_is_adjusted_for_whether_predictor_or_
     assert np.flatnonzero(run.problem.forced[:-1]).tolist() == [0] * (role == "x0")
     assert any("so they are always in the model: 'x0'" in note.text for note in notes) == (role == "x0")
     assert run.treatment_effects().effect[0] == pytest.approx(adjusted, abs=error / 2)
+
+
+def test_an_effect_on_a_few_responders_is_not_discounted_as_outliers():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"arm": rng.choice(["drug", "placebo"], N)})
+    data["y"] = rng.normal(size=N) + 8 * (data.arm == "drug") * (rng.random(N) < 0.05)
+    settings = {"data": {"treatment": "arm", "response": {"column": "y"}}}
+    settings["mcmc"] = {"chains": 1, "draws": 300, "seed": 1}
+    run = verge_cli.fit_frames(data, None, config=settings, progress=False, notify=lambda note: None)
+    (difference, _), (error, _) = least_squares(data.y, data.arm == "drug")
+    assert run.treatment_effects().effect[0] == pytest.approx(difference, abs=error / 4)
+
+
+def test_the_methods_name_the_reference_and_an_imposed_modifier_of_the_treatment(trial):
+    path = config(trial[0], "stated", model={"modifiers": {"arm": ["sex"]}}, treatment="arm")
+    said = call("fit", path, *SHORT, "--set=priors.pair_probabilities={arm: {sex: 1}}").stderr
+    text = " ".join(methods(Results(verge_cli.load(trial[0] / "stated", notify=lambda note: None))))
+    assert "compared with 'Placebo'" in said and "compared with Placebo" in text
+    assert "set in advance to 1 for arm by sex" in text and "arm only with sex" in text
 
 
 def test_a_logit_gives_the_treatments_odds_ratio(trial):

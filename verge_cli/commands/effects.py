@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from verge_cli.commands.options import (
+    FINDINGS_UNIT,
     Paths,
     interval_option,
     max_draws_option,
@@ -25,6 +26,7 @@ from verge_cli.reporting.text.tables import write_table
 _NONE_SELECTED = "No predictor is selected. Lower --threshold, or name one with --predictor."
 _EFFECTS = {
     None: ("effects", _NONE_SELECTED),
+    "findings": ("finding_effects", "There is no finding."),
     "subjects": ("subject_effects", _NONE_SELECTED),
     "average": ("average_effects", _NONE_SELECTED),
     "curves": ("curve_effects", _NONE_SELECTED),
@@ -37,6 +39,7 @@ _EFFECTS = {
 
 @click.command()
 @run_argument
+@click.option("--findings", is_flag=True, help="Each finding's whole effect, a group's too, in the findings' units.")
 @click.option("--subjects", is_flag=True, help="Each subject's own coefficient.")
 @click.option("--average", is_flag=True, help="Averages over the subjects, per unit and per standard deviation.")
 @click.option("--curves", is_flag=True, help="The response along each predictor's own values, less that at its mean.")
@@ -82,7 +85,8 @@ def effects(paths: Paths, format: str | None, out: Path | None, force: bool, **g
     for option in context.command.params:
         typed = context.get_parameter_source(str(option.name)) is click.core.ParameterSource.COMMANDLINE
         if typed and option.name in given and option.name not in accepted:
-            raise click.UsageError(f"{option.opts[0]} does not apply to this table. Leave it out.")
+            why = ", which gives each effect both per unit and per SD" * (option.name == "per" and flags["average"])
+            raise click.UsageError(f"{option.opts[0]} does not apply to this table{why}. Leave it out.")
     table = make(**{name: value for name, value in given.items() if name in accepted})
     if table.empty:
         say(if_empty)
@@ -90,6 +94,8 @@ def effects(paths: Paths, format: str | None, out: Path | None, force: bool, **g
         which = "over all draws" if given["whole"] else "given that it is included"
         unit = "unit" if given["per"] == "unit" else "standard deviation"
         say(f"Effects are per {unit} of the predictor, {which}.")
+    elif flags["findings"]:
+        say(FINDINGS_UNIT)
     if isinstance(run, Run) and "whole" in accepted and not (given["whole"] or given["predictors"]):
         rule = Rule(given["threshold"], given["fdr"])
         if rare := len(run.inclusion.ranked(rule, rare=True)) - len(run.inclusion.ranked(rule)):

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from verge_cli.commands.options import (
+    FINDINGS_UNIT,
     Paths,
     Share,
     interval_option,
@@ -18,6 +19,12 @@ from verge_cli.commands.options import (
 )
 from verge_cli.reporting.destination import check_destination
 from verge_cli.reporting.text.tables import write_table
+
+_NEVER_MODIFIED = (
+    "An interval from 0 to 0 means that next to no draw has that modifier, and not that the difference is known to be "
+    "0. To estimate it, fit again with the predictor in model.always_include and the pair at 1 in "
+    "priors.pair_probabilities."
+)
 
 
 @click.command()
@@ -40,7 +47,7 @@ def findings(paths: Paths, fdr: float, interval: float, format: str | None, out:
     if table.empty:
         say(f"There is no finding at a false discovery rate of {fdr:g}.")
     else:
-        say("An effect is per standard deviation of each member, or for the difference between its only two values.")
+        say(FINDINGS_UNIT)
     write_table(table, format, out)
 
 
@@ -68,9 +75,14 @@ def contrast(paths: Paths, max_draws: int, format: str | None, out: Path | None,
     check_destination(out, force)
     table = open_run(paths, max_draws).contrast(**given)
     if table.empty:
-        say("There is nothing to contrast unless you name both a --predictor and a --covariate.")
-    elif table.difference.isna().any():
+        say("No finding has a modifier. To contrast any other effect, name both a --predictor and a --covariate.")
+    else:
+        unit = "unit" if given["per"] == "unit" else "standard deviation"
+        say(f"A single predictor's effect is per {unit}. A group's has the unit that `verge findings` gives it.")
+    if table.difference.isna().any():
         say("A difference is left empty where the predictor or the treatment does not vary in one of the two levels.")
+    if ((table.lower == 0) & (table.upper == 0)).any():
+        say(_NEVER_MODIFIED)
     write_table(table, format, out)
 
 

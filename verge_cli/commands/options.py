@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from verge_cli.posterior.run import Run
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FINDINGS_UNIT = "An effect is per standard deviation of each member, or for the difference between its only two values."
 Paths = tuple[Path, ...]
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)

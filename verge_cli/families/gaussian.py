@@ -50,7 +50,7 @@ class Gaussian(Family):
 
     def wording(self, name: str, response: Response, normal: bool) -> Wording:
         """Return phrases that describe effects on the response itself."""
-        form = "with normal errors" if normal else "with errors of a flexible distribution"
+        form = "with normal errors" if normal else "with errors that need not be normal"
         return Wording(name, name, name, name, f"higher {name}", f"lower {name}", name, form)
 
 

@@ -9,7 +9,7 @@ from verge_cli.common.arrays import Floats
 from verge_cli.errors import InputError
 from verge_cli.model.problem import Problem
 from verge_cli.posterior.chains import Chains
-from verge_cli.posterior.covariate_values import code_of, decode
+from verge_cli.posterior.covariate_values import code_of, decode, grid_of
 from verge_cli.posterior.drawn.whole import Effect, WholeDraws
 from verge_cli.posterior.effect_tables import drawn_columns, stacked, unit_of
 from verge_cli.posterior.modifiers import is_informed, modification, quartiles
@@ -93,6 +93,29 @@ def contrasts(
         problem, np.empty((1, 0)), 0.5
     )
     return {"difference" if name == "effect" else name: column for name, column in stacked(parts or [none]).items()}
+
+
+def curves(
+    whole: WholeDraws, effects: Sequence[Effect], all_covariates: bool, interval: float, simultaneous: bool
+) -> Columns:
+    """Return the columns of `Run.finding_effects`."""
+    problem, parts = whole.problem, []
+    variables = problem.dataset.encoding.covariates
+    for effect in effects:
+        along = range(len(variables)) if all_covariates else [k for _, k in wanted_pairs(whole, [effect], None)]
+        if not along:
+            labels = {"finding": effect.name, "covariate": None, "value": None}
+            parts.append(labels | drawn_columns(problem, whole.average(effect)[:, None], interval))
+        for k in along:
+            grid = grid_of(variables[k], problem.dataset.z[:, k])
+            draws, informed = (
+                whole.finer.of(effect, np.array([k]), grid[:, None]),
+                is_informed(problem, effect, k, grid),
+            )
+            own = {"finding": effect.name, "covariate": variables[k].name, "value": decode(variables[k], grid)}
+            parts.append(own | drawn_columns(problem, draws, interval, simultaneous, informed))
+    none = dict.fromkeys(("finding", "covariate", "value")) | drawn_columns(problem, np.empty((1, 0)), 0.5)
+    return stacked(parts or [none])
 
 
 def draws_at(whole: WholeDraws, effect: Effect, at: "Mapping[str, Any] | DataFrame") -> Floats:

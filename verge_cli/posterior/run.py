@@ -89,6 +89,22 @@ class Run(Chains):
         """
         return _frame(finding_table.columns(self.inclusion, self.whole, self.found(fdr), interval))
 
+    def finding_effects(
+        self,
+        fdr: float | None = FINDINGS_FDR,
+        interval: float = 0.95,
+        *,
+        all_covariates: bool = False,
+        simultaneous: bool = False,
+    ) -> "DataFrame":
+        """Return each finding's whole effect along each of its modifiers, in the units of `findings`.
+
+        The columns are finding, covariate, value, effect, lower, upper, and the probability of an effect above 0. A
+        finding with no modifier has one row, its average effect, unless `all_covariates` is true.
+        """
+        found = [one.effect for one in self.found(fdr)]
+        return _frame(contrasts.curves(self.whole, found, all_covariates, interval, simultaneous))
+
     def contrast(
         self,
         predictor: str | None = None,

@@ -22,6 +22,7 @@ def _makers(run: Run, threshold: float | None, fdr: float | None, interval: floa
     baseline = encoding.covariates and run.spec.model.baseline == "varying" and not run.problem.is_matched
     tables: list[tuple[str, dict[str, Any], object]] = [
         ("findings", {"fdr": fdr, "interval": interval}, encoding.predictors),
+        ("finding_effects", {"fdr": fdr, "interval": interval}, encoding.predictors),
         ("contrast", {"interval": interval}, encoding.covariates),
         ("explained", {"interval": interval}, True),
         *[(name, {"interval": interval}, encoding.treatment) for name in ("treatment_effects", "treatment_by_subject")],

@@ -108,6 +108,8 @@ def variable_notes(variables: Sequence[RawVariable], role: str) -> list[Note]:
     """Return a note on each variable's type and values, with warnings of too many levels or a very skewed covariate."""
     title = {"covariates": "Covariates", "adjust": "Adjustment variables", "treatment": "Treatment"}[role]
     notes = [Note(f"{title}: {'; '.join(map(_description, variables))}.")] if variables else []
+    if role == "treatment" and variables and variables[0].levels:
+        notes.append(Note(f"The other levels are compared with {quoted(variables[0].levels[0])}."))
     for variable in variables:
         if are_too_many(len(variable.levels), len(variable.values)):
             text = f"{quoted(variable.name)} has {len(variable.levels):,} levels in {len(variable.values):,} samples"

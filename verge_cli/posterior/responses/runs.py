@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _TABLES = (
     *("contrast", "explained", "treatment_effects", "treatment_by_subject", "ppi", "covariate_ppi", "baseline_ppi"),
     *("curve_ppi", "credible_sets", "average_effects", "effects", "curve_effects", "subject_effects", "baseline"),
-    *("adjustment_effects", "random_intercepts", "fitted", "diagnostics"),
+    *("finding_effects", "adjustment_effects", "random_intercepts", "fitted", "diagnostics"),
 )
 CONVERGED, UNCONVERGED, PARTIAL, FAILED, WAITING = "converged", "not converged", "partial", "failed", "not started"
 

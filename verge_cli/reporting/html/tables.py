@@ -73,7 +73,8 @@ def result_tables(results: Results) -> Iterator[PageTable]:
     if parts := [
         rows for rows in (*map(results.candidates, results.averages.predictor), results.baseline_ppi) if len(rows)
     ]:
-        note = "The probability that a covariate modifies an effect. Near its prior, the data say little."
+        note = "The probability that a covariate modifies an effect, given that the predictor is included. "
+        note += "Near its prior, the data say little."
         note += " The baseline's rows are for direct effects." * bool(len(results.baseline_ppi))
         layout = {**_PREDICTOR, "covariate": ("Covariate", None), "prior": ("Prior", decimals), **_SELECTION}
         yield page_table("covariates", "Covariates", note, pd.concat(parts), layout)

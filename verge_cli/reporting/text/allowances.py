@@ -67,7 +67,8 @@ def _background(run: Run, interval: float) -> str:
     if (probability := len(present) / len(share)) <= 1 - _CLEAR:
         return f"There is no sign of a {name}."
     lower, upper = np.quantile(present, tails(interval))
-    lead = f"With a probability of {probability:.2f} there is a {name}, which" if probability < _CLEAR else f"A {name}"
+    doubtful = f"With a probability of {probability:.2f} there is a {name}. If so, it"
+    lead = doubtful if probability < _CLEAR else f"A {name}"
     joint = " It is partly nonlinear." * bool(run.problem.has_joint and (run.draws.joint_variance > 0).mean() >= _CLEAR)
     return f"{lead} accounts for {present.mean():.0%} of the variance ({lower:.0%} to {upper:.0%}).{joint}"
 

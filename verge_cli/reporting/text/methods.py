@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from verge_cli.common.wording import counted
+from verge_cli.common.wording import counted, listed
 from verge_cli.config.data_spec import TableSpec
-from verge_cli.config.spec import Gamma, InverseGamma
+from verge_cli.config.spec import Gamma, InverseGamma, Spec
 from verge_cli.config.tables import MOST_TABLES
 from verge_cli.errors import Note
 from verge_cli.inputs.dataset import Encoding
@@ -26,7 +26,7 @@ _REFERENCES = {
     "Christen and Fox": "Christen JA and Fox C (2005). Markov chain Monte Carlo using an approximation. Journal of "
     "Computational and Graphical Statistics 14, 795–810.",
     "Ren, Peterson and Vannucci": "Ren Y, Peterson CB and Vannucci M (2024). Bayesian network-guided sparse regression "
-    "with flexible varying effects. Biometrics.",
+    "with flexible varying effects. Biometrics 80(4), doi:10.1093/biomtc/ujae111.",
     "Vehtari and others": "Vehtari A, Gelman A, Simpson D, Carpenter B and Bürkner PC (2021). Rank-normalization, "
     "folding, and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16, 667–718.",
 }
@@ -38,7 +38,7 @@ _TRANSFORMS = {
 
 
 def _value(value: object) -> str:
-    return f"{value:.3g}".replace("-", "−")
+    return (f"{value:,.0f}" if isinstance(value, float) and 1000 <= value < 1e9 else f"{value:.3g}").replace("-", "−")
 
 
 def _ceiling(value: float) -> str:
@@ -56,7 +56,7 @@ def _table_preparation(source: TableSpec, encoding: Encoding, subject: str) -> I
     if source.min_total:
         yield f"Samples whose {subject[0].lower()}{subject[1:]} totalled less than {source.min_total:,g} were removed."
     if (taxa := encoding.taxa) and taxa.rank != "feature":
-        organelles = f", without sequences classified as {' or '.join(taxa.organelles)}" * bool(taxa.organelles)
+        organelles = f", without any sequences classified as {' or '.join(taxa.organelles)}" * bool(taxa.organelles)
         yield f"{subject} were taxa at the rank of {taxa.rank}{organelles}."
     filters = [f"a mean relative abundance below {100 * source.min_abundance:g}%"] * bool(source.min_abundance)
     filters += [f"a prevalence below {100 * source.min_prevalence:g}%"] * bool(source.min_prevalence)
@@ -113,6 +113,8 @@ def _model(results: Results) -> Iterator[str]:
         yield "The model was that of Ren, Peterson and Vannucci (2024), with the settings below."
     else:
         yield "The model extends that of Ren, Peterson and Vannucci (2024); the software's manual states it in full."
+    if encoding.positive and encoding.negative:
+        yield f"The response was {in_prose(encoding.positive)} against {in_prose(encoding.negative)}."
     if run.spec.data.missing == "drop":
         yield "Only complete cases were used."
     if encoding.offset:
@@ -174,6 +176,8 @@ def _treatment(results: Results) -> Iterator[str]:
         f"The treatment, {encoding.treatment}, was always in the model, with a normal prior of variance "
         f"{_value(results.run.problem.latent.variance)} on the effect of each {each}."
     )
+    reference = f"Each level was compared with {encoding.adjust[-1].levels[0]}. " if levels else ""
+    yield f"{reference}An average effect is the mean of the conditional effects at the subjects' covariates."
     if results.covariates:
         yield f"{which} could vary with the covariates as any coefficient could."
     if encoding.predictors:
@@ -192,9 +196,9 @@ def _extensions(results: Results) -> Iterator[str]:
     if len(curves := problem.subject_curves):
         names = in_prose([results.covariates[k].name for k in np.unique(curves.covariate)])
         yield f"Each subject could also follow a smooth curve of its own along {names}, of a learned covariance."
-    if model.curves and problem.predictors:
+    if problem.modifier_prior.curve_probability.any():
         yield (
-            "A coefficient could also vary with its predictor's own value, giving a curved effect, with prior "
+            "If a predictor had more than two values, its effect could also be curved in them, with prior "
             f"probability {_value(CURVE_PROBABILITY)}."
         )
     if model.background:
@@ -253,6 +257,19 @@ def _graph(results: Results) -> Iterator[str]:
         yield f"The graph over the predictors was fixed at a known network of {known}."
 
 
+def _stated_modifiers(spec: Spec) -> Iterator[str]:
+    """Yield the config's own choices of modifiers, for predictors and the treatment alike."""
+    stated = spec.priors.pair_probabilities
+    if pairs := [f"{_value(p)} for {name} by {one}" for name, own in stated.items() for one, p in own.items()]:
+        yield f"That probability was set in advance to {in_prose(pairs, 30)}."
+    limits = [
+        f"{name} only with {in_prose(own)}" if own else f"{name} with none"
+        for name, own in spec.model.modifiers.items()
+    ]
+    if limits:
+        yield f"Some effects could vary with fewer covariates: {listed(limits, 30, show=str, separator='; ')}."
+
+
 def _priors(results: Results) -> Iterator[str]:
     spec, forced = results.run.spec, results.run.problem.forced[:-1]
     priors, requested = spec.priors, results.run.records[0].requested
@@ -282,10 +299,8 @@ def _priors(results: Results) -> Iterator[str]:
     if forced.any() and not forced.all():
         yield f"We always included {in_prose(list(results.ppi.predictor[forced]), 30)}."
     if results.covariates:
-        special = int((results.covariate_ppi.prior != priors.covariate_probability).sum())
-        exceptions = f", except for {counted(special, 'pair')} set from prior knowledge" * bool(special)
-        alpha = _value(priors.covariate_probability)
-        yield f"A covariate modified a coefficient with prior probability {alpha}{exceptions}."
+        yield f"A covariate modified a coefficient with prior probability {_value(priors.covariate_probability)}."
+        yield from _stated_modifiers(spec)
     variances = {
         "precision of a coefficient's constant part": priors.constant_precision,
         "precision of its Gaussian process": priors.amplitude_precision,
@@ -298,6 +313,8 @@ def _priors(results: Results) -> Iterator[str]:
         items.append(f"exponential with mean {_value(results.run.problem.latent.variance)} for the noise variance")
     items += [results.run.wording.priors] * bool(results.run.wording.priors)
     yield f"The other priors were {in_prose(items)}."
+    if spec.model.preset == "default":
+        yield "Variances are in squared units of the modelled response, whose variance sets the default priors' scale."
 
 
 def convergence_text(results: Results) -> str:

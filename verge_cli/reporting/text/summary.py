@@ -63,13 +63,18 @@ def _scale(answer: Answer) -> Iterator[str]:
     kind = f"{ratio.label}s are" if ratio else f"Effects are on {answer.run.wording.scale},"
     logged = [(f" in {name}" * bool(name), one.transform) for name, one, _ in encoding.parts if one.is_logged]
     unit = "".join(f" An SD{where} is that of the {transform}-transformed predictor." for where, transform in logged)
+    groups = [one.effect.terms for one in answer.found if len(one.effect.terms) > 1]
+    if any(answer.run.problem.two_valued[terms].any() for terms in groups):
+        unit += " A switch is from a member's lower value to its higher one, or back if it goes against its group."
     yield from ("", *wrapped(f"{kind} averaged over the subjects.{unit}"))
 
 
 def _explained(answer: Answer) -> Iterator[str]:
     encoding = answer.run.dataset.encoding
     bands = list(answer.explained.items())[0 if encoding.covariates or encoding.adjustments else 1 :]
-    parts = [f"{'in the table ' * (part in encoding.tables)}{part} {share_text(band)}" for part, band in bands]
+    names = {name: f"in the table {name}" for name in encoding.tables}
+    names |= {"covariates": "covariates and adjustment variables"} if encoding.adjustments else {}
+    parts = [f"{names.get(part, part)} {share_text(band)}" for part, band in bands]
     yield from wrapped(f"Variance explained: {'; '.join(parts[: None if len(parts) > 2 else 1])}.")
 
 

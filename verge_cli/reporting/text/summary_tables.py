@@ -64,7 +64,7 @@ def treatment_lines(answer: Answer) -> Iterator[str]:
     yield from align(rows, right=(1, 2))
     for effect, modifier, probability, is_evident in answer.treatment_modifiers:
         lead = f"{'Varies' if is_evident else 'May vary'} with {encoding.covariates[modifier.covariate].name}"
-        which = f"{effect.name} is " * (len(answer.comparisons) > 1)
+        which = f"{effect.name}, which changes most, is " * (len(answer.comparisons) > 1)
         yield from wrapped(f"{lead} ({_chance(modifier, probability)}): {which}{_along(answer, modifier)}.", "  ")
     if answer.dose_curves:
         yield from wrapped("The dose's effect is curved: `verge effects --treatment` gives each dose's.", "  ")

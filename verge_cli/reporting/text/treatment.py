@@ -92,7 +92,10 @@ def _subjects(answer: Answer) -> Iterator[str]:
         f"and {words[1]} in {(own <= 1 - _SURE).mean():.0%}"
         for one, own in zip(answer.against_reference, chances, strict=True)
     ]
-    yield f"Counting the subjects for whom it has a probability of {_SURE:g} or more, {'; '.join(clauses)}."
+    yield (
+        f"Counting the subjects at whose covariates the average effect has that sign with a probability of {_SURE:g} "
+        f"or more, {'; '.join(clauses)}."
+    )
 
 
 def treatment_paragraphs(answer: Answer) -> list[str]:
