@@ -16,7 +16,7 @@ import yaml
 
 ROOT = Path(__file__).parents[2]
 KEPT = ROOT / "tests/data/released"
-COMMITS = {1: "d816ece", 2: "8d9e6d3"}
+COMMITS = {1: "d816ece", 2: "8d9e6d3", 3: "5431873"}
 
 BINARY, SURVIVAL = {"family": "binary"}, {"family": "survival"}
 # The response's keys, the other keys of `data`, and the section `model`.
@@ -27,15 +27,20 @@ EVERY_FORMAT = {
     "repeated": ({"column": "y"}, {"group": "subject"}, {"kernel": "matern32"}),
     "paper": ({"column": "y"}, {}, {"preset": "paper"}),
 }
+FROM_FORMAT_2 = {
+    "logit": ({"column": "case"}, {}, BINARY | {"link": "logit"}),
+    "count": ({"column": "reads"}, {"offset": "depth"}, {"family": "count"}),
+    "imputed": ({"column": "y"}, {"predictors": "../../tables/incomplete.csv", "missing": "impute"}, {}),
+}
+FROM_FORMAT_3 = {
+    "cox": ({"column": "time", "event": "died"}, {}, {"family": "cox"}),
+    "ordinal": ({"column": "reads"}, {}, {"family": "ordinal"}),
+    "treatment": ({"column": "y"}, {"treatment": "dose"}, {}),
+}
 CASES = {
     1: EVERY_FORMAT,
-    2: EVERY_FORMAT
-    | {
-        "logit": ({"column": "case"}, {}, BINARY | {"link": "logit"}),
-        "count": ({"column": "reads"}, {"offset": "depth"}, {"family": "count"}),
-        "imputed": ({"column": "y"}, {"predictors": "../../tables/incomplete.csv", "missing": "impute"}, {}),
-        "classic": ({"column": "y"}, {"reading": "classic"}, {"preset": "classic"}),
-    },
+    2: EVERY_FORMAT | FROM_FORMAT_2 | {"classic": ({"column": "y"}, {"reading": "classic"}, {"preset": "classic"})},
+    3: EVERY_FORMAT | FROM_FORMAT_2 | FROM_FORMAT_3,
 }
 
 
@@ -81,8 +86,10 @@ def main(version):
         subprocess.run(["tar", "-x", "-C", scratch, "verge_cli"], input=source.stdout, check=True)
         shutil.copytree(KEPT / "tables", Path(scratch, "tables"))
         made = Path(scratch, f"format-{version}")
-        for name, case in CASES[version].items():
-            write_config(made / name, *case)
+        # The column of subjects repeats in every case, which stops a run from format 3 on unless it is accepted.
+        accepted = {"accept": ["repeats"]} if version >= 3 else {}
+        for name, (response, data, model) in CASES[version].items():
+            write_config(made / name, response, data | accepted, model)
         program = [sys.executable, Path(__file__).with_name("answers.py")]
         subprocess.run(program, cwd=made, env=os.environ | {"PYTHONPATH": scratch}, check=True)
         shutil.copytree(made, KEPT / made.name)

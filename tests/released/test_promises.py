@@ -20,9 +20,10 @@ from verge_cli.storage.read import read_chain
 from verge_cli.storage.write import write_chain
 
 RUNS = [f"format-{version}/{case}" for version in CASES for case in CASES[version]]
-# The runs of the article's model. Release 1.0's default was one of its forms.
-RESUMABLE = [name for name in RUNS if name.startswith("format-1") or name.endswith(("paper", "classic"))]
-REPLACED = [name for name in RUNS if name not in RESUMABLE]
+# Release 2.0's default model is gone. Release 1.0's default was a form of the article's model, which is not.
+REPLACED = [name for name in RUNS if name.startswith("format-2") and not name.endswith(("paper", "classic"))]
+RESUMABLE = [name for name in RUNS if name not in REPLACED]
+WITHOUT_WEIGHTS = [name for name in RESUMABLE if not name.startswith("format-3")]
 each_run = pytest.mark.parametrize("name", RUNS)
 each_config = pytest.mark.parametrize("config", ["config.yaml", "run/resolved.yaml"])
 pytestmark = pytest.mark.filterwarnings("ignore::verge_cli.VergeWarning")
@@ -66,10 +67,10 @@ def test_a_stored_run_goes_on_under_its_own_model(copy, name, config):
     assert (after.spec.model, after.spec.priors, len(after.draws)) == (before.spec.model, before.spec.priors, 33)
     assert after.draws.head(30).term_values.tobytes() == before.draws.term_values.tobytes()
     assert after.draws.has_weights and read_chain(after.path).draws.weight_count[:30].all()
-    assert np.isfinite(run.fitted().fitted).all()
+    assert np.isfinite(pd.to_numeric(run.fitted().fitted)).all()
 
 
-@pytest.mark.parametrize("name", RESUMABLE)
+@pytest.mark.parametrize("name", WITHOUT_WEIGHTS)
 def test_the_weights_drawn_for_earlier_draws_follow_their_conditional_posterior(name):
     old = verge_cli.load(KEPT / name / "run", notify=lambda note: None)
     new = verge_cli.Run([with_weights(replace(old.records[0], draws=Draws.join([old.draws] * 10)))])

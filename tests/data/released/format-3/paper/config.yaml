@@ -1,0 +1,18 @@
+data:
+  response:
+    file: ../../tables/subjects.csv
+    column: y
+  predictors: ../../tables/predictors.csv
+  covariates:
+  - age
+  - site
+  accept:
+  - repeats
+model:
+  preset: paper
+mcmc:
+  chains: 1
+  seed: 1
+  warmup: 40
+  draws: 30
+output: run
