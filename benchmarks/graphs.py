@@ -79,7 +79,9 @@ def fit_table(table: Table, seed: int, overrides: Sequence[str]) -> dict[str, An
     frames = {"predictors": pd.DataFrame(table.x).add_prefix("x")}
     frames["response"] = pd.DataFrame({"y": np.random.default_rng([seed, 1]).standard_normal(len(table.x))})
     frames |= {} if table.covariate is None else {"covariates": pd.DataFrame({"group": table.covariate})}
-    config = {"data": {"predictors": {"transform": table.transform}}, "mcmc": {"seed": seed, "chains": 1, "draws": 200}}
+    # Shuffling each column of a sparse table leaves a few samples with next to no reads.
+    data = {"predictors": {"transform": table.transform}, "accept": ["libraries"]}
+    config = {"data": data, "mcmc": {"seed": seed, "chains": 1, "draws": 200}}
     spec = spec_from_mapping(config, Path(), overrides)
     run, truth = Run(sample_in_memory(spec, load_dataset(spec, frames))), {(f"x{i}", f"x{j}") for i, j in table.edges}
     found, at_fdr = (set(zip(edges.source, edges.target, strict=True)) for edges in (run.graph(), run.graph(fdr=0.1)))
