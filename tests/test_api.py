@@ -125,7 +125,7 @@ def test_a_network_frame_has_the_role_that_it_is_given(role, tmp_path):
     assert run.dataset.network.tolist() == [[1, 2]] and (run.spec.model.graph == "learn") == (role == "known_edges")
     assert "no covariates" in verge_cli.summary(run)
     assert run.effects().effect[0] == pytest.approx(0.2, abs=0.06)
-    assert len(verge_cli.write_tables(run, tmp_path)) == 12
+    assert len(verge_cli.write_tables(run, tmp_path)) == 13
 
 
 @pytest.mark.parametrize(

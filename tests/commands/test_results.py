@@ -115,7 +115,7 @@ def test_summarize_writes_every_table_and_replaces_nothing_unasked(folder, tmp_p
     assert result.exit_code == 2 and "--force" in result.stderr and list(tmp_path.iterdir()) == [mine]
     assert call(f"graph --out {mine}", folder).exit_code == 2 and mine.read_text() == "mine"
     assert call(f"summarize --force --out {tmp_path}", folder).exit_code == 0
-    assert len(list(tmp_path.iterdir())) == 16 and mine.read_text() == call("graph", folder).stdout
+    assert len(list(tmp_path.iterdir())) == 17 and mine.read_text() == call("graph", folder).stdout
 
 
 def test_a_graph_for_cytoscape(folder, tmp_path):
