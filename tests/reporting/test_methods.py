@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import verge_cli
+from tests.released.make import KEPT
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.text.methods import methods, references
 
@@ -30,3 +31,9 @@ def test_only_the_articles_model_is_attributed_to_its_authors(preset, claim):
 
 def test_an_unconverged_run_does_not_list_the_source_of_its_diagnostics():
     assert [work.split()[0] for work in references(paragraphs("default"))] == ["Christen", "Ren"]
+
+
+@pytest.mark.parametrize(("version", "claim"), [(2, "had the weight of one"), (3, "intraclass correlations")])
+def test_a_stored_run_is_described_by_the_weights_that_its_own_release_gave_a_subjects_rows(version, claim):
+    run = verge_cli.load(KEPT / f"format-{version}/repeated/run", notify=lambda note: None)
+    assert not run.spec.has_precision_graph and claim in " ".join(methods(Results(run)))

@@ -249,7 +249,8 @@ def _graph(results: Results) -> Iterator[str]:
                 f"learned jointly ({edges}). It rests on a pseudo-likelihood, the product of each predictor's "
                 "regression on its neighbours, so the edges' probabilities are not those of a full posterior."
             )
-        if results.run.dataset.encoding.group and spec.has_precision_graph:
+        # Draws without weights come from an earlier release, in which every graph counted a subject once.
+        if results.run.dataset.encoding.group and (spec.has_precision_graph or not results.run.draws.has_weights):
             yield "In its likelihood, each subject's rows together had the weight of one."
         elif results.run.dataset.encoding.group:
             yield "For the graph, the rows of one group were down-weighted by the predictors' intraclass correlations."
