@@ -19,10 +19,6 @@ from scripts.checks.pages import Block, commands, pages
 ROOT = Path(__file__).parents[2]
 INTERPRETERS = {
     "sh": ["bash", "-e", "-o", "pipefail"],
-    "bash": ["bash", "-e"],
-    "zsh": ["zsh", "-e"],
-    "fish": ["fish"],
-    "powershell": ["powershell", "-File"],
     "python": ["python"],
     "r": ["Rscript"],
 }
@@ -30,11 +26,8 @@ INSTALLED = "/.venv", "*.egg-info", "__pycache__"
 ONLY_IF_NAMED = "evidence", "configs"
 # The studies' fits are slow to make, so they are resumed until one of their sources changes.
 RESUMED, SOURCES = ("seed-*.json",), ("verge_cli", "configs", "data", "pyproject.toml")
-# A batch script runs as the first task of its array, under any scheduler, and starts a run of its own.
-JOB = (
-    "rm -rf job\nverge simulate --out job -p 12\ncd job\n"
-    "export SLURM_ARRAY_TASK_ID=0 PBS_ARRAY_INDEX=0 SGE_TASK_ID=1 PBS_O_WORKDIR=$PWD\n"
-)
+# A batch script runs as the first task of its Slurm array, and starts a run of its own.
+JOB = "rm -rf job\nverge simulate --out job -p 12\ncd job\nexport SLURM_ARRAY_TASK_ID=0\n"
 
 
 class Clone:
@@ -76,7 +69,7 @@ class Clone:
         return next((option for sign, option in absent.items() if option and sign in block.text), None)
 
     def run(self, block: Block, log: Path) -> bool:
-        script = self.folder / ("block.ps1" if block.language == "powershell" else "block")
+        script = self.folder / "block"
         script.write_text(JOB + block.text if block.text.startswith("#!") else block.text, encoding="utf-8")
         command = [*INTERPRETERS[block.language], script.name]
         if _submits(block) and "local-slurm" not in block.text:
