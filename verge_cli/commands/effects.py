@@ -39,7 +39,7 @@ _EFFECTS = {
 
 @click.command()
 @run_argument
-@click.option("--findings", is_flag=True, help="Each finding's whole effect, a group's too, in the findings' units.")
+@click.option("--findings", is_flag=True, help="List each finding's whole effect, in the unit of `verge findings`.")
 @click.option("--subjects", is_flag=True, help="Each subject's own coefficient.")
 @click.option("--average", is_flag=True, help="Averages over the subjects, per unit and per standard deviation.")
 @click.option("--curves", is_flag=True, help="The response along each predictor's own values, less that at its mean.")

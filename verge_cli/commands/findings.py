@@ -22,8 +22,8 @@ from verge_cli.reporting.text.tables import write_table
 
 _NEVER_MODIFIED = (
     "An interval from 0 to 0 means that next to no draw has that modifier, and not that the difference is known to be "
-    "0. To estimate it, fit again with the predictor in model.always_include and the pair at 1 in "
-    "priors.pair_probabilities."
+    "0. To estimate it, add the predictor to model.always_include, give that covariate a probability of 1 for it in "
+    "priors.pair_probabilities, and fit again."
 )
 
 

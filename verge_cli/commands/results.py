@@ -55,9 +55,21 @@ def summarize(paths: Paths, out: Path | None, force: bool, max_draws: int, **cho
 
 @click.command()
 @run_argument
-@click.option("--covariates", is_flag=True, help="That each covariate modifies each predictor, if that is included.")
-@click.option("--baseline", is_flag=True, help="That each covariate acts on the response directly: 1 if adjusted for.")
-@click.option("--curves", is_flag=True, help="That each effect is curved, if its predictor is included.")
+@click.option(
+    "--covariates",
+    is_flag=True,
+    help="List the probability that each covariate modifies each predictor's effect, given that it is included.",
+)
+@click.option(
+    "--baseline",
+    is_flag=True,
+    help="List the probability that each covariate acts on the response directly. It is 1 if adjusted for.",
+)
+@click.option(
+    "--curves",
+    is_flag=True,
+    help="List the probability that each predictor's effect is curved, given that it is included.",
+)
 @selection_options
 @table_options
 def ppi(
