@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from verge_cli.commands.evaluate import DESIGNS, KERNELS, NOISE_KINDS
 from verge_cli.commands.main import verge
+from verge_cli.commands.simulate import DESIGNS, KERNELS, NOISE_KINDS
 from verge_cli.config.load import load_spec
 from verge_cli.evaluation.designs import PREDICTORS_NEEDED, Design, NoiseKind, Settings
 from verge_cli.evaluation.simulate import simulate

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from verge_cli.commands import evaluate
+from verge_cli.commands import study as command
 from verge_cli.commands.main import verge
 from verge_cli.evaluation.study import plan, tables
 from verge_cli.evaluation.study.cluster import run_share
@@ -197,7 +197,7 @@ def test_the_shipped_studies_load_and_agree_on_the_fits_that_they_share(request)
         study = load_study(path)
         for task in study.tasks:
             assert shared.setdefault((study.output, task.scenario, task.method, task.seed), task) == task
-    assert shared and evaluate.TABLES == plan.TABLES == tuple(tables.TITLES)
+    assert shared and command.TABLES == plan.TABLES == tuple(tables.TITLES)
 
 
 def test_the_results_of_another_version_are_printed_but_never_mixed_with_this_ones(finished, config):

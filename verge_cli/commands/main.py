@@ -34,10 +34,10 @@ COMMANDS = {
     "plot": "figures",
     "report": "figures",
     "export": "export",
-    "simulate": "evaluate",
-    "study": "evaluate",
-    "cv": "evaluate",
-    "sensitivity": "evaluate",
+    "simulate": "simulate",
+    "study": "study",
+    "cv": "refits",
+    "sensitivity": "refits",
 }
 
 

@@ -72,6 +72,11 @@ max_draws_option = click.option(
     show_default=True,
     help="How many evenly spaced draws curves and predictions use.",
 )
+refit_options = together(
+    click.argument("config", type=FILE),
+    click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a config key; repeatable."),
+    click.option("--workers", type=click.IntRange(min=1), help="Fits at a time.  [default: the cores allotted]"),
+)
 
 
 def one_of(**flags: bool) -> str | None:

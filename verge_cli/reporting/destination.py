@@ -21,6 +21,18 @@ def check_destination(path: Path | None, force: bool) -> None:
         raise InputError(f"{path} exists already. Choose another name, or add --force to replace it.")
 
 
+def reserve_outputs(force: bool, *paths: Path | None) -> None:
+    """Raise `InputError` for any output that cannot be written. Call this before fits, which take long."""
+    wanted = [path.absolute() for path in paths if path]
+    for path in wanted:
+        check_destination(path, force)
+        nearest = next(place for place in (path, *path.parents) if os.path.exists(place))
+        if not os.access(nearest, os.W_OK) or (nearest != path and not nearest.is_dir()):
+            raise InputError(f"{path} cannot be written, as {nearest} is not a writable folder. Choose another place.")
+        if wanted.count(path) > 1:
+            raise InputError(f"{path} is named for two outputs. Give each its own file.")
+
+
 @contextlib.contextmanager
 def _made(folder: Path) -> Iterator[None]:
     """Make the folder and its parents. If the block fails, remove those that were missing and are still empty."""

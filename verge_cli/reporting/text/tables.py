@@ -116,7 +116,11 @@ def format_table(frame: "DataFrame", format: str) -> str:
 
 def write_table(frame: "DataFrame", format: str | None = None, out: Path | None = None) -> None:
     """Print a table, or write it to `out`. Callers that must not overwrite call `check_destination` first."""
-    text = format_table(frame, choose_format(format, out))
+    write_text(format_table(frame, choose_format(format, out)), out)
+
+
+def write_text(text: str, out: Path | None) -> None:
+    """Print the text, or write it to `out` as UTF-8."""
     if out is None:
         sys.stdout.write(text)
         sys.stdout.flush()
