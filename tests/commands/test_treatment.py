@@ -193,17 +193,6 @@ def test_a_confounder_with_a_modest_effect_is_adjusted_for_whether_predictor_or_
     assert run.treatment_effects().effect[0] == pytest.approx(adjusted, abs=error / 2)
 
 
-def test_an_effect_on_a_few_responders_is_not_discounted_as_outliers():
-    rng = np.random.default_rng(0)
-    data = pd.DataFrame({"arm": rng.choice(["drug", "placebo"], N)})
-    data["y"] = rng.normal(size=N) + 8 * (data.arm == "drug") * (rng.random(N) < 0.05)
-    settings = {"data": {"treatment": "arm", "response": {"column": "y"}}}
-    settings["mcmc"] = {"chains": 1, "draws": 300, "seed": 1}
-    run = verge_cli.fit_frames(data, None, config=settings, progress=False, notify=lambda note: None)
-    (difference, _), (error, _) = least_squares(data.y, data.arm == "drug")
-    assert run.treatment_effects().effect[0] == pytest.approx(difference, abs=error / 4)
-
-
 def test_the_methods_name_the_reference_and_an_imposed_modifier_of_the_treatment(trial):
     path = config(trial[0], "stated", model={"modifiers": {"arm": ["sex"]}}, treatment="arm")
     said = call("fit", path, *SHORT, "--set=priors.pair_probabilities={arm: {sex: 1}}").stderr

@@ -253,6 +253,22 @@ class Family(ABC):
         weight, mean, deviation = noise.components
         return float(np.mean(noise.scale**2) * (weight @ (mean**2 + deviation**2)))
 
+    def plain_derivatives(
+        self, response: Response, latent: LatentForm, signal: Floats, noise: Noise
+    ) -> tuple[Floats, Floats]:
+        """Return the derivative of each row's log-likelihood in its signal (..., n), and minus the second derivative.
+
+        The likelihood is the plain one, which discounts no row as an outlier. By default its noise is normal, with the
+        variance of `noise`. Only a family that `may_be_robust` is asked for this, and only if there is a treatment.
+        """
+        from scipy.special import erfcx  # Reading a numeric response needs no SciPy, and should not wait for it.
+
+        sd = np.sqrt(self.noise_variance(response, noise))
+        z, is_bound = (latent.value - signal) / sd, latent.side != 0
+        # Where the response is a bound, this is the mean of the standardised noise beyond it.
+        expected = np.where(is_bound, latent.side * np.sqrt(2 / np.pi) / erfcx(latent.side * z / np.sqrt(2)), z)
+        return expected / sd, np.where(is_bound, expected * (expected - z), 1) / sd**2
+
     def from_latent(self, values: Floats) -> Floats:
         """Return the response that these values of the latent Gaussian one give, without censoring."""
         return self.from_linear(values)

@@ -137,6 +137,14 @@ class Count(Family):
         """Return roughly the variance of a count's logarithm about that of its mean."""
         return float(noise.shared["dispersion"] + np.mean(1 / (response.y + 0.5)))
 
+    def plain_derivatives(
+        self, response: Response, latent: LatentForm, signal: Floats, noise: Noise
+    ) -> tuple[Floats, Floats]:
+        """Return the derivatives of the negative binomial log-likelihood, with one dispersion for every row."""
+        mean, dispersion = np.exp(signal + latent.offset + response.log_exposure), noise.shared["dispersion"]
+        inflation = 1 + dispersion * mean
+        return (response.y - mean) / inflation, mean * (1 + dispersion * response.y) / inflation**2
+
     def replicate(
         self, response: Response, latent: LatentForm, signal: Floats, noise: Noise, rng: np.random.Generator
     ) -> Floats:

@@ -70,12 +70,9 @@ def _open_parts(spec: Spec, family: Family, dataset: Dataset) -> dict[str, Any]:
     # Centring removes a Gaussian response's mean, but not a latent one's, which therefore needs an intercept.
     plain_baseline = "constant" if family.is_latent else "none"
     given = priors.a is not None or priors.b not in (None, "auto", 0)
-    # A treatment may act on the tail of the response, as when only some subjects respond. Robust noise would discount
-    # those subjects, and so bias the average effect. Under normal noise it is right whatever the errors' shape.
-    robust = default and family.may_be_robust and not dataset.encoding.treatment
     parts = {
         "baseline": plain_baseline if spec.model.preset == "paper" else "varying",
-        "noise": "robust" if robust and not _has_point_mass(family, dataset) else "normal",
+        "noise": "robust" if default and family.may_be_robust and not _has_point_mass(family, dataset) else "normal",
         "curves": default,
         "background": (default and spec.model.select_predictors) or priors.background_limit is not None,
         "subject_curves": default and not family.set_variance,

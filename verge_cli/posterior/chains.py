@@ -137,7 +137,12 @@ class Chains:
         """
         chains = self.inclusion.chains
         if self.draws.has_weights:
-            return WholeDraws(Inclusion(self.problem, sample_of(chains)), self.max_draws)
+            whole = WholeDraws(Inclusion(self.problem, sample_of(chains)), self.max_draws)
+            if self.problem.treatment_terms and self.problem.family.may_be_robust:
+                from verge_cli.posterior.treatment_correction import corrected  # SciPy's sparse matrices load slowly.
+
+                return corrected(whole)
+            return whole
         weighted = [with_drawn_weights(self.problem, chain) for chain in sample_of(chains, self.max_draws)]
         return WholeDraws(Inclusion(self.problem, weighted), self.max_draws)
 

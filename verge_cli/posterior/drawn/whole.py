@@ -8,6 +8,7 @@ import numpy as np
 
 from verge_cli.common.arrays import Floats, Ints
 from verge_cli.posterior.drawn.thinned import Drawn
+from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.mixture import Band, as_draws, sample_band
 from verge_cli.posterior.slopes import small_effects, whole_slopes
 from verge_cli.posterior.summaries import Moments
@@ -33,12 +34,19 @@ class Effect(NamedTuple):
 
 
 class WholeDraws(Drawn):
-    """Thinned draws in which a predictor that is left out has its effect in the background, or an effect of 0."""
+    """Thinned draws in which a predictor that is left out has its effect in the background, or an effect of 0.
+
+    correction: (all draws, q) what to add to the fixed columns' weights in a treatment's effects.
+    """
+
+    def __init__(self, inclusion: Inclusion, max_draws: int, correction: Floats | float = 0.0) -> None:
+        super().__init__(inclusion, max_draws)
+        self.correction = correction
 
     @cached_property
     def finer(self) -> "WholeDraws":
         """Return the same with all the draws, for a few numbers at a time. Kernels are too slow for that."""
-        return self if self.problem.uses_kernel else WholeDraws(self.inclusion, len(self.draws))
+        return self if self.problem.uses_kernel else WholeDraws(self.inclusion, len(self.draws), self.correction)
 
     def including(self, term: int) -> Ints:
         """Return the positions of the thinned draws that include a term. The treatment's terms are in all of them."""
@@ -49,7 +57,7 @@ class WholeDraws(Drawn):
     def _shift(self, effect: Effect) -> Floats:
         """Return the part of an effect that is the same at all covariates and is in none of its terms, shape (D,)."""
         if effect.fixed is not None:
-            return self.draws.fixed_weights[self.positions] @ effect.fixed
+            return (self.draws.fixed_weights + self.correction)[self.positions] @ effect.fixed
         if not self.problem.spec.model.background:
             return np.zeros(len(self.positions))
         seen = small_effects(self.problem, self.draws, self.positions, effect.terms) @ effect.weights
