@@ -22,6 +22,9 @@ BOLD_SHARE, BOLD_LIMIT = 0.2, 1.0
 NOISE_ROUNDS_PER_TERM, NOISE_ROWS = 0.5, 1500
 # The standard deviations of the steps in log(s²/τ²) that shift variance between the noise and the background.
 SHARE_STEPS = (1.5, 0.5)
+# That of a step in the log ratio of a jitter's variance to τ². It is about the distance between the two modes that the
+# article's case study has, in one of which a jitter takes over the noise.
+JITTER_SHARE_STEP = 8.0
 # A subject's weights are offered from a t distribution with so many degrees of freedom. Where there may be outliers,
 # each subject is also offered ROW_JUMPS times to fit or to ignore one of its rows.
 SUBJECT_FREEDOM, ROW_JUMPS = 10, 4
