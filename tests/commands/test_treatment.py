@@ -124,6 +124,8 @@ def test_every_command_works_without_predictors(trial, alone, tmp_path):
     }
     call("export", run, "--out", tmp_path / "draws.nc", "--max-draws", 8)
     predicted = table("predict", run, "--predictors", subjects).prediction
+    assert table("predict", run, "--covariates", subjects).prediction.equals(predicted)
+    assert "with --covariates if the run has no predictors" in " ".join(call("predict", run, code=2).stderr.split())
     assert np.mean((predicted - trial[1].y) ** 2) == pytest.approx(1, abs=0.15)
     assert "Predictors: none." in call("check", run.with_suffix(".yaml")).stdout
     assert "Already finished" in call("fit", run / "resolved.yaml", "--resume").stderr
@@ -199,6 +201,7 @@ def test_the_methods_name_the_reference_and_an_imposed_modifier_of_the_treatment
     text = " ".join(methods(Results(verge_cli.load(trial[0] / "stated", notify=lambda note: None))))
     assert "compared with 'Placebo'" in said and "compared with Placebo" in text
     assert "set in advance to 1 for arm by sex" in text and "arm only with sex" in text
+    assert "centred the average effect, and its change along each imposed modifier, on the estimate" in text
 
 
 def test_a_logit_gives_the_treatments_odds_ratio(trial):

@@ -18,9 +18,10 @@ from verge_cli.posterior.treatment_correction import widened
 N = 600
 
 
-def fitted(table, predictors=None, response=None, family="gaussian", **data):
+def fitted(table, predictors=None, response=None, family="gaussian", imposed=(), **data):
     data = {"treatment": "arm", "response": {"column": "y"} | (response or {})} | data
     config = {"data": data, "model": {"family": family}, "mcmc": {"chains": 1, "draws": 400, "seed": 1}}
+    config["priors"] = {"pair_probabilities": {"arm": dict.fromkeys(imposed, 1)}} if imposed else {}
     return verge_cli.fit_frames(table, predictors, config=config, progress=False, notify=lambda note: None)
 
 
@@ -54,6 +55,34 @@ def test_a_small_arm_with_a_wide_spread_gets_its_own_error_and_no_false_modifier
     run = fitted(table, covariates=["age"])
     assert_agrees(run, *difference_of_means(table.y, is_treated))
     assert run.treatment_effects().covariate.isna().all()
+
+
+def test_imposed_modifiers_of_three_arms_agree_with_least_squares_where_few_respond():
+    rng, n = np.random.default_rng(0), 2 * N
+    table = pd.DataFrame({"arm": rng.choice(["placebo", "drug", "other"], n), "site": rng.choice(["A", "B", "C"], n)})
+    table["age"], is_drug = rng.uniform(20, 80, n), table.arm == "drug"
+    responds = is_drug & (table.site == "B") & (rng.random(n) < (table.age - 20) / 200)
+    table["y"] = rng.normal(size=n) + 12 * responds
+    own = np.column_stack([np.ones(n), table.site == "B", table.site == "C", table.age - 50])
+    x = np.hstack([own * is_drug.to_numpy()[:, None], own * (table.arm == "other").to_numpy()[:, None], own])
+    pulls = np.linalg.pinv(x)
+    weights = pulls @ table.y
+    errors = np.sqrt(pulls**2 @ (table.y - x @ weights) ** 2)
+    run = fitted(table, covariates=["site", "age"], imposed=["site", "age"])
+    draws = run.effect_draws("drug against placebo", {"site": ["A", "B", "A", "A"], "age": [50, 50, 30, 70]})
+    for found, at in (draws[:, 0], 0), (draws[:, 1] - draws[:, 0], 1), ((draws[:, 3] - draws[:, 2]) / 40, 3):
+        assert found.mean() == pytest.approx(weights[at], abs=errors[at] / 2)
+        assert found.std() > 0.9 * errors[at]
+    assert (draws[:, 1] - draws[:, 0]).std() == pytest.approx(errors[1], rel=0.15)
+
+
+def test_an_imposed_modifier_may_have_a_level_that_lacks_an_arm():
+    rng, is_treated, table = trial()
+    table["site"] = np.where(~is_treated & (rng.random(N) < 0.2), "C", rng.choice(["A", "B"], N))
+    table["y"], in_a = rng.normal(size=N) + is_treated, table.site == "A"
+    rows = fitted(table, covariates=["site"], imposed=["site"]).treatment_effects().set_index("value").effect
+    estimate, error = difference_of_means(table.y[in_a], is_treated[in_a])
+    assert np.isnan(rows["C"]) and rows["A"] == pytest.approx(estimate, abs=error / 5)
 
 
 def test_an_outlier_makes_no_finding_beside_a_treatment():

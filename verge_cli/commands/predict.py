@@ -11,6 +11,7 @@ from verge_cli.commands.options import (
     FILE,
     interval_option,
     max_draws_option,
+    one_run,
     open_run,
     run_argument,
     table_options,
@@ -33,7 +34,9 @@ def _times(context: click.Context, option: click.Parameter, values: tuple[str, .
         raise click.BadParameter("give numbers with commas between them, as in --times 12,24.") from None
 
 
-def _tables(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> Path | dict[str, Path]:
+def _tables(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> Path | dict[str, Path] | None:
+    if not values:
+        return None
     if len(values) == 1 and ("=" not in values[0] or Path(values[0]).exists()):
         return Path(values[0])
     tables = {name: Path(path) for name, equals, path in (value.partition("=") for value in values) if equals}
@@ -52,7 +55,6 @@ def _scores_text(run: "Run", scores: dict[str, float], interval: float) -> str:
 @run_argument
 @click.option(
     "--predictors",
-    required=True,
     multiple=True,
     metavar="[TABLE=]FILE",
     callback=_tables,
@@ -74,7 +76,7 @@ def _scores_text(run: "Run", scores: dict[str, float], interval: float) -> str:
 @table_options
 def predict(
     paths: tuple[Path, ...],
-    predictors: Path | dict[str, Path],
+    predictors: Path | dict[str, Path] | None,
     covariates: Path | None,
     response: Path | None,
     method: str,
@@ -96,6 +98,12 @@ def predict(
     """
     check_destination(out, force)
     runs, told, scores = open_run(paths, max_draws), set[Note](), list[str]()
+    if predictors is None and not one_run(runs).problem.predictors:
+        predictors, covariates = covariates, None
+    if predictors is None:
+        raise click.UsageError(
+            "Give the new rows with --predictors, or with --covariates if the run has no predictors."
+        )
 
     def tell_once(note: Note) -> None:
         if note not in told:

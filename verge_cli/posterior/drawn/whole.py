@@ -33,13 +33,21 @@ class Effect(NamedTuple):
         return self.fixed is not None
 
 
-class WholeDraws(Drawn):
-    """Thinned draws in which a predictor that is left out has its effect in the background, or an effect of 0.
+class Correction(NamedTuple):
+    """What `treatment_correction.py` adds to a treatment's effects.
 
-    correction: (all draws, q) what to add to the fixed columns' weights in a treatment's effects.
+    functions: (M,) the numbers of some of the problem's functions of the covariates, starting with the constant.
+    weights: (all draws, M, any) those of each function times each of the treatment's fixed columns.
     """
 
-    def __init__(self, inclusion: Inclusion, max_draws: int, correction: Floats | float = 0.0) -> None:
+    functions: Ints
+    weights: Floats
+
+
+class WholeDraws(Drawn):
+    """Thinned draws in which a predictor that is left out has its effect in the background, or an effect of 0."""
+
+    def __init__(self, inclusion: Inclusion, max_draws: int, correction: Correction | None = None) -> None:
         super().__init__(inclusion, max_draws)
         self.correction = correction
 
@@ -57,7 +65,7 @@ class WholeDraws(Drawn):
     def _shift(self, effect: Effect) -> Floats:
         """Return the part of an effect that is the same at all covariates and is in none of its terms, shape (D,)."""
         if effect.fixed is not None:
-            return (self.draws.fixed_weights + self.correction)[self.positions] @ effect.fixed
+            return self.draws.fixed_weights[self.positions] @ effect.fixed
         if not self.problem.spec.model.background:
             return np.zeros(len(self.positions))
         seen = small_effects(self.problem, self.draws, self.positions, effect.terms) @ effect.weights
@@ -75,7 +83,17 @@ class WholeDraws(Drawn):
                 places = np.searchsorted(self.positions, positions)
                 mean[places] += weight * own
                 variance[places] += weight**2 * left
+        if effect.fixed is not None and self.correction:
+            mean += self._correction(self.correction, effect.fixed, variables, values)
         return as_draws(mean, variance) + self._shift(effect)[:, None]
+
+    def _correction(self, correction: Correction, fixed: Floats, variables: Ints, values: Floats) -> Floats:
+        """Return the correction of a treatment's effect. The function of a covariate that is not set averages 0."""
+        functions, z = self.problem.functions, np.zeros((len(values), self.problem.dataset.z.shape[1] + 1))
+        z[:, variables] = values
+        is_set = np.isin(functions.variable_of[correction.functions], [-1, *variables])
+        weights = correction.weights[self.positions] @ fixed[self.problem.fixed.of_treatment]
+        return weights * is_set @ functions.of_covariates(z[:, :-1])[correction.functions]
 
     def average(self, effect: Effect) -> Floats:
         """Return the effect averaged over the training rows, in each of the draws before they were thinned."""

@@ -67,6 +67,8 @@ def _treatment(results: Results) -> Iterator[CaptionedFigure]:
         f"The treatment's effects {about}, which are pointwise. Along a covariate, the effect is averaged over the "
         "other covariates, and the points are the subjects' own expected effects."
     )
+    if len(results.comparisons) > 1:
+        caption += " A probability is that the covariate modifies any of the comparisons, and not only the one shown."
     draw = partial(effects.draw_effects, effect=_effect(results), interval=results.interval)
     yield from _pages(
         "treatment-effects",

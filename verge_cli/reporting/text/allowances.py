@@ -84,6 +84,8 @@ def allowances(run: Run, interval: float) -> Iterator[str]:
         found = [*_outliers(run), *_shape(run), *_heteroscedasticity(run, noise), *_unusual_subjects(run), *found]
     if found:
         yield f"The model found, and allowed for, {'; '.join(found)}."
+        if run.whole.correction:
+            yield "The treatment's average effect still counts every observation in full."
     elif isinstance(noise, RobustNoise):
         yield "The model found no clear outliers, skewness or heteroscedasticity to allow for."
     if run.spec.model.background:

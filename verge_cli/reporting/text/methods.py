@@ -180,6 +180,13 @@ def _treatment(results: Results) -> Iterator[str]:
     yield f"{reference}An average effect is the mean of the conditional effects at the subjects' covariates."
     if results.covariates:
         yield f"{which} could vary with the covariates as any coefficient could."
+    if correction := results.run.whole.correction:
+        imposed = ", and its change along each imposed modifier," * (len(correction.functions) > 1)
+        yield (
+            f"So that strong responders were not discounted as outliers, we centred the average effect{imposed} on the "
+            "estimate from a likelihood without outliers, given the model's other terms. Its posterior was widened to "
+            f"that estimate's sandwich variance{', by row or by subject,' * bool(encoding.group)} if this was larger."
+        )
     if encoding.predictors:
         names = in_prose([encoding.predictors[j] for j in results.run.problem.confounders], 30) or "there were none"
         yield (
