@@ -12,6 +12,7 @@ from tests.commands.calls import call, table
 from tests.reporting.legibility import faults
 from verge_cli.config.explain import all_keys
 from verge_cli.reporting.figures.captions import captioned_figures
+from verge_cli.reporting.figures.effect_curves import treatment_plots
 from verge_cli.reporting.results import Results
 from verge_cli.reporting.text.methods import methods
 
@@ -177,6 +178,8 @@ def test_a_modifier_that_is_imposed_gets_the_interval_of_a_planned_subgroup_anal
     )
     assert ((by_sex.upper - by_sex.lower)[:2] / 3.92).tolist() == pytest.approx(errors[:2], rel=0.4)
     assert "Varies with sex (imposed)" in said and not by_age.upper.any()
+    panels = treatment_plots(Results(verge_cli.load(trial[0] / "planned", notify=lambda note: None)))
+    assert {panel.scale.note for panel in panels} == {"(imposed)"}
 
 
 @pytest.mark.parametrize("role", ["x0", "age"])

@@ -49,6 +49,12 @@ def test_an_effect_on_a_few_responders_is_not_discounted_as_outliers():
     assert_agrees(fitted(table), *difference_of_means(table.y, is_treated))
 
 
+def test_a_wild_response_shows_in_the_effect_and_does_not_pass_for_none():
+    rng, is_treated, table = trial()
+    table["y"] = rng.normal(size=N) + is_treated + 1e6 * (np.arange(N) == is_treated.argmax())
+    assert_agrees(fitted(table), *difference_of_means(table.y, is_treated))
+
+
 def test_a_small_arm_with_a_wide_spread_gets_its_own_error_and_no_false_modifier():
     rng, is_treated, table = trial(treated=0.15)
     table = table.assign(age=rng.uniform(20, 80, N), y=rng.normal(size=N) * (1 + 3 * is_treated))

@@ -81,17 +81,19 @@ def _refitted(whole: WholeDraws, positions: Ints, planned: Ints) -> Refitted:
     shared = {"grouping_variances": np.median(draws.grouping_variances, axis=0)} if problem.fixed.of_groupings else {}
     confounders = problem.x[problem.confounders] * np.sqrt(problem.latent.variance)
     treatment, functions = problem.fixed_rows[is_own], problem.functions.of_covariates(problem.dataset.z)[planned]
+    # The priors' scale ignores extreme responses, and would swamp a likelihood that counts them.
+    wide = problem.family.latent_form(problem.response).variance / problem.latent.variance
     # Each block has its columns, their weights and their prior variances. The terms stay as they were drawn, so a
     # column that repeats one of theirs starts from a weight of 0.
     blocks: list[tuple[Any, Any, Any]] = [
-        (problem.fixed_rows[~is_own], fixed[:, ~is_own], problem.fixed.variances(shared)[~is_own]),
-        (confounders, 0.0, 1.0),
-        (treatment, fixed[:, is_own], 1.0),
-        *((treatment * function, 0.0, 1.0) for function in functions[1:]),
+        (problem.fixed_rows[~is_own], fixed[:, ~is_own], wide * problem.fixed.variances(shared)[~is_own]),
+        (confounders, 0.0, wide),
+        (treatment, fixed[:, is_own], wide),
+        *((treatment * function, 0.0, wide) for function in functions[1:]),
     ]
     if len(problem.group):
         indicators = sparse.csr_array((np.ones(rows), (problem.group, np.arange(rows))))
-        blocks.insert(0, (indicators, draws.subject_weights[positions, :, 0], np.median(draws.group_variance)))
+        blocks.insert(0, (indicators, draws.subject_weights[positions, :, 0], wide * np.median(draws.group_variance)))
     return Refitted(
         sparse.vstack([sparse.csr_array(columns) for columns, _, _ in blocks], "csr"),
         np.hstack([np.broadcast_to(weights, (len(positions), columns.shape[0])) for columns, weights, _ in blocks]),

@@ -11,7 +11,7 @@ from verge_cli.inputs.dataset import Variable
 from verge_cli.posterior import effect_tables, effects
 from verge_cli.posterior.drawn.whole import Effect
 from verge_cli.posterior.mixture import sample_band
-from verge_cli.posterior.modifiers import is_informed
+from verge_cli.posterior.modifiers import is_informed, modification
 from verge_cli.posterior.treatment import dose_response, treatment_of
 from verge_cli.reporting.answer import MOST_DRAWN
 from verge_cli.reporting.figures.drawing.effects import Curves, LabelledBand, Scale, Surface
@@ -91,8 +91,10 @@ def effect_plots(results: Results, truth: Truth | None = None) -> list[Curves]:
     """Return a panel for each of `Results.followed` along each of its covariates."""
     panels = []
     for effect in results.followed:
+        is_imposed = modification(results.run.whole.inclusion, effect).is_imposed
         for row in _followed(results, effect, truth or {}).itertuples():
             note = f"(PPI {row.ppi:.2f}{'' if row.selected else ', not selected'})"
+            note = "(imposed)" if is_imposed[row.Index] else note
             (grid, panel), variable = _along(results, effect, row.Index, note), results.covariates[row.Index]
             if truth is not None and len(effect.terms) == 1:
                 constant = truth[effect.name, ""][1][0] if (effect.name, "") in truth else 0.0
@@ -113,7 +115,7 @@ def treatment_plots(results: Results) -> list[Curves]:
         panels.append(Curves(f"Against {value_text(dose, 0)}", scale, (band,), rug=decoded(dose, given)))
     for most_changed, modifier, probability, _ in results.treatment_modifiers:
         effects = {effect.name: effect for effect in (*(one.effect for one in results.against_reference), most_changed)}
-        note = f"(probability {probability:.2f})"
+        note = "(imposed)" if modifier.is_imposed else f"(probability {probability:.2f})"
         panels += [_along(results, effect, modifier.covariate, note)[1] for effect in effects.values()]
     return panels
 
