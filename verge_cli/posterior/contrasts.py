@@ -9,10 +9,10 @@ from verge_cli.common.arrays import Floats
 from verge_cli.errors import InputError
 from verge_cli.model.problem import Problem
 from verge_cli.posterior.chains import Chains
-from verge_cli.posterior.covariate_values import code_of, decode, grid_of
+from verge_cli.posterior.covariate_values import code_of, decode
 from verge_cli.posterior.drawn.whole import Effect, WholeDraws
 from verge_cli.posterior.effect_tables import drawn_columns, stacked, unit_of
-from verge_cli.posterior.modifiers import is_informed, modification, quartiles
+from verge_cli.posterior.modifiers import columns_along, is_informed, modification, quartiles
 from verge_cli.posterior.names import find_covariate, find_predictor
 from verge_cli.posterior.selection_tables import Columns
 from verge_cli.posterior.treatment import comparison, every_comparison, treatment_modification
@@ -106,14 +106,7 @@ def curves(
         if not along:
             labels = {"finding": effect.name, "covariate": None, "value": None}
             parts.append(labels | drawn_columns(problem, whole.average(effect)[:, None], interval))
-        for k in along:
-            grid = grid_of(variables[k], problem.dataset.z[:, k])
-            draws, informed = (
-                whole.finer.of(effect, np.array([k]), grid[:, None]),
-                is_informed(problem, effect, k, grid),
-            )
-            own = {"finding": effect.name, "covariate": variables[k].name, "value": decode(variables[k], grid)}
-            parts.append(own | drawn_columns(problem, draws, interval, simultaneous, informed))
+        parts += [{"finding": effect.name} | columns_along(whole, effect, k, interval, simultaneous) for k in along]
     none = dict.fromkeys(("finding", "covariate", "value")) | drawn_columns(problem, np.empty((1, 0)), 0.5)
     return stacked(parts or [none])
 

@@ -7,10 +7,13 @@ import numpy as np
 from verge_cli.common.arrays import Bools, Floats
 from verge_cli.model.covariates import own_value
 from verge_cli.model.problem import Problem
+from verge_cli.posterior.covariate_values import decode, grid_of
 from verge_cli.posterior.drawn.whole import Effect, WholeDraws
+from verge_cli.posterior.effect_tables import drawn_columns
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.mixture import Band, sample_band
 from verge_cli.posterior.selection import EVIDENCE, bayes_factor
+from verge_cli.posterior.selection_tables import Columns
 
 # A curve is described between these quantiles of its variable, because its ends rest on few subjects.
 WELL_OBSERVED = np.linspace(0.05, 0.95, 19)
@@ -80,6 +83,15 @@ def is_informed(problem: Problem, effect: Effect, k: int, values: Floats) -> Boo
         return np.asarray(~problem.constant_within[k][np.ix_(effect.terms, values.astype(np.int64))].all(axis=0))
     given = (set(problem.dataset.adjust[problem.dataset.z[:, k] == code, -1].tolist()) for code in values)
     return np.array([len(own if effect.levels is None else own & set(effect.levels)) > 1 for own in given])
+
+
+def columns_along(whole: WholeDraws, effect: Effect, k: int, interval: float, simultaneous: bool) -> Columns:
+    """Return the columns covariate and value for a grid along covariate k, and then the effect's `drawn_columns`."""
+    problem, variable = whole.problem, whole.problem.dataset.encoding.covariates[k]
+    grid = grid_of(variable, problem.dataset.z[:, k])
+    draws, informed = whole.finer.of(effect, np.array([k]), grid[:, None]), is_informed(problem, effect, k, grid)
+    labels = {"covariate": variable.name, "value": decode(variable, grid)}
+    return labels | drawn_columns(problem, draws, interval, simultaneous, informed)
 
 
 def observed_values(problem: Problem, effect: Effect, k: int) -> Floats:

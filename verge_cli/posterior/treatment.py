@@ -14,7 +14,7 @@ from verge_cli.posterior.drawn.whole import Effect, WholeDraws
 from verge_cli.posterior.effect_tables import drawn_columns, stacked
 from verge_cli.posterior.inclusion import Inclusion
 from verge_cli.posterior.mixture import blocks
-from verge_cli.posterior.modifiers import Modification, is_informed, modification
+from verge_cli.posterior.modifiers import Modification, columns_along, modification
 from verge_cli.posterior.selection_tables import Columns
 from verge_cli.posterior.summaries import CELLS
 
@@ -84,10 +84,7 @@ def effects(whole: WholeDraws, interval: float, against: Any, all_covariates: bo
         labels = _arms(variable, effect) | {"covariate": None, "value": None}
         parts.append(labels | drawn_columns(problem, whole.average(effect)[:, None], interval))
         for k in range(len(covariates)) if all_covariates else modifying:
-            grid = grid_of(covariates[k], problem.dataset.z[:, k])
-            curves, informed = whole.of(effect, np.array([k]), grid[:, None]), is_informed(problem, effect, k, grid)
-            along = {"covariate": covariates[k].name, "value": decode(covariates[k], grid)}
-            parts.append(labels | along | drawn_columns(problem, curves, interval, simultaneous, informed))
+            parts.append(labels | columns_along(whole, effect, k, interval, simultaneous))
     if not variable.levels:
         doses = grid_of(variable, problem.dataset.adjust[:, -1])
         reference = 0.0 if against is None else code_of(variable, against)
