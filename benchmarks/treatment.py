@@ -1,7 +1,8 @@
 """A treatment's average effect, and the false findings beside it, under awkward noise: `scripts/benchmark treatment`.
 
 Each simulation has 300 subjects, 30 correlated predictors of which one has an effect, three covariates that modify
-nothing, and a treatment that raises the mean by 0.5. Least squares on the true columns is set beside verge.
+nothing, and a treatment that raises the mean by 0.5. Least squares on the true columns, with sandwich errors, is set
+beside verge.
 """
 
 import argparse
@@ -59,12 +60,16 @@ def _one_simulation(task: tuple[str, int, str | None]) -> dict[str, Any]:
     average, found = run.treatment_effects().iloc[0], run.findings()
     is_true = found.groupby("finding").predictor.agg(lambda members: "x1" in set(members))
     columns = np.column_stack([table.arm == "drug", table.x1, table.age, np.ones(SUBJECTS)])
+    pulls, y = np.linalg.pinv(columns), table.y.to_numpy()
+    miss, residuals = pulls[0] @ y - EFFECT, y - columns @ (pulls @ y)
+    sandwich_error = np.sqrt(pulls[0] ** 2 @ residuals**2 * SUBJECTS / (SUBJECTS - len(pulls)))
     return {
         "case": case,
         "bias": average.effect - EFFECT,
         "error": (average.effect - EFFECT) ** 2,
-        "least squares' error": (np.linalg.lstsq(columns, table.y)[0][0] - EFFECT) ** 2,
+        "least squares' error": miss**2,
         "covered": average.lower <= EFFECT <= average.upper,
+        "least squares covered": abs(miss) <= 1.96 * sandwich_error,
         "width": average.upper - average.lower,
         "found": is_true.sum(),
         "false findings": len(is_true) - is_true.sum(),
