@@ -178,6 +178,9 @@ def test_a_modifier_that_is_imposed_gets_the_interval_of_a_planned_subgroup_anal
     )
     assert ((by_sex.upper - by_sex.lower)[:2] / 3.92).tolist() == pytest.approx(errors[:2], rel=0.4)
     assert "Varies with sex (imposed)" in said and not by_age.upper.any()
+    assert re.search(
+        r"\(imposed\): .* against Placebo, which changes most of those with the reference", " ".join(said.split())
+    )
     panels = treatment_plots(Results(verge_cli.load(trial[0] / "planned", notify=lambda note: None)))
     assert {panel.scale.note for panel in panels} == {"(imposed)"}
 
@@ -204,6 +207,7 @@ def test_the_methods_name_the_reference_and_an_imposed_modifier_of_the_treatment
     text = " ".join(methods(Results(verge_cli.load(trial[0] / "stated", notify=lambda note: None))))
     assert "compared with 'Placebo'" in said and "compared with Placebo" in text
     assert "set in advance to 1 for arm by sex" in text and "arm only with sex" in text
+    assert "each of the treatment's 3 levels, and so was 0.386 for any comparison" in text
     assert "centred the average effect, and its change along each imposed modifier, on the estimate" in text
 
 

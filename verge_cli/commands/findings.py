@@ -11,6 +11,7 @@ from verge_cli.commands.options import (
     Share,
     interval_option,
     max_draws_option,
+    one_run,
     open_run,
     per_option,
     run_argument,
@@ -73,10 +74,10 @@ def contrast(paths: Paths, max_draws: int, format: str | None, out: Path | None,
       verge contrast sim/run --predictor x1 --covariate z1 --at 0.8 --against 0.2
     """
     check_destination(out, force)
-    table = open_run(paths, max_draws).contrast(**given)
+    table = (run := open_run(paths, max_draws)).contrast(**given)
     if table.empty:
         say("No finding has a modifier. To contrast any other effect, name both a --predictor and a --covariate.")
-    else:
+    elif one_run(run).problem.predictors:
         unit = "unit" if given["per"] == "unit" else "standard deviation"
         say(f"A single predictor's effect is per {unit}. A group's has the unit that `verge findings` gives it.")
     if table.difference.isna().any():

@@ -127,7 +127,9 @@ class Answer:
         whole, found = self.run.whole.finer, []
         changes = treatment_modification(whole.inclusion)
         for k in (k for k in changes.probable if k < self.run.dataset.z.shape[1]):
-            each = ((one.effect, modifier(whole, one.effect, k, self.interval)) for one in self.comparisons)
+            # A planned analysis compares with the reference, and not whichever two arms differ most.
+            shown = self.against_reference if changes.is_imposed[k] else self.comparisons
+            each = ((one.effect, modifier(whole, one.effect, k, self.interval)) for one in shown)
             if informed := [(effect, along) for effect, along in each if along]:
                 largest = max(informed, key=lambda pair: abs(float(pair[1].difference.mean)))
                 found.append(TreatmentModifier(*largest, float(changes.probability[k]), k in changes.evident))

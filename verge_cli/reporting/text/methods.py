@@ -184,8 +184,9 @@ def _treatment(results: Results) -> Iterator[str]:
         imposed = ", and its change along each imposed modifier," * (len(correction.functions) > 1)
         yield (
             f"So that strong responders were not discounted as outliers, we centred the average effect{imposed} on the "
-            "estimate from a likelihood without outliers, given the model's other terms. Its posterior was widened to "
-            f"that estimate's sandwich variance{', by row or by subject,' * bool(encoding.group)} if this was larger."
+            "estimate that gives every observation its full weight, under the ordinary likelihood and given the "
+            "other terms. Its intervals are sandwich-adjusted: the posterior was widened to that estimate's sandwich "
+            f"variance{', by row or by subject,' * bool(encoding.group)} if this was larger."
         )
     if encoding.predictors:
         names = in_prose([encoding.predictors[j] for j in results.run.problem.confounders], 30) or "there were none"
@@ -308,6 +309,9 @@ def _priors(results: Results) -> Iterator[str]:
         yield f"We always included {in_prose(list(results.ppi.predictor[forced]), 30)}."
     if results.covariates:
         yield f"A covariate modified a coefficient with prior probability {_value(priors.covariate_probability)}."
+        if (arms := len(results.run.problem.treatment_terms)) > 1:
+            chance = _value(1 - (1 - (priors.covariate_probability or 0)) ** arms)
+            yield f"That held for each of the treatment's {arms} levels, and so was {chance} for any comparison."
         yield from _stated_modifiers(spec)
     variances = {
         "precision of a coefficient's constant part": priors.constant_precision,
@@ -397,10 +401,8 @@ def _sampling(results: Results) -> Iterator[str]:
         rule = rule_text(results.rule).replace("PPI", "posterior probability of inclusion")
         edges = ", and edges at a posterior probability above 0.5" * (run.spec.model.graph == "learn")
         yield f"We also selected {in_prose(items)} at {rule}{edges}."
-    yield (
-        "Effects are posterior means over all draws, whether or not they included the predictor, with equal-tailed "
-        f"{results.percent} credible intervals."
-    )
+    every = " over all draws, whether or not they included the predictor," * bool(len(results.ppi))
+    yield f"Effects are posterior means{every} with equal-tailed {results.percent} credible intervals."
 
 
 def methods(results: Results) -> list[str]:

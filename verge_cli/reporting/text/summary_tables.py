@@ -9,7 +9,7 @@ from verge_cli.posterior.mixture import Band
 from verge_cli.posterior.modifiers import Modifier, Profile
 from verge_cli.reporting.answer import Answer
 from verge_cli.reporting.text.tables import align, number, printable
-from verge_cli.reporting.text.values import shown_sizes, unit_text, value_text
+from verge_cli.reporting.text.values import changes_most, shown_sizes, unit_text, value_text
 
 MOST_NAMED = 4
 _WIDTH, _MOST_ROWS, _MOST_MODIFIERS, _LONGEST_NAME = 100, 12, 3, 36
@@ -64,7 +64,7 @@ def treatment_lines(answer: Answer) -> Iterator[str]:
     yield from align(rows, right=(1, 2))
     for effect, modifier, probability, is_evident in answer.treatment_modifiers:
         lead = f"{'Varies' if is_evident else 'May vary'} with {encoding.covariates[modifier.covariate].name}"
-        which = f"{effect.name}, which changes most, is " * (len(answer.comparisons) > 1)
+        which = f"{effect.name}, {changes_most(modifier)}, is " * (len(answer.comparisons) > 1)
         yield from wrapped(f"{lead} ({_chance(modifier, probability)}): {which}{_along(answer, modifier)}.", "  ")
     if answer.dose_curves:
         yield from wrapped("The dose's effect is curved: `verge effects --treatment` gives each dose's.", "  ")

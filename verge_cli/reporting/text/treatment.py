@@ -9,7 +9,7 @@ from verge_cli.posterior.mixture import Band, sample_band
 from verge_cli.posterior.treatment import by_subject, dose_response, treatment_modification, treatment_of
 from verge_cli.reporting.answer import Answer
 from verge_cli.reporting.text.sentences import along, illustrated, measured, outcome_of, size
-from verge_cli.reporting.text.values import probability_text, value_text
+from verge_cli.reporting.text.values import changes_most, probability_text, value_text
 from verge_cli.reporting.text.wording import in_prose
 
 # A subject is counted as helped or harmed once that has this probability.
@@ -66,7 +66,7 @@ def _modifiers(answer: Answer) -> Iterator[str]:
         name, chance = covariates[modifier.covariate].name, probability_text(probability)
         claim = f"{'varies' if is_evident else 'may vary'} with {name} (probability {chance})"
         claim = f"was set to vary with {name}" if modifier.is_imposed else claim
-        which = f"that of {effect.name}, which changes most," if len(answer.comparisons) > 1 else "it"
+        which = f"that of {effect.name}, {changes_most(modifier)}," if len(answer.comparisons) > 1 else "it"
         yield f"The effect {claim}: {which} is {along(answer, modifier)}."
     modifying = {one.modifier.covariate for one in answer.treatment_modifiers}
     chances = treatment_modification(answer.run.whole.inclusion).probability

@@ -9,6 +9,7 @@ from verge_cli.inputs.dataset import Variable
 from verge_cli.model.problem import Problem
 from verge_cli.posterior.drawn.whole import Effect
 from verge_cli.posterior.mixture import Band
+from verge_cli.posterior.modifiers import Modifier
 from verge_cli.reporting.text.tables import number
 
 
@@ -76,3 +77,8 @@ def share_text(band: Band, lead: str = "") -> str:
     """Return a share of the variance with its interval, such as "51% (44% to 57%)". `lead` opens the bracket."""
     mean, lower, upper = (f"{float(value):z.0%}" for value in band)
     return f"{mean} ({lead}{lower} to {upper})"
+
+
+def changes_most(modifier: Modifier) -> str:
+    """Return the clause that says how one comparison of several arms was picked to show this modifier."""
+    return "which changes most" + " of those with the reference" * modifier.is_imposed
