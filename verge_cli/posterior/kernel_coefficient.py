@@ -9,7 +9,11 @@ from verge_cli.common.arrays import Floats, Ints
 from verge_cli.kernels import KERNELS, get_kernel
 from verge_cli.model.correlation import Factor, kernel_matrix
 from verge_cli.model.covariates import Covariates
+from verge_cli.posterior.mixing import evenly
 from verge_cli.posterior.summaries import Moments
+
+# The kernel among so many rows costs about as much as its factor does.
+_CHECKED_ROWS = 128
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,18 @@ class Coefficient:
             for point, value in enumerate(values):
                 moved[:, columns] = value
                 between[:, point] = kernel_matrix(self.covariates, self.theta, self.pivots, moved).mean(axis=1)
-        # The mean correlation over all pairs of subjects, from a factor instead of the n by n matrix.
-        average = Factor.build(self.covariates, others).rows.mean(axis=1)
-        return self._moments(between, float(average @ average))
+        return self._moments(between, self._mean_correlation(others))
+
+    def _mean_correlation(self, theta: Floats) -> float:
+        """Return the kernel's mean over all pairs of training rows, without making the n by n matrix.
+
+        A factor gives nearly all of it. What it leaves out is negligible beside the weights' own variance. Drawn
+        weights have none, so for them it is added, as averaged over some of the rows.
+        """
+        factor = Factor.build(self.covariates, theta).rows
+        overall, left_out = factor.mean(axis=1), 0.0
+        if not self.covariance.any():
+            some = evenly(factor.shape[1], _CHECKED_ROWS)
+            points, partial = self.covariates.z.T[some], factor[:, some].mean(axis=1)
+            left_out = kernel_matrix(self.covariates, theta, points, points).mean() - partial @ partial
+        return float(overall @ overall + left_out)
