@@ -179,7 +179,8 @@ def test_a_modifier_that_is_imposed_gets_the_interval_of_a_planned_subgroup_anal
     assert ((by_sex.upper - by_sex.lower)[:2] / 3.92).tolist() == pytest.approx(errors[:2], rel=0.4)
     assert "Varies with sex (imposed)" in said and not by_age.upper.any()
     assert re.search(
-        r"\(imposed\): .* against Placebo, which changes most of those with the reference", " ".join(said.split())
+        r"\(imposed\): .* against Placebo, which changes most among the comparisons with the reference",
+        " ".join(said.split()),
     )
     panels = treatment_plots(Results(verge_cli.load(trial[0] / "planned", notify=lambda note: None)))
     assert {panel.scale.note for panel in panels} == {"(imposed)"}
@@ -201,13 +202,24 @@ def test_a_confounder_with_a_modest_effect_is_adjusted_for_whether_predictor_or_
     assert run.treatment_effects().effect[0] == pytest.approx(adjusted, abs=error / 2)
 
 
+def test_an_effect_on_a_few_responders_is_not_discounted_as_outliers():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"arm": rng.choice(["drug", "placebo"], N)})
+    data["y"] = rng.normal(size=N) + 8 * (data.arm == "drug") * (rng.random(N) < 0.05)
+    settings = {"data": {"treatment": "arm", "response": {"column": "y"}}}
+    settings["mcmc"] = {"chains": 1, "draws": 300, "seed": 1}
+    run = verge_cli.fit_frames(data, None, config=settings, progress=False, notify=lambda note: None)
+    (difference, _), (error, _) = least_squares(data.y, data.arm == "drug")
+    assert run.treatment_effects().effect[0] == pytest.approx(difference, abs=error / 4)
+
+
 def test_the_methods_name_the_reference_and_an_imposed_modifier_of_the_treatment(trial):
     path = config(trial[0], "stated", model={"modifiers": {"arm": ["sex"]}}, treatment="arm")
     said = call("fit", path, *SHORT, "--set=priors.pair_probabilities={arm: {sex: 1}}").stderr
     text = " ".join(methods(Results(verge_cli.load(trial[0] / "stated", notify=lambda note: None))))
     assert "compared with 'Placebo'" in said and "compared with Placebo" in text
     assert "set in advance to 1 for arm by sex" in text and "arm only with sex" in text
-    assert "each of the treatment's 3 levels, and so was 0.386 for any comparison" in text
+    assert "each of the treatment's 3 levels, so the prior probability of modifying at least one was 0.386" in text
     assert "centred the average effect, and its change along each imposed modifier, on the estimate" in text
 
 

@@ -139,7 +139,7 @@ def sensitivity(
 def _write_results(main: "DataFrame", readable: dict[str, "DataFrame"], options: dict[str, Any]) -> None:
     """Write `main` if the format is CSV or JSON, which hold one table, and otherwise the titled tables `readable`."""
     if (format := choose_format(options["format"], options["out"])) != "table":
-        return write_text(format_table(main, format), options["out"])
+        return write_table(main, format, options["out"])
     tables = readable.items()
     blocks = (f"{name}\n" + (format_table(frame, format) if len(frame) else "(none)\n") for name, frame in tables)
     return write_text("\n".join(blocks), options["out"])

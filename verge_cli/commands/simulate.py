@@ -1,19 +1,14 @@
 """The command `simulate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from verge_cli.commands.options import (
-    FOLDER,
-)
+from verge_cli.commands.options import FOLDER
 from verge_cli.errors import InputError
 from verge_cli.families import FAMILIES, LINKS
 from verge_cli.kernels import KERNELS
-
-if TYPE_CHECKING:
-    pass
 
 DESIGNS = (
     "authors",

@@ -1,22 +1,14 @@
 """The command `study`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from verge_cli.commands.options import (
-    force_option,
-    out_option,
-    refit_options,
-    tell_one,
-)
+from verge_cli.commands.options import force_option, out_option, refit_options, tell_one
 from verge_cli.errors import InputError
 from verge_cli.reporting.destination import reserve_outputs
-from verge_cli.reporting.text.tables import choose_format, format_table, write_text
-
-if TYPE_CHECKING:
-    pass
+from verge_cli.reporting.text.tables import choose_format, write_table, write_text
 
 TABLES = (
     "predictors",
@@ -78,7 +70,7 @@ def study(config: Path, overrides: tuple[str, ...], out: Path | None, **options:
     format = options["format"] or ("markdown" if out and out.suffix == ".md" else choose_format(None, out))
     if format in ("table", "markdown"):
         return write_text(tables.readable_tables(figures, plan.tasks[0].fdr_level, format == "markdown"), out)
-    return write_text(format_table(figures, format), out)
+    return write_table(figures, format, out)
 
 
 def _check_study_options(options: dict[str, Any]) -> None:

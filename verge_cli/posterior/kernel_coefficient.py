@@ -12,7 +12,7 @@ from verge_cli.model.covariates import Covariates
 from verge_cli.posterior.mixing import evenly
 from verge_cli.posterior.summaries import Moments
 
-# The kernel among so many rows costs about as much as its factor does.
+# What a factor leaves out is averaged over at most this many rows, so its cost does not grow with the study.
 _CHECKED_ROWS = 128
 
 

@@ -36,8 +36,8 @@ class Effect(NamedTuple):
 class Correction(NamedTuple):
     """What `treatment_correction.py` adds to a treatment's effects.
 
-    functions: (M,) the numbers of some of the problem's functions of the covariates, starting with the constant.
-    weights: (all draws, M, any) those of each function times each of the treatment's fixed columns.
+    functions: (M,) the positions in `Problem.functions` of the constant, and of each imposed modifier's functions.
+    weights: (all draws, M, any) the coefficient of each function's product with each of the treatment's fixed columns.
     """
 
     functions: Ints
@@ -54,7 +54,9 @@ class WholeDraws(Drawn):
     @cached_property
     def finer(self) -> "WholeDraws":
         """Return the same with all the draws, for a few numbers at a time. Kernels are too slow for that."""
-        return self if self.problem.uses_kernel else WholeDraws(self.inclusion, len(self.draws), self.correction)
+        if self.problem.uses_kernel or len(self.positions) == len(self.draws):
+            return self
+        return WholeDraws(self.inclusion, len(self.draws), self.correction)
 
     def including(self, term: int) -> Ints:
         """Return the positions of the thinned draws that include a term. The treatment's terms are in all of them."""

@@ -68,7 +68,7 @@ def _treatment(results: Results) -> Iterator[CaptionedFigure]:
         "other covariates, and the points are the subjects' own expected effects."
     )
     if len(results.comparisons) > 1:
-        caption += " A probability is that the covariate modifies any of the comparisons, and not only the one shown."
+        caption += " An axis gives the probability that its covariate modifies at least one of the comparisons."
     draw = partial(effects.draw_effects, effect=_effect(results), interval=results.interval)
     yield from _pages(
         "treatment-effects",

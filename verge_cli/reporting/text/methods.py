@@ -311,7 +311,10 @@ def _priors(results: Results) -> Iterator[str]:
         yield f"A covariate modified a coefficient with prior probability {_value(priors.covariate_probability)}."
         if (arms := len(results.run.problem.treatment_terms)) > 1:
             chance = _value(1 - (1 - (priors.covariate_probability or 0)) ** arms)
-            yield f"That held for each of the treatment's {arms} levels, and so was {chance} for any comparison."
+            yield (
+                f"That applied to each of the treatment's {arms} levels, so the prior probability of modifying at "
+                f"least one was {chance}."
+            )
         yield from _stated_modifiers(spec)
     variances = {
         "precision of a coefficient's constant part": priors.constant_precision,

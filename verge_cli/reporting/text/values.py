@@ -81,4 +81,4 @@ def share_text(band: Band, lead: str = "") -> str:
 
 def changes_most(modifier: Modifier) -> str:
     """Return the clause that says how one comparison of several arms was picked to show this modifier."""
-    return "which changes most" + " of those with the reference" * modifier.is_imposed
+    return "which changes most" + " among the comparisons with the reference" * modifier.is_imposed

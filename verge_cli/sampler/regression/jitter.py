@@ -1,9 +1,9 @@
 """The variance of each term's jitter, given the signal and with the jitter itself integrated out.
 
 It is drawn from its prior, which cancels from the ratio, or walked on its logarithm. One predictor's jitter can take
-over the noise, in a mode that neither would reach or leave. So half of the proposals keep the sum of the jitter's
-variance and τ², and take a long symmetric step in the logarithm of their ratio. The acceptance ratio is then that of
-the likelihood and of the priors of both logarithms.
+over the noise, in a mode that those proposals seldom reach or leave. So half of the proposals keep the sum of the
+jitter's variance and τ², and take a long symmetric step in the logarithm of their ratio. The acceptance ratio is then
+that of the likelihood and of the priors of both logarithms.
 """
 
 import math
